@@ -1,0 +1,34 @@
+"""Elementary functions for kernels, written so that loops over them vectorise."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+
+def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+_from_bits = intrinsic(lambda _, bits: (numba.float64(numba.int64), _reinterpret))
+
+
+def _exp(x: float) -> float:
+    """exp(x) within 1e-15 relative, for x clamped to [-700, 700]. libm's exp does not vectorise."""
+    x = -700.0 if x < -700.0 else x
+    x = 700.0 if x > 700.0 else x
+    twos = np.floor(x * 1.4426950408889634 + 0.5)
+    # ln 2 in two parts keeps the remainder exact.
+    r = x - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1 / 2 + r * (1 / 6)) + r2 * (1 / 24 + r * (1 / 120))
+    middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
+    high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600)
+    series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
+    return series * _from_bits((np.int64(np.int32(twos)) + 1023) << 52)
+
+
+# No reassociation here: it would merge the two parts of ln 2.
+exp = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)(_exp)

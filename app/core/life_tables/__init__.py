@@ -1,0 +1,1 @@
+"""Life tables, laws and the closing of the oldest ages."""

@@ -1,0 +1,1 @@
+"""Mortality models, in a folder per family. `registry` finds them."""

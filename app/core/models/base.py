@@ -1,0 +1,127 @@
+"""What a model is, and what fitting it gives."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Literal, Self, TypeVar
+
+from app.core.arrays import Floats, Tree
+from app.core.errors import InputError
+from app.core.options import Options
+from app.core.projection.forecaster import Forecaster, ForecastOptions
+from app.core.runner import Runner
+from app.core.surface import Surface
+
+AnyOptions = TypeVar("AnyOptions", bound=ForecastOptions)
+
+
+@dataclass(frozen=True)
+class About:
+    """A model's entry in the catalogue, and what is checked before it runs.
+
+    `needs_counts` is for a model that can never use rates alone; `needs` says what else it asks of
+    the data. `forecast_options` lists the options that it honours besides `jump_off`: any other is
+    refused, so that none is silently ignored. `seconds` is a typical fit, for choosing a queue.
+    `example` holds values for any options that have no default.
+    """
+
+    title: str
+    family: str
+    formula: str
+    source: str
+    needs: str = ""
+    needs_counts: bool = False
+    least_ages: int = 1
+    least_years: int = 3
+    populations: tuple[int, int] = (1, 1)
+    jump_off: Literal["fitted", "observed"] = "fitted"
+    forecast_options: tuple[str, ...] = ("parameter_uncertainty",)
+    seconds: float = 0.1
+    example: Tree = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Named arrays and scalars, from which the model's `forecaster` needs nothing more.
+
+    `surfaces` and `fitted_rates` have one entry per population; fitted rates are central rates
+    [row, year], NaN where the model gives none. `parameters` is shown to the user and `state` is
+    not. `parts` holds the fits that this one is built from.
+    """
+
+    surfaces: list[Surface]
+    fitted_rates: list[Floats]
+    parameters: Tree
+    converged: bool
+    parameter_count: float
+    observations: int
+    log_likelihood: float | None = None
+    deviance: float | None = None
+    iterations: int | None = None
+    warnings: list[str] = field(default_factory=list)
+    state: Tree = field(default_factory=dict)
+    parts: list["Fit"] = field(default_factory=list)
+
+    def to_tree(self) -> Tree:
+        tree = {item.name: getattr(self, item.name) for item in fields(self)}
+        return tree | {
+            "surfaces": [surface.to_tree() for surface in self.surfaces],
+            "parts": [part.to_tree() for part in self.parts],
+        }
+
+    @classmethod
+    def from_tree(cls, tree: Tree) -> Self:
+        nested: Tree = {
+            "surfaces": [Surface.from_tree(surface) for surface in tree["surfaces"]],
+            "parts": [cls.from_tree(part) for part in tree["parts"]],
+        }
+        return cls(**(tree | nested))
+
+
+class Model(Options):
+    """A model's options, with its `fit` and its `forecaster`. Subclasses narrow `type` to a literal."""
+
+    about: ClassVar[About]
+    type: Any
+
+    def resolve(self, surfaces: Sequence[Surface]) -> Self:
+        """This model with the defaults that depend on the data filled in, or an error if it cannot fit them.
+
+        It runs inside the request, so it is cheap. Pointers are those of the whole fit request.
+        """
+        about, (least, most) = self.about, self.about.populations
+        if not least <= len(surfaces) <= most:
+            wanted = str(least) if least == most else f"{least} to {most}"
+            raise InputError(f"{self.type} takes {wanted} population(s), not {len(surfaces)}.", "/populations")
+        for surface in surfaces:
+            if about.needs_counts and not surface.has_counts:
+                detail = f"{self.type} needs deaths and exposures, but the dataset holds rates alone."
+                raise InputError(detail, "/model/type")
+            positive = surface.used & (surface.rates > 0)
+            for noun, axis, needed in (("years", 0, about.least_years), ("ages", 1, about.least_ages)):
+                if (have := int(positive.any(axis=axis).sum())) < needed:
+                    raise InputError(f"{self.type} needs {needed} {noun} with deaths, and has {have}.", f"/{noun}")
+        return self
+
+    def resolve_forecast(self, options: AnyOptions) -> AnyOptions:
+        """The options with this model's defaults filled in, or an error for one that it cannot honour."""
+        for name, declared in ForecastOptions.model_fields.items():
+            honoured = name == "jump_off" or name in self.about.forecast_options
+            if not honoured and getattr(options, name) != declared.default:
+                raise InputError(f"{self.type} does not support `{name}`: leave it out.", f"/{name}")
+        return options.model_copy(update={"jump_off": options.jump_off or self.about.jump_off})
+
+    def forecast_seconds(self, options: ForecastOptions) -> float:
+        """Roughly how long `forecaster` takes, which matters where it refits."""
+        return 0.0
+
+    @abstractmethod
+    def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:
+        """Fit a resolved model. The surfaces share their ages and years."""
+
+    @abstractmethod
+    def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
+        """The future of `fit.surfaces[population]`, under resolved options.
+
+        Given equal shocks, the populations of one fit must follow the same scenario.
+        """

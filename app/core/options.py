@@ -1,0 +1,50 @@
+"""The base of everything that a request can say, and the field types that recur."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+
+class Options(BaseModel):
+    """Frozen, closed to unknown fields, and finite."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+    )
+
+
+def tagged() -> Any:
+    """Marks a union whose members are told apart by `type`."""
+    return Field(discriminator="type")
+
+
+def _ascending(pair: list[int]) -> list[int]:
+    if pair[0] > pair[1]:
+        raise ValueError("a range is [first, last], with first no greater than last")
+    return pair
+
+
+def _levels(levels: list[float]) -> list[float]:
+    return sorted(set(levels))
+
+
+MAX_PATHS = 2_000_000
+ID_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
+NAME_PATTERN = r"^[^\x00-\x1f]{1,200}$"
+
+Year = Annotated[int, Field(ge=0, le=9999)]
+Range = Annotated[list[Year], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
+Level = Annotated[float, Field(gt=0, lt=1)]
+Levels = Annotated[list[Level], Field(max_length=25), AfterValidator(_levels)]
+Seed = Annotated[int, Field(ge=0, lt=2**53)]
+PathCount = Annotated[int, Field(ge=2, le=MAX_PATHS)]
+ResourceId = Annotated[str, Field(pattern=ID_PATTERN)]
+Name = Annotated[str, Field(pattern=NAME_PATTERN)]
+
+
+def level_key(level: float) -> str:
+    """A quantile's key in JSON, such as "0.995"."""
+    return repr(float(level))

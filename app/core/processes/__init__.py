@@ -1,0 +1,1 @@
+"""Stochastic processes: exact transitions and moments."""

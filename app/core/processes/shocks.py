@@ -1,0 +1,69 @@
+"""The random numbers of one block of paths."""
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.compiled import kernel
+
+BLOCK_PATHS = 500
+
+
+def generator(seed: int, *keys: int) -> np.random.Generator:
+    """A stream that depends on the seed and the keys alone, whichever worker draws it."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=keys)))
+
+
+def block_count(paths: int) -> int:
+    return -(-paths // BLOCK_PATHS)
+
+
+def block_size(paths: int, number: int) -> int:
+    return min(BLOCK_PATHS, paths - number * BLOCK_PATHS)
+
+
+@kernel("void(npy_rng, f8[:, ::1], b1)")
+def _fill_normal(rng: np.random.Generator, out: Floats, antithetic: bool) -> None:
+    drawn = out.shape[1] // 2 if antithetic else out.shape[1]
+    for row in range(out.shape[0]):
+        for path in range(drawn):
+            out[row, path] = rng.standard_normal()
+        if antithetic:
+            for path in range(drawn):
+                out[row, drawn + path] = -out[row, path]
+
+
+class Shocks:
+    """Normal draws for `paths` paths, on the last axis. Other draws come from `rng`.
+
+    If `antithetic`, `paths` is even and the second half of the paths mirrors the first.
+    `lead` [year, path] holds standard normals chosen by the caller, to correlate separate fits.
+    """
+
+    def __init__(
+        self, rng: np.random.Generator, paths: int, antithetic: bool = False, lead: Floats | None = None
+    ) -> None:
+        self.rng = rng
+        self.paths = paths
+        self.antithetic = antithetic
+        self.lead = lead
+
+    def normal(self, *shape: int) -> Floats:
+        """Independent standard normals, [*shape, path]."""
+        out = np.empty((*shape, self.paths))
+        _fill_normal(self.rng, out.reshape(-1, self.paths), self.antithetic)
+        return out
+
+    def yearly(self, horizon: int, impact: Floats) -> Floats:
+        """Independent standard normals [factor, year, path] for a model's main yearly innovations.
+
+        `impact` [factor] is each one's effect on mean log mortality. Their combination in that
+        direction is `lead`, which leaves the model's own law unchanged. Call it once for a path.
+        """
+        draws = self.normal(len(impact), horizon)
+        size = float(np.linalg.norm(impact))
+        if self.lead is not None and size > 0:
+            direction = impact / size
+            years = min(horizon, len(self.lead))
+            gap = self.lead[:years] - np.tensordot(direction, draws[:, :years], 1)
+            draws[:, :years] += direction[:, None, None] * gap
+        return draws

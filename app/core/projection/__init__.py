@@ -1,0 +1,1 @@
+"""From a fitted model to central rates, simulated paths and their summaries."""

@@ -1,0 +1,84 @@
+"""What every fitted model offers to projections, life tables and reserves."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.options import Options
+from app.core.processes.shocks import Shocks
+from app.core.projection.paths import FactorPaths, Link, Paths, log_rate_of
+from app.core.surface import Surface
+
+
+class ForecastOptions(Options):
+    """How a fit is carried into the future, alike in projections and reserves."""
+
+    jump_off: Literal["fitted", "observed"] | None = None
+    """Start from the fitted or the observed rates of the last year. Each model has its own default."""
+    parameter_uncertainty: bool = False
+    """Include the estimation error of the trend."""
+
+
+class Forecaster(ABC):
+    """The future of one population. Year 0 is the year after the data, and is already random.
+
+    `uncertainty` names the sources that the paths include. `warnings` goes to the user.
+    """
+
+    def __init__(self, surface: Surface) -> None:
+        self.surface = surface
+        self.uncertainty = ["process"]
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def central(self, horizon: int) -> Floats:
+        """Log rates [row, year] with every innovation at zero."""
+
+    @abstractmethod
+    def simulate(self, horizon: int, shocks: Shocks) -> Paths:
+        """One block of paths. Horizons reach 320 years. All randomness comes from `shocks`."""
+
+
+class FactorForecaster(Forecaster):
+    """predictor = trend + loadings · W, for independent standard random walks W that start at 0.
+
+    `trend(horizon)` is [row, year] and `loadings` is [row, factor]. If `drift_error` is positive,
+    each path's W also has a constant drift, normal with that standard deviation.
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        trend: Callable[[int], Floats],
+        loadings: Floats,
+        link: Link = "log",
+        drift_error: float = 0.0,
+    ) -> None:
+        super().__init__(surface)
+        self.trend = trend
+        self.loadings = loadings
+        self.link: Link = link
+        self.drift_error = drift_error
+        if drift_error > 0:
+            self.uncertainty.append("drift")
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether W alone is the state, so that Thiele's PDE applies."""
+        return self.drift_error == 0
+
+    def central(self, horizon: int) -> Floats:
+        return log_rate_of(self.trend(horizon), self.link)
+
+    def paths_at(self, states: Floats) -> FactorPaths:
+        """The rates when W takes these values, [factor, year, path]."""
+        return FactorPaths(self.trend(states.shape[1]), self.loadings, states, self.link)
+
+    def simulate(self, horizon: int, shocks: Shocks) -> FactorPaths:
+        steps = shocks.yearly(horizon, self.loadings.mean(axis=0))
+        if self.drift_error > 0:
+            steps += self.drift_error * shocks.normal(len(steps), 1)
+        return self.paths_at(np.cumsum(steps, axis=1, out=steps))

@@ -1,0 +1,93 @@
+"""Quantiles of many cells at once, in memory that does not grow with the paths.
+
+Counts are whole numbers, so blocks merge to the same result in any order.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.core.arrays import Floats, Tree
+from app.core.compiled import kernel
+
+
+@kernel("void(f8[:, ::1], f8[::1], f8[::1], u4[:, ::1], f8[::1], f8[::1])")
+def _count(values: Floats, low: Floats, width: Floats, counts: NDArray[np.uint32], least: Floats, most: Floats) -> None:
+    top = counts.shape[1] - 1.0
+    for cell in range(values.shape[0]):
+        scale, smallest, largest = 1 / width[cell], least[cell], most[cell]
+        for value in values[cell]:
+            place = (value - low[cell]) * scale
+            # Written so that NaN cannot become an index.
+            counts[cell, np.uint32(min(place, top) if place > 0 else 0.0)] += 1
+            smallest, largest = min(smallest, value), max(largest, value)
+        least[cell], most[cell] = smallest, largest
+
+
+@kernel("void(u4[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1])")
+def _read(
+    counts: NDArray[np.uint32],
+    low: Floats,
+    width: Floats,
+    least: Floats,
+    most: Floats,
+    levels: Floats,
+    out: Floats,
+    error: Floats,
+) -> None:
+    top = counts.shape[1] - 1
+    for cell in range(counts.shape[0]):
+        total, below, place = float(counts[cell].sum()), 0.0, 0
+        for index, level in enumerate(levels):
+            rank = level * (total - 1) + 0.5
+            while place < top and below + counts[cell, place] < rank:
+                below += counts[cell, place]
+                place += 1
+            left = least[cell] if place == 0 else max(least[cell], low[cell] + place * width[cell])
+            right = most[cell] if place == top else min(most[cell], low[cell] + (place + 1) * width[cell])
+            out[index, cell] = left + (right - left) * (rank - below) / counts[cell, place]
+            error[cell] = max(error[cell], right - left)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Equal bins for each cell. The outer two reach as far as the values do."""
+
+    low: Floats
+    width: Floats
+    count: int
+
+    @classmethod
+    def around(cls, least: Floats, most: Floats, count: int) -> Self:
+        """Bins that span a pilot sample's range, and a quarter of it on each side."""
+        spread = np.maximum(most - least, 1e-12)
+        return cls(least - spread / 4, 1.5 * spread / count, count)
+
+    def empty(self) -> Tree:
+        cells = len(self.low)
+        return {
+            "counts": np.zeros((cells, self.count), np.uint32),
+            "least": np.full(cells, np.inf),
+            "most": np.full(cells, -np.inf),
+        }
+
+    def add(self, tally: Tree, values: Floats, first_cell: int = 0) -> None:
+        """Count values [cell, path] into a tally, from this cell on."""
+        part = slice(first_cell, first_cell + len(values))
+        tallies = tally["counts"][part], tally["least"][part], tally["most"][part]
+        _count(np.ascontiguousarray(values), self.low[part], self.width[part], *tallies)
+
+    def quantiles(self, tally: Tree, levels: list[float]) -> tuple[Floats, Floats]:
+        """Quantiles [level, cell] at ascending levels, and the widest bin used in each cell."""
+        out, error = np.empty((len(levels), len(self.low))), np.zeros(len(self.low))
+        _read(tally["counts"], self.low, self.width, tally["least"], tally["most"], np.array(levels), out, error)
+        return out, error
+
+
+def merge_tallies(total: Tree, tally: Tree) -> Tree:
+    total["counts"] += tally["counts"]
+    np.minimum(total["least"], tally["least"], out=total["least"])
+    np.maximum(total["most"], tally["most"], out=total["most"])
+    return total

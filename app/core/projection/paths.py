@@ -1,0 +1,71 @@
+"""A block of simulated futures, from which callers take only the cells that they need."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.life_tables.closing import OLDEST_AGE, Closure
+
+Link = Literal["log", "logit"]
+
+# Far beyond any real rate on both sides, yet safe to exponentiate and sum.
+LOG_RATE_BOUNDS = (-60.0, 30.0)
+
+
+def log_rate_of(predictor: Floats, link: Link) -> Floats:
+    """Log central rates. Under the logit link the predictor is logit q, and m = −ln(1 − q)."""
+    bounded = np.clip(predictor, *LOG_RATE_BOUNDS)
+    return bounded if link == "log" else np.log(np.log1p(np.exp(bounded)))
+
+
+class Paths(ABC):
+    """Log central death rates by age row, projected year (0 is the first) and path."""
+
+    @abstractmethod
+    def cells(self, rows: Ints, years: Ints) -> Floats:
+        """Log rates [*shape, path], where `rows` and `years` broadcast to `shape`."""
+
+    def grid(self, rows: int, years: Ints) -> Floats:
+        """Log rates [row, year, path] for all rows."""
+        return self.cells(np.arange(rows)[:, None], years[None, :])
+
+    def rates_at(self, closure: Closure, ages: Ints, years: Ints) -> Floats:
+        """Rates [cell, path] at paired single ages and years, such as a cohort's diagonal."""
+        ages = np.minimum(ages, OLDEST_AGE)
+        own = ages <= closure.last_age
+        inside = np.exp(self.cells(closure.row_of(ages[own]), years[own]))
+        if own.all():
+            return inside
+        rates = np.empty((len(ages), inside.shape[-1]))
+        rates[own] = inside
+        rates[~own] = closure.extend(self.cells(closure.rows[:, None], years[None, ~own]), ages[~own, None])
+        return rates
+
+
+@dataclass(frozen=True)
+class DensePaths(Paths):
+    """Paths held in full, as [row, year, path]."""
+
+    log_rates: Floats
+
+    def cells(self, rows: Ints, years: Ints) -> Floats:
+        return np.clip(self.log_rates[rows, years], *LOG_RATE_BOUNDS)
+
+
+@dataclass(frozen=True)
+class FactorPaths(Paths):
+    """predictor = trend [row, year] + Σ loadings [row, factor] · states [factor, year, path]."""
+
+    trend: Floats
+    loadings: Floats
+    states: Floats
+    link: Link = "log"
+
+    def cells(self, rows: Ints, years: Ints) -> Floats:
+        predictor = self.trend[rows, years][..., None] + self.loadings[rows, 0][..., None] * self.states[0, years]
+        for factor in range(1, len(self.states)):
+            predictor += self.loadings[rows, factor][..., None] * self.states[factor, years]
+        return log_rate_of(predictor, self.link)
