@@ -1,0 +1,1 @@
+"""The engines: Thiele's equations on a grid (ODE, PDE and closed form), and Monte Carlo."""

@@ -1,0 +1,79 @@
+"""What every engine gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from app.core.arrays import Floats, Tree
+from app.core.reserving.policy import Weights
+from app.core.reserving.surface import ReserveSurface
+from app.core.runner import Runner
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value at time 0, with an absolute bound on its numerical error.
+
+    A simulation adds its standard error, and the value on each path.
+    """
+
+    value: float
+    error: float
+    standard_error: float | None = None
+    samples: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Details:
+    """By whole year from time 0: `probabilities` and `reserves` [year, state], just before any payment due.
+
+    `cash_flows` [year, (benefits, expenses, premiums)] are expected and undiscounted, from each whole
+    year up to but not including the next. `variance` is that of one policy's present value.
+    """
+
+    probabilities: Floats
+    cash_flows: Floats
+    variance: float | None
+    reserves: Floats | None = None
+    surface: ReserveSurface | None = None
+
+
+def cash_flow_weightings(premium: float) -> list[Weights]:
+    return [
+        {"benefit": 1.0},
+        {"expense": 1.0, "commission": premium},
+        {"fixed_premium": 1.0, "premium": premium},
+    ]
+
+
+def split_forward(yearly: Floats, final: Floats, states: int) -> tuple[Floats, Floats]:
+    """Probabilities and cash flows, from the forward system's rows at whole years and at the very end."""
+    return np.clip(yearly[:, :states], 0, None), np.diff(np.vstack([yearly, final])[:, states:], axis=0)
+
+
+def variance_of(mean: float, second_moment: float) -> float:
+    """Below the rounding of the two moments, a variance is that of a certain payment."""
+    variance = second_moment - mean**2
+    return variance if variance > 1e-12 * second_moment else 0.0
+
+
+@dataclass
+class Engine(ABC):
+    """`settings` and `warnings` say what the engine did, once it has run."""
+
+    settings: Tree = field(default_factory=dict, kw_only=True)
+    warnings: list[str] = field(default_factory=list, kw_only=True)
+
+    @property
+    @abstractmethod
+    def seconds(self) -> float:
+        """Roughly how long `estimate` takes."""
+
+    @abstractmethod
+    def estimate(self, weightings: Sequence[Weights], runner: Runner) -> list[Estimate]: ...
+
+    @abstractmethod
+    def details(self, premium: float, runner: Runner) -> Details:
+        """Call it after `estimate`."""

@@ -1,0 +1,178 @@
+"""Thiele's ODE and PDE: three ever finer grids, extrapolated, until the error estimate meets the tolerance."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.errors import InputError
+from app.core.reserving.engines.results import (
+    Details,
+    Engine,
+    Estimate,
+    cash_flow_weightings,
+    split_forward,
+    variance_of,
+)
+from app.core.reserving.engines.surfaces import build_surface
+from app.core.reserving.grid import Grid, extrapolated
+from app.core.reserving.policy import Weights, reserve_weights
+from app.core.reserving.sweep import sweep
+from app.core.reserving.systems import (
+    Schedule,
+    System,
+    forward_system,
+    moment_system,
+    value_system,
+    valued_states,
+)
+from app.core.runner import Runner
+
+# Nodes times steps of the finest grid: a limit, and a budget for refining unasked.
+MOST_CELLS = 2_000_000_000
+_MOST_NODES = 4_000_000
+_REFINING_CELLS = 60_000_000
+_MOST_LEVELS = 9
+_SECONDS_PER_CELL = 1.2e-8
+# What rounding and the far boundary may add, relative to the size of the payments.
+_ROUNDING, _TRUNCATION = 1e-12, 1e-8
+
+
+@dataclass
+class ThieleEngine(Engine):
+    """With no `tolerance` the grid stays as given. Without `extrapolate` the answer is that of level 0."""
+
+    grid: Grid
+    tolerance: float | None
+    extrapolate: bool = True
+
+    def __post_init__(self) -> None:
+        finest = self.grid.at_level(2)
+        if finest.cells > MOST_CELLS or prod(finest.shape) > _MOST_NODES or finest.cells // prod(finest.shape) > 2e6:
+            raise InputError("This grid is too large. Use fewer nodes or steps, or monte_carlo.", "/method")
+        self._level = 2
+
+    @property
+    def seconds(self) -> float:
+        rows = len(valued_states(self.grid.policy))
+        return self.grid.at_level(2).cells * _SECONDS_PER_CELL * rows * min(rows, 3)
+
+    def _at_origin(self, level: int, system_of: Callable[[Schedule], System], runner: Runner) -> Floats:
+        grid = self.grid.at_level(level)
+        system = system_of(Schedule(grid.policy, grid.timeline))
+        y = np.zeros((system.rows, prod(grid.shape)))
+        sweep(system, grid.timeline, grid.scenario(), y, runner, diffusion=grid.diffusion())
+        return y @ grid.origin
+
+    def estimate(self, weightings: Sequence[Weights], runner: Runner) -> list[Estimate]:
+        # A reserve near zero is a difference of large legs, so accuracy is judged against their sum.
+        netted = [weights for weights in weightings if _nets(self.grid, weights)]
+        sizes = [{leg: abs(weight) for leg, weight in weights.items()} for weights in netted]
+        places = [len(weightings) + netted.index(each) if each in netted else i for i, each in enumerate(weightings)]
+        stride = len(valued_states(self.grid.policy))
+
+        def solve(level: int) -> Floats:
+            return self._at_origin(level, lambda schedule: value_system(schedule, [*weightings, *sizes]), runner)[
+                ::stride
+            ]
+
+        found = [solve(level) for level in range(3)]
+        while True:
+            values, errors = _judge(*found[-3:])
+            scale, errors = np.abs(values[places]), errors[: len(weightings)]
+            if self.tolerance is None or (errors <= self.tolerance * scale).all() or not np.isfinite(values).all():
+                break
+            if len(found) == _MOST_LEVELS or self.grid.at_level(len(found)).cells > _REFINING_CELLS:
+                self.warnings.append("The tolerance was not reached on the finest grid allowed: see error_estimate.")
+                break
+            found.append(solve(len(found)))
+        self._level = len(found) - 1
+        errors = errors + scale * (_TRUNCATION if self.grid.axes else _ROUNDING)
+        if not self.extrapolate:
+            values, errors = found[0], errors + np.abs(found[0] - values)[: len(weightings)]
+        used = self.grid.at_level(self._level if self.extrapolate else 0)
+        self.settings = {"time_steps": len(used.timeline.steps)} | ({"nodes": list(used.shape)} if used.axes else {})
+        return [Estimate(float(value), float(error)) for value, error in zip(values, errors, strict=False)]
+
+    def _combined(self, solve: Callable[[int], Floats]) -> Floats:
+        return extrapolated(solve(self._level - 1), solve(self._level)) if self.extrapolate else solve(0)
+
+    def details(self, premium: float, runner: Runner) -> Details:
+        weights, policy = reserve_weights(premium), self.grid.policy
+        moments = self._combined(
+            lambda level: self._at_origin(level, lambda each: moment_system(each, weights), runner)
+        )
+        runner.progress(0.2)
+        forward = self._combined(lambda level: self._forward(level, premium, runner))
+        runner.progress(0.4)
+        surface = build_surface(self.grid, self._level, weights, runner)
+        times = self.grid.base.edges[self.grid.base.anniversaries]
+        return Details(
+            *split_forward(forward[:-1], forward[-1], len(policy.states)),
+            variance=variance_of(moments[0], moments[len(moments) // 2]),
+            reserves=np.array(list(surface.along_centre(times).values())).T,
+            surface=surface,
+        )
+
+    def _forward(self, level: int, premium: float, runner: Runner) -> Floats:
+        """The forward system's rows at each whole year, and after the last payment."""
+        grid = self.grid.at_level(level)
+        system = forward_system(Schedule(grid.policy, grid.timeline), cash_flow_weightings(premium))
+        y = np.zeros((system.rows, prod(grid.shape)))
+        y[0] = grid.origin
+        notes = sweep(
+            system,
+            grid.timeline,
+            grid.scenario(),
+            y,
+            runner,
+            False,
+            grid.diffusion(False),
+            grid.timeline.anniversaries,
+        )
+        return np.vstack([notes[:, 0, :, 0], y.sum(axis=1)])
+
+
+def _nets(grid: Grid, weights: Weights) -> bool:
+    """Whether payments of both signs occur."""
+    policy = grid.policy
+    used = [weights.get(each.leg, 0.0) for payments in (policy.flows, policy.lumps, policy.dated) for each in payments]
+    return min(used, default=0.0) < 0 < max(used, default=0.0)
+
+
+def _judge(coarse: Floats, middle: Floats, fine: Floats) -> tuple[Floats, Floats]:
+    """The extrapolated values, and a bound on their errors.
+
+    The last extrapolation's change bounds its error only where the differences fall about fourfold.
+    """
+    values = extrapolated(middle, fine)
+    change = np.abs(values - extrapolated(coarse, middle))
+    regular = change <= np.abs(fine - middle) / 3
+    return values, np.where(regular, change, np.maximum(change, 2 * np.abs(fine - middle)))
+
+
+@dataclass
+class ClosedFormEngine(Engine):
+    """Values by the closed-form survival and discount curves. The surface comes from the PDE, if there is one."""
+
+    curves: ThieleEngine
+    pde: ThieleEngine | None
+
+    @property
+    def seconds(self) -> float:
+        return self.curves.seconds
+
+    def estimate(self, weightings: Sequence[Weights], runner: Runner) -> list[Estimate]:
+        estimates = self.curves.estimate(weightings, runner)
+        self.settings, self.warnings = self.curves.settings, self.curves.warnings
+        return estimates
+
+    def details(self, premium: float, runner: Runner) -> Details:
+        exact = self.curves.details(premium, runner)
+        if self.pde is None:
+            return Details(exact.probabilities, exact.cash_flows, None)
+        self.pde.estimate([reserve_weights(premium)], runner)
+        gridded = self.pde.details(premium, runner)
+        return Details(exact.probabilities, exact.cash_flows, gridded.variance, gridded.reserves, gridded.surface)

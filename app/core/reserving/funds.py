@@ -1,0 +1,28 @@
+"""What a guarantee on a unit fund pays."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from app.core.arrays import Floats
+from app.core.reserving.policy import Fund, Guarantee
+
+
+def log_median(fund: Fund, times: Floats, accrued: Floats) -> Floats:
+    """ln F [time, column] with no noise, given the integral `accrued` of the force of interest."""
+    return np.log(fund.value) + accrued - ((fund.fee + fund.volatility**2 / 2) * times)[:, None]
+
+
+def floor_of(guarantee: Guarantee, times: Floats) -> Floats:
+    return (guarantee.floor * (1 + guarantee.growth) ** times)[:, None]
+
+
+def payoff(log_fund: Floats, floor: Floats) -> Floats:
+    return np.maximum(np.exp(np.minimum(log_fund, 200.0)), floor)
+
+
+def expected_payoff(log_fund: Floats, floor: Floats, deviation: Floats) -> Floats:
+    """E max(F, floor) where ln F is normal around `log_fund`: Black and Scholes's formula."""
+    deviation = np.maximum(deviation, 1e-12)
+    distance = (log_fund - np.log(np.maximum(floor, 1e-300))) / deviation
+    mean = np.exp(np.minimum(log_fund + deviation**2 / 2, 200.0))
+    return mean * ndtr(distance + deviation) + floor * ndtr(-distance)

@@ -1,0 +1,306 @@
+"""The kernel behind every engine: it carries y [row, column] across steps, for many columns at once.
+
+A column is a path or a grid node. Within a step the intensities are held at their averages and the
+linear system is solved exactly, so no step is unstable however high the mortality. On a grid, half
+a step of diffusion comes before and after (Strang's splitting, of second order).
+"""
+
+import math
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.compiled import helper, kernel
+from app.core.fast_math import exp
+
+# Above this size of exponent a column leaves the shared Taylor series for scaling and squaring.
+_STIFF = 3.0
+
+
+@helper
+def _fill_matrix(entries: Ints, scales: Floats, drivers: Floats, step: int, matrix: Floats) -> None:
+    """`entries` are (row, column, driver), with −1 for the constant column and for no driver."""
+    for entry in range(len(entries)):
+        scale, out = scales[entry], matrix[entry]
+        if entries[entry, 2] < 0:
+            out[:] = scale
+        else:
+            driver = drivers[entries[entry, 2], step]
+            for n in range(len(out)):
+                out[n] = scale * driver[n]
+
+
+@helper
+def _gather(entries: Ints, scales: Floats, drivers: Floats, step: int, row: int, column: int, out: Floats) -> None:
+    """One element of the matrix, in every column."""
+    fixed = 0.0
+    for entry in range(len(entries)):
+        if entries[entry, 0] == row and entries[entry, 1] == column and entries[entry, 2] < 0:
+            fixed += scales[entry]
+    for n in range(len(out)):
+        out[n] = fixed
+    for entry in range(len(entries)):
+        if entries[entry, 0] == row and entries[entry, 1] == column and entries[entry, 2] >= 0:
+            scale, driver = scales[entry], drivers[entries[entry, 2], step]
+            for n in range(len(out)):
+                out[n] += scale * driver[n]
+
+
+@helper
+def _react_uncoupled(y: Floats, entries: Ints, scales: Floats, drivers: Floats, step: int, work: Floats) -> None:
+    """Where no row feeds another, each is y ← y e^a + c (e^a − 1)/a."""
+    exponent, source = work[0], work[1]
+    for row in range(len(y)):
+        _gather(entries, scales, drivers, step, row, row, exponent)
+        _gather(entries, scales, drivers, step, row, -1, source)
+        values = y[row]
+        for n in range(len(values)):
+            a = exponent[n]
+            decay = exp(a)
+            series = 1 + a * (1 / 2 + a * (1 / 6 + a * (1 / 24 + a * (1 / 120 + a * (1 / 720)))))
+            values[n] = values[n] * decay + source[n] * (series if abs(a) < 0.01 else (decay - 1) / a)
+
+
+@helper
+def _multiply(left: Floats, right: Floats, out: Floats) -> None:
+    out[:] = 0.0
+    for i in range(len(left)):
+        for k in range(len(left)):
+            if left[i, k] != 0:
+                for j in range(len(left)):
+                    out[i, j] += left[i, k] * right[k, j]
+
+
+@helper
+def _react_stiff(y: Floats, entries: Ints, matrix: Floats, n: int, size: float, dense: Floats) -> None:
+    """One column, by squaring exp(A) − I, which keeps the small rates that exp(A) would round away."""
+    rows = len(y)
+    halvings = min(int(math.log2(size)) + 4, 200)
+    small, change, product = dense[0], dense[1], dense[2]
+    small[:] = 0.0
+    for entry in range(len(entries)):
+        small[entries[entry, 0], entries[entry, 1]] += matrix[entry, n] * 0.5**halvings
+    change[:] = 0.0
+    for order in range(12, 0, -1):
+        _multiply(small, change, product)
+        for i in range(rows):
+            for j in range(rows + 1):
+                change[i, j] = (small[i, j] + product[i, j]) / order
+    for _ in range(halvings):
+        _multiply(change, change, product)
+        for i in range(rows):
+            for j in range(rows + 1):
+                change[i, j] = 2 * change[i, j] + product[i, j]
+    for i in range(rows):
+        product[0, i] = change[i, rows]
+        for j in range(rows):
+            product[0, i] += change[i, j] * y[j, n]
+    for i in range(rows):
+        y[i, n] += product[0, i]
+
+
+@helper
+def _apply(entries: Ints, matrix: Floats, y: Floats, one: float, out: Floats) -> None:
+    """out = A y, where the constant column holds `one`."""
+    out[:] = 0.0
+    for entry in range(len(entries)):
+        target, values = out[entries[entry, 0]], matrix[entry]
+        if entries[entry, 1] >= 0:
+            source = y[entries[entry, 1]]
+            for n in range(len(target)):
+                target[n] += values[n] * source[n]
+        elif one != 0:
+            for n in range(len(target)):
+                target[n] += values[n]
+
+
+@helper
+def _react_coupled(y: Floats, entries: Ints, matrix: Floats, terms: Floats, dense: Floats) -> None:
+    term, following = terms[0], terms[1]
+    # Payments lie off the diagonal and feed nothing back, so the diagonal alone sets the convergence.
+    following[:] = 0.0
+    for entry in range(len(entries)):
+        if entries[entry, 0] == entries[entry, 1]:
+            diagonal, values = following[entries[entry, 0]], matrix[entry]
+            for n in range(len(values)):
+                diagonal[n] += abs(values[n])
+    largest = 0.0
+    for n in range(y.shape[1]):
+        size = 0.0
+        for row in range(len(y)):
+            size = max(size, following[row, n])
+        if size > _STIFF:
+            _react_stiff(y, entries, matrix, n, size, dense)
+            matrix[:, n] = 0.0
+        else:
+            largest = max(largest, size)
+    values, last, new = y.reshape(-1), term.reshape(-1), following.reshape(-1)
+    order, remainder = 0, 1.0
+    while remainder > 1e-15:
+        order += 1
+        _apply(entries, matrix, y if order == 1 else term, 1.0 if order == 1 else 0.0, following)
+        for n in range(len(values)):
+            last[n] = new[n] / order
+            values[n] += last[n]
+        # A payment's square takes two orders to appear at all.
+        remainder *= 2 * largest / order if order > 1 else 1.0
+
+
+@helper
+def _factorise(bands: Floats, length: int, implicit: float, factors: Floats) -> None:
+    """LU factors of I − implicit · L, for the tridiagonal L whose rows are (below, diagonal, above)."""
+    above = 0.0
+    for i in range(length):
+        factors[0, i] = 1 / (1 - implicit * bands[1, i] + implicit * bands[0, i] * above)
+        factors[1, i] = -implicit * bands[0, i] * factors[0, i]
+        factors[2, i] = above = -implicit * bands[2, i] * factors[0, i]
+
+
+@helper
+def _theta_step(lines: Floats, bands: Floats, explicit: float, factors: Floats, work: Floats) -> None:
+    """One θ-scheme step along the middle axis of `lines`."""
+    length, inner = lines.shape[1], lines.shape[2]
+    flat = lines.reshape(len(lines), length * inner)
+    for line in range(len(lines)):
+        v = flat[line]
+        if inner == 1:
+            solved, previous = 0.0, 0.0
+            for i in range(length):
+                here, following = v[i], v[min(i + 1, length - 1)]
+                moved = here + explicit * (bands[0, i] * previous + bands[1, i] * here + bands[2, i] * following)
+                work[i] = solved = moved * factors[0, i] - factors[1, i] * solved
+                previous = here
+            for i in range(length - 1, -1, -1):
+                v[i] = solved = work[i] - factors[2, i] * solved
+            continue
+        plane, spare = lines[line], work[: length * inner].reshape(length, inner)
+        spare[0] = 0.0
+        for i in range(length):
+            below, middle, above = plane[max(i - 1, 0)], plane[i], plane[min(i + 1, length - 1)]
+            out, done = spare[i], spare[max(i - 1, 0)]
+            low, centre, high = explicit * bands[0, i], 1 + explicit * bands[1, i], explicit * bands[2, i]
+            pivot, carry = factors[0, i], factors[1, i]
+            for j in range(inner):
+                out[j] = (low * below[j] + centre * middle[j] + high * above[j]) * pivot - carry * done[j]
+        for i in range(length - 1, -1, -1):
+            out, done, forward, carry = plane[i], plane[min(i + 1, length - 1)], spare[i], factors[2, i]
+            for j in range(inner):
+                out[j] = forward[j] - carry * done[j]
+
+
+@helper
+def _renew(lines: Floats, chances: Floats, backward: bool) -> None:
+    """The axis is drawn afresh: values are averaged over it, and probabilities are spread along it."""
+    for line in range(lines.shape[0]):
+        for j in range(lines.shape[2]):
+            total = 0.0
+            for i in range(lines.shape[1]):
+                total += lines[line, i, j] * (chances[i] if backward else 1.0)
+            for i in range(lines.shape[1]):
+                lines[line, i, j] = total * (1.0 if backward else chances[i])
+
+
+@helper
+def _diffuse(
+    y: Floats,
+    shape: Ints,
+    bands: Floats,
+    moves: Floats,
+    theta: float,
+    backward: bool,
+    factors: Floats,
+    work: Floats,
+) -> None:
+    """Each axis in turn, by `moves` [axis, (years, substeps)]. Substeps of −1 mark a renewal.
+
+    The axes' operators commute, so for two axes this is the Peaceman-Rachford ADI scheme.
+    """
+    inner = y.shape[1]
+    for axis in range(len(shape)):
+        inner //= shape[axis]
+        years, substeps = moves[axis, 0], int(moves[axis, 1])
+        if years == 0:
+            continue
+        lines = y.reshape(y.size // (shape[axis] * inner), shape[axis], inner)
+        if substeps < 0:
+            _renew(lines, bands[axis, 1], backward)
+            continue
+        step = years / substeps
+        if abs(factors[axis, 3, 0] - step) > 1e-13:
+            _factorise(bands[axis], shape[axis], theta * step, factors[axis])
+            factors[axis, 3, 0] = step
+        for _ in range(substeps):
+            _theta_step(lines, bands[axis], (1 - theta) * step, factors[axis], work)
+
+
+@helper
+def _note(y: Floats, kept: Ints, out: Floats) -> None:
+    for row in range(len(y)):
+        if len(kept) == 0:
+            out[row, 0] = y[row].sum()
+        for place in range(len(kept)):
+            out[row, place] = y[row, kept[place]]
+
+
+@kernel(
+    "void(f8[:, ::1], b1, i8[:, ::1], f8[:, ::1], f8[:, :, ::1], i8[:, ::1], f8[:, ::1], f8[:, :, ::1],"
+    " i8[::1], f8[:, :, ::1], f8[:, :, :, ::1], f8, i8[::1], i8[::1], f8[:, :, :, ::1])"
+)
+def advance(
+    y: Floats,
+    backward: bool,
+    flows: Ints,
+    flow_scales: Floats,
+    flow_drivers: Floats,
+    jumps: Ints,
+    jump_scales: Floats,
+    jump_drivers: Floats,
+    shape: Ints,
+    bands: Floats,
+    moves: Floats,
+    theta: float,
+    slots: Ints,
+    kept: Ints,
+    notes: Floats,
+) -> None:
+    """Carry `y` over a run of edges, and over the step that follows each edge that has one.
+
+    Scales are [step or edge, entry] and drivers [driver, step or edge, column]. `moves` is [edge,
+    (at the edge, in each half step), axis, 2]. An edge with a slot of 0 or more is noted in `notes`
+    [slot, (before, after) its payments, row, kept column]; with no kept columns their sum is noted.
+    """
+    rows, columns = y.shape
+    coupled = False
+    for entry in range(len(flows)):
+        coupled |= flows[entry, 1] >= 0 and flows[entry, 1] != flows[entry, 0]
+    matrix = np.empty((max(len(flows), len(jumps), 2), columns))
+    terms, dense = np.empty((2, rows, columns)), np.zeros((3, rows + 1, rows + 1))
+    factors, work = np.zeros((len(shape), 4, bands.shape[2])), np.empty(columns)
+    edges = len(jump_scales)
+    for turn in range(2 * edges):
+        position = 2 * edges - 1 - turn if backward else turn
+        at, slot = position // 2, slots[position // 2]
+        if position % 2 == 1:
+            if at < len(flow_scales):
+                _diffuse(y, shape, bands, moves[at, 1], theta, backward, factors, work)
+                if coupled:
+                    _fill_matrix(flows, flow_scales[at], flow_drivers, at, matrix)
+                    _react_coupled(y, flows, matrix, terms, dense)
+                else:
+                    _react_uncoupled(y, flows, flow_scales[at], flow_drivers, at, matrix)
+                _diffuse(y, shape, bands, moves[at, 1], theta, backward, factors, work)
+            continue
+        if slot >= 0:
+            _note(y, kept, notes[slot, 1 if backward else 0])
+        due = False
+        for entry in range(len(jumps)):
+            due |= jump_scales[at, entry] != 0
+        if due:
+            _fill_matrix(jumps, jump_scales[at], jump_drivers, at, matrix)
+            _apply(jumps, matrix, y, 1.0, terms[0])
+            values, change = y.reshape(-1), terms[0].reshape(-1)
+            for n in range(len(values)):
+                values[n] += change[n]
+        _diffuse(y, shape, bands, moves[at, 0], theta, backward, factors, work)
+        if slot >= 0:
+            _note(y, kept, notes[slot, 0 if backward else 1])
