@@ -1,0 +1,40 @@
+"""Trees of arrays as bytes: a NumPy .npz archive with the tree's shape in JSON. Nothing is pickled."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+from app.core.arrays import Tree
+
+_ARRAY = "$array"
+_SHAPE = "tree"
+
+
+def pack(tree: Tree, compress: bool = False) -> bytes:
+    arrays: dict[str, Any] = {}
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            raise TypeError(f"cannot store a {type(value).__name__}")
+        name = str(len(arrays))
+        arrays[name] = value if value.flags.c_contiguous else value.copy(order="C")
+        return {_ARRAY: name}
+
+    shape = json.dumps(tree, default=encode).encode()
+    arrays[_SHAPE] = np.frombuffer(shape, np.uint8)
+    buffer = io.BytesIO()
+    (np.savez_compressed if compress else np.savez)(buffer, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(packed: bytes) -> Tree:
+    with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
+
+        def decode(node: dict[str, Any]) -> Any:
+            return archive[node[_ARRAY]] if node.keys() == {_ARRAY} else node
+
+        return json.loads(archive[_SHAPE].tobytes(), object_hook=decode)

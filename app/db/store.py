@@ -1,0 +1,167 @@
+"""One workspace's resources. Every read of a resource passes through here."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Column, ColumnElement, Connection, Engine, bindparam, delete, exc, insert, select
+
+from app.core.arrays import Tree
+from app.core.errors import listed
+from app.db.cache import cached_tree
+from app.db.paging import read_page
+from app.db.tables import links, resources
+from app.problems import Fault, InUse, NotFound
+
+# Holds the examples, which every workspace reads and none changes. No key can have this name.
+EXAMPLES = "*"
+
+_FIND = select(resources.c.created_at, resources.c.brief).where(
+    resources.c.id == bindparam("id"),
+    resources.c.kind == bindparam("kind"),
+    (resources.c.workspace == bindparam("workspace")) | (resources.c.workspace == EXAMPLES),
+)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of resource: its `name` in jobs and messages, and its `path` under /v1."""
+
+    name: str
+    path: str
+
+    def url(self, resource_id: str) -> str:
+        return f"/v1/{self.path}/{resource_id}"
+
+    @property
+    def example_id(self) -> str:
+        return f"example-{self.name.replace('_', '-')}"
+
+
+@dataclass(frozen=True)
+class Record:
+    """A resource as stored. `document` is its JSON, and `brief` the part of it that lists show."""
+
+    id: str
+    kind: Kind
+    name: str | None
+    variant: str | None
+    created_at: float
+    brief: bytes
+    document: bytes
+    arrays: bytes
+    rests_on: list[str]
+
+
+class Store:
+    """Remembers what was read, so that a result knows what it rests on and which data it came from.
+
+    A `pointer` names the request field that an id came from, for the error if there is no such resource.
+    """
+
+    def __init__(self, engine: Engine, workspace: str) -> None:
+        self.engine = engine
+        self.workspace = workspace
+        self._read: dict[tuple[str, str], tuple[float, Tree]] = {}
+
+    @property
+    def used(self) -> list[str]:
+        return [resource_id for _, resource_id in self._read]
+
+    @property
+    def content_hashes(self) -> dict[str, str]:
+        """The hash of every upload behind what was read, by its id."""
+        hashes: dict[str, str] = {}
+        for _, brief in self._read.values():
+            own = {brief["id"]: brief["content_hash"]} if "content_hash" in brief else {}
+            hashes |= brief.get("content_hashes", own)
+        return hashes
+
+    def brief(self, kind: Kind, resource_id: str, pointer: str | None = None) -> Tree:
+        """A resource's request and its single-valued fields."""
+        if (kind.name, resource_id) not in self._read:
+            with self.engine.connect() as connection:
+                wanted = {"id": resource_id, "kind": kind.name, "workspace": self.workspace}
+                row = connection.execute(_FIND, wanted).first()
+            if row is None:
+                raise _absent(kind, resource_id, pointer)
+            self._read[kind.name, resource_id] = row.created_at, json.loads(row.brief)
+        return self._read[kind.name, resource_id][1]
+
+    def arrays(self, kind: Kind, resource_id: str, pointer: str | None = None) -> Tree:
+        """A resource's stored arrays. They are shared with other requests: never change them."""
+        self.brief(kind, resource_id, pointer)
+        key = resource_id, self._read[kind.name, resource_id][0]
+        return cached_tree(key, lambda: self._column(resources.c.arrays, kind, resource_id, pointer))
+
+    def document(self, kind: Kind, resource_id: str, pointer: str | None = None) -> bytes:
+        """A resource's JSON."""
+        self.brief(kind, resource_id, pointer)
+        return self._column(resources.c.document, kind, resource_id, pointer)
+
+    def _column(self, column: Column[Any], kind: Kind, resource_id: str, pointer: str | None) -> bytes:
+        with self.engine.connect() as connection:
+            value = connection.scalar(select(column).where(resources.c.id == resource_id))
+        if value is None:
+            raise _absent(kind, resource_id, pointer)
+        return value
+
+    def page(
+        self,
+        kind: Kind,
+        limit: int,
+        cursor: str | None,
+        name: str | None,
+        variant: str | None,
+        rests_on: str | None,
+    ) -> tuple[list[str], str | None]:
+        """The briefs of one page, as JSON, and the next page's cursor."""
+        wanted: list[ColumnElement[bool]] = [
+            resources.c.workspace.in_([self.workspace, EXAMPLES]),
+            resources.c.kind == kind.name,
+        ]
+        if name is not None:
+            wanted.append(resources.c.name == name)
+        if variant is not None:
+            wanted.append(resources.c.variant == variant)
+        if rests_on is not None:
+            wanted.append(resources.c.id.in_(select(links.c.resource_id).where(links.c.rests_on == rests_on)))
+        query = select(resources.c.id, resources.c.created_at, resources.c.brief).where(*wanted)
+        with self.engine.connect() as connection:
+            rows, following = read_page(connection, query, resources, limit, cursor)
+        return [row.brief for row in rows], following
+
+    def insert(self, connection: Connection, record: Record) -> None:
+        """Add a resource within the caller's transaction."""
+        row = {name: getattr(record, name) for name in ("id", "name", "variant", "created_at", "document", "arrays")}
+        row |= {"workspace": self.workspace, "kind": record.kind.name, "brief": record.brief.decode()}
+        connection.execute(insert(resources), row)
+        if record.rests_on:
+            try:
+                connection.execute(
+                    insert(links), [{"resource_id": record.id, "rests_on": on} for on in record.rests_on]
+                )
+            except exc.IntegrityError:
+                raise NotFound(f"One of {listed(record.rests_on)} was deleted while the job ran.") from None
+
+    def delete(self, kind: Kind, resource_id: str) -> None:
+        self.brief(kind, resource_id)
+        own = delete(resources).where(resources.c.id == resource_id, resources.c.workspace == self.workspace)
+        try:
+            with self.engine.begin() as connection:
+                deleted = connection.execute(own).rowcount
+        except exc.IntegrityError:
+            raise InUse(f"Delete what rests on this {kind.name} first: {self._dependants(resource_id)}.") from None
+        if not deleted and resource_id.startswith("example"):
+            raise InUse(f"The examples in /docs rest on {resource_id}, so it cannot be deleted.")
+
+    def _dependants(self, resource_id: str) -> str:
+        query = select(resources.c.kind, resources.c.id).join(links, links.c.resource_id == resources.c.id)
+        with self.engine.connect() as connection:
+            rows = connection.execute(query.where(links.c.rests_on == resource_id)).all()
+        return listed([f"{row.kind} {row.id}" for row in rows], 20)
+
+
+def _absent(kind: Kind, resource_id: str, pointer: str | None) -> NotFound:
+    detail = f"There is no {kind.name} {resource_id}. GET /v1/{kind.path} lists them."
+    return NotFound(detail, [Fault(detail=detail, pointer=pointer)] if pointer else [])

@@ -1,0 +1,73 @@
+"""The schema. Times are seconds since 1970, which SQLite and Postgres compare alike.
+
+All resources share one table: they are immutable documents with arrays, so workspaces, paging,
+dependencies and deletion are written once, and a new kind of resource needs no migration.
+"""
+
+import secrets
+
+from sqlalchemy import Column, Double, ForeignKey, Index, Integer, LargeBinary, MetaData, String, Table, Text
+
+metadata = MetaData()
+
+
+def new_id() -> str:
+    return secrets.token_hex(12)
+
+
+resources = Table(
+    "resources",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    Column("workspace", String(64), nullable=False),
+    Column("kind", String(32), nullable=False),
+    Column("name", Text),
+    Column("variant", String(64)),
+    Column("created_at", Double, nullable=False),
+    Column("brief", Text, nullable=False),
+    Column("document", LargeBinary, nullable=False),
+    Column("arrays", LargeBinary, nullable=False),
+    Index("resources_by_age", "workspace", "kind", "created_at"),
+)
+
+links = Table(
+    "links",
+    metadata,
+    Column("resource_id", ForeignKey("resources.id", ondelete="CASCADE"), primary_key=True),
+    Column("rests_on", ForeignKey("resources.id"), primary_key=True),
+    Index("links_by_base", "rests_on"),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    Column("workspace", String(64), nullable=False),
+    Column("kind", String(32), nullable=False),
+    Column("lane", String(16), nullable=False),
+    Column("status", String(16), nullable=False),
+    Column("request", Text, nullable=False),
+    Column("request_id", String(64)),
+    Column("progress", Double, nullable=False),
+    Column("attempt", Integer, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("published_at", Double, nullable=False),
+    Column("started_at", Double),
+    Column("lease_until", Double),
+    Column("finished_at", Double),
+    Column("result_id", String(64)),
+    Column("error", Text),
+    Index("jobs_by_age", "workspace", "created_at"),
+    Index("jobs_by_status", "status", "finished_at"),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("workspace", String(64), primary_key=True),
+    Column("key", String(255), primary_key=True),
+    Column("fingerprint", String(64), nullable=False),
+    Column("target_id", String(64), nullable=False),
+    Column("created_at", Double, nullable=False),
+    Index("idempotency_keys_by_age", "created_at"),
+)

@@ -1,0 +1,94 @@
+"""What a resource must supply to be computed by a job, and how its outcome becomes a stored record."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+from pydantic_core import to_json
+
+from app import __version__
+from app.core.arrays import Tree
+from app.core.options import Name, Options
+from app.core.runner import Runner
+from app.db.packing import pack
+from app.db.store import Kind, Record, Store
+
+
+class Request(Options):
+    name: Name | None = None
+    """Your own label for the result."""
+
+
+class Result(BaseModel):
+    """The base of what the API answers. NaN becomes null."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+AnyRequest = TypeVar("AnyRequest", bound=Request)
+
+
+@dataclass(frozen=True)
+class Plan(Generic[AnyRequest]):
+    """A checked request with its defaults filled in, and rough costs on one core, for queues and limits."""
+
+    request: AnyRequest
+    seconds: float
+    megabytes: float = 100.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`result` is shown and `arrays` are kept. Lists can be filtered by `variant`, such as a model's type.
+
+    Lists show the result's single-valued fields, and what `brief` adds.
+    """
+
+    result: Result
+    arrays: Tree = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    variant: str | None = None
+    brief: Tree = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Computation(Generic[AnyRequest]):
+    """`plan` runs in the request and must be quick. `run` runs in a worker, on the planned request."""
+
+    kind: Kind
+    request: type[AnyRequest]
+    result: type[Result]
+    plan: Callable[[Store, AnyRequest], Plan[AnyRequest]]
+    run: Callable[[Store, AnyRequest, Runner], Outcome]
+
+    def compute(self, store: Store, request: AnyRequest, runner: Runner, resource_id: str) -> Record:
+        started = time.perf_counter()
+        outcome = self.run(store, request, runner)
+        provenance = {
+            "request": request.model_dump(mode="json"),
+            "compute_seconds": time.perf_counter() - started,
+            "content_hashes": store.content_hashes,
+        }
+        return record_of(self.kind, resource_id, request.name, outcome, provenance, store.used)
+
+
+def record_of(
+    kind: Kind, resource_id: str, name: str | None, outcome: Outcome, provenance: Tree, rests_on: list[str]
+) -> Record:
+    now = time.time()
+    head: dict[str, Any] = {
+        "id": resource_id,
+        "url": kind.url(resource_id),
+        "name": name,
+        "created_at": datetime.fromtimestamp(now, UTC),
+        "version": __version__,
+        "warnings": list(dict.fromkeys(outcome.warnings)),
+    } | provenance
+    fields = dict(outcome.result)
+    singles = {key: value for key, value in fields.items() if isinstance(value, int | float | str | None)}
+    brief = to_json(head | singles | outcome.brief, inf_nan_mode="null")
+    document = to_json(head | fields, inf_nan_mode="null")
+    return Record(resource_id, kind, name, outcome.variant, now, brief, document, pack(outcome.arrays), rests_on)
