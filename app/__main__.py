@@ -1,0 +1,5 @@
+"""`python -m app` is the `mortalis` command."""
+
+from app.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,39 @@
+"""The `mortalis` command. Each subcommand imports what it needs, so that help is instant."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from app import __version__
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("mortalis", description="Mortality forecasts and life-insurance reserves.")
+    parser.add_argument("--version", action="version", version=f"mortalis {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    serve = commands.add_parser("serve", help="serve the API; with no broker set, run the jobs too")
+    serve.add_argument("--host", default="127.0.0.1")
+    serve.add_argument("--port", type=int, default=8000)
+    worker = commands.add_parser("worker", help="run jobs from the broker")
+    worker.add_argument("--concurrency", type=int, default=os.cpu_count() or 1, help="processes for each queue")
+    worker.add_argument("--queue", choices=["short", "long"], help="serve one queue only")
+    commands.add_parser("migrate", help="bring the database to this version's schema")
+    commands.add_parser("demo", help="run the whole chain on the example data and print the result")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    # Jobs run side by side, so each keeps to one thread. BLAS reads these when numpy is first imported.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    from app.cli.commands import Refusal, run
+
+    try:
+        return run(arguments)
+    except Refusal as refusal:
+        print(f"mortalis: {refusal}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,71 @@
+"""A job as the API shows it."""
+
+import hashlib
+from datetime import UTC, datetime
+from typing import Any
+
+from fastapi import Response
+from sqlalchemy import Row
+
+from app.db.store import Kind
+from app.http.context import json_response
+from app.jobs.computation import Result
+from app.jobs.ledger import UNFINISHED, Status
+from app.problems import ProblemDetails
+
+# Filled as each computed resource adds its route.
+KINDS: dict[str, Kind] = {}
+
+
+class Job(Result):
+    id: str
+    url: str
+    kind: str
+    status: Status
+    progress: float
+    """From 0 to 1."""
+    attempts: int
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    result_id: str | None
+    result_url: str | None
+    error: ProblemDetails | None
+
+
+def _moment(seconds: float | None) -> datetime | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
+
+
+def job_of(row: Row[Any]) -> Job:
+    return Job(
+        id=row.id,
+        url=f"/v1/jobs/{row.id}",
+        kind=row.kind,
+        status=row.status,
+        progress=round(row.progress, 4),
+        attempts=row.attempt,
+        created_at=datetime.fromtimestamp(row.created_at, UTC),
+        started_at=_moment(row.started_at),
+        finished_at=_moment(row.finished_at),
+        result_id=row.result_id,
+        result_url=row.result_id and KINDS[row.kind].url(row.result_id),
+        error=row.error and ProblemDetails.model_validate_json(row.error),
+    )
+
+
+def job_response(row: Row[Any], status: int = 200, unless: str | None = None) -> Response:
+    """`unless` is an If-None-Match header: the answer is 304 if the job has not changed since."""
+    job = job_of(row)
+    body = job.model_dump_json()
+    headers = {
+        "ETag": f'"{hashlib.blake2b(body.encode(), digest_size=8).hexdigest()}"',
+        "Cache-Control": "no-cache",
+    }
+    if job.status in UNFINISHED:
+        headers["Retry-After"] = "1"
+    if status == 202:
+        headers["Location"] = job.url
+    if unless is not None and headers["ETag"] in unless:
+        return Response(status_code=304, headers=headers)
+    return json_response(body, status, headers)

@@ -1,0 +1,63 @@
+"""Completing the OpenAPI document with problems, and with the bodies that routes parse themselves."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from app.http.errors import PROBLEM_JSON
+from app.problems import ProblemDetails
+
+_PREFIX = "#/components/schemas/"
+_FILES = {"type": "array", "minItems": 1, "items": {"type": "string", "format": "binary"}}
+
+# Each model, and whether it is a form that comes with files.
+_extra_models: dict[type[BaseModel], bool] = {}
+
+
+def reference_to(model: type[BaseModel], with_files: bool = False) -> dict[str, str]:
+    _extra_models[model] = with_files
+    return {"$ref": _PREFIX + model.__name__}
+
+
+def _as_form(schema: dict[str, Any]) -> dict[str, Any]:
+    """A form has no null: an optional field is left out."""
+    fields = {}
+    for name, field in schema["properties"].items():
+        kinds = [kind for kind in field.get("anyOf", [{}]) if kind != {"type": "null"}]
+        rest = {key: value for key, value in field.items() if key != "anyOf" and value is not None}
+        fields[name] = rest | (kinds[0] if len(kinds) == 1 else {"anyOf": kinds})
+    return schema | {
+        "properties": {"files": _FILES} | fields,
+        "required": ["files", *schema.get("required", [])],
+    }
+
+
+def _complete(document: dict[str, Any]) -> None:
+    problem = {"content": {PROBLEM_JSON: {"schema": reference_to(ProblemDetails)}}}
+    schemas = document["components"]["schemas"]
+    extra = models_json_schema([(model, "validation") for model in _extra_models], ref_template=_PREFIX + "{model}")
+    for name, schema in extra[1]["$defs"].items():
+        schemas.setdefault(name, schema)
+    for model, with_files in _extra_models.items():
+        if with_files:
+            schemas[model.__name__] = _as_form(schemas[model.__name__])
+    for unused in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(unused, None)
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            operation["responses"].pop("422", None)
+            operation["responses"]["4XX"] = {"description": "A problem with the request."} | problem
+            operation["responses"]["5XX"] = {"description": "A fault, or an outage with Retry-After."} | problem
+
+
+def complete_openapi(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        if app.openapi_schema is None:
+            _complete(generate())
+        return generate()
+
+    app.openapi = openapi  # type: ignore[method-assign]

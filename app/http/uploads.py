@@ -1,0 +1,135 @@
+"""The routes of a resource that is uploaded, as files with form fields or as JSON."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, ValidationError
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import UploadFile
+
+from app.core.arrays import Tree
+from app.db.idempotency import Once, create_once
+from app.db.store import Kind, Record, Store
+from app.db.tables import new_id
+from app.formats.files import File
+from app.http.collection import add_collection
+from app.http.computed import created
+from app.http.context import CallerStore, IdempotencyKey, once_for
+from app.http.envelopes import uploaded_model
+from app.http.errors import invalid_request
+from app.http.openapi import reference_to
+from app.jobs.computation import Outcome, Result, record_of
+from app.jobs.computation import Request as Named
+from app.problems import Fault, InvalidRequest, UnsupportedMedia
+
+Form = TypeVar("Form", bound=Named)
+Json = TypeVar("Json", bound=Named)
+Parsed = TypeVar("Parsed", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Upload(Generic[Form, Json]):
+    """`form` holds the options that come with files, and `json` is the body that comes without."""
+
+    kind: Kind
+    form: type[Form]
+    json: type[Json]
+    result: type[Result]
+    from_files: Callable[[list[File], Form], Outcome]
+    from_json: Callable[[Json], Outcome]
+
+    def record(self, resource_id: str, name: str | None, outcome: Outcome) -> Record:
+        return record_of(self.kind, resource_id, name, outcome, {"content_hash": _hash(outcome.arrays)}, [])
+
+
+def _hash(tree: Tree) -> str:
+    def digest(value: Any) -> Any:
+        array = np.ascontiguousarray(value)
+        return [array.shape, array.dtype.str, hashlib.sha256(array.tobytes()).hexdigest()]
+
+    return hashlib.sha256(json.dumps(tree, sort_keys=True, default=digest).encode()).hexdigest()
+
+
+def _validated(model: type[Parsed], values: Any) -> Parsed:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise invalid_request([fault | {"loc": ("body", *fault["loc"])} for fault in error.errors()], values) from None
+
+
+def _parsed(model: type[Parsed], body: bytes) -> Parsed:
+    try:
+        values = json.loads(body)
+    except ValueError as error:
+        raise InvalidRequest(f"The body is not valid JSON: {error}") from None
+    return _validated(model, values)
+
+
+async def _files_and_fields(request: Request) -> tuple[list[File], dict[str, str]]:
+    files, fields = [], {}
+    async with request.form(max_files=50) as form:
+        for name, value in form.multi_items():
+            if isinstance(value, UploadFile):
+                files.append(File(value.filename or "file", await value.read()))
+            elif name == "files":
+                # Generated clients send a file that has no name as a plain field.
+                files += [File("file", value.encode())] if value else []
+            elif value:
+                fields[name] = value
+    if not files:
+        detail = "Send at least one file in the form field `files`."
+        raise InvalidRequest(detail, [Fault(detail=detail, pointer="/files")])
+    return files, fields
+
+
+def add_upload(router: APIRouter, upload: Upload[Any, Any], examples: Mapping[str, Tree]) -> None:
+    """Adds create, list, read and delete. `examples` are JSON bodies by their titles."""
+    kind, model = upload.kind, uploaded_model(upload.kind, upload.result)
+
+    def store_once(store: Store, once: Once | None, read: Callable[[], tuple[str | None, Outcome]]) -> Response:
+        resource_id = once and once.earlier(store.engine)
+        if not resource_id:
+            record = upload.record(new_id(), *read())
+            resource_id = create_once(store.engine, once, record.id, lambda open: store.insert(open, record))
+        return created(store, kind, resource_id)
+
+    async def create(request: Request, store: CallerStore, key: IdempotencyKey = None) -> Response:
+        media = request.headers.get("content-type", "").split(";")[0].strip().lower()
+        if media == "multipart/form-data":
+            files, fields = await _files_and_fields(request)
+            options = _validated(upload.form, fields)
+            parts = [options.model_dump_json().encode(), *(file.content for file in files)]
+
+            def read() -> tuple[str | None, Outcome]:
+                return options.name or files[0].name, upload.from_files(files, options)
+
+        elif media == "application/json":
+            parts = [await request.body()]
+
+            def read() -> tuple[str | None, Outcome]:
+                body = _parsed(upload.json, parts[0])
+                return body.name, upload.from_json(body)
+
+        else:
+            raise UnsupportedMedia("Send multipart/form-data with `files` (curl -F files=@FILE), or application/json.")
+        return await run_in_threadpool(lambda: store_once(store, once_for(request, key, *parts), read))
+
+    shown = {title: {"summary": title, "value": body} for title, body in examples.items()}
+    content = {
+        "application/json": {"schema": reference_to(upload.json), "examples": shown},
+        "multipart/form-data": {"schema": reference_to(upload.form, with_files=True)},
+    }
+    router.post(
+        "",
+        name=f"create_{kind.name}",
+        description=upload.form.__doc__,
+        status_code=201,
+        response_model=model,
+        openapi_extra={"requestBody": {"required": True, "content": content}},
+    )(create)
+    add_collection(router, kind, model)

@@ -1,0 +1,52 @@
+"""The FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from sqlalchemy import Engine
+
+from app import __version__
+from app.http.context import Service
+from app.http.errors import answer_with_problems
+from app.http.openapi import complete_openapi
+from app.jobs.broker import Publisher
+from app.jobs.submission import Intake
+from app.jobs.sweeper import Sweeper
+from app.resources.registry import RESOURCES
+from app.settings import Settings
+
+_DESCRIPTION = """Mortality data in, forecasts and reserves out: **dataset → fit → projection → reserve**.
+
+Every example here runs as it stands, on United States death rates from the
+[Human Mortality Database](https://www.mortality.org) (CC BY 4.0). A request that computes answers with a job,
+or with the finished resource if you pass `wait`."""
+
+
+def create_app(settings: Settings, engine: Engine) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        publisher = Publisher(settings)
+        app.state.service = Service(settings, engine, publisher, Intake(settings, publisher.publish))
+        sweeper = Sweeper(engine, settings, publisher.publish)
+        sweeper.start()
+        yield
+        sweeper.stop()
+        publisher.close()
+
+    app = FastAPIOffline(
+        title="Mortalis",
+        version=__version__,
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"tryItOutEnabled": True, "defaultModelsExpandDepth": 0, "validatorUrl": None},
+    )
+    for resource in RESOURCES:
+        app.include_router(resource.router)
+    answer_with_problems(app)
+    complete_openapi(app)
+    return app

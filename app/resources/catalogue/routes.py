@@ -1,0 +1,74 @@
+"""The catalogue of models."""
+
+from functools import cache
+from typing import Any
+
+from fastapi import APIRouter
+
+from app.core.models.base import Model
+from app.core.models.registry import registered, type_of
+from app.jobs.computation import Result
+from app.resources.resource import Resource
+
+
+class CatalogueEntry(Result):
+    type: str
+    title: str
+    family: str
+    description: str
+    formula: str
+    source: str
+    needs: str
+    """What the model asks of the data and of the installation."""
+    needs_counts: bool
+    """True if it can never be fitted to rates alone."""
+    populations: list[int]
+    """The fewest and the most populations that it takes."""
+    jump_off: str
+    forecast_options: list[str]
+    """What its projections accept besides `jump_off`."""
+    example: dict[str, Any]
+    """A `model` field that runs."""
+    options: dict[str, Any]
+    """The JSON Schema of the `model` field."""
+
+
+class Catalogue(Result):
+    items: list[CatalogueEntry]
+
+
+def _entry(model: type[Model]) -> CatalogueEntry:
+    about = model.about
+    data = "Deaths and exposures" if about.needs_counts else "Rates, or deaths and exposures"
+    return CatalogueEntry(
+        type=type_of(model),
+        title=about.title,
+        family=about.family,
+        description=" ".join((model.__doc__ or "").split()),
+        formula=about.formula,
+        source=about.source,
+        needs=f"{data}, for at least {about.least_ages} age(s) and {about.least_years} year(s). {about.needs}".strip(),
+        needs_counts=about.needs_counts,
+        populations=list(about.populations),
+        jump_off=about.jump_off,
+        forecast_options=list(about.forecast_options),
+        example={"type": type_of(model)} | about.example,
+        options=model.model_json_schema(),
+    )
+
+
+@cache
+def _catalogue() -> Catalogue:
+    return Catalogue(items=[_entry(model) for model in registered().values()])
+
+
+router = APIRouter(tags=["models"])
+
+
+@router.get("/v1/models")
+def list_models() -> Catalogue:
+    """Every model that can be fitted, with its formula, options, needs and source."""
+    return _catalogue()
+
+
+RESOURCE = Resource(router)

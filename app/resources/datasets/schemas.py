@@ -1,0 +1,95 @@
+"""Datasets as requests and answers, and how other requests pick from one."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.core.options import Name, Options, Range, ResourceId, Year
+from app.http.envelopes import Matrix
+from app.jobs.computation import Request, Result
+
+Values = list[list[Annotated[float, Field(ge=0, le=1e15)] | None]]
+
+
+class DatasetForm(Request):
+    """Upload mortality data: HMD text files (deaths with exposures, rates, or a life table), long CSV, or JSON."""
+
+    measure: Literal["m", "q"] | None = None
+    """Whether a `rate` column holds central rates m, the default, or probabilities q."""
+
+
+class PopulationValues(Options):
+    """Matrices are [age][year], with null where nothing is known. Give deaths with exposures, or rates."""
+
+    deaths: Values | None = None
+    exposures: Values | None = None
+    """Central exposures, in person-years."""
+    rates: Values | None = None
+
+
+class DatasetJson(Request, PopulationValues):
+    """One population's matrices, or several under `populations`."""
+
+    ages: Annotated[list[Annotated[int, Field(ge=0, le=130)]], Field(min_length=1, max_length=131)]
+    """The first age of each row."""
+    years: Annotated[list[Year], Field(min_length=1, max_length=1000)]
+    open_age: bool = False
+    """Whether the last row covers all higher ages too."""
+    populations: dict[Name, PopulationValues] | None = None
+
+
+class Gaps(Result):
+    missing: int
+    zero_exposure: int
+    zero_deaths: int
+
+
+class PopulationSummary(Result):
+    ages: list[int]
+    years: list[int]
+    has_counts: bool
+    gaps: Gaps
+
+
+class DatasetResult(Result):
+    """Deaths and exposures, or rates alone, by age and year for one or more populations."""
+
+    populations: list[str]
+    ages: list[int]
+    """The first and last age."""
+    years: list[int]
+    """The first and last year."""
+    open_age: bool
+    has_counts: bool
+    """Whether deaths and exposures are known, and not just rates."""
+    by_population: dict[str, PopulationSummary]
+    detected: list[dict[str, str]]
+    """What each file was taken to be."""
+
+
+class DatasetValues(Result):
+    population: str
+    ages: list[int]
+    age_widths: list[int]
+    open_age: bool
+    years: list[int]
+    rates: Matrix
+    deaths: Matrix | None
+    exposures: Matrix | None
+
+
+class PopulationChoice(Options):
+    dataset_id: ResourceId
+    population: Name | None = None
+    """May be left out where the dataset has one."""
+
+
+class Window(Options):
+    ages: Range | None = None
+    """First and last age. By default all up to 100, above which data are thin."""
+    years: Range | None = None
+    """First and last year. By default all."""
+
+
+class Selection(Window, PopulationChoice):
+    """A block of one population."""

@@ -1,0 +1,138 @@
+"""Storing datasets, and picking surfaces from them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.errors import InputError, within
+from app.core.surface import Surface
+from app.db.store import Kind, Store
+from app.formats.datasets import read_dataset
+from app.formats.files import File
+from app.jobs.computation import Outcome
+from app.resources.datasets.schemas import (
+    DatasetForm,
+    DatasetJson,
+    DatasetResult,
+    Gaps,
+    PopulationChoice,
+    PopulationSummary,
+    PopulationValues,
+    Selection,
+    Window,
+)
+
+DATASET = Kind("dataset", "datasets")
+
+_DEFAULT_LAST_AGE = 100
+
+
+def age_range(surface: Surface) -> list[int]:
+    return [int(surface.ages[0]), int(surface.ages[-1] + surface.widths[-1] - 1)]
+
+
+def year_range(surface: Surface) -> list[int]:
+    return [int(surface.years[0]), int(surface.years[-1])]
+
+
+def outcome_of(surfaces: list[Surface], detected: list[dict[str, str]]) -> Outcome:
+    summaries = {
+        surface.name: PopulationSummary(
+            ages=age_range(surface),
+            years=year_range(surface),
+            has_counts=surface.has_counts,
+            gaps=Gaps(**surface.gaps()),
+        )
+        for surface in surfaces
+    }
+    ages = [age for summary in summaries.values() for age in summary.ages]
+    years = [year for summary in summaries.values() for year in summary.years]
+    result = DatasetResult(
+        populations=list(summaries),
+        ages=[min(ages), max(ages)],
+        years=[min(years), max(years)],
+        open_age=any(surface.open_age for surface in surfaces),
+        has_counts=all(surface.has_counts for surface in surfaces),
+        by_population=summaries,
+        detected=detected,
+    )
+    brief = result.model_dump(include={"populations", "ages", "years"})
+    return Outcome(result, {"surfaces": [surface.to_tree() for surface in surfaces]}, brief=brief)
+
+
+def from_files(files: list[File], options: DatasetForm) -> Outcome:
+    return outcome_of(*read_dataset(files, options.measure))
+
+
+def from_json(body: DatasetJson) -> Outcome:
+    for name, values in (("ages", body.ages), ("years", body.years)):
+        if (np.diff(values) <= 0).any():
+            raise InputError(f"The {name} must rise, with no repeats.", f"/{name}")
+    if not body.populations:
+        return outcome_of([_json_surface("total", body, body)], [{"layout": "json"}])
+    if body.deaths or body.exposures or body.rates:
+        raise InputError("Give the matrices either under `populations` or beside it, not both.", "/populations")
+    surfaces = []
+    for name, population in body.populations.items():
+        with within(f"/populations/{name}"):
+            surfaces.append(_json_surface(name, population, body))
+    return outcome_of(surfaces, [{"layout": "json"}])
+
+
+def _json_surface(name: str, population: PopulationValues, body: DatasetJson) -> Surface:
+    ages, years = np.array(body.ages), np.arange(body.years[0], body.years[-1] + 1)
+    matrices: dict[str, Floats] = {}
+    for quantity in PopulationValues.model_fields:
+        if (rows := getattr(population, quantity)) is not None:
+            if len(rows) != len(ages) or any(len(row) != len(body.years) for row in rows):
+                shape = f"{len(ages)} rows, one for each age, of {len(body.years)} values, one for each year"
+                raise InputError(f"`{quantity}` must have {shape}.", f"/{quantity}")
+            matrices[quantity] = np.full((len(ages), len(years)), np.nan)
+            matrices[quantity][:, np.array(body.years) - years[0]] = np.array(rows, dtype=float)
+    widths = np.diff(ages)
+    last = 1 if body.open_age or len(ages) == 1 else widths[-1]
+    with within("/rates"):
+        return Surface.assemble(name, ages, np.append(widths, last), body.open_age, years, **matrices)
+
+
+def load_population(store: Store, choice: PopulationChoice, pointer: str = "") -> Surface:
+    """`pointer` is where the choice stands in the request."""
+    stored = store.arrays(DATASET, choice.dataset_id, f"{pointer}/dataset_id")["surfaces"]
+    surfaces = [Surface.from_tree(tree) for tree in stored]
+    return surfaces[population_index(surfaces, choice.population, f"{pointer}/population")]
+
+
+def population_index(surfaces: list[Surface], name: str | None, pointer: str) -> int:
+    names = [surface.name for surface in surfaces]
+    if name is None and len(names) == 1:
+        return 0
+    if name not in names:
+        raise InputError(f"Set `population` to one of: {', '.join(names)}.", pointer)
+    return names.index(name)
+
+
+def load_surfaces(store: Store, choices: list[PopulationChoice], window: Window, pointers: list[str]) -> list[Surface]:
+    """The same ages and years of several populations, by default those that they share, under distinct names."""
+    whole = [load_population(store, *choice) for choice in zip(choices, pointers, strict=True)]
+    first, last = (
+        max(age_range(surface)[0] for surface in whole),
+        min(age_range(surface)[1] for surface in whole),
+    )
+    ages = window.ages or [first, min(last, _DEFAULT_LAST_AGE) if first < _DEFAULT_LAST_AGE else last]
+    years = window.years or [max(year_range(s)[0] for s in whole), min(year_range(s)[1] for s in whole)]
+    if ages[0] > ages[1] or years[0] > years[1]:
+        raise InputError("The populations have no ages or no years in common.", "/populations")
+    surfaces = [surface.select(ages, years) for surface in whole]
+    if any(not np.array_equal(surface.ages, surfaces[0].ages) for surface in surfaces):
+        raise InputError("The populations have different age bands.", "/populations")
+    if len({surface.name for surface in surfaces}) < len(surfaces):
+        names = [f"{choice.dataset_id}:{surface.name}" for choice, surface in zip(choices, surfaces, strict=True)]
+        if len(set(names)) < len(names):
+            raise InputError("The same population is listed twice.", "/populations")
+        surfaces = [replace(surface, name=name) for surface, name in zip(surfaces, names, strict=True)]
+    return surfaces
+
+
+def load_selection(store: Store, selection: Selection) -> Surface:
+    return load_surfaces(store, [selection], selection, [""])[0]

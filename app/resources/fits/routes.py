@@ -1,0 +1,48 @@
+"""Routes of fits."""
+
+from typing import Annotated
+
+from app.http.collection import id_of, router_for
+from app.http.computed import add_computed
+from app.http.context import CallerStore
+from app.resources.datasets.routes import Population
+from app.resources.datasets.service import DATASET
+from app.resources.fits.schemas import FittedRates
+from app.resources.fits.service import FIT, FITTING, load_fit
+from app.resources.resource import Resource, computed_example
+
+_US_WOMEN = {
+    "name": "Lee-Carter, US women",
+    "dataset_id": DATASET.example_id,
+    "population": "female",
+    "ages": [0, 100],
+    "years": [1960, 2019],
+    "model": {"type": "lee_carter"},
+}
+_US_MEN = _US_WOMEN | {"name": "Lee-Carter, US men", "population": "male"}
+
+router = router_for(FIT)
+add_computed(router, FITTING, {"Lee-Carter on US women": _US_WOMEN})
+
+
+@router.get("/{id}/rates")
+def read_fitted_rates(store: CallerStore, id: Annotated[str, id_of(FIT)], population: Population = None) -> FittedRates:
+    """The fitted central rates beside the observed ones."""
+    stored = load_fit(store, id, population)
+    return FittedRates(
+        population=stored.surface.name,
+        ages=stored.surface.ages.tolist(),
+        years=stored.surface.years.tolist(),
+        fitted=stored.fit.fitted_rates[stored.population].tolist(),
+        observed=stored.surface.rates.tolist(),
+    )
+
+
+RESOURCE = Resource(
+    router,
+    FITTING,
+    {
+        FIT.example_id: computed_example(FITTING, _US_WOMEN),
+        f"{FIT.example_id}-male": computed_example(FITTING, _US_MEN),
+    },
+)

@@ -1,0 +1,115 @@
+"""Fitting a model, and loading a stored fit."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+
+from pydantic import TypeAdapter
+
+from app.core.arrays import plain
+from app.core.models.base import Fit, Model
+from app.core.models.catalogue import AnyModel
+from app.core.projection.forecaster import Forecaster, ForecastOptions
+from app.core.runner import Runner
+from app.core.surface import Surface
+from app.db.store import Kind, Store
+from app.jobs.computation import Computation, Outcome, Plan
+from app.resources.datasets.schemas import Gaps, PopulationChoice
+from app.resources.datasets.service import age_range, load_surfaces, population_index, year_range
+from app.resources.fits.schemas import FitRequest, FitResult
+
+FIT = Kind("fit", "fits")
+
+_NOT_CONVERGED = "The fit did not converge, so do not rely on it."
+
+
+def _surfaces(store: Store, request: FitRequest) -> list[Surface]:
+    if request.dataset_id is not None:
+        choice = PopulationChoice(dataset_id=request.dataset_id, population=request.population)
+        return load_surfaces(store, [choice], request, [""])
+    choices = request.populations or []
+    return load_surfaces(store, choices, request, [f"/populations/{index}" for index in range(len(choices))])
+
+
+def _plan(store: Store, request: FitRequest) -> Plan[FitRequest]:
+    surfaces = _surfaces(store, request)
+    filled = {
+        "ages": age_range(surfaces[0]),
+        "years": year_range(surfaces[0]),
+        "population": None if request.populations else surfaces[0].name,
+        "model": request.model.resolve(surfaces),
+    }
+    return Plan(request.model_copy(update=filled), request.model.about.seconds * len(surfaces))
+
+
+def _gap_warnings(gaps: Counter[str]) -> list[str]:
+    notes = {
+        "missing": "{} cells are missing, and are left out of the fit.",
+        "zero_exposure": "{} cells have zero exposure, and are left out of the fit.",
+        "zero_deaths": "{} cells have zero deaths. A likelihood of counts takes them as they are; a model of "
+        "log rates counts half a death, or leaves the cell out if only rates are known.",
+    }
+    return [note.format(gaps[name]) for name, note in notes.items() if gaps[name]]
+
+
+def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
+    surfaces = _surfaces(store, request)
+    fit = request.model.fit(surfaces, runner)
+    gaps: Counter[str] = Counter()
+    for surface in surfaces:
+        gaps.update(surface.gaps())
+    score = fit.log_likelihood
+    result = FitResult(
+        model=request.model.type,
+        populations=[surface.name for surface in fit.surfaces],
+        ages=fit.surfaces[0].ages.tolist(),
+        years=fit.surfaces[0].years.tolist(),
+        converged=fit.converged,
+        iterations=fit.iterations,
+        log_likelihood=score,
+        deviance=fit.deviance,
+        parameter_count=fit.parameter_count,
+        observations=fit.observations,
+        aic=None if score is None else 2 * fit.parameter_count - 2 * score,
+        bic=None if score is None else fit.parameter_count * math.log(fit.observations) - 2 * score,
+        gaps=Gaps(**gaps),
+        parameters=plain(fit.parameters),
+    )
+    warnings = ([] if fit.converged else [_NOT_CONVERGED]) + fit.warnings + _gap_warnings(gaps)
+    return Outcome(result, fit.to_tree(), warnings, request.model.type, {"populations": result.populations})
+
+
+FITTING = Computation(FIT, FitRequest, FitResult, _plan, _run)
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    """One population of a stored fit."""
+
+    model: Model
+    fit: Fit
+    population: int
+
+    @property
+    def surface(self) -> Surface:
+        return self.fit.surfaces[self.population]
+
+    def forecaster(self, options: ForecastOptions, runner: Runner) -> Forecaster:
+        """This may be heavy, as with a bootstrap, so call it in a worker."""
+        forecaster = self.model.forecaster(self.fit, self.model.resolve_forecast(options), self.population, runner)
+        if not self.fit.converged:
+            forecaster.warnings.insert(0, _NOT_CONVERGED)
+        return forecaster
+
+
+@cache
+def _models() -> TypeAdapter[Model]:
+    return TypeAdapter(AnyModel)
+
+
+def load_fit(store: Store, fit_id: str, population: str | None, pointer: str = "") -> StoredFit:
+    """`pointer` is the part of the request that holds `fit_id` and `population`."""
+    model = _models().validate_python(store.brief(FIT, fit_id, f"{pointer}/fit_id")["request"]["model"])
+    fit = Fit.from_tree(store.arrays(FIT, fit_id))
+    return StoredFit(model, fit, population_index(fit.surfaces, population, f"{pointer}/population"))

@@ -1,0 +1,95 @@
+"""Routes of jobs."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Response
+from fastapi.responses import StreamingResponse
+from starlette.concurrency import run_in_threadpool
+
+from app.core.options import ID_PATTERN
+from app.db.engine import OUTAGES
+from app.http.collection import AnyId, Cursor, Limit
+from app.http.context import CallerStore
+from app.http.job_view import Job, job_of, job_response
+from app.jobs import ledger
+from app.jobs.computation import Result
+from app.problems import NotFound
+from app.resources.resource import Resource
+
+_EVENT_SECONDS = 0.2
+# Proxies close a stream that stays silent.
+_QUIET_LOOKS = 50
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+
+class JobPage(Result):
+    items: list[Job]
+    next_cursor: str | None
+
+
+@router.get("")
+def list_jobs(
+    store: CallerStore,
+    limit: Limit = 50,
+    cursor: Cursor = None,
+    status: ledger.Status | None = None,
+    kind: Annotated[str | None, Query(pattern=ID_PATTERN)] = None,
+) -> JobPage:
+    """Newest first."""
+    rows, following = ledger.page(store.engine, store.workspace, limit, cursor, status=status, kind=kind)
+    return JobPage(items=[job_of(row) for row in rows], next_cursor=following)
+
+
+@router.get("/{id}", response_model=Job, responses={304: {"description": "Unchanged since the given ETag."}})
+def read_job(store: CallerStore, id: AnyId, if_none_match: Annotated[str | None, Header()] = None) -> Response:
+    """Poll a job. While it is unfinished, `Retry-After` says when to ask again."""
+    return job_response(ledger.find(store.engine, store.workspace, id), unless=if_none_match)
+
+
+@router.post("/{id}/cancel", response_model=Job)
+def cancel_job(store: CallerStore, id: AnyId) -> Response:
+    """A cancelled job stores nothing. One that has already finished answers 409."""
+    return job_response(ledger.cancel(store.engine, store.workspace, id))
+
+
+@router.delete("/{id}", status_code=204)
+def delete_job(store: CallerStore, id: AnyId) -> None:
+    """Stop the job if it is unfinished, and forget it. Its result stays."""
+    ledger.remove(store.engine, store.workspace, id)
+
+
+@router.get(
+    "/{id}/events",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}},
+)
+async def follow_job(store: CallerStore, id: AnyId) -> Response:
+    """Server-sent events: the job whenever it changes, until it has finished."""
+
+    async def look() -> Job:
+        return job_of(await run_in_threadpool(ledger.find, store.engine, store.workspace, id))
+
+    async def events(job: Job) -> AsyncIterator[str]:
+        shown, quiet = None, 0
+        while True:
+            quiet += 1
+            if job != shown or quiet > _QUIET_LOOKS:
+                yield f"data: {job.model_dump_json()}\n\n" if job != shown else ": waiting\n\n"
+                shown, quiet = job, 0
+            if job.status not in ledger.UNFINISHED:
+                return
+            await asyncio.sleep(_EVENT_SECONDS)
+            try:
+                job = await look()
+            except (NotFound, *OUTAGES):
+                return
+
+    return StreamingResponse(
+        events(await look()), media_type="text/event-stream", headers={"Cache-Control": "no-cache"}
+    )
+
+
+RESOURCE = Resource(router)

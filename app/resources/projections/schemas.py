@@ -1,0 +1,75 @@
+"""Projections as requests and answers."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from app.core.options import Levels, Name, PathCount, ResourceId, Seed
+from app.core.projection.forecaster import ForecastOptions
+from app.http.envelopes import Matrix
+from app.jobs.computation import Request, Result
+
+
+class ProjectionRequest(Request, ForecastOptions):
+    """Project a fit: the central path, quantiles from simulated paths, and life expectancy."""
+
+    fit_id: ResourceId
+    population: Name | None = None
+    """For a fit of several populations."""
+    horizon: int = Field(50, ge=1, le=200)
+    """Years after the last fitted one."""
+    paths: PathCount = 10_000
+    seed: Seed = 1
+    quantiles: Levels = Field([0.025, 0.5, 0.975])
+    sampling_noise: bool = False
+    """Add Poisson noise at the last observed exposures, to compare with observed rates."""
+    life_expectancy_ages: Annotated[list[Annotated[int, Field(ge=0, le=120)]], Field(max_length=25)] | None = None
+    """By default the youngest fitted age, and 65 if it is older."""
+
+
+class ClosedAges(Result):
+    """The central path at the single ages above the fitted ones, by Kannisto's law."""
+
+    ages: list[int]
+    central: Matrix
+
+
+class PeriodExpectancy(Result):
+    """[age][year], from the rates of each year alone."""
+
+    central: Matrix
+    quantiles: dict[str, Matrix]
+
+
+class CohortExpectancy(Result):
+    """By age, for the lives of that age on 1 January of `year`, with all later improvements."""
+
+    year: int
+    central: list[float]
+    quantiles: dict[str, list[float]]
+
+
+class LifeExpectancy(Result):
+    """Complete expectancy, with a constant force of mortality in each cell and 120 as the open age."""
+
+    ages: list[int]
+    period: PeriodExpectancy
+    cohort: CohortExpectancy
+
+
+class ProjectionResult(Result):
+    """Future central death rates, as [age][year]."""
+
+    model: str
+    population: str
+    ages: list[int]
+    years: list[int]
+    central: Matrix
+    """The path with every innovation at zero."""
+    quantiles: dict[str, Matrix]
+    quantile_error: float
+    """The most that binning moves any quantile, in log rates. It leaves out Monte Carlo error."""
+    uncertainty: list[str]
+    """The sources that the quantiles include."""
+    closed: ClosedAges
+    life_expectancy: LifeExpectancy

@@ -1,0 +1,103 @@
+"""Valuing one contract, as a stored reserve or as a quote."""
+
+import numpy as np
+
+from app.core.arrays import Floats, Tree
+from app.core.options import level_key
+from app.core.reserving.methods import MonteCarlo
+from app.core.reserving.surface import ReserveSurface
+from app.core.reserving.valuation import value_contract
+from app.core.runner import Runner
+from app.db.store import Kind, Store
+from app.jobs.computation import Computation, Outcome, Plan
+from app.problems import InvalidRequest
+from app.resources.reserves.case import Case, prepare
+from app.resources.reserves.schemas import CashFlows, Distribution, ReserveRequest, ReserveResult
+
+RESERVE = Kind("reserve", "reserves")
+
+_HISTOGRAM_BINS = 60
+# The surface, its sensitivities, the variance and the cash flows each cost about one more solution.
+_DETAIL_COST = 8
+
+
+def distribution_of(samples: Floats, levels: list[float]) -> Distribution:
+    low, high = float(samples.min()), float(samples.max())
+    margin = 1e-9 * max(abs(low), abs(high), 1.0)
+    counts, edges = np.histogram(samples, _HISTOGRAM_BINS, (low - margin, high + margin))
+    quantiles = dict(zip(map(level_key, levels), np.quantile(samples, levels).tolist(), strict=True))
+    return Distribution(sd=samples.std(ddof=1), quantiles=quantiles, bin_edges=edges.tolist(), counts=counts.tolist())
+
+
+def headline(case: Case, runner: Runner) -> Tree:
+    """The fields of a `QuoteResult`."""
+    valuation = value_contract(case.engine, case.request.contract.premium, runner)
+    estimate, levels = (
+        valuation.estimate,
+        case.method.quantiles if isinstance(case.method, MonteCarlo) else [],
+    )
+    return {
+        "value": estimate.value,
+        "premium": valuation.premium,
+        "net_premium": valuation.net_premium,
+        "premium_error_estimate": valuation.premium_error,
+        "method": case.method.type,
+        "error_estimate": estimate.error,
+        "standard_error": estimate.standard_error,
+        "distribution": None if estimate.samples is None else distribution_of(estimate.samples, levels),
+        "settings": case.engine.settings,
+        "correlation": None if case.correlation is None else case.correlation.tolist(),
+    }
+
+
+def warnings_of(case: Case) -> list[str]:
+    return list(dict.fromkeys(case.basis.warnings + case.engine.warnings))
+
+
+def _plan(store: Store, request: ReserveRequest) -> Plan[ReserveRequest]:
+    case = prepare(store, request, None)
+    repeats = 1 if isinstance(case.method, MonteCarlo) else _DETAIL_COST
+    return Plan(case.request, case.setup_seconds + repeats * case.engine.seconds, 500)
+
+
+def _run(store: Store, request: ReserveRequest, runner: Runner) -> Outcome:
+    with runner.part(0.0, 0.1):
+        case = prepare(store, request, runner)
+    split = 0.8 if isinstance(case.method, MonteCarlo) else 0.2
+    with runner.part(0.1, split):
+        fields = headline(case, runner)
+    with runner.part(split, 1.0):
+        details = case.engine.details(fields["premium"], runner)
+    states, (benefits, expenses, premiums) = case.policy.states, details.cash_flows.T
+
+    def by_state(values: Floats) -> dict[str, list[float]]:
+        return dict(zip(states, values.T.tolist(), strict=True))
+
+    result = ReserveResult(
+        **fields,
+        variance=details.variance,
+        states=states,
+        times=list(range(len(details.probabilities))),
+        reserves=None if details.reserves is None else by_state(details.reserves),
+        probabilities=by_state(details.probabilities),
+        cash_flows=CashFlows(
+            benefits=benefits.tolist(),
+            expenses=expenses.tolist(),
+            premiums=premiums.tolist(),
+            net=(benefits + expenses - premiums).tolist(),
+        ),
+        has_surface=details.surface is not None,
+    )
+    arrays = {} if details.surface is None else {"surface": vars(details.surface)}
+    return Outcome(result, arrays, warnings_of(case), request.contract.type)
+
+
+RESERVING = Computation(RESERVE, ReserveRequest, ReserveResult, _plan, _run)
+
+
+def load_surface(store: Store, reserve_id: str) -> ReserveSurface:
+    if "surface" not in (arrays := store.arrays(RESERVE, reserve_id)):
+        raise InvalidRequest(
+            "This reserve has no surface: simulated paths look ahead. Value it by ode or pde to get one."
+        )
+    return ReserveSurface(**arrays["surface"])

@@ -1,0 +1,1 @@
+"""The Celery workers: tasks take an id, and the job ledger does the rest."""

@@ -1,0 +1,18 @@
+"""The Celery app with its tasks, the same in every mode."""
+
+from celery import Celery
+
+from app.jobs.broker import RUN_JOB, celery_app
+from app.jobs.execution import Executor
+
+
+def worker_app(executor: Executor) -> Celery:
+    app = celery_app(executor.settings)
+
+    def run_job(job_id: str) -> None:
+        executor.run_job(job_id)
+
+    app.task(run_job, name=RUN_JOB, shared=False)
+    # The threads pool looks tasks up in the default app, so a process can hold only one service.
+    app.set_default()
+    return app
