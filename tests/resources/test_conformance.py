@@ -1,0 +1,91 @@
+"""What every registered model must do, over HTTP."""
+
+import numpy as np
+import pytest
+
+from app.core.models.base import Fit
+from app.core.models.registry import registered
+from app.core.processes.shocks import Shocks, generator
+from app.core.projection.forecaster import ForecastOptions
+from app.core.runner import Runner
+from app.db.packing import pack, unpack
+from tests.support.shared import surface
+
+AGES, YEARS = [65, 89], [1975, 2019]
+
+# Options that keep a slow model's test short.
+QUICK = {}
+
+pytestmark = pytest.mark.parametrize("kind", list(registered()))
+
+
+def options_of(kind):
+    return {"type": kind} | registered()[kind].about.example | QUICK.get(kind, {})
+
+
+def populations_of(kind):
+    return ["female", "male"][: registered()[kind].about.populations[0]]
+
+
+def fit_request(kind, dataset_id):
+    choices = [{"dataset_id": dataset_id, "population": name} for name in populations_of(kind)]
+    source = choices[0] if len(choices) == 1 else {"populations": choices}
+    return source | {"ages": AGES, "years": YEARS, "model": options_of(kind)}
+
+
+def annuity(api, fit):
+    body = {
+        "contract": {"type": "annuity", "age": 65, "term": 25},
+        "mortality": {"type": "fit", "fit_id": fit["id"], "population": "female"},
+        "interest": {"type": "annual", "rate": 0.03},
+        "method": {"type": "monte_carlo", "paths": 500},
+    }
+    return api.create("reserves", body)
+
+
+def test_fits_projects_and_prices_real_data(api, kind):
+    fit = api.create("fits", fit_request(kind, api.dataset("NOR")))
+    rates = api.read(f"{fit['url']}/rates", population="female")
+    misfit = np.log(np.array(rates["fitted"], float) / np.array(rates["observed"], float))
+    assert np.nanmean(np.abs(misfit)) < 0.25
+
+    body = {"fit_id": fit["id"], "population": "female", "horizon": 30, "paths": 600}
+    first, again, other = (api.create("projections", body | {"seed": seed}) for seed in (1, 1, 2))
+    low, high = (np.array(first["quantiles"][level], float) for level in ("0.025", "0.975"))
+    assert (np.isfinite(np.array(first["central"], float)) & (low > 0) & (low <= high)).all()
+    assert first["quantiles"] == again["quantiles"]
+    assert first["quantiles"] != other["quantiles"]
+
+    # Norway's own rates of 2019 give 14.9, and no improvement takes it near the certain 17.9.
+    assert 13.5 < annuity(api, fit)["value"] < 16.5
+
+
+def test_survives_zero_deaths_and_holes(api, kind):
+    populations = {}
+    for name in ("female", "male"):
+        small = surface("ISL", name, AGES, YEARS)
+        deaths, exposures = small.deaths.astype(object), small.exposures.astype(object)
+        deaths[[0, 3, 3], [44, 10, 11]] = 0
+        deaths[[5, 20], [20, 44]] = None
+        deaths[24, 0] = exposures[24, 0] = 0
+        populations[name] = {"deaths": deaths.tolist(), "exposures": exposures.tolist()}
+    body = {"ages": small.ages.tolist(), "years": small.years.tolist(), "populations": populations}
+    fit = api.create("fits", fit_request(kind, api.create("datasets", body)["id"]))
+    assert fit["gaps"]["missing"] >= 2
+    assert any("zero deaths" in warning for warning in fit["warnings"])
+    assert 12 < annuity(api, fit)["value"] < 17
+
+
+def test_storage_changes_no_path(kind):
+    surfaces = [surface("NOR", name, AGES, YEARS) for name in populations_of(kind)]
+    model = registered()[kind].model_validate(options_of(kind)).resolve(surfaces)
+    fit = model.fit(surfaces, Runner())
+    reloaded = type(model).model_validate_json(model.model_dump_json())
+
+    def paths(model, fit):
+        forecaster = model.forecaster(fit, model.resolve_forecast(ForecastOptions()), 0, Runner())
+        return forecaster.simulate(5, Shocks(generator(1), 4, antithetic=True)).grid(25, np.arange(5))
+
+    np.testing.assert_allclose(
+        paths(reloaded, Fit.from_tree(unpack(pack(fit.to_tree())))), paths(model, fit), rtol=1e-12
+    )
