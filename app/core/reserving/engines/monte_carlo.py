@@ -112,7 +112,8 @@ class MonteCarloEngine(Engine):
 
         The response to a force's deviation from its mean has expectation zero, and follows the value closely.
         """
-        steps, controls = self._timeline.steps, []
+        steps = self._timeline.steps
+        controls: list[tuple[RandomForce, Floats, Floats]] = []
         forces = {id(force): force for force in [*(life.force for life in self.basis.lives), self.basis.interest]}
         for force in forces.values():
             if isinstance(force, RandomForce) and (mean := force.mean(steps)) is not None:

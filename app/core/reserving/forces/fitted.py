@@ -30,7 +30,7 @@ class FittedForce(RandomForce):
         self.forecaster, self.age, self.lag, self.scenario = forecaster, age, lag, scenario
         self.first_year = -lag
         self._closure = Closure(forecaster.surface)
-        self._central = np.empty((0, 0))
+        self._central: Floats = np.empty((0, 0))
         self._markov = forecaster if isinstance(forecaster, FactorForecaster) and forecaster.is_markov else None
         self.axes = None
         if self._markov is not None:
