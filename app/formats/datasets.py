@@ -8,8 +8,8 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.surface import Surface
+from app.formats._old_table import Table, read_table
 from app.formats.files import File
-from app.formats.table import Table, read_table
 
 Measure = Literal["m", "q"]
 

@@ -1,68 +1,186 @@
-"""A text file as named columns, with each row's place in the file."""
+"""Named columns with typed accessors, whose errors name the file, row and column."""
 
-import csv
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from app.core.arrays import Floats
-from app.formats.files import File, file_error
-from app.problems import InvalidFile
+from app.core.arrays import Bools, Floats, Ints
+from app.core.errors import listed
+from app.formats.cells import CellError, numbers, shown
+from app.formats.cells.ages import AgeBand, parse_age
+from app.formats.cells.dates import parse_dates
+from app.formats.cells.names import folded, sexes_of
+from app.formats.containers.sheet import SPACES, Cells
+from app.formats.files import file_error
+from app.formats.options import DecimalMark, FileOptions
+from app.problems import Fault, InvalidFile
 
-_MISSING = {"", ".", "na", "n/a", "nan", "null"}
+Value = TypeVar("Value")
+
+_MOST_FAULTS = 20
+_SAMPLE_ROWS = 2000
+_TRUE = {"true", "yes", "y", "t", "1", "ja", "j", "wahr", "oui", "vrai", "si", "verdadero", "vero"}
+_FALSE = {"false", "no", "n", "f", "0", "nein", "falsch", "non", "faux", "falso"}
 
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` are keyed by lower-case header. `title` is the text above the header."""
+    """A column goes by its name in the reader's vocabulary, or else by its header as written.
+
+    `rows` are the rows' numbers in the file, and an `index` counts the table's own rows from 0.
+    `detected` grows as columns are read, so take it last.
+    """
 
     file: str
     title: str
-    columns: dict[str, list[str]]
-    rows: list[int]
+    notes: str
+    cells: dict[str, Cells]
+    headers: dict[str, str]
+    rows: Ints
+    options: FileOptions
+    detected: dict[str, str]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.cells
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.cells)
+
+    def find(self, name: str) -> str | None:
+        """The column that a user means by this name or header, whatever its case and punctuation."""
+        if name in self:
+            return name
+        found = [column for column in self.cells if folded(name) in (folded(column), folded(self.headers[column]))]
+        return found[0] if len(found) == 1 else None
+
+    def take(self, kept: Bools) -> Self:
+        mask = pa.array(kept)
+        return replace(self, cells={name: c.filter(mask) for name, c in self.cells.items()}, rows=self.rows[kept])
 
     def error(self, detail: str, index: int | None = None, column: str | None = None) -> InvalidFile:
-        return file_error(self.file, detail, None if index is None else self.rows[index], column)
+        row = None if index is None else int(self.rows[index])
+        return file_error(self.file, detail, row, column and self.headers.get(column, column))
 
-    def numbers(self, column: str) -> Floats:
-        """The column's values, NaN where one is marked as missing."""
-        values = np.full(len(self.rows), np.nan)
-        for index, cell in enumerate(self.columns[column]):
-            if cell.lower() not in _MISSING:
-                try:
-                    values[index] = float(cell)
-                except ValueError:
-                    raise self.error(f"{cell[:40]!r} is not a number.", index, column) from None
-        if np.isinf(values).any():
-            raise self.error("The value is not finite.", int(np.isinf(values).argmax()), column)
+    def refuse(self, wrong: Bools, column: str | None, detail: str) -> None:
+        """Raises if any row is wrong, and lists the first twenty."""
+        if len(indices := np.flatnonzero(wrong)):
+            first, rows = self.error(detail, int(indices[0]), column), self.rows[indices[:_MOST_FAULTS]].tolist()
+            more = f" The same holds in {len(indices) - 1:,} more of its rows." if len(indices) > 1 else ""
+            header = first.faults[0].column
+            raise InvalidFile(
+                first.detail + more, [Fault(detail=detail, file=self.file, row=row, column=header) for row in rows]
+            )
+
+    def missing(self, column: str) -> Bools:
+        """The cells that are empty or say NA, or one of its kin."""
+        return numbers.is_missing(self._cells(column))
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether most cells that are not missing hold numbers. A stray word is then an error, not a category."""
+        distinct, counts = self._cells(column).value_counts().flatten()
+        counts = counts.to_numpy()
+        return bool(counts[numbers.is_number(distinct)].sum() > counts[~numbers.is_missing(distinct)].sum() / 2)
+
+    def has_percent_signs(self, column: str) -> Bools:
+        return numbers.flags(pc.ends_with(self._cells(column), "%"))
+
+    def numbers(self, column: str, required: bool = False) -> Floats:
+        """Finite values, with NaN where one is missing, unless that is refused. 3% is 0.03."""
+        typed = "separator" not in self.detected
+        try:
+            values, mark = numbers.parse_numbers(self._cells(column), self.options.decimal, self._likely_mark, typed)
+        except CellError as error:
+            raise self.error(error.detail, error.index, column) from None
+        if mark:
+            self.detected["decimal"] = mark
+        self.refuse(np.isnan(values) & required, column, "The value is missing.")
         return values
 
+    def integers(self, column: str, lowest: int, highest: int) -> Ints:
+        values = self.numbers(column, required=True)
+        wrong = (values != np.round(values)) | (values < lowest) | (values > highest)
+        self.refuse(wrong, column, f"The value must be a whole number from {lowest} to {highest}.")
+        return values.astype(np.int64)
 
-def read_table(file: File, required: Collection[str]) -> Table:
-    """Comma-separated or space-aligned text, whose header is the first line with all the required names."""
-    try:
-        lines = file.content.decode("utf-8-sig").splitlines()
-    except UnicodeDecodeError:
-        raise file_error(file.name, "This is not UTF-8 text.") from None
-    for start, line in enumerate(lines[:50]):
-        commas = "," in line
-        header = [name.strip(' "').lower() for name in line.split("," if commas else None)]
-        if set(required) <= set(header):
-            body = lines[start + 1 :]
-            records = csv.reader(body) if commas else (row.split() for row in body)
-            numbered = [(row, cells) for row, cells in enumerate(records, start + 2) if any(cells)]
-            return _table(file.name, " ".join(lines[:start]), header, numbered)
-    raise file_error(file.name, f"No header with the columns {' and '.join(required)} was found.")
+    def text(self, column: str) -> list[str]:
+        """The cells as written, trimmed. `categories` is faster where values repeat."""
+        return self._cells(column).to_pylist()
 
+    def categories(self, column: str) -> tuple[list[str], Ints]:
+        """The distinct cells as written, in order of appearance, and each row's index among them."""
+        encoded = self._cells(column).dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
 
-def _table(file: str, title: str, header: list[str], numbered: list[tuple[int, list[str]]]) -> Table:
-    if not numbered:
-        raise file_error(file, "There are no rows below the header.")
-    if repeated := [name for name in header if name and header.count(name) > 1]:
-        raise file_error(file, "The header names this column twice.", column=repeated[0])
-    for row, cells in numbered:
-        if len(cells) != len(header):
-            raise file_error(file, f"The row has {len(cells)} values, but the header has {len(header)}.", row)
-    columns = {name: [cells[place].strip() for _, cells in numbered] for place, name in enumerate(header)}
-    return Table(file, title, columns, [row for row, _ in numbered])
+    def parsed(self, column: str, parse: Callable[[str], Value]) -> tuple[list[Value], Ints]:
+        """As `categories`, with each distinct cell passed through `parse`, which may raise CellError."""
+        labels, codes = self.categories(column)
+        values = []
+        for code, label in enumerate(labels):
+            try:
+                values.append(parse(label))
+            except CellError as error:
+                self.refuse(codes == code, column, error.detail)
+        return values, codes
+
+    def booleans(self, column: str) -> Bools:
+        def parse(cell: str) -> bool:
+            word = folded(cell.removesuffix(".0").removesuffix(",0"))
+            if word not in _TRUE | _FALSE or cell.startswith(("-", ".", ",")):
+                raise CellError(f"{shown(cell)} is neither true nor false.")
+            return word in _TRUE
+
+        values, codes = self.parsed(column, parse)
+        return np.array(values, dtype=bool)[codes]
+
+    def sexes(self, column: str) -> tuple[list[str], Ints]:
+        """As `categories`, with each word for a sex as female, male or total. Other labels stay as written."""
+        labels, codes = self.categories(column)
+        named = [sex or label for sex, label in zip(sexes_of(labels), labels, strict=True)]
+        places = {name: place for place, name in enumerate(dict.fromkeys(named))}
+        return list(places), np.array([places[name] for name in named], dtype=np.int64)[codes]
+
+    def ages(self, column: str) -> tuple[list[AgeBand], Ints]:
+        """The distinct whole ages or age groups, in rising order, and each row's index among them."""
+        bands, codes = self.parsed(column, parse_age)
+        places = {band: place for place, band in enumerate(sorted(set(bands)))}
+        return list(places), np.array([places[band] for band in bands], dtype=np.int64)[codes]
+
+    def dates(self, column: str, required: bool = False) -> NDArray[Any]:
+        """datetime64[D], with NaT where one is missing, unless that is refused."""
+        labels, codes = self.categories(column)
+        absent = numbers.is_missing(pa.array(labels, pa.string()))
+        self.refuse(absent[codes] & required, column, "The date is missing.")
+        cells = ["" if gone else label for label, gone in zip(labels, absent, strict=True)]
+        try:
+            dates, order = parse_dates(cells, getattr(self.options, "date_order", None))
+        except CellError as error:
+            raise self.error(error.detail, int((codes == error.index).argmax()), column) from None
+        if order:
+            self.detected["date_order"] = order
+        return np.array(dates, dtype="datetime64[D]")[codes]
+
+    def _cells(self, column: str) -> Cells:
+        if column not in self:
+            have = listed(list(self.headers.values()), 30)
+            raise self.error(f"There is no column {column}, only {have}. Name it in `columns`, as {column}=HEADER.")
+        return self.cells[column]
+
+    def _likely_mark(self, cell: str) -> DecimalMark | None:
+        """What the other columns show, or else what the separator implies."""
+        separator = self.detected.get("separator")
+        if separator is None:
+            return "point" if "." in cell and self.detected["format"] == "json" else None
+        sample = pa.array(np.arange(0, len(self), len(self) // _SAMPLE_ROWS + 1))
+        marks = numbers.marks_shown(pa.concat_arrays([cells.take(sample) for cells in self.cells.values()]))
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        return "point" if separator == "comma" or (separator == SPACES and "." in cell) else None

@@ -1,0 +1,76 @@
+"""Dates in the usual spellings. The order of day and month is never guessed, and neither is the century."""
+
+import re
+from datetime import date
+
+from app.formats.cells import CellError, shown
+from app.formats.cells.names import words
+from app.formats.options import DateOrder
+
+_MONTHS = (
+    "january januar janner janvier enero gennaio",
+    "february februar fevrier febrero febbraio",
+    "march marz maerz mrz mars marzo",
+    "april avril abril aprile",
+    "may mai mayo maggio",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august aout agosto",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre dicembre",
+)
+_TIME = re.compile(r"[T ,]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[-+]\d\d:?\d\d)?$")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|(\d{4})(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4})")
+_FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "er"}
+
+
+def _named(text: str) -> tuple[int, int, int] | None:
+    parts = [part for part in re.findall(r"\d+|[a-z]+", " ".join(words(text))) if part not in _FILLERS]
+    digits, names = sorted(filter(str.isdecimal, parts), key=len), [part for part in parts if part.isalpha()]
+    if len(digits) != 2 or len(names) != 1 or len(names[0]) < 3 or len(digits[1]) != 4:
+        return None
+    months = [n for n, month in enumerate(_MONTHS, 1) if any(name.startswith(names[0]) for name in month.split())]
+    return (int(digits[1]), months[0], int(digits[0])) if len(months) == 1 else None
+
+
+def _order_shown(texts: list[str]) -> DateOrder | None:
+    for found in filter(None, map(_YEAR_LAST.fullmatch, texts)):
+        if (int(found[1]) > 12) != (int(found[2]) > 12):
+            return "day_first" if int(found[1]) > 12 else "month_first"
+    return None
+
+
+def _date(text: str, order: DateOrder | None) -> date:
+    read_as = ""
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, month, day = (int(part) for part in found.groups() if part)
+    elif found := _YEAR_LAST.fullmatch(text):
+        day, month, year = map(int, found.groups())
+        if order is None and day != month and max(day, month) <= 12:
+            raise CellError("could have its day or its month first. Set `date_order` to day_first or month_first.")
+        if order == "month_first":
+            day, month = month, day
+        read_as = f" when read {order.replace('_', ' ')}" if order else ""
+    elif named := _named(text):
+        year, month, day = named
+    else:
+        raise CellError("is not a date with a year of four digits, such as 1960-12-31.")
+    try:
+        return date(year, month, day)
+    except ValueError:
+        raise CellError(f"is not a day of the calendar{read_as}.") from None
+
+
+def parse_dates(cells: list[str], stated: DateOrder | None) -> tuple[list[date | None], DateOrder | None]:
+    """None for an empty cell, and the order of day and month if one mattered."""
+    texts = [_TIME.sub("", cell[:80]) for cell in cells]
+    order, dates = stated or _order_shown(texts), []
+    for index, text in enumerate(texts):
+        try:
+            dates.append(_date(text, order) if cells[index] else None)
+        except CellError as error:
+            raise CellError(f"{shown(cells[index])} {error.detail}", index) from None
+    return dates, order

@@ -1,0 +1,61 @@
+"""Header names and the words for the sexes, in English, German, French, Spanish and Italian."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+
+# The other spellings of each column's name. Case, accents, spaces and punctuation never matter.
+Vocabulary = Mapping[str, Collection[str]]
+
+
+def words(text: str) -> list[str]:
+    """In lower case and without accents."""
+    bare = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+    return re.findall(r"[^\W_]+", bare.casefold())
+
+
+def folded(text: str) -> str:
+    return "".join(words(text))
+
+
+def spellings(text: str) -> tuple[str, ...]:
+    return tuple(text.split(", "))
+
+
+AGE = spellings(
+    "x, ages, age x, attained age, age group, age groups, age band, alter, altersgruppe, altersjahr, "
+    "vollendetes alter, groupe d'âge, classe d'âge, edad, edades, grupo de edad, età, classe di età"
+)
+YEAR = spellings("years, yr, calendar year, time period, jahr, kalenderjahr, année, annee, an, año, anio, anno")
+SEX = spellings("gender, geschlecht, sexe, sexo, género, sesso, genere")
+DEATHS = spellings(
+    "death, death count, number of deaths, d, dx, dxt, tote, todesfälle, todesfaelle, sterbefälle, sterbefaelle, "
+    "gestorbene, décès, nombre de décès, morts, defunciones, muertes, fallecidos, fallecimientos, decessi, morti"
+)
+EXPOSURE = spellings(
+    "exposures, expo, exposure to risk, exposed to risk, central exposure, person years, ext, exposition, expositions, "
+    "exposition au risque, personenjahre, bestand, exposición, expuestos, esposizione, esposti"
+)
+DATE_OF_BIRTH = spellings(
+    "dob, birth date, birthday, born, geburtsdatum, date de naissance, fecha de nacimiento, data di nascita"
+)
+
+_SEXES = {
+    "female": "f females woman women w weiblich frau frauen femme femmes feminin mujer mujeres femenino femmina "
+    "femmine femminile donna donne",
+    "male": "m males man men h mannlich maennlich mann manner maenner homme hommes masculin hombre hombres varon "
+    "varones masculino maschio maschi maschile uomo uomini",
+    "total": "t both bothsexes all persons unisex insgesamt gesamt ensemble ambos ambossexos totale",
+}
+_SEX_OF = {word: sex for sex, others in _SEXES.items() for word in (sex, *others.split())}
+
+
+def sex_of(text: str) -> str | None:
+    """female, male or total, if the text is a word for one of them."""
+    return _SEX_OF.get(folded(text))
+
+
+def sexes_of(labels: list[str]) -> list[str | None]:
+    """As `sex_of` for a column's labels, where M beside H is the Spanish mujer."""
+    spanish = {"m", "h"} <= {folded(label) for label in labels}
+    return ["female" if spanish and folded(label) == "m" else sex_of(label) for label in labels]

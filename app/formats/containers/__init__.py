@@ -1,0 +1,1 @@
+"""Archives, text, workbooks and JSON records, each turned into sheets of text cells."""

@@ -1,0 +1,97 @@
+"""Text whose cells are parted by tabs, semicolons, bars, commas or spaces."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import takewhile
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from app.formats.containers.sheet import SPACES, Cells, Sheet
+from app.formats.files import file_error
+from app.formats.limits import MAX_ROWS, Allowance, check_limit
+
+# In order of preference: a comma is also a decimal mark, and spaces occur within cells.
+_SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", SPACES: " "}
+_SAMPLE_CHARACTERS = 200_000
+_SAMPLE_LINES = 300
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+def read_delimited(file: str, text: str, detected: dict[str, str], room: Allowance) -> Sheet:
+    check_limit(file, "rows", text.count("\n"), MAX_ROWS)
+    name = _separator(text)
+    if hint := re.match(r'"?sep=([\t;|,])"?\n', text):
+        name = next(name for name, mark in _SEPARATORS.items() if mark == hint[1])
+        text = text[hint.end() - 1 :]
+    mark, detected = _SEPARATORS[name], detected | {"format": "text", "separator": name}
+    lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
+    room.spend(file, len(lines) + (_word_count(text) if name == SPACES else text.count(mark)))
+    quoted = '"' in text
+    if quoted and (name == SPACES or not _quotes_are_plain(lines, mark)):
+        return Sheet.of_rows(file, _quoted_rows(file, text, mark), detected)
+    if name == SPACES:
+        split = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    else:
+        split = pc.split_pattern(lines, mark)
+    cells = pc.ascii_trim(split.flatten(), '" ') if quoted else split.flatten()
+    return Sheet.of(file, cells, split.value_lengths().to_numpy(), np.arange(1, len(lines) + 1), detected)
+
+
+def _word_count(text: str) -> int:
+    blank = np.frombuffer(text.encode(), np.uint8) <= ord(" ")
+    return int(np.count_nonzero(blank[:-1] > blank[1:]))
+
+
+def _quotes_are_plain(lines: Cells, mark: str) -> bool:
+    """Whether no quotes hold a separator, a quote or a line end, so that splitting at every separator is right."""
+    cell = f' *"[^"{mark}]*" *|[^"{mark}]*'
+    return pc.all(pc.match_substring_regex(lines, f"^(?:{cell})(?:[{mark}](?:{cell}))*$")).as_py()
+
+
+def _quoted_rows(file: str, text: str, mark: str) -> Iterator[tuple[int, list[str]]]:
+    if mark == " ":
+        yield from ((row, _split(line, mark)) for row, line in enumerate(io.StringIO(text), 1))
+        return
+    padding = re.compile(f'(?<=") +(?=[{mark}]|$)')
+    # Strict, because a quote that never closes would swallow the rows after it.
+    lines = (padding.sub("", line) if '" ' in line and '"" ' not in line else line for line in io.StringIO(text))
+    reader, row = csv.reader(lines, delimiter=mark, skipinitialspace=True, strict=True), 1
+    try:
+        for cells in reader:
+            if reader.line_num > row and any(cell.count(mark) >= len(cells) - 1 > 1 for cell in cells if "\n" in cell):
+                raise csv.Error
+            yield row, cells
+            row = reader.line_num + 1
+    except csv.Error:
+        raise file_error(
+            file, 'A quote (") opens in this row and does not close at the end of its cell.', row
+        ) from None
+
+
+def _split(line: str, mark: str) -> list[str]:
+    if mark == " ":
+        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    return re.sub(r'"[^"]*"', "text", line).split(mark)
+
+
+def _separator(text: str) -> str:
+    """The separator that gives most rows the same width, with a header of that width above them."""
+    lines = [line for line in text[:_SAMPLE_CHARACTERS].lstrip("\n").split("\n") if line.strip(" \t;,")]
+    lines = list(takewhile(lambda line: line.strip('"\t;,') != "---", lines[:_SAMPLE_LINES])) or lines[:_SAMPLE_LINES]
+    best, best_score = "comma", 0.0
+    for name, mark in _SEPARATORS.items():
+        widths = [len(_split(line, mark)) for line in lines]
+        if counts := Counter(width for width in widths if width > 1):
+            width, count = max(counts.items(), key=lambda pair: pair[::-1])
+            run = next((i for i in range(len(lines) - 1) if widths[i] == widths[i + 1] == width), widths.index(width))
+            headed = bool(re.search(r"[^\W\d]{2}|^\s*[xX]\b", lines[run]))
+            # Rows of other widths count a little, so that a ragged file is blamed for its rows.
+            score = (count + 0.5 * (counts.total() - count) * (name != SPACES)) / len(lines) + 0.5 * headed
+            if score > best_score + 0.2 or not best_score:
+                best, best_score = name, score
+    return best

@@ -1,0 +1,68 @@
+"""JSON as rows: a list of records or of rows, one record a line, or an object of columns."""
+
+import json
+import re
+from itertools import chain
+from typing import Any
+
+from app.formats.containers.sheet import Sheet, cell_text
+from app.formats.files import file_error
+from app.formats.limits import MAX_COLUMNS, MAX_JSON_BYTES, Allowance, check_limit
+
+_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+
+
+def is_json(text: str) -> bool:
+    return bool(_START.match(text))
+
+
+def parse_json(file: str, text: str) -> Any:
+    check_limit(file, "bytes of JSON", len(text), MAX_JSON_BYTES)
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(record := dict(pairs)) < len(pairs):
+            raise file_error(file, "An object in the JSON has the same key twice.")
+        return record
+
+    if re.search(r"\}[ \t]*\n\s*\{", text):
+        text = "[" + re.sub(r"\}[ \t]*\n(?=\s*\{)", "},\n", text) + "]"
+    try:
+        return json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise file_error(file, f"This is not valid JSON: {error.msg}.", error.lineno) from None
+    except (ValueError, RecursionError):
+        raise file_error(file, "The JSON is nested too deeply, or holds too long a number.") from None
+
+
+def records_sheet(file: str, value: Any, detected: dict[str, str], room: Allowance) -> Sheet:
+    """Rows are numbered by record, from 1."""
+    if isinstance(value, dict):
+        value = _rows_within(file, value)
+    if isinstance(value, list) and value and all(isinstance(record, dict) for record in value):
+        header = list(dict.fromkeys(chain.from_iterable(value)))
+        check_limit(file, "columns", len(header), MAX_COLUMNS)
+        room.spend(file, len(header) * len(value))
+        rows = chain([header], ([record.get(key) for key in header] for record in value))
+    elif isinstance(value, list) and value and all(isinstance(row, list) for row in value):
+        room.spend(file, sum(map(len, value)))
+        rows = chain(value)
+    else:
+        raise file_error(file, 'The JSON must be a list of records, such as [{"age": 60, ...}, ...].')
+    numbered = ((number, [cell_text(cell) for cell in row]) for number, row in enumerate(rows))
+    try:
+        return Sheet.of_rows(file, numbered, detected | {"format": "json"})
+    except (UnicodeError, RecursionError):
+        raise file_error(file, "The JSON holds text that is not valid Unicode, or is nested too deeply.") from None
+
+
+def _rows_within(file: str, value: dict[str, Any]) -> list[Any]:
+    lists = {key: item for key, item in value.items() if isinstance(item, list)}
+    if not lists:
+        return [value]
+    if {"columns", "data"} <= lists.keys():
+        return [lists["columns"], *lists["data"]]
+    if len(lists) == 1 and all(isinstance(item, dict | list) for item in next(iter(lists.values()))):
+        return next(iter(lists.values()))
+    if len(lists) < len(value) or len({len(column) for column in lists.values()}) > 1:
+        raise file_error(file, "The JSON's columns must all be lists of one length.")
+    return [list(lists), *map(list, zip(*lists.values(), strict=True))]

@@ -1,0 +1,188 @@
+"""Finding the table in a sheet: its header, the titles above and the notes below."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+
+from app.core.arrays import Ints
+from app.core.errors import listed
+from app.formats.cells.names import Vocabulary, folded
+from app.formats.cells.numbers import looks_numeric
+from app.formats.containers.sheet import SPACES, Cells, Sheet
+from app.formats.files import file_error
+from app.formats.limits import MAX_CELLS, check_limit
+from app.formats.options import FileOptions
+from app.formats.table import Table
+
+_HEADER_ROWS = 100
+_NOTE_ROWS = 300
+_NOTE = re.compile(
+    r"(?:sources?|notes?|footnotes?|quellen?|hinweise?|anmerkung(?:en)?|stand|fuente|notas?|fonte|champ|lecture) ?:"
+    r"|[#*]+ |©|-{3}|_{3}",
+    re.IGNORECASE,
+)
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+# A header that states a scale is not the plain column, so it must not be recognised as one.
+_SCALE = re.compile(
+    r"\d|[%‰]|thousand|tausend|tsd|mil|mio|percent|prozent|mon|mois|mes|day|\b[kKmM]\W*$", re.IGNORECASE
+)
+
+
+class Namer:
+    """Tells which name in a vocabulary a header stands for."""
+
+    def __init__(self, vocabulary: Vocabulary, options: FileOptions) -> None:
+        self.vocabulary, self.mapping = vocabulary, options.column_mapping
+        self.mapped = {folded(header) or header: name for name, header in self.mapping.items()}
+        free = {name: others for name, others in vocabulary.items() if name not in self.mapping}
+        self.known = {folded(other): name for name, others in free.items() for other in others}
+        self.known |= {folded(name): name for name in free} | self.mapped
+
+    def name(self, header: str) -> str | None:
+        header = header[:200]
+        if name := self.known.get(folded(header) or header):
+            return None if re.search("[%‰]", header) and name not in self.mapping else name
+        scaled = any(_SCALE.search(unit) for unit in _BRACKETS.findall(header))
+        return None if scaled else self.known.get(folded(_BRACKETS.sub("", header)))
+
+    def names(self, file: str, headers: list[str]) -> list[str]:
+        for name, header in self.mapping.items():
+            if name not in self.vocabulary:
+                raise file_error(file, f"`columns` maps {name}, which is not one of: {', '.join(self.vocabulary)}.")
+            if name not in map(self.name, headers):
+                raise file_error(file, f"`columns` names the header {header}, but there is only {listed(headers, 30)}.")
+        found = [self.name(header) for header in headers]
+        for name in {name for name in found if name and found.count(name) > 1}:
+            rivals = [header for header, each in zip(headers, found, strict=True) if each == name]
+            exact = [header for header in rivals if folded(header) == folded(self.mapping.get(name, name))]
+            if len(exact) != 1:
+                raise file_error(file, f"{' and '.join(rivals)} could each be {name}. Set `columns` to {name}=HEADER.")
+            found = [None if h in rivals and h not in exact else each for h, each in zip(headers, found, strict=True)]
+        # A header that lost its name to `columns` must not get it back by being spelled like it.
+        return [
+            name or (f"{header} (unused)" if header in self.vocabulary else header)
+            for name, header in zip(found, headers, strict=True)
+        ]
+
+
+def _has_figures(cells: list[str]) -> bool:
+    return any(looks_numeric(cell) for cell in cells)
+
+
+def _is_years(cells: list[str]) -> bool:
+    figures = [cell for cell in cells if looks_numeric(cell)]
+    return len(figures) > 1 and all(re.fullmatch(r"(?:1[6-9]|2[01])\d\d", cell) for cell in figures)
+
+
+def find_header(sheet: Sheet, namer: Namer, required: Collection[str]) -> int | None:
+    """The first row with the required names that has figures below it. With none required, the first full row."""
+    if not len(sheet):
+        return None
+    usual = Counter(sheet.reach[:_NOTE_ROWS][sheet.filled[:_NOTE_ROWS] > 1].tolist()).most_common(1)
+    width = usual[0][0] if usual else 1
+    rows = [sheet.row(index) for index in range(min(len(sheet), _HEADER_ROWS + 1))]
+    found = []
+    for index, row in enumerate(rows[:_HEADER_ROWS]):
+        if sheet.separator == SPACES and len(row) != width:
+            continue
+        figures_below = index + 1 < len(rows) and _has_figures(rows[index + 1])
+        if required:
+            if set(required) <= set(map(namer.name, row)) and sheet.filled[index] >= min(2, width):
+                if figures_below and (len(row) >= width or index + 1 == len(rows) or len(rows[index + 1]) <= len(row)):
+                    return index
+                found.append(index)
+        elif len(row) >= width and sheet.filled[index] >= max(min(2, width), width / 2):
+            if _has_figures(row) and not (_is_years(row) and not found):
+                if not _NOTE.match(row[0]) and not any(cell.endswith(":") for cell in row):
+                    return found[-1] if found else None
+            elif figures_below and not _has_figures(row):
+                # Of several rows of words, all but the first are data, unless that first one is a title.
+                return found[0] if found and sheet.filled[found[0]] >= sheet.filled[index] > 2 else index
+            else:
+                found.append(index)
+    return found[0] if found else None
+
+
+def _is_note(cells: list[str], width: int, spaced: bool) -> bool:
+    texts = [cell for cell in cells if cell]
+    figures = sum(map(looks_numeric, texts))
+    if _NOTE.match(" ".join(texts)) and figures <= 1 + spaced:
+        return True
+    if spaced:
+        return figures < len(texts) / 2 and (len(texts) != width or not figures) and width > 1
+    return not figures and len(texts) < max(2, width / 2 + 1) and len(texts) < width and " " in texts[0]
+
+
+def _body_end(sheet: Sheet, start: int, width: int) -> int:
+    """Only rows at the very end can be notes. Any other row is data, and is refused if it cannot be read."""
+    end = len(sheet)
+    while end > start and len(sheet) - end < _NOTE_ROWS and sheet.filled[end - 1] == 1:
+        end -= 1
+    end = next((index for index in range(end, len(sheet)) if sheet.row(index) == ["---"]), len(sheet))
+    floor = max(start, end - _NOTE_ROWS)
+    while end > floor and _is_note(sheet.row(end - 1), width, sheet.separator == SPACES):
+        end -= 1
+    return end
+
+
+def _text(sheet: Sheet, indices: range) -> str:
+    return "\n".join(" ".join(filter(None, sheet.row(index))) for index in indices)
+
+
+def _check_widths(sheet: Sheet, header: int, body: Ints) -> None:
+    # A nameless last column is allowed only if all rows have it: a lone extra cell means that a value was split.
+    width, named = int(sheet.widths[header]), int(sheet.reach[header])
+    wrong = (sheet.reach[body] > width) | (sheet.widths[body] < named)
+    if sheet.separator:
+        wrong |= (sheet.reach[body] > named) & (sheet.widths[body] > sheet.widths[body].min())
+    if wrong.any():
+        index = body[wrong.argmax()]
+        detail = f"The row has {sheet.widths[index]} values, but the header has {named}."
+        raise file_error(sheet.file, detail, int(sheet.rows[index]))
+
+
+def _columns(sheet: Sheet, header: int, body: Ints) -> dict[str, Cells]:
+    """By header. Headers that repeat under labels, as qx under Males and Females, take the label as a prefix."""
+    written, above = sheet.row(header), sheet.row(header - 1) if header else []
+    width = max(len(written), int(sheet.reach[body].max()))
+    check_limit(sheet.file, "cells", width * len(body), MAX_CELLS)
+    counts = Counter(name.casefold() for name in written)
+    columns: dict[str, Cells] = {}
+    first: dict[str, Cells] = {}
+    label = ""
+    for place in range(width):
+        name, cells = " ".join(written[place].split()) if place < len(written) else "", sheet.column(place, body)
+        label = above[place] if place < len(above) and above[place] else label
+        if not name and cells.unique().to_pylist() == [""]:
+            continue
+        if name and counts[name.casefold()] > 1 and sum(map(bool, above)) > 1:
+            if folded(name) not in ("age", "x"):
+                name = f"{label} {name}".strip()
+            elif first.setdefault(name, cells) is not cells and first[name].equals(cells):
+                continue
+        name = name[:200] or f"column {place + 1}"
+        if name in columns:
+            raise file_error(sheet.file, "The header names this column twice.", int(sheet.rows[header]), name)
+        columns[name] = cells
+    return columns
+
+
+def table_at(sheet: Sheet, header: int, namer: Namer, options: FileOptions) -> Table:
+    end = _body_end(sheet, header + 1, int(sheet.filled[header]))
+    body = np.arange(header + 1, end)
+    if not len(body):
+        raise file_error(sheet.file, "There are no rows below the header.", int(sheet.rows[header]))
+    _check_widths(sheet, header, body)
+    columns = _columns(sheet, header, body)
+    headers = dict(zip(namer.names(sheet.file, list(columns)), columns, strict=True))
+    if len(headers) < len(columns):
+        raise file_error(sheet.file, "The header names a column twice.", int(sheet.rows[header]))
+    title, notes = _text(sheet, range(header)), _text(sheet, range(end, len(sheet)))
+    detected = {"file": sheet.file} | sheet.detected | {"header_row": str(sheet.rows[header]), "rows": str(len(body))}
+    renamed = ", ".join(f"{name}={written}" for name, written in headers.items() if name != written)
+    extras = {"columns": renamed, "title": title[:300], "notes": notes and f"From row {sheet.rows[end]}: {notes[:300]}"}
+    detected |= {key: text for key, text in extras.items() if text}
+    cells = {name: columns[written] for name, written in headers.items()}
+    return Table(sheet.file, title, notes, cells, headers, sheet.rows[body], options, detected)
