@@ -1,14 +1,26 @@
-"""An uploaded file, and errors that point into one."""
+"""An uploaded file, what was read from it, and errors that point into one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 from app.problems import Fault, InvalidFile
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
 class File:
     name: str
     content: bytes
+
+
+@dataclass
+class Reading(Generic[Item]):
+    """What files held, what each was taken to be, and what the user should know about it."""
+
+    items: list[Item] = field(default_factory=list)
+    detected: list[dict[str, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def file_error(file: str, detail: str, row: int | None = None, column: str | None = None) -> InvalidFile:

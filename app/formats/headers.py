@@ -148,7 +148,7 @@ def _columns(sheet: Sheet, header: int, body: Ints) -> dict[str, Cells]:
     written, above = sheet.row(header), sheet.row(header - 1) if header else []
     width = max(len(written), int(sheet.reach[body].max()))
     check_limit(sheet.file, "cells", width * len(body), MAX_CELLS)
-    counts = Counter(name.casefold() for name in written)
+    counts = Counter(" ".join(name.split()) for name in written)
     columns: dict[str, Cells] = {}
     first: dict[str, Cells] = {}
     label = ""
@@ -157,7 +157,7 @@ def _columns(sheet: Sheet, header: int, body: Ints) -> dict[str, Cells]:
         label = above[place] if place < len(above) and above[place] else label
         if not name and cells.unique().to_pylist() == [""]:
             continue
-        if name and counts[name.casefold()] > 1 and sum(map(bool, above)) > 1:
+        if name and counts[name] > 1 and sum(map(bool, above)) > 1:
             if folded(name) not in ("age", "x"):
                 name = f"{label} {name}".strip()
             elif first.setdefault(name, cells) is not cells and first[name].equals(cells):

@@ -11,6 +11,9 @@ MAX_CELLS = 60_000_000
 # A workbook's cell costs several times the memory of a text file's.
 MAX_WORKBOOK_CELLS = 20_000_000
 MAX_POPULATIONS = 500
+MAX_YEARS = 1000
+MAX_DATASET_CELLS = 5_000_000
+MAX_XML_BYTES = 32 * 2**20
 
 
 def too_large(file: str, what: str, limit: int) -> TooLarge:

@@ -51,3 +51,16 @@ class DatedFileOptions(FileOptions):
 
     date_order: DateOrder | None = None
     """Whether 01/02/1960 is in February (`day_first`) or January, where no date in its column shows it."""
+
+
+Measure = Literal["m", "q"]
+Per = Annotated[int, Field(ge=1, le=1_000_000)]
+
+
+class RateFileOptions(FileOptions):
+    """For files that may hold death rates."""
+
+    measure: Measure | None = None
+    """Whether the rates are central rates `m` or one-year probabilities `q`, where the file does not say."""
+    per: Per | None = None
+    """What the rates are per, such as 1000, where the file does not say. Needed unless they look to be per unit."""

@@ -1,6 +1,6 @@
 """Named columns with typed accessors, whose errors name the file, row and column."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
@@ -167,6 +167,18 @@ class Table:
         if order:
             self.detected["date_order"] = order
         return np.array(dates, dtype="datetime64[D]")[codes]
+
+    def unused(self, used: Collection[str]) -> dict[str, str]:
+        """The entry of `detected` that names the columns which were not read."""
+        headers = [header for column, header in self.headers.items() if column not in used]
+        return {"unused_columns": listed(headers, 30)} if headers else {}
+
+    def repeats(self, *keys: NDArray[Any]) -> Bools:
+        """The rows whose keys an earlier row has too."""
+        order = np.lexsort(keys)
+        repeated = np.zeros(len(self), bool)
+        repeated[order[1:]] = np.logical_and.reduce([key[order[1:]] == key[order[:-1]] for key in keys])
+        return repeated
 
     def _cells(self, column: str) -> Cells:
         if column not in self:

@@ -10,6 +10,8 @@ from app.resources.resource import Resource
 
 _FOLDERS = (
     "datasets",
+    "tables",
+    "curves",
     "catalogue",
     "fits",
     "projections",

@@ -1,0 +1,151 @@
+"""What headers and titles say about mortality figures: which quantity, of which sex, per how many."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Bools, Floats, Ints
+from app.formats.cells import names
+from app.formats.cells.names import folded, sex_of, spellings, words
+from app.formats.table import Table
+
+_PER = re.compile(
+    r"(?<![a-z])(?:per|pro|je|pour|por|x|×)[ _]?(10{2,6}|10{0,2}(?:[ ,.'\u00a0]000)+)(?!\d)"
+    r"|^(10{2,5}|1,000)[ _*·×]*(?=[qm])"
+)
+_PER_WORDS = {
+    1000: r"‰|(?:per|pro|je|pour|por)[ _-]?(?:thousand|mille?|tausend)(?![a-z])",
+    100: r"%|per[ _]?cent[o]?(?![a-z])|prozent|pour ?cent|por ciento",
+}
+# "rates" leaves open whether they are m or q.
+_PHRASES = {
+    "deaths": ("deaths", *names.DEATHS),
+    "exposures": ("exposure", *names.EXPOSURE),
+    "headcount": spellings("population, pop, bevölkerung, bevoelkerung, einwohner, población, popolazione"),
+    "m": spellings("m, mx, nmx, mxt, central rate, central death rate, central death rates, crude rate"),
+    "q": spellings(
+        "q, qx, qy, qxt, probability, probability of death, probability of dying, death probability, death "
+        "probabilities, sterbewahrscheinlichkeit, sterbewahrscheinlichkeiten, quotient, quotient de mortalité, "
+        "quotients de mortalité, probabilité de décès, probabilidad de muerte, probabilità di morte"
+    ),
+    "rates": spellings(
+        "rate, rates, death rate, death rates, mortality, mortality rate, mortality rates, sterberate, sterbeziffer, "
+        "taux, taux de mortalité, taux de décès, tasa, tasa de mortalidad, tasso, tasso di mortalità"
+    ),
+    "survivors": spellings("lx, ly, survivors, überlebende, survivants, supervivientes, sopravviventi"),
+    "expectancy": spellings(
+        "ex, ey, life expectancy, lebenserwartung, espérance de vie, esperanza de vida, speranza di vita"
+    ),
+    "other": spellings("ax, tx, px, py, dy"),
+}
+_QUANTITY_OF = {folded(phrase): quantity for quantity, phrases in _PHRASES.items() for phrase in phrases}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`rest` is what a header says beside its sex and scale. `quantity` is set if that names one, and nothing else."""
+
+    quantity: str | None
+    sex: str | None
+    per: int | None
+    rest: str
+
+
+def _without_scale(text: str) -> tuple[str, int | None]:
+    text = text.lower()
+    if found := _PER.search(text):
+        return _PER.sub(" ", text), int(re.sub(r"\D", "", found[1] or found[2]))
+    for per, pattern in _PER_WORDS.items():
+        if re.search(pattern, text):
+            return re.sub(rf"(?:\bin )?(?:{pattern})", " ", text), per
+    return text, None
+
+
+def header_meaning(header: str) -> Meaning:
+    text, per = _without_scale(header)
+    parts = words(text)
+    if quantity := _QUANTITY_OF.get("".join(parts)):
+        return Meaning(quantity, None, per, "".join(parts))
+    # The t of q(x,t) is no total.
+    sexed = [part for part in parts if sex_of(part) and (part != "t" or len(parts) == 1)]
+    sex = sex_of(sexed[0]) if len(sexed) == 1 else None
+    rest = "".join(part for part in parts if not (sex and part in sexed))
+    quantity = _QUANTITY_OF.get(rest)
+    return Meaning("rates" if quantity == "deaths" and per else quantity, sex, per, rest)
+
+
+def quantities_named(text: str) -> set[str]:
+    """The quantities that a title mentions. The longest phrase counts, so "death rates" are no deaths."""
+    text, per = _without_scale(text[:1000])
+    parts, found, start = words(text), set(), 0
+    while start < len(parts):
+        phrases = ((count, "".join(parts[start : start + count])) for count in (3, 2, 1))
+        count, phrase = next((each for each in phrases if each[1] in _QUANTITY_OF and len(each[1]) > 1), (1, ""))
+        if phrase not in ("", "mortality", "ex", "ext", "tx"):
+            found.add(_QUANTITY_OF[phrase])
+        start += count
+    if per and "deaths" in found:
+        found = (found - {"deaths"}) | {"rates"}
+    if found & {"m", "q"}:
+        found.discard("rates")
+    return found - {"headcount", "other"} or found - {"other"}
+
+
+def captions(table: Table) -> list[str]:
+    """What may describe a table, the most telling first."""
+    return [table.title, table.detected.get("sheet", ""), table.file.split("[")[0].rsplit("/", 1)[-1]]
+
+
+def captioned_quantity(table: Table) -> str | None:
+    for caption in captions(table):
+        if len(found := quantities_named(caption)) == 1:
+            return found.pop()
+    return None
+
+
+def captioned_sex(table: Table) -> str | None:
+    for caption in captions(table):
+        found = {sex_of(word) for word in words(caption[:1000]) if len(word) > 3} - {None, "total"}
+        if len(found) == 1:
+            return found.pop()
+        if found:
+            return None
+    return None
+
+
+def _ceiling(ages: Ints) -> Floats:
+    """Above the usual rate at each age of any population on record, those of the 18th century included."""
+    return np.where(ages < 5, 0.5, 0.05 * np.exp(0.06 * np.maximum(ages - 50, 0)))
+
+
+def too_high_for_unit(rates: Floats, ages: Ints) -> Bools:
+    """The rates above the ceiling, if most are: then they are probably per cent or per thousand."""
+    high = rates > _ceiling(ages)
+    return high & (high.sum() > (rates > 0).sum() / 2)
+
+
+def scale_warnings(rates: Floats, ages: Ints, per: int) -> list[str]:
+    shares = (rates / _ceiling(ages))[rates > 0]
+    if per > 1 and len(shares) and np.median(shares) < 3e-4:
+        return [f"Taken as per {per:,}, the rates are far below any on record. Check `per`."]
+    return []
+
+
+def unit_rates(table: Table, column: str, stated: int | None, headed: int | None = None) -> tuple[Floats, int | None]:
+    """A column's rates per unit, and what the option, the header, the title or the cells said they were per."""
+    values, signed = table.numbers(column), table.has_percent_signs(column)
+    if signed.any():
+        table.refuse(~signed & (values > 0), column, "The value has no % sign, though others in its column do.")
+    said = 100 if signed.any() else headed or header_meaning(table.headers[column]).per
+    if stated and said and stated != said:
+        raise table.error(f"The file says per {said:,}, but `per` is {stated:,}.", column=column)
+    per = stated or said
+    if not per and (titled := _without_scale(table.title[:1000])[1]) and titled > 100:
+        raise table.error(f"The title speaks of rates per {titled:,}. Set `per` to {titled}, or to 1 if these are not.")
+    if per:
+        table.detected["per"] = str(per)
+    return (values if signed.any() else values / (per or 1)), per
+
+
+ASK_PER = "The rates are too high to be per unit. Set `per` to 100, 1000 or 100000, or to 1 if they really are."

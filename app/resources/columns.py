@@ -1,0 +1,26 @@
+"""Picking one of the named columns of a stored table or curve."""
+
+from typing import Any
+
+from fastapi import Query
+
+from app.core.arrays import Tree
+from app.core.errors import InputError, listed
+from app.core.options import NAME_PATTERN
+
+
+def column_query(example: str) -> Any:
+    examples: dict[str, Any] = {example: {"value": example}}
+    return Query(pattern=NAME_PATTERN, description="May be left out where there is one.", openapi_examples=examples)
+
+
+def pick_column(trees: list[Tree], column: str | None, pointer: str) -> Tree:
+    """Letter case matters only where it tells columns apart."""
+    if column is None:
+        found = trees
+    else:
+        found = [tree for tree in trees if tree["name"] == column]
+        found = found or [tree for tree in trees if tree["name"].casefold() == column.casefold()]
+    if len(found) != 1:
+        raise InputError(f"Set `column` to one of: {listed([tree['name'] for tree in trees], 70)}.", pointer)
+    return found[0]

@@ -1,0 +1,50 @@
+"""Storing interest curves, and loading one column."""
+
+import numpy as np
+
+from app.core.errors import InputError
+from app.core.spot_curve import SpotCurve
+from app.db.store import Kind, Store
+from app.formats.curves import plausibility_warnings, read_curves
+from app.formats.files import File, Reading
+from app.jobs.computation import Outcome
+from app.resources.columns import pick_column
+from app.resources.curves.schemas import CurveForm, CurveJson, CurveResult
+
+CURVE = Kind("curve", "curves")
+
+
+def outcome_of(reading: Reading[SpotCurve]) -> Outcome:
+    curves = reading.items
+    result = CurveResult(
+        columns=[curve.name for curve in curves],
+        terms=[min(curve.terms[0] for curve in curves), max(curve.terms[-1] for curve in curves)],
+        detected=reading.detected,
+    )
+    brief = result.model_dump(include={"columns", "terms"})
+    return Outcome(result, {"columns": [curve.to_tree() for curve in curves]}, reading.warnings, brief=brief)
+
+
+def from_files(files: list[File], options: CurveForm) -> Outcome:
+    return outcome_of(read_curves(files, options))
+
+
+def from_json(body: CurveJson) -> Outcome:
+    terms, reading = np.array(body.terms), Reading[SpotCurve](detected=[{"layout": "json"}])
+    if (np.diff(terms) <= 0).any():
+        raise InputError("The terms must rise, with no repeats.", "/terms")
+    if (body.rates is None) == (body.columns is None):
+        raise InputError("Give either `rates` or `columns`.", "/rates")
+    for name, rates in (body.columns or {"rate": body.rates or []}).items():
+        if len(rates) != len(terms):
+            detail = f"{name} has {len(rates)} values for {len(terms)} terms."
+            raise InputError(detail, "/columns" if body.columns else "/rates")
+        reading.items.append(SpotCurve.from_rates(name, terms, np.array(rates), body.compounding))
+        reading.warnings += plausibility_warnings(reading.items[-1])
+    return outcome_of(reading)
+
+
+def load_curve(store: Store, curve_id: str, column: str | None, pointer: str = "") -> SpotCurve:
+    """`pointer` is the object in the request that holds `curve_id` and `column`."""
+    columns = store.arrays(CURVE, curve_id, f"{pointer}/curve_id")["columns"]
+    return SpotCurve.from_tree(pick_column(columns, column, f"{pointer}/column"))

@@ -1,0 +1,59 @@
+"""Routes of mortality tables."""
+
+from typing import Annotated
+
+import numpy as np
+
+from app.core.arrays import Tree, plain
+from app.core.life_tables.mortality_table import MortalityTable
+from app.core.surface import Surface
+from app.db.store import Record, Store
+from app.formats.files import Reading
+from app.http.collection import id_of, router_for
+from app.http.context import CallerStore
+from app.http.uploads import Upload, add_upload
+from app.resources.columns import column_query, pick_column
+from app.resources.datasets.service import DATASET
+from app.resources.resource import Resource
+from app.resources.tables import service
+from app.resources.tables.schemas import TableForm, TableJson, TableResult, TableValues
+from app.resources.tables.service import TABLE
+
+_EXAMPLE_YEAR = 2019
+_UPLOAD = Upload(TABLE, TableForm, TableJson, TableResult, service.from_files, service.from_json)
+_EXAMPLES: dict[str, Tree] = {
+    "Made-up rates for two sexes": {
+        "ages": [60, 61, 62],
+        "columns": {"female": {"q": [0.0051, 0.0056, 0.0061]}, "male": {"q": [0.0082, 0.009, 0.0099]}},
+    },
+    "Made-up select and ultimate rates": {
+        "ages": [62, 63, 64],
+        "q": [0.0099, 0.0109, 0.012],
+        "issue_ages": [60, 61],
+        "select_q": [[0.0055, 0.0079], [0.006, 0.0087]],
+    },
+}
+
+router = router_for(TABLE)
+add_upload(router, _UPLOAD, _EXAMPLES)
+
+
+@router.get("/{id}/values")
+def read_table_values(
+    store: CallerStore, id: Annotated[str, id_of(TABLE)], column: Annotated[str | None, column_query("female")] = None
+) -> TableValues:
+    """One column's probabilities of death."""
+    tree = plain(pick_column(store.arrays(TABLE, id)["columns"], column, "column"))
+    return TableValues(column=tree.pop("name"), **tree)
+
+
+def _example(store: Store, resource_id: str) -> Record:
+    source = "Human Mortality Database (www.mortality.org), CC BY 4.0; q = 1 − exp(−m), and 1 at the last age"
+    reading = Reading[MortalityTable](detected=[{"source": source}])
+    for surface in map(Surface.from_tree, store.arrays(DATASET, DATASET.example_id)["surfaces"]):
+        rates = surface.rates[:-1, _EXAMPLE_YEAR - surface.years[0]]
+        reading.items.append(MortalityTable(surface.name, surface.ages, np.append(-np.expm1(-rates), 1.0)))
+    return _UPLOAD.record(resource_id, f"United States period table, {_EXAMPLE_YEAR}", service.outcome_of(reading))
+
+
+RESOURCE = Resource(router, examples={TABLE.example_id: _example})

@@ -1,0 +1,94 @@
+"""Storing mortality tables, and loading one column."""
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.errors import InputError, within
+from app.core.life_tables.mortality_table import MortalityTable
+from app.db.store import Kind, Store
+from app.formats.files import File, Reading
+from app.formats.tables import read_mortality_tables
+from app.formats.tables.assembly import ULTIMATE, Entries, assemble
+from app.jobs.computation import Outcome
+from app.resources.columns import pick_column
+from app.resources.tables.schemas import TableColumn, TableColumnSummary, TableForm, TableJson, TableResult
+
+TABLE = Kind("table", "tables")
+
+
+def _ends(axis: Ints) -> list[int]:
+    return [int(axis[0]), int(axis[-1])]
+
+
+def _summary(table: MortalityTable) -> TableColumnSummary:
+    return TableColumnSummary(
+        type="select" if table.select_period else "ultimate" if table.years is None else "by_year",
+        ages=_ends(table.ages),
+        years=None if table.years is None else _ends(table.years),
+        issue_ages=None if table.issue_ages is None else _ends(table.issue_ages),
+        select_period=table.select_period,
+    )
+
+
+def outcome_of(reading: Reading[MortalityTable]) -> Outcome:
+    summaries = {table.name: _summary(table) for table in reading.items}
+    result = TableResult(columns=list(summaries), by_column=summaries, detected=reading.detected)
+    arrays = {"columns": [table.to_tree() for table in reading.items]}
+    return Outcome(result, arrays, reading.warnings, brief={"columns": result.columns})
+
+
+def from_files(files: list[File], options: TableForm) -> Outcome:
+    return outcome_of(read_mortality_tables(files, options))
+
+
+def from_json(body: TableJson) -> Outcome:
+    if body.columns and (body.q or body.select_q):
+        raise InputError("Give the rates either under `columns` or beside it, not both.", "/columns")
+    reading = Reading[MortalityTable](detected=[{"layout": "json"}])
+    columns: dict[str, TableColumn] = body.columns or {"q": body}
+    if body.issue_ages and not any(column.select_q for column in columns.values()):
+        raise InputError("`issue_ages` are the rows of `select_q`, which is missing.", "/issue_ages")
+    for name, column in columns.items():
+        with within(f"/columns/{name.replace('~', '~0').replace('/', '~1')}" if body.columns else ""):
+            table, warnings = assemble(name, _entries(column, body))
+        reading.items.append(table)
+        reading.warnings += warnings
+    return outcome_of(reading)
+
+
+def _array(values: object) -> Floats:
+    """Ragged lists come back empty, and so fail the check of their shape."""
+    try:
+        return np.array(values, dtype=float)
+    except ValueError:
+        return np.empty(0)
+
+
+def _entries(column: TableColumn, body: TableJson) -> Entries:
+    q, shape = _array(column.q), (len(body.ages), *([len(body.years)] if body.years else []))
+    if q.shape != shape:
+        each = f"a row of {len(body.years)} values" if body.years else "one value"
+        raise InputError(f"`q` must have {each} for each of the {len(body.ages)} ages.", "/q")
+    ages, rates = np.repeat(body.ages, q.size // len(q)), q.ravel()
+    durations, select = np.full(q.size, ULTIMATE), _array(column.select_q or [])
+    if column.select_q:
+        if body.years or select.ndim != 2 or len(select) != len(body.issue_ages or []):
+            raise InputError(
+                "`select_q` needs rows of one length, one for each of `issue_ages`, and no `years`.", "/select_q"
+            )
+        since = np.tile(np.arange(select.shape[1]), len(select))
+        ages = np.append(ages, np.repeat(body.issue_ages or [], select.shape[1]) + since)
+        durations, rates = np.append(durations, since), np.append(rates, select)
+
+    def error(detail: str, index: int) -> InputError:
+        field, values, index = ("q", q, index) if index < q.size else ("select_q", select, index - q.size)
+        return InputError(detail, "/".join(["", field, *map(str, np.unravel_index(index, values.shape))]))
+
+    years = np.tile(body.years, len(q)) if body.years else None
+    return Entries(ages, durations, years, rates / (body.per or 1), "q", body.per, error)
+
+
+def load_table(store: Store, table_id: str, column: str | None, pointer: str = "") -> MortalityTable:
+    """`pointer` is the object in the request that holds `table_id` and `column`."""
+    columns = store.arrays(TABLE, table_id, f"{pointer}/table_id")["columns"]
+    return MortalityTable.from_tree(pick_column(columns, column, f"{pointer}/column"))
