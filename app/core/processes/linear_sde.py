@@ -1,0 +1,43 @@
+"""Exact yearly transitions of dz = A z dt + G exp(ζt) dW, for a batch of small systems."""
+
+import numpy as np
+from scipy.special import exprel
+
+from app.core.arrays import Floats
+
+_TAYLOR_TERMS = 8
+
+
+def yearly_transition(drift: Floats, diffusion: Floats, growth: Floats) -> tuple[Floats, Floats]:
+    """exp(A), and the covariance of the shock of the year that ends at t = 0; at t it is exp(2ζt) times that.
+
+    `drift` is A [batch, n, n], `diffusion` is G [batch, n, noise] and `growth` is ζ [batch].
+    """
+    identity = np.eye(drift.shape[1])
+    intensity = diffusion @ diffusion.mT
+    if not (drift * (1 - identity)).any():
+        rates = np.diagonal(drift, axis1=1, axis2=2)
+        sums = rates[:, :, None] + rates[:, None, :] - 2 * growth[:, None, None]
+        return np.exp(rates)[:, :, None] * identity, intensity * exprel(sums)
+    # Taylor series over a short step, which is then doubled: unlike eigenvectors, safe at repeated roots.
+    shifted = drift - growth[:, None, None] * identity
+    doublings = max(int(np.ceil(np.log2(8 * np.abs(shifted).sum(axis=2).max()))), 0)
+    small = shifted / 2**doublings
+    power, term = small, intensity / 2**doublings
+    transition, covariance = identity + power, term
+    for order in range(2, _TAYLOR_TERMS + 1):
+        power, half = small @ power / order, small @ term / order
+        term = half + half.mT
+        transition, covariance = transition + power, covariance + term
+    for _ in range(doublings):
+        covariance = covariance + transition @ covariance @ transition.mT
+        transition = transition @ transition
+    return transition * np.exp(growth)[:, None, None], covariance
+
+
+def aligned_root(covariance: Floats, readout: Floats) -> Floats:
+    """R [batch, n, n] with R Rᵀ = covariance, whose first column alone moves `readout` · z, and upwards."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.maximum(values, 0.0))[:, None, :]
+    root = root @ np.linalg.qr((readout @ root)[:, :, None], mode="complete")[0]
+    return root * np.where(root[:, :, 0] @ readout < 0, -1.0, 1.0)[:, None, None]
