@@ -17,6 +17,7 @@ _FOLDERS = (
     "projections",
     "reserves",
     "quotes",
+    "diagnostics",
     "jobs",
     "health",
 )

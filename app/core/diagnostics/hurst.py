@@ -1,0 +1,142 @@
+"""Estimators of the Hurst exponent. Each takes stationary series [series, time] and gives one H for each.
+
+They return ½ for long white noise. None is unbiased at the length of a mortality series, so read them
+against `Belt`.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammaln
+
+from app.core.arrays import Floats, Ints
+from app.core.processes.fractional import noise_autocovariance, toeplitz
+
+_TINY = 1e-300
+# Beyond this length the exact likelihood is slow, and Whittle's is as good.
+_LONGEST_EXACT = 256
+_LIKELIHOOD_GRID = np.linspace(0.01, 0.99, 29)
+_WHITTLE_GRID = np.linspace(-0.5, 2.0, 51)
+
+
+def _slope(x: Floats, y: Floats) -> Floats:
+    centred = x - x.mean()
+    return y @ centred / (centred @ centred)
+
+
+def _blocks(series: Floats, size: int) -> Floats:
+    return series[:, : series.shape[1] // size * size].reshape(len(series), -1, size)
+
+
+def _block_sizes(least: int, most: int) -> Ints:
+    return np.unique(np.geomspace(least, most, 8).round().astype(int))
+
+
+def _rescaled_ranges(blocks: Floats) -> Floats:
+    centred = blocks - blocks.mean(axis=-1, keepdims=True)
+    deviations = np.sqrt(np.einsum("...t,...t->...", centred, centred) / (blocks.shape[-1] - 1))
+    return np.ptp(np.cumsum(centred, axis=-1), axis=-1) / np.maximum(deviations, _TINY)
+
+
+def rescaled_range(series: Floats) -> Floats:
+    """ln(R/S) / ln n of the whole series. An odd one gains the mean of its last two values, as in R's pracma."""
+    if series.shape[1] % 2:
+        series = np.column_stack([series, series[:, -2:].mean(axis=1)])
+    return np.log(np.maximum(_rescaled_ranges(series), _TINY)) / np.log(series.shape[1])
+
+
+def anis_lloyd(series: Floats, sizes: Ints | None = None) -> Floats:
+    """The slope of ln R/S on ln block size, once white noise's expected R/S is swapped for its asymptote."""
+    sizes = _block_sizes(8, series.shape[1]) if sizes is None else sizes
+    corrected = []
+    for size in sizes:
+        steps = np.arange(1, size)
+        ratio = np.exp(gammaln((size - 1) / 2) - gammaln(size / 2)) / np.sqrt(np.pi)
+        expected = (size - 0.5) / size * ratio * np.sqrt((size - steps) / steps).sum()
+        corrected.append(_rescaled_ranges(_blocks(series, size)).mean(axis=1) - expected + np.sqrt(np.pi * size / 2))
+    return _slope(np.log(sizes), np.log(np.maximum(np.column_stack(corrected), _TINY)))
+
+
+def detrended_fluctuation(series: Floats) -> Floats:
+    """The slope of the log scatter of the running sum, about a line in each block, on ln block size."""
+    path = np.cumsum(series - series.mean(axis=1, keepdims=True), axis=1)
+    sizes, variances = _block_sizes(5, max(series.shape[1] // 4, 9)), []
+    for size in sizes:
+        blocks, line = _blocks(path, size), np.linalg.qr(np.vander(np.arange(size, dtype=float), 2))[0]
+        flat = blocks.reshape(-1, size)
+        residuals = (flat - flat @ line @ line.T).reshape(len(series), -1)
+        variances.append(np.einsum("st,st->s", residuals, residuals) / residuals.shape[1])
+    return _slope(np.log(sizes), np.log(np.maximum(np.column_stack(variances), _TINY))) / 2
+
+
+def _periodogram(series: Floats, count: int) -> tuple[Floats, Floats]:
+    """The lowest `count` frequencies above zero, and the power [series, frequency] at each."""
+    power = np.abs(np.fft.rfft(series)[:, 1 : count + 1]) ** 2
+    return 2 * np.pi * np.arange(1, count + 1) / series.shape[1], np.maximum(power, _TINY)
+
+
+def periodogram_regression(series: Floats) -> Floats:
+    """Geweke and Porter-Hudak, on the lowest √n frequencies. The slope is −d, and H = d + ½."""
+    frequencies, power = _periodogram(series, int(series.shape[1] ** 0.5))
+    return 0.5 - _slope(2 * np.log(2 * np.sin(frequencies / 2)), np.log(power))
+
+
+def local_whittle(series: Floats) -> Floats:
+    """Robinson's, on the lowest n^0.65 frequencies."""
+    frequencies, power = _periodogram(series, int(series.shape[1] ** 0.65))
+    shapes = frequencies[:, None] ** (1 - 2 * _WHITTLE_GRID)
+    return _lowest(_WHITTLE_GRID, np.log(power @ (1 / shapes)) + np.log(shapes).mean(axis=0))
+
+
+def quadratic_variation(series: Floats) -> Floats:
+    """From the mean squares of the running sum's steps of one, and of every other step of two."""
+    centred = series - series.mean(axis=1, keepdims=True)
+    coarse, fine = (_blocks(centred, 2).sum(axis=2) ** 2).mean(axis=1), (centred**2).mean(axis=1)
+    return np.log2(np.maximum(coarse, _TINY) / np.maximum(fine, _TINY)) / 2
+
+
+def likelihood(series: Floats, noise_share: float = 0.0) -> Floats:
+    """Restricted likelihood of fractional noise. `noise_share` of the variance is differenced white noise."""
+    length = series.shape[1]
+    if length > _LONGEST_EXACT:
+        power = _periodogram(series, (length - 1) // 2)[1]
+        shapes = _expected_periodograms(length, noise_share)
+        return _lowest(_LIKELIHOOD_GRID, np.log(power @ (1 / shapes)) + np.log(shapes).mean(axis=0))
+    # Differencing takes out the unknown mean, as a restricted likelihood does.
+    changes, scores = np.diff(series, axis=1), []
+    for whitener, mean_log_variance in _whiteners(length, noise_share):
+        white = changes @ whitener
+        scores.append(np.log(np.maximum(np.einsum("st,st->s", white, white), _TINY)) + mean_log_variance)
+    return _lowest(_LIKELIHOOD_GRID, np.column_stack(scores))
+
+
+def _mixed_autocovariance(hurst: float, length: int, noise_share: float) -> Floats:
+    autocovariance = (1 - noise_share) * noise_autocovariance(hurst, length)
+    autocovariance[:2] += noise_share * np.array([1.0, -0.5])
+    return autocovariance
+
+
+@lru_cache(maxsize=2)
+def _whiteners(length: int, noise_share: float) -> list[tuple[Floats, float]]:
+    found = []
+    for hurst in _LIKELIHOOD_GRID:
+        covariance = toeplitz(_mixed_autocovariance(hurst, length, noise_share))
+        root = np.linalg.cholesky(np.diff(np.diff(covariance, axis=0), axis=1))
+        found.append((np.linalg.inv(root).T, 2 * float(np.log(np.diag(root)).mean())))
+    return found
+
+
+@lru_cache(maxsize=2)
+def _expected_periodograms(length: int, noise_share: float) -> Floats:
+    """[frequency, H]: exact at this length, so that leakage does not bias the estimate."""
+    tapered = [_mixed_autocovariance(hurst, length, noise_share) for hurst in _LIKELIHOOD_GRID]
+    spectra = 2 * np.fft.rfft(np.array(tapered) * (1 - np.arange(length) / length)).real - 1
+    return spectra[:, 1 : (length - 1) // 2 + 1].T
+
+
+def _lowest(grid: Floats, scores: Floats) -> Floats:
+    """Where each row of scores is least, by a parabola through the best points of an even grid."""
+    best = np.clip(scores.argmin(axis=1), 1, len(grid) - 2)
+    left, middle, right = (scores[np.arange(len(scores)), best + shift] for shift in (-1, 0, 1))
+    offset = (left - right) / np.maximum(2 * (left - 2 * middle + right), 1e-12)
+    return grid[best] + np.clip(offset, -1, 1) * (grid[1] - grid[0])

@@ -1,0 +1,91 @@
+"""What estimating a diffusion on a window of years gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from app.core.arrays import Bools, Floats, Tree
+from app.core.models.diffusion.age_factors import Evidence
+from app.core.models.diffusion.dynamics import Dynamics
+from app.core.models.diffusion.observations import Observations
+from app.core.models.diffusion.search import Z95, Peak, Search, Unknown, Values
+
+# Yearly rates. The least reversion is a half-life of 700 years, and the greatest leaves 1% after a year.
+REVERSION = Unknown("reversion", 1e-3, 5.0)
+VOLATILITY = Unknown("volatility", 1e-4, 10.0)
+GROWTH = Unknown("volatility_growth", -0.1, 0.1, unit=0.02)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """By row. Intervals are of 95%, [row, 2]. `bounded` marks the estimates that a bound has stopped."""
+
+    values: Values
+    standard_errors: Values = field(default_factory=dict)
+    intervals: Values = field(default_factory=dict)
+    bounded: dict[str, Bools] = field(default_factory=dict)
+    unconverged: Bools | None = None
+    iterations: int | None = None
+
+    @classmethod
+    def normal(cls, values: Values, errors: Values, bounded: dict[str, Bools]) -> "Parameters":
+        """With large-sample intervals."""
+        intervals = {name: values[name][:, None] + np.outer(error, [-Z95, Z95]) for name, error in errors.items()}
+        return cls(values, errors, intervals, bounded)
+
+    @classmethod
+    def at_peak(cls, search: Search, peak: Peak, ends: Floats | None) -> "Parameters":
+        """With standard errors and intervals if the `ends` of the profiles are given."""
+        values = search.values(peak.points)
+        errors, intervals = ({}, {}) if ends is None else (search.standard_errors(peak), search.intervals(ends))
+        bounded = dict(zip(values, search.at_bounds(peak).T, strict=True))
+        return cls(values, errors, intervals, bounded, ~peak.converged, peak.iterations)
+
+    def derive(self, name: str, source: str, rising: Callable[[Floats], Floats]) -> None:
+        """Add a rising function of one parameter, or rescale one. The function takes [row, column]."""
+        value = self.values[source][:, None]
+        self.values[name] = rising(value)[:, 0]
+        if source in self.intervals:
+            nudge = 1e-4 * self.standard_errors[source][:, None]
+            self.standard_errors[name] = (rising(value + nudge) - rising(value - nudge))[:, 0] / 2e-4
+            self.intervals[name] = rising(self.intervals[source])
+
+    def to_tree(self, rows: slice = slice(None)) -> Tree:
+        tree: Tree = {name: value[rows] for name, value in self.values.items()}
+        tree |= {f"{name}_interval": interval[rows] for name, interval in self.intervals.items()}
+        return tree | {"standard_errors": {name: error[rows] for name, error in self.standard_errors.items()}}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`state` [row, n, 1] is the last year's given all the data, and `state_covariance` [row, n, n] its error.
+
+    `predicted` log rates are one year ahead. They, the standardised `innovations` and the `log_densities` of
+    the log rates are [row, year], and NaN in holes and in each row's first year. `trend_errors` [row, 2, 2 + n]
+    are two independent errors of one deviation, as they move level, trend and state; None without a trend.
+    """
+
+    dynamics: Dynamics
+    parameters: Parameters
+    parameters_per_row: int
+    state: Floats
+    state_covariance: Floats
+    predicted: Floats
+    innovations: Floats
+    log_densities: Floats
+    evidence: Callable[[], Evidence]
+    trend_errors: Floats | None = None
+
+
+def one_step_errors(observations: Observations, errors: Floats, variances: Floats) -> tuple[Floats, Floats, Floats]:
+    """The errors without each row's first, which nothing predicts; then standardised; then their log densities."""
+    errors = np.where(np.cumsum(observations.known, axis=1) > 1, errors, np.nan)
+    standardised = errors / np.sqrt(variances)
+    return errors, standardised, -(standardised**2 + np.log(2 * np.pi * variances)) / 2
+
+
+def lagged(by_lag: Floats) -> Floats:
+    """The lower triangular matrix [year, earlier year] of effects that depend on the lag alone."""
+    years = np.arange(len(by_lag))
+    return np.tril(by_lag[years[:, None] - years])

@@ -1,0 +1,118 @@
+"""Estimating Vasicek and Cox-Ingersoll-Ross models, in which the rate itself reverts to a level."""
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.models.diffusion import closed_forms
+from app.core.models.diffusion.age_factors import DEPENDENCE_YEARS, Evidence
+from app.core.models.diffusion.dynamics import RevertingRate
+from app.core.models.diffusion.estimate import GROWTH, REVERSION, Estimate, Parameters, lagged, one_step_errors
+from app.core.models.diffusion.observations import Observations
+from app.core.models.diffusion.search import Search, Unknown, Values
+from app.core.processes.kalman import Filtered, Series, System, kalman_filter
+from app.core.processes.noncentral import noncentral_log_density
+from app.core.runner import Runner
+
+# The work is done in units of each age's recent rate, and so are these.
+_LEVEL = Unknown("level", 0.002, 50.0, unit=1.0)
+_VOLATILITY = Unknown("volatility", 1e-4, 1e3)
+_FLOOR = 0.001
+_RECENT_YEARS = 10
+
+
+class RevertingRates:
+    """The likelihood of a reverting rate on some observations."""
+
+    def __init__(self, observations: Observations, square_root: bool, growing: bool) -> None:
+        self.observations, self.square_root, self.growing = observations, square_root, growing
+        self.rows = np.arange(len(observations.ages))
+        self._unit = observations.smooth[:, -_RECENT_YEARS:].mean(axis=1)
+        self._rates, self._smooth = (each / self._unit[:, None] for each in (observations.rates, observations.smooth))
+        # The rate of the first year is unknown, so it takes the place of a regressor.
+        start = np.column_stack([observations.first(self._rates), np.full(len(self.rows), -1.0), 0 * self._unit])
+        noise, none = observations.rate_noise / self._unit[:, None] ** 2 + 1e-12, np.zeros((len(observations.years), 2))
+        self._series = Series(self._rates, noise, none, none, start)
+
+    def _dynamics(self, values: Values, floor: Floats) -> RevertingRate:
+        growth, origin = values.get(GROWTH.name, 0 * floor), int(self.observations.years[0])
+        reversion, level, volatility = (values[name] for name in ("reversion", "level", "volatility"))
+        return RevertingRate(origin, growth, reversion, level, volatility, self.square_root, floor)
+
+    def _shocks(self, dynamics: RevertingRate, rows: Ints) -> Floats:
+        """Each year's shock variance before growth, [batch, year]. The smooth rate stands in for the unseen one."""
+        constant, slope = dynamics.shock_variance(dynamics.origin)
+        return constant[:, None] + slope[:, None] * np.roll(self._smooth, 1, axis=1)[rows]
+
+    def _filtered(self, values: Values, rows: Ints, trace: bool = False) -> Filtered:
+        dynamics, one = self._dynamics(values, np.zeros(len(rows))), np.ones((len(rows), 1, 1))
+        inflow, decay, whole = dynamics.level * (1 - dynamics.decay), dynamics.decay, self._series
+        system = System(decay[:, None, None], one, 0 * one, dynamics.growth, inflow, np.ones(1))
+        shocks = self._shocks(dynamics, rows)
+        series = Series(whole.values[rows], whole.noise[rows], shocks, whole.regressors, whole.start[rows])
+        return kalman_filter(series, system, np.arange(len(rows)), trace)
+
+    def log_likelihood(self, values: Values, rows: Ints) -> Floats:
+        """Exact, but for the square root under sampling noise, where it is Gaussian. Up to a constant."""
+        if self.square_root and not self.observations.noisy:
+            return self._noncentral_log_likelihood(values, rows)
+        filtered = self._filtered(values, rows)
+        information = np.maximum(filtered.gram[:, 1, 1], 1e-300)
+        squares = filtered.gram[:, 0, 0] - filtered.gram[:, 0, 1] ** 2 / information
+        # After a hole at the start, a vanishing weight on the first year must not count as a good fit.
+        return -(filtered.log_determinant + self.observations.known[rows, 0] * np.log(information) + squares) / 2
+
+    def _noncentral_log_likelihood(self, values: Values, rows: Ints) -> Floats:
+        dynamics, known = self._dynamics(values, np.zeros(len(rows))), self.observations.known
+        decay, rates = dynamics.decay[:, None], self._smooth[rows]
+        scale = dynamics.shock_variance(dynamics.origin)[1][:, None] / decay / 4
+        scale = scale * np.exp(2 * np.outer(dynamics.growth, self.observations.times[1:]))
+        freedom = dynamics.level[:, None] * (1 - decay) / scale
+        densities = noncentral_log_density(rates[:, 1:] / scale, freedom, rates[:, :-1] * decay / scale)
+        return ((densities - np.log(scale)) * (known[:, 1:] & known[:, :-1])[rows]).sum(axis=1)
+
+    def _moment_estimates(self) -> Parameters:
+        return closed_forms.reverting_rates(self._rates, (_LEVEL.low, _LEVEL.high), self.square_root, self.growing)
+
+    def by_moments(self) -> Estimate:
+        return self._at(self._moment_estimates())
+
+    def maximise(self, runner: Runner, intervals: bool = True) -> Estimate:
+        unknowns = [REVERSION, _LEVEL, _VOLATILITY, *([GROWTH] if self.growing else [])]
+        search, guess = Search(unknowns, self.log_likelihood, runner), self._moment_estimates().values
+        # Noise passes for fast reversion in the moment estimates, so slow declines are tried as well.
+        slow = [guess | {"reversion": 0 * self._unit + rate, "level": 0 * self._unit + 0.3} for rate in (0.01, 0.03)]
+        starts = [each | {"volatility": share * each["volatility"]} for each in (guess, *slow) for share in (1, 0.2)]
+        peak = search.maximise(starts, climbs=3)
+        return self._at(Parameters.at_peak(search, peak, search.profile_ends(peak) if intervals else None))
+
+    def _at(self, parameters: Parameters) -> Estimate:
+        observations, unit = self.observations, self._unit[:, None]
+        scaled, filtered = (
+            self._dynamics(parameters.values, 0 * self._unit),
+            self._filtered(parameters.values, self.rows, True),
+        )
+        start_error = filtered.gram[:, 0, 1] / np.maximum(filtered.gram[:, 1, 1], 1e-300)
+        raw = filtered.trace[:, :, 0] - filtered.trace[:, :, 1] * start_error[:, None]
+        errors, innovations, densities = one_step_errors(observations, raw, filtered.trace[:, :, 3])
+        state = np.maximum(filtered.state[:, :, 0] - filtered.state[:, :, 1] * start_error[:, None], _FLOOR)
+        parameters.derive("level", "level", lambda level: level * unit)
+        parameters.derive("volatility", "volatility", lambda value: value * unit ** (0.5 if self.square_root else 1))
+
+        def evidence() -> Evidence:
+            times = observations.times[-DEPENDENCE_YEARS:]
+            sizes = np.sqrt(self._shocks(scaled, self.rows)[:, -len(times) :]) * np.exp(np.outer(scaled.growth, times))
+            effects = np.exp(-np.outer(scaled.reversion, times - times[0]))
+            noise = observations.rate_noise / unit**2
+            return Evidence.of(innovations, noise, lambda row: lagged(effects[row]) * sizes[row])
+
+        return Estimate(
+            dynamics=self._dynamics(parameters.values, _FLOOR * self._unit),
+            parameters=parameters,
+            parameters_per_row=3 + self.growing,
+            state=(state * unit)[:, :, None],
+            state_covariance=filtered.covariance * unit[:, :, None] ** 2,
+            predicted=np.log(np.maximum(self._rates - errors, _FLOOR) * unit),
+            innovations=innovations,
+            log_densities=densities + np.log(self._smooth),
+            evidence=evidence,
+        )

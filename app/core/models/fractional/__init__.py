@@ -1,0 +1,5 @@
+"""Models with long memory."""
+
+from app.core.models.fractional.fractional_ou import FractionalOu
+
+MODELS = (FractionalOu,)

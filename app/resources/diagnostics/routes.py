@@ -1,0 +1,21 @@
+"""Routes of diagnostics."""
+
+from app.http.collection import router_for
+from app.http.computed import add_computed
+from app.resources.datasets.service import DATASET
+from app.resources.diagnostics.service import DIAGNOSING, DIAGNOSTIC
+from app.resources.resource import Resource, computed_example
+
+_US_WOMEN = {
+    "name": "Long memory, US women",
+    "dataset_id": DATASET.example_id,
+    "population": "female",
+    "ages": [60, 69],
+    "years": [1950, 2019],
+    "test": {"type": "long_memory", "simulations": 200},
+}
+
+router = router_for(DIAGNOSTIC)
+add_computed(router, DIAGNOSING, {"Long memory of US women in their sixties": _US_WOMEN})
+
+RESOURCE = Resource(router, DIAGNOSING, {DIAGNOSTIC.example_id: computed_example(DIAGNOSING, _US_WOMEN)})

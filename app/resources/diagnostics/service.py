@@ -1,0 +1,42 @@
+"""Running a test on a dataset or a posted series."""
+
+import numpy as np
+
+from app.core.runner import Runner
+from app.core.surface import Surface
+from app.db.store import Kind, Store
+from app.jobs.computation import Computation, Outcome, Plan
+from app.resources.datasets.schemas import PopulationChoice
+from app.resources.datasets.service import DATASET, age_range, load_surfaces, year_range
+from app.resources.diagnostics import long_memory
+from app.resources.diagnostics.schemas import DiagnosticRequest, DiagnosticResult
+
+DIAGNOSTIC = Kind("diagnostic", "diagnostics")
+
+
+def _surfaces(store: Store, request: DiagnosticRequest) -> list[Surface]:
+    assert request.dataset_id is not None
+    every = store.brief(DATASET, request.dataset_id, "/dataset_id")["populations"]
+    names = [request.population] if request.population else every
+    choices = [PopulationChoice(dataset_id=request.dataset_id, population=name) for name in names]
+    return load_surfaces(store, choices, request, [""] * len(choices))
+
+
+def _plan(store: Store, request: DiagnosticRequest) -> Plan[DiagnosticRequest]:
+    if request.series is not None:
+        test = request.test.resolve(len(request.series), posted=True)
+        return Plan(request.model_copy(update={"test": test}), test.seconds(len(request.series), 0), 300)
+    surfaces = _surfaces(store, request)
+    years, noisy_rows = len(surfaces[0].years), sum(len(surface.ages) for surface in surfaces if surface.has_counts)
+    test = request.test.resolve(years, posted=False)
+    filled = {"test": test, "ages": age_range(surfaces[0]), "years": year_range(surfaces[0])}
+    return Plan(request.model_copy(update=filled), test.seconds(years, noisy_rows))
+
+
+def _run(store: Store, request: DiagnosticRequest, runner: Runner) -> Outcome:
+    if request.series is not None:
+        return long_memory.of_series(request.test, np.array(request.series), runner)
+    return long_memory.of_surfaces(request.test, _surfaces(store, request), runner)
+
+
+DIAGNOSING = Computation(DIAGNOSTIC, DiagnosticRequest, DiagnosticResult, _plan, _run)
