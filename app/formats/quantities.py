@@ -92,25 +92,24 @@ def quantities_named(text: str) -> set[str]:
     return found - {"headcount", "other"} or found - {"other"}
 
 
-def captions(table: Table) -> list[str]:
+def _captions(table: Table) -> list[str]:
     """What may describe a table, the most telling first."""
     return [table.title, table.detected.get("sheet", ""), table.file.split("[")[0].rsplit("/", 1)[-1]]
 
 
 def captioned_quantity(table: Table) -> str | None:
-    for caption in captions(table):
-        if len(found := quantities_named(caption)) == 1:
+    for caption in _captions(table):
+        # "Population" in a file's name more often tells whose figures they are than what they are.
+        if len(found := quantities_named(caption) - (set() if caption is table.title else {"headcount"})) == 1:
             return found.pop()
     return None
 
 
-def captioned_sex(table: Table) -> str | None:
-    for caption in captions(table):
-        found = {sex_of(word) for word in words(caption[:1000]) if len(word) > 3} - {None, "total"}
-        if len(found) == 1:
-            return found.pop()
-        if found:
-            return None
+def captioned_sex(table: Table, by_file_name: bool) -> str | None:
+    for caption in _captions(table)[: 3 if by_file_name else 2]:
+        caption = caption[:1000].replace("fltper", "female").replace("mltper", "male")
+        if found := {sex_of(word) for word in words(caption) if len(word) > 3} - {None, "total"}:
+            return found.pop() if len(found) == 1 else None
     return None
 
 

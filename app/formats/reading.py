@@ -51,7 +51,8 @@ def _sheets(file: File, options: FileOptions, room: Allowance) -> list[Sheet]:
 def no_header(file: str, sheets: list[Sheet], required: Collection[str]) -> InvalidFile:
     if not required:
         return file_error(file, "No header was found. The first row of the table must name its columns.")
-    first = [cell[:40] for sheet in sheets[:1] if len(sheet) for cell in sheet.row(int(sheet.filled[:20].argmax()))]
+    rows = [sheet.row(int(sheet.filled[:20].argmax())) for sheet in sheets[:1] if len(sheet)]
+    first = [" ".join(cell[:40].split()) for row in rows for cell in row if cell]
     return file_error(
         file,
         f"No header with {' and '.join(required)} was found among: {listed(first, 20) or 'no cells'}. "

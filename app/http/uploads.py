@@ -16,7 +16,9 @@ from app.core.arrays import Tree
 from app.db.idempotency import Once, create_once
 from app.db.store import Kind, Record, Store
 from app.db.tables import new_id
+from app.formats.containers.records import json_object
 from app.formats.files import File
+from app.formats.limits import MAX_UNPACKED_BYTES, Allowance
 from app.http.collection import add_collection
 from app.http.computed import created
 from app.http.context import CallerStore, IdempotencyKey, once_for
@@ -65,26 +67,39 @@ def _validated(model: type[Parsed], values: Any) -> Parsed:
 def _parsed(model: type[Parsed], body: bytes) -> Parsed:
     try:
         values = json.loads(body)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InvalidRequest(f"The body is not valid JSON: {error}") from None
     return _validated(model, values)
 
 
 async def _files_and_fields(request: Request) -> tuple[list[File], dict[str, str]]:
-    files, fields = [], {}
+    files, fields, room = [], {}, Allowance("bytes", MAX_UNPACKED_BYTES)
     async with request.form(max_files=50) as form:
         for name, value in form.multi_items():
             if isinstance(value, UploadFile):
-                files.append(File(value.filename or "file", await value.read()))
+                label = "".join(filter(str.isprintable, value.filename or ""))[-200:] or "file"
+                room.spend(label, value.size or 0)
+                files.append(File(label, await value.read()))
             elif name == "files":
                 # Generated clients send a file that has no name as a plain field.
                 files += [File("file", value.encode())] if value else []
+            elif name in fields:
+                raise InvalidRequest(f"The form field `{name[:50]}` is given twice.")
             elif value:
                 fields[name] = value
     if not files:
         detail = "Send at least one file in the form field `files`."
         raise InvalidRequest(detail, [Fault(detail=detail, pointer="/files")])
     return files, fields
+
+
+def _body_in_file(upload: Upload[Form, Json], files: list[File], options: Form) -> Json | None:
+    """The JSON body, if it was sent as the only file. Any other JSON is a table of records."""
+    needed = {name for name, field in upload.json.model_fields.items() if field.is_required()}
+    values = json_object(files[0], needed) if needed and len(files) == 1 else None
+    if values is None or not values.keys() <= upload.json.model_fields.keys():
+        return None
+    return _validated(upload.json, values | options.model_dump(exclude_unset=True, exclude={"name"}))
 
 
 def add_upload(router: APIRouter, upload: Upload[Any, Any], examples: Mapping[str, Tree]) -> None:
@@ -104,8 +119,11 @@ def add_upload(router: APIRouter, upload: Upload[Any, Any], examples: Mapping[st
             files, fields = await _files_and_fields(request)
             options = _validated(upload.form, fields)
             parts = [options.model_dump_json().encode(), *(file.content for file in files)]
+            parts += [file.name.encode() for file in files]
 
             def read() -> tuple[str | None, Outcome]:
+                if body := _body_in_file(upload, files, options):
+                    return options.name or body.name or files[0].name, upload.from_json(body)
                 return options.name or files[0].name, upload.from_files(files, options)
 
         elif media == "application/json":

@@ -5,8 +5,9 @@ import re
 from itertools import chain
 from typing import Any
 
+from app.formats.containers.encodings import decoded
 from app.formats.containers.sheet import Sheet, cell_text
-from app.formats.files import file_error
+from app.formats.files import File, file_error
 from app.formats.limits import MAX_COLUMNS, MAX_JSON_BYTES, Allowance, check_limit
 
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
@@ -32,6 +33,15 @@ def parse_json(file: str, text: str) -> Any:
         raise file_error(file, f"This is not valid JSON: {error.msg}.", error.lineno) from None
     except (ValueError, RecursionError):
         raise file_error(file, "The JSON is nested too deeply, or holds too long a number.") from None
+
+
+def json_object(file: File, keys: set[str]) -> dict[str, Any] | None:
+    """The file's content, if it is one JSON object with these keys."""
+    if not file.content[:100].lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"{"):
+        return None
+    text = decoded(file, None)[0]
+    value = parse_json(file.name, text) if is_json(text) and all(f'"{key}"' in text for key in keys) else None
+    return value if isinstance(value, dict) and keys <= value.keys() else None
 
 
 def records_sheet(file: str, value: Any, detected: dict[str, str], room: Allowance) -> Sheet:

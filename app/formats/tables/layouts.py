@@ -194,7 +194,7 @@ def tables_in(table: Table, options: TableFileOptions) -> Reading[MortalityTable
     reading = Reading[MortalityTable]()
     for block in blocks:
         for code, sex in enumerate(sexes):
-            name = " ".join(f"{block.name or ''} {sex}".split())[:200] or captioned_sex(table) or "q"
+            name = " ".join(f"{block.name or ''} {sex}".split())[:200] or captioned_sex(table, True) or "q"
             found, warnings = assemble(name, _entries(table, block, options, np.flatnonzero(codes == code)))
             reading.items.append(found)
             reading.warnings += warnings

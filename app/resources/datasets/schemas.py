@@ -1,21 +1,22 @@
 """Datasets as requests and answers, and how other requests pick from one."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from app.core.options import Name, Options, Range, ResourceId, Year
+from app.formats.datasets.layouts import DatasetFileOptions
+from app.formats.limits import MAX_POPULATIONS, MAX_YEARS
+from app.formats.options import Measure, Per
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
 
-Values = list[list[Annotated[float, Field(ge=0, le=1e15)] | None]]
+_Row = Annotated[list[Annotated[float, Field(ge=0, le=1e15)] | None], Field(max_length=MAX_YEARS)]
+Values = Annotated[list[_Row], Field(max_length=131)]
 
 
-class DatasetForm(Request):
-    """Upload mortality data: HMD text files (deaths with exposures, rates, or a life table), long CSV, or JSON."""
-
-    measure: Literal["m", "q"] | None = None
-    """Whether a `rate` column holds central rates m, the default, or probabilities q."""
+class DatasetForm(Request, DatasetFileOptions):
+    """Upload deaths with exposures, or rates: long or wide tables, or files of HMD, CDC WONDER, Eurostat or ONS."""
 
 
 class PopulationValues(Options):
@@ -32,10 +33,14 @@ class DatasetJson(Request, PopulationValues):
 
     ages: Annotated[list[Annotated[int, Field(ge=0, le=130)]], Field(min_length=1, max_length=131)]
     """The first age of each row."""
-    years: Annotated[list[Year], Field(min_length=1, max_length=1000)]
+    years: Annotated[list[Year], Field(min_length=1, max_length=MAX_YEARS)]
     open_age: bool = False
     """Whether the last row covers all higher ages too."""
-    populations: dict[Name, PopulationValues] | None = None
+    populations: Annotated[dict[Name, PopulationValues], Field(max_length=MAX_POPULATIONS)] | None = None
+    measure: Measure | None = None
+    """Whether `rates` are central rates `m`, the default, or one-year probabilities `q`."""
+    per: Per | None = None
+    """What `rates` are per, such as 1000. Needed unless they look to be per unit."""
 
 
 class Gaps(Result):

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Floats
-from app.core.errors import InputError, within
+from app.core.errors import InputError
 from app.core.surface import Surface
 from app.db.store import Kind, Store
 from app.formats.datasets import read_dataset
-from app.formats.files import File
+from app.formats.files import File, Reading
 from app.jobs.computation import Outcome
+from app.resources.datasets.matrices import read_matrices
 from app.resources.datasets.schemas import (
     DatasetForm,
     DatasetJson,
@@ -18,7 +18,6 @@ from app.resources.datasets.schemas import (
     Gaps,
     PopulationChoice,
     PopulationSummary,
-    PopulationValues,
     Selection,
     Window,
 )
@@ -36,7 +35,8 @@ def year_range(surface: Surface) -> list[int]:
     return [int(surface.years[0]), int(surface.years[-1])]
 
 
-def outcome_of(surfaces: list[Surface], detected: list[dict[str, str]]) -> Outcome:
+def outcome_of(reading: Reading[Surface]) -> Outcome:
+    surfaces = reading.items
     summaries = {
         surface.name: PopulationSummary(
             ages=age_range(surface),
@@ -55,45 +55,18 @@ def outcome_of(surfaces: list[Surface], detected: list[dict[str, str]]) -> Outco
         open_age=any(surface.open_age for surface in surfaces),
         has_counts=all(surface.has_counts for surface in surfaces),
         by_population=summaries,
-        detected=detected,
+        detected=reading.detected,
     )
     brief = result.model_dump(include={"populations", "ages", "years"})
-    return Outcome(result, {"surfaces": [surface.to_tree() for surface in surfaces]}, brief=brief)
+    return Outcome(result, {"surfaces": [surface.to_tree() for surface in surfaces]}, reading.warnings, brief=brief)
 
 
 def from_files(files: list[File], options: DatasetForm) -> Outcome:
-    return outcome_of(*read_dataset(files, options.measure))
+    return outcome_of(read_dataset(files, options))
 
 
 def from_json(body: DatasetJson) -> Outcome:
-    for name, values in (("ages", body.ages), ("years", body.years)):
-        if (np.diff(values) <= 0).any():
-            raise InputError(f"The {name} must rise, with no repeats.", f"/{name}")
-    if not body.populations:
-        return outcome_of([_json_surface("total", body, body)], [{"layout": "json"}])
-    if body.deaths or body.exposures or body.rates:
-        raise InputError("Give the matrices either under `populations` or beside it, not both.", "/populations")
-    surfaces = []
-    for name, population in body.populations.items():
-        with within(f"/populations/{name}"):
-            surfaces.append(_json_surface(name, population, body))
-    return outcome_of(surfaces, [{"layout": "json"}])
-
-
-def _json_surface(name: str, population: PopulationValues, body: DatasetJson) -> Surface:
-    ages, years = np.array(body.ages), np.arange(body.years[0], body.years[-1] + 1)
-    matrices: dict[str, Floats] = {}
-    for quantity in PopulationValues.model_fields:
-        if (rows := getattr(population, quantity)) is not None:
-            if len(rows) != len(ages) or any(len(row) != len(body.years) for row in rows):
-                shape = f"{len(ages)} rows, one for each age, of {len(body.years)} values, one for each year"
-                raise InputError(f"`{quantity}` must have {shape}.", f"/{quantity}")
-            matrices[quantity] = np.full((len(ages), len(years)), np.nan)
-            matrices[quantity][:, np.array(body.years) - years[0]] = np.array(rows, dtype=float)
-    widths = np.diff(ages)
-    last = 1 if body.open_age or len(ages) == 1 else widths[-1]
-    with within("/rates"):
-        return Surface.assemble(name, ages, np.append(widths, last), body.open_age, years, **matrices)
+    return outcome_of(read_matrices(body))
 
 
 def load_population(store: Store, choice: PopulationChoice, pointer: str = "") -> Surface:

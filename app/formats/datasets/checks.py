@@ -1,0 +1,99 @@
+"""Whether one population's matrices can be what they are said to be, wherever they came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Bools, Floats, Ints
+from app.core.surface import Surface
+from app.formats.cells.ages import AgeBand
+from app.formats.quantities import ASK_PER, scale_warnings, too_high_for_unit
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """`values` are [age, year] under deaths, exposures, m or q. `error` makes the error for a quantity's cell."""
+
+    name: str
+    bands: list[AgeBand]
+    years: Ints
+    values: dict[str, Floats]
+    per: int | None
+    error: Callable[[str, str, int, int], Exception]
+
+    @property
+    def ages(self) -> Ints:
+        return np.array([band.start for band in self.bands])
+
+    def first(self, cells: Bools) -> tuple[int, int, str]:
+        """The earliest of these cells, and its description."""
+        year, age = map(int, np.unravel_index(cells.T.argmax(), cells.T.shape))
+        more = f" and {cells.sum() - 1:,} more" if cells.sum() > 1 else ""
+        return age, year, f"{self.name}, age {self.bands[age]} in {self.years[year]}{more}"
+
+    def refuse(self, wrong: Bools, quantity: str, detail: str) -> None:
+        if wrong.any():
+            age, year, place = self.first(wrong)
+            raise self.error(f"{detail} ({place})", quantity, age, year)
+
+    def warn(self, cells: Bools, detail: str) -> list[str]:
+        return [f"{detail} ({self.first(cells)[2]})"] if cells.any() else []
+
+
+def _central_rates(given: Matrices) -> tuple[Floats | None, list[str]]:
+    measure = next((measure for measure in ("m", "q") if measure in given.values), None)
+    if measure is None:
+        return None, []
+    rates, ages = given.values[measure], given.ages[:, None]
+    if given.per is None:
+        given.refuse(too_high_for_unit(rates, ages), measure, ASK_PER)
+    warnings = scale_warnings(rates, ages, given.per or 1)
+    if measure == "m":
+        return rates, warnings
+    given.refuse(rates > 1, "q", "A probability q cannot be above 1. Check `measure` and `per`.")
+    warnings += given.warn(rates == 1, "A q of 1 has no finite central rate, and is taken as missing.")
+    widths = np.array([band.width for band in given.bands])[:, None]
+    if (widths > 1).any():
+        warnings.append("The q of an age group is taken as the probability of dying within the whole group.")
+    return -np.log1p(-np.where(rates == 1, np.nan, rates)) / widths, warnings
+
+
+def _check_counts(given: Matrices, deaths: Floats, exposures: Floats, rates: Floats | None) -> list[str]:
+    young = given.ages[:, None] < 80
+    if (young & (deaths > exposures)).sum() > (young & (deaths > 0)).sum() / 2:
+        detail = "Deaths exceed exposure in most cells: the two look swapped, or exposures are in thousands."
+        given.refuse(young & (deaths > exposures), "deaths", detail)
+    # A handful of the very old can die faster than once a person-year, but no crowd does.
+    given.refuse(
+        deaths > 2 * exposures + 10, "deaths", "Deaths far exceed exposure: the two look swapped or mismatched."
+    )
+    if rates is not None:
+        # Published rates are rounded, to five decimals in a life table.
+        apart = np.abs(deaths - rates * exposures) > 0.1 * deaths + 1e-5 * exposures + 1
+        given.refuse(apart & young, "deaths", "The deaths, exposure and rate do not belong together.")
+    observed = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
+    high = too_high_for_unit(observed, given.ages[:, None])
+    return [
+        *given.warn(high, "Most death rates are higher than any on record. Check the unit of the exposures."),
+        *given.warn((deaths > 0) & (exposures == 0), "Deaths with no exposure are left out of fits."),
+        *given.warn(
+            np.isnan(deaths) != np.isnan(exposures), "Cells with deaths or exposure alone are left out of fits."
+        ),
+    ]
+
+
+def checked_surface(given: Matrices) -> tuple[Surface, list[str]]:
+    """The surface and its warnings. The caller has made sure of rates, or of deaths with exposures."""
+    for quantity, values in given.values.items():
+        given.refuse(values < 0, quantity, "The value is negative.")
+        given.refuse((values > 1e15) | ((values > 0) & (values < 1e-30)), quantity, "The value is out of range.")
+    deaths, exposures = given.values.get("deaths"), given.values.get("exposures")
+    rates, warnings = _central_rates(given)
+    if deaths is not None and exposures is not None:
+        warnings += _check_counts(given, deaths, exposures, rates)
+    widths = np.array([band.width for band in given.bands])
+    surface = Surface.assemble(
+        given.name, given.ages, widths, given.bands[-1].open, given.years, deaths, exposures, rates
+    )
+    return surface, warnings
