@@ -1,4 +1,4 @@
-"""The Poisson likelihood of fitted rates, by which all models can be compared."""
+"""The Poisson and binomial likelihoods of fitted rates, by which models can be compared."""
 
 import math
 
@@ -31,3 +31,23 @@ def poisson_scores(surface: Surface, rates: Floats) -> tuple[float, float] | tup
         return None, None
     cells = surface.used & np.isfinite(rates)
     return _poisson_sums(surface.deaths[cells], (surface.exposures * rates)[cells], surface.weights[cells])
+
+
+def initial_exposures(deaths: Floats, exposures: Floats) -> Floats:
+    """The lives at the start of each cell: E + D/2, and no fewer than died."""
+    return np.maximum(exposures + deaths / 2, deaths)
+
+
+def binomial_scores(surface: Surface, rates: Floats) -> tuple[float, float] | tuple[None, None]:
+    """As `poisson_scores`, for q = 1 − exp(−m). Counts are rounded inside the binomial coefficient alone."""
+    if surface.deaths is None or surface.exposures is None:
+        return None, None
+    from scipy.special import gammaln, xlogy
+
+    cells = surface.used & np.isfinite(rates)
+    deaths, force, weights = surface.deaths[cells], rates[cells], surface.weights[cells]
+    lives = initial_exposures(deaths, surface.exposures[cells])
+    fitted = xlogy(deaths, -np.expm1(-force)) - (lives - deaths) * force
+    saturated = xlogy(deaths, deaths / lives) + xlogy(lives - deaths, 1 - deaths / lives)
+    ways = gammaln(lives.round() + 1) - gammaln(deaths.round() + 1) - gammaln(lives.round() - deaths.round() + 1)
+    return float(weights @ (fitted + ways)), float(2 * weights @ (saturated - fitted))

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from app.core.arrays import Floats
 from app.core.options import Options
 from app.core.processes.shocks import Shocks
+from app.core.projection.assumptions import Bootstrap, Dynamics, LongTermImprovement
 from app.core.projection.paths import FactorPaths, Link, Paths, log_rate_of
 from app.core.surface import Surface
 
@@ -20,6 +22,16 @@ class ForecastOptions(Options):
     """Start from the fitted or the observed rates of the last year. Each model has its own default."""
     parameter_uncertainty: bool = False
     """Include the estimation error of the trend."""
+    bootstrap: Bootstrap | None = None
+    """Include the estimation error of the fitted age, period and cohort terms."""
+    period_dynamics: Dynamics | None = None
+    """How the period indexes move. By default a random walk with drift."""
+    cohort_dynamics: Dynamics | None = None
+    """How clipped and unborn cohorts follow the fitted ones. By default ARIMA(1,1,0) with drift, or AR(1) where
+    the effects have no quadratic trend."""
+    lookback: Annotated[int, Field(ge=3, le=1000)] | None = None
+    """Estimate the period dynamics from this many of the last years. By default all."""
+    long_term_improvement: LongTermImprovement | None = None
 
 
 class Forecaster(ABC):

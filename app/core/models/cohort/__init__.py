@@ -1,5 +1,24 @@
 """The age-period-cohort family."""
 
+from app.core.models.cohort import named
+from app.core.models.cohort.custom import Custom
 from app.core.models.cohort.lee_carter import LeeCarter
 
-MODELS = (LeeCarter,)
+# The models of one population whose terms come from the grammar.
+GRAMMAR_MODELS = (
+    LeeCarter,
+    named.RenshawHaberman,
+    named.Apc,
+    named.Cbd,
+    named.M6,
+    named.M7,
+    named.M8,
+    named.M5Star,
+    named.M6Star,
+    named.M7Star,
+    named.M8Star,
+    named.Plat,
+    named.Apci,
+    Custom,
+)
+MODELS = GRAMMAR_MODELS

@@ -1,123 +1,142 @@
 """Lee-Carter: ln m(x, t) = a(x) + b(x) k(t), with Σ b = 1, Σ k = 0 and k a random walk with drift."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
+from pydantic import Field
 
-from app.core.arrays import Bools, Floats
+from app.core.arrays import Floats
 from app.core.errors import InputError, listed
-from app.core.models.base import About, Fit, Model
+from app.core.life_tables.table import Conventions, LifeTable, sex_of
+from app.core.models.base import About
 from app.core.models.cohort import bilinear
-from app.core.models.jump_off import observed_gap
-from app.core.models.likelihood import poisson_scores
-from app.core.processes.random_walk import RandomWalk
-from app.core.projection.forecaster import FactorForecaster, Forecaster, ForecastOptions
+from app.core.models.cohort.coverage import Coverage, spread
+from app.core.models.cohort.fitter import Fitter, coverage_of
+from app.core.models.cohort.grammar import Structure
+from app.core.models.cohort.model import PERIOD_OPTIONS, CohortModel
+from app.core.models.cohort.terms import Estimate, Terms
+from app.core.projection.paths import Link
 from app.core.runner import Runner
 from app.core.surface import Surface
 
-# With deaths in fewer years than this, an age's own b is unbounded or pure noise.
-_LEAST_YEARS_PER_AGE = 3
 
-
-class LeeCarter(Model):
-    """One period index, to which each age responds in its own measure."""
+class LeeCarter(CohortModel):
+    """One period index, or a few, to which each age responds in its own measure."""
 
     about = About(
         title="Lee-Carter",
         family="cohort",
         formula="ln m(x,t) = a(x) + b(x) k(t)",
         source="Lee and Carter (1992); Rossa, Socha and Szymański (2018), 1.5.1",
-        needs="The poisson estimator needs deaths and exposures; svd takes rates alone.",
+        needs="The svd estimator takes rates alone; the others need deaths and exposures.",
         least_ages=2,
+        forecast_options=PERIOD_OPTIONS,
     )
+    refit_seconds = 0.002
 
     type: Literal["lee_carter"] = "lee_carter"
-    estimator: Literal["poisson", "svd"] | None = None
-    """By default poisson where deaths and exposures are known, and svd for rates alone."""
+    estimator: Literal["poisson", "binomial", "svd", "weighted_svd"] | None = None
+    """By default the likelihood of the link where deaths and exposures are known, and svd for rates alone."""
+    link: Link | None = None
+    """By default logit under the binomial estimator, and log otherwise."""
+    factors: int = Field(1, ge=1, le=5)
+    """The number of terms b(x) k(t)."""
+    adjust: Literal["none", "deaths", "life_expectancy"] = "none"
+    """After an SVD, solve each year's first k again to match its total deaths or its life expectancy."""
 
     def resolve(self, surfaces: Sequence[Surface]) -> Self:
         super().resolve(surfaces)
         counts = surfaces[0].has_counts
-        if self.estimator == "poisson" and not counts:
-            detail = "The poisson estimator needs deaths and exposures, but the dataset holds rates alone. Use svd."
-            raise InputError(detail, "/model/estimator")
-        return self.model_copy(update={"estimator": self.estimator or ("poisson" if counts else "svd")})
+        link = self.link or ("logit" if self.estimator == "binomial" else "log")
+        likelihood = "poisson" if link == "log" else "binomial"
+        estimator = self.estimator or (likelihood if counts and self.adjust == "none" else "svd")
+        if estimator != "svd" and not counts:
+            detail = f"The {estimator} estimator needs deaths and exposures, but the dataset holds rates alone."
+            raise InputError(f"{detail} Use svd.", "/model/estimator")
+        if estimator in ("poisson", "binomial"):
+            if estimator != likelihood:
+                raise InputError(f"The {link} link goes with the {likelihood} estimator.", "/model/link")
+            if self.adjust != "none":
+                raise InputError("`adjust` follows the svd and weighted_svd estimators only.", "/model/adjust")
+        if self.adjust == "deaths" and not counts:
+            raise InputError("Matching deaths needs deaths and exposures, not rates alone.", "/model/adjust")
+        return self.model_copy(update={"estimator": estimator, "link": link, "clip_cohorts": self.clip_cohorts or 0})
 
-    def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:
-        surface = surfaces[0]
-        ages, years, warnings = _estimable(surface)
+    def estimate(self, surfaces: Sequence[Surface], runner: Runner, start: list[Terms] | None = None) -> list[Estimate]:
+        surface, structure = surfaces[0], Structure(self.link or "log", True, ["free"] * self.factors)
+        even = self.estimator == "svd" and np.isin(surface.weights, (0, 1)).all()
+        if self.factors == 1 and structure.link == "log" and (self.estimator == "poisson" or even):
+            found = self._single_factor(coverage_of(structure, surface))
+        else:
+            counted = surface
+            if self.estimator == "weighted_svd":
+                counted = replace(surface, weights=surface.weights * surface.counts()[0])
+            fitter = Fitter(structure, counted, runner, squares=self.estimator in ("svd", "weighted_svd"))
+            found = fitter.fit() if start is None else fitter.refit(start[0])
+        return [found if self.adjust == "none" else self._adjusted(found, surface)]
+
+    def _single_factor(self, cover: Coverage) -> Estimate:
+        """The usual case, by routines of its own that are several times faster than the general fitter."""
+        surface, ages, years = cover.surface, cover.ages, cover.years
+        if ages.sum() < 2:
+            raise InputError("lee_carter needs 2 ages with deaths in 3 years or more.", "/ages")
+
+        def block(matrix: Floats) -> Floats:
+            return matrix if ages.all() and years.all() else np.ascontiguousarray(matrix[ages][:, years])
+
         if self.estimator == "poisson":
-            deaths, exposures = (_block(matrix * surface.weights, ages, years) for matrix in surface.counts())
+            deaths, exposures = (block(matrix * surface.weights) for matrix in surface.counts())
             found = bilinear.poisson(deaths, exposures)
         else:
-            found = bilinear.least_squares(_block(surface.log_rates(), ages, years))
-        if not abs(found.b.sum()) > 1e-9 * np.abs(found.b).sum():
+            found = bilinear.least_squares(block(surface.log_rates()))
+        b = cover.at_all_ages(found.b)
+        if not abs(b.sum()) > 1e-9 * np.abs(b).sum():
             raise InputError("These rates have no common movement over the years for Lee-Carter to fit.")
-        k = np.full(len(years), np.nan)
-        k[years] = (found.k - found.k.mean()) * found.b.sum()
-        a, b = _all_ages(surface, ages, found.a + found.b * found.k.mean(), found.b / found.b.sum(), k)
-        walk = RandomWalk.estimate(k[None])
-        rates = np.exp(np.minimum(a[:, None] + np.outer(b, k), 30.0))
-        log_likelihood, deviance = poisson_scores(surface, rates)
-        return Fit(
-            surfaces=[surface],
-            fitted_rates=[rates],
-            parameters={"ax": a, "bx": b, "kt": k, "drift": walk.drift[0], "sigma": walk.root[0, 0]},
-            converged=found.converged,
-            parameter_count=int(surface.used.any(axis=1).sum() + ages.sum() + years.sum() - 2),
-            observations=int(surface.used[:, years].sum()),
-            log_likelihood=log_likelihood,
-            deviance=deviance,
-            iterations=found.iterations,
-            warnings=warnings,
-        )
+        a, k = cover.at_all_ages(found.a + found.b * found.k.mean()), (found.k - found.k.mean()) * b.sum()
+        terms = cover.levelled(Terms("log", a, (b / b.sum())[:, None], spread(k[None], years)))
+        count = int(surface.used.any(axis=1).sum() + ages.sum() + years.sum() - 2)
+        return Estimate(terms, found.converged, found.iterations, count, cover.warnings)
 
-    def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
-        surface, (a, b, k) = fit.surfaces[0], (fit.parameters[name] for name in ("ax", "bx", "kt"))
-        walk = RandomWalk.estimate(k[None])
-        if np.isnan(k[-1]):
-            raise InputError(f"The fit has no data in its last year, {surface.years[-1]}. End it earlier.")
-        start = a + b * k[-1]
-        gap, warnings = observed_gap(surface, start) if options.jump_off == "observed" else (0.0, [])
-        forecaster = FactorForecaster(
-            surface,
-            lambda horizon: (start + gap)[:, None] + np.outer(b * walk.drift[0], np.arange(1, horizon + 1)),
-            b[:, None] * walk.root,
-            drift_error=walk.span**-0.5 if options.parameter_uncertainty else 0.0,
-        )
-        forecaster.warnings += warnings
-        return forecaster
+    def _adjusted(self, found: Estimate, surface: Surface) -> Estimate:
+        """Newton's method in every year at once. k is not centred again, so a and b stay as they are."""
+        terms, measure = found.terms, _log_deaths(surface) if self.adjust == "deaths" else _expectancy(surface)
+        first = (np.arange(self.factors) == 0)[:, None] / np.abs(terms.loadings[:, 0]).max()
+        target = measure(np.where(surface.used, surface.rates, terms.rates(surface)))
+
+        def shifted(shift: Floats) -> Terms:
+            return replace(terms, indexes=terms.indexes + first * shift)
+
+        shift = np.zeros(len(surface.years))
+        with np.errstate(all="ignore"):
+            for _ in range(50):
+                now, nudged = (measure(shifted(shift + nudge).rates(surface)) for nudge in (0.0, 1e-6))
+                step = np.clip(np.nan_to_num((target - now) * 1e-6 / (nudged - now)), -1, 1)
+                shift += step
+                if np.abs(step).max() < 1e-11:
+                    break
+        unmet = np.isfinite(terms.indexes[0]) & ~(np.abs(target - now) < 1e-7)
+        notes = [f"No k matches the {self.adjust} of {listed(surface.years[unmet].tolist())}, so it is not adjusted."]
+        warnings = found.warnings + notes * bool(unmet.any())
+        return replace(found, terms=shifted(np.where(unmet, 0.0, shift)), warnings=warnings)
 
 
-def _block(matrix: Floats, ages: Bools, years: Bools) -> Floats:
-    return matrix if ages.all() and years.all() else np.ascontiguousarray(matrix[ages][:, years])
+def _log_deaths(surface: Surface) -> Callable[[Floats], Floats]:
+    exposures = surface.counts()[1] * surface.weights
+    return lambda rates: np.log(np.maximum((exposures * rates).sum(axis=0), 1e-300))
 
 
-def _estimable(surface: Surface) -> tuple[Bools, Bools, list[str]]:
-    """The ages and years with enough deaths for parameters of their own, and warnings on the others."""
-    positive = surface.used & (surface.rates > 0)
-    ages = positive.sum(axis=1) >= _LEAST_YEARS_PER_AGE
-    if ages.sum() < 2:
-        raise InputError(f"lee_carter needs 2 ages with deaths in {_LEAST_YEARS_PER_AGE} years or more.", "/ages")
-    years = positive[ages].any(axis=0)
-    warnings = []
-    if not ages.all():
-        thin = listed(surface.ages[~ages].tolist())
-        warnings.append(f"Ages {thin} have too few deaths for a trend of their own, and borrow their neighbours'.")
-    if not years.all():
-        warnings.append(f"Years {listed(surface.years[~years].tolist())} have no deaths or no data, so no index.")
-    return ages, years, warnings
+def _expectancy(surface: Surface) -> Callable[[Floats], Floats]:
+    """At the first age, with the last row open and Coale and Demeny's rule for infants."""
+    rows = np.repeat(np.arange(len(surface.ages)), np.append(surface.widths[:-1], 1))
+    ages, conventions = (
+        surface.ages[0] + np.arange(len(rows)),
+        Conventions("uniform", "coale_demeny", sex_of(surface.name)),
+    )
 
+    def measure(rates: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return LifeTable.from_rates(ages, rates[rows], conventions).expectancy[0]
 
-def _all_ages(surface: Surface, fitted: Bools, a: Floats, b: Floats, k: Floats) -> tuple[Floats, Floats]:
-    """a and b at every age. A thin age takes b from its neighbours, and a from any deaths that it has."""
-    if fitted.all():
-        return a, b
-    a, b = (np.interp(surface.ages, surface.ages[fitted], values) for values in (a, b))
-    for row in np.flatnonzero(~fitted):
-        cells = surface.used[row] & np.isfinite(k)
-        exposure = np.ones(cells.sum()) if surface.exposures is None else surface.exposures[row, cells]
-        if (deaths := surface.rates[row, cells] @ exposure) > 0:
-            a[row] = np.log(deaths / (exposure @ np.exp(b[row] * k[cells])))
-    return a, b
+    return measure

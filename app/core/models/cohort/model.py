@@ -1,0 +1,142 @@
+"""What the models of the family share: from estimated terms to a fit, and from a fit to its future."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from app.core.arrays import Tree
+from app.core.errors import InputError, within
+from app.core.models.base import Fit, Model
+from app.core.models.cohort.bootstrap import bootstrap_terms
+from app.core.models.cohort.coverage import Weighting
+from app.core.models.cohort.fitter import Fitter
+from app.core.models.cohort.forecasting import Outlook, forecaster_of
+from app.core.models.cohort.grammar import Structure
+from app.core.models.cohort.terms import Estimate, Terms, birth_years
+from app.core.models.likelihood import binomial_scores, poisson_scores
+from app.core.processes.random_walk import RandomWalk
+from app.core.projection.assumptions import ArimaDynamics, RandomWalkDynamics
+from app.core.projection.forecaster import Forecaster, ForecastOptions
+from app.core.projection.paths import Link
+from app.core.runner import Runner
+from app.core.surface import Surface
+
+TREND_OPTIONS = ("parameter_uncertainty", "period_dynamics", "lookback", "long_term_improvement")
+PERIOD_OPTIONS = (*TREND_OPTIONS, "bootstrap")
+COHORT_OPTIONS = (*PERIOD_OPTIONS, "cohort_dynamics")
+
+
+class CohortModel(Model, Weighting):
+    """A model whose fit is `Terms`, which `Terms.of(fit)` gives back."""
+
+    refit_seconds: ClassVar[float] = 0.01
+
+    @abstractmethod
+    def estimate(self, surfaces: Sequence[Surface], runner: Runner, start: list[Terms] | None = None) -> list[Estimate]:
+        """The terms of each weighted surface. `start` holds those of like data, in a bootstrap."""
+
+    def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:
+        weighted, notes = zip(*(self.weighted(surface) for surface in surfaces), strict=True)
+        estimates = self.estimate(weighted, runner)
+        rates = [found.terms.rates(surface) for found, surface in zip(estimates, surfaces, strict=True)]
+        binomial = estimates[0].terms.link == "logit"
+        scores = [
+            (binomial_scores if binomial else poisson_scores)(*pair) for pair in zip(weighted, rates, strict=True)
+        ]
+        totals = [sum(each or 0.0 for each in column) for column in zip(*scores, strict=True)]
+        counts = all(surface.has_counts for surface in surfaces)
+        weights = [surface.weights * np.isfinite(fitted) for surface, fitted in zip(weighted, rates, strict=True)]
+        return Fit(
+            surfaces=list(surfaces),
+            fitted_rates=rates,
+            parameters=self.parameters(surfaces, estimates),
+            converged=all(found.converged for found in estimates),
+            parameter_count=sum(found.parameter_count for found in estimates),
+            observations=sum(int(np.count_nonzero(each)) for each in weights),
+            log_likelihood=totals[0] if counts else None,
+            deviance=totals[1] if counts else None,
+            iterations=sum(found.iterations for found in estimates),
+            warnings=notes[0] + [warning for found in estimates for warning in found.warnings],
+            state={"terms": [found.terms.to_tree() for found in estimates], "weights": weights, "binomial": binomial},
+        )
+
+    def parameters(self, surfaces: Sequence[Surface], estimates: list[Estimate]) -> Tree:
+        """What the user is shown. One period term is shown as vectors, and several as a row each."""
+        terms, shown = estimates[0].terms, Tree()
+        one = 0 if len(terms.indexes) == 1 else slice(None)
+        if terms.static.any():
+            shown["ax"] = terms.static
+        if terms.slopes is not None:
+            shown["sx"] = terms.slopes
+        shown |= {"bx": terms.loadings.T[one], "kt": terms.indexes[one]}
+        if terms.cohort_loading is not None and terms.cohort_effects is not None:
+            shown |= {"b0x": terms.cohort_loading, "cohorts": birth_years(surfaces[0]), "gc": terms.cohort_effects}
+        walk = RandomWalk.estimate(terms.indexes)
+        shown |= {"drift": walk.drift[one], "sigma": np.sqrt(np.diag(walk.covariance))[one]}
+        return shown | ({"covariance": walk.covariance} if len(terms.indexes) > 1 else {}) | estimates[0].parameters
+
+    def outlook(self, fit: Fit, options: ForecastOptions, population: int, fits: list[list[Terms]]) -> Outlook:
+        """How one population's terms go on. `fits` holds the terms of all populations, for the fit and each refit."""
+        terms = [each[population] for each in fits]
+        dynamics = [options.period_dynamics or RandomWalkDynamics()] * len(terms[0].indexes)
+        return Outlook(terms, dynamics, options.cohort_dynamics or ArimaDynamics())
+
+    def forecast_seconds(self, options: ForecastOptions) -> float:
+        return 0.0 if options.bootstrap is None else options.bootstrap.refits * self.refit_seconds
+
+    def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
+        fits, warnings = [[Terms.of(fit, each) for each in range(len(fit.surfaces))]], list[str]()
+        if options.bootstrap is not None:
+            with within("/bootstrap"):
+                refits, warnings = bootstrap_terms(
+                    fit, options.bootstrap, lambda surfaces: self.estimate(surfaces, runner, fits[0]), runner
+                )
+            fits = fits + refits
+        surface, outlook = fit.surfaces[population], self.outlook(fit, options, population, fits)
+        forecaster = forecaster_of(surface, outlook, self.year_weights(surface), options)
+        forecaster.warnings += warnings
+        return forecaster
+
+
+class StructuredModel(CohortModel):
+    """A model that is a sentence of the grammar."""
+
+    link: Link = "log"
+    """log takes deaths as Poisson and models m; logit takes them as binomial and models q."""
+
+    @abstractmethod
+    def structure(self, surface: Surface) -> Structure:
+        """The terms at this surface's ages."""
+
+    def resolve(self, surfaces: Sequence[Surface]) -> Self:
+        super().resolve(surfaces)
+        structure = self.structure(surfaces[0])
+        clip = 3 * (structure.cohort is not None) if self.clip_cohorts is None else self.clip_cohorts
+        resolved = self.model_copy(update={"clip_cohorts": clip})
+        if structure.fixed and np.linalg.matrix_rank(np.array(structure.fixed)) < len(structure.fixed):
+            detail = "At these ages one period term's age function is a combination of the others'."
+            raise InputError(f"{detail} Fit more ages, or fewer terms.", "/model")
+        Fitter(structure, resolved.weighted(surfaces[0])[0], Runner())
+        return resolved
+
+    def estimate(self, surfaces: Sequence[Surface], runner: Runner, start: list[Terms] | None = None) -> list[Estimate]:
+        fitter = Fitter(self.structure(surfaces[0]), surfaces[0], runner)
+        return [fitter.fit() if start is None else fitter.refit(start[0])]
+
+    def outlook(self, fit: Fit, options: ForecastOptions, population: int, fits: list[list[Terms]]) -> Outlook:
+        outlook, surface = super().outlook(fit, options, population, fits), fit.surfaces[population]
+        if options.cohort_dynamics is not None and outlook.terms[0].cohort_effects is None:
+            raise InputError("This fit has no cohort term: leave `cohort_dynamics` out.", "/cohort_dynamics")
+        structure = self.structure(surface)
+        if options.cohort_dynamics is not None:
+            return outlook
+        if structure.absorbed_degrees(surface.midpoints) < 3:
+            if not structure.cohort_fades:
+                return outlook
+            # Such effects take on a large curve that the indexes cancel in the past, but not as random walks.
+            outlook = replace(outlook, terms=[terms.straightened(surface) for terms in outlook.terms])
+        # Effects that are free of a quadratic have no trend left to follow.
+        return replace(outlook, cohort_dynamics=ArimaDynamics(d=0))
