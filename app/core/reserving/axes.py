@@ -161,7 +161,7 @@ class YearlyShockAxis(Axis):
         return np.exp(self.dispersion * places - self.dispersion**2 / 2), weights / weights.sum()
 
     def nodes(self, horizon: float, intervals: int) -> Floats:
-        return np.append(0.0, self._rule(min(intervals, 32) if self.dispersion else 1)[0])
+        return np.append(0.0, self._rule(2 * intervals.bit_length() - 2 if self.dispersion else 1)[0])
 
     def bands(self, nodes: Floats, monotone: bool) -> Floats:
         """The middle row holds each node's probability."""

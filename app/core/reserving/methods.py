@@ -17,7 +17,7 @@ from app.core.reserving.policy import Policy
 Tolerance = Annotated[float, Field(ge=1e-12, le=0.1)]
 
 # An `auto` grid that would take longer than this loses to simulation.
-_PATIENT_SECONDS = 20.0
+_PATIENT_SECONDS = 3.0
 
 
 class Method(Options):

@@ -30,10 +30,11 @@ from app.core.reserving.systems import (
 )
 from app.core.runner import Runner
 
-# Nodes times steps of the finest grid: a limit, and a budget for refining unasked.
-MOST_CELLS = 2_000_000_000
+# Nodes times steps of the finest grid.
+_MOST_CELLS = 2_000_000_000
 _MOST_NODES = 4_000_000
-_REFINING_CELLS = 60_000_000
+# No grid that is expected to take longer is added to meet a tolerance.
+_REFINING_SECONDS = 1.0
 _MOST_LEVELS = 9
 _SECONDS_PER_CELL = 1.2e-8
 # What rounding and the far boundary may add, relative to the size of the payments.
@@ -50,14 +51,16 @@ class ThieleEngine(Engine):
 
     def __post_init__(self) -> None:
         finest = self.grid.at_level(2)
-        if finest.cells > MOST_CELLS or prod(finest.shape) > _MOST_NODES or finest.cells // prod(finest.shape) > 2e6:
+        if finest.cells > _MOST_CELLS or prod(finest.shape) > _MOST_NODES or finest.cells // prod(finest.shape) > 2e6:
             raise InputError("This grid is too large. Use fewer nodes or steps, or monte_carlo.", "/method")
-        self._level = 2
+        self._level, self._cells = 2, finest.cells
+        self._growth = self.grid.at_level(1).time_parts * 2 ** len(self.grid.axes)
 
     @property
     def seconds(self) -> float:
         rows = len(valued_states(self.grid.policy))
-        return self.grid.at_level(2).cells * _SECONDS_PER_CELL * rows * min(rows, 3)
+        substeps = 5 if self.grid.basis.fund_is_random(self.grid.policy) else 1
+        return self._cells * _SECONDS_PER_CELL * rows * min(rows, 3) * substeps
 
     def _at_origin(self, level: int, system_of: Callable[[Schedule], System], runner: Runner) -> Floats:
         grid = self.grid.at_level(level)
@@ -84,7 +87,7 @@ class ThieleEngine(Engine):
             scale, errors = np.abs(values[places]), errors[: len(weightings)]
             if self.tolerance is None or (errors <= self.tolerance * scale).all() or not np.isfinite(values).all():
                 break
-            if len(found) == _MOST_LEVELS or self.grid.at_level(len(found)).cells > _REFINING_CELLS:
+            if len(found) == _MOST_LEVELS or self.seconds * self._growth ** (len(found) - 2) > _REFINING_SECONDS:
                 self.warnings.append("The tolerance was not reached on the finest grid allowed: see error_estimate.")
                 break
             found.append(solve(len(found)))
