@@ -4,12 +4,15 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from sqlalchemy import Engine
 
 from app import __version__
+from app.http.access import Access
 from app.http.context import Service
 from app.http.errors import answer_with_problems
+from app.http.gateway import Gateway
 from app.http.openapi import complete_openapi
 from app.jobs.broker import Publisher
 from app.jobs.submission import Intake
@@ -48,5 +51,15 @@ def create_app(settings: Settings, engine: Engine) -> FastAPI:
     for resource in RESOURCES:
         app.include_router(resource.router)
     answer_with_problems(app)
+    app.add_middleware(Gateway, settings=settings, access=Access(engine, settings.origins))
+    if settings.origins:
+        shown = ["Location", "ETag", "Retry-After", "X-Request-ID", "Content-Disposition"]
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=shown,
+        )
     complete_openapi(app)
     return app

@@ -42,6 +42,15 @@ class Problem(Exception):
         return ProblemDetails(type=kind, title=self.title, status=self.status, detail=self.detail, errors=self.faults)
 
 
+class Unauthorized(Problem):
+    status, slug, title = 401, "unauthorized", "A valid API key is needed"
+    headers: ClassVar[dict[str, str]] = {"WWW-Authenticate": "Bearer"}
+
+
+class Forbidden(Problem):
+    status, slug, title = 403, "forbidden", "Not allowed"
+
+
 class NotFound(Problem):
     status, slug, title = 404, "not-found", "Not found"
 

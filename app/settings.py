@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -20,6 +21,10 @@ class Settings(BaseSettings):
     database_url: str | None = None
     broker_url: str = EMBEDDED_BROKER
 
+    cors_origins: str = ""
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    share_seconds: float = Field(2, ge=0)
     lease_seconds: PositiveFloat = 20
     sweep_seconds: PositiveFloat = 2
     republish_seconds: PositiveFloat = 20
@@ -27,9 +32,16 @@ class Settings(BaseSettings):
     max_attempts: PositiveInt = 3
     job_retention_seconds: PositiveFloat = 7 * 24 * 3600
 
+    max_upload_megabytes: PositiveFloat = 256
+    max_json_megabytes: PositiveFloat = 32
     max_job_seconds: PositiveFloat = 3600
     max_job_megabytes: PositiveFloat = 4096
     max_queued_jobs: PositiveInt = 1000
+
+    @property
+    def origins(self) -> list[str]:
+        """The web origins that may call the API from a browser."""
+        return self.cors_origins.replace(",", " ").split()
 
     @property
     def embedded(self) -> bool:

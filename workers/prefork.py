@@ -6,6 +6,8 @@ import socket
 from multiprocessing.connection import wait
 from typing import Any
 
+from celery.platforms import set_pdeathsig
+
 from app.jobs.broker import queue_of
 from app.jobs.execution import Executor
 from workers.tasks import worker_app
@@ -27,6 +29,12 @@ def _serve_lane(executor: Executor, lane: str, concurrency: int) -> int:
     return worker.exitcode or 0
 
 
+def _serve_as_child(executor: Executor, lane: str, concurrency: int) -> None:
+    # Where the system allows it, no worker outlives a killed parent.
+    set_pdeathsig("SIGKILL")
+    _serve_lane(executor, lane, concurrency)
+
+
 def run_workers(executor: Executor, lanes: list[str], concurrency: int) -> int:
     """Serve until SIGTERM, which lets running jobs finish. Returns the exit status."""
     # Connections must not be shared with forked children.
@@ -34,7 +42,7 @@ def run_workers(executor: Executor, lanes: list[str], concurrency: int) -> int:
     if len(lanes) == 1:
         return _serve_lane(executor, lanes[0], concurrency)
     fork = multiprocessing.get_context("fork")
-    children = [fork.Process(target=_serve_lane, args=(executor, lane, concurrency)) for lane in lanes]
+    children = [fork.Process(target=_serve_as_child, args=(executor, lane, concurrency)) for lane in lanes]
     for child in children:
         child.start()
     asked: list[int] = []

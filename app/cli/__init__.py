@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from app import __version__
+from app.cli.refusal import Refusal
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -20,6 +21,13 @@ def _parser() -> argparse.ArgumentParser:
     worker.add_argument("--queue", choices=["short", "long"], help="serve one queue only")
     commands.add_parser("migrate", help="bring the database to this version's schema")
     commands.add_parser("demo", help="run the whole chain on the example data and print the result")
+    keys = commands.add_parser("keys", help="manage API keys").add_subparsers(dest="action", required=True)
+    create = keys.add_parser("create", help="make a key and print it; from then on every request needs one")
+    create.add_argument("--workspace", default="default", help="whose data the key reaches (default: %(default)s)")
+    create.add_argument("--scope", choices=["read", "write", "metrics"], default="write")
+    create.add_argument("--name", help="a label for `keys list`")
+    keys.add_parser("list", help="show the keys' ids")
+    keys.add_parser("revoke", help="revoke a key").add_argument("id")
     return parser
 
 
@@ -28,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Jobs run side by side, so each keeps to one thread. BLAS reads these when numpy is first imported.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
-    from app.cli.commands import Refusal, run
+    from app.cli.commands import run
 
     try:
         return run(arguments)

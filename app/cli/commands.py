@@ -1,39 +1,50 @@
-"""What each subcommand does."""
+"""What each subcommand does. Each imports only what it needs, so that the quick ones stay quick."""
 
 import argparse
-import logging
+from ipaddress import ip_address
 from typing import get_args
 
 from pydantic import ValidationError
-from sqlalchemy import exc
+from sqlalchemy import Engine, exc
 
-from app.cli import hosting
-from app.cli.demo import run_demo
-from app.core.compiled import compile_all
+from app.cli.keys import manage_keys
+from app.cli.refusal import Refusal
 from app.db import schema
 from app.db.engine import OUTAGES, connect
-from app.jobs.execution import Executor
-from app.jobs.ledger import Lane
-from app.resources.registry import COMPUTATIONS
+from app.db.keys import all_keys
+from app.logs import configure_logs
 from app.settings import Settings
-from workers.prefork import run_workers
 
 
-class Refusal(Exception):
-    """A command that cannot go ahead, with the reason."""
+def _known_database(settings: Settings) -> Engine:
+    engine = connect(settings)
+    if schema.is_newer(engine):
+        raise Refusal("the database was migrated by a later version of Mortalis. Install that version.")
+    return engine
+
+
+def _ready_database(settings: Settings) -> Engine:
+    """One process owns an embedded service's database. A shared one is migrated only on purpose."""
+    engine = _known_database(settings)
+    if not schema.is_current(engine):
+        if not settings.embedded:
+            raise Refusal("the database is not at this version's schema. Run `mortalis migrate` first.")
+        schema.upgrade(engine)
+    return engine
 
 
 def _serve(settings: Settings, arguments: argparse.Namespace) -> int:
-    engine = connect(settings)
-    # One process owns an embedded service. A shared database is migrated on purpose, by `mortalis migrate`.
-    if settings.embedded:
-        hosting.migrate(engine)
-    elif not schema.is_current(engine):
-        raise Refusal("the database is not at this version's schema. Run `mortalis migrate` first.")
+    from app.cli import hosting
+
+    engine = _ready_database(settings)
     try:
-        listener = hosting.listen(arguments.host, arguments.port)
+        listener = hosting.bind(arguments.host, arguments.port)
     except (OSError, OverflowError) as error:
         raise Refusal(f"cannot listen on {arguments.host}:{arguments.port}: {error}") from None
+    if not ip_address(listener.getsockname()[0]).is_loopback and all(key.revoked_at for key in all_keys(engine)):
+        raise Refusal(
+            f"{arguments.host} reaches beyond this machine, so it needs an API key. Run `mortalis keys create`."
+        )
     hosting.serve(settings, engine, listener)
     return 0
 
@@ -43,31 +54,47 @@ def _worker(settings: Settings, arguments: argparse.Namespace) -> int:
         raise Refusal("a separate worker needs a broker. Set MORTALIS_BROKER_URL, such as redis://localhost:6379/0.")
     if arguments.concurrency < 1:
         raise Refusal("--concurrency must be at least 1.")
-    engine = connect(settings)
-    if not schema.is_current(engine):
-        raise Refusal("the database is not at this version's schema. Run `mortalis migrate` first.")
+    from app.core.compiled import compile_all
+    from app.jobs.execution import Executor
+    from app.jobs.ledger import Lane
+    from app.resources.registry import COMPUTATIONS
+    from workers.prefork import run_workers
+
+    engine = _ready_database(settings)
     compile_all()
     lanes = [arguments.queue] if arguments.queue else list(get_args(Lane))
     return run_workers(Executor(engine, settings, COMPUTATIONS), lanes, arguments.concurrency)
 
 
 def _migrate(settings: Settings, _: argparse.Namespace) -> int:
-    hosting.migrate(connect(settings))
+    from app.resources.registry import store_examples
+
+    engine = _known_database(settings)
+    schema.upgrade(engine)
+    store_examples(engine)
     print("The database is up to date.")
     return 0
 
 
+def _keys(settings: Settings, arguments: argparse.Namespace) -> int:
+    manage_keys(_ready_database(settings), arguments)
+    return 0
+
+
 def run(arguments: argparse.Namespace) -> int:
-    logging.basicConfig(level=logging.WARNING)
     if arguments.command == "demo":
+        from app.cli.demo import run_demo
+
         return run_demo()
     try:
         settings = Settings()
     except ValidationError as error:
         faults = (f"MORTALIS_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
         raise Refusal("; ".join(faults)) from None
+    configure_logs(settings.log_level)
+    commands = {"serve": _serve, "worker": _worker, "migrate": _migrate, "keys": _keys}
     try:
-        return {"serve": _serve, "worker": _worker, "migrate": _migrate}[arguments.command](settings, arguments)
+        return commands[arguments.command](settings, arguments)
     except exc.ArgumentError as error:
         raise Refusal(f"MORTALIS_DATABASE_URL: {error}") from None
     except OUTAGES as error:

@@ -20,14 +20,12 @@ from app.settings import Settings
 from workers.embedded import embedded_workers
 
 
-def migrate(engine: Engine) -> None:
-    schema.upgrade(engine)
-    store_examples(engine)
-
-
-def listen(host: str, port: int) -> socket.socket:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    return socket.create_server((host, port), family=family, backlog=2048)
+def bind(host: str, port: int) -> socket.socket:
+    """The port is held from now, but takes connections only once the service is ready."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    listener.bind((host, port))
+    return listener
 
 
 def url_of(listener: socket.socket) -> str:
@@ -37,10 +35,13 @@ def url_of(listener: socket.socket) -> str:
 
 @contextmanager
 def _server(settings: Settings, engine: Engine) -> Iterator[uvicorn.Server]:
+    store_examples(engine)
     config = uvicorn.Config(
         create_app(settings, engine),
         log_config=None,
         access_log=False,
+        server_header=False,
+        proxy_headers=False,
         timeout_graceful_shutdown=max(int(settings.drain_seconds), 1),
     )
     with embedded_workers(Executor(engine, settings, COMPUTATIONS)) if settings.embedded else nullcontext():
@@ -49,7 +50,12 @@ def _server(settings: Settings, engine: Engine) -> Iterator[uvicorn.Server]:
 
 def serve(settings: Settings, engine: Engine, listener: socket.socket) -> None:
     """Serve until SIGTERM or Ctrl-C."""
+    notice = threading.Timer(
+        3, print, ["Compiling the numerical kernels, which only the first start does."], {"flush": True}
+    )
+    notice.start()
     compile_all()
+    notice.cancel()
     with _server(settings, engine) as server:
         # uvicorn raises the signal again once it has stopped, which would end the process before the jobs drain.
         signal.signal(signal.SIGTERM, server.handle_exit)
@@ -61,8 +67,8 @@ def serve(settings: Settings, engine: Engine, listener: socket.socket) -> None:
 def in_background(settings: Settings) -> Iterator[str]:
     """A migrated service on a free loopback port, run by a thread. Yields its URL."""
     engine = connect(settings)
-    migrate(engine)
-    with listen("127.0.0.1", 0) as listener, _server(settings, engine) as server:
+    schema.upgrade(engine)
+    with bind("127.0.0.1", 0) as listener, _server(settings, engine) as server:
         url = url_of(listener)
         thread = threading.Thread(target=server.run, args=([listener],), name="api", daemon=True)
         thread.start()

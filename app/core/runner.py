@@ -9,7 +9,7 @@ from app.core.arrays import Tree
 Block = Callable[[int], Tree]
 
 # Enough pieces to keep several workers busy, few enough that their results are cheap to pass on.
-_MOST_CHUNKS = 24
+MOST_CHUNKS = 24
 
 
 def add_up(total: Tree, more: Tree) -> Tree:
@@ -57,7 +57,7 @@ class Runner:
 
         `merge` may change and return its first argument.
         """
-        chunks = min(count, _MOST_CHUNKS)
+        chunks = min(count, MOST_CHUNKS)
 
         def chunk(number: int) -> Tree:
             first, last = number * count // chunks, (number + 1) * count // chunks

@@ -30,7 +30,16 @@ def upgrade(engine: Engine) -> None:
         command.upgrade(config, "head")
 
 
-def is_current(engine: Engine) -> bool:
+def _revision(engine: Engine) -> str | None:
     with engine.connect() as connection:
-        found = MigrationContext.configure(connection).get_current_revision()
-    return found == ScriptDirectory.from_config(_config()).get_current_head()
+        return MigrationContext.configure(connection).get_current_revision()
+
+
+def is_current(engine: Engine) -> bool:
+    return _revision(engine) == ScriptDirectory.from_config(_config()).get_current_head()
+
+
+def is_newer(engine: Engine) -> bool:
+    """Whether a later version has migrated the database, which this one must then leave alone."""
+    known = {script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()}
+    return _revision(engine) not in {None, *known}

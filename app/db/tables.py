@@ -48,6 +48,7 @@ jobs = Table(
     Column("status", String(16), nullable=False),
     Column("request", Text, nullable=False),
     Column("request_id", String(64)),
+    Column("estimated_seconds", Double, nullable=False),
     Column("progress", Double, nullable=False),
     Column("attempt", Integer, nullable=False),
     Column("created_at", Double, nullable=False),
@@ -59,6 +60,29 @@ jobs = Table(
     Column("error", Text),
     Index("jobs_by_age", "workspace", "created_at"),
     Index("jobs_by_status", "status", "finished_at"),
+)
+
+job_blocks = Table(
+    "job_blocks",
+    metadata,
+    Column("job_id", ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("stage", String(255), primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("attempt", Integer, nullable=False),
+    Column("lease_until", Double),
+    Column("result", LargeBinary),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    Column("digest", String(64), nullable=False, unique=True),
+    Column("workspace", String(64), nullable=False),
+    Column("scope", String(16), nullable=False),
+    Column("name", Text),
+    Column("created_at", Double, nullable=False),
+    Column("revoked_at", Double),
 )
 
 idempotency_keys = Table(

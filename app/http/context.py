@@ -13,8 +13,6 @@ from app.jobs.broker import Publisher
 from app.jobs.submission import Intake
 from app.settings import Settings
 
-DEFAULT_WORKSPACE = "default"
-
 
 @dataclass(frozen=True)
 class Service:
@@ -29,7 +27,7 @@ def service_of(request: Request) -> Service:
 
 
 def store_of(request: Request) -> Store:
-    return Store(service_of(request).engine, DEFAULT_WORKSPACE)
+    return Store(service_of(request).engine, request.scope["caller"].workspace)
 
 
 async def _store(request: Request) -> Store:

@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 
 from app.core.errors import InputError
 from app.db.engine import OUTAGES
+from app.http.limits import RefusedBody
 from app.problems import Fault, InvalidRequest, Problem, ProblemDetails, Unavailable, from_input_error
 
 PROBLEM_JSON = "application/problem+json"
@@ -31,13 +32,15 @@ def _printable(text: str) -> str:
 
 def _pointer(location: Sequence[Any], body: Any) -> str:
     """pydantic puts a union's tag into a location, but the tag is no field of the body."""
-    pointer, node = "", body
+    pointer, node, tag_next = "", body, False
     for position, step in enumerate(location):
-        if (isinstance(node, dict) and step in node and node.get("type") != step) or (
-            isinstance(node, list) and isinstance(step, int) and step < len(node)
-        ):
+        if tag_next and node["type"] == step:
+            tag_next = False
+            continue
+        if (isinstance(node, dict) and step in node) or (isinstance(node, list) and step in range(len(node))):
             node = node[step]
-        elif not isinstance(node, dict) or node.get("type") == step or position < len(location) - 1:
+            tag_next = isinstance(node, dict) and "type" in node
+        elif not isinstance(node, dict) or position < len(location) - 1:
             continue
         pointer += "/" + str(step).replace("~", "~0").replace("/", "~1")
     return pointer
@@ -74,6 +77,8 @@ def _as_problem(error: Exception) -> Problem:
 
 
 def answer(error: Exception) -> Response:
+    if isinstance(error, RefusedBody):
+        error = error.problem
     if isinstance(error, HTTPException):
         title = HTTPStatus(error.status_code).phrase
         kind = f"urn:mortalis:problem:{title.lower().replace(' ', '-')}"
@@ -87,5 +92,5 @@ def answer_with_problems(app: FastAPI) -> None:
     async def handle(_: Request, error: Exception) -> Response:
         return answer(error)
 
-    for kind in (Problem, InputError, RequestValidationError, HTTPException, *OUTAGES, Exception):
+    for kind in (Problem, InputError, RequestValidationError, HTTPException, *OUTAGES):
         app.add_exception_handler(kind, handle)

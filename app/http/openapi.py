@@ -45,8 +45,12 @@ def _complete(document: dict[str, Any]) -> None:
             schemas[model.__name__] = _as_form(schemas[model.__name__])
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
-    for operations in document["paths"].values():
+    about = "An API key. None is needed on loopback until one has been created."
+    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer", "description": about}}
+    for path, operations in document["paths"].items():
         for operation in operations.values():
+            if path.startswith(("/v1", "/metrics")):
+                operation["security"] = [{"key": []}, {}]
             operation["responses"].pop("422", None)
             operation["responses"]["4XX"] = {"description": "A problem with the request."} | problem
             operation["responses"]["5XX"] = {"description": "A fault, or an outage with Retry-After."} | problem

@@ -7,7 +7,7 @@ from celery import Celery
 
 from app.settings import Settings
 
-RUN_JOB = "mortalis.run_job"
+RUN_JOB, RUN_BLOCKS = "mortalis.run_job", "mortalis.run_blocks"
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +28,8 @@ def celery_app(settings: Settings) -> Celery:
         broker_connection_max_retries=None,
         task_publish_retry=False,
         task_ignore_result=True,
+        # A job stops itself at its limit. This ends a process that is stuck, and threads ignore it.
+        task_time_limit=settings.max_job_seconds + 60,
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,
         # A late acknowledgement keeps a busy worker from hoarding messages. The in-memory transport
@@ -50,6 +52,18 @@ class Publisher:
         if job_id not in self._waiting:
             self._waiting.add(job_id)
             self._thread.submit(self._send, job_id, lane)
+
+    def ask_for_help(self, job_id: str, stage: str, helpers: int) -> None:
+        """Invite workers to take blocks of a job. If none comes, the job's own worker does them all."""
+
+        def send() -> None:
+            try:
+                for _ in range(helpers):
+                    self._app.send_task(RUN_BLOCKS, [job_id, stage], queue=queue_of("long"))
+            except Exception as error:
+                log.warning("could not share the blocks of job %s: %s", job_id, error)
+
+        self._thread.submit(send)
 
     def _send(self, job_id: str, lane: str) -> None:
         try:

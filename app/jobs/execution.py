@@ -2,19 +2,24 @@
 
 import logging
 import threading
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from sqlalchemy import Engine
 
 from app.core.errors import InputError
 from app.db.engine import OUTAGES
-from app.db.store import Store
+from app.db.store import Record, Store
 from app.db.tables import new_id
 from app.jobs import ledger
+from app.jobs.blocks import Stage
+from app.jobs.broker import Publisher
 from app.jobs.computation import Computation
-from app.jobs.lease import LeasedRunner, Stop
+from app.jobs.runner import JobRunner, Stop
+from app.logs import event, logging_for
 from app.problems import Problem, from_input_error
 from app.settings import Settings
 
@@ -31,35 +36,67 @@ class Executor:
     draining: threading.Event = field(default_factory=threading.Event)
     halt: threading.Event = field(default_factory=threading.Event)
 
+    @cached_property
+    def _publisher(self) -> Publisher:
+        """Made on first use, and so after any fork."""
+        return Publisher(self.settings)
+
     def run_job(self, job_id: str) -> None:
         if self.draining.is_set():
             return
         try:
             if (claim := ledger.claim(self.engine, job_id, self.settings.lease_seconds)) is not None:
-                self._attempt(claim)
+                with logging_for(job_id=claim.id, request_id=claim.request_id):
+                    event("job started", kind=claim.kind, attempt=claim.attempt)
+                    outcome = self._attempt(claim)
+                    event(f"job {outcome}", kind=claim.kind, seconds=round(time.time() - claim.started_at, 4))
         except OUTAGES as error:
             log.warning("the database is unreachable, so job %s will be tried again: %s", job_id, error)
 
-    def _attempt(self, claim: ledger.Claim) -> None:
+    def run_blocks(self, job_id: str, stage: str) -> None:
+        """Help with another worker's job. A failure is left for that worker to meet and report."""
         try:
-            self._compute_and_store(claim)
+            free = Stage(self.engine, job_id, stage, self.settings.lease_seconds).first_free() is not None
+            if free and not self.draining.is_set() and (claim := ledger.running(self.engine, job_id)) is not None:
+                with logging_for(job_id=claim.id, request_id=claim.request_id), self._runner(claim, stage) as runner:
+                    self._compute(claim, runner)
+        except Stop:
+            return
+        except Exception as error:
+            log.warning("could not help with job %s: %s", job_id, error)
+
+    def _runner(self, claim: ledger.Claim, helping: str | None = None) -> JobRunner:
+        def ask_for_help(job_id: str, stage: str, helpers: int) -> None:
+            self._publisher.ask_for_help(job_id, stage, helpers)
+
+        return JobRunner(self.engine, self.settings, claim, self.halt, ask_for_help, helping)
+
+    def _compute(self, claim: ledger.Claim, runner: JobRunner) -> tuple[Store, Record]:
+        computation, store = self.computations[claim.kind], Store(self.engine, claim.workspace)
+        request = computation.request.model_validate_json(claim.request)
+        return store, computation.compute(store, request, runner, new_id())
+
+    def _attempt(self, claim: ledger.Claim) -> str:
+        """Returns how it ended, for the log."""
+        try:
+            with self._runner(claim) as runner:
+                store, record = self._compute(claim, runner)
+                with self.engine.begin() as connection:
+                    if not ledger.succeed(connection, claim, record.id):
+                        return "stopped"
+                    store.insert(connection, record)
+            return "succeeded"
         except Stop:
             ledger.release(self.engine, claim)
+            return "stopped"
         except InputError as error:
-            ledger.fail(self.engine, claim, from_input_error(error))
-        except Problem as problem:
-            ledger.fail(self.engine, claim, problem)
+            problem = from_input_error(error)
+        except Problem as error:
+            problem = error
         except OUTAGES:
             raise
         except Exception:
-            log.exception("job %s failed", claim.id)
-            ledger.fail(self.engine, claim, Problem(f"Job {claim.id} met a fault of ours. The server's log has it."))
-
-    def _compute_and_store(self, claim: ledger.Claim) -> None:
-        computation, store = self.computations[claim.kind], Store(self.engine, claim.workspace)
-        request = computation.request.model_validate_json(claim.request)
-        with LeasedRunner(self.engine, self.settings, claim, self.halt) as runner:
-            record = computation.compute(store, request, runner, new_id())
-            with self.engine.begin() as connection:
-                if ledger.succeed(connection, claim, record.id):
-                    store.insert(connection, record)
+            log.exception("job %s met a fault", claim.id)
+            problem = Problem(f"Job {claim.id} met a fault of ours. The server's log has it.")
+        ledger.fail(self.engine, claim, problem)
+        return "failed"

@@ -35,6 +35,7 @@ class Claim:
     request: str
     request_id: str | None
     started_at: float
+    estimated_seconds: float
 
     @property
     def held(self) -> ColumnElement[bool]:
@@ -44,8 +45,8 @@ class Claim:
 CLAIM_COLUMNS = [jobs.c[name] for name in Claim.__annotations__]
 
 
-def add(connection: Connection, **job: str | None) -> None:
-    """Queue a job, given its id, workspace, kind, lane, request and request_id."""
+def add(connection: Connection, **job: str | float | None) -> None:
+    """Queue a job, given its id, workspace, kind, lane, request, request_id and estimated_seconds."""
     now = time.time()
     fresh = {"status": "queued", "progress": 0.0, "attempt": 0, "created_at": now, "published_at": now}
     connection.execute(insert(jobs), job | fresh)
@@ -83,6 +84,13 @@ def claim(engine: Engine, job_id: str, lease_seconds: float) -> Claim | None:
     )
     with engine.begin() as connection:
         row = connection.execute(take).first()
+    return None if row is None else Claim(*row)
+
+
+def running(engine: Engine, job_id: str) -> Claim | None:
+    """Another worker's claim on a job, for one that helps with its blocks."""
+    with engine.connect() as connection:
+        row = connection.execute(select(*CLAIM_COLUMNS).where(jobs.c.id == job_id, jobs.c.status == "running")).first()
     return None if row is None else Claim(*row)
 
 

@@ -41,7 +41,14 @@ class Intake:
             if ledger.count_queued(connection, store.workspace) >= (most := self.settings.max_queued_jobs):
                 raise QueueFull(f"This workspace has {most} jobs queued, which is the limit. Wait, or cancel some.")
             job = {"kind": computation.kind.name, "lane": lane, "request": plan.request.model_dump_json()}
-            ledger.add(connection, id=job_id, workspace=store.workspace, request_id=request_id, **job)
+            ledger.add(
+                connection,
+                id=job_id,
+                workspace=store.workspace,
+                request_id=request_id,
+                estimated_seconds=plan.seconds,
+                **job,
+            )
 
         accepted = create_once(store.engine, once, job_id, add)
         if accepted == job_id:

@@ -5,9 +5,9 @@ import threading
 import time
 from collections.abc import Callable
 
-from sqlalchemy import Engine, delete, update
+from sqlalchemy import Engine, delete, select, update
 
-from app.db.tables import idempotency_keys, jobs
+from app.db.tables import idempotency_keys, job_blocks, jobs
 from app.jobs import ledger
 from app.problems import WorkerLost
 from app.settings import Settings
@@ -29,6 +29,8 @@ def sweep(engine: Engine, settings: Settings, publish: Publish, everything_queue
         connection.execute(lapsed.values(status="queued", published_at=0.0, progress=0.0))
         due = connection.execute(waiting.values(published_at=now).returning(jobs.c.id, jobs.c.lane, jobs.c.created_at))
         oldest_first = sorted(due, key=lambda job: job.created_at)
+        unfinished = select(jobs.c.id).where(jobs.c.status.in_(ledger.UNFINISHED))
+        connection.execute(delete(job_blocks).where(job_blocks.c.job_id.not_in(unfinished)))
         connection.execute(delete(jobs).where(jobs.c.finished_at < expiry))
         connection.execute(delete(idempotency_keys).where(idempotency_keys.c.created_at < expiry))
     for job in oldest_first:

@@ -1,4 +1,4 @@
-"""Resources, their links, jobs and idempotency keys."""
+"""Resources, their links, jobs with their blocks, API keys and idempotency keys."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -36,6 +36,7 @@ def upgrade() -> None:
         sa.Column("status", sa.String(16), nullable=False),
         sa.Column("request", sa.Text, nullable=False),
         sa.Column("request_id", sa.String(64)),
+        sa.Column("estimated_seconds", sa.Double, nullable=False),
         sa.Column("progress", sa.Double, nullable=False),
         sa.Column("attempt", sa.Integer, nullable=False),
         sa.Column("created_at", sa.Double, nullable=False),
@@ -48,6 +49,25 @@ def upgrade() -> None:
     )
     op.create_index("jobs_by_age", "jobs", ["workspace", "created_at"])
     op.create_index("jobs_by_status", "jobs", ["status", "finished_at"])
+    op.create_table(
+        "job_blocks",
+        sa.Column("job_id", sa.String(64), sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+        sa.Column("stage", sa.String(255), primary_key=True),
+        sa.Column("number", sa.Integer, primary_key=True, autoincrement=False),
+        sa.Column("attempt", sa.Integer, nullable=False),
+        sa.Column("lease_until", sa.Double),
+        sa.Column("result", sa.LargeBinary),
+    )
+    op.create_table(
+        "api_keys",
+        sa.Column("id", sa.String(64), primary_key=True),
+        sa.Column("digest", sa.String(64), nullable=False, unique=True),
+        sa.Column("workspace", sa.String(64), nullable=False),
+        sa.Column("scope", sa.String(16), nullable=False),
+        sa.Column("name", sa.Text),
+        sa.Column("created_at", sa.Double, nullable=False),
+        sa.Column("revoked_at", sa.Double),
+    )
     op.create_table(
         "idempotency_keys",
         sa.Column("workspace", sa.String(64), primary_key=True),

@@ -1,1 +1,1 @@
-"""/healthz and /readyz"""
+"""/healthz, /readyz and /metrics"""

@@ -1,14 +1,18 @@
-"""Liveness and readiness."""
+"""Liveness, readiness and metrics."""
 
 from typing import Literal
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import generate_latest
 from sqlalchemy import select
 
 from app import __version__
 from app.db.tables import jobs
 from app.http.context import service_of
+from app.http.gateway import HTTP_METRICS
 from app.jobs.computation import Result
+from app.resources.health.metrics import JobMetrics
 from app.resources.resource import Resource
 
 router = APIRouter(tags=["health"])
@@ -38,6 +42,17 @@ def read_readiness(request: Request) -> Readiness:
     with service.engine.connect() as connection:
         connection.execute(select(jobs.c.id).limit(1))
     return Readiness(status="ready", broker="up" if service.publisher.reachable() else "down")
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def read_metrics(request: Request) -> Response:
+    """Prometheus metrics. A key of the scope metrics sees all; a workspace's key sees only its own jobs."""
+    caller = request.scope["caller"]
+    everything = caller.scope in ("owner", "metrics")
+    jobs = generate_latest(JobMetrics(service_of(request).engine, None if everything else caller.workspace))
+    return Response(
+        jobs + (generate_latest(HTTP_METRICS) if everything else b""), media_type="text/plain; version=0.0.4"
+    )
 
 
 RESOURCE = Resource(router)

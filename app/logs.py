@@ -1,0 +1,54 @@
+"""Logs as one JSON object a line, each with the request and the job that it belongs to."""
+
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import UTC, datetime
+from typing import Any
+
+_ids: ContextVar[dict[str, str | None] | None] = ContextVar("ids", default=None)
+_level = logging.WARNING
+
+
+@contextmanager
+def logging_for(**ids: str | None) -> Iterator[None]:
+    """Adds ids, such as `request_id` and `job_id`, to every line logged inside."""
+    token = _ids.set(ids)
+    try:
+        yield
+    finally:
+        _ids.reset(token)
+
+
+def _line(level: str, message: str, fields: dict[str, Any]) -> str:
+    head = {"time": datetime.now(UTC).isoformat(), "level": level, "message": message}
+    return json.dumps(head | (_ids.get() or {}) | fields)
+
+
+def event(message: str, **fields: Any) -> None:
+    """An info line. It skips the logging module, which would cost a quick request a third of its time."""
+    if _level <= logging.INFO:
+        sys.stderr.write(_line("info", message, fields) + "\n")
+
+
+class _JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        fields = {"logger": record.name}
+        if record.exc_info:
+            fields["exception"] = self.formatException(record.exc_info)
+        return _line(record.levelname.lower(), record.getMessage(), fields)
+
+
+def configure_logs(level: str) -> None:
+    """Libraries speak only of warnings and worse, unless the level is debug."""
+    global _level
+    _level = logging.getLevelNamesMapping()[level.upper()]
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JsonFormatter())
+    logging.basicConfig(
+        level=_level if level == "debug" else max(_level, logging.WARNING), handlers=[handler], force=True
+    )
+    logging.captureWarnings(True)
