@@ -1,0 +1,130 @@
+"""What holds for every resource: jobs, waiting, idempotency, paging, deletion and problems."""
+
+import json
+
+import pytest
+
+from tests.support.api import pointers, problem_of
+from tests.support.requests import QUICK_FIT, everything, simulation, submit
+
+
+def test_a_post_answers_with_a_job_to_poll(api):
+    response = api.post("/v1/fits", json=QUICK_FIT)
+    assert (response.status_code, response.headers["Location"]) == (202, response.json()["url"])
+    job = api.finished(response.json())
+    assert (job["kind"], job["status"], job["progress"], job["error"]) == ("fit", "succeeded", 1, None)
+    etag = api.get(job["url"]).headers["ETag"]
+    assert api.get(job["url"], headers={"If-None-Match": etag}).status_code == 304
+    problem_of(api.post(f"{job['url']}/cancel"), 409)
+    assert api.delete(job["url"]).status_code == 204
+    assert api.read(job["result_url"])["converged"]
+
+
+def test_a_result_carries_what_reproduces_it(api):
+    response = api.post("/v1/fits", json=QUICK_FIT, headers={"Prefer": "respond-async, wait=60"})
+    fit = response.json()
+    assert (response.status_code, response.headers["Location"]) == (201, fit["url"])
+    assert (fit["request"]["years"], fit["request"]["model"]["estimator"]) == ([1933, 2022], "svd")
+    hashes = {"example-dataset": api.read("/v1/datasets/example-dataset")["content_hash"]}
+    assert api.create("projections", {"fit_id": fit["id"], "paths": 10})["content_hashes"] == hashes
+    assert api.create("fits", fit["request"])["parameters"] == fit["parameters"]
+
+
+def test_a_running_job_shows_progress_and_can_be_cancelled(api):
+    response = api.post("/v1/reserves?wait=0.05", json=simulation(5_000_000) | {"name": "cancelled"})
+    assert (response.status_code, response.headers["Retry-After"]) == (202, "1")
+    job = api.job_once(response.json(), lambda job: 0 < job["progress"] < 1)
+    assert api.post(f"{job['url']}/cancel").json()["status"] == "cancelled"
+    assert everything(api, "reserves", name="cancelled") == []
+
+
+def test_events_follow_a_job_to_its_end(api):
+    with api.stream("GET", f"{submit(api, 'reserves', simulation(100_000))['url']}/events") as stream:
+        jobs = [json.loads(line[5:]) for line in stream.iter_lines() if line.startswith("data:")]
+    assert jobs[0]["status"] in ("queued", "running")
+    assert jobs[-1]["status"] == "succeeded"
+
+
+def test_a_job_that_fails_within_the_wait_answers_with_its_problem(api):
+    body = simulation(10)
+    body["contract"] |= {"premium": "solve", "expenses": {"of_premiums": 1}}
+    problem = api.refused("reserves", body)
+    assert pointers(problem) == ["/contract/premium"]
+    assert api.read("/v1/jobs", status="failed", kind="reserve")["items"][0]["error"]["detail"] == problem["detail"]
+
+
+RATES = {"ages": [60], "years": [2000, 2001], "rates": [[0.01, 0.009]]}
+
+
+@pytest.mark.parametrize(("resource", "body"), [("fits", QUICK_FIT), ("datasets", RATES), ("quotes", simulation(10))])
+def test_an_idempotency_key_gives_the_first_answer(api, resource, body):
+    def post(body):
+        return api.post(f"/v1/{resource}?wait=60", json=body, headers={"Idempotency-Key": f"repeat {resource}"})
+
+    first = post(body)
+    assert first.is_success
+    assert post(body).json() == first.json()
+    assert problem_of(post(body | {"name": "changed"}))["type"].endswith("idempotency-key-reused")
+
+
+def test_lists_page_newest_first(api):
+    made = [api.create("datasets", RATES | {"name": "paged"})["id"] for _ in range(5)]
+    first = api.read("/v1/datasets", name="paged", limit=3)
+    second = api.read("/v1/datasets", name="paged", limit=3, cursor=first["next_cursor"])
+    assert [item["id"] for item in first["items"] + second["items"]] == made[::-1]
+    assert second["next_cursor"] is None
+
+
+def test_what_another_resource_rests_on_cannot_be_deleted(api):
+    fit = api.create("fits", QUICK_FIT)
+    projection = api.create("projections", {"fit_id": fit["id"], "paths": 10})
+    assert [item["id"] for item in everything(api, "projections", rests_on=fit["id"])] == [projection["id"]]
+    assert projection["id"] in problem_of(api.delete(fit["url"]), 409)["detail"]
+    assert [api.delete(each["url"]).status_code for each in (projection, fit)] == [204, 204]
+    problem_of(api.get(fit["url"]), 404)
+    assert pointers(api.refused("projections", {"fit_id": fit["id"]}, 404)) == ["/fit_id"]
+    problem_of(api.delete("/v1/reserves/example-reserve"), 409)
+
+
+@pytest.mark.parametrize(
+    ("change", "pointer"),
+    [
+        ({"population": "neither"}, "/population"),
+        ({"ages": [80, 60]}, "/ages"),
+        ({"ages": [0, 200]}, "/ages"),
+        ({"years": [2000, 2001]}, "/years"),
+        ({"model": {"type": "lee_carter", "estimator": "poisson"}}, "/model/estimator"),
+        ({"model": {"type": "lee_karter"}}, "/model/type"),
+        ({"colour": "red"}, "/colour"),
+    ],
+)
+def test_a_bad_request_names_its_field_and_stores_nothing(api, change, pointer):
+    before = api.read("/v1/jobs", limit=1)["items"]
+    assert pointers(api.refused("fits", QUICK_FIT | change)) == [pointer]
+    assert [job["id"] for job in api.read("/v1/jobs", limit=1)["items"]] == [job["id"] for job in before]
+
+
+@pytest.mark.parametrize("resource", ["fits", "datasets", "quotes"])
+@pytest.mark.parametrize(
+    "body", [b"{", b"[" * 100_000, b'{"name": "\\ud800"}', b"\xff\xfe\x00", b'{"ages": [NaN, 1e999]}', b"7"]
+)
+def test_a_malformed_body_is_a_problem(api, resource, body):
+    response = api.post(f"/v1/{resource}", content=body, headers={"Content-Type": "application/json"})
+    assert response.status_code in (400, 422)
+    problem_of(response, response.status_code)
+
+
+@pytest.mark.parametrize(
+    "headers", [{"Host": "attacker.example"}, {"Origin": "https://attacker.example"}, {"Origin": "null"}]
+)
+def test_with_no_key_foreign_hosts_and_origins_are_refused(api, headers):
+    response = api.get("/v1/fits", headers=headers)
+    problem_of(response, 403)
+    assert "access-control-allow-origin" not in response.headers
+    assert api.get("/v1/fits", headers={"Origin": str(api.base_url).rstrip("/")}).status_code == 200
+
+
+def test_a_request_keeps_its_id(api):
+    response = api.get("/nowhere", headers={"X-Request-ID": "trace-1"})
+    problem_of(response, 404)
+    assert response.headers["X-Request-ID"] == "trace-1"
