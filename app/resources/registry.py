@@ -15,6 +15,7 @@ _FOLDERS = (
     "catalogue",
     "fits",
     "projections",
+    "life_tables",
     "reserves",
     "quotes",
     "diagnostics",

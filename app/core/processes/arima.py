@@ -45,8 +45,14 @@ class Arima:
     fraction: float = 0.0
     converged: bool = True
 
+    @property
+    def is_random_walk(self) -> bool:
+        return self.differences == 1 and self.constant and not (len(self.ar) or len(self.ma) or self.fraction)
+
     def autocovariance(self, count: int) -> Floats:
         """Of the differenced series at lags 0 to count − 1, for σ = 1."""
+        if self.is_random_walk:
+            return np.eye(1, count)[0]
         above, below = (np.abs(np.fft.rfft(np.append(1, side), _FREQUENCIES)) ** 2 for side in (self.ma, -self.ar))
         short = np.fft.irfft(above / below)[: _FREQUENCIES // 2]
         if self.fraction == 0:
@@ -155,6 +161,10 @@ class Conditioned:
 
     def future(self, steps: int) -> Future:
         """The law of the values that follow the last known one."""
+        if self.process.is_random_walk:
+            ahead, span, mean = np.arange(1.0, steps + 1), self._times[-1], np.zeros((steps, len(self._times)))
+            mean[:, 0], mean[:, -1] = -ahead / span, 1 + ahead / span
+            return Future(mean, np.tri(steps), ahead / np.sqrt(span))
         seen, past = len(self._times), len(self._unit)
         times = np.append(self._times, self._times[-1] + np.arange(1, steps + 1))
         of_values, of_steps = _contrasts(tuple(times.tolist()), self.process.differences)

@@ -2,11 +2,15 @@
 
 from typing import Annotated
 
+from fastapi import Query
+
+from app.core.diagnostics.residuals import ResidualKind
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore
 from app.resources.datasets.routes import Population
 from app.resources.datasets.service import DATASET
+from app.resources.fits.residuals import Residuals, residuals_view
 from app.resources.fits.schemas import FittedRates
 from app.resources.fits.service import FIT, FITTING, load_fit
 from app.resources.resource import Resource, computed_example
@@ -36,6 +40,17 @@ def read_fitted_rates(store: CallerStore, id: Annotated[str, id_of(FIT)], popula
         fitted=stored.fit.fitted_rates[stored.population].tolist(),
         observed=stored.surface.rates.tolist(),
     )
+
+
+@router.get("/{id}/residuals")
+def read_residuals(
+    store: CallerStore,
+    id: Annotated[str, id_of(FIT)],
+    population: Population = None,
+    type: Annotated[ResidualKind | None, Query(description="By default deviance, or log for rates alone.")] = None,
+) -> Residuals:
+    """The residuals of each cell, and their summaries by age, year and cohort."""
+    return residuals_view(load_fit(store, id, population), type)
 
 
 RESOURCE = Resource(

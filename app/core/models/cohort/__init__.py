@@ -2,7 +2,10 @@
 
 from app.core.models.cohort import named
 from app.core.models.cohort.custom import Custom
+from app.core.models.cohort.law import FittedLaw
 from app.core.models.cohort.lee_carter import LeeCarter
+from app.core.models.cohort.li_lee import LiLee
+from app.core.models.cohort.p_spline import PSpline
 
 # The models of one population whose terms come from the grammar.
 GRAMMAR_MODELS = (
@@ -21,4 +24,4 @@ GRAMMAR_MODELS = (
     named.Apci,
     Custom,
 )
-MODELS = GRAMMAR_MODELS
+MODELS = (*GRAMMAR_MODELS, PSpline, LiLee, FittedLaw)

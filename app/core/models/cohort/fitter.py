@@ -18,6 +18,10 @@ _MOST_TIME_PARAMETERS = 3000
 # A cohort trend of this much a year is ten times any real improvement, and is only there to be cancelled.
 _RUNAWAY_TREND = 0.25
 
+_UNBOUNDED = (
+    "No maximum was found: some parameters grow without bound, or the data do not fix them. "
+    "Fit ages with more deaths, or a model with fewer free terms."
+)
 _HELD = (
     "The likelihood has no finite maximum along the cohort trend within reach: the period and cohort terms grow "
     "while they cancel. That trend is held at zero, which costs one parameter."
@@ -122,7 +126,7 @@ class Fitter:
         if not loadings:
             return refit_ages(problem, point)
         try:
-            return moved(point, newton_step(problem, point, *problem.loss.at(problem.predictor(point))[1:], False))
+            return moved(point, newton_step(problem, point, *problem.loss.at(problem.predictor(point))[1:], 0.0))
         except np.linalg.LinAlgError:
             raise InputError(
                 "These data cannot tell the model's terms apart. Fit more ages and years, or fewer terms.", "/model"
@@ -159,25 +163,30 @@ class Fitter:
         # Each stage starts from the one that it contains, so the likelihood can only rise.
         point = solution.point if solution.converged else self._bilinear_start()
         point = Point(np.vstack([point.by_age, self._rows([cohort])]), point.indexes, np.zeros(len(self.born)))
-        for free_cohort in [False, True][: 1 + structure.free_cohort]:
-            problem = self._problem(True, free_cohort, self.has_ridge)
-            solution = self._climb(problem, point)
-            point = solution.point
+        problem = self._problem(True, False, self.has_ridge)
+        solution = plain = self._climb(problem, point)
+        if structure.free_cohort:
+            problem = self._problem(True, True, self.has_ridge)
+            solution = self._climb(problem, plain.point)
         if not self.has_ridge:
             return self._estimate(problem, solution)
         if structure.cohort_trend != "zero":
             released = self._problem(True, structure.free_cohort)
             found = self._along_ridge(released, solution)
+            if structure.free_cohort and not found.converged:
+                # The same model, reached the other way round: first the trend, then the loading.
+                other = self._climb(released, self._along_ridge(self._problem(True), plain).point, watch_trend=True)
+                found = other if other.converged and (other.loss <= solution.loss or not solution.converged) else found
             if found.converged or structure.cohort_trend == "free":
                 return replace(self._estimate(released, found), parameters={"cohort_trend": "free"})
         estimate = self._estimate(problem, solution)
-        warnings = estimate.warnings + [_HELD] * (structure.cohort_trend == "auto")
+        warnings = estimate.warnings + [_HELD] * (structure.cohort_trend == "auto" and solution.converged)
         return replace(estimate, warnings=warnings, parameters={"cohort_trend": "zero"})
 
     def _along_ridge(self, problem: Problem, held: Solution) -> Solution:
         """Release the cohort trend. The ridge's two ends meet at infinity, so a runaway comes back from the other."""
         first = self._climb(problem, held.point, watch_trend=True)
-        if first.converged or self.structure.free_cohort or not self.free.any():
+        if first.converged or problem.free[-1] or not self.free.any():
             return first
         point, shift = first.point, -1.5 * self._trend(first.point) / np.abs(first.point.by_age[-1]).mean()
         loadings = point.by_age[len(self.known) : -1]
@@ -226,7 +235,8 @@ class Fitter:
             loading = by_age[-1] / scale if isinstance(structure.cohort, str) else structure.cohort
             terms = replace(terms, cohort_loading=loading, cohort_effects=spread(point.effects * scale, cover.cohorts))
         count = problem.parameter_count(point) + int((cover.surface.used.any(axis=1) & ~cover.ages).sum())
-        return Estimate(cover.levelled(terms), solution.converged, self.iterations, count, cover.warnings)
+        warnings = cover.warnings + [_UNBOUNDED] * (not solution.converged)
+        return Estimate(cover.levelled(terms), solution.converged, self.iterations, count, warnings)
 
     def _identify(self, loadings: Floats, indexes: Floats) -> None:
         """Make the free loadings orthogonal to the fixed ones and to each other, largest first, each summing to 1."""

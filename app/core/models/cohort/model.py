@@ -38,6 +38,18 @@ class CohortModel(Model, Weighting):
     def estimate(self, surfaces: Sequence[Surface], runner: Runner, start: list[Terms] | None = None) -> list[Estimate]:
         """The terms of each weighted surface. `start` holds those of like data, in a bootstrap."""
 
+    def follows_a_curve(self, surface: Surface) -> bool:
+        """Whether ages lie on a curve, with no level of their own."""
+        return False
+
+    def weighted(self, surface: Surface) -> tuple[Surface, list[str]]:
+        weighted, warnings = super().weighted(surface)
+        if not (surface.open_age and len(surface.ages) > 1 and self.follows_a_curve(surface)):
+            return weighted, warnings
+        note = f"The open age {surface.ages[-1]}+ averages over many ages, so lies on no curve and is left out."
+        weights = weighted.weights * (surface.ages < surface.ages[-1])[:, None]
+        return replace(weighted, weights=weights), [*warnings, note]
+
     def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:
         weighted, notes = zip(*(self.weighted(surface) for surface in surfaces), strict=True)
         estimates = self.estimate(weighted, runner)
@@ -84,15 +96,20 @@ class CohortModel(Model, Weighting):
         dynamics = [options.period_dynamics or RandomWalkDynamics()] * len(terms[0].indexes)
         return Outlook(terms, dynamics, options.cohort_dynamics or ArimaDynamics())
 
+    def for_refits(self, parameters: Tree) -> "CohortModel":
+        """The model that a bootstrap refits, given the parameters of the original fit."""
+        return self
+
     def forecast_seconds(self, options: ForecastOptions) -> float:
         return 0.0 if options.bootstrap is None else options.bootstrap.refits * self.refit_seconds
 
     def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
         fits, warnings = [[Terms.of(fit, each) for each in range(len(fit.surfaces))]], list[str]()
         if options.bootstrap is not None:
+            model = self.for_refits(fit.parameters)
             with within("/bootstrap"):
                 refits, warnings = bootstrap_terms(
-                    fit, options.bootstrap, lambda surfaces: self.estimate(surfaces, runner, fits[0]), runner
+                    fit, options.bootstrap, lambda surfaces: model.estimate(surfaces, runner, fits[0]), runner
                 )
             fits = fits + refits
         surface, outlook = fit.surfaces[population], self.outlook(fit, options, population, fits)
@@ -110,6 +127,9 @@ class StructuredModel(CohortModel):
     @abstractmethod
     def structure(self, surface: Surface) -> Structure:
         """The terms at this surface's ages."""
+
+    def follows_a_curve(self, surface: Surface) -> bool:
+        return not self.structure(surface).static
 
     def resolve(self, surfaces: Sequence[Surface]) -> Self:
         super().resolve(surfaces)

@@ -1,0 +1,111 @@
+"""From a surface to the rates of one year or one cohort, at single ages up to an open one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.errors import InputError, listed
+from app.core.life_tables.closing import OLDEST_AGE, Closure
+from app.core.surface import Surface
+
+# Observed rates above this age are too erratic to keep, when a law can replace them.
+_LAST_KEPT_AGE = 100
+
+
+@dataclass(frozen=True)
+class Line:
+    """A period table's year, or a cohort table's year of birth."""
+
+    year: int
+    is_cohort: bool
+
+    def years_at(self, ages: Ints) -> Ints:
+        return self.year + ages * self.is_cohort
+
+    def columns(self, years: Ints, ages: Ints) -> Ints:
+        """Where the line meets these ages, among consecutive `years`."""
+        wanted = self.years_at(ages)
+        if wanted[0] < years[0] or wanted[-1] > years[-1]:
+            have = f"there are rates for {years[0]} to {years[-1]}"
+            if not self.is_cohort:
+                raise InputError(f"The table needs the year {self.year}, and {have}.", "/year")
+            detail = (
+                f"At ages {ages[0]} to {ages[-1]} this cohort needs the years {wanted[0]} to {wanted[-1]}, and {have}."
+            )
+            raise InputError(f"{detail} Narrow `ages`, or take a projection as the source.", "/cohort")
+        return wanted - years[0]
+
+
+def _known(ages: Ints, rates: Floats) -> Floats:
+    if np.isnan(rates).any():
+        detail = f"There is no rate at ages {listed(ages[np.isnan(rates)].tolist())}."
+        raise InputError(f"{detail} Choose `ages` without them, or take a projection as the source.", "/ages")
+    return rates
+
+
+def observed_rates(surface: Surface, line: Line, first: int, last: int) -> tuple[Floats, list[str]]:
+    """The rates from `first` to the open age `last`, into which counts at older ages are pooled.
+
+    The open age comes down until it has deaths and all ages below it have exposure.
+    """
+    ages = np.arange(first, last + 1)
+    rows, columns = np.searchsorted(surface.ages, ages, "right") - 1, line.columns(surface.years, ages)
+    rates = surface.rates[rows, columns]
+    tails, warnings = rates, []
+    if surface.has_counts:
+        older = np.arange(first, surface.ages[-1] + surface.widths[-1])
+        older = older[line.years_at(older) <= surface.years[-1]]
+        cells = np.searchsorted(surface.ages, older, "right") - 1, line.years_at(older) - surface.years[0]
+        deaths, exposures = (
+            np.cumsum((part[cells] / surface.widths[cells[0]])[::-1])[::-1] for part in surface.counts()
+        )
+        tails = (deaths / np.maximum(exposures, 1e-300))[: len(ages)]
+    ended = np.cumsum(np.isnan(rates) & (ages > 80))
+    if not len(open_ages := np.flatnonzero((tails > 0) & (np.append(0, ended[:-1]) == 0))):
+        raise InputError("There are no deaths at these ages, so the table has no end.", "/ages")
+    if (top := open_ages[-1]) < len(ages) - 1:
+        warnings.append(f"The open age is {ages[top]}, because there are no deaths or no data above it.")
+    if (surface.widths[rows[:top]] > 1).any():
+        warnings.append("Within each age band the rate is taken as constant.")
+    whole = surface.has_counts or rows[top] == len(surface.ages) - 1
+    if ages[top] < _LAST_KEPT_AGE and not (
+        surface.open_age and whole and line.years_at(surface.ages)[-1] <= surface.years[-1]
+    ):
+        note = f"The rate at the open age, {ages[top]}, leaves out older lives, so life expectancy is too high."
+        warnings.append(f"{note} Set `closing` to kannisto.")
+    return np.append(_known(ages[:top], rates[:top]), tails[top]), warnings
+
+
+def closed_observed_rates(surface: Surface, line: Line, first: int) -> tuple[Floats, list[str]]:
+    """The rates from `first` to 120, by Kannisto's law above 100 or above the last age that the line has."""
+    years = line.years_at(surface.ages + surface.widths - 1)
+    rows = np.flatnonzero((surface.ages <= _LAST_KEPT_AGE) & (years <= surface.years[-1]) & (years >= surface.years[0]))
+    if not len(rows) or surface.ages[rows[-1]] < first:
+        line.columns(surface.years, np.array([first]))
+        raise InputError(f"Under Kannisto's closing the table starts by age {_LAST_KEPT_AGE}.", "/ages")
+    kept = surface.take(slice(rows[0], rows[-1] + 1), slice(None))
+    log_rates = kept.log_rates()[np.arange(len(rows)), years[rows] - surface.years[0]]
+    top = int(np.flatnonzero(np.append(True, np.isfinite(log_rates)))[-1])
+    closure = Closure(kept.take(slice(max(top, 1)), slice(None)))
+    ages = np.arange(first, closure.last_age + 1)
+    if not len(ages):
+        raise InputError(f"There are no rates from age {first} on.", "/ages")
+    own = _known(ages, kept.rates[closure.row_of(ages), line.columns(surface.years, ages)])
+    fitted = _known(kept.ages[closure.rows], log_rates[closure.rows])
+    return np.append(own, closure.extend(fitted, np.arange(closure.last_age + 1, OLDEST_AGE + 1))), closure.warnings()
+
+
+def joined_rates(surface: Surface, past: Floats, smooth: Floats, future: Floats, line: Line, first: int) -> Floats:
+    """The rates from `first` to 120, through `past` rates [row, year] and on into `future` log rates.
+
+    Older ages are closed in each year as projections close them, from `smooth` rates in the past.
+    """
+    closure, ages = Closure(surface), np.arange(first, OLDEST_AGE + 1)
+    columns = line.columns(surface.years[0] + np.arange(past.shape[1] + future.shape[1]), ages)
+    own, rates = ages <= closure.last_age, np.empty(len(ages))
+    rates[own] = np.hstack([past, np.exp(future)])[closure.row_of(ages[own]), columns[own]]
+    if not own.all():
+        log_rates = np.hstack([np.log(np.where(smooth > 0, smooth, np.nan)), future])
+        rates[~own] = closure.extend(log_rates[closure.rows[:, None], columns[~own]], ages[~own])
+    return _known(ages, rates)

@@ -1,0 +1,99 @@
+"""Life tables as requests and answers."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from app.core.life_tables.laws import AnyLaw
+from app.core.life_tables.table import Fractional, Infant, Sex
+from app.core.options import Options, Range, ResourceId, Year, tagged
+from app.jobs.computation import Request, Result
+from app.resources.datasets.schemas import PopulationChoice
+
+
+class DatasetSource(PopulationChoice):
+    """Observed rates."""
+
+    type: Literal["dataset"]
+
+
+class ProjectionSource(Options):
+    """The past of a projection's population, joined to its central path."""
+
+    type: Literal["projection"]
+    projection_id: ResourceId
+    history: Literal["observed", "fitted"] = "observed"
+    """The rates of the fitted years. Where one kind is missing, the other stands in."""
+
+
+class LawSource(Options):
+    """A law with its parameters, which is integrated, so needs no conventions."""
+
+    type: Literal["law"]
+    law: AnyLaw
+
+
+CONVENTIONS = ("fractional_ages", "infant", "sex", "closing")
+
+
+class LifeTableRequest(Request):
+    """A period table for a `year`, a cohort table for a `cohort`, or the table of a law."""
+
+    source: Annotated[DatasetSource | ProjectionSource | LawSource, tagged()]
+    year: Year | None = None
+    """The calendar year of a period table. By default the last observed, or the first projected."""
+    cohort: Year | None = None
+    """The year of birth of a cohort table, which takes age x from the year cohort + x."""
+    ages: Range | None = None
+    """The first age, and the open one. By default all that the source has, up to 120 for a law or a projection."""
+    abridged: bool = False
+    """Show the rows 0, 1–4, 5–9 and so on."""
+    radix: float = Field(100_000, ge=1e-6, le=1e12)
+    """The lives at the first age."""
+    fractional_ages: Fractional | None = None
+    """How deaths fall within a year of age. By default uniform for a dataset, and constant_force for a projection."""
+    infant: Infant | None = None
+    """The rule for the first year of life. By default andreev_kingkade for a dataset, and none for a projection."""
+    sex: Sex | None = None
+    """For the infant rule. By default read from the population's name."""
+    closing: Literal["constant_force", "kannisto"] | None = None
+    """constant_force keeps the rate of the open age for ever, pooling any older data into it. kannisto carries the
+    rates on to 120 by that law. By default constant_force for a dataset, and kannisto for a projection."""
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.year is not None and self.cohort is not None:
+            raise ValueError("give `year` for a period table or `cohort` for a cohort table, not both")
+        given = [name for name in ("year", "cohort", *CONVENTIONS) if getattr(self, name) is not None]
+        if self.source.type == "law" and given:
+            raise ValueError(f"a law fixes its whole table, so leave out `{given[0]}`")
+        return self
+
+
+class LifeTableResult(Result):
+    """Columns by row. The last row is open. `request` holds the conventions that were used."""
+
+    kind: Literal["period", "cohort", "law"]
+    life_expectancy: float
+    """Complete, at the first age."""
+    ages: list[int]
+    """The first age of each row."""
+    widths: list[int | None]
+    years: list[int] | None
+    """The calendar year at each row's first age."""
+    mx: list[float]
+    """The central death rate."""
+    qx: list[float]
+    """The probability of dying in the row."""
+    ax: list[float | None]
+    """The mean years lived in the row by those who die in it. Null where none do."""
+    lx: list[float]
+    """Survivors to the row's first age."""
+    dx: list[float]
+    """Deaths in the row."""
+    person_years: list[float]
+    """Lx, the years lived in the row."""
+    person_years_above: list[float]
+    """Tx, the years lived in the row and all later ones."""
+    ex: list[float]
+    """Complete life expectancy."""
