@@ -9,7 +9,7 @@ import numpy as np
 from app.core.arrays import Ints
 from app.core.errors import listed
 from app.formats.cells.names import Vocabulary, folded
-from app.formats.cells.numbers import looks_numeric
+from app.formats.cells.numbers import looks_missing, looks_numeric
 from app.formats.containers.sheet import SPACES, Cells, Sheet
 from app.formats.files import file_error
 from app.formats.limits import MAX_CELLS, check_limit
@@ -77,32 +77,39 @@ def _is_years(cells: list[str]) -> bool:
 
 
 def find_header(sheet: Sheet, namer: Namer, required: Collection[str]) -> int | None:
-    """The first row with the required names that has figures below it. With none required, the first full row."""
-    if not len(sheet):
-        return None
+    """The index of the header: the row with the required names or, if there are none, the row that looks like one."""
     usual = Counter(sheet.reach[:_NOTE_ROWS][sheet.filled[:_NOTE_ROWS] > 1].tolist()).most_common(1)
     width = usual[0][0] if usual else 1
     rows = [sheet.row(index) for index in range(min(len(sheet), _HEADER_ROWS + 1))]
-    found = []
-    for index, row in enumerate(rows[:_HEADER_ROWS]):
-        if sheet.separator == SPACES and len(row) != width:
-            continue
-        figures_below = index + 1 < len(rows) and _has_figures(rows[index + 1])
-        if required:
-            if set(required) <= set(map(namer.name, row)) and sheet.filled[index] >= min(2, width):
-                if figures_below and (len(row) >= width or index + 1 == len(rows) or len(rows[index + 1]) <= len(row)):
-                    return index
-                found.append(index)
-        elif len(row) >= width and sheet.filled[index] >= max(min(2, width), width / 2):
-            if _has_figures(row) and not (_is_years(row) and not found):
-                if not _NOTE.match(row[0]) and not any(cell.endswith(":") for cell in row):
-                    return found[-1] if found else None
-            elif figures_below and not _has_figures(row):
-                # Of several rows of words, all but the first are data, unless that first one is a title.
-                return found[0] if found and sheet.filled[found[0]] >= sheet.filled[index] > 2 else index
-            else:
-                found.append(index)
-    return found[0] if found else None
+    possible = [
+        index
+        for index, row in enumerate(rows[:_HEADER_ROWS])
+        if sheet.filled[index] >= min(2, width) and (sheet.separator != SPACES or len(row) == width)
+    ]
+    if required:
+        named = [index for index in possible if set(required) <= set(map(namer.name, rows[index]))]
+    else:
+        named = [index for index in possible if len(set(map(namer.name, rows[index])) - {None}) > 1]
+        named = [index for index in named if not _has_figures(rows[index]) and len(rows[index]) >= width]
+    for index in named:
+        below = rows[index + 1] if index + 1 < len(rows) else []
+        if _has_figures(below) and len(rows[index]) >= min(width, len(below)):
+            return index
+    if named or required:
+        return named[0] if named else None
+    if width == 1 and "sheet" in sheet.detected and not any(map(_has_figures, rows)):
+        return None  # A sheet of prose.
+    return _unnamed_header(rows, [i for i in possible if len(rows[i]) >= width and sheet.filled[i] >= width / 2])
+
+
+def _unnamed_header(rows: list[list[str]], full: list[int]) -> int | None:
+    """The first of the full rows. Of two columns, a title with a comma may pass for one, and is passed over."""
+    full = [i for i in full if not (_NOTE.match(" ".join(rows[i])) or any(cell.endswith(":") for cell in rows[i]))]
+    if not full or (_has_figures(rows[full[0]]) and not _is_years(rows[full[0]])):
+        return None
+    first, second, third = ([rows[index] for index in full[:3]] + [[], []])[:3]
+    titled = len(first) == 2 and " " in first[0] and not _has_figures(second) and _has_figures(third)
+    return full[1] if titled and not any(map(looks_missing, second)) else full[0]
 
 
 def _is_note(cells: list[str], width: int, spaced: bool) -> bool:
@@ -111,16 +118,22 @@ def _is_note(cells: list[str], width: int, spaced: bool) -> bool:
     if _NOTE.match(" ".join(texts)) and figures <= 1 + spaced:
         return True
     if spaced:
-        return figures < len(texts) / 2 and (len(texts) != width or not figures) and width > 1
+        prose = not looks_numeric(texts[0]) and figures < len(texts) / 2
+        return prose and (len(texts) != width or not figures) and width > 1
     return not figures and len(texts) < max(2, width / 2 + 1) and len(texts) < width and " " in texts[0]
+
+
+def _is_rule(cells: list[str], width: int) -> bool:
+    return "---" in cells and sum(map(bool, cells)) <= width / 2
 
 
 def _body_end(sheet: Sheet, start: int, width: int) -> int:
     """Only rows at the very end can be notes. Any other row is data, and is refused if it cannot be read."""
     end = len(sheet)
-    while end > start and len(sheet) - end < _NOTE_ROWS and sheet.filled[end - 1] == 1:
+    while end > start and len(sheet) - end < _NOTE_ROWS and not _has_figures(sheet.row(end - 1)):
         end -= 1
-    end = next((index for index in range(end, len(sheet)) if sheet.row(index) == ["---"]), len(sheet))
+    # CDC WONDER parts its notes from the data by a rule.
+    end = next((index for index in range(end, len(sheet)) if _is_rule(sheet.row(index), width)), len(sheet))
     floor = max(start, end - _NOTE_ROWS)
     while end > floor and _is_note(sheet.row(end - 1), width, sheet.separator == SPACES):
         end -= 1

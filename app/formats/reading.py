@@ -39,6 +39,9 @@ def _sheets(file: File, options: FileOptions, room: Allowance) -> list[Sheet]:
     if is_workbook(file):
         return read_workbook(file, options.sheet, room)
     text, encoding = decoded(file, options.encoding)
+    if text.startswith("```"):
+        # Copied from a Markdown page. The blank line keeps the rows' numbers.
+        text = "\n" + text.partition("\n")[2].rstrip().removesuffix("```")
     if not text or text.isspace():
         raise file_error(file.name, "The file is empty.")
     if text[:100].lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<xtbml")):

@@ -7,6 +7,7 @@ from fastapi import Query
 from app.core.arrays import Tree
 from app.core.errors import InputError, listed
 from app.core.options import NAME_PATTERN
+from app.formats.cells.names import folded
 
 
 def column_query(example: str) -> Any:
@@ -15,12 +16,12 @@ def column_query(example: str) -> Any:
 
 
 def pick_column(trees: list[Tree], column: str | None, pointer: str) -> Tree:
-    """Letter case matters only where it tells columns apart."""
+    """Case and punctuation matter only where they tell columns apart."""
     if column is None:
         found = trees
     else:
         found = [tree for tree in trees if tree["name"] == column]
-        found = found or [tree for tree in trees if tree["name"].casefold() == column.casefold()]
+        found = found or [tree for tree in trees if folded(tree["name"]) == folded(column)]
     if len(found) != 1:
         raise InputError(f"Set `column` to one of: {listed([tree['name'] for tree in trees], 70)}.", pointer)
     return found[0]

@@ -56,6 +56,8 @@ def _date(text: str, order: DateOrder | None) -> date:
         read_as = f" when read {order.replace('_', ' ')}" if order else ""
     elif named := _named(text):
         year, month, day = named
+    elif re.fullmatch(r"\d{5}", text):
+        raise CellError("looks like a spreadsheet's count of days. Format the column as dates, and save it again.")
     else:
         raise CellError("is not a date with a year of four digits, such as 1960-12-31.")
     try:

@@ -57,6 +57,10 @@ def looks_numeric(cell: str) -> bool:
     return bool(_LOOKS_NUMERIC.fullmatch(cell))
 
 
+def looks_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
 def is_missing(cells: Cells) -> Bools:
     return flags(pc.is_in(pc.ascii_lower(cells), pa.array(_MISSING)))
 

@@ -10,7 +10,7 @@ from app.formats.containers.sheet import Sheet, cell_text
 from app.formats.files import File, file_error
 from app.formats.limits import MAX_COLUMNS, MAX_JSON_BYTES, Allowance, check_limit
 
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_START = re.compile(r'\s*(?://.*\n\s*)?(\{\s*["}/]|\[\s*[\[{\]/])')
 
 
 def is_json(text: str) -> bool:

@@ -73,5 +73,5 @@ def read_dataset(files: list[File], options: DatasetFileOptions) -> Reading[Surf
         reading.items += [surface] if surface else []
         reading.warnings += warnings
     if not reading.items:
-        raise tables[0].error("Every rate is missing.")
+        raise tables[0].error("No cell has a rate, or both deaths and exposure.")
     return reading

@@ -78,9 +78,12 @@ def _meanings(table: Table, free: list[str]) -> dict[str, Meaning]:
 def _of_one_sex(table: Table, said: dict[str, list[str]], measure: Measure | None) -> dict[str, str]:
     """The column to read for each quantity. Counts come before rates, and m before q unless `measure` says q."""
     # Beside a life table's functions, dx are the deaths of an imagined cohort.
-    if "survivors" in said:
+    if "survivors" in said or "q" in said:
         said = {each: [c for c in columns if folded(c)[-2:] not in ("dx", "lx")] for each, columns in said.items()}
         said = {quantity: columns for quantity, columns in said.items() if columns}
+    elif said.keys() == {"deaths", "expectancy"} and folded(said["expectancy"][0]).endswith("ex"):
+        # And beside deaths alone, Ex is the exposure.
+        said["exposures"] = said["expectancy"]
     if "exposures" not in said and "headcount" in said:
         said["exposures"] = said["headcount"]
     chosen: dict[str, list[str]] = {
@@ -88,8 +91,8 @@ def _of_one_sex(table: Table, said: dict[str, list[str]], measure: Measure | Non
     }
     rates = next((each for each in (measure, *_RATES) if each in said), None)
     if rates and len(chosen) < 2:
-        captioned = captioned_quantity(table)
-        default = "q" if captioned == "q" else "m"
+        # A bare `rate` is central, unless the title or the file's name casts doubt on that.
+        default = None if captioned_quantity(table) == "q" else "m"
         chosen[_measure(table, rates, measure, default)] = said[rates]
     for quantity, columns in chosen.items():
         if len(columns) > 1:

@@ -11,7 +11,7 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import listed
 from app.core.options import Year
 from app.formats.cells import names
-from app.formats.cells.ages import AgeBand, age_band
+from app.formats.cells.ages import AgeBand, age_band, widened
 from app.formats.cells.calendar import PERIOD, parse_year, year_columns
 from app.formats.cells.names import folded, spellings
 from app.formats.containers.sheet import Sheet
@@ -178,6 +178,8 @@ def layers_in(table: Table, options: DatasetFileOptions, holds: str | None, alon
     table, coded = eurostat.narrowed(table)
     table = _without_totals(table, reading.warnings)
     axes, (grouping, groups) = _axes(table, options, reading.warnings), _groups(table)
+    if (bands := widened(axes.bands)) != axes.bands:
+        reading.warnings.append(f"{table.file}: each age is taken as the start of a group, as {bands[-2]}.")
     if axes.across:
         contents = [sole_content(table, axes.across, None, holds, coded, options.measure)]
     else:
@@ -191,12 +193,14 @@ def layers_in(table: Table, options: DatasetFileOptions, holds: str | None, alon
         for (region, label), rows in groups.items():
             population = f"{label} {content.sex or titled_sex or ''}".strip()
             own = (each[:, rows].ravel() for each in figures)
-            reading.items.append(
-                Layer(table, region, population, content.quantity, per, axes.bands, content.columns, *own)
-            )
+            reading.items.append(Layer(table, region, population, content.quantity, per, bands, content.columns, *own))
     used = {"age", "year", *grouping, *(column for content in contents for column in content.columns)}
     if axes.across and not {"age", "year"} & set(table.names):
         used.add(table.names[0])
+    if axes.across and (figures_left := [c for c in table.names if c not in used and table.is_numeric(c)]):
+        reading.warnings.append(
+            f"{table.file}: these columns are no age or year, and are left out: {listed(figures_left)}."
+        )
     quantities = dict.fromkeys(content.quantity for content in contents)
     found = {
         "layout": axes.layout,
