@@ -1,5 +1,6 @@
 """Fitting any structure: a deterministic start, the climb, and the constraints in which the result is stated."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +18,15 @@ from app.core.surface import Surface
 _MOST_TIME_PARAMETERS = 3000
 # A cohort trend of this much a year is ten times any real improvement, and is only there to be cancelled.
 _RUNAWAY_TREND = 0.25
+_STEEP_TREND = 0.04
 
 _UNBOUNDED = (
     "No maximum was found: some parameters grow without bound, or the data do not fix them. "
     "Fit ages with more deaths, or a model with fewer free terms."
+)
+_STEEP = (
+    "The cohort effects have a steep trend that the period term cancels. Projections carry the two on separately, "
+    "so they are safer with `cohort_trend` set to zero."
 )
 _HELD = (
     "The likelihood has no finite maximum along the cohort trend within reach: the period and cohort terms grow "
@@ -126,7 +132,7 @@ class Fitter:
         if not loadings:
             return refit_ages(problem, point)
         try:
-            return moved(point, newton_step(problem, point, *problem.loss.at(problem.predictor(point))[1:], 0.0))
+            return moved(point, newton_step(problem, point, *problem.loss.at(problem.predictor(point))[1:], False))
         except np.linalg.LinAlgError:
             raise InputError(
                 "These data cannot tell the model's terms apart. Fit more ages and years, or fewer terms.", "/model"
@@ -178,7 +184,9 @@ class Fitter:
                 other = self._climb(released, self._along_ridge(self._problem(True), plain).point, watch_trend=True)
                 found = other if other.converged and (other.loss <= solution.loss or not solution.converged) else found
             if found.converged or structure.cohort_trend == "free":
-                return replace(self._estimate(released, found), parameters={"cohort_trend": "free"})
+                estimate = self._estimate(released, found)
+                warnings = estimate.warnings + [_STEEP] * (abs(self._trend(found.point)) > _STEEP_TREND)
+                return replace(estimate, warnings=warnings, parameters={"cohort_trend": "free"})
         estimate = self._estimate(problem, solution)
         warnings = estimate.warnings + [_HELD] * (structure.cohort_trend == "auto" and solution.converged)
         return replace(estimate, warnings=warnings, parameters={"cohort_trend": "zero"})
@@ -188,22 +196,21 @@ class Fitter:
         first = self._climb(problem, held.point, watch_trend=True)
         if first.converged or problem.free[-1] or not self.free.any():
             return first
-        point, shift = first.point, -1.5 * self._trend(first.point) / np.abs(first.point.by_age[-1]).mean()
-        loadings = point.by_age[len(self.known) : -1]
-        times = np.flatnonzero(self.cover.years) - np.flatnonzero(self.cover.years).mean()
-        cancel = np.linalg.lstsq(loadings.T, point.by_age[-1], rcond=None)[0]
-        point = Point(
-            point.by_age,
-            point.indexes - shift * np.outer(cancel, times),
-            point.effects + shift * (self.born - self.born.mean()),
-        )
-        try:
-            with np.errstate(all="ignore"):
-                point = refit_ages(replace(problem, loss=self.loss.approximation()), point)
-        except np.linalg.LinAlgError:
-            return first
-        second = self._climb(problem, point, watch_trend=True)
-        return second if second.converged and second.loss <= first.loss else first
+        for share in (1.0, 0.3):
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                second = self._climb(problem, self._mirrored(problem, first.point, share), watch_trend=True)
+                if second.converged and second.loss <= held.loss:
+                    return second
+        return first
+
+    def _mirrored(self, problem: Problem, point: Point, share: float) -> Point:
+        """A point on the far side of the ridge, at this share of the distance."""
+        near = replace(problem, loss=self.loss.approximation())
+        indexes = point.indexes * np.where(self.free, -share, 1)[:, None]
+        point = refit_ages(near, Point(point.by_age, indexes, -share * point.effects))
+        # Mirroring spoils the small terms that ride on the two large ones, and these are linear given the loadings.
+        linear = replace(near, free=np.arange(len(problem.free)) < len(self.known))
+        return moved(point, newton_step(linear, point, *near.loss.at(near.predictor(point))[1:], False))
 
     def refit(self, start: Terms) -> Estimate:
         """From the terms of like data. A cohort trend that the data hardly fix stays where it is."""

@@ -48,11 +48,11 @@ class Structure:
         return self.static + self.slopes + self.free_periods + self.free_cohort
 
     @property
-    def cohort_fades(self) -> bool:
-        """Whether the cohort loading varies with age in a way that the period terms can copy, as in M8."""
+    def cohort_bends(self) -> bool:
+        """Whether g can stand in for a curve in age, with the period terms cancelling the rest, as in M6 and M8."""
         if self.cohort is None or isinstance(self.cohort, str):
             return False
-        return bool(np.ptp(self.cohort) > 0) and self._spans(self.cohort)
+        return bool(np.ptp(self.cohort) > 0 or not self.static) and self._spans(self.cohort)
 
     def _spans(self, shape: Floats) -> bool:
         span = np.linalg.qr(np.column_stack([np.empty((len(shape), 0)), *self.fixed]))[0]

@@ -34,7 +34,7 @@ class LeeCarter(CohortModel):
         least_ages=2,
         forecast_options=PERIOD_OPTIONS,
     )
-    refit_seconds = 0.002
+    refit_seconds = 0.004
 
     type: Literal["lee_carter"] = "lee_carter"
     estimator: Literal["poisson", "binomial", "svd", "weighted_svd"] | None = None

@@ -154,7 +154,7 @@ class StructuredModel(CohortModel):
         if options.cohort_dynamics is not None:
             return outlook
         if structure.absorbed_degrees(surface.midpoints) < 3:
-            if not structure.cohort_fades:
+            if not structure.cohort_bends:
                 return outlook
             # Such effects take on a large curve that the indexes cancel in the past, but not as random walks.
             outlook = replace(outlook, terms=[terms.straightened(surface) for terms in outlook.terms])

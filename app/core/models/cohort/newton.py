@@ -6,7 +6,6 @@ every step. That follows the curved ridges on which alternating updates crawl.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -143,14 +142,14 @@ def _cross_terms(problem: Problem, point: Point, weighted: Floats, score: Floats
     return cross[..., :-1]
 
 
-def newton_step(problem: Problem, point: Point, score: Floats, information: Floats, exactness: float) -> Point:
-    """By the expected Hessian at `exactness` 0, up to the exact one at 1. Raises LinAlgError unless it is definite."""
+def newton_step(problem: Problem, point: Point, score: Floats, information: Floats, exact: bool) -> Point:
+    """By the exact Hessian or the expected one. Raises LinAlgError unless that is definite under the constraints."""
     from scipy.linalg import cho_factor, cho_solve
 
     weighted, inverse, whitened = _age_system(problem, point, score, information)
     hessian, gradient = _time_system(problem, point, score, information)
     scale = 1 / np.sqrt(np.maximum(np.diag(hessian), 1e-200))
-    cross = (inverse @ _cross_terms(problem, point, weighted, score * exactness)).reshape(-1, len(scale))
+    cross = (inverse @ _cross_terms(problem, point, weighted, score * exact)).reshape(-1, len(scale))
     rules = np.linalg.qr((problem.constraints(point) * scale).T)[0]
     reduced = (hessian - cross.T @ cross) * scale * scale[:, None] + _STIFFNESS * (rules @ rules.T)
     factor = cho_factor(reduced.T, lower=True, overwrite_a=True, check_finite=False)
@@ -162,14 +161,6 @@ def newton_step(problem: Problem, point: Point, score: Floats, information: Floa
     by_age = np.zeros(point.by_age.shape)
     by_age[problem.free] = (inverse.transpose(0, 2, 1) @ (whitened - (cross @ step).reshape(whitened.shape)))[..., 0].T
     return Point(by_age, step[: point.indexes.size].reshape(point.indexes.shape), step[point.indexes.size :])
-
-
-def _cautious_step(problem: Problem, point: Point, score: Floats, information: Floats) -> Point:
-    """Where the exact Hessian is indefinite. The expected one alone would crawl away from a saddle."""
-    for exactness in (0.9, 0.5):
-        with suppress(np.linalg.LinAlgError):
-            return newton_step(problem, point, score, information, exactness)
-    return newton_step(problem, point, score, information, 0.0)
 
 
 def moved(point: Point, step: Point, length: float = 1.0) -> Point:
@@ -213,11 +204,11 @@ def maximise(
         for iteration in range(1, most + 1):
             try:
                 try:
-                    step = newton_step(problem, point, score, information, 1.0)
+                    step = newton_step(problem, point, score, information, exact=True)
                     if _reach(problem, point, step) < _TOLERANCE:
                         return Solution(moved(point, step), loss, iteration, True)
                 except np.linalg.LinAlgError:
-                    step = _cautious_step(problem, point, score, information)
+                    step = newton_step(problem, point, score, information, exact=False)
                 point, (loss, score, information) = _search(problem, point, step, loss)
             except np.linalg.LinAlgError:
                 break
