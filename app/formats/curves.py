@@ -43,6 +43,8 @@ _VOCABULARY = {
     ),
 }
 _TENOR = re.compile(r"(\d{1,4}(?:[.,]\d+)?) ?(?:(y|yrs?|years?|j|jahre?|a|ans?)|(m|mo|months?|monate?|mois))")
+# The sign in "UFR 3.3%" is no unit.
+_PERCENT = re.compile(r"(?<!\d)(?<!\d )%|(?<![a-z])(?:percent|pct)(?![a-z])", re.IGNORECASE)
 _NOT_SPOT = {"forward", "forwards", "fwd", "par", "swap", "terminzins"}
 
 
@@ -82,7 +84,7 @@ def _rates(table: Table, column: str, options: CurveFileOptions) -> Floats:
     rates, signed, header = table.numbers(column), table.has_percent_signs(column), table.headers[column]
     if signed.any():
         table.refuse(~signed & (np.abs(rates) > 0), column, "The value has no % sign, though others in its column do.")
-    said = "percent" if signed.any() or "%" in header or {"percent", "pct"} & set(words(header)) else None
+    said = "percent" if signed.any() or _PERCENT.search(header) else None
     if said and options.unit not in (None, said):
         raise table.error(f"The file says percent, but `unit` is {options.unit}.", column=column)
     unit = options.unit or said

@@ -1,4 +1,4 @@
-"""How large an upload may be. Each limit is checked before the memory is spent."""
+"""How large an upload may be. docs/files.md states each limit."""
 
 from app.problems import Fault, TooLarge
 
@@ -13,6 +13,7 @@ MAX_WORKBOOK_CELLS = 20_000_000
 MAX_POPULATIONS = 500
 MAX_YEARS = 1000
 MAX_DATASET_CELLS = 5_000_000
+MAX_DATASET_VALUES = 10_000_000
 MAX_XML_BYTES = 32 * 2**20
 
 

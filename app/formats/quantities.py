@@ -16,8 +16,10 @@ _PER = re.compile(
 )
 _PER_WORDS = {
     1000: r"‰|(?:per|pro|je|pour|por)[ _-]?(?:thousand|mille?|tausend)(?![a-z])",
-    100: r"%|per[ _]?cent[o]?(?![a-z])|prozent|pour ?cent|por ciento",
+    # The sign in "qx 80% male" is no scale.
+    100: r"(?<!\d)(?<!\d )%|per[ _]?cent[o]?(?![a-z])|prozent|pour ?cent|por ciento",
 }
+_REMARK = re.compile(r"[(\[](?:n|number|count|anzahl|central|person[ -]years|years)[)\]]")
 # "rates" leaves open whether they are m or q.
 _PHRASES = {
     "deaths": ("deaths", *names.DEATHS),
@@ -64,7 +66,7 @@ def _without_scale(text: str) -> tuple[str, int | None]:
 
 def header_meaning(header: str) -> Meaning:
     text, per = _without_scale(header)
-    parts = words(text)
+    parts = words(_REMARK.sub("", text))
     if quantity := _QUANTITY_OF.get("".join(parts)):
         return Meaning(quantity, None, per, "".join(parts))
     # The t of q(x,t) is no total.
@@ -108,8 +110,8 @@ def captioned_quantity(table: Table) -> str | None:
 def captioned_sex(table: Table, by_file_name: bool) -> str | None:
     for caption in _captions(table)[: 3 if by_file_name else 2]:
         caption = caption[:1000].replace("fltper", "female").replace("mltper", "male")
-        if found := {sex_of(word) for word in words(caption) if len(word) > 3} - {None, "total"}:
-            return found.pop() if len(found) == 1 else None
+        if len(found := {sex_of(word) for word in words(caption) if len(word) > 3} - {None, "total"}) == 1:
+            return found.pop()
     return None
 
 

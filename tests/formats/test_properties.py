@@ -1,6 +1,8 @@
 """However a table is spelled it gives the same numbers, and whatever is sent gives a result or a refusal."""
 
+import csv
 import gzip
+import io
 import json
 
 import numpy as np
@@ -9,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.core.errors import InputError
+from app.formats.options import FileOptions
+from app.formats.reading import read_table
 from app.problems import Problem
 from app.resources.curves import service as curves
 from app.resources.datasets import service as datasets
@@ -81,6 +85,13 @@ def test_respelled_curves_give_the_same_discounts(data, term, rates):
     (curve,) = curves.from_files([sent], curves.CurveForm(unit="percent", compounding="annual")).arrays["columns"]
     expected = [(1 + rate / 100) ** -(i + 1) for i, rate in enumerate(rates)]
     np.testing.assert_allclose(np.exp(curve["log_discounts"]), expected, rtol=1e-14)
+
+
+@given(st.lists(st.text('aé,;" ', max_size=6), min_size=1, max_size=5), st.sampled_from(",;\t"))
+def test_text_comes_back_as_the_standard_library_wrote_it(texts, separator):
+    written = io.StringIO()
+    csv.writer(written, delimiter=separator).writerows([("id", "text", "n"), *((7, text, 1) for text in texts)])
+    assert read_table([file(written.getvalue())], FileOptions()).text("text") == [text.strip() for text in texts]
 
 
 READERS = {

@@ -42,6 +42,7 @@ def test_unit_and_compounding_are_asked_for(api):
         ("term,rate\n2,300\n", {"unit": "basis_points", "compounding": "semiannual"}, 1.015**-4),
         ("tenor,rate\n6M,3%\n", {"compounding": "monthly"}, 1.0025**-6),
         ("Term (months),Rate (%)\n24,3\n", {"compounding": "quarterly"}, 1.0075**-8),
+        ("term,UFR 3.3%\n2,0.03\n", ANNUAL, 1.03**-2),
         ("term,spot,forward\n2,0.03,0.05\n", ANNUAL, 1.03**-2),
         ("term,discount factor\n0,1\n2,0.94\n", {}, 0.94),
     ],

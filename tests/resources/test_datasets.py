@@ -123,6 +123,19 @@ def test_every_layout_gives_the_same_dataset(api, files, options):
     assert api.upload("datasets", *files, **options)["content_hash"] == api.create("datasets", MATRICES)["content_hash"]
 
 
+def test_a_sheet_for_each_sex(api):
+    sheets = {sex: [["year", "age", "mx"], [2000, 60, rate]] for sex, rate in (("Men", 0.02), ("Women", 0.01))}
+    assert values(api, ("a.xlsx", workbook(**sheets)), population="female")["rates"] == [[0.01]]
+
+
+def test_the_layout_of_a_real_eurostat_file(api):
+    # Relabelled, so that its figures are let in.
+    text = example("eurostat/demo_mlexpec.tsv").read_text().replace("\nYR,", "\nNR,")
+    found = values(api, ("a.tsv", text), measure="m", per=1000, population="at female")
+    assert (found["years"][-1], found["rates"][1][-1], found["ages"][-1]) == (2018, None, 85)
+    assert found["rates"][1][-2] == 83.2 / 1000
+
+
 def test_measure_and_scale(api):
     text = "year,age,rate\n2000,40,0.8\n2000,41,0.9\n"
     assert "`per`" in refusal(api, ("a.csv", text))["detail"]

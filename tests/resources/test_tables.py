@@ -43,6 +43,8 @@ def test_dav_and_ons(api):
     [
         ("age,qx\n60,0.01\n61,0.02\n", {}),
         ("age,1000qx\n61,20\n60,10\n", {}),
+        ("age,qx 80% male\n60,0.01\n61,0.02\n", {}),
+        ("age,qx (%)\n60,1\n61,2\n", {}),
         ("age,q\n60,1%\n61,2%\n", {}),
         ("age,lx\n60,10000\n61,9900\n62,9702\n", {}),
         (f"age,mx\n60,{-np.log(0.99)}\n61,{-np.log(0.98)}\n", {}),
@@ -83,6 +85,7 @@ def test_select_layouts_agree(api, text, options):
         ("age,qx\n30,0.6\n31,0.7\n", 2, "`per`"),
         ("age,qx\n60,0.01\n61,0.01\n62,1.2\n", 4, "above 1"),
         ("age,qx\n60,0.01\n61,-0.01\n", 3, "negative"),
+        ("age,mx\n60,0.01\n61,1e308\n", 3, "out of range"),
         ("age,qx\n60,0.01\n60,0.02\n", 3, "twice"),
         ("age,qx\n60,0.01\n61,NA\n62,0.02\n", 4, "no rate at age 61"),
         ("age,qx\n60-64,0.05\n", 2, "single ages"),

@@ -17,6 +17,8 @@ from app.formats.limits import MAX_ROWS, Allowance, check_limit
 
 # In order of preference: a comma is also a decimal mark, and spaces occur within cells.
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", SPACES: " "}
+# Stands in for the separators that lie outside quotes.
+_PARTING = "\x1f"
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_LINES = 300
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -29,17 +31,22 @@ def read_delimited(file: str, text: str, detected: dict[str, str], room: Allowan
         name = next(name for name, mark in _SEPARATORS.items() if mark == hint[1])
         text = text[hint.end() - 1 :]
     mark, detected = _SEPARATORS[name], detected | {"format": "text", "separator": name}
-    lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
-    room.spend(file, len(lines) + (_word_count(text) if name == SPACES else text.count(mark)))
-    quoted = '"' in text
-    if quoted and (name == SPACES or not _quotes_are_plain(lines, mark)):
+    room.spend(file, text.count("\n") + 1 + (_word_count(text) if name == SPACES else text.count(mark)))
+    lines, quoted = _lines(text), '"' in text
+    if quoted and (name == SPACES or _PARTING in text or not _quotes_close_in_line(lines, mark)):
         return Sheet.of_rows(file, _quoted_rows(file, text, mark), detected)
     if name == SPACES:
         split = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    elif quoted:
+        split = pc.split_pattern(_lines(_parted_outside_quotes(text, mark)), _PARTING)
     else:
         split = pc.split_pattern(lines, mark)
-    cells = pc.ascii_trim(split.flatten(), '" ') if quoted else split.flatten()
+    cells = _unquoted(split.flatten()) if quoted else split.flatten()
     return Sheet.of(file, cells, split.value_lengths().to_numpy(), np.arange(1, len(lines) + 1), detected)
+
+
+def _lines(text: str) -> Cells:
+    return pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
 
 
 def _word_count(text: str) -> int:
@@ -47,10 +54,23 @@ def _word_count(text: str) -> int:
     return int(np.count_nonzero(blank[:-1] > blank[1:]))
 
 
-def _quotes_are_plain(lines: Cells, mark: str) -> bool:
-    """Whether no quotes hold a separator, a quote or a line end, so that splitting at every separator is right."""
-    cell = f' *"[^"{mark}]*" *|[^"{mark}]*'
+def _quotes_close_in_line(lines: Cells, mark: str) -> bool:
+    """Whether every quote encloses a whole cell within one line. Such text needs no loop over its rows."""
+    cell = f' *"(?:[^"]|"")*" *|[^"{mark}]*'
     return pc.all(pc.match_substring_regex(lines, f"^(?:{cell})(?:[{mark}](?:{cell}))*$")).as_py()
+
+
+def _parted_outside_quotes(text: str, mark: str) -> str:
+    codes = np.frombuffer(bytearray(text, "utf-8"), np.uint8)
+    inside = np.logical_xor.accumulate(codes == ord('"'))
+    codes[(codes == ord(mark)) & ~inside] = ord(_PARTING)
+    return str(codes.data, "utf-8")
+
+
+def _unquoted(cells: Cells) -> Cells:
+    cells = pc.ascii_trim(cells, " ")
+    inner = pc.replace_substring(pc.utf8_slice_codeunits(cells, 1, -1), '""', '"')
+    return pc.if_else(pc.starts_with(cells, '"'), inner, cells)
 
 
 def _quoted_rows(file: str, text: str, mark: str) -> Iterator[tuple[int, list[str]]]:

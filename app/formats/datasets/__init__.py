@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 
 from app.core.surface import Surface
+from app.formats.cells.names import sex_of
 from app.formats.containers.archives import unpacked
 from app.formats.datasets import eurostat
 from app.formats.datasets.assembly import surface_of
@@ -11,7 +12,7 @@ from app.formats.datasets.layers import Layer
 from app.formats.datasets.layouts import VOCABULARY, DatasetFileOptions, find_dataset_header, layers_in, sheet_year
 from app.formats.files import File, Reading, file_error
 from app.formats.headers import Namer, table_at
-from app.formats.limits import MAX_DATASET_CELLS, MAX_POPULATIONS, Allowance, check_limit
+from app.formats.limits import MAX_DATASET_CELLS, MAX_DATASET_VALUES, MAX_POPULATIONS, Allowance, check_limit
 from app.formats.quantities import quantities_named
 from app.formats.reading import located, no_header, only_one, read_sheets
 from app.formats.table import Table
@@ -25,9 +26,9 @@ def _tables(files: list[File], options: DatasetFileOptions) -> list[Table]:
         found = located(sheets, lambda sheet: find_dataset_header(sheet, namer))
         if not found:
             raise no_header(file.name, sheets, ["age", "year"])
-        # Sheets belong together if each is named for a year or a quantity. Others may be versions of the same data.
+        # Sheets belong together if each is named for a year, quantity or sex. Others may be versions of one table.
         labels = [sheet.detected.get("sheet", "") for sheet, _ in found]
-        if not all(sheet_year(label) or quantities_named(label) for label in labels):
+        if not all(sheet_year(label) or quantities_named(label) or sex_of(label) for label in labels):
             found = [only_one(found)]
         tables += [eurostat.untangled(table_at(sheet, header, namer, options)) for sheet, header in found]
     return tables
@@ -52,7 +53,7 @@ def _stated_contents(tables: list[Table], options: DatasetFileOptions) -> list[s
 def read_dataset(files: list[File], options: DatasetFileOptions) -> Reading[Surface]:
     tables, reading, layers = _tables(files, options), Reading[Surface](), []
     _check_same_country(tables)
-    room = Allowance("values", 2 * MAX_DATASET_CELLS)
+    room = Allowance("values", MAX_DATASET_VALUES)
     for table, holds in zip(tables, _stated_contents(tables, options), strict=True):
         room.spend(table.file, len(table) * len(table.names))
         found = layers_in(table, options, holds, len(tables) == 1)

@@ -42,6 +42,7 @@ def _span(values: Ints) -> Ints:
 def _check(entries: Entries, known: Bools) -> None:
     ages, durations, rates = entries.ages, entries.durations, entries.rates
     entries.refuse(rates < 0, "The rate is negative.")
+    entries.refuse(rates > 1e15, "The rate is out of range.")
     entries.refuse(known & ((ages > MAX_AGE) | (ages < np.maximum(durations, 0))), f"Ages run from 0 to {MAX_AGE}.")
     if entries.per is None:
         entries.refuse(too_high_for_unit(rates, ages), ASK_PER)
