@@ -11,30 +11,41 @@ DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day_first", "month_first"]
 
 
-def _mapping(text: str) -> dict[str, str]:
+def pairs_of(text: str | None) -> dict[str, str]:
+    if not text:
+        return {}
     try:
         if text.lstrip().startswith("{"):
             pairs = list(json.loads(text).items())
         else:
             pairs = [pair.split("=", 1) for pair in text.split(",")]
-        mapping = {name.strip(): header.strip() for name, header in pairs}
+        mapping = {name.strip(): str(value).strip() for name, value in pairs}
         "".join([*mapping, *mapping.values()]).encode()
     except (ValueError, AttributeError, RecursionError):
-        raise ValueError('write it as age=Alter,deaths=Tote or as {"age": "Alter", "deaths": "Tote"}') from None
-    if len(mapping) < len(pairs) or len(set(mapping.values())) < len(pairs):
-        raise ValueError("a name or a header appears twice")
+        raise ValueError('write it as name=value,name=value or as {"name": "value"}') from None
+    if len(mapping) < len(pairs):
+        raise ValueError("a name appears twice")
     return mapping
 
 
-def _checked_mapping(text: str) -> str:
-    _mapping(text)
+def _checked_pairs(text: str) -> str:
+    pairs_of(text)
     return text
+
+
+def _distinct_headers(text: str) -> str:
+    if len(set(pairs_of(text).values())) < len(pairs_of(text)):
+        raise ValueError("a header appears twice")
+    return text
+
+
+Pairs = Annotated[str, Field(max_length=10_000), AfterValidator(_checked_pairs)]
 
 
 class FileOptions(Options):
     sheet: Name | None = None
     """The sheet of a workbook to read, where several could be meant."""
-    columns: Annotated[str, Field(max_length=10_000), AfterValidator(_checked_mapping)] | None = None
+    columns: Annotated[Pairs, AfterValidator(_distinct_headers)] | None = None
     """Which header holds what, where it is not recognised: `age=Alter,deaths=Tote`, or a JSON object."""
     decimal: DecimalMark | None = None
     """The decimal mark, where the file does not show whether 1.234 is about one or about a thousand."""
@@ -43,7 +54,7 @@ class FileOptions(Options):
 
     @property
     def column_mapping(self) -> dict[str, str]:
-        return _mapping(self.columns) if self.columns else {}
+        return pairs_of(self.columns)
 
 
 class DatedFileOptions(FileOptions):

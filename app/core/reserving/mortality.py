@@ -11,13 +11,15 @@ from pydantic import Field
 from scipy.special import ndtr
 
 from app.core.arrays import Floats
+from app.core.errors import InputError
+from app.core.life_tables.laws import AnyLaw
 from app.core.options import Options
 from app.core.processes.mean_reverting import decayed_time
 from app.core.reserving.basis import Life
 from app.core.reserving.contracts.terms import LONGEST_TERM
 from app.core.reserving.forces.base import CERTAIN, Force, KnownForce, RandomForce
 from app.core.reserving.forces.diffusions import CirForce, LogOuForce, VasicekForce
-from app.core.reserving.timeline import Steps
+from app.core.reserving.timeline import Steps, birthdays
 
 Rate = Annotated[float, Field(ge=0, le=100)]
 PositiveRate = Annotated[float, Field(ge=1e-12, le=100)]
@@ -56,9 +58,14 @@ class ParametricMortality(Mortality):
         force = self.force(age, min(term, LONGEST_TERM))
         if term < inf:
             return Assumed(Life(force, self.multiplier))
-        years = np.arange(LONGEST_TERM + 1.0)
-        spent = self.multiplier * np.cumsum(force.central(Steps(years[:-1], years[1:])))
-        limit = min(float(np.searchsorted(spent, _SPENT)) + 1, LONGEST_TERM)
+        spent: Floats = np.zeros(1)
+        # Some laws have no meaning long after everyone has died, so look no further than needed.
+        while spent[-1] < _SPENT and len(spent) <= LONGEST_TERM:
+            years = np.arange(len(spent) - 1.0, len(spent) + 10)
+            spent = np.append(
+                spent, spent[-1] + self.multiplier * np.cumsum(force.central(Steps(years[:-1], years[1:])))
+            )
+        limit = min(float(np.searchsorted(spent, _SPENT)), LONGEST_TERM)
         if isinstance(force, RandomForce):
             # Paths of low mortality outlive the central one.
             limit = max(limit, np.ceil(_OLDEST_UNDER_DIFFUSION - age))
@@ -83,6 +90,23 @@ class Makeham(ParametricMortality):
 
     def force(self, age: float, term: float) -> Force:
         return KnownForce(partial(self._integral, age + self.age_shift))
+
+
+class LawMortality(ParametricMortality):
+    """Any law of the catalogue, with its parameters."""
+
+    type: Literal["law"] = "law"
+    law: AnyLaw
+    age_shift: AgeShift = 0.0
+    """Years added to the age."""
+
+    def _integral(self, age: float, steps: Steps) -> Floats:
+        return self.law.hazard(age + steps.starts, age + steps.ends)
+
+    def force(self, age: float, term: float) -> Force:
+        if (shifted := age + self.age_shift) < 0:
+            raise InputError("The shifted age is below 0.", "/age_shift")
+        return KnownForce(partial(self._integral, shifted), partial(birthdays, shifted))
 
 
 def known_if_still(force: RandomForce, volatility: float) -> Force:

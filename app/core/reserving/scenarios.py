@@ -22,6 +22,19 @@ FUND, PANDEMIC = "fund", "pandemic"
 _LEAD_STREAM, _FUND_STREAM, _PANDEMIC_STREAM, _FIRST_FORCE_STREAM = range(4)
 
 
+def correlated_leads(
+    scenarios: Mapping[Hashable, RandomForce], correlation: Floats | None, shocks: Shocks, years: int, steps: int
+) -> dict[Hashable, Floats]:
+    """Each scenario's main innovations: by calendar year for fits, and by step for diffusions."""
+    if correlation is None:
+        return {}
+    firsts = [force.first_year for force in scenarios.values()]
+    earliest = min(first or 0 for first in firsts)
+    draws = shocks.normal(len(firsts), steps if None in firsts else years - earliest)
+    leads = np.tensordot(covariance_root(correlation), draws, 1)
+    return {key: lead[(first or 0) - earliest :] for key, lead, first in zip(scenarios, leads, firsts, strict=True)}
+
+
 class CentralScenario:
     """One column, with every force on its central path. Subclasses make the columns differ."""
 
@@ -120,18 +133,8 @@ class SimulatedScenario(CentralScenario):
 
     @cached_property
     def _leads(self) -> dict[Hashable, Floats]:
-        """Correlated main innovations: by calendar year for fits, and by step for diffusions."""
-        if self.basis.correlation is None:
-            return {}
-        firsts = [force.first_year for force in self.basis.scenarios.values()]
-        earliest = min(first or 0 for first in firsts)
-        count = len(self.timeline.steps) if None in firsts else ceil(self.timeline.edges[-1]) - earliest
-        draws = self._shocks(_LEAD_STREAM).normal(len(firsts), count)
-        leads = np.tensordot(covariance_root(self.basis.correlation), draws, 1)
-        return {
-            key: lead[(first or 0) - earliest :]
-            for key, lead, first in zip(self.basis.scenarios, leads, firsts, strict=True)
-        }
+        years, shocks = ceil(self.timeline.edges[-1]), self._shocks(_LEAD_STREAM)
+        return correlated_leads(self.basis.scenarios, self.basis.correlation, shocks, years, len(self.timeline.steps))
 
     def drawn(self, force: RandomForce) -> Floats:
         """A force's own paths, before any multiplier, limit or pandemic."""

@@ -1,6 +1,6 @@
 """From a reserve's request to a policy, a basis and an engine."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from math import floor
 
@@ -18,7 +18,14 @@ from app.core.reserving.mortality import Assumed
 from app.core.reserving.policy import Policy
 from app.core.runner import Runner
 from app.db.store import Store
-from app.resources.reserves.assumptions import AnyMortality, FitMortality, Projected
+from app.resources.reserves.assumptions import (
+    AnyMortality,
+    FitMortality,
+    Projected,
+    TableMortality,
+    interest_force,
+    resolve_fits,
+)
 from app.resources.reserves.schemas import ReserveRequest
 
 
@@ -35,24 +42,7 @@ class Case:
     setup_seconds: float
 
 
-def _resolved(store: Store, given: list[AnyMortality], pointers: list[str]) -> tuple[list[AnyMortality], float]:
-    """Each life's mortality with its defaults, all fits valued on one date, and their forecasters' cost."""
-    fits = {}
-    for index, mortality in enumerate(given):
-        if isinstance(mortality, FitMortality):
-            fits[index] = mortality, mortality.stored(store, pointers[index])
-    years = {mortality.year for mortality, _ in fits.values() if mortality.year is not None}
-    if len(years) > 1:
-        raise InputError("All lives must be valued in the same year.", "/mortality")
-    year = max(years or {int(stored.surface.years[-1]) + 1 for _, stored in fits.values()}, default=None)
-    resolved = list(given)
-    for index, (mortality, stored) in fits.items():
-        with within(pointers[index]):
-            resolved[index] = mortality.resolved(stored, year)
-    return resolved, sum(stored.model.forecast_seconds(mortality) for mortality, stored in fits.values())
-
-
-def correlation_of(forces: list[RandomForce], stated: float | None) -> Floats | None:
+def correlation_of(forces: Sequence[RandomForce], stated: float | None) -> Floats | None:
     """The matrix for these distinct scenarios, or None if there are fewer than two."""
     if len(forces) < 2:
         if stated is not None:
@@ -71,6 +61,8 @@ def correlation_of(forces: list[RandomForce], stated: float | None) -> Floats | 
 def _assume(store: Store, mortality: AnyMortality, age: float, term: float, runner: Runner | None) -> Assumed:
     if isinstance(mortality, FitMortality):
         return Projected.of(mortality, mortality.stored(store), runner).assumed(age, term)
+    if isinstance(mortality, TableMortality):
+        return mortality.assumed(mortality.table(store), age, term)
     return mortality.assumed(age, term)
 
 
@@ -84,7 +76,7 @@ def prepare(store: Store, request: ReserveRequest, runner: Runner | None) -> Cas
             "/mortality",
         )
     pointers = ["/mortality" if shared else f"/mortality/{index}" for index in range(len(given))]
-    resolved, setup_seconds = _resolved(store, given, pointers)
+    resolved, setup_seconds = resolve_fits(store, given, pointers)
     assumed = []
     for mortality, age, pointer in zip(resolved, contract.lives, pointers, strict=True):
         with within(pointer):
@@ -98,12 +90,13 @@ def prepare(store: Store, request: ReserveRequest, runner: Runner | None) -> Cas
     last = max(life.limit for life in lives)
     with within("/contract"):
         policy = contract.compile(contract.ends if contract.ends <= last else min(contract.ends, floor(last) + 1.0))
+    warnings = [warning for each in assumed for warning in each.warnings]
     basis = Basis(
         lives,
-        request.interest.force(policy.horizon),
+        interest_force(store, request.interest, policy.horizon, warnings),
         None if correlation is None or not (correlation - np.eye(len(correlation))).any() else correlation,
         request.pandemic,
-        warnings=[warning for each in assumed for warning in each.warnings],
+        warnings=warnings,
     )
     method = request.method.resolve(policy, basis)
     filled = request.model_copy(update={"mortality": resolved[0] if shared else resolved})

@@ -34,6 +34,11 @@ def by_year(amounts: Any) -> tuple[float, ...]:
     return tuple(amounts) if isinstance(amounts, list) else (amounts,)
 
 
+def instalment_count(years: float, frequency: float, arrears: float) -> int:
+    """A last, broken period is paid for in advance but not in arrears."""
+    return floor(years * frequency + _SLACK) if arrears else ceil(years * frequency - _SLACK)
+
+
 def pay_regularly(
     policy: Policy,
     leg: Leg,
@@ -50,8 +55,7 @@ def pay_regularly(
     if frequency == "continuous":
         policy.flows.append(Flow(leg, state, amount, start, end))
         return
-    periods = (end - start) * frequency
-    begins = start + np.arange(ceil(periods - _SLACK) if timing == "advance" else floor(periods + _SLACK)) / frequency
+    begins = start + np.arange(instalment_count(end - start, frequency, timing == "arrears")) / frequency
     times = begins if timing == "advance" else begins + 1 / frequency
     policy.dated.append(Dated(leg, state, times, amount.at(begins) / frequency))
 
@@ -117,7 +121,7 @@ def pay_on_death(
         if frequency == "continuous":
             policy.lumps += [Lump(leg, death, paid, 0.0, end) for death in deaths]
         else:
-            begins = np.arange(ceil(end * frequency - _SLACK)) / frequency
+            begins = np.arange(instalment_count(end, frequency, False)) / frequency
             waiting, dead = policy.state("claim_due"), policy.state("dead")
             policy.dated.append(Dated(leg, waiting, begins + 1 / frequency, paid.at(begins), dead))
 

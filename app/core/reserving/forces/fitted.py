@@ -62,11 +62,14 @@ class FittedForce(RandomForce):
     def simulate(self, steps: Steps, shocks: Shocks) -> Floats:
         return self.along(self.forecaster.simulate(self._years(steps), shocks), steps)
 
-    def at(self, steps: Steps, states: Sequence[Floats]) -> Floats:
+    def paths_at(self, states: Sequence[Floats], years: int) -> Paths:
+        """The fit's rates while each axis holds the given state [node]."""
         assert self._markov is not None
         factors = (self._rotation @ np.array(states))[:, None]
-        held = np.broadcast_to(factors, (len(factors), self._years(steps), factors.shape[2]))
-        return self.along(self._markov.paths_at(held), steps)
+        return self._markov.paths_at(np.broadcast_to(factors, (len(factors), years, factors.shape[2])))
+
+    def at(self, steps: Steps, states: Sequence[Floats]) -> Floats:
+        return self.along(self.paths_at(states, self._years(steps)), steps)
 
     def mean(self, steps: Steps) -> Floats | None:
         if self._markov is None or len(self._rotation) > 1:

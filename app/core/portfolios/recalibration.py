@@ -1,0 +1,103 @@
+"""One-year risk by recalibration (Richards, Currie and Ritchie, 2014): simulate a year of deaths, refit, revalue."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from app.core.arrays import Floats, Tree
+from app.core.models.base import Fit, Model
+from app.core.portfolios.valuation import Portfolio
+from app.core.processes.shocks import Shocks, generator
+from app.core.projection.forecaster import Forecaster, ForecastOptions
+from app.core.projection.paths import DensePaths
+from app.core.projection.simulation import last_exposures
+from app.core.runner import Runner, add_up
+from app.core.surface import Surface
+
+_BLOCK_REFITS = 50
+_RATES, _DEATHS = 105, 106
+
+
+@dataclass(frozen=True)
+class Refittable:
+    """The fit behind a group. `forecasters` has one for each of its populations, of which the group is `population`."""
+
+    model: Model
+    fit: Fit
+    options: ForecastOptions
+    forecasters: list[Forecaster]
+    population: int
+
+
+def _with_year(surface: Surface, rates: Floats, rng: np.random.Generator) -> Surface:
+    """With one more year: Poisson deaths at the last exposures, or the rates themselves where there are no counts."""
+
+    def longer(matrix: Floats, column: Floats) -> Floats:
+        return np.column_stack([matrix, column])
+
+    counts: Tree = {}
+    if surface.deaths is not None and surface.exposures is not None:
+        exposures = last_exposures(surface)
+        deaths = rng.poisson(np.minimum(rates * exposures, 1e15)).astype(float)
+        counts, rates = (
+            {"deaths": longer(surface.deaths, deaths), "exposures": longer(surface.exposures, exposures)},
+            deaths / exposures,
+        )
+    years, weights = np.append(surface.years, surface.years[-1] + 1), longer(surface.weights, np.ones(len(rates)))
+    return replace(surface, years=years, rates=longer(surface.rates, rates), weights=weights, **counts)
+
+
+def _refitted_paths(
+    source: Refittable, shocks: Callable[[], Shocks], years: int, rng: np.random.Generator, runner: Runner
+) -> tuple[list[Floats], int]:
+    """For each population, log rates [row, year, refit]: the simulated year, then the refit's central projection.
+
+    Also the number of refits that did not converge.
+    """
+    rows, failed = len(source.fit.surfaces[0].ages), 0
+    first = [
+        forecaster.simulate(1, shocks()).grid(rows, np.zeros(1, np.int64))[:, 0] for forecaster in source.forecasters
+    ]
+    futures = [np.repeat(each.T[:, :, None], years, axis=2) for each in first]
+    # The central path has no use for a bootstrap, and its refits would be nested in these.
+    options = source.options.model_copy(update={"bootstrap": None})
+    for refit in range(count := first[0].shape[1]):
+        with runner.part(refit / count, (refit + 1) / count):
+            runner.progress(0.0)
+            surfaces = [
+                _with_year(each, np.exp(logs[:, refit]), rng)
+                for each, logs in zip(source.fit.surfaces, first, strict=True)
+            ]
+            fit = source.model.fit(surfaces, runner)
+            failed += not fit.converged
+            for population, future in enumerate(futures):
+                future[refit, :, 1:] = source.model.forecaster(fit, options, population, runner).central(years)[:, :-1]
+    return [np.ascontiguousarray(future.transpose(1, 2, 0)) for future in futures], failed
+
+
+def recalibrated_values(
+    portfolio: Portfolio, weights: Floats, sources: Mapping[int, Refittable], refits: int, seed: int, runner: Runner
+) -> tuple[Floats, int]:
+    """The portfolio's present value after each refit, and how many refits did not converge. `sources` is by group."""
+
+    def block(number: int) -> Tree:
+        count = min(_BLOCK_REFITS, refits - number * _BLOCK_REFITS)
+        futures, paths, failed = {}, {}, 0
+        for index, source in sources.items():
+            fitted = portfolio.groups[index].fitted
+            assert fitted is not None
+
+            def shocks(index: int = index) -> Shocks:
+                return portfolio.shocks(seed, (number, _RATES), count, False)[index]
+
+            if fitted.scenario not in futures:
+                rng = generator(seed, number, _DEATHS, index)
+                futures[fitted.scenario], unconverged = _refitted_paths(source, shocks, portfolio.years, rng, runner)
+                failed += unconverged
+            paths[index] = DensePaths(futures[fitted.scenario][source.population])
+        return {"values": [portfolio.lattice.evaluate(weights, portfolio.groups, paths, count)[0]], "failed": failed}
+
+    found = runner.fold(block, ceil(refits / _BLOCK_REFITS), add_up)
+    return np.concatenate(found["values"]), found["failed"]

@@ -1,0 +1,51 @@
+"""Routes of valuations."""
+
+from typing import Annotated
+
+from fastapi import Query
+
+from app.core.arrays import Tree
+from app.http.collection import id_of, router_for
+from app.http.computed import add_computed
+from app.http.context import CallerStore
+from app.resources.portfolios.service import PORTFOLIO, load_portfolio
+from app.resources.resource import Resource, computed_example
+from app.resources.valuations.schemas import PolicyValue, PolicyValuePage
+from app.resources.valuations.service import VALUATION, VALUING
+
+_ON_FITS: Tree = {
+    "portfolio_id": PORTFOLIO.example_id,
+    "mortality": {
+        "female": {"type": "fit", "fit_id": "example-fit"},
+        "male": {"type": "fit", "fit_id": "example-fit-male"},
+    },
+    "interest": {"type": "annual", "rate": 0.03},
+    "paths": 2000,
+}
+_EXAMPLES = {
+    "The example portfolio on a fit for each sex": _ON_FITS,
+    "With individual risk, and capital in three ways": _ON_FITS
+    | {"individual_risk": True, "capital": {"methods": ["standard", "surface", "recalibration"], "refits": 400}},
+}
+
+router = router_for(VALUATION)
+add_computed(router, VALUING, _EXAMPLES)
+
+
+@router.get("/{id}/policies")
+def list_policy_values(
+    store: CallerStore,
+    id: Annotated[str, id_of(VALUATION)],
+    limit: Annotated[int, Query(ge=1, le=100_000)] = 1000,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,12}$", description="The last page's `next_cursor`.")] = None,
+) -> PolicyValuePage:
+    """Each policy's value, in the order of the file."""
+    values = store.arrays(VALUATION, id)["values"]
+    stored = load_portfolio(store, store.brief(VALUATION, id)["request"]["portfolio_id"])
+    part = slice(int(cursor or 0), int(cursor or 0) + limit)
+    rows = zip(stored.labels(part), stored.rows[part].tolist(), values[part].tolist(), strict=True)
+    items = [PolicyValue(id=label, row=row, value=value) for label, row, value in rows]
+    return PolicyValuePage(items=items, next_cursor=str(part.stop) if part.stop < len(values) else None)
+
+
+RESOURCE = Resource(router, VALUING, {VALUATION.example_id: computed_example(VALUING, _ON_FITS)})

@@ -1,0 +1,77 @@
+"""Policy files, portfolio values and capital, over HTTP on the embedded service."""
+
+import io
+import resource
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Row, duration, seconds, within
+from tests.support.servers import Deployment
+
+INTEREST = {"type": "annual", "rate": 0.03}
+
+
+def policy_file(size: int) -> bytes:
+    """Made-up policies with exact ages: monthly annuities, a fifth of them on two lives, and insurances."""
+    rng = np.random.default_rng(1)
+    kind = rng.choice(["annuity", "last_survivor", "term", "endowment"], size, p=[0.4, 0.1, 0.3, 0.2])
+    income, couple, male = np.isin(kind, ["annuity", "last_survivor"]), kind == "last_survivor", rng.random(size) < 0.5
+    age = np.where(income, rng.uniform(55, 90, size), rng.uniform(20, 60, size)).round(3)
+    columns = {
+        "id": [f"P{number:07}" for number in range(size)],
+        "type": kind,
+        "sex": np.where(male, "M", "F"),
+        "age": age,
+        "second_sex": np.where(couple, np.where(male, "F", "M"), ""),
+        "second_age": np.where(couple, age + rng.normal(0, 4, size), np.nan).round(3),
+        "amount": np.where(income, rng.lognormal(9, 0.7, size), np.nan).round(2),
+        "frequency": np.where(income, 12, 1),
+        "term": np.where(income, np.nan, rng.integers(5, 31, size)),
+        "sum_assured": np.where(income, np.nan, rng.lognormal(11.5, 0.7, size)).round(-2),
+        "premium": np.where(income, np.nan, rng.lognormal(6.5, 0.7, size)).round(2),
+    }
+    return pd.DataFrame(columns).to_csv(index=False).encode()
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder, closing(Deployment(Path(folder), share_seconds=1e9)) as site:
+        server, api = site.serve(), site.client()
+        fits = {sex: api.fit("USA", population=sex, ages=[0, 100], years=[1969, 2019]) for sex in ("female", "male")}
+        mortality = {sex: {"type": "fit", "fit_id": fit["id"]} for sex, fit in fits.items()}
+        files, ids = {size: policy_file(size) for size in (1000, 100_000, 1_000_000)}, {}
+
+        def upload(size: int) -> None:
+            ids[size] = api.upload("portfolios", ("policies.csv", files[size]))["id"]
+
+        def value(size: int, **more) -> float:
+            body = {"portfolio_id": ids[size], "mortality": mortality, "interest": INTEREST} | more
+            return seconds(lambda: api.create("valuations", body), 1, False)
+
+        times = {size: seconds(lambda size=size: upload(size), 1, False) for size in files}
+        parse = seconds(lambda: pd.read_csv(io.BytesIO(files[1_000_000])), 1, False)
+        yield within(
+            "1,000,000 policies from CSV, checked and stored", times[1_000_000], 10, "pandas, parsing alone", parse
+        )
+
+        capital, one_fit = {"methods": ["recalibration"], "refits": 1000}, {"mortality": mortality["male"], "paths": 2}
+        plain = value(1000, **one_fit)
+        yield within(
+            "Recalibration VaR, 1,000 Lee-Carter refits",
+            value(1000, capital=capital, **one_fit),
+            3,
+            "without it",
+            plain,
+        )
+
+        small, large = value(100_000), value(1_000_000)
+        yield within("1,000,000 policies × 10,000 scenarios, one core", large, 30, "100,000 policies", small)
+        yield Row("Ten times the policies: time", f"{large / small:.1f}×", duration(small), "11×", large <= 11 * small)
+        server.terminate()
+        server.wait()
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
+        yield Row("The server's peak memory through all that", f"{peak:.2f} GB", "", "2 GB", peak <= 2)

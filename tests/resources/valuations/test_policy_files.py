@@ -1,0 +1,58 @@
+import pytest
+
+from tests.support.api import pointers, problem_of
+from tests.support.shared import shared
+
+HEADER = "id,type,sex,age,term,sum_assured,amount,frequency\n"
+GOOD = "a,term,M,40,20,100000,,\nb,annuity,F,65.5,,,1200,12\n"
+
+
+def hash_of(api, text, encoding="utf-8", **options):
+    return api.upload("portfolios", ("policies.csv", text.encode(encoding)), **options)["content_hash"]
+
+
+@pytest.mark.parametrize(
+    ("row", "column"),
+    [
+        ("c,term,M,forty,20,100000,,", "age"),
+        ("c,term,M,,20,100000,,", "age"),
+        ("c,term,M,-1,20,100000,,", "age"),
+        ("c,term,,40,20,100000,,", "sex"),
+        ("c,term,M,40,,100000,,", "term"),
+        ("c,term,M,40,20,-5,,", "sum_assured"),
+        ("c,term,M,40,20,100000,7,", "amount"),
+        ("c,tontine,M,40,20,100000,,", "type"),
+        ("c,annuity,M,40,,,,", "amount"),
+        ("c,annuity,M,40,,,100,1.2", "frequency"),
+        ("c,last_survivor,M,40,,,100,", "second_age"),
+        ("a,term,M,40,20,100000,,", "id"),
+    ],
+)
+def test_a_bad_row_is_named_and_nothing_is_stored(api, row, column):
+    response = api.send_files("portfolios", ("bad.csv", f"{HEADER}{GOOD}{row}\n".encode()))
+    assert [(fault["row"], fault["column"]) for fault in problem_of(response)["errors"]] == [(4, column)]
+    assert api.read("/v1/portfolios", name="bad.csv")["items"] == []
+
+
+def test_a_german_spreadsheet_gives_the_same_policies(api):
+    german = (
+        "Vertragsnummer;Produkt;Geschlecht;Alter;Laufzeit;Versicherungssumme;Jahresrente;Zahlweise\n"
+        "a;Term;männlich;40;20;100.000,00;;\nb;Annuity;weiblich;65,5;;;1.200,00;monthly\n"
+    )
+    assert hash_of(api, german, "cp1252") == hash_of(api, HEADER + GOOD)
+
+
+def test_dates_of_birth_need_a_date_and_an_order(api):
+    file = ("born.csv", b"date of birth,amount\n01/02/1960,100\n")
+    assert pointers(problem_of(api.send_files("portfolios", file))) == ["/as_of"]
+    assert "date_order" in problem_of(api.send_files("portfolios", file, as_of="2020-02-01"))["detail"]
+    assert api.upload("portfolios", file, as_of="2020-02-01", date_order="day_first")["ages"] == [60, 60]
+
+
+def test_real_model_points_load_and_say_what_was_assumed(api):
+    term = api.upload("portfolios", shared("data/formats/model_points/BasicTerm_SE_model_point_table.xlsx"))
+    assert (term["products"], term["groups"]) == ({"term": 10_000}, ["male", "female"])
+    assert "names no type" in term["warnings"][0]
+    pensions = api.upload("portfolios", shared("data/formats/model_points/uk_pension_annuity_model_point_table.csv"))
+    assert pensions["products"] == {"annuity": 2, "last_survivor": 8}
+    assert "escalation_type" in pensions["warnings"][1]
