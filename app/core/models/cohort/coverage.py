@@ -84,9 +84,12 @@ class Coverage:
     warnings: list[str]
 
     @classmethod
-    def of(cls, surface: Surface, per_age: int, per_year: int, per_cohort: int = 0) -> Self:
+    def of(cls, surface: Surface, per_age: int, per_year: int, per_cohort: int = 0, binomial: bool = False) -> Self:
         """Each needs deaths in so many cells, without which its parameters are unbounded or pure noise."""
         positive = surface.used & (surface.rates > 0)
+        if binomial and surface.has_counts:
+            # At this rate all the lives die, which bounds q no better than no deaths do.
+            positive &= surface.rates < 2
         positions, cohorts = cohort_positions(surface) if per_cohort else None, None
         while True:
             ages, years = positive.sum(axis=1) >= per_age, positive.sum(axis=0) >= per_year

@@ -38,7 +38,7 @@ def coverage_of(structure: Structure, surface: Surface) -> Coverage:
     """An age with more than a level needs one cell to spare."""
     own = structure.age_parameters
     per_cohort = 0 if structure.cohort is None else 1 + structure.free_cohort
-    return Coverage.of(surface, own + (own > 1), len(structure.period), per_cohort)
+    return Coverage.of(surface, own + (own > 1), len(structure.period), per_cohort, structure.link == "logit")
 
 
 def unit_sums(loadings: Floats) -> Floats:
@@ -135,7 +135,9 @@ class Fitter:
             return moved(point, newton_step(problem, point, *problem.loss.at(problem.predictor(point))[1:], False))
         except np.linalg.LinAlgError:
             raise InputError(
-                "These data cannot tell the model's terms apart. Fit more ages and years, or fewer terms.", "/model"
+                f"These data cannot tell the model's terms apart: each year needs deaths at {len(self.free)} or more "
+                "ages that are spread over the fitted range. Fit more ages and years, or clip fewer cohorts.",
+                "/model",
             ) from None
 
     def _bilinear_start(self) -> Point:

@@ -117,6 +117,8 @@ class TermForecaster(Forecaster):
         self._shift = cache(self._improvement_shift)
         if options.jump_off == "observed":
             self._start_from_observed()
+            if year_weights[self._last] < year_weights.max():
+                self.warnings.append("The observed jump-off takes the last year in full, despite its weight.")
         self._describe()
 
     def _stacked(self, name: str) -> Floats:

@@ -37,7 +37,7 @@ def _pooled(surfaces: Sequence[Surface]) -> Surface:
 
 def _relative(surface: Surface, common: Floats) -> Surface:
     """The surface with the common movement [row, year] taken out of its rates."""
-    factor, weights = np.exp(np.nan_to_num(common)), surface.weights * np.isfinite(common)
+    factor, weights = np.exp(np.nan_to_num(common).clip(-30, 30)), surface.weights * np.isfinite(common)
     exposures = None if surface.exposures is None else surface.exposures * factor
     return replace(surface, rates=surface.rates / factor, exposures=exposures, weights=weights)
 

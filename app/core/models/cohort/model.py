@@ -101,7 +101,9 @@ class CohortModel(Model, Weighting):
         return self
 
     def forecast_seconds(self, options: ForecastOptions) -> float:
-        return 0.0 if options.bootstrap is None else options.bootstrap.refits * self.refit_seconds
+        chosen = [each for each in (options.period_dynamics, options.cohort_dynamics) if each is not None]
+        dynamics = sum(0.03 * (each.p + each.q + 1) ** 2 for each in chosen if each.type != "random_walk")
+        return dynamics + (0.0 if options.bootstrap is None else options.bootstrap.refits * self.refit_seconds)
 
     def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
         fits, warnings = [[Terms.of(fit, each) for each in range(len(fit.surfaces))]], list[str]()

@@ -15,6 +15,8 @@ from app.core.models.cohort.losses import Loss
 
 _TOLERANCE = 1e-5
 _SINGULAR = 1e-12
+# A runaway stops here, so that what is reported of it stays finite.
+_LARGEST = 1e12
 # Added along the constraints, so that a Cholesky factor exists just when the point is a constrained maximum.
 _STIFFNESS = 30.0
 
@@ -189,6 +191,8 @@ def _search(problem: Problem, point: Point, step: Point, loss: float) -> tuple[P
         try:
             trial = trial if problem.is_linear else refit_ages(problem, trial)
         except np.linalg.LinAlgError:
+            continue
+        if not np.abs(np.concatenate([trial.by_age.ravel(), trial.indexes.ravel(), trial.effects])).max() < _LARGEST:
             continue
         if (found := problem.loss.at(problem.predictor(trial)))[0] <= loss + 1e-11 * (abs(loss) + 1):
             return trial, found

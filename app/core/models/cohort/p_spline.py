@@ -21,6 +21,7 @@ from app.core.surface import Surface
 Smoothing = Annotated[float, Field(ge=1e-4, le=1e8)]
 
 _MOST_COEFFICIENTS = 1600
+_TOLERANCE = 1e-5
 _POWERS = (-3.0, 7.0)
 
 
@@ -78,7 +79,7 @@ class _Smoother:
             right = (self.by_age.T @ (near.weights * near.values) @ self.by_year).ravel()
             start = cho_solve_banded(self._factor(self._information(near.weights) + penalty), right)
         coefficients, iterations, move = start, 0, np.inf
-        while move > 1e-7 and iterations < 60:
+        while move > _TOLERANCE and iterations < 60:
             loss, score, weights = self.loss.at(self.predictor(coefficients))
             information = self._information(weights)
             factor = self._factor(information + penalty)
@@ -86,7 +87,7 @@ class _Smoother:
             move, iterations = float(np.abs(self.predictor(step)).max()), iterations + 1
             coefficients = coefficients + step / max(move, 1.0)
         dimension = float(np.trace(cho_solve_banded(factor, information, check_finite=False))) if measure else 0.0
-        return _Smooth(coefficients, loss, dimension, iterations, move <= 1e-7)
+        return _Smooth(coefficients, loss, dimension, iterations, move <= _TOLERANCE)
 
 
 class PSpline(CohortModel):
