@@ -95,43 +95,76 @@ def quadratic_variation(series: Floats) -> Floats:
     return np.log2(np.maximum(coarse, _TINY) / np.maximum(fine, _TINY)) / 2
 
 
-def likelihood(series: Floats, noise_share: float = 0.0) -> Floats:
-    """Restricted likelihood of fractional noise. `noise_share` of the variance is differenced white noise."""
+def likelihood(series: Floats) -> Floats:
+    """Restricted likelihood of fractional noise with an unknown mean and variance."""
     length = series.shape[1]
     if length > _LONGEST_EXACT:
         power = _periodogram(series, (length - 1) // 2)[1]
-        shapes = _expected_periodograms(length, noise_share)
+        shapes = np.column_stack([_mean_periodogram(noise_autocovariance(h, length)) for h in _LIKELIHOOD_GRID])
         return _lowest(_LIKELIHOOD_GRID, np.log(power @ (1 / shapes)) + np.log(shapes).mean(axis=0))
     # Differencing takes out the unknown mean, as a restricted likelihood does.
     changes, scores = np.diff(series, axis=1), []
-    for whitener, mean_log_variance in _whiteners(length, noise_share):
+    for whitener, mean_log_variance in _whiteners(length):
         white = changes @ whitener
         scores.append(np.log(np.maximum(np.einsum("st,st->s", white, white), _TINY)) + mean_log_variance)
     return _lowest(_LIKELIHOOD_GRID, np.column_stack(scores))
 
 
-def _mixed_autocovariance(hurst: float, length: int, noise_share: float) -> Floats:
-    autocovariance = (1 - noise_share) * noise_autocovariance(hurst, length)
-    autocovariance[:2] += noise_share * np.array([1.0, -0.5])
-    return autocovariance
-
-
 @lru_cache(maxsize=2)
-def _whiteners(length: int, noise_share: float) -> list[tuple[Floats, float]]:
+def _whiteners(length: int) -> list[tuple[Floats, float]]:
     found = []
     for hurst in _LIKELIHOOD_GRID:
-        covariance = toeplitz(_mixed_autocovariance(hurst, length, noise_share))
+        covariance = toeplitz(noise_autocovariance(hurst, length))
         root = np.linalg.cholesky(np.diff(np.diff(covariance, axis=0), axis=1))
         found.append((np.linalg.inv(root).T, 2 * float(np.log(np.diag(root)).mean())))
     return found
 
 
-@lru_cache(maxsize=2)
-def _expected_periodograms(length: int, noise_share: float) -> Floats:
-    """[frequency, H]: exact at this length, so that leakage does not bias the estimate."""
-    tapered = [_mixed_autocovariance(hurst, length, noise_share) for hurst in _LIKELIHOOD_GRID]
-    spectra = 2 * np.fft.rfft(np.array(tapered) * (1 - np.arange(length) / length)).real - 1
-    return spectra[:, 1 : (length - 1) // 2 + 1].T
+def _mean_periodogram(autocovariance: Floats) -> Floats:
+    """Exact at this length, so that leakage does not bias Whittle's likelihood."""
+    length = len(autocovariance)
+    spectrum = 2 * np.fft.rfft(autocovariance * (1 - np.arange(length) / length)).real - autocovariance[0]
+    return spectrum[1 : (length - 1) // 2 + 1]
+
+
+def sample_variance(hurst: float, length: int) -> float:
+    """That of unit fractional noise about its own mean, which takes up more of it as H rises."""
+    return 1 - length ** (2 * hurst - 2)
+
+
+class NoisyIncrements:
+    """Whittle's likelihood of fractional noise plus differenced white noise, in units of the latter's deviation.
+
+    The signal is the fractional part's sample variance in those units, and is one of `SIGNALS`.
+    """
+
+    SIGNALS = np.geomspace(0.003, 300, 30)
+
+    def __init__(self, length: int, hursts: Floats = _LIKELIHOOD_GRID) -> None:
+        self.hursts = hursts
+        white = _mean_periodogram(np.pad([1.0, -0.5], (0, length - 2)))
+        shapes = np.array(
+            [_mean_periodogram(noise_autocovariance(h, length)) / sample_variance(h, length) for h in hursts]
+        )
+        spectra = (self.SIGNALS[:, None, None] * shapes + white).reshape(-1, len(white))
+        self._inverses, self._log_sums = 1 / (length * spectra.T), np.log(spectra).sum(axis=1)
+
+    def _scores(self, series: Floats) -> Floats:
+        """Minus the log-likelihood, [series, signal, H]."""
+        scores = _periodogram(series, len(self._inverses))[1] @ self._inverses + self._log_sums
+        return scores.reshape(len(series), len(self.SIGNALS), -1)
+
+    def signals(self, series: Floats) -> Ints:
+        """[series, H]: which of `SIGNALS` fits best at each H."""
+        return self._scores(series).argmin(axis=1)
+
+    def hurst(self, series: Floats) -> Floats:
+        scores = self._scores(series)
+        best = np.clip(scores.argmin(axis=1), 1, len(self.SIGNALS) - 2)[:, None]
+        left, middle, right = (np.take_along_axis(scores, best + shift, axis=1)[:, 0] for shift in (-1, 0, 1))
+        slope, bend = (right - left) / 2, left - 2 * middle + right
+        offset = np.clip(-slope / np.maximum(bend, 1e-12), -1, 1)
+        return _lowest(self.hursts, middle + offset * slope + offset**2 * bend / 2)
 
 
 def _lowest(grid: Floats, scores: Floats) -> Floats:

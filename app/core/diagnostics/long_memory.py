@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field
 
-from app.core.arrays import Bools, Floats, Tree
+from app.core.arrays import Bools, Floats, Ints, Tree
 from app.core.diagnostics import hurst
 from app.core.diagnostics.belt import HURSTS, Belt, upper_p_values
+from app.core.diagnostics.hurst import NoisyIncrements
 from app.core.errors import InputError
-from app.core.models.diffusion.filters import RANDOM_WALK
-from app.core.models.diffusion.log_linear import TrendAndFilter
-from app.core.models.diffusion.observations import Observations, interpolated
+from app.core.models.diffusion.observations import interpolated, log_rate_noise
 from app.core.options import Options, Seed
 from app.core.processes.fractional import fractional_noise
 from app.core.processes.shocks import Shocks, block_count, block_size, generator
@@ -25,11 +24,15 @@ HurstEstimator = Literal[
     "rescaled_range", "anis_lloyd", "dfa", "periodogram", "local_whittle", "quadratic_variation", "likelihood"
 ]
 
+View = Callable[[Floats], Floats]
+
 LEAST_LENGTH = 20
 _MOST_MISSING = 0.1
-# Ages are grouped by the share of sampling noise in their yearly changes, and a group shares its simulations.
-_NOISE_SHARES = np.array([0, 0.08, 0.16, 0.25, 0.35, 0.45, 0.55, 0.65, 0.73, 0.8, 0.86, 0.91, 0.95, 0.975, 0.99, 0.997])
-_SECONDS_PER_VALUE = 4e-7
+_LEAST_NOISE_SHARE = 0.02
+_NO_NOISE = -1
+_SECONDS_PER_VALUE = 3e-7
+
+_noisy_increments = lru_cache(maxsize=2)(NoisyIncrements)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,14 @@ class Reading:
     p_value_autoregressive: float | None
     null_mean: float
     null_sd: float
+
+    @classmethod
+    def of(cls, estimate: Floats, belt: Belt, autoregressive: Floats | None) -> Self:
+        """From an array of one estimate."""
+        interval, null = belt.intervals(estimate)[0], belt.null
+        stricter = None if autoregressive is None else upper_p_values(autoregressive, estimate).item()
+        ends = None if np.isnan(interval[0]) else interval.tolist()
+        return cls(estimate.item(), ends, upper_p_values(null, estimate).item(), stricter, null.mean(), null.std())
 
 
 @dataclass(frozen=True)
@@ -71,8 +82,8 @@ class LongMemoryTest(Options):
         return self.model_copy(update={"on": self.on or ("levels" if posted else "increments")})
 
     def seconds(self, length: int, noisy_rows: int) -> float:
-        groups = min(max(noisy_rows, 1), len(_NOISE_SHARES))
-        return groups * len(HURSTS) * self.simulations * length * _SECONDS_PER_VALUE
+        signals = min(max(noisy_rows, 1), len(NoisyIncrements.SIGNALS))
+        return signals * len(HURSTS) * self.simulations * length * _SECONDS_PER_VALUE
 
     def of_series(self, series: Floats, runner: Runner) -> Memory:
         """Levels are taken as they stand, as a stationary noise. Increments are those of a path."""
@@ -81,30 +92,29 @@ class LongMemoryTest(Options):
         if _constant(values)[0]:
             raise InputError(f"The series' {self.on} are constant, so it has no Hurst exponent.", "/series")
         values = (values - values.mean()) / values.std()
-        belts = self._belts(values.shape[1], 0.0, lambda noise: noise, runner)
-        return Memory(values.shape[1], None, self._readings(values, 0.0, belts, self._autoregressive(values[0]))[0])
+        signals = np.full((1, len(HURSTS)), _NO_NOISE)
+        readings = self._readings(values, signals, _as_it_stands, runner, self._autoregressive(values[0], runner))
+        return Memory(values.shape[1], None, readings[0])
 
     def of_surfaces(self, surfaces: list[Surface], runner: Runner) -> list[Memory | None]:
         """For each row of each surface in turn; None where its log rates have too many holes or never move."""
         log_rates = np.vstack([surface.log_rates() for surface in surfaces])
         steps = np.diff(interpolated(log_rates), axis=1)
-        usable = (np.isnan(log_rates).mean(axis=1) <= _MOST_MISSING) & ~_constant(steps)
-        with runner.part(0.0, 0.05):
-            shares = _noise_shares(surfaces, usable, runner)
-        nearest = _NOISE_SHARES[np.abs(np.nan_to_num(shares)[:, None] - _NOISE_SHARES).argmin(axis=1)]
-        view = _detrended_levels if self.on == "levels" else lambda increments: increments
+        rows = np.flatnonzero((np.isnan(log_rates).mean(axis=1) <= _MOST_MISSING) & ~_constant(steps))
         found: list[Memory | None] = [None] * len(steps)
-        groups = np.unique(nearest[usable]).tolist()
-        for done, share in enumerate(groups):
-            with runner.part(0.05 + 0.95 * done / len(groups), 0.05 + 0.95 * (done + 1) / len(groups)):
-                belts = self._belts(steps.shape[1], share, view, runner)
-            rows = np.flatnonzero(usable & (nearest == share))
-            values = view(steps[rows])
-            for row, readings in zip(rows, self._readings(values, share, belts, None), strict=True):
-                found[row] = Memory(values.shape[1], None if np.isnan(shares[row]) else shares[row], readings)
+        if not len(rows):
+            return found
+        steps, noise = steps[rows], np.concatenate([_noise_in_changes(surface) for surface in surfaces])[rows]
+        shares = noise / steps.var(axis=1, ddof=1)
+        noisy = shares > _LEAST_NOISE_SHARE
+        steps[noisy] /= np.sqrt(noise[noisy, None])
+        signals = np.where(noisy[:, None], NoisyIncrements(steps.shape[1], HURSTS).signals(steps), _NO_NOISE)
+        view = _detrended_levels if self.on == "levels" else _as_it_stands
+        for row, share, readings in zip(rows, shares, self._readings(steps, signals, view, runner), strict=True):
+            found[row] = Memory(view(steps[:1]).shape[1], None if np.isnan(share) else min(share, 1.0), readings)
         return found
 
-    def _estimates(self, values: Floats, noise_share: float) -> dict[str, Floats]:
+    def _estimates(self, values: Floats, noisy: bool) -> dict[str, Floats]:
         estimators: dict[str, Callable[[Floats], Floats]] = {
             "rescaled_range": hurst.rescaled_range,
             "anis_lloyd": hurst.anis_lloyd,
@@ -112,30 +122,22 @@ class LongMemoryTest(Options):
             "periodogram": hurst.periodogram_regression,
             "local_whittle": hurst.local_whittle,
             "quadratic_variation": hurst.quadratic_variation,
-            "likelihood": partial(hurst.likelihood, noise_share=noise_share if self.on == "increments" else 0.0),
+            "likelihood": hurst.likelihood,
         }
+        if noisy and self.on == "increments":
+            estimators["likelihood"] = _noisy_increments(values.shape[1]).hurst
         return {name: estimators[name](np.ascontiguousarray(values)) for name in self.estimators}
 
-    def _simulated(self, draw: Callable[[Shocks], Floats], noise_share: float) -> dict[str, Floats]:
+    def _simulated(self, draw: Callable[[Shocks], Floats], noisy: bool, runner: Runner) -> Tree:
         """Every call has the same random numbers, which keeps a belt smooth in H."""
-        blocks = [
-            self._estimates(draw(Shocks(generator(self.seed, block), block_size(self.simulations, block))), noise_share)
-            for block in range(block_count(self.simulations))
-        ]
+        blocks = []
+        for block in range(block_count(self.simulations)):
+            runner.progress(block / block_count(self.simulations))
+            shocks = Shocks(generator(self.seed, block), block_size(self.simulations, block))
+            blocks.append(self._estimates(draw(shocks), noisy))
         return {name: np.concatenate([block[name] for block in blocks]) for name in self.estimators}
 
-    def _belts(self, length: int, share: float, view: Callable[[Floats], Floats], runner: Runner) -> dict[str, Belt]:
-        def draw(node: int, shocks: Shocks) -> Floats:
-            runner.progress(node / len(HURSTS))
-            steps = np.sqrt(1 - share) * fractional_noise(HURSTS[node], length, shocks)
-            if share:
-                steps += np.sqrt(share / 2) * np.diff(shocks.normal(length + 1), axis=0)
-            return view(steps.T)
-
-        nodes = [self._simulated(partial(draw, node), share) for node in range(len(HURSTS))]
-        return {name: Belt(np.array([node[name] for node in nodes])) for name in self.estimators}
-
-    def _autoregressive(self, values: Floats) -> dict[str, Floats]:
+    def _autoregressive(self, values: Floats, runner: Runner) -> Tree:
         """The estimates on AR(1) series as persistent from one step to the next as this one."""
         persistence = float(np.clip(lag_one_correlation(values), 0.0, 0.999))
 
@@ -146,26 +148,41 @@ class LongMemoryTest(Options):
                 series[step] += persistence * series[step - 1]
             return series.T
 
-        return self._simulated(draw, 0.0)
+        with runner.part(0.0, 0.0):
+            return self._simulated(draw, False, runner)
 
     def _readings(
-        self, values: Floats, share: float, belts: dict[str, Belt], autoregressive: Tree | None
+        self, steps: Floats, signals: Ints, view: View, runner: Runner, autoregressive: Tree | None = None
     ) -> list[dict[str, Reading]]:
-        readings: list[dict[str, Reading]] = [{} for _ in values]
-        for name, estimates in self._estimates(values, share).items():
-            null, intervals = belts[name].null, belts[name].intervals(estimates)
-            p_values = upper_p_values(null, estimates)
-            stricter = None if autoregressive is None else upper_p_values(autoregressive[name], estimates)
-            for row, found in enumerate(readings):
-                found[name] = Reading(
-                    hurst=float(estimates[row]),
-                    interval=None if np.isnan(intervals[row, 0]) else intervals[row].tolist(),
-                    p_value=float(p_values[row]),
-                    p_value_autoregressive=None if stricter is None else float(stricter[row]),
-                    null_mean=float(null.mean()),
-                    null_sd=float(null.std()),
-                )
+        """Each row is simulated at each H with the signal [row, H] that fits it there. Rows share simulations."""
+        cases = sorted({(node, signal) for row in signals.tolist() for node, signal in enumerate(row)})
+
+        def block(number: int) -> Tree:
+            node, signal = cases[number]
+            draw = partial(_increments, HURSTS[node], signal, steps.shape[1])
+            return self._simulated(lambda shocks: view(draw(shocks)), signal != _NO_NOISE, runner)
+
+        simulated, readings = dict(zip(cases, list(runner.map(block, len(cases))), strict=True)), []
+        for values, row in zip(view(steps), signals.tolist(), strict=True):
+            runner.progress(1.0)
+            found = {}
+            for name, estimate in self._estimates(values[None], row[0] != _NO_NOISE).items():
+                belt = Belt(np.array([simulated[case][name] for case in enumerate(row)]))
+                found[name] = Reading.of(estimate, belt, autoregressive[name] if autoregressive else None)
+            readings.append(found)
         return readings
+
+
+def _increments(exponent: float, signal: int, length: int, shocks: Shocks) -> Floats:
+    steps = fractional_noise(exponent, length, shocks)
+    if signal != _NO_NOISE:
+        steps *= np.sqrt(NoisyIncrements.SIGNALS[signal] / hurst.sample_variance(exponent, length))
+        steps += np.diff(shocks.normal(length + 1), axis=0) / np.sqrt(2)
+    return steps.T
+
+
+def _as_it_stands(values: Floats) -> Floats:
+    return values
 
 
 def lag_one_correlation(values: Floats) -> float:
@@ -186,15 +203,9 @@ def _detrended_levels(increments: Floats) -> Floats:
     return path - np.outer(path @ times / (times @ times), times)
 
 
-def _noise_shares(surfaces: list[Surface], usable: Bools, runner: Runner) -> Floats:
-    """Sampling noise's share in the variance of yearly changes, under a random walk. NaN without deaths."""
-    shares = []
-    for surface, rows in zip(surfaces, np.split(usable, np.cumsum([len(s.ages) for s in surfaces])[:-1]), strict=True):
-        share = np.full(len(rows), np.nan)
-        if surface.has_counts and rows.any():
-            observations = Observations.of(surface, separate_noise=True).rows(rows)
-            walk = TrendAndFilter(RANDOM_WALK, observations).maximise(runner, intervals=False)
-            noise = 2 * observations.noise.mean(axis=1, where=observations.known)
-            share[rows] = noise / (noise + walk.parameters.values["volatility"] ** 2)
-        shares.append(share)
-    return np.concatenate(shares)
+def _noise_in_changes(surface: Surface) -> Floats:
+    """Each row's mean sampling variance in a yearly change of its log rate. NaN without deaths."""
+    if not surface.has_counts:
+        return np.full(len(surface.ages), np.nan)
+    variances = log_rate_noise(surface)
+    return 2 * (variances * surface.used).sum(axis=1) / np.maximum(surface.used.sum(axis=1), 1)

@@ -46,22 +46,16 @@ class ByAge(Model):
     def observe(self, surface: Surface) -> Observations:
         return Observations.of(surface, bool(self.separate_noise))
 
-    def cautions(self, observations: Observations, parameters: Parameters) -> list[str]:
-        """What a user should know of any such fit."""
+    def risk_cautions(self, observations: Observations, parameters: Parameters) -> list[str]:
+        """What may distort the risk. Projections and reserves repeat these."""
         notes = []
         if not self.separate_noise:
             notes.append("Sampling noise is left in the volatility, so risk is overstated at ages with few deaths.")
         if self.factors == 0 and len(observations.ages) > 1:
             notes.append("The ages are independent, so their shocks cancel along a cohort and risk is understated.")
-        if parameters.unconverged is not None and parameters.unconverged.any():
-            notes.append(f"The search did not converge at ages {observations.named(parameters.unconverged)}.")
-        for name, rows in parameters.bounded.items():
-            if rows.any():
-                note = f"`{name}` is at a bound of its range at ages {observations.named(rows)}."
-                hidden = name == "volatility" and self.separate_noise
-                notes.append(
-                    note + " Sampling noise hides the process there, so its risk may be missed." * bool(hidden)
-                )
+        if self.separate_noise and (hidden := parameters.bounded.get("volatility", np.zeros(1, bool))).any():
+            ages = observations.named(hidden)
+            notes.append(f"Sampling noise hides the process at ages {ages}, so they are projected with almost no risk.")
         return notes
 
 
@@ -105,6 +99,7 @@ class Diffusion(ByAge):
         start = Start(estimate.dynamics, year, estimate.state, estimate.state_covariance, estimate.trend_errors)
         outlook = start.observed(self._last_observed(surfaces)).outlook()
         predicted = np.minimum(estimate.predicted, 30.0)
+        risks = self.risk_cautions(observations, parameters)
         return Fit(
             surfaces=list(surfaces),
             fitted_rates=[np.exp(self._population(surfaces, index, predicted)) for index in range(len(surfaces))],
@@ -114,8 +109,8 @@ class Diffusion(ByAge):
             observations=int(np.isfinite(estimate.log_densities).sum()),
             log_likelihood=float(np.nansum(estimate.log_densities)),
             iterations=parameters.iterations,
-            warnings=self.cautions(observations, parameters),
-            state={"start": start.to_tree(), "factors": vars(factors)},
+            warnings=risks + parameters.cautions(observations),
+            state={"start": start.to_tree(), "factors": vars(factors), "cautions": risks},
         )
 
     def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
@@ -131,7 +126,7 @@ class Diffusion(ByAge):
             options.parameter_uncertainty,
             lambda log_rates: self._population(surfaces, population, log_rates),
         )
-        forecaster.warnings += warnings
+        forecaster.warnings += fit.state["cautions"] + warnings
         return forecaster
 
     def _noisy_start(self, surface: Surface) -> list[str]:

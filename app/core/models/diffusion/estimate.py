@@ -51,6 +51,16 @@ class Parameters:
             self.standard_errors[name] = (rising(value + nudge) - rising(value - nudge))[:, 0] / 2e-4
             self.intervals[name] = rising(self.intervals[source])
 
+    def cautions(self, observations: Observations) -> list[str]:
+        notes = [
+            f"`{name}` is at a bound of its range at ages {observations.named(rows)}."
+            for name, rows in self.bounded.items()
+            if rows.any()
+        ]
+        if self.unconverged is not None and self.unconverged.any():
+            notes.insert(0, f"The search did not converge at ages {observations.named(self.unconverged)}.")
+        return notes
+
     def to_tree(self, rows: slice = slice(None)) -> Tree:
         tree: Tree = {name: value[rows] for name, value in self.values.items()}
         tree |= {f"{name}_interval": interval[rows] for name, interval in self.intervals.items()}

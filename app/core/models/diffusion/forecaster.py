@@ -42,6 +42,12 @@ class Start:
     def log_rates(self) -> Floats:
         return self.dynamics.log_rates(self.state, self.year)[:, 0]
 
+    @property
+    def state_root(self) -> Floats:
+        """A root of the state's covariance, whose first column alone moves the rate."""
+        readout = self.dynamics.readout if isinstance(self.dynamics, LogLinear) else np.ones(1)
+        return aligned_root(self.state_covariance, readout)
+
     def observed(self, log_rates: Floats) -> Self:
         """Taking these log rates [row] as the true ones. A row with NaN keeps its fitted state."""
         known = np.isfinite(log_rates)
@@ -50,7 +56,9 @@ class Start:
         if errors is not None and isinstance(self.dynamics, LogLinear):
             errors = errors.copy()
             errors[:, :, 2] -= known[:, None] * (errors @ [1, self.year - self.dynamics.origin, *self.dynamics.readout])
-        covariance = self.state_covariance * ~known[:, None, None]
+        # Of two filters only the sum is seen. How it splits between them stays uncertain.
+        unseen = self.state_root[:, :, 1:]
+        covariance = np.where(known[:, None, None], unseen @ unseen.mT, self.state_covariance)
         return replace(self, state=state, state_covariance=covariance, trend_errors=errors)
 
     def trend_effects(self, horizon: int) -> Floats:
@@ -68,6 +76,8 @@ class Start:
         if isinstance(self.dynamics, RevertingRate):
             negative = {} if self.dynamics.square_root else {"negative_probability": ndtr(-mean / np.sqrt(variance))}
             return {"mean": mean, "variance": variance} | negative
+        assert isinstance(self.dynamics, LogLinear)
+        variance += ((self.dynamics.responses(horizon)[:, OUTLOOK_YEARS] @ self.state_root) ** 2).sum(axis=2)
         return lognormal_outlook(mean, variance, (self.trend_effects(horizon)[:, kept] ** 2).sum(axis=2))
 
 
@@ -95,8 +105,6 @@ class DiffusionForecaster(Forecaster):
     ) -> None:
         super().__init__(surface)
         self.start, self.factors, self._trend_error, self._population = start, factors, trend_error, population
-        readout = start.dynamics.readout if isinstance(start.dynamics, LogLinear) else np.ones(1)
-        self._start_root = aligned_root(start.state_covariance, readout)
         if trend_error:
             self.uncertainty.append("drift")
         self.warnings += _floor_warnings(start) + _growth_warnings(start.dynamics)
@@ -109,7 +117,7 @@ class DiffusionForecaster(Forecaster):
         start, dynamics = self.start, self.start.dynamics
         streams = [self.factors.normals(shocks, horizon, dynamics.shock_sizes(start.state, start.year))]
         streams += [self.factors.normals(shocks, horizon) for _ in range(1, dynamics.size)]
-        state: Floats = start.state + self._start_root @ shocks.normal(*start.state.shape[:2])
+        state: Floats = start.state + start.state_root @ shocks.normal(*start.state.shape[:2])
         if isinstance(dynamics, RevertingRate):
             state = np.maximum(state, 0.0)
         if self._trend_error:

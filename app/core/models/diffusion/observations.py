@@ -59,14 +59,8 @@ class Observations:
     def window(self, first: int, last: int) -> Self:
         """The years between inclusive bounds."""
         kept = (self.years >= first) & (self.years <= last)
-        return self._block(np.ones(len(self.ages), bool), kept)
-
-    def rows(self, kept: Bools) -> Self:
-        return self._block(kept, np.ones(len(self.years), bool))
-
-    def _block(self, rows: Bools, years: Bools) -> Self:
         matrices = (self.log_rates, self.rates, self.smooth, self.noise, self.rate_noise)
-        return type(self)(self.ages[rows], self.years[years], *(each[np.ix_(rows, years)] for each in matrices))
+        return type(self)(self.ages, self.years[kept], *(np.ascontiguousarray(each[:, kept]) for each in matrices))
 
     @property
     def known(self) -> Bools:
@@ -105,6 +99,16 @@ def interpolated(values: Floats) -> Floats:
     return filled
 
 
+def log_rate_noise(surface: Surface) -> Floats:
+    """The sampling variance of `surface.log_rates()`, which count no deaths as half a death."""
+    deaths, exposures = surface.counts()
+    expected = np.maximum(_smooth_rates(deaths, exposures) * exposures, 1e-9)
+    grid, counts, chances = _poisson_table()
+    logs = np.log(np.maximum(counts, 0.5))
+    variances = chances @ logs**2 - (chances @ logs) ** 2
+    return np.where(expected > _MOST_TABULATED_DEATHS, 1 / expected, np.interp(np.log(expected), grid, variances))
+
+
 def _smooth_rates(deaths: Floats, exposures: Floats) -> Floats:
     """A cell's own count would correlate with its error, so its expected deaths come from the years around it."""
     times = np.arange(deaths.shape[1])
@@ -114,15 +118,19 @@ def _smooth_rates(deaths: Floats, exposures: Floats) -> Floats:
     return (deaths @ weights + 1) / (exposures @ weights + years_per_death[:, None])
 
 
+def _poisson_table() -> tuple[Floats, Floats, Floats]:
+    """Log means, counts, and the chances [mean, count]."""
+    log_means, counts = np.linspace(np.log(1e-6), np.log(_MOST_TABULATED_DEATHS), 600), np.arange(500.0)
+    return log_means, counts, np.exp(np.outer(log_means, counts) - np.exp(log_means)[:, None] - gammaln(counts + 1))
+
+
 @cache
 def _log_count_table() -> tuple[Floats, Floats, Floats, Floats]:
-    log_means, counts = np.linspace(np.log(1e-6), np.log(_MOST_TABULATED_DEATHS), 600), np.arange(500.0)
-    means = np.exp(log_means)
-    chances = np.exp(np.outer(log_means, counts) - means[:, None] - gammaln(counts + 1))
+    log_means, counts, chances = _poisson_table()
     mean = chances @ np.log(counts + 0.5)
     deviations = np.log(counts + 0.5) - mean[:, None]
     slope = (chances * deviations) @ counts
-    return log_means, mean - np.log(means + 0.5), slope, (chances * deviations**2).sum(axis=1)
+    return log_means, mean - np.log(np.exp(log_means) + 0.5), slope, (chances * deviations**2).sum(axis=1)
 
 
 def _log_count_moments(expected: Floats) -> tuple[Floats, Floats, Floats]:

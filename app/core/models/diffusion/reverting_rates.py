@@ -9,7 +9,7 @@ from app.core.models.diffusion.dynamics import RevertingRate
 from app.core.models.diffusion.estimate import GROWTH, REVERSION, Estimate, Parameters, lagged, one_step_errors
 from app.core.models.diffusion.observations import Observations
 from app.core.models.diffusion.search import Search, Unknown, Values
-from app.core.processes.kalman import Filtered, Series, System, kalman_filter
+from app.core.processes.kalman import Filtered, Series, System, kalman_filter, regression
 from app.core.processes.noncentral import noncentral_log_density
 from app.core.runner import Runner
 
@@ -43,11 +43,14 @@ class RevertingRates:
         constant, slope = dynamics.shock_variance(dynamics.origin)
         return constant[:, None] + slope[:, None] * np.roll(self._smooth, 1, axis=1)[rows]
 
-    def _filtered(self, values: Values, rows: Ints, trace: bool = False) -> Filtered:
+    def _system(self, values: Values, rows: Ints) -> tuple[System, Floats]:
         dynamics, one = self._dynamics(values, np.zeros(len(rows))), np.ones((len(rows), 1, 1))
-        inflow, decay, whole = dynamics.level * (1 - dynamics.decay), dynamics.decay, self._series
+        inflow, decay = dynamics.level * (1 - dynamics.decay), dynamics.decay
         system = System(decay[:, None, None], one, 0 * one, dynamics.growth, inflow, np.ones(1))
-        shocks = self._shocks(dynamics, rows)
+        return system, self._shocks(dynamics, rows)
+
+    def _filtered(self, values: Values, rows: Ints, trace: bool = False) -> Filtered:
+        (system, shocks), whole = self._system(values, rows), self._series
         series = Series(whole.values[rows], whole.noise[rows], shocks, whole.regressors, whole.start[rows])
         return kalman_filter(series, system, np.arange(len(rows)), trace)
 
@@ -58,8 +61,24 @@ class RevertingRates:
         filtered = self._filtered(values, rows)
         information = np.maximum(filtered.gram[:, 1, 1], 1e-300)
         squares = filtered.gram[:, 0, 0] - filtered.gram[:, 0, 1] ** 2 / information
+        if self.observations.noisy:
+            return -(filtered.log_determinant + squares + self._curve_information(values, rows)) / 2
         # After a hole at the start, a vanishing weight on the first year must not count as a good fit.
         return -(filtered.log_determinant + self.observations.known[rows, 0] * np.log(information) + squares) / 2
+
+    def _curve_information(self, values: Values, rows: Ints) -> Floats:
+        """Cox and Reid's adjustment: the log information about a curve of three parameters, taken as a parabola.
+
+        Under noise only the slowest shocks can be seen, and the fitted curve absorbs them. Without this the
+        volatility is often estimated as zero.
+        """
+        times = self.observations.times / len(self.observations.times)
+        parabola = np.where(self.observations.known[rows], times**2, np.nan)
+        system, shocks = self._system(values | {"level": np.zeros(len(rows))}, rows)
+        line = np.column_stack([np.ones_like(times), times])
+        series = Series(parabola, self._series.noise[rows], shocks, line, np.zeros((len(rows), 3)))
+        _, _, squares, information = regression(kalman_filter(series, system, np.arange(len(rows))).gram)
+        return np.log(squares) + information
 
     def _noncentral_log_likelihood(self, values: Values, rows: Ints) -> Floats:
         dynamics, known = self._dynamics(values, np.zeros(len(rows))), self.observations.known

@@ -87,14 +87,21 @@ class FractionalOu(ByAge):
         bounded = {"reversion": reversion != unbounded}
         if self.hurst is not None:
             return Parameters(values, intervals={"hurst": np.column_stack([hurst, hurst])}, bounded=bounded)
-        estimates, typical = [], float(np.clip(np.median(reversion), *_USUAL_REVERSIONS))
-        for done, exponent in enumerate(HURSTS):
-            runner.progress(done / len(HURSTS))
-            drawn = fou_paths(exponent, typical, paths.shape[1] - 1, Shocks(generator(0), _BELT_PATHS))
+        # H and λ trade off, so the interval holds the values that suit either end of the usual reversions.
+        ends = np.clip(_USUAL_REVERSIONS, low, high)
+        slow, fast = (self._belt(rate, paths.shape[1], runner).intervals(raw) for rate in ends)
+        intervals = {"hurst": np.column_stack([np.fmin(slow[:, 0], fast[:, 0]), np.fmax(slow[:, 1], fast[:, 1])])}
+        return Parameters(values | {"unbounded_hurst": raw}, {}, intervals, bounded | {"hurst": hurst != raw})
+
+    def _belt(self, reversion: float, years: int, runner: Runner) -> Belt:
+        assert self.estimator != "likelihood"
+        estimates = []
+        for exponent in HURSTS:
+            runner.progress(0.5)
+            drawn = fou_paths(exponent, reversion, years - 1, Shocks(generator(0), _BELT_PATHS))
             simulated = variations.about_line(np.pad(drawn.T, ((0, 0), (1, 0))))[1]
             estimates.append(variations.hurst_of(simulated, self.estimator, self.filter))
-        intervals = {"hurst": Belt(np.array(estimates)).intervals(raw)}
-        return Parameters(values | {"unbounded_hurst": raw}, {}, intervals, bounded | {"hurst": hurst != raw})
+        return Belt(np.array(estimates))
 
     def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:
         surface, observations = surfaces[0], self.observe(surfaces[0])
@@ -121,6 +128,7 @@ class FractionalOu(ByAge):
             "dependence": factors.summary(),
             "outlook": {"years": surface.years[-1] + OUTLOOK_YEARS} | outlook,
         }
+        risks = self._memory_cautions(observations, parameters) + self.risk_cautions(observations, parameters)
         return Fit(
             surfaces=[surface],
             fitted_rates=[np.exp(np.minimum(observations.log_rates - errors, 30.0))],
@@ -129,8 +137,8 @@ class FractionalOu(ByAge):
             parameter_count=(3 + (self.hurst is None)) * len(surface.ages),
             observations=int(np.isfinite(densities).sum()),
             log_likelihood=float(np.nansum(densities)),
-            warnings=self._memory_cautions(observations, parameters) + self.cautions(observations, parameters),
-            state={"factors": vars(factors), "last": gathered("last")},
+            warnings=risks + parameters.cautions(observations),
+            state={"factors": vars(factors), "last": gathered("last"), "cautions": risks},
         )
 
     def _memory_cautions(self, observations: Observations, parameters: Parameters) -> list[str]:
@@ -159,7 +167,7 @@ class FractionalOu(ByAge):
         )
         if self.scaling_horizon:
             warnings.append(f"`scaling_horizon` cuts shocks to {scale.mean():.0%} of their size, and risk with them.")
-        forecaster.warnings += warnings
+        forecaster.warnings += fit.state["cautions"] + warnings
         return forecaster
 
 
