@@ -4,6 +4,7 @@ Both are of unit volatility, at whole years, and exact: no time step is involved
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import gammaincc, hyp1f1
@@ -12,7 +13,7 @@ from app.core.arrays import Floats
 from app.core.processes.shocks import Shocks
 
 # Up to this length one matrix product is faster than the Fourier transforms and their doubled draws.
-_LONGEST_CHOLESKY = 700
+_LONGEST_CHOLESKY = 1000
 # Beyond this λt the closed form cancels, and the asymptotic series is exact to rounding.
 _ASYMPTOTIC_FROM = 35.0
 
@@ -28,10 +29,24 @@ def noise_autocovariance(hurst: float, length: int) -> Floats:
     return np.diff(powers, 2) / 2
 
 
+@lru_cache(maxsize=4)
+def _noise_root(hurst: float, length: int) -> Floats:
+    """Kept, as paths come in many blocks."""
+    return np.linalg.cholesky(toeplitz(noise_autocovariance(hurst, length)))
+
+
+def lower_product(root: Floats, normals: Floats, scale: float = 1.0) -> Floats:
+    """scale · root @ normals for a lower triangular root, at half the work. It may overwrite `normals`."""
+    from scipy.linalg.blas import dtrmm
+
+    # BLAS counts in columns, so all is transposed.
+    return dtrmm(scale, root.T, normals.T, side=1, overwrite_b=True).T
+
+
 def fractional_noise(hurst: float, length: int, shocks: Shocks) -> Floats:
     """The increments [step, path] of fractional Brownian motion."""
     if length <= _LONGEST_CHOLESKY:
-        return np.linalg.cholesky(toeplitz(noise_autocovariance(hurst, length))) @ shocks.normal(length)
+        return lower_product(_noise_root(hurst, length), shocks.normal(length))
     return circulant_noise(hurst, length, shocks)
 
 
@@ -68,4 +83,4 @@ def fou_covariance(hurst: float, reversion: float, length: int) -> Floats:
 
 def fou_paths(hurst: float, reversion: float, steps: int, shocks: Shocks) -> Floats:
     """Y(1) to Y(steps) from Y(0) = 0, as [step, path]."""
-    return np.linalg.cholesky(fou_covariance(hurst, reversion, steps + 1)[1:, 1:]) @ shocks.normal(steps)
+    return lower_product(np.linalg.cholesky(fou_covariance(hurst, reversion, steps + 1)[1:, 1:]), shocks.normal(steps))

@@ -7,6 +7,7 @@ from app.core.models.diffusion.age_factors import AgeFactors
 from app.core.models.diffusion.observations import Observations
 from app.core.models.diffusion.search import Values
 from app.core.models.fractional.conditioning import Conditional, condition
+from app.core.processes.fractional import lower_product
 from app.core.processes.shocks import Shocks
 from app.core.projection.forecaster import Forecaster
 from app.core.projection.paths import LOG_RATE_BOUNDS, DensePaths
@@ -44,8 +45,6 @@ class FractionalForecaster(Forecaster):
         return np.clip(means + self._shift[:, None], *LOG_RATE_BOUNDS)
 
     def simulate(self, horizon: int, shocks: Shocks) -> DensePaths:
-        from scipy.linalg.blas import dtrmm
-
         laws, central = self._conditionals(horizon), self.central(horizon)
         sizes = self._scale * [law.root[0, 0] for law in laws]
         paths = np.empty((len(laws), horizon, shocks.paths))
@@ -53,8 +52,7 @@ class FractionalForecaster(Forecaster):
             paths[:, year] = normals
         errors = next(self._factors.normals(shocks, 1)) if self._trend_error else None
         for row, law in enumerate(laws):
-            # A triangular product is half the work. BLAS counts in columns, so all is transposed.
-            moved = dtrmm(self._scale[row], law.root[:horizon, :horizon].T, paths[row].T, side=1, overwrite_b=True).T
+            moved = lower_product(law.root[:horizon, :horizon], paths[row], self._scale[row])
             np.add(moved, central[row, :, None], out=paths[row])
             if errors is not None:
                 paths[row] += np.outer(law.trend_effect[:horizon], errors[row])
