@@ -123,8 +123,9 @@ def _draw(results: dict[str, list[Outcome]], ages: list[int], folder: Path) -> N
 _PAGE = """# The cohort family on eleven countries
 
 Women and men of {countries}
-(Human Mortality Database), from 1960 to each country's last year,
-with default options and the pandemic years left in: 22 populations a row. Each is projected 50 years.
+(Human Mortality Database), from 1960 to each country's last year, with default options and the pandemic years left in:
+22 populations a row. Each is projected 50 years. Opperman's law is for childhood, and is here only for completeness.
+
 "Trend held" counts the fits with no finite maximum along the cohort trend. "Warned" counts the projections that
 carry a [plausibility warning](../forecast-options.md#warnings). The last column is the range, over the others, of the
 projected gain in period life expectancy at 65. `python -m studies.cohort_countries [FOLDER]` makes this page, and

@@ -11,7 +11,7 @@ import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import InputError
-from app.core.life_tables.law_search import BOXES, OTHER_STARTS
+from app.core.life_tables.law_search import BOXES, LIMITS, OTHER_STARTS
 from app.core.life_tables.laws import LAWS
 from app.core.processes.shocks import generator
 from app.core.runner import Runner
@@ -62,7 +62,9 @@ class LawFitter:
     def __init__(self, name: str, ages: Ints, widths: Ints, runner: Runner) -> None:
         self.name, self.names, self._runner = name, list(BOXES[name]), runner
         box = np.array(list(BOXES[name].values())).T
-        self._logged = box[0] > 0
+        if name in LIMITS:
+            box[0, self.names.index(LIMITS[name])] = ages[-1] + widths[-1]
+        self._box, self._logged = box, box[0] > 0
         self._low, self._typical, self._high = (self._searched(row) for row in box)
         self._sizes = np.where(self._logged, 1.0, np.abs(self._typical))
         nodes, weights = np.polynomial.legendre.leggauss(8)
@@ -75,8 +77,7 @@ class LawFitter:
 
     def parameters(self, values: Floats) -> Floats:
         """The law's own parameters, on the last axis."""
-        low, _, high = np.array(list(BOXES[self.name].values())).T
-        return np.clip(self._natural(values), low, high)
+        return np.clip(self._natural(values), self._box[0], self._box[2])
 
     def _natural(self, values: Floats) -> Floats:
         return np.where(self._logged, np.exp(np.minimum(values, 300)), values)
@@ -169,11 +170,12 @@ class LawFitter:
         profiles = np.arange(count)
         best = self.climb(misfit, np.tile(start, (count, 1)), profiles)
         values, loss, converged, steps = best.values, best.loss, best.converged, best.steps
-        for shift in (1, -1):
+        # The last round goes on from where each stands.
+        for shift in (1, -1, 0):
             borrowed = np.roll(values, shift, axis=0)
             with np.errstate(all="ignore"):
                 again = np.flatnonzero(~converged | (misfit(self.log_rates(borrowed), profiles)[0] < loss - _GAIN))
-            found = self.climb(misfit, borrowed[again], again)
+            found = self.climb(misfit, borrowed[again], again, _MOST_STEPS * (1 if shift else 3))
             wins = found.loss < loss[again] + _GAIN * found.converged
             places, steps = again[wins], steps + found.steps
             values[places], loss[places], converged[places] = (

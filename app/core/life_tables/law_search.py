@@ -12,7 +12,7 @@ _PERKS: Box = {"a": _ACCIDENTS, **_AGEING, "d": (0.0, 1e-5, 1000.0)}
 _CHILDHOOD: Box = {"a1": (0.0, 0.02, 100.0), "b1": (0.05, 2.0, 30.0)}
 _SENESCENCE: Box = {"a3": (1e-30, 3e-5, 10.0), "b3": (0.0, 0.095, 1.0)}
 _LOGISTIC: Box = {"a": (1e-30, 2e-5, 1000.0), "b": (0.0, 0.1, 1.0)}
-_POLE: Box = {"i": (1e-6, 5.0, 1e4), "n": (1.0, 135.0, 300.0)}
+_POLE: Box = {"i": (0.0, 5.0, 1000.0), "n": (1.0, 135.0, 200.0)}
 
 BOXES: dict[str, Box] = {
     "constant": {"a": (1e-30, 0.01, 1000.0)},
@@ -34,7 +34,7 @@ BOXES: dict[str, Box] = {
     "harper": {"b": (-10.0, 0.3, 10.0), "c": (-1.0, 0.02, 1.0), "d": (-50.0, -5.0, 50.0)},
     "weibull": {"a": (1e-100, 1e-14, 1000.0), "b": (0.01, 7.7, 50.0)},
     "van_der_maen": {"a": (-1000.0, 1e-3, 1000.0), "b": (-10.0, 1e-5, 10.0), "c": (-1.0, 1e-6, 1.0), **_POLE},
-    "van_der_maen_exponential": {"a": (-1000.0, 1e-4, 1000.0), **_AGEING, **_POLE, "i": (1e-6, 0.02, 1e4)},
+    "van_der_maen_exponential": {"a": (-1000.0, 1e-4, 1000.0), **_AGEING, **_POLE, "i": (0.0, 0.02, 1000.0)},
     "logistic": _LOGISTIC,
     "kannisto": _LOGISTIC,
     "heligman_pollard": {
@@ -49,6 +49,9 @@ BOXES: dict[str, Box] = {
     },
     "siler": {**_CHILDHOOD, "a2": _ACCIDENTS, **_SENESCENCE},
 }
+
+# The age at which all have died. It stays beyond the fitted ages, or a pole could chase the noise in the last one.
+LIMITS = {"de_moivre": "omega", "lambert": "a", "van_der_maen": "n", "van_der_maen_exponential": "n"}
 
 # Starts in the regions that no climb from the typical values reaches.
 OTHER_STARTS: dict[str, list[list[float]]] = {

@@ -50,8 +50,8 @@ class Law(Options):
         return (self.force(starts + lengths * share**power) * lengths * power * share ** (power - 1)) @ _WEIGHTS / 2
 
 
-def _pole(x: Any, limit: Any) -> Floats:
-    return np.where(x < limit, 1 / (limit - x), np.inf)
+def _pole(x: Any, limit: Any, size: Any = 1.0) -> Floats:
+    return np.where(x < limit, size / (limit - x), np.inf)
 
 
 class ConstantLaw(Law):
@@ -242,12 +242,12 @@ class VanDerMaenLaw(Law):
     a: Signed
     b: Signed
     c: Signed
-    i: float = Field(1.0, gt=0, le=1e6)
+    i: float = Field(1.0, ge=0, le=1e6)
     n: Limit
 
     @staticmethod
     def formula(x: Any, p: Any) -> Floats:
-        return p.a + p.b * x + p.c * x**2 + p.i * _pole(x, p.n)
+        return p.a + p.b * x + p.c * x**2 + _pole(x, p.n, p.i)
 
 
 class ExponentialVanDerMaenLaw(Law):
@@ -257,12 +257,12 @@ class ExponentialVanDerMaenLaw(Law):
     a: Signed
     b: Level
     c: Growth
-    i: float = Field(gt=0, le=1e6)
+    i: float = Field(ge=0, le=1e6)
     n: Limit
 
     @staticmethod
     def formula(x: Any, p: Any) -> Floats:
-        return p.a + p.b * p.c**x + p.i * _pole(x, p.n)
+        return p.a + p.b * p.c**x + _pole(x, p.n, p.i)
 
 
 class LogisticLaw(Law):
