@@ -86,6 +86,11 @@ def test_cells_without_deaths_bias_neither_level_nor_trend():
     assert fitted({"type": "gbm", "factors": 0}, thin)[1].parameters["trend"].mean() == pytest.approx(-0.02, abs=0.002)
 
 
+def test_rates_too_small_to_square_are_refused():
+    with pytest.raises(InputError, match="too small"):
+        fitted({"type": "vasicek"}, surface_of(np.full((1, 20), 1e-200)))
+
+
 def test_a_window_is_estimated_as_a_fit_of_those_years_and_a_short_one_is_refused():
     whole = surface("POL", "male", [60, 64], [1958, 2000])
     model, fit = fitted({"type": "giacometti", "estimator": "paper"}, whole.select(years=[1966, 1991]))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.errors import InputError
 from app.core.models.diffusion import closed_forms
 from app.core.models.diffusion.age_factors import DEPENDENCE_YEARS, Evidence
 from app.core.models.diffusion.dynamics import RevertingRate
@@ -18,6 +19,7 @@ _LEVEL = Unknown("level", 0.002, 50.0, unit=1.0)
 _VOLATILITY = Unknown("volatility", 1e-4, 1e3)
 _FLOOR = 0.001
 _RECENT_YEARS = 10
+_LEAST_RATE = 1e-30
 
 
 class RevertingRates:
@@ -27,6 +29,9 @@ class RevertingRates:
         self.observations, self.square_root, self.growing = observations, square_root, growing
         self.rows = np.arange(len(observations.ages))
         self._unit = observations.smooth[:, -_RECENT_YEARS:].mean(axis=1)
+        if (vanishing := self._unit < _LEAST_RATE).any():
+            detail = f"Rates at ages {observations.named(vanishing)} are below {_LEAST_RATE}, too small for this model."
+            raise InputError(detail, "/ages")
         self._rates, self._smooth = (each / self._unit[:, None] for each in (observations.rates, observations.smooth))
         # The rate of the first year is unknown, so it takes the place of a regressor.
         start = np.column_stack([observations.first(self._rates), np.full(len(self.rows), -1.0), 0 * self._unit])
