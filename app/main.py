@@ -14,6 +14,7 @@ from app.http.context import Service
 from app.http.errors import answer_with_problems
 from app.http.gateway import Gateway
 from app.http.openapi import complete_openapi
+from app.http.shortcuts import Shortcuts
 from app.jobs.broker import Publisher
 from app.jobs.submission import Intake
 from app.jobs.sweeper import Sweeper
@@ -51,6 +52,7 @@ def create_app(settings: Settings, engine: Engine) -> FastAPI:
     for resource in RESOURCES:
         app.include_router(resource.router)
     answer_with_problems(app)
+    app.add_middleware(Shortcuts, shortcuts=[shortcut for resource in RESOURCES for shortcut in resource.shortcuts])
     app.add_middleware(Gateway, settings=settings, access=Access(engine, settings.origins))
     if settings.origins:
         shown = ["Location", "ETag", "Retry-After", "X-Request-ID", "Content-Disposition"]

@@ -4,16 +4,16 @@ Each has `rows()`, and runs in a process of its own so that none warms or burden
 """
 
 import importlib
-import os
 import pkgutil
 import subprocess
 import sys
 
 import benchmarks
+from app.process import tune_process
 
 
 def main(names: list[str]) -> int:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    tune_process()
     if names[:1] == ["--rows"]:
         for row in importlib.import_module(f"benchmarks.bench_{names[1]}").rows():
             print(f"| {row.what} | {row.ours} | {row.peer} | {row.target} | {'yes' if row.met else 'no'} |", flush=True)

@@ -1,0 +1,3 @@
+from app.process import tune_process
+
+tune_process()

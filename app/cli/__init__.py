@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from app import __version__
 from app.cli.refusal import Refusal
+from app.process import tune_process
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -33,9 +34,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    # Jobs run side by side, so each keeps to one thread. BLAS reads these when numpy is first imported.
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    tune_process()
     from app.cli.commands import run
 
     try:

@@ -12,6 +12,7 @@ def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 
 _from_bits = intrinsic(lambda _, bits: (numba.float64(numba.int64), _reinterpret))
+_to_bits = intrinsic(lambda _, value: (numba.int64(numba.float64), _reinterpret))
 
 
 def _exp(x: float) -> float:
@@ -30,5 +31,20 @@ def _exp(x: float) -> float:
     return series * _from_bits((np.int64(np.int32(twos)) + 1023) << 52)
 
 
+def _log(x: float) -> float:
+    """ln(x) within 1e-15 relative, for a positive normal x."""
+    bits = _to_bits(x)
+    # The constant is the bits of √½, which puts the mantissa between that and √2.
+    twos = (bits - 0x3FE6A09E667F3BCD) >> 52
+    mantissa = _from_bits(bits - (twos << 52))
+    s = (mantissa - 1) / (mantissa + 1)
+    s2 = s * s
+    s4 = s2 * s2
+    low = (1 / 3 + s2 * (1 / 5)) + s4 * (1 / 7 + s2 * (1 / 9))
+    high = (1 / 11 + s2 * (1 / 13)) + s4 * (1 / 15 + s2 * (1 / 17) + s4 * (1 / 19))
+    return np.int32(twos) * 0.6931471805599453 + 2 * s * (1 + s2 * (low + s4 * s4 * high))
+
+
 # No reassociation here: it would merge the two parts of ln 2.
-exp = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)(_exp)
+_inlined = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
+exp, log = _inlined(_exp), _inlined(_log)

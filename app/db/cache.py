@@ -1,8 +1,10 @@
-"""Recently used arrays. Resources never change, so an entry cannot be stale, only deleted."""
+"""Recently used arrays and answers. Resources never change, so an entry cannot be stale, only deleted."""
 
 import threading
+import time
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Any
 
 from app.core.arrays import Tree
 from app.db.packing import unpack
@@ -25,3 +27,35 @@ def cached_tree(key: tuple[str, float], fetch: Callable[[], bytes]) -> Tree:
         while sum(size for _, size in _trees.values()) > _MOST_BYTES:
             _trees.popitem(last=False)
     return tree
+
+
+# How long another server may go on answering from a resource that has been deleted.
+TRUSTED_SECONDS = 1.0
+_MOST_RECENT = 10_000
+
+
+class Recent:
+    """What was derived from resources a moment ago, and may be used without asking whether they still exist."""
+
+    def __init__(self) -> None:
+        self._entries: dict[Hashable, tuple[float, Any]] = {}
+        self._pruned = 0.0
+
+    def get(self, key: Hashable) -> Any:
+        until, value = self._entries.get(key, (0.0, None))
+        return value if time.monotonic() < until else None
+
+    def put(self, key: Hashable, value: Any, seconds: float = TRUSTED_SECONDS) -> None:
+        now = time.monotonic()
+        if len(self._entries) >= _MOST_RECENT:
+            self.clear()
+        elif now > self._pruned + TRUSTED_SECONDS:
+            # A lapsed entry may hold a large surface.
+            self._entries, self._pruned = {k: entry for k, entry in list(self._entries.items()) if entry[0] > now}, now
+        self._entries[key] = now + seconds, value
+
+    def clear(self) -> None:
+        self._entries = {}
+
+
+RECENT = Recent()

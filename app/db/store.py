@@ -8,7 +8,7 @@ from sqlalchemy import Column, ColumnElement, Connection, Engine, bindparam, del
 
 from app.core.arrays import Tree
 from app.core.errors import listed
-from app.db.cache import cached_tree
+from app.db.cache import RECENT, cached_tree
 from app.db.paging import read_page
 from app.db.tables import links, resources
 from app.problems import Fault, InUse, NotFound
@@ -152,6 +152,7 @@ class Store:
                 deleted = connection.execute(own).rowcount
         except exc.IntegrityError:
             raise InUse(f"Delete what rests on this {kind.name} first: {self._dependants(resource_id)}.") from None
+        RECENT.clear()
         if not deleted and resource_id.startswith("example"):
             raise InUse(f"The examples in /docs rest on {resource_id}, so it cannot be deleted.")
 

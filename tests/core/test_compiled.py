@@ -22,3 +22,8 @@ def test_no_kernel_calls_into_a_file_that_its_cache_does_not_watch():
 def test_the_vectorising_exp_matches_the_library():
     points = np.concatenate([np.linspace(-700, 700, 20_001), np.linspace(-1, 1, 2001)])
     np.testing.assert_allclose([fast_math.exp(x) for x in points], np.exp(points), rtol=1e-15)
+
+
+def test_the_vectorising_log_matches_the_library():
+    points = np.exp(np.concatenate([np.linspace(-700, 700, 20_001), np.linspace(-1, 1, 2001)]))
+    np.testing.assert_allclose([fast_math.log(x) for x in points], np.log(points), rtol=1e-15)

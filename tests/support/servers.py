@@ -79,7 +79,7 @@ class Redis:
     def start(self):
         command = [program("redis-server"), "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
         self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        eventually(lambda: _accepts(self.port))
+        eventually(lambda: accepts(self.port))
 
     def flush(self):
         with redis.Redis.from_url(self.url) as client:
@@ -92,7 +92,7 @@ class Redis:
     close = stop
 
 
-def _accepts(port):
+def accepts(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
@@ -144,7 +144,7 @@ class Deployment:
         def ready():
             assert server.poll() is None, server.log.read_text()
             with suppress(httpx.TransportError):
-                return _accepts(self.port) and httpx.get(f"{self.url}/readyz", trust_env=False).is_success
+                return accepts(self.port) and httpx.get(f"{self.url}/readyz", trust_env=False).is_success
 
         eventually(ready, 200)
         return server

@@ -8,7 +8,9 @@ ages, so it is replaced too.
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
 from app.core.errors import InputError
+from app.core.fast_math import exp, log
 from app.core.surface import Surface
 
 OLDEST_AGE = 120
@@ -17,7 +19,20 @@ OLDEST_AGE = 120
 _LAST_TRUSTED_AGE = 100
 _FITTED_SPAN = 15
 # The logit needs a rate below 1.
-_HIGHEST_RATE = 0.99
+_HIGHEST_LOG_RATE = float(np.log(0.99))
+
+
+@kernel("void(f8[:, ::1], f8[::1], f8[:, ::1])")
+def _fit_logits(log_rates: Floats, slope_weights: Floats, line: Floats) -> None:
+    """Adds each column's mean logit and its slope in age to `line`."""
+    mean, slope, share = line[0], line[1], 1 / len(log_rates)
+    for row in range(len(log_rates)):
+        values, weight = log_rates[row], slope_weights[row]
+        for column in range(len(values)):
+            capped = _HIGHEST_LOG_RATE if values[column] > _HIGHEST_LOG_RATE else values[column]
+            logit = capped - log(1 - exp(capped))
+            mean[column] += share * logit
+            slope[column] += weight * logit
 
 
 class Closure:
@@ -47,13 +62,12 @@ class Closure:
         """Rates at `ages`, from the log rates of `rows` on the first axis; `ages` broadcasts with the rest."""
         if not self.possible:
             raise InputError(f"Closing the ages above {self.last_age} needs a fit of two ages or more.")
-        capped = np.minimum(log_rates, np.log(_HIGHEST_RATE))
-        logits = capped - np.log(1 - np.exp(capped))
         centre = self._midpoints.mean()
-        offsets = self._midpoints - centre
+        offsets, line = self._midpoints - centre, np.zeros((2, *log_rates.shape[1:]))
+        columns = np.ascontiguousarray(log_rates).reshape(len(offsets), -1)
+        _fit_logits(columns, offsets / (offsets @ offsets), line.reshape(2, -1))
         # Mortality that falls with age would make lives endless.
-        slope = np.maximum(np.tensordot(offsets / (offsets @ offsets), logits, 1), 0.0)
-        return 1 / (1 + np.exp(np.minimum(-logits.mean(axis=0) - slope * (ages - centre), 700.0)))
+        return 1 / (1 + np.exp(np.minimum(-line[0] - np.maximum(line[1], 0.0) * (ages - centre), 700.0)))
 
     def complete(self, log_rates: Floats) -> Floats:
         """Rates for every age from `first_age` to 120, from log rates with the rows on the first axis."""

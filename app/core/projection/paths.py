@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
 from app.core.life_tables.closing import OLDEST_AGE, Closure
 
 Link = Literal["log", "logit"]
@@ -55,6 +57,20 @@ class DensePaths(Paths):
         return np.clip(self.log_rates[rows, years], *LOG_RATE_BOUNDS)
 
 
+@kernel("void(f8[::1], f8[:, :], f8[:, :, ::1], i8[::1], f8[:, ::1])")
+def _combine(trend: Floats, loadings: Floats, states: Floats, years: Ints, out: Floats) -> None:
+    low, high = LOG_RATE_BOUNDS
+    for cell in range(len(out)):
+        values = out[cell]
+        values[:] = trend[cell]
+        for factor in range(len(states)):
+            loading, state = loadings[cell, factor], states[factor, years[cell]]
+            for path in range(len(values)):
+                values[path] += loading * state[path]
+        for path in range(len(values)):
+            values[path] = low if values[path] < low else high if values[path] > high else values[path]
+
+
 @dataclass(frozen=True)
 class FactorPaths(Paths):
     """predictor = trend [row, year] + Σ loadings [row, factor] · states [factor, year, path]."""
@@ -65,7 +81,16 @@ class FactorPaths(Paths):
     link: Link = "log"
 
     def cells(self, rows: Ints, years: Ints) -> Floats:
-        predictor = self.trend[rows, years][..., None] + self.loadings[rows, 0][..., None] * self.states[0, years]
-        for factor in range(1, len(self.states)):
-            predictor += self.loadings[rows, factor][..., None] * self.states[factor, years]
-        return log_rate_of(predictor, self.link)
+        # The kernel checks no index.
+        if np.max(years, initial=0) >= self.states.shape[1]:
+            raise IndexError("a year lies beyond these paths")
+        trend = self.trend[rows, years]
+        rows, years = (np.broadcast_to(each, trend.shape).astype(np.int64).ravel() for each in (rows, years))
+        predictor = np.empty((trend.size, self.states.shape[2]))
+        _combine(trend.ravel(), self.loadings[rows], self._states, years, predictor)
+        predictor = predictor.reshape(*trend.shape, self.states.shape[2])
+        return predictor if self.link == "log" else log_rate_of(predictor, self.link)
+
+    @cached_property
+    def _states(self) -> Floats:
+        return np.require(self.states, float, ["C", "W"])

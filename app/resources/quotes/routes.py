@@ -1,13 +1,18 @@
 """A reserve's value, answered inline and not stored."""
 
+from math import inf
 from typing import Annotated
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
 
 from app.core.runner import Runner
-from app.db.idempotency import create_once
+from app.db.cache import RECENT, TRUSTED_SECONDS
+from app.db.idempotency import Once, create_once
+from app.db.store import Store
 from app.http.computed import body_with
-from app.http.context import CallerStore, IdempotencyKey, once_for
+from app.http.context import IdempotencyKey, json_response, once_for, store_of
+from app.http.shortcuts import Shortcut
 from app.problems import Fault, OverLimit
 from app.resources.reserves import examples
 from app.resources.reserves.case import prepare
@@ -16,27 +21,36 @@ from app.resources.reserves.service import headline, warnings_of
 from app.resources.resource import Resource
 
 _LONGEST_SECONDS = 0.05
+_LONGEST_REMEMBERED_BODY = 4096
 
 router = APIRouter(tags=["quotes"])
 
 
-@router.post("/v1/quotes")
-def create_quote(
-    request: Request,
-    store: CallerStore,
-    body: Annotated[ReserveRequest, body_with(examples.CHEAP)],
-    key: IdempotencyKey = None,
-) -> Quote:
-    """The value that /v1/reserves would give, for requests that take less than about 50 ms."""
+def _quote(store: Store, body: ReserveRequest, once: Once | None) -> bytes:
     case = prepare(store, body, None)
     if case.setup_seconds > 0 or case.engine.seconds > _LONGEST_SECONDS:
         detail = f"By {case.method.type} this is too heavy for a quote. Send the same body to /v1/reserves."
         raise OverLimit(detail, [Fault(detail=detail, pointer="/method")])
     quote = Quote(**headline(case, Runner()), warnings=warnings_of(case))
-    if key is not None:
+    if once is not None:
         # A quote repeats itself exactly, so its key needs no stored answer.
-        create_once(store.engine, once_for(request, key, body.model_dump_json().encode()), "quote", lambda _: None)
-    return quote
+        create_once(store.engine, once, "quote", lambda _: None)
+    return quote.model_dump_json().encode()
 
 
-RESOURCE = Resource(router)
+@router.post("/v1/quotes", response_model=Quote)
+async def create_quote(
+    request: Request, body: Annotated[ReserveRequest, body_with(examples.CHEAP)], key: IdempotencyKey = None
+) -> Response:
+    """The value that /v1/reserves would give, for requests that take less than about 50 ms."""
+    store, sent = store_of(request), await request.body()
+    once = None if key is None else once_for(request, key, body.model_dump_json().encode())
+    answer = await run_in_threadpool(_quote, store, body, once)
+    if len(sent) <= _LONGEST_REMEMBERED_BODY:
+        RECENT.put((store.workspace, sent), answer, TRUSTED_SECONDS if store.used else inf)
+    return json_response(answer)
+
+
+_REPEATED = Shortcut("POST", "/v1/quotes", lambda workspace, _, body: RECENT.get((workspace, body)))
+
+RESOURCE = Resource(router, shortcuts=[_REPEATED])

@@ -6,6 +6,7 @@ import re
 import pytest
 
 from tests.support.api import pointers, problem_of
+from tests.support.requests import QUICK_FIT
 
 FORCE = {"type": "force", "rate": 0.03}
 VASICEK = {"type": "vasicek", "initial": 0.02, "reversion": 0.15, "level": 0.04, "volatility": 0.01}
@@ -150,3 +151,16 @@ def test_ages_outside_a_fit(api):
 def test_a_heavy_quote_is_sent_to_reserves(api):
     problem = api.refused("quotes", annuity(LOG_OU, method={"type": "monte_carlo", "paths": 1_000_000}))
     assert "/v1/reserves" in problem["detail"]
+
+
+def test_repeats_are_answered_alike_until_what_they_rest_on_is_deleted(api):
+    fit = api.create("fits", QUICK_FIT)
+    body = annuity({"type": "fit", "fit_id": fit["id"]})
+    reserve = api.create("reserves", body)
+    url = f"{reserve['url']}/value"
+    assert api.read(url, time=2.5, mortality=0.02) == api.read(url, time=2.5, mortality=0.02)
+    problem_of(api.get(url, params={"time": "soon"}))
+    assert api.create("quotes", body) == api.create("quotes", body)
+    assert [api.delete(each["url"]).status_code for each in (reserve, fit)] == [204, 204]
+    problem_of(api.get(url), 404)
+    api.refused("quotes", body, 404)
