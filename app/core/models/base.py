@@ -115,6 +115,10 @@ class Model(Options):
         """Roughly how long `forecaster` takes, which matters where it refits."""
         return 0.0
 
+    def central(self, fit: Fit, options: ForecastOptions, population: int, horizon: int, runner: Runner) -> Floats:
+        """The forecaster's central path. A model that is refitted a thousand times may have a quicker way."""
+        return self.forecaster(fit, options, population, runner).central(horizon)
+
     @abstractmethod
     def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:
         """Fit a resolved model. The surfaces share their ages and years."""

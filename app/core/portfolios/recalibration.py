@@ -16,7 +16,7 @@ from app.core.projection.simulation import last_exposures
 from app.core.runner import Runner, add_up
 from app.core.surface import Surface
 
-_BLOCK_REFITS = 50
+_BLOCK_REFITS = 125
 _RATES, _DEATHS = 105, 106
 
 
@@ -73,7 +73,7 @@ def _refitted_paths(
             fit = source.model.fit(surfaces, runner)
             failed += not fit.converged
             for population, future in enumerate(futures):
-                future[refit, :, 1:] = source.model.forecaster(fit, options, population, runner).central(years)[:, :-1]
+                future[refit, :, 1:] = source.model.central(fit, options, population, years, runner)[:, :-1]
     return [np.ascontiguousarray(future.transpose(1, 2, 0)) for future in futures], failed
 
 

@@ -39,7 +39,7 @@ class FitResult(Result):
     converged: bool
     iterations: int | None
     log_likelihood: float | None
-    """Null where the model has none on these data, as with Lee-Carter on rates alone."""
+    """Null where the model has none on these data. It, AIC and BIC compare models of one family only."""
     deviance: float | None
     parameter_count: int | float
     observations: int

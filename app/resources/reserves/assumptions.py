@@ -63,17 +63,21 @@ class Projected:
 
     mortality: FitMortality
     forecaster: Forecaster
+    stand_in: bool = False
 
     @classmethod
     def of(cls, mortality: FitMortality, stored: StoredFit, runner: Runner | None) -> Self:
         """With no runner, a forecaster that is slow to make gives way to a plain one, which is good for checks."""
         slow = runner is None and stored.model.forecast_seconds(mortality) > 0
         options = ForecastOptions(jump_off=mortality.jump_off) if slow else mortality
-        return cls(mortality, stored.forecaster(options, runner or Runner()))
+        return cls(mortality, stored.forecaster(options, runner or Runner()), slow)
 
     def force(self, age: float) -> FittedForce:
         lag = (self.mortality.year or 0) - int(self.forecaster.surface.years[-1]) - 1
-        return FittedForce(self.forecaster, age, lag, self.mortality.scenario)
+        force = FittedForce(self.forecaster, age, lag, self.mortality.scenario)
+        # What makes a forecaster slow, such as a bootstrap, also leaves it with no Markov state.
+        force.axes = None if self.stand_in else force.axes
+        return force
 
     def assumed(self, age: float, term: float) -> Assumed:
         age, closure = age + self.mortality.age_shift, Closure(self.forecaster.surface)

@@ -34,8 +34,6 @@ def plan_capital(store: Store, case: Assembled, options: CapitalOptions, walk_se
         if set(options.methods) != {"standard"} and not _fits(case):
             raise InputError("Only the standard shocks apply to a table: the other methods need a fit.")
         if "surface" in options.methods:
-            if case.setup_seconds > 0:
-                raise InputError("This mortality has no Markov state, so no surface. Use recalibration.")
             check_surface(case.portfolio)
             seconds += _SECONDS_PER_SURFACE
         if "recalibration" in options.methods:

@@ -7,13 +7,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from app.core.arrays import Tree
+from app.core.arrays import Floats, Tree
 from app.core.errors import InputError, within
 from app.core.models.base import Fit, Model
 from app.core.models.cohort.bootstrap import bootstrap_terms
 from app.core.models.cohort.coverage import Weighting
 from app.core.models.cohort.fitter import Fitter
-from app.core.models.cohort.forecasting import Outlook, forecaster_of
+from app.core.models.cohort.forecasting import Outlook, TermForecaster, forecaster_of
 from app.core.models.cohort.grammar import Structure
 from app.core.models.cohort.terms import Estimate, Terms, birth_years
 from app.core.models.likelihood import binomial_scores, poisson_scores
@@ -104,6 +104,11 @@ class CohortModel(Model, Weighting):
         chosen = [each for each in (options.period_dynamics, options.cohort_dynamics) if each is not None]
         dynamics = sum(0.03 * (each.p + each.q + 1) ** 2 for each in chosen if each.type != "random_walk")
         return dynamics + (0.0 if options.bootstrap is None else options.bootstrap.refits * self.refit_seconds)
+
+    def central(self, fit: Fit, options: ForecastOptions, population: int, horizon: int, runner: Runner) -> Floats:
+        terms, surface = [Terms.of(fit, each) for each in range(len(fit.surfaces))], fit.surfaces[population]
+        outlook = self.outlook(fit, options, population, [terms])
+        return TermForecaster(surface, outlook, self.year_weights(surface), options).central(horizon)
 
     def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
         fits, warnings = [[Terms.of(fit, each) for each in range(len(fit.surfaces))]], list[str]()
