@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
+from app.core import learning
 from app.core.arrays import Floats, Tree
 from app.core.errors import InputError
 from app.core.options import Options
@@ -22,7 +23,8 @@ class About:
     `needs_counts` is for a model that can never use rates alone; `needs` says what else it asks of
     the data. `forecast_options` lists the options that it honours besides `jump_off`: any other is
     refused, so that none is silently ignored. `seconds` is a typical fit, for choosing a queue.
-    `example` holds values for any options that have no default.
+    `example` holds values for any options that have no default. `needs_learning` is for a model that is
+    fitted with the `learning` extra.
     """
 
     title: str
@@ -31,6 +33,7 @@ class About:
     source: str
     needs: str = ""
     needs_counts: bool = False
+    needs_learning: bool = False
     least_ages: int = 1
     least_years: int = 3
     populations: tuple[int, int] = (1, 1)
@@ -90,6 +93,8 @@ class Model(Options):
         It runs inside the request, so it is cheap. Pointers are those of the whole fit request.
         """
         about, (least, most) = self.about, self.about.populations
+        if about.needs_learning:
+            learning.require(self.type, "/model/type")
         if not least <= len(surfaces) <= most:
             wanted = str(least) if least == most else f"{least} to {most}"
             raise InputError(f"{self.type} takes {wanted} population(s), not {len(surfaces)}.", "/populations")

@@ -5,6 +5,7 @@ from typing import Any
 
 from fastapi import APIRouter
 
+from app.core import learning
 from app.core.models.base import Model
 from app.core.models.registry import registered, type_of
 from app.jobs.computation import Result
@@ -22,6 +23,8 @@ class CatalogueEntry(Result):
     """What the model asks of the data and of the installation."""
     needs_counts: bool
     """True if it can never be fitted to rates alone."""
+    available: bool
+    """False if this installation cannot fit it. `needs` then says what to install."""
     populations: list[int]
     """The fewest and the most populations that it takes."""
     jump_off: str
@@ -40,6 +43,8 @@ class Catalogue(Result):
 def _entry(model: type[Model]) -> CatalogueEntry:
     about = model.about
     data = "Deaths and exposures" if about.needs_counts else "Rates, or deaths and exposures"
+    available = not about.needs_learning or learning.installed()
+    needs = [f"{data}, for at least {about.least_ages} age(s) and {about.least_years} year(s).", about.needs]
     return CatalogueEntry(
         type=type_of(model),
         title=about.title,
@@ -47,8 +52,9 @@ def _entry(model: type[Model]) -> CatalogueEntry:
         description=" ".join((model.__doc__ or "").split()),
         formula=about.formula,
         source=about.source,
-        needs=f"{data}, for at least {about.least_ages} age(s) and {about.least_years} year(s). {about.needs}".strip(),
+        needs=" ".join(filter(None, needs if available else [*needs, learning.INSTALL])),
         needs_counts=about.needs_counts,
+        available=available,
         populations=list(about.populations),
         jump_off=about.jump_off,
         forecast_options=list(about.forecast_options),
