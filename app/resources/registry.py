@@ -22,6 +22,7 @@ _FOLDERS = (
     "portfolios",
     "valuations",
     "diagnostics",
+    "backtests",
     "jobs",
     "health",
 )

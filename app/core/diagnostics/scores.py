@@ -1,0 +1,37 @@
+"""Scores of a forecast against what happened."""
+
+import numpy as np
+
+from app.core.arrays import Floats
+
+
+def crps(ordered: Floats, observed: Floats) -> Floats:
+    """E|X − y| − E|X − X′|/2 from a sample sorted along its last axis, unbiased at any sample size."""
+    count = ordered.shape[-1]
+    half_gap = ordered @ (2 * np.arange(count) - count + 1.0) / (count * (count - 1))
+    return np.abs(ordered - observed[..., None]).mean(axis=-1) - half_gap
+
+
+def interval(ordered: Floats, level: float) -> Floats:
+    """The lower and upper ends, on a new first axis, of the central interval of a sorted sample."""
+    places = np.array([1 - level, 1 + level]) / 2 * (ordered.shape[-1] - 1)
+    below = np.minimum(places.astype(np.int64), ordered.shape[-1] - 2)
+    ends = ordered[..., below] + (places - below) * (ordered[..., below + 1] - ordered[..., below])
+    return np.moveaxis(ends, -1, 0)
+
+
+def covered(ends: Floats, observed: Floats) -> Floats:
+    """1 inside the interval, 0 outside, and NaN where nothing was observed."""
+    return np.where(np.isnan(observed), np.nan, (ends[0] <= observed) & (observed <= ends[1]))
+
+
+def poisson_deviance(deaths: Floats, expected: Floats) -> Floats:
+    """Of each cell, and NaN where no deaths can be expected."""
+    expected = np.where(expected > 0, expected, np.nan)
+    return 2 * (deaths * np.log(np.where(deaths > 0, deaths / expected, 1.0)) - deaths + expected)
+
+
+def known_mean(values: Floats, axis: tuple[int, ...] | None = None) -> Floats:
+    """The mean of the values that are not NaN, and NaN if there are none."""
+    count = (~np.isnan(values)).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
