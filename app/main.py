@@ -9,6 +9,7 @@ from fastapi_offline import FastAPIOffline
 from sqlalchemy import Engine
 
 from app import __version__
+from app.dashboard import add_dashboard
 from app.http.access import Access
 from app.http.context import Service
 from app.http.errors import answer_with_problems
@@ -51,6 +52,7 @@ def create_app(settings: Settings, engine: Engine) -> FastAPI:
     )
     for resource in RESOURCES:
         app.include_router(resource.router)
+    add_dashboard(app)
     answer_with_problems(app)
     app.add_middleware(Shortcuts, shortcuts=[shortcut for resource in RESOURCES for shortcut in resource.shortcuts])
     app.add_middleware(Gateway, settings=settings, access=Access(engine, settings.origins))

@@ -99,6 +99,27 @@ class Store:
         self.brief(kind, resource_id, pointer)
         return self._column(resources.c.document, kind, resource_id, pointer)
 
+    def parsed(self, kind: Kind, resource_id: str) -> Tree:
+        """A resource's JSON as a tree of the caller's own."""
+        return json.loads(self.document(kind, resource_id))
+
+    def lineage(self, resource_id: str) -> list[tuple[str, Tree]]:
+        """The kind and brief of a resource, then of all that it rests on, nearest first."""
+        found: dict[str, tuple[str, Tree]] = {}
+        wanted, visible = [resource_id], resources.c.workspace.in_([self.workspace, EXAMPLES])
+        with self.engine.connect() as connection:
+            while wanted:
+                query = select(resources.c.id, resources.c.kind, resources.c.brief).where(
+                    resources.c.id.in_(wanted), visible
+                )
+                found |= {
+                    row.id: (row.kind, json.loads(row.brief))
+                    for row in connection.execute(query.order_by(resources.c.id))
+                }
+                below = connection.scalars(select(links.c.rests_on).where(links.c.resource_id.in_(wanted)))
+                wanted = list(set(below) - found.keys())
+        return list(found.values())
+
     def _column(self, column: Column[Any], kind: Kind, resource_id: str, pointer: str | None) -> bytes:
         with self.engine.connect() as connection:
             value = connection.scalar(select(column).where(resources.c.id == resource_id))

@@ -16,6 +16,10 @@ Cursor = Annotated[str | None, Query(pattern=CURSOR_PATTERN, description="The la
 AnyId = Annotated[str, Path(pattern=ID_PATTERN)]
 
 
+# Filled as each resource adds its routes.
+STORED_KINDS: list[Kind] = []
+
+
 def router_for(kind: Kind) -> APIRouter:
     return APIRouter(prefix=f"/v1/{kind.path}", tags=[kind.path])
 
@@ -26,6 +30,7 @@ def id_of(kind: Kind) -> Any:
 
 
 def add_collection(router: APIRouter, kind: Kind, model: Any) -> None:
+    STORED_KINDS.append(kind)
     noun = kind.name.replace("_", " ")
 
     @router.get("", response_model=BriefPage, name=f"list_{kind.path.replace('-', '_')}", description="Newest first.")

@@ -16,7 +16,7 @@ from app.http.collection import add_collection
 from app.http.context import CallerStore, IdempotencyKey, json_response, once_for, service_of
 from app.http.envelopes import computed_model
 from app.http.errors import problem_response
-from app.http.job_view import KINDS, Job, job_response
+from app.http.job_view import Job, job_response
 from app.jobs import ledger
 from app.jobs.computation import Computation
 from app.problems import Cancelled, ProblemDetails
@@ -63,7 +63,7 @@ def created(store: Store, kind: Kind, resource_id: str) -> Response:
 
 def add_computed(router: APIRouter, computation: Computation[Any], examples: Mapping[str, Tree]) -> None:
     """Adds create, list, read and delete."""
-    kind = KINDS[computation.kind.name] = computation.kind
+    kind = computation.kind
     model = computed_model(kind, computation.request, computation.result)
 
     async def create(

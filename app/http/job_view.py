@@ -7,14 +7,11 @@ from typing import Any
 from fastapi import Response
 from sqlalchemy import Row
 
-from app.db.store import Kind
+from app.http.collection import STORED_KINDS
 from app.http.context import json_response
 from app.jobs.computation import Result
 from app.jobs.ledger import UNFINISHED, Status
 from app.problems import ProblemDetails
-
-# Filled as each computed resource adds its route.
-KINDS: dict[str, Kind] = {}
 
 
 class Job(Result):
@@ -49,7 +46,7 @@ def job_of(row: Row[Any]) -> Job:
         started_at=_moment(row.started_at),
         finished_at=_moment(row.finished_at),
         result_id=row.result_id,
-        result_url=row.result_id and KINDS[row.kind].url(row.result_id),
+        result_url=row.result_id and next(kind for kind in STORED_KINDS if kind.name == row.kind).url(row.result_id),
         error=row.error and ProblemDetails.model_validate_json(row.error),
     )
 

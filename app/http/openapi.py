@@ -43,6 +43,10 @@ def _complete(document: dict[str, Any]) -> None:
     for model, with_files in _extra_models.items():
         if with_files:
             schemas[model.__name__] = _as_form(schemas[model.__name__])
+    # Client generators give up on a schema whose default is an object.
+    for field in (field for schema in schemas.values() for field in schema.get("properties", {}).values()):
+        if isinstance(field.get("default"), dict):
+            field["x-default"] = field.pop("default")
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
     about = "An API key. None is needed on loopback until one has been created."

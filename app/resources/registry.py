@@ -23,6 +23,9 @@ _FOLDERS = (
     "valuations",
     "diagnostics",
     "backtests",
+    # These two serve the kinds above them.
+    "exports",
+    "charts",
     "jobs",
     "health",
 )

@@ -2,7 +2,7 @@
 
 from app.core.arrays import Tree
 
-_US_WOMEN = {"type": "fit", "fit_id": "example-fit", "year": 2020}
+_US_WOMEN = {"type": "fit", "fit_id": "example-fit"}
 _US_MEN = _US_WOMEN | {"fit_id": "example-fit-male"}
 _THREE_PERCENT = {"type": "annual", "rate": 0.03}
 _MAKEHAM = {"type": "makeham", "a": 2.962978e-4, "b": 1.178166e-5, "c": 1.1083137}

@@ -87,7 +87,8 @@ class ReserveResult(QuoteResult):
     probabilities: dict[str, list[float]]
     """Of being in each state."""
     cash_flows: CashFlows
-    has_surface: bool
+    surface_axes: list[str] | None
+    """What the stored surface varies with, besides time and state. Null if there is no surface."""
 
 
 class Sensitivities(Result):

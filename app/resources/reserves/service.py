@@ -86,7 +86,7 @@ def _run(store: Store, request: ReserveRequest, runner: Runner) -> Outcome:
             premiums=premiums.tolist(),
             net=(benefits + expenses - premiums).tolist(),
         ),
-        has_surface=details.surface is not None,
+        surface_axes=None if details.surface is None else [axis["name"] or "factor" for axis in details.surface.axes],
     )
     arrays = {} if details.surface is None else {"surface": vars(details.surface)}
     return Outcome(result, arrays, warnings_of(case), request.contract.type)

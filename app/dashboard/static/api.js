@@ -1,0 +1,57 @@
+// Calls to the API, and the same calls as curl commands.
+
+import { button, h } from "./dom.js";
+
+const key = () => sessionStorage.getItem("key");
+
+export async function send(path, { method = "GET", body, form } = {}) {
+  const headers = { ...(key() && { Authorization: `Bearer ${key()}` }) };
+  if (body) headers["Content-Type"] = "application/json";
+  let response;
+  try {
+    response = await fetch(path, { method, headers, body: form ?? (body && JSON.stringify(body)) });
+  } catch {
+    throw { title: "The service cannot be reached", detail: "Check that it is still running, then try again." };
+  }
+  if (response.ok) return response;
+  if (response.status === 401 && !document.querySelector("#key").open) document.querySelector("#key").showModal();
+  throw await response.json().catch(() => ({ title: response.statusText, detail: `The answer was ${response.status}.` }));
+}
+
+export const call = async (path, options) => (await send(path, options)).json();
+
+let description;
+export const openapi = async () => (description ??= await call("/openapi.json"));
+
+// A link cannot carry the key, so files are fetched and then saved.
+export async function download(path, name) {
+  const address = URL.createObjectURL(await (await send(path)).blob());
+  h("a", { href: address, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(address), 60_000);
+}
+
+const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+
+// One line for each top-level field keeps a body short enough to read.
+function compact(body) {
+  const lines = Object.entries(JSON.parse(JSON.stringify(body))).map(([k, v]) => `    "${k}": ${JSON.stringify(v, null, 1).replaceAll(/\n */g, " ")}`);
+  return `{\n${lines.join(",\n")}\n  }`;
+}
+
+export function curl(path, { method = "GET", body, files = [], fields = {}, output } = {}) {
+  const parts = [`curl${method === "GET" || body || files.length ? "" : ` -X ${method}`} ${quoted(location.origin + path)}`];
+  if (key()) parts.push('-H "Authorization: Bearer $MORTALIS_KEY"');
+  if (body) parts.push("-H 'Content-Type: application/json'", `-d ${quoted(compact(body))}`);
+  parts.push(...files.map((name) => `-F ${quoted(`files=@"${name.replaceAll('"', '\\"')}"`)}`));
+  for (const [name, value] of Object.entries(fields)) {
+    if (value !== undefined) parts.push(`--form-string ${quoted(`${name}=${value}`)}`);
+  }
+  if (output) parts.push(`-o ${quoted(output)}`);
+  return parts.join(parts.join(" ").length > 110 && (body || files.length) ? " \\\n  " : " ");
+}
+
+export function curlBox(command = "") {
+  const text = h("pre", { tabindex: 0, "aria-label": "The same with curl" }, command);
+  const copy = button("Copy", () => navigator.clipboard?.writeText(text.textContent), "quiet small");
+  return Object.assign(h("div", { class: "curl" }, text, copy), { show: (next) => (text.textContent = next) });
+}

@@ -1,0 +1,1 @@
+"""Results as files: tidy tables, workbooks, XTbML and NumPy arrays."""

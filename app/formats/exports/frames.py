@@ -1,0 +1,84 @@
+"""Tidy tables: a column for each variable and a row for each observation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from app.core.arrays import Tree
+
+# Columns of equal length. A missing value is None or NaN.
+Frame = dict[str, Sequence[Any]]
+
+
+def length_of(frame: Frame) -> int:
+    return len(next(iter(frame.values()), ()))
+
+
+def by_cell(labels: Mapping[str, Sequence[Any]], **matrices: Any) -> Frame:
+    """A row for each combination of the labels, which name the matrices' axes in order."""
+    places = np.indices([len(each) for each in labels.values()]).reshape(len(labels), -1)
+    keys = {name: np.array(each, object)[at].tolist() for (name, each), at in zip(labels.items(), places, strict=True)}
+    return keys | {name: np.array(each, float).ravel().tolist() for name, each in matrices.items() if each is not None}
+
+
+def from_rows(rows: Sequence[Mapping[str, Any]]) -> Frame:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+def stacked(frames: Sequence[Frame]) -> Frame:
+    names = dict.fromkeys(name for frame in frames for name in frame)
+    return {name: [cell for frame in frames for cell in frame.get(name, [None] * length_of(frame))] for name in names}
+
+
+def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Every single value within JSON, under a dotted name."""
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from leaves(item, f"{path}.{key}" if path else str(key))
+    else:
+        yield path, value
+
+
+def fields_of(value: Any) -> Frame:
+    return from_rows([{"field": name, "value": each} for name, each in leaves(value) if each is not None])
+
+
+def _is_column(value: Any) -> bool:
+    return isinstance(value, list) and len(value) > 2 and not any(isinstance(each, dict | list) for each in value)
+
+
+def _is_rows(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(each, dict) for each in value)
+
+
+def frames_in(document: Tree, name: str = "values") -> tuple[dict[str, Frame], Tree]:
+    """The tables that JSON holds as lists of objects or as parallel lists, and all that is left over."""
+    frames: dict[str, Frame] = {}
+    rest: Tree = {}
+    columns = {key: value for key, value in document.items() if _is_column(value)}
+    longest = max(map(len, columns.values()), default=0)
+    if together := {key: value for key, value in columns.items() if len(value) == longest}:
+        frames[name] = dict(together)
+    for key, value in document.items():
+        if _is_rows(value):
+            frames |= _nested_rows(key, value)
+        elif isinstance(value, dict):
+            inner, rest[key] = frames_in(value, key)
+            frames |= {each if each == key else f"{key}_{each}": frame for each, frame in inner.items()}
+        elif key not in together:
+            rest[key] = value
+    return frames, rest
+
+
+def _nested_rows(name: str, rows: list[Tree]) -> dict[str, Frame]:
+    """A table within each row becomes one table, whose first column says which row each part came from."""
+    own, inner = [], dict[str, list[Frame]]()
+    for row in rows:
+        frames, rest = frames_in(row)
+        own.append(dict(leaves(rest)))
+        labels = dict(list(own[-1].items())[:2])
+        for key, frame in frames.items():
+            inner.setdefault(f"{name}_{key}", []).append({k: [v] * length_of(frame) for k, v in labels.items()} | frame)
+    return {name: from_rows(own)} | {key: stacked(frames) for key, frames in inner.items()}

@@ -1,0 +1,88 @@
+"""Charts of diagnostics and backtests."""
+
+from collections.abc import Callable
+
+from app.core.arrays import Tree
+from app.formats.exports.frames import by_cell, from_rows
+from app.resources.charts.mortality import hurst_chart
+from app.resources.charts.style import Chart, Subject, layer, number, plot, rule, series, whole
+
+_MOST_LINES = 8
+_SCORES = {
+    "crps": "CRPS of log rates",
+    "rmse": "Root mean square error of log rates",
+    "mad": "Mean absolute error of log rates",
+    "deviance": "Poisson deviance per cell",
+    "life_expectancy_error": "Error in life expectancy (years)",
+    "annuity_error": "Error in annuity value (share)",
+}
+
+
+def _hurst(subject: Subject) -> Tree:
+    results = subject.document["results"]
+    estimator = "likelihood" if "likelihood" in results[0]["estimates"] else next(iter(results[0]["estimates"]))
+    rows = []
+    for result in results:
+        if (found := result["estimates"].get(estimator)) is not None:
+            low, high = found["interval"] or (None, None)
+            rows.append(
+                {
+                    "age": result["age"],
+                    "population": result["population"],
+                    "hurst": found["hurst"],
+                    "low": low,
+                    "high": high,
+                }
+            )
+    return hurst_chart(f"by {estimator} on {results[0]['on']}, with 95% intervals", from_rows(rows))
+
+
+def _tested_by_age(test: str) -> Callable[[Tree], object]:
+    return lambda found: found["test"] == test and found["results"] and found["results"][0]["age"] is not None
+
+
+def _scored(backtest: Tree) -> list[Tree]:
+    return [row for row in backtest["leaderboard"] if row["scores"]]
+
+
+def _leaderboard(subject: Subject) -> Tree:
+    score, rows = subject.document["request"]["rank_by"], _scored(subject.document)
+    frame = from_rows([{"model": row["label"], "score": row["scores"][score]} for row in rows])
+    x, y = number("score", _SCORES[score], zero=True), series("model") | {"axis": {"labelLimit": 220}}
+    bars = layer(frame, {"type": "bar", "opacity": 0.85}, x=x, y=y)
+    return plot(
+        "Leaderboard",
+        "on years that the fits did not see; lower is better",
+        [bars],
+        min(40 * len(rows), 20 * len(rows) + 200),
+    )
+
+
+def _by_horizon(subject: Subject, score: str, y: Tree) -> Tree:
+    rows = _scored(subject.document)[:_MOST_LINES]
+    labels = {"model": [row["label"] for row in rows], "horizon": subject.document["horizons"]}
+    frame = by_cell(labels, score=[row["by_horizon"][score] for row in rows])
+    return layer(frame, {"type": "line", "point": True}, x=whole("horizon", "Years ahead"), y=y, color=series("model"))
+
+
+def _errors(subject: Subject) -> Tree:
+    lines = _by_horizon(subject, "rmse", number("score", _SCORES["rmse"], zero=True))
+    return plot("Error by horizon", f"of the best {_MOST_LINES} models at most", [lines])
+
+
+def _coverage(subject: Subject) -> Tree:
+    level = subject.document["request"]["level"]
+    lines = _by_horizon(
+        subject, "coverage", number("score", "Observed rates inside the interval", ".0%", domain=[0, 1])
+    )
+    return plot("Coverage by horizon", f"of the {level:.0%} intervals", [lines, *rule("y", level, "promised")])
+
+
+CHARTS: dict[str, dict[str, Chart]] = {
+    "diagnostic": {"hurst": Chart(_hurst, _tested_by_age("long_memory"))},
+    "backtest": {
+        "leaderboard": Chart(_leaderboard, _scored),
+        "errors": Chart(_errors, _scored),
+        "coverage": Chart(_coverage, _scored),
+    },
+}

@@ -1,0 +1,73 @@
+"""Routes of charts."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Path, Query, Response
+from pydantic_core import to_json
+
+from app.core.options import ID_PATTERN, NAME_PATTERN
+from app.db.store import Kind
+from app.http.collection import STORED_KINDS, id_of
+from app.http.context import CallerStore
+from app.jobs.computation import Result
+from app.problems import NotFound
+from app.resources.charts import evidence, money, mortality
+from app.resources.charts.rendering import rendered
+from app.resources.charts.style import Chart, Subject
+from app.resources.resource import Resource
+
+_CHARTS = mortality.CHARTS | money.CHARTS | evidence.CHARTS
+_MEDIA = {"svg": "image/svg+xml", "png": "image/png", "json": "application/json"}
+_CONTENT: Any = {200: {"content": {media: {} for media in _MEDIA.values()}}}
+# An SVG opened by itself is a document of this origin, so nothing in it may run.
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'",
+    "Cache-Control": "private, max-age=3600",
+}
+
+router = APIRouter(tags=["charts"])
+
+
+class ChartList(Result):
+    items: list[str]
+    """The names of the charts that this resource has."""
+
+
+def _add_charts(kind: Kind, charts: dict[str, Chart]) -> None:
+    path, always = f"/v1/{kind.path}/{{id}}/charts", list(charts)[-1]
+
+    @router.get(path, name=f"list_{kind.name}_charts")
+    def list_charts(store: CallerStore, id: Annotated[str, id_of(kind)]) -> ChartList:
+        document = store.parsed(kind, id)
+        return ChartList(items=[name for name, chart in charts.items() if chart.applies(document)])
+
+    @router.get(
+        path + "/{chart}.{format}",
+        name=f"draw_{kind.name}_chart",
+        description=f"One of: {', '.join(charts)}. The format json is its Vega-Lite specification.",
+        response_class=Response,
+        responses=_CONTENT,
+    )
+    def draw(
+        store: CallerStore,
+        id: Annotated[str, id_of(kind)],
+        chart: Annotated[str, Path(pattern=ID_PATTERN, openapi_examples={always: {"value": always}})],
+        format: Annotated[Literal["svg", "png", "json"], Path(openapi_examples={"svg": {"value": "svg"}})],
+        population: Annotated[str | None, Query(pattern=NAME_PATTERN, description="By default the first.")] = None,
+        age: Annotated[int | None, Query(ge=0, le=130, description="Of a projection. By default 65.")] = None,
+        state: Annotated[str | None, Query(pattern=NAME_PATTERN, description="Of a reserve's surface.")] = None,
+    ) -> Response:
+        document = store.parsed(kind, id)
+        if chart not in charts or not charts[chart].applies(document):
+            raise NotFound(f"This {kind.name} has no chart {chart}. GET {kind.url(id)}/charts lists those it has.")
+        spec = to_json(charts[chart].draw(Subject(store, document, population, age, state)), inf_nan_mode="null")
+        return Response(
+            spec if format == "json" else rendered(format, spec), headers=_HEADERS, media_type=_MEDIA[format]
+        )
+
+
+for _kind in STORED_KINDS:
+    if _kind.name in _CHARTS:
+        _add_charts(_kind, _CHARTS[_kind.name])
+
+RESOURCE = Resource(router)

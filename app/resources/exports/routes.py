@@ -1,0 +1,124 @@
+"""Routes that give results as files."""
+
+import io
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import StreamingResponse
+
+from app.core.errors import InputError
+from app.core.life_tables.closing import OLDEST_AGE, Closure
+from app.core.options import ID_PATTERN, level_key
+from app.core.processes.shocks import BLOCK_PATHS, block_count
+from app.core.runner import Runner
+from app.db.store import Kind
+from app.formats.exports.frames import length_of
+from app.formats.exports.spreadsheets import csv_chunks, workbook
+from app.formats.exports.xtbml import generational_table
+from app.http.collection import STORED_KINDS, id_of
+from app.http.context import CallerStore
+from app.resources.exports.tidy import assumptions, tidy
+from app.resources.fits.service import load_fit
+from app.resources.projections.schemas import ProjectionRequest
+from app.resources.projections.service import PROJECTION, simulation_of
+from app.resources.resource import Resource
+
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_MOST_SHEET_CELLS = 600_000
+
+router = APIRouter(tags=["exports"])
+
+
+def _file(media_type: str) -> Any:
+    content = {media_type: {"schema": {"type": "string"} | ({} if "text/" in media_type else {"format": "binary"})}}
+    # Client generators know only the general type of a binary answer.
+    content |= {} if "text/" in media_type else {"application/octet-stream": content[media_type]}
+    return {"response_class": Response, "responses": {200: {"content": content}}}
+
+
+def _attached(kind: Kind, resource_id: str, ending: str) -> dict[str, str]:
+    """The name is made of ids alone, so no user's text reaches a header."""
+    return {"Content-Disposition": f'attachment; filename="{kind.name}-{resource_id}{ending}"'}
+
+
+def _add_exports(kind: Kind) -> None:
+    path = f"/v1/{kind.path}/{{id}}"
+
+    @router.get(f"{path}/export.csv", name=f"export_{kind.name}_csv", **_file("text/csv"))
+    def as_csv(
+        store: CallerStore,
+        id: Annotated[str, id_of(kind)],
+        table: Annotated[str | None, Query(pattern=ID_PATTERN, description="By default the main one.")] = None,
+    ) -> Response:
+        """One tidy table. The tables are the workbook's sheets."""
+        frames = tidy(store, kind, id) | {"assumptions": assumptions(store, id)}
+        if (name := table or next(iter(frames))) not in frames:
+            raise InputError(f"The tables are: {', '.join(frames)}.", "table")
+        headers = _attached(kind, id, f"-{table}.csv" if table else ".csv")
+        return StreamingResponse(csv_chunks(frames[name]), media_type="text/csv", headers=headers)
+
+    @router.get(f"{path}/export.xlsx", name=f"export_{kind.name}_workbook", **_file(_XLSX))
+    def as_workbook(store: CallerStore, id: Annotated[str, id_of(kind)]) -> Response:
+        """The summary, the assumptions behind it, and a sheet for each table."""
+        frames = tidy(store, kind, id)
+        sheets = {"summary": frames.pop("summary"), "assumptions": assumptions(store, id)}
+        for name, frame in frames.items():
+            note = f"Its {length_of(frame):,} rows are too many for here. Get {kind.url(id)}/export.csv?table={name}"
+            sheets[name] = frame if length_of(frame) * len(frame) <= _MOST_SHEET_CELLS else {"note": [note]}
+        return Response(workbook(sheets), media_type=_XLSX, headers=_attached(kind, id, ".xlsx"))
+
+
+for _kind in STORED_KINDS:
+    _add_exports(_kind)
+
+
+@router.get("/v1/projections/{id}/table.xml", **_file("application/xml"))
+def export_projected_table(
+    store: CallerStore,
+    id: Annotated[str, id_of(PROJECTION)],
+    quantile: Annotated[float | None, Query(gt=0, lt=1, description="By default the central path.")] = None,
+) -> Response:
+    """XTbML: q = 1 − exp(−m) by single age up to 120 and by calendar year."""
+    projection = store.parsed(PROJECTION, id)
+    if quantile is not None and level_key(quantile) not in projection["quantiles"]:
+        raise InputError(f"The projection has the quantiles: {', '.join(projection['quantiles'])}.", "quantile")
+    rates = projection["central"] if quantile is None else projection["quantiles"][level_key(quantile)]
+    closure = Closure(load_fit(store, projection["request"]["fit_id"], projection["population"]).surface)
+    q = -np.expm1(-closure.complete(np.log(rates)))
+    which = "Central path" if quantile is None else f"Quantile {quantile} of each cell"
+    about = " ".join([f"{which} of projection {id}, by {projection['model']}.", *projection["warnings"]])
+    name = f"{projection['name'] or 'Projection'} ({projection['population']})"
+    table = generational_table(name, about, range(closure.first_age, OLDEST_AGE + 1), projection["years"], q)
+    return Response(table, media_type="application/xml", headers=_attached(PROJECTION, id, ".xml"))
+
+
+@router.get("/v1/projections/{id}/paths.npy", **_file("application/octet-stream"))
+def export_paths(
+    store: CallerStore,
+    id: Annotated[str, id_of(PROJECTION)],
+    limit: Annotated[
+        int | None, Query(ge=1, description="Only the first so many paths.", openapi_examples={"few": {"value": 100}})
+    ] = None,
+) -> Response:
+    """The paths behind the quantiles, as float32 central rates [path, age, year]. Read it with numpy.load."""
+    request = ProjectionRequest.model_validate(store.brief(PROJECTION, id)["request"])
+    simulation, count = simulation_of(store, request, Runner()), min(limit or request.paths, request.paths)
+    shape, header = (count, len(simulation.forecaster.surface.ages), request.horizon), io.BytesIO()
+    layout = {"descr": "<f4", "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(header, layout)  # type: ignore[no-untyped-call]
+
+    def blocks() -> Iterator[bytes]:
+        yield header.getvalue()
+        for number in range(block_count(count)):
+            log_rates = simulation.log_rates(number)[..., : count - number * BLOCK_PATHS]
+            yield np.exp(log_rates).astype("<f4").transpose(2, 0, 1).tobytes()
+
+    size = {"Content-Length": str(header.tell() + 4 * int(np.prod(shape)))}
+    return StreamingResponse(
+        blocks(), media_type="application/octet-stream", headers=_attached(PROJECTION, id, ".npy") | size
+    )
+
+
+RESOURCE = Resource(router)

@@ -1,0 +1,210 @@
+"""Each kind of resource as tidy tables. The first is the one that a CSV gives by default."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from app.core.arrays import Tree, plain
+from app.core.life_tables.mortality_table import MortalityTable
+from app.core.portfolios.book import PRODUCTS
+from app.core.spot_curve import SpotCurve
+from app.core.surface import Surface
+from app.db.store import Kind, Store
+from app.formats.exports.frames import Frame, by_cell, fields_of, frames_in, from_rows, leaves, stacked
+from app.http.envelopes import Computed, Uploaded
+from app.resources.backtests.service import BACKTEST
+from app.resources.curves.service import CURVE
+from app.resources.datasets.service import DATASET
+from app.resources.fits.axes import labelled_parameters
+from app.resources.fits.service import FIT, load_fit
+from app.resources.portfolios.service import PORTFOLIO, load_portfolio
+from app.resources.projections.service import PROJECTION
+from app.resources.reserves.service import RESERVE, load_surface
+from app.resources.tables.service import TABLE
+from app.resources.valuations.service import VALUATION
+
+# Takes out of the document what it puts in tables. What it leaves is tabulated by its shape.
+Tidier = Callable[[Store, Tree], dict[str, Frame]]
+
+ENVELOPE = {*Computed.model_fields, *Uploaded.model_fields, "request"}
+
+
+def _cells(surface: Surface, **matrices: Any) -> Frame:
+    return by_cell(
+        {"population": [surface.name], "age": surface.ages.tolist(), "year": surface.years.tolist()}, **matrices
+    )
+
+
+def _dataset(store: Store, document: Tree) -> dict[str, Frame]:
+    surfaces = [Surface.from_tree(tree) for tree in store.arrays(DATASET, document["id"])["surfaces"]]
+    frames = []
+    for each in surfaces:
+        frame = _cells(each, deaths=each.deaths, exposure=each.exposures, rate=each.rates)
+        labels = [
+            f"{age}-{age + width - 1}" if width > 1 else age
+            for age, width in zip(each.ages.tolist(), each.widths.tolist(), strict=True)
+        ]
+        labels[-1] = f"{each.ages[-1]}+" if each.open_age else labels[-1]
+        frames.append(frame | {"age": [label for label in labels for _ in each.years]})
+    return {"values": stacked(frames)}
+
+
+def _table(store: Store, document: Tree) -> dict[str, Frame]:
+    ultimate, select = [], []
+    for table in map(MortalityTable.from_tree, store.arrays(TABLE, document["id"])["columns"]):
+        years = {} if table.years is None else {"year": table.years.tolist()}
+        ultimate.append(by_cell({"column": [table.name], "age": table.ages.tolist()} | years, q=table.q))
+        if table.issue_ages is not None:
+            axes = {"issue_age": table.issue_ages.tolist(), "duration": range(table.select_period)}
+            select.append(by_cell({"column": [table.name]} | axes, q=table.select_q))
+    return {"q": stacked(ultimate)} | ({"select_q": stacked(select)} if select else {})
+
+
+def _curve(store: Store, document: Tree) -> dict[str, Frame]:
+    frames = [
+        by_cell(
+            {"column": [each.name], "term": each.terms.tolist()},
+            annual_rate=each.annual_rates,
+            discount_factor=np.exp(each.log_discounts),
+        )
+        for each in map(SpotCurve.from_tree, store.arrays(CURVE, document["id"])["columns"])
+    ]
+    return {"rates": stacked(frames)}
+
+
+def _fit(store: Store, document: Tree) -> dict[str, Frame]:
+    fit, rows = load_fit(store, document["id"], document["populations"][0]).fit, []
+    for name, axis, labels, values in labelled_parameters(document):
+        rows += [
+            {"parameter": name} | ({axis: label} if axis else {}) | {"value": value}
+            for label, value in zip(labels, values, strict=True)
+        ]
+    parameters = from_rows(rows)
+    parameters["value"] = parameters.pop("value", [])
+    for shown in ("parameters", "ages", "years"):
+        del document[shown]
+    rates = [
+        _cells(each, observed=each.rates, fitted=fitted)
+        for each, fitted in zip(fit.surfaces, fit.fitted_rates, strict=True)
+    ]
+    return {"parameters": parameters, "rates": stacked(rates)}
+
+
+def _statistics(figures: Tree, axes: Tree, name: str) -> Frame:
+    """The central values and the quantiles of `figures`, one below another."""
+    every = {"central": figures.pop("central")} | figures.pop("quantiles", {})
+    return by_cell({"statistic": list(every)} | axes, **{name: list(every.values())})
+
+
+def _projection(store: Store, document: Tree) -> dict[str, Frame]:
+    ages, years = document.pop("ages"), document.pop("years")
+    expectancy, closed = document.pop("life_expectancy"), document.pop("closed")
+    at = {"age": expectancy["ages"]}
+    return {
+        "rates": _statistics(document, {"age": ages, "year": years}, "rate"),
+        "closed_ages": _statistics(closed, {"age": closed["ages"], "year": years}, "rate"),
+        "period_expectancy": _statistics(expectancy["period"], at | {"year": years}, "life_expectancy"),
+        "cohort_expectancy": _statistics(expectancy["cohort"], at | {"year": [years[0]]}, "life_expectancy"),
+    }
+
+
+def _histogram(document: Tree) -> dict[str, Frame]:
+    if (spread := document["distribution"]) is None:
+        return {}
+    edges = spread.pop("bin_edges")
+    return {"distribution": {"from": edges[:-1], "to": edges[1:], "paths": spread.pop("counts")}}
+
+
+def _reserve(store: Store, document: Tree) -> dict[str, Frame]:
+    states, times, reserves = document.pop("states"), document.pop("times"), document.pop("reserves")
+    by_state = {
+        "reserve": reserves and list(reserves.values()),
+        "probability": list(document.pop("probabilities").values()),
+    }
+    frames = {
+        "reserves": by_cell({"state": states, "time": times}, **by_state),
+        "cash_flows": {"time": times} | document.pop("cash_flows"),
+    }
+    if document["surface_axes"]:
+        surface = load_surface(store, document["id"])
+        sheets, quantity = [], surface.axes[0]["name"] or "level"
+        for state in (states[number] for number in surface.valued):
+            years, factors, levels, values = surface.by_year(state)
+            sheets.append(
+                by_cell({"state": [state], "factor": factors, "time": years}, **{quantity: levels, "reserve": values})
+            )
+        frames["surface"] = stacked(sheets)
+    return frames | _histogram(document)
+
+
+def _identities(store: Store, portfolio_id: str) -> Frame:
+    stored = load_portfolio(store, portfolio_id)
+    return {
+        "id": stored.labels(slice(None)),
+        "row": stored.rows.tolist(),
+        "type": np.array(PRODUCTS, object)[stored.book.product].tolist(),
+        "group": np.array(stored.groups, object)[stored.book.group].tolist(),
+    }
+
+
+def _portfolio(store: Store, document: Tree) -> dict[str, Frame]:
+    stored = load_portfolio(store, document["id"])
+    book = {name: values for name, values in vars(stored.book).items() if name not in ("product", "group")}
+    book["second_group"] = np.array([*stored.groups, None], object)[stored.book.second_group]
+    book |= {name: np.where(np.isinf(book[name]), np.nan, book[name]) for name in ("term", "premium_term")}
+    return {"policies": _identities(store, document["id"]) | book}
+
+
+def _valuation(store: Store, document: Tree) -> dict[str, Frame]:
+    values = {"value": plain(store.arrays(VALUATION, document["id"])["values"])}
+    flows = document.pop("cash_flows")
+    policies = _identities(store, document["request"]["portfolio_id"]) | values
+    return {"policies": policies, "cash_flows": {"time": flows.pop("times")} | flows} | _histogram(document)
+
+
+def _backtest(store: Store, document: Tree) -> dict[str, Frame]:
+    rows, frames = document.pop("leaderboard"), {}
+    for axis in ("age", "horizon", "origin", "population"):
+        labels = document.pop(f"{axis}s")
+        scores = [(row["label"], row.pop(f"by_{axis}")) for row in rows]
+        frames[f"by_{axis}"] = stacked(
+            [by_cell({"label": [label], axis: labels}, **each) for label, each in scores if each]
+        )
+    flat = [{key: value for key, value in row.items() if key != "scores"} | (row["scores"] or {}) for row in rows]
+    return {"leaderboard": from_rows([row | {"warnings": " ".join(row["warnings"])} for row in flat])} | frames
+
+
+_TIDIERS: dict[Kind, Tidier] = {
+    DATASET: _dataset,
+    TABLE: _table,
+    CURVE: _curve,
+    FIT: _fit,
+    PROJECTION: _projection,
+    RESERVE: _reserve,
+    PORTFOLIO: _portfolio,
+    VALUATION: _valuation,
+    BACKTEST: _backtest,
+}
+
+
+def tidy(store: Store, kind: Kind, resource_id: str) -> dict[str, Frame]:
+    """Nothing of the result is lost: what fits no table is in the last one, `summary`."""
+    document = store.parsed(kind, resource_id)
+    own = _TIDIERS[kind](store, document) if kind in _TIDIERS else {}
+    found, rest = frames_in({key: value for key, value in document.items() if key not in ENVELOPE})
+    return (
+        own
+        | {f"other_{name}" if name in own else name: frame for name, frame in found.items()}
+        | {"summary": fields_of(rest)}
+    )
+
+
+def assumptions(store: Store, resource_id: str) -> Frame:
+    """The request, warnings and provenance of a resource, and of everything that it rests on."""
+    rows = []
+    for kind, brief in store.lineage(resource_id):
+        known = {key: brief.get(key) for key in ("name", "created_at", "version", "content_hash", "warnings")}
+        for field, value in leaves(known | brief.get("request", {})):
+            rows += [{"resource": kind, "id": brief["id"], "field": field, "value": value}] * (value is not None)
+    return from_rows(rows)

@@ -1,0 +1,35 @@
+from xml.etree import ElementTree
+
+import pytest
+
+from tests.support.api import problem_of
+from tests.support.requests import simulation
+
+
+def test_a_chart_as_png(api):
+    response = api.get("/v1/reserves/example-reserve/charts/surface.png")
+    assert (response.headers["Content-Type"], response.content[1:4]) == ("image/png", b"PNG")
+
+
+def test_a_fan_chart_holds_the_history_and_the_quantiles(api):
+    projection = api.read("/v1/projections/example-projection")
+    band, history, central = api.read(f"{projection['url']}/charts/fan.json", age=80)["layer"]
+    assert [row["high"] for row in band["data"]["values"]] == projection["quantiles"]["0.975"][80]
+    assert [row["rate"] for row in central["data"]["values"]] == projection["central"][80]
+    assert [row["rate"] for row in history["data"]["values"]] == api.read("/v1/fits/example-fit/rates")["observed"][80]
+
+
+def test_a_resource_has_only_the_charts_that_apply(api):
+    reserve = api.create("reserves", simulation(1000))
+    assert api.read(f"{reserve['url']}/charts")["items"] == ["curve", "distribution", "cash_flows"]
+    problem_of(api.get(f"{reserve['url']}/charts/surface.svg"), 404)
+    marks = api.read(f"{reserve['url']}/charts/distribution.json")["layer"]
+    assert marks[-1]["encoding"]["x"]["datum"] == pytest.approx(reserve["distribution"]["quantiles"]["0.995"])
+
+
+def test_users_text_stays_text_in_an_svg(api):
+    name = "<script>alert(1)</script>"
+    body = {"ages": [60], "years": [2000, 2001], "populations": {name: {"rates": [[0.01, 0.009]]}}}
+    picture = ElementTree.fromstring(api.get(f"{api.create('datasets', body)['url']}/charts/trends.svg").content)
+    assert name in "".join(picture.itertext())
+    assert not any(element.tag.endswith("script") for element in picture.iter())

@@ -1,0 +1,100 @@
+"""Exports, read back by other programs' readers."""
+
+import csv
+import io
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from python_calamine import CalamineWorkbook
+
+from app.http.collection import STORED_KINDS
+from tests.support.api import problem_of
+from tests.support.requests import QUICK_FIT
+
+FORMULA = '=HYPERLINK("x","<b>&")'
+
+
+def frame(api, url, **params):
+    response = api.get(f"{url}/export.csv", params=params)
+    assert response.status_code == 200, response.text
+    return pd.read_csv(io.BytesIO(response.content), float_precision="round_trip")
+
+
+def sheets(api, url):
+    book = CalamineWorkbook.from_filelike(io.BytesIO(api.get(f"{url}/export.xlsx").content))
+    return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+
+
+@pytest.mark.parametrize("kind", STORED_KINDS, ids=lambda kind: kind.name)
+def test_every_kind_has_a_workbook_whose_sheets_are_its_csv_tables(api, kind):
+    url = kind.url(kind.example_id)
+    book = sheets(api, url)
+    tables = (
+        problem_of(api.get(f"{url}/export.csv", params={"table": "none"}))["detail"].split(": ")[1][:-1].split(", ")
+    )
+    assert list(book)[:2] == ["summary", "assumptions"]
+    assert len(tables) == len(book)
+    assert frame(api, url).shape == (len(book[tables[0]]) - 1, len(book[tables[0]][0]))
+
+
+@pytest.mark.parametrize("source", ["ISL", "CAN"])
+def test_a_dataset_comes_back_from_its_csv(api, source):
+    url = f"/v1/datasets/{api.dataset(source)}"
+    again = api.upload("datasets", ("again.csv", api.get(f"{url}/export.csv").content))
+    before, after = (api.read(f"{each}/values", population="male") for each in (url, again["url"]))
+    for name in ("ages", "age_widths", "open_age", "years", "deaths", "exposures"):
+        assert before[name] == after[name]
+
+
+def test_a_projection_as_a_tidy_table_as_paths_and_as_xtbml(api):
+    projection = api.create(
+        "projections", {"fit_id": api.create("fits", QUICK_FIT)["id"], "horizon": 70, "paths": 1200}
+    )
+    rates = frame(api, projection["url"]).set_index(["statistic", "age", "year"])["rate"]
+    assert rates["0.975", 65, 2030] == projection["quantiles"]["0.975"][5][7]
+
+    paths = np.load(io.BytesIO(api.get(f"{projection['url']}/paths.npy").content))
+    assert paths.shape == (1200, 21, 70)
+    np.testing.assert_allclose(np.median(paths, axis=0), projection["quantiles"]["0.5"], rtol=2e-3)
+    np.testing.assert_array_equal(
+        np.load(io.BytesIO(api.get(f"{projection['url']}/paths.npy?limit=7").content)), paths[:7]
+    )
+
+    table = api.upload("tables", ("table.xml", api.get(f"{projection['url']}/table.xml").content))
+    body = {"contract": {"type": "annuity", "age": 62.5, "frequency": 12}, "interest": {"type": "annual", "rate": 0.03}}
+    bases = (
+        {"type": "table", "table_id": table["id"], "year": 2023},
+        {"type": "fit", "fit_id": projection["request"]["fit_id"]},
+    )
+    from_table, from_fit = (
+        api.create("quotes", body | {"mortality": each, "method": {"type": "ode"}}) for each in bases
+    )
+    assert from_table["value"] == pytest.approx(from_fit["value"], rel=1e-10)
+
+
+def test_parameters_are_labelled_by_age_year_and_cohort(api):
+    fit = api.fit("EW", "m6", ages=[55, 89], years=[1961, 1995])
+    table = frame(api, fit["url"])
+    assert table[table.parameter == "kt.2"].set_index("year").value[1990] == fit["parameters"]["kt"][1][29]
+    assert table[table.parameter == "gc"].set_index("cohort").value[1900] == fit["parameters"]["gc"][28]
+
+
+def test_a_workbook_states_the_assumptions_all_the_way_down(api):
+    rows = {tuple(row[::2]): row[3] for row in sheets(api, "/v1/reserves/example-reserve")["assumptions"]}
+    assert rows["reserve", "interest.rate"] == 0.03
+    assert rows["fit", "model.estimator"] == "svd"
+    assert rows["dataset", "content_hash"] == api.read("/v1/datasets/example-dataset")["content_hash"]
+
+
+def test_users_text_stays_text(api):
+    policies = [{"id": FORMULA, "age": 65, "amount": 1, "sex": "@SUM(A1)"}]
+    portfolio = api.create("portfolios", {"name": FORMULA, "policies": policies})
+    response = api.get(f"{portfolio['url']}/export.csv")
+    row = next(csv.DictReader(io.StringIO(response.text)))
+    assert (row["id"], row["group"]) == (f"'{FORMULA}", "'@SUM(A1)")
+    assert "HYPERLINK" not in response.headers["Content-Disposition"]
+    assert sheets(api, portfolio["url"])["policies"][1][0] == FORMULA
+    with zipfile.ZipFile(io.BytesIO(api.get(f"{portfolio['url']}/export.xlsx").content)) as archive:
+        assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
