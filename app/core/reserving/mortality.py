@@ -75,7 +75,7 @@ class ParametricMortality(Mortality):
         return Assumed(Life(force, self.multiplier, limit), [warning])
 
 
-class Makeham(ParametricMortality):
+class MakehamMortality(ParametricMortality):
     """μ = a + b·c^age."""
 
     type: Literal["makeham"] = "makeham"
@@ -113,7 +113,7 @@ def known_if_still(force: RandomForce, volatility: float) -> Force:
     return force if volatility >= NO_VOLATILITY else KnownForce(force.central)
 
 
-class LogOu(ParametricMortality):
+class LogOuMortality(ParametricMortality):
     """μ(t) = initial · exp(trend · t + X), with dX = −reversion · X dt + volatility · dW and X(0) = 0."""
 
     type: Literal["log_ou"] = "log_ou"
@@ -126,7 +126,7 @@ class LogOu(ParametricMortality):
         return known_if_still(LogOuForce(self.initial, self.trend, self.reversion, self.volatility), self.volatility)
 
 
-class Gbm(ParametricMortality):
+class GbmMortality(ParametricMortality):
     """dμ = drift · μ dt + volatility · μ dW."""
 
     type: Literal["gbm"] = "gbm"
@@ -146,7 +146,7 @@ class _MeanReverting(ParametricMortality):
     volatility: Volatility
 
 
-class Vasicek(_MeanReverting):
+class VasicekMortality(_MeanReverting):
     """dμ = reversion · (level − μ) dt + volatility · dW. It can go negative, and is not floored."""
 
     type: Literal["vasicek"] = "vasicek"
@@ -167,7 +167,7 @@ class Vasicek(_MeanReverting):
         return Assumed(assumed.life, [*assumed.warnings, warning])
 
 
-class Cir(_MeanReverting):
+class CirMortality(_MeanReverting):
     """dμ = reversion · (level − μ) dt + volatility · √μ dW, with or without the Feller condition."""
 
     type: Literal["cir"] = "cir"

@@ -14,6 +14,8 @@ from app.core.runner import Runner
 
 # Drivers are made for this many cells at a time, so that a fine grid needs little memory.
 _CELLS = 1_000_000
+# A job can be stopped only between calls of the kernel.
+_STEPS = 10_000
 _NO_COLUMNS = np.empty(0, np.int64)
 
 
@@ -86,7 +88,7 @@ def sweep(
     slots = np.full(edges, -1)
     slots[noted] = np.arange(len(noted))
     notes = np.empty((len(noted), 2, system.rows, max(len(kept), 1)))
-    stride = max(_CELLS // columns, 1)
+    stride = min(max(_CELLS // columns, 1), _STEPS)
     starts = range(0, edges, stride)
 
     def cross(first: int, last: int) -> None:

@@ -7,7 +7,7 @@ from app.core.arrays import Floats
 from app.core.errors import InputError
 from app.core.options import Range, Year
 from app.core.reserving.calibration import FASTEST_REVERSION, Estimator, calibrate_log_ou
-from app.core.reserving.mortality import LogOu
+from app.core.reserving.mortality import LogOuMortality
 from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan, Request, Result
@@ -34,7 +34,7 @@ class CalibrationRequest(Request, PopulationChoice):
 class CalibrationResult(Result):
     """Log-OU parameters."""
 
-    mortality: LogOu
+    mortality: LogOuMortality
     """A reserve's `mortality`, for a life of the first age."""
     log_likelihood: float | None
     ages: list[int]
@@ -68,7 +68,7 @@ def _run(store: Store, request: CalibrationRequest, runner: Runner) -> Outcome:
     rates = _rates(store, request)
     found = calibrate_log_ou(rates, request.estimator)
     try:
-        mortality = LogOu(
+        mortality = LogOuMortality(
             initial=found.initial, trend=found.trend, reversion=found.reversion, volatility=found.volatility
         )
     except ValidationError:

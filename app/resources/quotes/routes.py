@@ -1,5 +1,6 @@
 """A reserve's value, answered inline and not stored."""
 
+import time
 from math import inf
 from typing import Annotated
 
@@ -20,18 +21,34 @@ from app.resources.reserves.schemas import Quote, ReserveRequest
 from app.resources.reserves.service import headline, warnings_of
 from app.resources.resource import Resource
 
-_LONGEST_SECONDS = 0.05
+_LONGEST_SECONDS, _DEADLINE_SECONDS = 0.1, 2.0
 _LONGEST_REMEMBERED_BODY = 4096
 
 router = APIRouter(tags=["quotes"])
 
 
+def _too_heavy(method: str) -> OverLimit:
+    detail = f"By {method} this is too heavy for a quote. Send the same body to /v1/reserves."
+    return OverLimit(detail, [Fault(detail=detail, pointer="/method")])
+
+
+class _Impatient(Runner):
+    """Stops a quote that proves far heavier than it looked."""
+
+    def __init__(self, method: str) -> None:
+        super().__init__()
+        self._method, self._deadline = method, time.thread_time() + _DEADLINE_SECONDS
+
+    def _report(self, fraction: float) -> None:
+        if time.thread_time() > self._deadline:
+            raise _too_heavy(self._method)
+
+
 def _quote(store: Store, body: ReserveRequest, once: Once | None) -> bytes:
     case = prepare(store, body, None)
     if case.setup_seconds > 0 or case.engine.seconds > _LONGEST_SECONDS:
-        detail = f"By {case.method.type} this is too heavy for a quote. Send the same body to /v1/reserves."
-        raise OverLimit(detail, [Fault(detail=detail, pointer="/method")])
-    quote = Quote(**headline(case, Runner()), warnings=warnings_of(case))
+        raise _too_heavy(case.method.type)
+    quote = Quote(**headline(case, _Impatient(case.method.type)), warnings=warnings_of(case))
     if once is not None:
         # A quote repeats itself exactly, so its key needs no stored answer.
         create_once(store.engine, once, "quote", lambda _: None)
@@ -42,7 +59,7 @@ def _quote(store: Store, body: ReserveRequest, once: Once | None) -> bytes:
 async def create_quote(
     request: Request, body: Annotated[ReserveRequest, body_with(examples.CHEAP)], key: IdempotencyKey = None
 ) -> Response:
-    """The value that /v1/reserves would give, for requests that take less than about 50 ms."""
+    """The value that /v1/reserves would give, for requests that take less than about 0.1 s."""
     store, sent = store_of(request), await request.body()
     once = None if key is None else once_for(request, key, body.model_dump_json().encode())
     answer = await run_in_threadpool(_quote, store, body, once)

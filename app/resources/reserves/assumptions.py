@@ -17,7 +17,17 @@ from app.core.reserving.forces.base import Force, KnownForce
 from app.core.reserving.forces.fitted import FittedForce
 from app.core.reserving.forces.tabulated import TabulatedForce, closing_warnings
 from app.core.reserving.interest import AnnualInterest, ForceOfInterest, VasicekInterest
-from app.core.reserving.mortality import AgeShift, Assumed, Cir, Gbm, LawMortality, LogOu, Makeham, Mortality, Vasicek
+from app.core.reserving.mortality import (
+    AgeShift,
+    Assumed,
+    CirMortality,
+    GbmMortality,
+    LawMortality,
+    LogOuMortality,
+    MakehamMortality,
+    Mortality,
+    VasicekMortality,
+)
 from app.core.reserving.timeline import INSTANT
 from app.core.runner import Runner
 from app.db.store import Store
@@ -140,7 +150,17 @@ class CurveInterest(Options):
     """May be left out where the curve has one."""
 
 
-AnyMortality = Annotated[FitMortality | TableMortality | Makeham | LawMortality | LogOu | Gbm | Vasicek | Cir, tagged()]
+AnyMortality = Annotated[
+    FitMortality
+    | TableMortality
+    | MakehamMortality
+    | LawMortality
+    | LogOuMortality
+    | GbmMortality
+    | VasicekMortality
+    | CirMortality,
+    tagged(),
+]
 AnyInterest = Annotated[AnnualInterest | ForceOfInterest | CurveInterest | VasicekInterest, tagged()]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 

@@ -32,11 +32,13 @@ from app.core.runner import Runner
 
 # Nodes times steps of the finest grid.
 _MOST_CELLS = 2_000_000_000
-_MOST_NODES = 4_000_000
+_MOST_NODES, _MOST_STEPS = 4_000_000, 2_000_000
 # No grid that is expected to take longer is added to meet a tolerance.
 _REFINING_SECONDS = 1.0
 _MOST_LEVELS = 9
 _SECONDS_PER_CELL = 1.2e-8
+# A step costs this many nodes' work however few it has.
+_NODES_PER_STEP = 40
 # What rounding and the far boundary may add, relative to the size of the payments.
 _ROUNDING, _TRUNCATION = 1e-12, 1e-8
 
@@ -51,9 +53,10 @@ class ThieleEngine(Engine):
 
     def __post_init__(self) -> None:
         finest = self.grid.at_level(2)
-        if finest.cells > _MOST_CELLS or prod(finest.shape) > _MOST_NODES or finest.cells // prod(finest.shape) > 2e6:
+        nodes = prod(finest.shape)
+        if finest.cells > _MOST_CELLS or nodes > _MOST_NODES or finest.cells // nodes > _MOST_STEPS:
             raise InputError("This grid is too large. Use fewer nodes or steps, or monte_carlo.", "/method")
-        self._level, self._cells = 2, finest.cells
+        self._level, self._cells = 2, finest.cells // nodes * max(nodes, _NODES_PER_STEP)
         self._growth = self.grid.at_level(1).time_parts * 2 ** len(self.grid.axes)
 
     @property
