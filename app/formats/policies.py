@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from app.core.arrays import Bools, Floats, Ints
-from app.core.errors import InputError
+from app.core.errors import InputError, listed
 from app.core.portfolios.book import PRODUCTS, Book
 from app.formats.cells import CellError, names, shown
 from app.formats.cells.names import folded, spellings
@@ -222,6 +222,25 @@ def _check(table: Table, book: Book) -> None:
         table.refuse(wrong, column, detail)
 
 
+def _gaps(table: Table, book: Book) -> list[str]:
+    """An empty cell where its row needs a value may be a slip, such as a failed look-up in a workbook."""
+    everyone, income = np.ones(len(table), bool), book.amount > 0
+    defaults = {
+        "count": (everyone, "1"),
+        "rating": (everyone, "1"),
+        "frequency": (income, "1"),
+        "timing": (income, "advance"),
+    }
+    defaults |= {"duration": (everyone, "0"), "duration_months": (everyone, "0"), "escalation": (income, "0")}
+    warnings = []
+    for column, (needed, default) in defaults.items():
+        if column in table and len(rows := table.rows[table.missing(column) & needed]):
+            warnings.append(
+                f"{table.headers[column]} is empty in rows {listed(rows.tolist())}, and is taken as {default}."
+            )
+    return warnings
+
+
 def _ids(table: Table) -> NDArray[Any] | None:
     if "id" not in table:
         return None
@@ -280,6 +299,7 @@ def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
         premium_term=_numbers(table, "premium_term", 0, 150, np.where(amount > 0, deferral, term)),
     )
     _check(table, book)
+    warnings += _gaps(table, book)
     if expired := int((book.remaining < 0).sum()):
         warnings.append(f"{expired:,} policies have a duration beyond their term, so are worth nothing.")
     if unused := table.unused(VOCABULARY):

@@ -34,6 +34,15 @@ def _as_form(schema: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _suit_generators(field: dict[str, Any]) -> None:
+    """Client generators give up on a default that is an object, and misread a constant among alternatives."""
+    if isinstance(field.get("default"), dict):
+        field["x-default"] = field.pop("default")
+    for choice in field.get("anyOf", []):
+        if "const" in choice:
+            choice["enum"] = [choice.pop("const")]
+
+
 def _complete(document: dict[str, Any]) -> None:
     problem = {"content": {PROBLEM_JSON: {"schema": reference_to(ProblemDetails)}}}
     schemas = document["components"]["schemas"]
@@ -43,10 +52,8 @@ def _complete(document: dict[str, Any]) -> None:
     for model, with_files in _extra_models.items():
         if with_files:
             schemas[model.__name__] = _as_form(schemas[model.__name__])
-    # Client generators give up on a schema whose default is an object.
     for field in (field for schema in schemas.values() for field in schema.get("properties", {}).values()):
-        if isinstance(field.get("default"), dict):
-            field["x-default"] = field.pop("default")
+        _suit_generators(field)
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
     about = "An API key. None is needed on loopback until one has been created."

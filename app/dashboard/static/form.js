@@ -216,7 +216,7 @@ export class SchemaForm {
       return listed && text.trim() && !/^\s*[[{]/.test(text) ? text.split(",").map(parsed).filter((each) => each !== undefined) : parsed(text);
     };
     const range = schema.minItems === 2 && schema.maxItems === 2 ? "two values, with a comma" : "";
-    const choices = [...kinds.flatMap((kind) => kind.const ?? []), ...(this.resolve(schema.items ?? {}).enum ?? [])];
+    const choices = [...kinds.flatMap((kind) => kind.enum ?? []), ...(this.resolve(schema.items ?? {}).enum ?? [])];
     const placeholder = written(schema.default) === "" ? range || choices.join(", ") : written(schema.default);
     const oninput = (event) => this.set(place, read(event.target.value), false);
     return h("input", { ...common, value: written(place.owner[place.key]), placeholder, oninput, autocomplete: "off" });

@@ -21,6 +21,7 @@ from app.resources.resource import Resource
 _EVENT_SECONDS = 0.2
 # Proxies close a stream that stays silent.
 _QUIET_LOOKS = 50
+_EVENT = {"type": "object", "properties": {"data": {"type": "string", "description": "The job, as JSON."}}}
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
@@ -64,7 +65,7 @@ def delete_job(store: CallerStore, id: AnyId) -> None:
 @router.get(
     "/{id}/events",
     response_class=StreamingResponse,
-    responses={200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}},
+    responses={200: {"content": {"text/event-stream": {"schema": _EVENT}}}},
 )
 async def follow_job(store: CallerStore, id: AnyId) -> Response:
     """Server-sent events: the job whenever it changes, until it has finished."""

@@ -56,3 +56,8 @@ def test_real_model_points_load_and_say_what_was_assumed(api):
     pensions = api.upload("portfolios", shared("data/formats/model_points/uk_pension_annuity_model_point_table.csv"))
     assert pensions["products"] == {"annuity": 2, "last_survivor": 8}
     assert "escalation_type" in pensions["warnings"][1]
+
+
+def test_an_empty_cell_that_takes_a_default_is_named(api):
+    file = ("gaps.csv", b"type,age,amount,count\nannuity,65,100,3\nannuity,70,100,NA\n")
+    assert api.upload("portfolios", file)["warnings"] == ["count is empty in rows 3, and is taken as 1."]
