@@ -42,7 +42,7 @@ def test_scores_agree_with_a_fit_and_projection_made_apart(api):
 
 def test_held_out_years_cannot_change_a_forecast(api):
     real = surface("SWE", "female", [60, 79], [1970, 2010])
-    models = [{"type": kind} for kind in ("lee_carter", "m7", "gbm")]
+    models = [{"type": kind} for kind in ("auto", "lee_carter", "m7", "gbm")]
 
     def forecasts(changed_from):
         factor = np.where(real.years >= changed_from, np.linspace(1.2, 3, 20)[:, None], 1)

@@ -1,7 +1,7 @@
 """What a model is, and what fitting it gives."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
@@ -14,6 +14,8 @@ from app.core.runner import Runner
 from app.core.surface import Surface
 
 AnyOptions = TypeVar("AnyOptions", bound=ForecastOptions)
+# From a fit's surfaces with one more year: each population's new central path, and whether the refit converged.
+Refitter = Callable[[Sequence[Surface]], tuple[list[Floats], bool]]
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,15 @@ class Model(Options):
     def central(self, fit: Fit, options: ForecastOptions, population: int, horizon: int, runner: Runner) -> Floats:
         """The forecaster's central path. A model that is refitted a thousand times may have a quicker way."""
         return self.forecaster(fit, options, population, runner).central(horizon)
+
+    def refitter(self, fit: Fit, options: ForecastOptions, horizon: int, runner: Runner) -> Refitter:
+        """For many refits with one more year each. A model may prepare here what they all share."""
+
+        def refit(surfaces: Sequence[Surface]) -> tuple[list[Floats], bool]:
+            new = self.fit(surfaces, runner)
+            return [self.central(new, options, each, horizon, runner) for each in range(len(surfaces))], new.converged
+
+        return refit
 
     @abstractmethod
     def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:

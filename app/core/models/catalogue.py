@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from app.core.models.base import Model
-from app.core.models.cohort.lee_carter import LeeCarter
+from app.core.models.ensemble.models import AutoEnsemble
 from app.core.models.registry import registered, union_of
 
 if TYPE_CHECKING:
@@ -11,4 +11,4 @@ if TYPE_CHECKING:
 else:
     AnyModel = union_of(registered().values())
 
-DEFAULT_MODEL: Model = LeeCarter()
+DEFAULT_MODEL: Model = AutoEnsemble()

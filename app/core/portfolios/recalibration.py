@@ -63,6 +63,8 @@ def _refitted_paths(
     futures = [np.repeat(each.T[:, :, None], years, axis=2) for each in first]
     # The central path has no use for a bootstrap, and its refits would be nested in these.
     options = source.options.model_copy(update={"bootstrap": None})
+    with runner.part(0.0, 0.0):
+        refitter = source.model.refitter(source.fit, options, years, runner)
     for refit in range(count := first[0].shape[1]):
         with runner.part(refit / count, (refit + 1) / count):
             runner.progress(0.0)
@@ -70,10 +72,10 @@ def _refitted_paths(
                 _with_year(each, np.exp(logs[:, refit]), rng)
                 for each, logs in zip(source.fit.surfaces, first, strict=True)
             ]
-            fit = source.model.fit(surfaces, runner)
-            failed += not fit.converged
-            for population, future in enumerate(futures):
-                future[refit, :, 1:] = source.model.central(fit, options, population, years, runner)[:, :-1]
+            centrals, converged = refitter(surfaces)
+            failed += not converged
+            for central, future in zip(centrals, futures, strict=True):
+                future[refit, :, 1:] = central[:, :-1]
     return [np.ascontiguousarray(future.transpose(1, 2, 0)) for future in futures], failed
 
 

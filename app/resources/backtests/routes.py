@@ -19,7 +19,7 @@ _US_WOMEN = {
     "population": "female",
     "ages": [60, 89],
     "years": [1960, 2019],
-    "models": [{"type": "lee_carter"}, {"type": "cbd"}, {"type": "apc"}],
+    "models": [{"type": "auto"}, {"type": "lee_carter"}, {"type": "cbd"}, {"type": "apc"}],
     "origin": {"type": "rolling", "years": [1999, 2009], "step": 5},
     "horizon": 10,
     "paths": 200,

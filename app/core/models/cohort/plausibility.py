@@ -53,14 +53,20 @@ def _missed_ages(surface: Surface, column: int, start: Floats) -> list[int]:
     return surface.ages[errors[stretch] > limit].tolist()
 
 
-def doubts(forecaster: Forecaster, column: int, start: Floats) -> list[str]:
-    """`start` holds the log rates from which the paths leave, in this column of the surface."""
+def long_run_doubts(forecaster: Forecaster, start: Floats) -> list[str]:
+    """`start` holds the log rates from which the paths leave."""
     warnings = []
     if found := _end_doubts(forecaster, start):
         warnings.append(
             f"This projection is implausible after {_YEARS} years: {'; '.join(found)}. The model carries on trends "
             "or noise that it fitted there. Try other ages or years, a simpler model, or `long_term_improvement`."
         )
+    return warnings
+
+
+def doubts(forecaster: Forecaster, column: int, start: Floats) -> list[str]:
+    """Those of the long run, and whether `start` misses this column of the surface."""
+    warnings = long_run_doubts(forecaster, start)
     if missed := _missed_ages(forecaster.surface, column, start):
         warnings.append(
             f"This projection has an implausible start: at ages {listed(missed, 5)} it is far from the observed rates "

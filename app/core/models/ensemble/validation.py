@@ -1,0 +1,98 @@
+"""Backtests inside the fitted years, which weight the members and scale the intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.models.ensemble.disruptions import Disruptions
+from app.core.models.ensemble.dynamics import Dynamics
+from app.core.models.ensemble.filtering import project
+from app.core.models.ensemble.observations import Observations
+from app.core.models.ensemble.spread import Spread
+
+HORIZON = 15
+_MOST_ORIGINS = 30
+_YEARS_BEFORE_ORIGIN = 10
+# Forecasts from nearby origins share their errors, so it takes this many to make one piece of evidence.
+_ORIGINS_PER_TRIAL = 5.0
+# The model's own spread counts for as much as this many trials.
+_PRIOR_TRIALS = 3.0
+_AGE_WINDOW = 10.0
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Factors on the model's own standard deviations."""
+
+    level: float
+    trend: float
+    by_age: Floats
+
+
+class Validation:
+    """Cells are [year ahead, row, origin]. Shock years, and years beyond a break, are not scored."""
+
+    def __init__(self, dynamics: Dynamics, observations: Observations, disruptions: Disruptions) -> None:
+        years, seen = observations.values.shape[1], np.flatnonzero(observations.precisions.any(axis=0))
+        usable = seen[_YEARS_BEFORE_ORIGIN - 1 : -1]
+        self.origins: Ints = usable[~disruptions.shocks[usable]][-_MOST_ORIGINS:]
+        ahead = self.origins + np.arange(1, HORIZON + 1)[:, None]
+        targets, era = np.minimum(ahead, years - 1), np.cumsum(disruptions.breaks)
+        scored = (ahead < years) & ~disruptions.shocks[targets] & (era[targets] == era[self.origins])
+        self._dynamics, self._values = dynamics, observations.values[:, targets].transpose(1, 0, 2)
+        self._precisions = (observations.precisions[:, targets] * scored).transpose(1, 0, 2)
+        self._weights = (observations.weights(0.05)[:, targets] * scored).transpose(1, 0, 2)
+        self._trials = scored.sum() / HORIZON / _ORIGINS_PER_TRIAL
+
+    @property
+    def possible(self) -> bool:
+        return bool(self._precisions.any())
+
+    def errors(self, states: Floats) -> Floats:
+        """Of the forecasts from filtered states [state, year]."""
+        return project(self._dynamics, states[:, self.origins], HORIZON)[1:] - self._values
+
+    def rmse(self, errors: Floats) -> float:
+        """Cells with few deaths count for less."""
+        return float(np.sqrt(np.vdot(self._weights, errors**2) / self._weights.sum())) if self.possible else np.nan
+
+    def weights(self, rmse: Floats) -> Floats:
+        """Each member's likelihood in so many independent trials, if its errors were normal."""
+        if not self.possible:
+            return np.full(len(rmse), 1 / len(rmse))
+        support = ((rmse.min() + 1e-12) / (rmse + 1e-12)) ** self._trials
+        return support / support.sum()
+
+    def scales(self, errors: Floats, spread: Spread) -> Scales:
+        """Those under which the errors, sampling noise included, are likeliest, drawn towards 1."""
+        rows, places = errors.shape[1], self._dynamics.places
+        level, trend = 1.0, 1.0
+        by_age: Floats = np.ones(rows)
+        if not self.possible:
+            return Scales(level, trend, by_age)
+        from_level = spread.scaled(1, 0).variances(HORIZON).T[..., None]
+        from_trend = np.maximum(spread.variances(HORIZON).T[..., None] - from_level, 0)
+        nearby = np.exp(-0.5 * (np.subtract.outer(places, places) / _AGE_WINDOW) ** 2)
+        nearby /= nearby.sum(axis=1, keepdims=True)
+        squares, cell = errors**2, 1 / (HORIZON * _ORIGINS_PER_TRIAL)
+
+        def updated(factor: Floats | float, seen: Floats, expected: Floats) -> Floats:
+            return (factor * cell * seen + _PRIOR_TRIALS) / (cell * expected + _PRIOR_TRIALS)
+
+        # The factors are on variances here. This fixed point settles to about 1% in so many rounds.
+        for _ in range(8):
+            parts = np.array([level * from_level, trend * from_trend])[..., 0] * by_age
+            inverse = self._precisions / (1 + self._precisions * parts.sum(axis=0)[..., None])
+            seen, expected = parts * (squares * inverse**2).sum(axis=2), parts * inverse.sum(axis=2)
+            # Errors in levels pass within a year or two, so every origin is a trial of them.
+            counts = np.array([_ORIGINS_PER_TRIAL, 1.0]) / rows
+            level, trend = updated(np.array([level, trend]), seen.sum((1, 2)) * counts, expected.sum((1, 2)) * counts)
+            by_age = updated(by_age, nearby @ seen.sum((0, 1)), nearby @ expected.sum((0, 1)))
+        return Scales(float(np.sqrt(level)), float(np.sqrt(trend)), np.sqrt(by_age))
+
+    def coverage(self, errors: Floats, spread: Spread) -> float:
+        """Of the 95% intervals, sampling noise included."""
+        own = spread.variances(HORIZON).T[..., None]
+        inside = errors**2 * self._precisions <= 1.96**2 * (1 + self._precisions * own)
+        return float(inside[self._precisions > 0].mean()) if self.possible else np.nan
