@@ -92,6 +92,13 @@ def test_each_form_runs_as_it_opens(page, resource, chart):
     drawn(page, chart)
 
 
+def test_a_portfolio_takes_a_fit_for_each_group(page):
+    page.goto("/#/valuations")
+    expect(field(page, "/mortality/male/fit_id")).to_have_value("example-fit-male")
+    field(page, "/mortality").select_option("one")
+    expect(field(page, "/mortality/fit_id")).to_have_value("example-fit")
+
+
 def test_an_error_points_at_its_field(page):
     page.expected_errors = ("422",)
     page.goto("/#/reserves")

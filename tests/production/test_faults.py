@@ -19,6 +19,24 @@ from tests.support.servers import Deployment, Postgres, Redis, program
 HASTY = {"lease_seconds": 2, "sweep_seconds": 0.2, "republish_seconds": 1, "share_seconds": 1}
 DOOMED = "tests.support.doomed_worker"
 LONG = simulation(400_000)
+_FIT = {"type": "fit", "fit_id": "example-fit"}
+_MODELS = [{"type": kind} for kind in ("lee_carter", "cbd", "apc")]
+# Requests that are long enough to be split, each with a field to compare.
+SHARED_OUT = {
+    "projections": (
+        {"fit_id": "example-fit", "horizon": 5, "bootstrap": {"type": "residual", "refits": 300}},
+        "quantiles",
+    ),
+    "backtests": (
+        {"dataset_id": "example-dataset", "population": "male", "ages": [60, 89], "models": _MODELS, "horizon": 5}
+        | {"origin": {"type": "rolling", "years": [2000, 2003]}},
+        "leaderboard",
+    ),
+    "valuations": (
+        {"portfolio_id": "example-portfolio", "mortality": _FIT, "interest": LONG["interest"], "paths": 7000},
+        "distribution",
+    ),
+}
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +105,7 @@ def test_a_short_job_does_not_wait_behind_long_ones(site):
     assert [site.api.post(f"{job['url']}/cancel").status_code for job in long_jobs] == [200, 200]
 
 
-def test_three_workers_give_the_same_and_a_lost_block_is_redone_alone(site, alone):
+def test_three_workers_give_the_same_and_a_lost_block_is_redone_alone(site, alone, api):
     helpers = [site.deployment.worker("--queue", "long") for _ in range(2)]
     workers = [site.worker, *helpers]
 
@@ -96,6 +114,11 @@ def test_three_workers_give_the_same_and_a_lost_block_is_redone_alone(site, alon
         return all(blocks_done(job, worker) for worker in workers)
 
     eventually(all_took_part, 120)
+    for resource, (body, field) in SHARED_OUT.items():
+        job = site.api.finished(submit(site.api, resource, body))
+        assert len(blocks_done(job, *workers)) > 1
+        assert site.api.read(job["result_url"])[field] == api.create(resource, body)[field]
+
     job = under_way(site)
     victim = next(each for each in helpers if job["id"] not in [line["job_id"] for line in each.events("job started")])
     victim.kill_all()

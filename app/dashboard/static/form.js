@@ -61,6 +61,7 @@ export class SchemaForm {
   // Follows references, and drops null: a field that is left empty is left out.
   resolve({ $ref, ...schema }) {
     if ($ref) return { ...this.resolve(this.description.components.schemas[$ref.split("/").pop()]), ...schema };
+    if (schema.patternProperties) schema.additionalProperties = Object.values(schema.patternProperties)[0];
     const { anyOf, oneOf, ...rest } = schema;
     const kinds = (anyOf ?? oneOf)?.filter((kind) => kind.type !== "null").map((kind) => this.resolve(kind));
     if (!kinds) return schema;
@@ -75,7 +76,7 @@ export class SchemaForm {
       const place = { name, required, pointer: `${pointer}/${name}`, owner: value, key: name };
       const field = this.field(this.resolve(declared), place);
       const inSight = PROMINENT.has(name) || (name in value && !this.opened.has(pointer));
-      (required ? needed : inSight ? main : more).push(field);
+      (required || name === "dataset_id" || name === "population" ? needed : inSight ? main : more).push(field);
     }
     const ontoggle = (event) => this.opened[event.target.open ? "add" : "delete"](pointer);
     const fold = h("details", { open: this.opened.has(pointer), ontoggle }, h("summary", {}, "More options"), h("div", { class: "fields" }, more));

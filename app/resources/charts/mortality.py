@@ -68,7 +68,7 @@ def _rates(subject: Subject) -> Tree:
     colour = {
         "title": ["Deaths per", "person-year"],
         "scale": {"type": "log", "scheme": "viridis"},
-        "legend": {"format": "~r", "values": [1e-4, 1e-3, 0.01, 0.1, 1]},
+        "legend": {"format": "~r", "values": [1e-4, 1e-3, 0.01, 0.1]},
     }
     return _heat_map(
         "Death rates",

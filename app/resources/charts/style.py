@@ -91,10 +91,10 @@ def layer(frame: Frame, mark: str | Tree, **encoding: Tree) -> Tree:
     return {"data": data(frame), "mark": mark, "encoding": encoding}
 
 
-def rule(axis: str, value: float, label: str, colour: str = GREY, line: int = 0) -> list[Tree]:
-    """A dashed line across the chart at `value` on the axis "x" or "y", with a label on the given line."""
+def rule(axis: str, value: float, label: str, colour: str = GREY) -> list[Tree]:
+    """A dashed line across the chart at `value` on the axis "x" or "y", with a label."""
     at = {"data": {"values": [{}]}, "encoding": {axis: {"datum": value, "type": "quantitative"}}}
-    place = {"y": 6 + 14 * line, "dx": 4} if axis == "x" else {"x": 4, "dy": -7}
+    place = {"y": -7, "align": "center"} if axis == "x" else {"x": 4, "dy": -7}
     text = {"type": "text", "text": label, "align": "left", "color": colour, "tooltip": False} | place
     return [
         at | {"mark": {"type": "rule", "strokeDash": [4, 3], "color": colour, "tooltip": False}},

@@ -164,3 +164,11 @@ def test_repeats_are_answered_alike_until_what_they_rest_on_is_deleted(api):
     assert [api.delete(each["url"]).status_code for each in (reserve, fit)] == [204, 204]
     problem_of(api.get(url), 404)
     api.refused("quotes", body, 404)
+
+
+def test_a_cbd_fit_has_a_surface_in_two_factors(api):
+    body = annuity({"type": "fit", "fit_id": api.fit("EW", "cbd", ages=[55, 89])["id"]}, term=30)
+    pde, paths = api.create("reserves", body), api.create("reserves", body | {"method": {"type": "monte_carlo"}})
+    assert (pde["method"], pde["surface_axes"]) == ("pde", ["mortality", "factor"])
+    assert abs(pde["value"] - paths["value"]) <= pde["error_estimate"] + paths["error_estimate"] < 1e-3
+    assert "Monte Carlo" in api.refused("reserves", body | {"interest": VASICEK, "method": {"type": "pde"}})["detail"]
