@@ -81,6 +81,10 @@ class LongMemoryTest(Options):
             raise InputError(detail, "/series" if posted else "/years")
         return self.model_copy(update={"on": self.on or ("levels" if posted else "increments")})
 
+    def seconds_for(self, surfaces: list[Surface]) -> float:
+        noisy_rows = sum(len(surface.ages) for surface in surfaces if surface.has_counts)
+        return self.seconds(len(surfaces[0].years), noisy_rows)
+
     def seconds(self, length: int, noisy_rows: int) -> float:
         signals = min(max(noisy_rows, 1), len(NoisyIncrements.SIGNALS))
         return signals * len(HURSTS) * self.simulations * length * _SECONDS_PER_VALUE

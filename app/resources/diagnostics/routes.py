@@ -14,8 +14,18 @@ _US_WOMEN = {
     "years": [1950, 2019],
     "test": {"type": "long_memory", "simulations": 200},
 }
+_US_MEN = {
+    "name": "Switching points, US men",
+    "dataset_id": DATASET.example_id,
+    "population": "male",
+    "ages": [40, 89],
+    "years": [1950, 2019],
+    "test": {"type": "switching_points"},
+}
 
 router = router_for(DIAGNOSTIC)
-add_computed(router, DIAGNOSING, {"Long memory of US women in their sixties": _US_WOMEN})
+add_computed(
+    router, DIAGNOSING, {"Long memory of US women in their sixties": _US_WOMEN, "Switching points of US men": _US_MEN}
+)
 
 RESOURCE = Resource(router, DIAGNOSING, {DIAGNOSTIC.example_id: computed_example(DIAGNOSING, _US_WOMEN)})

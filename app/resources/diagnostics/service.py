@@ -8,10 +8,12 @@ from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.datasets.schemas import PopulationChoice
 from app.resources.datasets.service import DATASET, age_range, load_surfaces, year_range
-from app.resources.diagnostics import long_memory
+from app.resources.diagnostics import long_memory, switching_points
 from app.resources.diagnostics.schemas import DiagnosticRequest, DiagnosticResult
 
 DIAGNOSTIC = Kind("diagnostic", "diagnostics")
+
+_TESTS = {"long_memory": long_memory, "switching_points": switching_points}
 
 
 def _surfaces(store: Store, request: DiagnosticRequest) -> list[Surface]:
@@ -27,16 +29,16 @@ def _plan(store: Store, request: DiagnosticRequest) -> Plan[DiagnosticRequest]:
         test = request.test.resolve(len(request.series), posted=True)
         return Plan(request.model_copy(update={"test": test}), test.seconds(len(request.series), 0), 300)
     surfaces = _surfaces(store, request)
-    years, noisy_rows = len(surfaces[0].years), sum(len(surface.ages) for surface in surfaces if surface.has_counts)
-    test = request.test.resolve(years, posted=False)
+    test = request.test.resolve(len(surfaces[0].years), posted=False)
     filled = {"test": test, "ages": age_range(surfaces[0]), "years": year_range(surfaces[0])}
-    return Plan(request.model_copy(update=filled), test.seconds(years, noisy_rows))
+    return Plan(request.model_copy(update=filled), test.seconds_for(surfaces))
 
 
 def _run(store: Store, request: DiagnosticRequest, runner: Runner) -> Outcome:
+    tests = _TESTS[request.test.type]
     if request.series is not None:
-        return long_memory.of_series(request.test, np.array(request.series), runner)
-    return long_memory.of_surfaces(request.test, _surfaces(store, request), runner)
+        return tests.of_series(request.test, np.array(request.series), runner)
+    return tests.of_surfaces(request.test, _surfaces(store, request), runner)
 
 
 DIAGNOSING = Computation(DIAGNOSTIC, DiagnosticRequest, DiagnosticResult, _plan, _run)
