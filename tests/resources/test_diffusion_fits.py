@@ -9,7 +9,7 @@ from tests.support.shared import surface
 NEW_ZEALAND = {"ages": [60, 60], "years": [1948, 2008]}
 VARIANTS = [
     *(options for options, _ in DIFFUSIONS.values()),
-    *(options | {"estimator": "paper"} for options, _ in DIFFUSIONS.values() if options["type"] != "linear_filter"),
+    *(options | {"estimator": "paper"} for options, _ in DIFFUSIONS.values()),
     {"type": "fractional_ou"},
     {"type": "fractional_ou", "estimator": "quadratic_variation"},
     {"type": "fractional_ou", "estimator": "brouste_iacus", "filter": "daubechies"},

@@ -15,12 +15,14 @@ from app.core.models.diffusion.estimate import Estimate, Parameters
 from app.core.models.diffusion.forecaster import OUTLOOK_YEARS, DiffusionForecaster, Start
 from app.core.models.diffusion.observations import Observations
 from app.core.models.jump_off import observed_gap
-from app.core.projection.forecaster import Forecaster, ForecastOptions
+from app.core.projection.forecaster import ForecastOptions
 from app.core.runner import Runner
 from app.core.surface import Surface
 
 # With fewer deaths than this, an observed rate is typically off by more than a tenth.
 _FEW_DEATHS = 100
+
+RegimeMethod = Literal["paths", "moments", "stationary_moments"]
 
 
 class ByAge(Model):
@@ -68,6 +70,13 @@ class Diffusion(ByAge):
     @abstractmethod
     def _estimate(self, observations: Observations, runner: Runner, intervals: bool) -> Estimate: ...
 
+    @abstractmethod
+    def _by_moments(self, observations: Observations, stationary: bool, runner: Runner) -> Estimate: ...
+
+    def why_not_stationary(self) -> str | None:
+        """Why the process has no stationary moments, if it has none."""
+        return None
+
     def estimate(self, observations: Observations, runner: Runner, intervals: bool = True) -> Estimate:
         """Without `intervals`, a likelihood skips its standard errors and profiles, which are most of its work."""
         observations.require_steps(self.about.least_years - 1)
@@ -93,7 +102,21 @@ class Diffusion(ByAge):
 
     def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:
         observations = self._observations(surfaces)
-        estimate = self.estimate(observations, runner)
+        return self._fit_from(surfaces, observations, self.estimate(observations, runner))
+
+    def fit_regime(self, surfaces: Sequence[Surface], method: RegimeMethod, runner: Runner) -> Fit:
+        """A fit for a hybrid, which has no time for intervals in each of its regimes."""
+        observations = self._observations(surfaces)
+        observations.require_steps(self.about.least_years - 1)
+        if method == "paths":
+            estimate = self._estimate(observations, runner, intervals=False)
+        else:
+            estimate = self._by_moments(observations, method == "stationary_moments", runner)
+        if estimate.trend_errors is not None:
+            estimate.parameters.standard_errors.setdefault("trend", estimate.trend_errors[:, 0, 1])
+        return self._fit_from(surfaces, observations, estimate)
+
+    def _fit_from(self, surfaces: Sequence[Surface], observations: Observations, estimate: Estimate) -> Fit:
         factors, parameters = self._factors(estimate, surfaces), estimate.parameters
         year = int(observations.years[-1])
         start = Start(estimate.dynamics, year, estimate.state, estimate.state_covariance, estimate.trend_errors)
@@ -113,7 +136,7 @@ class Diffusion(ByAge):
             state={"start": start.to_tree(), "factors": vars(factors), "cautions": risks},
         )
 
-    def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
+    def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> DiffusionForecaster:
         surfaces, surface, start = fit.surfaces, fit.surfaces[population], Start.from_tree(fit.state["start"])
         warnings = []
         if options.jump_off == "observed":

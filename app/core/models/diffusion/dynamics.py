@@ -13,6 +13,7 @@ from scipy.special import exprel
 
 from app.core.arrays import Floats, Tree
 from app.core.processes.linear_sde import aligned_root, yearly_transition
+from app.core.processes.moment_equations import LinearSde
 from app.core.processes.noncentral import noncentral_draw
 
 
@@ -140,6 +141,12 @@ class RevertingRate(Dynamics):
     @property
     def decay(self) -> Floats:
         return np.exp(-self.reversion)
+
+    def equation(self) -> LinearSde:
+        """With time counted from the origin."""
+        drift, squared = -self.reversion[:, None, None], self.volatility[:, None, None] ** 2
+        constant, slope = (0 * squared, squared) if self.square_root else (squared, None)
+        return LinearSde((self.reversion * self.level)[:, None], drift, constant, self.growth, slope)
 
     def shock_variance(self, year: int) -> tuple[Floats, Floats]:
         """The variance of the step into `year` is the first of these, plus the second times the rate before."""

@@ -42,6 +42,16 @@ class Parameters:
         bounded = dict(zip(values, search.at_bounds(peak).T, strict=True))
         return cls(values, errors, intervals, bounded, ~peak.converged, peak.iterations)
 
+    def joined(self, later: "Parameters") -> "Parameters":
+        """The estimates of two stages of one search."""
+        failures = [each.unconverged for each in (self, later) if each.unconverged is not None]
+        return Parameters(
+            self.values | later.values,
+            bounded=self.bounded | later.bounded,
+            unconverged=np.any(failures, axis=0),
+            iterations=(self.iterations or 0) + (later.iterations or 0),
+        )
+
     def derive(self, name: str, source: str, rising: Callable[[Floats], Floats]) -> None:
         """Add a rising function of one parameter, or rescale one. The function takes [row, column]."""
         value = self.values[source][:, None]

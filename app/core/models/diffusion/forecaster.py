@@ -1,6 +1,6 @@
 """The future of a fitted diffusion: exact yearly steps, with shocks that are correlated between ages."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -104,33 +104,40 @@ class DiffusionForecaster(Forecaster):
         population: Callable[[Floats], Floats],
     ) -> None:
         super().__init__(surface)
-        self.start, self.factors, self._trend_error, self._population = start, factors, trend_error, population
+        self.start, self.factors, self.trend_error, self.population = start, factors, trend_error, population
         if trend_error:
             self.uncertainty.append("drift")
         self.warnings += _floor_warnings(start) + _growth_warnings(start.dynamics)
 
     def central(self, horizon: int) -> Floats:
         log_rates = self.start.dynamics.central(self.start.state, self.start.year, horizon)
-        return np.clip(self._population(log_rates), *LOG_RATE_BOUNDS)
+        return np.clip(self.population(log_rates), *LOG_RATE_BOUNDS)
 
-    def simulate(self, horizon: int, shocks: Shocks) -> DensePaths:
+    def draws(self, horizon: int, shocks: Shocks) -> tuple[Floats, Floats | None, Iterator[Floats]]:
+        """The first state, the normals [row, 2, path] of any trend error, and each year's normals."""
         start, dynamics = self.start, self.start.dynamics
         streams = [self.factors.normals(shocks, horizon, dynamics.shock_sizes(start.state, start.year))]
         streams += [self.factors.normals(shocks, horizon) for _ in range(1, dynamics.size)]
         state: Floats = start.state + start.state_root @ shocks.normal(*start.state.shape[:2])
         if isinstance(dynamics, RevertingRate):
             state = np.maximum(state, 0.0)
-        if self._trend_error:
-            effects, errors = start.trend_effects(horizon), np.stack(list(self.factors.normals(shocks, 2)), axis=1)
+        errors = np.stack(list(self.factors.normals(shocks, 2)), axis=1) if self.trend_error else None
+        yearly = (each[0][:, None] if len(each) == 1 else np.stack(each, axis=1) for each in zip(*streams, strict=True))
+        return state, errors, yearly
+
+    def simulate(self, horizon: int, shocks: Shocks) -> DensePaths:
+        start, dynamics = self.start, self.start.dynamics
+        state, errors, yearly = self.draws(horizon, shocks)
+        if errors is not None:
+            effects = start.trend_effects(horizon)
         paths = np.empty((horizon, len(self.surface.ages), shocks.paths))
-        for ahead, normals in enumerate(zip(*streams, strict=True)):
+        for ahead, normals in enumerate(yearly):
             year = start.year + ahead + 1
-            drawn = normals[0][:, None] if len(normals) == 1 else np.stack(normals, axis=1)
-            state = dynamics.step(state, year, drawn, shocks.rng)
+            state = dynamics.step(state, year, normals, shocks.rng)
             log_rates = dynamics.log_rates(state, year)
-            if self._trend_error:
+            if errors is not None:
                 log_rates += (effects[:, ahead, None] @ errors)[:, 0]
-            paths[ahead] = self._population(log_rates)
+            paths[ahead] = self.population(log_rates)
         return DensePaths(paths.transpose(1, 0, 2))
 
 

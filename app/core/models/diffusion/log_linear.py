@@ -9,10 +9,12 @@ from app.core.models.diffusion.age_factors import DEPENDENCE_YEARS, Evidence
 from app.core.models.diffusion.dynamics import LogLinear
 from app.core.models.diffusion.estimate import GROWTH, Estimate, Parameters, lagged, one_step_errors
 from app.core.models.diffusion.filters import Filter
+from app.core.models.diffusion.moment_matching import SecondMoments
 from app.core.models.diffusion.observations import Observations
 from app.core.models.diffusion.search import Z95, Peak, Search, Values
 from app.core.processes.kalman import Filtered, Series, System, kalman_filter, regression
 from app.core.processes.linear_sde import yearly_transition
+from app.core.processes.moment_equations import LinearSde
 from app.core.runner import Runner
 
 # A filter that starts at zero leaves the first year no variance to divide by.
@@ -57,6 +59,28 @@ class TrendAndFilter:
             if line_intervals is not None:
                 parameters.standard_errors[name] = np.sqrt(covariance[:, index, index])
                 parameters.intervals[name] = base[:, None] + line_intervals[:, index]
+        return self.at(parameters, covariance)
+
+    def by_moments(self, stationary: bool, runner: Runner) -> Estimate:
+        """The mean solves to a straight line, so it is fitted by least squares. The filter starts at 0 or at rest."""
+        observations = self.observations
+        design = np.column_stack([np.ones_like(observations.times), observations.times])
+        influence = np.linalg.pinv(observations.known[:, :, None] * design)
+        line = (influence @ np.nan_to_num(observations.log_rates)[:, :, None])[:, :, 0]
+
+        def equations(values: Values, rows: Ints) -> tuple[LinearSde, Floats]:
+            drift, diffusion = self.form.matrices(values)
+            origin, growth = np.zeros(drift.shape[:2]), values.get(GROWTH.name, np.zeros(len(rows)))
+            return LinearSde(origin, drift, diffusion @ diffusion.mT, growth), origin
+
+        residuals, at_rest = observations.log_rates - line @ design.T, stationary or self.form.stationary
+        moments = SecondMoments(residuals, observations.noise, np.array(self.form.readout), equations, at_rest)
+        change = np.nanstd(np.diff(observations.log_rates, axis=1), axis=1)
+        parameters = moments.match(self.form.unknowns, self.form.starts(change), runner)
+        covariance = influence @ moments.covariance(parameters.values) @ influence.mT
+        for index, name in enumerate(("level", "trend")):
+            parameters.values[name] = line[:, index]
+            parameters.standard_errors[name] = np.sqrt(covariance[:, index, index])
         return self.at(parameters, covariance)
 
     def _line_intervals(self, search: Search, peak: Peak, ends: Floats) -> Floats:

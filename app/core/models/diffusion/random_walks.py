@@ -29,10 +29,20 @@ class RandomWalks(Diffusion):
         walk = TrendAndFilter(RANDOM_WALK, observations)
         paper = self.estimator == "paper"
         estimate = walk.at(*closed_forms.random_walk(observations)) if paper else walk.maximise(runner, intervals)
-        parameters = estimate.parameters
-        parameters.derive("variance", "volatility", np.square)
-        parameters.values["arithmetic_trend"] = parameters.values["trend"] + parameters.values["variance"] / 2
-        return estimate
+        return _with_variance(estimate)
+
+    def _by_moments(self, observations: Observations, stationary: bool, runner: Runner) -> Estimate:
+        return _with_variance(TrendAndFilter(RANDOM_WALK, observations).by_moments(stationary, runner))
+
+    def why_not_stationary(self) -> str:
+        return "a random walk's variance grows without end"
+
+
+def _with_variance(estimate: Estimate) -> Estimate:
+    parameters = estimate.parameters
+    parameters.derive("variance", "volatility", np.square)
+    parameters.values["arithmetic_trend"] = parameters.values["trend"] + parameters.values["variance"] / 2
+    return estimate
 
 
 class GeometricBrownian(RandomWalks):
@@ -99,8 +109,8 @@ class GeometricBrownian(RandomWalks):
         errors = estimate.evidence().correlation_errors(ages, factors.pair_correlation)
         return shown | {"correlation": factors.pair_correlation, "standard_errors": {"correlation": errors}}
 
-    def fit(self, surfaces: Sequence[Surface], runner: Runner) -> Fit:
-        fit = super().fit(surfaces, runner)
+    def _fit_from(self, surfaces: Sequence[Surface], observations: Observations, estimate: Estimate) -> Fit:
+        fit = super()._fit_from(surfaces, observations, estimate)
         if self.pair == "difference":
             lower, higher = surfaces[_lower(surfaces)], surfaces[1 - _lower(surfaces)]
             if crossed := int((higher.rates <= lower.rates).sum()):

@@ -14,6 +14,7 @@ from app.core.models.diffusion.reverting_rates import RevertingRates
 from app.core.runner import Runner
 
 _BOOK = "Rossa, Socha and Szymański (2018)"
+_GROWS = "its volatility changes with time"
 
 
 class RateDiffusion(Diffusion):
@@ -26,7 +27,14 @@ class RateDiffusion(Diffusion):
 
     def _estimate(self, observations: Observations, runner: Runner, intervals: bool) -> Estimate:
         rates = RevertingRates(observations, self.square_root, self.volatility == "exponential")
-        return rates.by_moments() if self.estimator == "paper" else rates.maximise(runner, intervals)
+        return rates.by_regression() if self.estimator == "paper" else rates.maximise(runner, intervals)
+
+    def _by_moments(self, observations: Observations, stationary: bool, runner: Runner) -> Estimate:
+        rates = RevertingRates(observations, self.square_root, self.volatility == "exponential")
+        return rates.by_moments(stationary, runner)
+
+    def why_not_stationary(self) -> str | None:
+        return _GROWS if self.volatility == "exponential" else None
 
 
 class Vasicek(RateDiffusion):
@@ -83,13 +91,22 @@ class MilevskyPromislow(Diffusion):
     """The classic line passes through the first year's rate. The modified one lies `offset` above it."""
 
     def _estimate(self, observations: Observations, runner: Runner, intervals: bool) -> Estimate:
-        modified = self.variant == "modified"
-        process = TrendAndFilter(filters.STATIONARY if modified else filters.FROM_ZERO, observations)
+        process = self._process(observations)
         if self.estimator == "paper":
-            estimate = process.at(*closed_forms.reverting_log_rates(observations, modified, growing=False))
+            free_level = self.variant == "modified"
+            estimate = process.at(*closed_forms.reverting_log_rates(observations, free_level, growing=False))
         else:
             estimate = process.maximise(runner, intervals)
-        if modified:
+        return self._with_offset(observations, estimate)
+
+    def _by_moments(self, observations: Observations, stationary: bool, runner: Runner) -> Estimate:
+        return self._with_offset(observations, self._process(observations).by_moments(stationary, runner))
+
+    def _process(self, observations: Observations) -> TrendAndFilter:
+        return TrendAndFilter(filters.STATIONARY if self.variant == "modified" else filters.FROM_ZERO, observations)
+
+    def _with_offset(self, observations: Observations, estimate: Estimate) -> Estimate:
+        if self.variant == "modified":
             values = estimate.parameters.values
             first = observations.first(observations.log_rates - np.outer(values["trend"], observations.times))
             estimate.parameters.derive("offset", "level", lambda level: level - first[:, None])
@@ -117,6 +134,12 @@ class Giacometti(Diffusion):
             return process.at(*closed_forms.reverting_log_rates(observations, free_level=False, growing=True))
         return process.maximise(runner, intervals)
 
+    def _by_moments(self, observations: Observations, stationary: bool, runner: Runner) -> Estimate:
+        return TrendAndFilter(filters.GROWING, observations).by_moments(stationary, runner)
+
+    def why_not_stationary(self) -> str:
+        return _GROWS
+
 
 class LinearFilter(Diffusion):
     """Each age's log rate is a straight line plus a filter of two states, such as a passing and a lasting shock."""
@@ -132,10 +155,15 @@ class LinearFilter(Diffusion):
     )
 
     type: Literal["linear_filter"] = "linear_filter"
-    estimator: Literal["likelihood"] = "likelihood"
-    """The book has no closed form for these."""
+    estimator: Literal["likelihood", "paper"] = "likelihood"
+    """Maximum likelihood, or the book's iterated moment equations, with observed rates taken as exact."""
     filters: Literal["independent", "dependent", "vector"] = "independent"
     """A fast and a slow filter on a noise each or on one noise; or any stable pair on one noise, which may cycle."""
 
     def _estimate(self, observations: Observations, runner: Runner, intervals: bool) -> Estimate:
+        if self.estimator == "paper":
+            return self._by_moments(observations, False, runner)
         return TrendAndFilter(filters.PAIRS[self.filters], observations).maximise(runner, intervals)
+
+    def _by_moments(self, observations: Observations, stationary: bool, runner: Runner) -> Estimate:
+        return TrendAndFilter(filters.PAIRS[self.filters], observations).by_moments(stationary, runner)

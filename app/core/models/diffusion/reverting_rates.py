@@ -8,9 +8,11 @@ from app.core.models.diffusion import closed_forms
 from app.core.models.diffusion.age_factors import DEPENDENCE_YEARS, Evidence
 from app.core.models.diffusion.dynamics import RevertingRate
 from app.core.models.diffusion.estimate import GROWTH, REVERSION, Estimate, Parameters, lagged, one_step_errors
+from app.core.models.diffusion.moment_matching import SecondMoments, decay_curve
 from app.core.models.diffusion.observations import Observations
 from app.core.models.diffusion.search import Search, Unknown, Values
 from app.core.processes.kalman import Filtered, Series, System, kalman_filter, regression
+from app.core.processes.moment_equations import LinearSde
 from app.core.processes.noncentral import noncentral_log_density
 from app.core.runner import Runner
 
@@ -97,8 +99,26 @@ class RevertingRates:
     def _moment_estimates(self) -> Parameters:
         return closed_forms.reverting_rates(self._rates, (_LEVEL.low, _LEVEL.high), self.square_root, self.growing)
 
-    def by_moments(self) -> Estimate:
+    def by_regression(self) -> Estimate:
         return self._at(self._moment_estimates())
+
+    def by_moments(self, stationary: bool, runner: Runner) -> Estimate:
+        """The mean gives the level and the reversion. If it is stationary, the reversion comes from second moments."""
+        if stationary:
+            means = np.nanmean(self._rates, axis=1, keepdims=True) + 0 * self.observations.times
+            curve = Parameters({"level": means[:, 0]})
+        else:
+            curve, means = decay_curve(self._rates, _LEVEL, runner)
+
+        def equations(values: Values, rows: Ints) -> tuple[LinearSde, Floats]:
+            given = {name: value[rows] for name, value in curve.values.items()}
+            return self._dynamics(given | values, np.zeros(len(rows))).equation(), means[rows, :1]
+
+        moments = SecondMoments(self._rates - means, self._series.noise, np.ones(1), equations, stationary)
+        unknowns = [*[REVERSION] * stationary, _VOLATILITY, *[GROWTH] * self.growing]
+        guess = self._moment_estimates().values
+        starts = [guess | {"volatility": share * guess["volatility"]} for share in (0.05, 0.3, 1.0)]
+        return self._at(curve.joined(moments.match(unknowns, starts, runner)))
 
     def maximise(self, runner: Runner, intervals: bool = True) -> Estimate:
         unknowns = [REVERSION, _LEVEL, _VOLATILITY, *([GROWTH] if self.growing else [])]
