@@ -31,6 +31,7 @@ def _levels(levels: list[float]) -> list[float]:
     return sorted(set(levels))
 
 
+DEFAULT_ALPHA_CUTS = [0.0, 0.5]
 MAX_PATHS = 2_000_000
 ID_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
 NAME_PATTERN = r"^[^\x00-\x1f]{1,200}$"
@@ -39,6 +40,7 @@ Year = Annotated[int, Field(ge=0, le=9999)]
 Range = Annotated[list[Year], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
 Level = Annotated[float, Field(gt=0, lt=1)]
 Levels = Annotated[list[Level], Field(max_length=25), AfterValidator(_levels)]
+AlphaCuts = Annotated[list[Annotated[float, Field(ge=0, le=1)]], Field(max_length=11), AfterValidator(_levels)]
 Seed = Annotated[int, Field(ge=0, lt=2**53)]
 PathCount = Annotated[int, Field(ge=2, le=MAX_PATHS)]
 ResourceId = Annotated[str, Field(pattern=ID_PATTERN)]

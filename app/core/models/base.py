@@ -26,7 +26,7 @@ class About:
     the data. `forecast_options` lists the options that it honours besides `jump_off`: any other is
     refused, so that none is silently ignored. `seconds` is a typical fit, for choosing a queue.
     `example` holds values for any options that have no default. `needs_learning` is for a model that is
-    fitted with the `learning` extra.
+    fitted with the `learning` extra. A `fuzzy` model's forecasters have a band.
     """
 
     title: str
@@ -36,6 +36,7 @@ class About:
     needs: str = ""
     needs_counts: bool = False
     needs_learning: bool = False
+    fuzzy: bool = False
     least_ages: int = 1
     least_years: int = 3
     populations: tuple[int, int] = (1, 1)

@@ -32,18 +32,29 @@ class ForecastOptions(Options):
     lookback: Annotated[int, Field(ge=3, le=1000)] | None = None
     """Estimate the period dynamics from this many of the last years. By default all."""
     long_term_improvement: LongTermImprovement | None = None
+    regimes: Literal["continue", "switch"] = "continue"
+    """For a hybrid fit: the last regime goes on, or the fitted regimes recur at the estimated rate of switching."""
 
 
 class Forecaster(ABC):
     """The future of one population. Year 0 is the year after the data, and is already random.
 
-    `uncertainty` names the sources that the paths include. `warnings` goes to the user.
+    `uncertainty` names the sources that the paths include. `warnings` goes to the user. A fuzzy model sets
+    `spreads`, which gives the half-width of the log rates [row, year] over a horizon.
     """
 
     def __init__(self, surface: Surface) -> None:
         self.surface = surface
         self.uncertainty = ["process"]
         self.warnings: list[str] = []
+        self.spreads: Callable[[int], Floats] | None = None
+
+    def band(self, horizon: int, alpha: float) -> tuple[Floats, Floats] | None:
+        """The lower and upper log rates [row, year] of membership `alpha` or more, if the model is fuzzy."""
+        if self.spreads is None:
+            return None
+        central, reach = self.central(horizon), (1 - alpha) * self.spreads(horizon)
+        return central - reach, central + reach
 
     @abstractmethod
     def central(self, horizon: int) -> Floats:

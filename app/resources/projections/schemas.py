@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.core.options import Levels, Name, PathCount, ResourceId, Seed
+from app.core.options import AlphaCuts, Levels, Name, PathCount, ResourceId, Seed
 from app.core.projection.forecaster import ForecastOptions
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
@@ -25,6 +25,8 @@ class ProjectionRequest(Request, ForecastOptions):
     """Add Poisson noise at the last observed exposures, to compare with observed rates."""
     life_expectancy_ages: Annotated[list[Annotated[int, Field(ge=0, le=120)]], Field(max_length=25)] | None = None
     """By default the youngest fitted age, and 65 if it is older."""
+    alpha_cuts: AlphaCuts | None = None
+    """For a fuzzy fit: the memberships at which `fuzzy_band` is given. By default 0, the widest, and 0.5."""
 
 
 class ClosedAges(Result):
@@ -57,6 +59,25 @@ class LifeExpectancy(Result):
     cohort: CohortExpectancy
 
 
+class MatrixBounds(Result):
+    lower: Matrix
+    upper: Matrix
+
+
+class VectorBounds(Result):
+    lower: list[float]
+    upper: list[float]
+
+
+class ProjectionBand(Result):
+    """One alpha-cut about the central path. The upper rates give the lower life expectancy."""
+
+    rates: MatrixBounds
+    period_life_expectancy: MatrixBounds
+    """[age][year], at the ages of `life_expectancy`."""
+    cohort_life_expectancy: VectorBounds
+
+
 class ProjectionResult(Result):
     """Future central death rates, as [age][year]."""
 
@@ -73,3 +94,5 @@ class ProjectionResult(Result):
     """The sources that the quantiles include."""
     closed: ClosedAges
     life_expectancy: LifeExpectancy
+    fuzzy_band: dict[str, ProjectionBand] | None = None
+    """For a fuzzy fit, by alpha. It shows the vagueness of the rates, and is no probability interval."""

@@ -7,9 +7,9 @@ import numpy as np
 from app.core.arrays import Floats
 from app.core.errors import InputError
 from app.core.life_tables.closing import OLDEST_AGE, Closure
-from app.core.options import level_key
+from app.core.options import DEFAULT_ALPHA_CUTS, level_key
 from app.core.projection.simulation import Simulation, last_exposures
-from app.core.projection.summary import summarise, years_needed
+from app.core.projection.summary import Figures, central_figures, summarise, years_needed
 from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
@@ -19,6 +19,7 @@ from app.resources.projections.schemas import (
     CohortExpectancy,
     LifeExpectancy,
     PeriodExpectancy,
+    ProjectionBand,
     ProjectionRequest,
     ProjectionResult,
 )
@@ -43,7 +44,11 @@ def _plan(store: Store, request: ProjectionRequest) -> Plan[ProjectionRequest]:
     if request.sampling_noise:
         last_exposures(stored.surface)
     ages = _expectancy_ages(request.life_expectancy_ages, Closure(stored.surface))
-    filled = {"population": stored.surface.name, "life_expectancy_ages": ages}
+    cuts = request.alpha_cuts
+    if cuts is not None and not stored.model.about.fuzzy:
+        raise InputError(f"{stored.model.type} has no fuzzy band: leave `alpha_cuts` out.", "/alpha_cuts")
+    cuts = DEFAULT_ALPHA_CUTS if cuts is None and stored.model.about.fuzzy else cuts
+    filled = {"population": stored.surface.name, "life_expectancy_ages": ages, "alpha_cuts": cuts}
     cells = request.paths * request.horizon * len(stored.surface.ages) if request.quantiles else 0
     seconds = cells * _SECONDS_PER_CELL + stored.model.forecast_seconds(request)
     return Plan(stored.model.resolve_forecast(request).model_copy(update=filled), seconds, 400)
@@ -63,6 +68,20 @@ def _closed(closure: Closure, central: Floats) -> ClosedAges:
     return ClosedAges(ages=ages.tolist(), central=closure.extend(np.log(central[closure.rows]), ages[:, None]).tolist())
 
 
+def _band(simulation: Simulation, alpha: float, ages: list[int], central: Figures) -> ProjectionBand:
+    edges, closure = simulation.forecaster.band(simulation.years, alpha), Closure(simulation.forecaster.surface)
+    assert edges is not None
+    figures = [central_figures(edge, simulation.horizon, closure, np.array(ages, np.int64)) for edge in edges]
+
+    def bounds(name: str) -> dict[str, Any]:
+        # Closing the oldest ages can carry an edge across the central path.
+        values = np.array([getattr(each, name) for each in (*figures, central)])
+        return {"lower": values.min(axis=0).tolist(), "upper": values.max(axis=0).tolist()}
+
+    names = {"rates": "rates", "period_life_expectancy": "period", "cohort_life_expectancy": "cohort"}
+    return ProjectionBand.model_validate({shown: bounds(name) for shown, name in names.items()})
+
+
 def _run(store: Store, request: ProjectionRequest, runner: Runner) -> Outcome:
     stored, ages = load_fit(store, request.fit_id, request.population), request.life_expectancy_ages or []
     with runner.part(0.0, 0.3):
@@ -75,6 +94,7 @@ def _run(store: Store, request: ProjectionRequest, runner: Runner) -> Outcome:
     def by_level(values: Floats) -> dict[str, Any]:
         return dict(zip(map(level_key, request.quantiles), values.tolist(), strict=True))
 
+    bands = {level_key(alpha): _band(simulation, alpha, ages, central) for alpha in request.alpha_cuts or []}
     result = ProjectionResult(
         model=stored.model.type,
         population=stored.surface.name,
@@ -92,6 +112,7 @@ def _run(store: Store, request: ProjectionRequest, runner: Runner) -> Outcome:
                 year=years[0], central=central.cohort.tolist(), quantiles=by_level(quantiles.cohort)
             ),
         ),
+        fuzzy_band=bands or None,
     )
     return Outcome(result, warnings=forecaster.warnings + closure.warnings(), variant=stored.model.type)
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import InputError, within
+from app.core.options import DEFAULT_ALPHA_CUTS
 from app.core.projection.dependence import past_correlation
 from app.core.reserving.basis import Basis
 from app.core.reserving.engines.results import Engine
 from app.core.reserving.forces.base import RandomForce
 from app.core.reserving.forces.fitted import FittedForce
+from app.core.reserving.fuzzy_band import is_fuzzy
 from app.core.reserving.methods import Method
 from app.core.reserving.mortality import Assumed
 from app.core.reserving.policy import Policy
@@ -99,5 +101,9 @@ def prepare(store: Store, request: ReserveRequest, runner: Runner | None) -> Cas
         warnings=warnings,
     )
     method = request.method.resolve(policy, basis)
-    filled = request.model_copy(update={"mortality": resolved[0] if shared else resolved})
+    cuts, fuzzy = request.alpha_cuts, any(is_fuzzy(life) for life in lives)
+    if cuts is not None and not fuzzy:
+        raise InputError("Only a fuzzy fit has a fuzzy band: leave `alpha_cuts` out.", "/alpha_cuts")
+    cuts = DEFAULT_ALPHA_CUTS if cuts is None and fuzzy else cuts
+    filled = request.model_copy(update={"mortality": resolved[0] if shared else resolved, "alpha_cuts": cuts})
     return Case(filled, policy, basis, method, method.engine(policy, basis), correlation, setup_seconds)

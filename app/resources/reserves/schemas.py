@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Field, Tag
 
+from app.core.options import AlphaCuts
 from app.core.reserving.basis import Pandemic
 from app.core.reserving.contracts import AnyContract
 from app.core.reserving.methods import AnyMethod, Auto
@@ -29,6 +30,8 @@ class ReserveRequest(Request):
     correlation: Correlation | None = None
     """Between the lives' mortality. By default that of past yearly changes for fits, and 0 for diffusions."""
     pandemic: Pandemic | None = None
+    alpha_cuts: AlphaCuts | None = None
+    """Under a fuzzy fit: the memberships at which `fuzzy_band` is given. By default 0, the widest, and 0.5."""
 
 
 class Distribution(Result):
@@ -38,6 +41,11 @@ class Distribution(Result):
     quantiles: dict[str, float]
     bin_edges: list[float]
     counts: list[int]
+
+
+class ValueBounds(Result):
+    lower: float
+    upper: float
 
 
 class QuoteResult(Result):
@@ -57,6 +65,9 @@ class QuoteResult(Result):
     """The grid or the simulation that was used."""
     correlation: Matrix | None
     """Between the lives' separate mortality bases."""
+    fuzzy_band: dict[str, ValueBounds] | None = None
+    """Under a fuzzy fit, by alpha: the least and greatest value at `premium`, when each age-year cell may take
+    either edge of its band about the central path. It is no probability interval."""
 
 
 class Quote(QuoteResult):

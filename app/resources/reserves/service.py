@@ -4,6 +4,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Tree
 from app.core.options import level_key
+from app.core.reserving.fuzzy_band import value_band
 from app.core.reserving.methods import MonteCarlo
 from app.core.reserving.surface import ReserveSurface
 from app.core.reserving.valuation import value_contract
@@ -36,6 +37,10 @@ def headline(case: Case, runner: Runner) -> Tree:
         valuation.estimate,
         case.method.quantiles if isinstance(case.method, MonteCarlo) else [],
     )
+    bands = {}
+    for alpha in case.request.alpha_cuts or []:
+        lower, upper = value_band(case.policy, case.basis, valuation.premium, alpha, runner)
+        bands[level_key(alpha)] = {"lower": lower, "upper": upper}
     return {
         "value": estimate.value,
         "premium": valuation.premium,
@@ -47,6 +52,7 @@ def headline(case: Case, runner: Runner) -> Tree:
         "distribution": None if estimate.samples is None else distribution_of(estimate.samples, levels),
         "settings": case.engine.settings,
         "correlation": None if case.correlation is None else case.correlation.tolist(),
+        "fuzzy_band": bands or None,
     }
 
 
