@@ -24,7 +24,7 @@ _MODELS = [{"type": kind} for kind in ("lee_carter", "cbd", "apc")]
 # Requests that are long enough to be split, each with a field to compare.
 SHARED_OUT = {
     "projections": (
-        {"fit_id": "example-fit", "horizon": 5, "bootstrap": {"type": "residual", "refits": 300}},
+        {"fit_id": "example-fit", "horizon": 5, "bootstrap": {"type": "residual", "refits": 300}, "paths": 500},
         "quantiles",
     ),
     "backtests": (

@@ -28,7 +28,7 @@ router = APIRouter(tags=["quotes"])
 
 
 def _too_heavy(method: str) -> OverLimit:
-    detail = f"By {method} this is too heavy for a quote. Send the same body to /v1/reserves."
+    detail = f"By {method} this is too heavy for a quote. Ask for fewer paths or nodes, or use /v1/reserves."
     return OverLimit(detail, [Fault(detail=detail, pointer="/method")])
 
 

@@ -89,14 +89,9 @@ class MonteCarloEngine(Engine):
 
     @property
     def seconds(self) -> float:
-        return (
-            self.paths
-            * len(self._timeline.steps)
-            * _SECONDS_PER_STEP
-            * self._rows
-            * min(self._rows, 3)
-            * (10 if self._yearly else 1)
-        )
+        stepping = len(self._timeline.steps) * _SECONDS_PER_STEP * self._rows * min(self._rows, 3)
+        drawing = self._timeline.edges[-1] * sum(force.seconds_per_year for force in self.basis.random_forces)
+        return self.paths * float(stepping + drawing)
 
     def _scenario(self, block: int, paths: int) -> SimulatedScenario:
         return SimulatedScenario(self.basis, self.policy.fund, self._timeline, self.seed, block, paths, self.antithetic)

@@ -54,6 +54,8 @@ class RandomForce(Force):
     gaussian = True
     positive = True
     reversion = 0.0
+    # What a path costs for each year, beyond the steps themselves.
+    seconds_per_year = 0.0
 
     @abstractmethod
     def simulate(self, steps: Steps, shocks: Shocks) -> Floats:

@@ -32,6 +32,10 @@ class FittedForce(RandomForce):
         self._closure = Closure(forecaster.surface)
         self._central: Floats = np.empty((0, 0))
         self._markov = forecaster if isinstance(forecaster, FactorForecaster) and forecaster.is_markov else None
+        # Without factors, a model may have to simulate every age to give one cohort.
+        self.seconds_per_year = 1e-8 * (
+            10 if isinstance(forecaster, FactorForecaster) else len(forecaster.surface.ages)
+        )
         self.axes = None
         if self._markov is not None:
             self._rotation = principal_axes(self._markov)
