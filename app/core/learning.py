@@ -1,6 +1,7 @@
 """The optional `learning` extra: whether it is installed, and loading JAX in a worker."""
 
 import os
+from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
@@ -32,3 +33,18 @@ def load_jax() -> Any:
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     jax.config.update("jax_enable_x64", True)
     return jax
+
+
+@cache
+def _compiler_options() -> dict[str, str]:
+    """XLA's library fusions hand each small array to another thread, which halves the speed of these models."""
+    jax, options = load_jax(), {"xla_cpu_experimental_ynn_fusion_type": ""}
+    try:
+        jax.jit(lambda value: value, compiler_options=options)(0.0)
+    except jax.errors.JaxRuntimeError:
+        return {}  # This release of JAX has no such option.
+    return options
+
+
+def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    return load_jax().jit(function, compiler_options=_compiler_options())

@@ -23,6 +23,8 @@ _FOLDERS = (
     "valuations",
     "diagnostics",
     "backtests",
+    "experience",
+    "regressions",
     # These two serve the kinds above them.
     "exports",
     "charts",

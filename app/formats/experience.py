@@ -1,0 +1,115 @@
+"""Experience files: a count and an exposure in each row, and any other columns as covariates."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from app.core.arrays import Floats, Ints
+from app.core.errors import InputError, listed
+from app.core.regression.experience import MISSING, Experience
+from app.formats.cells import names
+from app.formats.cells.names import folded, spellings
+from app.formats.files import File
+from app.formats.options import FileOptions
+from app.formats.reading import read_table
+from app.formats.table import Table
+from app.problems import InvalidFile
+
+_MOST_LABELS = 10_000
+_LARGEST, _LEAST_EXPOSURE = 1e12, 1e-12
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "insgesamt", "totale", "all"}
+_ABSENT = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "NULL", "null"}
+
+VOCABULARY = {
+    "count": (
+        "deaths",
+        *names.DEATHS,
+        *spellings(
+            "counts, actual, actual deaths, claims, claim count, claim nb, number of claims, numclaims, events, "
+            "schäden, schadenanzahl, sinistres, nombre de sinistres, siniestros, sinistri"
+        ),
+    ),
+    "exposure": (*names.EXPOSURE, *spellings("policy years, life years, jahreseinheiten")),
+}
+
+
+class ExperienceFileOptions(FileOptions):
+    categories: Annotated[str, Field(max_length=10_000)] | None = None
+    """Columns to read as text though they look like numbers, such as postcodes: `zone,postcode`."""
+
+
+@dataclass(frozen=True)
+class ExperienceFile:
+    experience: Experience
+    detected: dict[str, str]
+    warnings: list[str]
+
+
+def _amounts(table: Table, column: str) -> Floats:
+    table.refuse(table.has_percent_signs(column), column, f"The {column} is a percentage.")
+    values = table.numbers(column, required=True)
+    table.refuse((values < 0) | (values > _LARGEST), column, f"The {column} must be from 0 to {_LARGEST:g}.")
+    return values
+
+
+def _refuse_totals(table: Table, counts: Floats, exposures: Floats) -> None:
+    """A row that sums the others would count everything twice."""
+    sums = np.isclose(2 * counts, counts.sum()) & np.isclose(2 * exposures, exposures.sum(), rtol=1e-3)
+    for index in np.flatnonzero(sums).tolist():
+        cells = [table.cells[name][index].as_py() for name in table.names if name not in VOCABULARY]
+        if any(folded(cell) in _TOTALS for cell in cells) or (cells and not any(cells)):
+            raise table.error("This row is the total of the others. Delete it.", index)
+
+
+def _categories(table: Table, column: str) -> tuple[list[str], Ints, list[str]]:
+    written, codes = table.categories(column)
+    named = [MISSING if cell in _ABSENT else " ".join(cell.split()) for cell in written]
+    places = {label: place for place, label in enumerate(sorted(set(named)))}
+    spellings_of = Counter(label.casefold() for label in places)
+    warnings = [f"{column} has empty or NA cells, which form the level {MISSING}."] * (MISSING in places)
+    if alike := [label for label in places if spellings_of[label.casefold()] > 1]:
+        warnings.append(f"{column} has levels that differ only in case, and count as different: {listed(alike)}.")
+    return list(places), np.array([places[label] for label in named], np.int16)[codes], warnings
+
+
+def read_experience(files: list[File], options: FileOptions, categories: list[str]) -> ExperienceFile:
+    table = read_table(files, options, VOCABULARY, required=["count", "exposure"])
+    counts, exposures = _amounts(table, "count"), _amounts(table, "exposure")
+    table.refuse((exposures == 0) & (counts > 0), "exposure", "There are events, but no exposure.")
+    table.refuse((exposures > 0) & (exposures < _LEAST_EXPOSURE), "exposure", f"It is below {_LEAST_EXPOSURE:g}.")
+    if not exposures.any():
+        raise table.error("No row has any exposure.", column="exposure")
+    _refuse_totals(table, counts, exposures)
+    others = [name for name in table.names if name not in VOCABULARY]
+    if unknown := [name for name in categories if table.find(name) not in others]:
+        raise InputError(f"There is no covariate {listed(unknown)}, only: {listed(others, 30)}.", "/categories")
+
+    textual, warnings = {table.find(name) for name in categories}, list[str]()
+    columns: dict[str, Floats | Ints] = {}
+    labels: dict[str, list[str]] = {}
+    for name in others:
+        if name not in textual and table.is_numeric(name):
+            columns[name] = values = _numbers(table, name)
+            if gaps := int(np.isnan(values).sum()):
+                warnings.append(f"{name} is missing in {gaps:,} row(s), so can be used only as a category.")
+        elif len(table.cells[name].unique()) > _MOST_LABELS:
+            warnings.append(f"{name} has over {_MOST_LABELS:,} different texts, so is not kept.")
+        else:
+            labels[name], columns[name], notes = _categories(table, name)
+            warnings += notes
+    if (counts != np.round(counts)).any():
+        warnings.append("Some counts are not whole. If they are amounts, Poisson standard errors do not hold.")
+    experience = Experience(counts, exposures, columns, labels, table.rows)
+    return ExperienceFile(experience, table.detected | table.unused([*VOCABULARY, *columns]), warnings)
+
+
+def _numbers(table: Table, column: str) -> Floats:
+    try:
+        return table.numbers(column)
+    except InvalidFile as error:
+        raise InvalidFile(
+            f"{error.detail} If the column holds labels, name it in `categories`.", error.faults
+        ) from None

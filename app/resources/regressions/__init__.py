@@ -1,0 +1,1 @@
+"""Poisson regressions on experience, and their predictions."""

@@ -1,0 +1,45 @@
+"""Routes of regressions."""
+
+from typing import Annotated
+
+from fastapi import Response
+
+from app.core.arrays import Tree
+from app.http.collection import id_of, router_for
+from app.http.computed import add_computed, body_with
+from app.http.context import CallerStore, json_response
+from app.resources.experience.service import EXPERIENCE
+from app.resources.regressions.predictions import predict
+from app.resources.regressions.schemas import PredictionRequest, Predictions
+from app.resources.regressions.service import REGRESSING, REGRESSION
+from app.resources.resource import Resource, computed_example
+
+_MADE_UP: Tree = {
+    "name": "GLM of a made-up life office",
+    "experience_id": EXPERIENCE.example_id,
+    "covariates": [
+        {"type": "numeric", "column": "age", "centre": 70},
+        {"type": "category", "column": "sex"},
+        {"type": "category", "column": "smoker"},
+        {"type": "category", "column": "policy_size", "reference": "medium"},
+    ],
+    "interactions": [["age", "smoker"]],
+    "model": {"type": "glm"},
+}
+_ONE_LIFE: Tree = {"rows": [{"age": 67, "sex": "female", "smoker": "no", "policy_size": "large", "exposure": 1000}]}
+
+router = router_for(REGRESSION)
+add_computed(router, REGRESSING, {"GLM of a made-up life office": _MADE_UP})
+
+
+@router.post("/{id}/predictions", response_model=Predictions)
+def create_predictions(
+    store: CallerStore,
+    id: Annotated[str, id_of(REGRESSION)],
+    body: Annotated[PredictionRequest, body_with({"A woman of 67": _ONE_LIFE})],
+) -> Response:
+    """Rates for new rows, answered at once and not stored."""
+    return json_response(predict(store, id, body).model_dump_json())
+
+
+RESOURCE = Resource(router, REGRESSING, {REGRESSION.example_id: computed_example(REGRESSING, _MADE_UP)})

@@ -1,0 +1,39 @@
+"""Uploading experience."""
+
+import pytest
+
+from tests.support.api import problem_of
+
+
+def test_reads_a_continental_file(api):
+    text = (
+        "Schadenstatistik\n\nAnzahl;Exposition;Alter;PLZ;Tarif\n2;1.200,5;40;01067;A\n0;0,5;;80331;a\n1;3;55;01067;\n"
+    )
+    found = api.upload("experience", ("s.csv", text.encode("cp1252")), columns="count=Anzahl", categories="plz")
+    assert (found["rows"], found["count"], found["exposure"]) == (3, 3, 1204)
+    age, postcode, tariff = found["columns"]
+    assert (age["range"], postcode["levels"], tariff["levels"]) == (
+        [40, 55],
+        ["01067", "80331"],
+        ["(missing)", "A", "a"],
+    )
+    assert all(any(words in each for each in found["warnings"]) for words in ("Alter is missing", "only in case"))
+    body = {"experience_id": found["id"], "covariates": [{"type": "numeric", "column": "Alter"}]}
+    assert "Alter is missing. See row 5" in api.refused("regressions", body)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("last", "words"),
+    [
+        ("-1,10,M,3", "must be from 0"),
+        ("1,0,M,3", "no exposure"),
+        ("1,,M,3", "missing"),
+        ("1,10,M,9+", "`categories`"),
+        ("5,30,Total,", "total of the others"),
+    ],
+)
+def test_a_bad_row_is_named(api, last, words):
+    text = f"deaths,exposure,sex,band\n2,10,F,1\n3,20,M,2\n{last}\n"
+    problem = problem_of(api.send_files("experience", ("e.csv", text.encode())))
+    assert words in problem["detail"]
+    assert problem["errors"][0]["row"] == 4
