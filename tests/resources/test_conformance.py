@@ -9,12 +9,18 @@ from app.core.processes.shocks import Shocks, generator
 from app.core.projection.forecaster import ForecastOptions
 from app.core.runner import Runner
 from app.db.packing import pack, unpack
+from tests.support.bayesian import BRIEF_SAMPLING, SMALL_GLGARMA
 from tests.support.shared import surface
 
 AGES, YEARS = [65, 89], [1975, 2019]
 
 # Options that keep a slow model's test short.
-QUICK = {}
+QUICK = {
+    "glgarma": SMALL_GLGARMA | {"sampling": BRIEF_SAMPLING},
+    "melcc": {"sampling": BRIEF_SAMPLING},
+    "lmlm": {"sampling": BRIEF_SAMPLING},
+    "cann": {"epochs": 10},
+}
 
 pytestmark = pytest.mark.parametrize("kind", list(registered()))
 

@@ -38,7 +38,7 @@ _AXIS_TITLES = {"age": "Age (years)", "year": "Calendar year", "cohort": "Year o
 _AGE, _YEAR = whole("age", _AXIS_TITLES["age"]), whole("year", _AXIS_TITLES["year"])
 _LOG_RATE = number("rate", f"{RATE} (log scale)", "~r", type="log", nice=False)
 _MOST_PANELS = 9
-_SIDE_NOTES = ("interval", "standard_errors", "outlook", "dependence", "identified")
+_SIDE_NOTES = ("interval", "standard_errors", "outlook", "dependence", "identified", "posterior", "correction")
 
 
 def _heat_map(title: str, subtitle: str, surface: Surface, values: Floats, colour: Tree) -> Tree:

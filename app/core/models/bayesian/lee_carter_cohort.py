@@ -1,0 +1,99 @@
+"""The density of MELCC: ln m = a(x) + b(x) k(t) + b0(x) ζ(t − x) + ε, with AR(1) k and ζ and independent ε.
+
+b and b0 have mean 1, k has mean 0, and ζ has no mean and no linear trend.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from app.core.arrays import Floats, Tree
+from app.core.models.bayesian.filters import waves
+from app.core.models.bayesian.posterior import LEVEL_PRIOR, Posterior, Tally, near_poisson
+
+_SIGMA_MEDIAN, _COHORT_SIGMA_MEDIAN, _DRIFT_DEVIATION = 0.03, 0.01, 0.05
+_LOADING_PRIOR, _COHORT_LOADING_PRIOR = (1.0, 1.0), (1.0, 0.5)
+
+
+def _orthogonal_to(fixed: Floats, others: Floats) -> Floats:
+    """An orthonormal basis [vector, place] near `others`, at right angles to the `fixed` vectors."""
+    return np.linalg.qr(np.vstack([fixed, others]).T)[0].T[len(fixed) :]
+
+
+@lru_cache(maxsize=16)
+def _trendless_waves(length: int) -> tuple[Floats, Any]:
+    basis, lag = waves(length)
+    return _orthogonal_to(np.vander(np.linspace(-1, 1, length), 2).T, basis[2:]), lag[2:]
+
+
+@dataclass(frozen=True)
+class LeeCarterCohort(Posterior):
+    """`persistence` is that of k, and is estimated if None."""
+
+    linear = ("by_age", "slope", "drift", "period", "cohort")
+
+    persistence: float | None
+    free_cohort_loading: bool
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        shapes: dict[str, tuple[int, ...]] = {
+            "by_age": (self.rows, 2 + self.free_cohort_loading),
+            "period": (self.years - 2,),
+            "cohort": (self.cohorts.count(self.years) - 2,),
+        }
+        shapes |= dict.fromkeys(["slope", "drift", "sigma", "period_sigma", "cohort_sigma", "cohort_persistence"], ())
+        shapes |= {"dispersion": (self.rows,)} if self.dispersed else {}
+        return shapes | ({"period_persistence": ()} if self.persistence is None else {})
+
+    def series(self) -> list[str]:
+        return ["period", "cohort"]
+
+    def start(self, data: Tree) -> Tree:
+        trend = np.polyfit(np.arange(self.years), data["observed"].mean(axis=0), 1)[0]
+        start = {"slope": trend, "drift": trend, "period_persistence": 4.0, "cohort_persistence": 2.0}
+        return start | {"dispersion": near_poisson(data)}
+
+    def _period_index(self, tally: Tally, shown: Tree) -> Any:
+        persistence, (basis, lag) = self.persistence, _trendless_waves(self.years)
+        if persistence is None:
+            persistence = shown["period_persistence"] = tally.uniform("period_persistence", 0.0, 1.0)
+        sigma = shown["period_sigma"] = tally.log_normal("period_sigma", _SIGMA_MEDIAN)
+        drift = shown["drift"] = tally.normal(tally.free["drift"], 0.0, _DRIFT_DEVIATION)
+        line = tally.free["slope"] * (np.arange(self.years) - (self.years - 1) / 2)
+        index = line + tally.coordinates("period", tally.xp.abs(1 - persistence * lag) ** 2 / sigma**2) @ basis
+        tally.normal(index[1:], drift + persistence * index[:-1], sigma)
+        return index
+
+    def _cohort_effects(self, tally: Tally, shown: Tree) -> Any:
+        xp, (basis, lag) = tally.xp, _trendless_waves(self.cohorts.count(self.years))
+        persistence = shown["cohort_persistence"] = tally.uniform("cohort_persistence", -1.0, 1.0)
+        sigma = shown["cohort_sigma"] = tally.log_normal("cohort_sigma", _COHORT_SIGMA_MEDIAN)
+        effects = tally.coordinates("cohort", xp.abs(1 - persistence * lag) ** 2 / sigma**2) @ basis
+        tally.normal(effects[0], 0.0, sigma / xp.sqrt(1 - persistence**2))
+        tally.normal(effects[1:], persistence * effects[:-1], sigma)
+        return effects
+
+    def evaluate(self, tally: Tally, cells: Any) -> Tree:
+        xp, data = tally.xp, tally.data
+        shown: Tree = {"sigma": tally.log_normal("sigma", _SIGMA_MEDIAN)}
+        sigma, dispersion = shown["sigma"], tally.dispersion(self.dispersed)
+        noise = data["information"] * (1 - dispersion[:, None]) ** 2
+        precision = noise + sigma**-2
+
+        shown["kt"], shown["gc"] = self._period_index(tally, shown), self._cohort_effects(tally, shown)
+        by_cohort = self.cohorts.by_cell(xp, shown["gc"], np.arange(self.years))
+        terms = 2 + self.free_cohort_loading
+        design = xp.stack(xp.broadcast_arrays(1.0, shown["kt"], by_cohort)[:terms], axis=1)
+        fixed = 0.0 if self.free_cohort_loading else by_cohort
+        priors = [LEVEL_PRIOR, _LOADING_PRIOR, _COHORT_LOADING_PRIOR][:terms]
+        found = tally.by_age(design, noise / (precision * sigma**2), data["observed"] - fixed, priors, terms - 1)
+        shown |= dict(zip(("ax", "bx", "b0x"), found, strict=False))
+        mean = fixed + xp.sum(found.T[..., None] * design, axis=1)
+
+        departures = noise * (data["observed"] - mean) / precision + cells / xp.sqrt(precision)
+        tally.total -= 0.5 * xp.sum(xp.log(precision))
+        log_rates = mean + tally.normal(departures, 0.0, sigma)
+        tally.deaths(log_rates, dispersion)
+        return {"parameters": shown, "dispersion": dispersion, "log_rates": log_rates, "state": {"start": mean[:, -1]}}

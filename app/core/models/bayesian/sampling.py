@@ -1,0 +1,156 @@
+"""Running the chains, and what they say: intervals, convergence and WAIC."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from app.core.arrays import Floats, Tree
+from app.core.models.bayesian.chain import Chain
+from app.core.models.bayesian.generalised_poisson import log_pmf
+from app.core.models.bayesian.laplace import Frame, Survey
+from app.core.models.bayesian.posterior import Posterior
+from app.core.models.bayesian.program import Program, program_for
+from app.core.options import Options, Seed
+from app.core.processes.shocks import generator
+from app.core.runner import Runner
+
+MOST_R_HAT, LEAST_EFFECTIVE_DRAWS, MOST_DIVERGENT = 1.05, 100, 0.01
+# Forecasts need each draw's whole past, so only so many are kept.
+_KEPT_DRAWS = 500
+# Iterations of warm-up for each point at which the pilot run measures the curvature.
+_WARMUP_PER_CURVATURE = 40
+
+
+class Sampling(Options):
+    """How NUTS explores the posterior."""
+
+    chains: int = Field(4, ge=2, le=16)
+    warmup: int = Field(200, ge=20, le=5000)
+    """Iterations of each chain that tune the sampler and are dropped."""
+    draws: int = Field(750, ge=20, le=5000)
+    """Iterations of each chain that are used."""
+    target_acceptance: Annotated[float, Field(ge=0.6, le=0.99)] = 0.85
+    """Raise it against divergences, at the cost of time."""
+    seed: Seed = 0
+
+
+@dataclass(frozen=True)
+class Draws:
+    """`parameters` are [chain, draw, …], and `kept` is [draw, …] for forecasts. `cells` are means over all draws."""
+
+    parameters: dict[str, Floats]
+    last_log_rates: Floats
+    kept: Tree
+    cells: dict[str, Floats]
+    divergences: int
+
+
+def _piloted(program: Program, first: Frame, options: Sampling, runner: Runner) -> Frame:
+    """Coordinates fitted to a short run. The bulk of a hierarchical posterior can lie far from its mode."""
+    chain, points, length = Chain(program, first, generator(options.seed), runner), [], options.warmup // 2
+    for iteration in range(length):
+        runner.progress(iteration / length)
+        chain.advance()
+        points.append(chain.point)
+    settled, count = points[length // 2 :], min(-(-options.warmup // _WARMUP_PER_CURVATURE), 10)
+    return Survey(program, runner).reframed(first.data, np.mean(settled, axis=0), settled[:: -(-len(settled) // count)])
+
+
+def _chain(program: Program, frame: Frame, data: Tree, options: Sampling, number: int, runner: Runner) -> Tree:
+    chain = Chain(program, frame, generator(options.seed, number), runner)
+    every = -(-options.chains * options.draws // _KEPT_DRAWS)
+    shown, kept, sums, divergences = [], [], np.zeros((4, *data["used"].shape)), 0
+    for iteration in range(-options.warmup, options.draws):
+        runner.progress((iteration + options.warmup) / (options.warmup + options.draws))
+        diverged = chain.advance()
+        if iteration < 0:
+            continue
+        found, divergences = chain.found, divergences + diverged
+        log_rates, dispersion = np.asarray(found["log_rates"]), np.asarray(found["dispersion"])
+        scores = log_pmf(data["deaths"], data["used"] * (log_rates + data["log_exposures"]), dispersion[:, None])
+        sums += [log_rates, scores, scores**2, np.exp(scores)]
+        own = found["parameters"] | ({"dispersion": dispersion} if program.posterior.dispersed else {})
+        shown.append({name: np.array(value) for name, value in own.items()} | {"last": log_rates[:, -1].copy()})
+        if iteration % every == 0:
+            kept.append(shown[-1] | {name: np.array(value, np.float32) for name, value in found["state"].items()})
+    return {"shown": _stacked(shown), "kept": _stacked(kept), "means": sums / options.draws, "divergences": divergences}
+
+
+def _stacked(trees: list[Tree]) -> Tree:
+    return {name: np.stack([tree[name] for tree in trees]) for name in trees[0]}
+
+
+def sample(posterior: Posterior, data: Tree, options: Sampling, runner: Runner) -> Draws:
+    program = program_for(posterior, options.warmup, options.target_acceptance)
+    with runner.part(0.0, 0.1):
+        frame = _piloted(program, Survey(program, runner).near_mode(data), options, runner)
+
+    def chain(number: int) -> Tree:
+        return _chain(program, frame, data, options, number, runner)
+
+    with runner.part(0.1, 1.0):
+        chains = list(runner.map(chain, options.chains))
+    shown, kept = _stacked([each["shown"] for each in chains]), _stacked([each["kept"] for each in chains])
+    means = np.mean([each["means"] for each in chains], axis=0)
+    return Draws(
+        last_log_rates=shown.pop("last"),
+        parameters=shown,
+        kept={name: np.concatenate(values) for name, values in kept.items()},
+        cells=dict(zip(("log_rates", "score", "squared_score", "likelihood"), means, strict=True)),
+        divergences=sum(each["divergences"] for each in chains),
+    )
+
+
+def mixing(draws: Floats) -> tuple[Floats, Floats]:
+    """Split R-hat and effective sample size of draws [chain, draw, …], on normal scores of their ranks."""
+    from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+    from scipy.special import ndtri
+    from scipy.stats import rankdata
+
+    pooled = draws.reshape(-1, *draws.shape[2:])
+    scores = ndtri((rankdata(pooled, axis=0) - 0.375) / (len(pooled) + 0.25)).reshape(draws.shape)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat, effective = split_gelman_rubin(scores), effective_sample_size(scores)
+    # Chains that never moved give 0/0. A size that is not positive comes from draws that alternate strongly.
+    most = len(pooled) * np.log10(len(pooled))
+    effective = np.where(effective <= 0, most, np.minimum(effective, most))
+    return np.nan_to_num(r_hat, nan=1e6, posinf=1e6), np.nan_to_num(effective)
+
+
+def summarise(draws: Draws, credible_level: float) -> tuple[Tree, Tree, Tree, list[str]]:
+    """Each parameter's mean and its summary, the sampler's diagnostics, and any reasons to doubt its convergence."""
+    tail, summaries = (1 - credible_level) / 2, Tree()
+    mixed = {name: mixing(values) for name, values in draws.parameters.items()}
+    for name, values in draws.parameters.items():
+        lower, upper = np.quantile(values, [tail, 1 - tail], axis=(0, 1))
+        spread = {"lower": lower, "upper": upper, "sd": values.std(axis=(0, 1))}
+        summaries[name] = spread | {"r_hat": mixed[name][0], "ess": mixed[name][1]}
+    mixed["the last year's rates"] = mixing(draws.last_log_rates)
+    r_hat, worst = max((float(each[0].max()), name) for name, each in mixed.items())
+    effective, slowest = min((float(each[1].min()), name) for name, each in mixed.items())
+    total = draws.last_log_rates[..., 0].size
+    checks = {
+        f"R-hat is {r_hat:.3f} for {worst}, and should be below {MOST_R_HAT}. Raise `sampling.warmup` and "
+        "`sampling.draws`.": r_hat >= MOST_R_HAT,
+        f"The effective sample size is {effective:.0f} for {slowest}, and should reach {LEAST_EFFECTIVE_DRAWS}. "
+        "Raise `sampling.draws`.": effective < LEAST_EFFECTIVE_DRAWS,
+        f"{draws.divergences} of {total} transitions diverged. Raise `sampling.target_acceptance`.": (
+            draws.divergences > MOST_DIVERGENT * total
+        ),
+    }
+    doubts = [text for text, failed in checks.items() if failed]
+    if doubts and worst in ("u", "cohort_u"):
+        doubts.append(f"The posterior of {worst} may have several peaks. The arfima memory has no such parameter.")
+    diagnostics = {"max_r_hat": r_hat, "min_ess": effective, "divergences": draws.divergences, "draws": total}
+    means = {name: values.mean(axis=(0, 1)) for name, values in draws.parameters.items()}
+    return means, summaries, diagnostics, doubts
+
+
+def waic(draws: Draws, used: Floats) -> Tree:
+    """Watanabe's criterion on the deviance scale, given each cell's latent rate."""
+    penalty = np.maximum(draws.cells["squared_score"] - draws.cells["score"] ** 2, 0)[used > 0]
+    by_cell = -2 * (np.log(np.maximum(draws.cells["likelihood"][used > 0], 1e-300)) - penalty)
+    error = np.sqrt(len(by_cell)) * by_cell.std()
+    return {"waic": by_cell.sum(), "waic_standard_error": error, "effective_parameters": penalty.sum()}
