@@ -27,7 +27,7 @@ from tests.support.shared import ROOT, surface
 
 # A slow model runs on the first few, so the order mixes sizes and regions.
 COUNTRIES = ("GBR_NP", "NOR", "JPN", "POL", "USA", "NZL_NP", "ITA", "SWE", "AUS", "FRATNP")
-SECONDS_FOR_A_MODEL = 20.0
+SECONDS_FOR_A_MODEL = 60.0
 BASELINE = "lee_carter"
 
 _SCORES = Path(__file__).with_suffix(".json")

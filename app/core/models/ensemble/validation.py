@@ -19,6 +19,8 @@ _ORIGINS_PER_TRIAL = 5.0
 # The model's own spread counts for as much as this many trials.
 _PRIOR_TRIALS = 3.0
 _AGE_WINDOW = 10.0
+# Volatility changes over the decades, so recent errors say more of the next ones.
+_ORIGIN_HALF_LIFE = 10.0
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class Validation:
         from_trend = np.maximum(spread.variances(HORIZON).T[..., None] - from_level, 0)
         nearby = np.exp(-0.5 * (np.subtract.outer(places, places) / _AGE_WINDOW) ** 2)
         nearby /= nearby.sum(axis=1, keepdims=True)
+        recency = 0.5 ** ((self.origins[-1] - self.origins) / _ORIGIN_HALF_LIFE)
+        recency /= recency.mean()
         squares, cell = errors**2, 1 / (HORIZON * _ORIGINS_PER_TRIAL)
 
         def updated(factor: Floats | float, seen: Floats, expected: Floats) -> Floats:
@@ -84,7 +88,7 @@ class Validation:
         for _ in range(8):
             parts = np.array([level * from_level, trend * from_trend])[..., 0] * by_age
             inverse = self._precisions / (1 + self._precisions * parts.sum(axis=0)[..., None])
-            seen, expected = parts * (squares * inverse**2).sum(axis=2), parts * inverse.sum(axis=2)
+            seen, expected = parts * ((squares * inverse**2) @ recency), parts * (inverse @ recency)
             # Errors in levels pass within a year or two, so every origin is a trial of them.
             counts = np.array([_ORIGINS_PER_TRIAL, 1.0]) / rows
             level, trend = updated(np.array([level, trend]), seen.sum((1, 2)) * counts, expected.sum((1, 2)) * counts)
