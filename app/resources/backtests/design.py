@@ -10,21 +10,12 @@ from app.core.surface import Surface
 from app.db.store import Store
 from app.jobs.computation import Plan
 from app.resources.backtests.schemas import BacktestRequest, FixedOrigin, RollingOrigin
-from app.resources.datasets.schemas import PopulationChoice
-from app.resources.datasets.service import age_range, load_surfaces, year_range
+from app.resources.datasets.service import age_range, load_source, year_range
 
 _USUAL_HORIZON = 15
 _PENSION_AGE = 65
 _MOST_ORIGINS = 100
 _SECONDS_PER_DRAW = 1e-7
-
-
-def _surfaces(store: Store, request: BacktestRequest) -> list[Surface]:
-    if request.dataset_id is not None:
-        choice = PopulationChoice(dataset_id=request.dataset_id, population=request.population)
-        return load_surfaces(store, [choice], request, [""])
-    choices = request.populations or []
-    return load_surfaces(store, choices, request, [f"/populations/{index}" for index in range(len(choices))])
 
 
 def _origins(origin: FixedOrigin | RollingOrigin) -> list[int]:
@@ -77,7 +68,7 @@ def backtest_of(store: Store, request: BacktestRequest) -> Backtest:
     assert request.horizons is not None
     assert request.life_expectancy_age is not None
     return Backtest(
-        _surfaces(store, request),
+        load_source(store, request),
         _origins(request.origin),
         request.horizons,
         Yardstick(request.level, request.life_expectancy_age, request.interest_rate),
@@ -98,7 +89,7 @@ def scored_cells(backtest: Backtest) -> int:
 
 def plan(store: Store, request: BacktestRequest) -> Plan[BacktestRequest]:
     """Models stay as they were sent: their defaults may depend on the data, so each origin resolves its own."""
-    surfaces = _surfaces(store, request)
+    surfaces = load_source(store, request)
     origin, horizons = _schedule(request, *year_range(surfaces[0]))
     counts = all(surface.has_counts for surface in surfaces)
     if request.sampling_noise and not counts:

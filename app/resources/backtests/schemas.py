@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from app.core.models.catalogue import AnyModel
-from app.core.options import Name, Options, Range, ResourceId, Seed, Year, tagged
+from app.core.options import Options, Range, Seed, Year, tagged
 from app.core.projection.forecaster import ForecastOptions
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
-from app.resources.datasets.schemas import PopulationChoice, Window
+from app.resources.datasets.schemas import Source
 
 MOST_MODELS = 60
 Horizon = Annotated[int, Field(ge=1, le=100)]
@@ -37,14 +37,12 @@ class RollingOrigin(Options):
     """How many years each fit sees. By default all up to its origin."""
 
 
-class BacktestRequest(Request, Window):
-    """Fit models to the years up to an origin, and score their forecasts of the years after it."""
+class BacktestRequest(Request, Source):
+    """Fit models to the years up to an origin, and score their forecasts of the years after it.
 
-    dataset_id: ResourceId | None = None
-    population: Name | None = None
-    """May be left out where the dataset has one."""
-    populations: Annotated[list[PopulationChoice], Field(min_length=1, max_length=40)] | None = None
-    """In place of `dataset_id` and `population`. Scores are pooled. A model fits them together if it can."""
+    The scores of several `populations` are pooled. A model fits them together if it can.
+    """
+
     models: Annotated[list[AnyModel], Field(min_length=1, max_length=MOST_MODELS)]
     forecast_options: Annotated[list[ForecastOptions], Field(max_length=MOST_MODELS)] | None = None
     """One entry for each of `models`, such as {"jump_off": "observed"}, or {} for a model's defaults."""
@@ -68,8 +66,6 @@ class BacktestRequest(Request, Window):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.dataset_id is None) == (self.populations is None) or (self.populations and self.population):
-            raise ValueError("give either `dataset_id` (with `population`) or `populations`")
         if self.horizon and self.horizons:
             raise ValueError("give either `horizon` or `horizons`")
         if self.forecast_options is not None and len(self.forecast_options) != len(self.models):

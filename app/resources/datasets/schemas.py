@@ -1,8 +1,8 @@
 """Datasets as requests and answers, and how other requests pick from one."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from app.core.options import Name, Options, Range, ResourceId, Year
 from app.formats.datasets.layouts import DatasetFileOptions
@@ -98,3 +98,19 @@ class Window(Options):
 
 class Selection(Window, PopulationChoice):
     """A block of one population."""
+
+
+class Source(Window):
+    """A block of one population, or of several."""
+
+    dataset_id: ResourceId | None = None
+    population: Name | None = None
+    """May be left out where the dataset has one."""
+    populations: Annotated[list[PopulationChoice], Field(min_length=1, max_length=40)] | None = None
+    """In place of `dataset_id` and `population`, for several populations."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.dataset_id is None) == (self.populations is None) or (self.populations and self.population):
+            raise ValueError("give either `dataset_id` (with `population`) or `populations`")
+        return self

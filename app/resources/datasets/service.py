@@ -19,6 +19,7 @@ from app.resources.datasets.schemas import (
     PopulationChoice,
     PopulationSummary,
     Selection,
+    Source,
     Window,
 )
 
@@ -109,3 +110,11 @@ def load_surfaces(store: Store, choices: list[PopulationChoice], window: Window,
 
 def load_selection(store: Store, selection: Selection) -> Surface:
     return load_surfaces(store, [selection], selection, [""])[0]
+
+
+def load_source(store: Store, source: Source) -> list[Surface]:
+    if source.dataset_id is not None:
+        choice = PopulationChoice(dataset_id=source.dataset_id, population=source.population)
+        return load_surfaces(store, [choice], source, [""])
+    choices = source.populations or []
+    return load_surfaces(store, choices, source, [f"/populations/{index}" for index in range(len(choices))])

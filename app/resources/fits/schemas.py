@@ -1,31 +1,17 @@
 """Fits as requests and answers."""
 
-from typing import Annotated, Any, Self
-
-from pydantic import Field, model_validator
+from typing import Any
 
 from app.core.models.catalogue import DEFAULT_MODEL, AnyModel
-from app.core.options import Name, ResourceId
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
-from app.resources.datasets.schemas import Gaps, PopulationChoice, Window
+from app.resources.datasets.schemas import Gaps, Source
 
 
-class FitRequest(Request, Window):
+class FitRequest(Request, Source):
     """Fit a model to one population of a dataset, or to several `populations`. GET /v1/models lists the models."""
 
-    dataset_id: ResourceId | None = None
-    population: Name | None = None
-    """May be left out where the dataset has one."""
-    populations: Annotated[list[PopulationChoice], Field(min_length=1, max_length=40)] | None = None
-    """In place of `dataset_id` and `population`, for a model of several populations."""
     model: AnyModel = DEFAULT_MODEL
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.dataset_id is None) == (self.populations is None) or (self.populations and self.population):
-            raise ValueError("give either `dataset_id` (with `population`) or `populations`")
-        return self
 
 
 class FitResult(Result):

@@ -15,8 +15,8 @@ from app.core.runner import Runner
 from app.core.surface import Surface
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
-from app.resources.datasets.schemas import Gaps, PopulationChoice
-from app.resources.datasets.service import age_range, load_surfaces, population_index, year_range
+from app.resources.datasets.schemas import Gaps
+from app.resources.datasets.service import age_range, load_source, population_index, year_range
 from app.resources.fits.schemas import FitRequest, FitResult
 
 FIT = Kind("fit", "fits")
@@ -24,16 +24,8 @@ FIT = Kind("fit", "fits")
 _NOT_CONVERGED = "The fit did not converge, so do not rely on it."
 
 
-def _surfaces(store: Store, request: FitRequest) -> list[Surface]:
-    if request.dataset_id is not None:
-        choice = PopulationChoice(dataset_id=request.dataset_id, population=request.population)
-        return load_surfaces(store, [choice], request, [""])
-    choices = request.populations or []
-    return load_surfaces(store, choices, request, [f"/populations/{index}" for index in range(len(choices))])
-
-
 def _plan(store: Store, request: FitRequest) -> Plan[FitRequest]:
-    surfaces = _surfaces(store, request)
+    surfaces = load_source(store, request)
     filled = {
         "ages": age_range(surfaces[0]),
         "years": year_range(surfaces[0]),
@@ -54,7 +46,7 @@ def _gap_warnings(gaps: Counter[str]) -> list[str]:
 
 
 def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
-    surfaces = _surfaces(store, request)
+    surfaces = load_source(store, request)
     fit = request.model.fit(surfaces, runner)
     gaps: Counter[str] = Counter()
     for surface in surfaces:
