@@ -50,3 +50,13 @@ def test_capital_by_recalibration_is_a_part_of_the_whole_risk(api):
     assert valuation["value"] == pytest.approx(reserve["value"], rel=0.002)
     # Revisions of a forecast are uncorrelated, so one year's is a part of all that the future holds.
     assert 0.2 < valuation["capital"]["recalibration"]["sd"] / reserve["distribution"]["sd"] < 1
+
+
+def test_a_life_annuity_on_the_default_model_can_be_quoted(api):
+    fit = api.create("fits", US_MEN | {"ages": [0, 100], "years": [2000, 2019]})
+    body = {
+        "contract": {"type": "annuity", "age": 65},
+        "mortality": {"type": "fit", "fit_id": fit["id"]},
+        "interest": {"type": "annual", "rate": 0.03},
+    }
+    assert api.create("quotes", body)["value"] == api.create("reserves", body)["value"]

@@ -116,3 +116,8 @@ def test_several_populations_in_age_bands(api):
 )
 def test_a_bad_request_names_its_field(api, change, pointer):
     assert pointers(api.refused("backtests", EXAMPLE | change)) == [pointer]
+
+
+def test_an_age_that_nobody_reached_is_named(api):
+    body = {"dataset_id": api.dataset("ISL"), "population": "male", "ages": [90, 110], "models": [LEE_CARTER]}
+    assert "no exposure" in api.refused("backtests", body | {"years": [1960, 2000]})["detail"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.core.diagnostics.backtesting import Backtest, Entrant
 from app.core.diagnostics.holdout import Yardstick, single_age_rows
-from app.core.errors import InputError
+from app.core.errors import InputError, listed
 from app.core.projection.forecaster import ForecastOptions
 from app.core.surface import Surface
 from app.db.store import Store
@@ -87,6 +87,18 @@ def scored_cells(backtest: Backtest) -> int:
     )
 
 
+def _check_data(backtest: Backtest) -> None:
+    """Refuse what would fail every model alike."""
+    if not scored_cells(backtest):
+        raise InputError("The held-out years have no observed rates to score.", "/origin")
+    for surface in backtest.surfaces if backtest.sampling_noise else []:
+        for origin in backtest.origins:
+            if (unexposed := ~backtest.training(surface, origin).used.any(axis=1)).any():
+                ages = listed(surface.ages[unexposed].tolist())
+                detail = f"Ages {ages} have no exposure in the fit up to {origin}, which sampling noise needs."
+                raise InputError(f"{detail} Choose other ages, or set `sampling_noise` to false.", "/ages")
+
+
 def plan(store: Store, request: BacktestRequest) -> Plan[BacktestRequest]:
     """Models stay as they were sent: their defaults may depend on the data, so each origin resolves its own."""
     surfaces = load_source(store, request)
@@ -109,8 +121,7 @@ def plan(store: Store, request: BacktestRequest) -> Plan[BacktestRequest]:
         "life_expectancy_age": _expectancy_age(request.life_expectancy_age, surfaces[0]),
     }
     request = request.model_copy(update=filled)
-    if not scored_cells(backtest_of(store, request)):
-        raise InputError("The held-out years have no observed rates to score.", "/origin")
+    _check_data(backtest_of(store, request))
     cells, fits = len(surfaces[0].ages) * horizons[-1], len(surfaces) * len(_origins(origin))
     seconds = sum(
         each.model.about.seconds + each.model.forecast_seconds(each.options) + cells * request.paths * _SECONDS_PER_DRAW

@@ -6,32 +6,36 @@ from app.core.arrays import Floats
 from app.core.models.ensemble.spread import Spread
 from app.core.processes.shocks import Shocks
 from app.core.projection.assumptions import LongTermImprovement
-from app.core.projection.forecaster import Forecaster
-from app.core.projection.paths import FactorPaths, log_rate_of
+from app.core.projection.forecaster import FactorForecaster
+from app.core.projection.paths import FactorPaths
 from app.core.surface import Surface
 
 
-class SpreadForecaster(Forecaster):
+class SpreadForecaster(FactorForecaster):
     """`path` [row, year] starts in the last fitted year. `impact` [pattern] is each one's effect on all deaths."""
 
     def __init__(
         self, surface: Surface, path: Floats, spread: Spread, impact: Floats, long_term: LongTermImprovement | None
     ) -> None:
-        super().__init__(surface)
+        super().__init__(surface, self._trend, spread.loadings)
         self.uncertainty += ["jump_off", "drift"]
         self._path, self._spread, self._impact, self._long_term = path, spread, impact, long_term
         self.start = path[:, 0]
         self._roots: Floats = np.empty((len(impact), 0, 0))
 
-    def central(self, horizon: int) -> Floats:
+    @property
+    def is_markov(self) -> bool:
+        """The factors have trends of their own, so their values alone are not the state."""
+        return False
+
+    def _trend(self, horizon: int) -> Floats:
         # Beyond the stored years the trends have faded, and only the drift is left.
         beyond = np.arange(1, horizon + 2 - self._path.shape[1])
         path = np.hstack([self._path[:, : horizon + 1], self._path[:, -1:] + np.diff(self._path[:, -2:]) * beyond])
-        ahead = path[:, 1:] if self._long_term is None else self._long_term.applied(path, self.surface.midpoints)
-        return log_rate_of(ahead, "log")
+        return path[:, 1:] if self._long_term is None else self._long_term.applied(path, self.surface.midpoints)
 
     def simulate(self, horizon: int, shocks: Shocks) -> FactorPaths:
         # One draw a year carries a pattern's whole surprise, so fits that share shocks share their trends too.
         if (roots := self._roots).shape[1] != horizon:
             roots = self._roots = np.linalg.cholesky(self._spread.covariances(horizon))
-        return FactorPaths(self.central(horizon), self._spread.loadings, roots @ shocks.yearly(horizon, self._impact))
+        return self.paths_at(roots @ shocks.yearly(horizon, self._impact))
