@@ -54,6 +54,7 @@ function figures(item) {
   const cohort = item.life_expectancy?.cohort;
   cohort?.central.forEach((years, index) => entries.push([`Cohort life expectancy at ${item.life_expectancy.ages[index]}`, `${years.toFixed(2)} years`]));
   for (const [method, found] of Object.entries(item.capital ?? {})) if (found?.capital !== undefined) entries.push([`Capital, ${method}`, found.capital]);
+  for (const [alpha, band] of Object.entries(item.fuzzy_band ?? {})) if (band.lower !== undefined) entries.push([`Fuzzy band at ${alpha}`, `${shown(band.lower)} to ${shown(band.upper)}`]);
   if (item.mortality) entries.push(...Object.entries(item.mortality));
   const pairs = entries.map(([name, value]) => h("div", {}, h("dt", {}, words(name)), h("dd", {}, shown(value))));
   return pairs.length > 0 && card(null, h("dl", { class: "figures" }, pairs));

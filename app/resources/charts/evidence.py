@@ -1,11 +1,9 @@
 """Charts of diagnostics and backtests."""
 
-from collections.abc import Callable
-
 from app.core.arrays import Tree
 from app.formats.exports.frames import by_cell, from_rows
 from app.resources.charts.mortality import hurst_chart
-from app.resources.charts.style import Chart, Subject, layer, number, plot, rule, series, whole
+from app.resources.charts.style import ORANGE, Chart, Subject, layer, number, plot, rule, series, whole
 
 _MOST_LINES = 8
 _SCORES = {
@@ -37,8 +35,23 @@ def _hurst(subject: Subject) -> Tree:
     return hurst_chart(f"by {estimator} on {results[0]['on']}, with 95% intervals", from_rows(rows))
 
 
-def _tested_by_age(test: str) -> Callable[[Tree], object]:
-    return lambda found: found["test"] == test and found["results"] and found["results"][0]["age"] is not None
+def _switches(subject: Subject) -> Tree:
+    every = subject.document["common"]
+    found = next((each for each in every if each["population"] == subject.population), every[0])["trend_break"]
+    frame = {"year": found["years"], "statistic": found["statistics"]}
+    layers = [
+        layer(
+            frame, "line", x=whole("year", "Calendar year"), y=number("statistic", "Trend-break statistic", zero=True)
+        )
+    ]
+    layers += rule("y", found["critical_value"], "critical value")
+    for switch in found["switches"]:
+        layers += rule("x", switch["year"], str(switch["year"]), ORANGE)
+    return plot("Switching points", "of the period index; significant ones are marked", layers)
+
+
+def _has_ages(found: Tree) -> bool:
+    return found["test"] == "long_memory" and any(result["age"] is not None for result in found["results"])
 
 
 def _scored(backtest: Tree) -> list[Tree]:
@@ -79,7 +92,7 @@ def _coverage(subject: Subject) -> Tree:
 
 
 CHARTS: dict[str, dict[str, Chart]] = {
-    "diagnostic": {"hurst": Chart(_hurst, _tested_by_age("long_memory"))},
+    "diagnostic": {"switches": Chart(_switches, lambda found: found.get("common")), "hurst": Chart(_hurst, _has_ages)},
     "backtest": {
         "leaderboard": Chart(_leaderboard, _scored),
         "errors": Chart(_errors, _scored),

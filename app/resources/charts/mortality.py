@@ -14,6 +14,7 @@ from app.resources.charts.style import (
     CELL,
     GREY,
     MOST_CELLS,
+    ORANGE,
     RATE,
     Chart,
     Subject,
@@ -113,17 +114,17 @@ def _parameters(subject: Subject) -> Tree:
     return titled("Parameters", subject.document["model"], {"concat": _panels(subject.document), "columns": 3})
 
 
-def _fitted(subject: Subject, title: str = "Fitted and observed rates") -> Tree:
+def _fitted(subject: Subject, title: str = "Fitted and observed rates", note: str = "") -> Tree:
     stored = _stored(subject)
     seen = _trend_layer(stored.surface, stored.surface.rates, {"type": "circle", "size": 12, "opacity": 0.6})
     lines = _trend_layer(stored.surface, stored.fit.fitted_rates[stored.population], "line")
-    return plot(title, f"{stored.surface.name}; dots are observed", [seen, lines])
+    return plot(title, f"{stored.surface.name}; dots are observed{note}", [seen, lines])
 
 
 def _regimes(subject: Subject) -> Tree:
-    chart = _fitted(subject, "Regimes")
+    chart = _fitted(subject, "Regimes", "; dashed lines are switches")
     for year in subject.document["parameters"]["switches"]:
-        chart["layer"] += rule("x", year, f"switch {year}")
+        chart["layer"] += rule("x", year, str(year))
     return chart
 
 
@@ -157,7 +158,7 @@ def _hurst(subject: Subject) -> Tree:
     return hurst_chart("with 95% intervals", frame | {"low": low, "high": high})
 
 
-def _bands(years: list[int], quantiles: Tree, y: Tree, pick: int, colour: str = BLUE) -> list[Tree]:
+def _bands(years: list[int], quantiles: dict[Any, Any], y: Tree, pick: int, colour: str = BLUE) -> list[Tree]:
     """Nested areas between the outermost quantiles, then the next, and so on."""
     levels = list(quantiles.values())
     return [
@@ -196,6 +197,17 @@ def _fan(subject: Subject) -> Tree:
     subtitle = f"{projection['population']}; dots are observed{_band_note(projection)}"
     bands = _bands(projection["years"], projection["quantiles"], _LOG_RATE, row)
     return plot(f"Projected death rate at age {projection['ages'][row]}", subtitle, [*bands, *layers])
+
+
+def _fuzzy(subject: Subject) -> Tree:
+    projection, (row, layers) = subject.document, _with_history(subject)
+    cuts = [band["rates"] for band in projection["fuzzy_band"].values()]
+    nested = dict(enumerate([*(cut["lower"] for cut in cuts), *(cut["upper"] for cut in reversed(cuts))]))
+    subtitle = (
+        f"{projection['population']}; alpha-cuts at {', '.join(projection['fuzzy_band'])}, which are no probabilities"
+    )
+    bands = _bands(projection["years"], nested, _LOG_RATE, row, ORANGE)
+    return plot(f"Fuzzy band at age {projection['ages'][row]}", subtitle, [*bands, *layers])
 
 
 def _expectancy(subject: Subject) -> Tree:
@@ -254,6 +266,7 @@ CHARTS: dict[str, dict[str, Chart]] = {
     },
     "projection": {
         "fan": Chart(_fan),
+        "fuzzy_band": Chart(_fuzzy, lambda projection: projection.get("fuzzy_band")),
         "life_expectancy": Chart(_expectancy, lambda projection: projection["life_expectancy"]["ages"]),
     },
     "table": {"rates": Chart(_table)},

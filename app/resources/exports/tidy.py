@@ -16,6 +16,7 @@ from app.http.envelopes import Computed, Uploaded
 from app.resources.backtests.service import BACKTEST
 from app.resources.curves.service import CURVE
 from app.resources.datasets.service import DATASET
+from app.resources.experience.service import EXPERIENCE, load_experience
 from app.resources.fits.axes import labelled_parameters
 from app.resources.fits.service import FIT, load_fit
 from app.resources.portfolios.service import PORTFOLIO, load_portfolio
@@ -100,13 +101,25 @@ def _statistics(figures: Tree, axes: Tree, name: str) -> Frame:
 def _projection(store: Store, document: Tree) -> dict[str, Frame]:
     ages, years = document.pop("ages"), document.pop("years")
     expectancy, closed = document.pop("life_expectancy"), document.pop("closed")
-    at = {"age": expectancy["ages"]}
+    at, cuts = {"age": expectancy["ages"]}, document.pop("fuzzy_band", None) or {}
+    axes = {
+        "rates": {"age": ages, "year": years},
+        "period_life_expectancy": at | {"year": years},
+        "cohort_life_expectancy": at,
+    }
+    fuzzy = {
+        f"fuzzy_{name}": stacked(
+            [by_cell({"alpha": [float(alpha)]} | labels, **cut[name]) for alpha, cut in cuts.items()]
+        )
+        for name, labels in axes.items()
+        if cuts
+    }
     return {
         "rates": _statistics(document, {"age": ages, "year": years}, "rate"),
         "closed_ages": _statistics(closed, {"age": closed["ages"], "year": years}, "rate"),
         "period_expectancy": _statistics(expectancy["period"], at | {"year": years}, "life_expectancy"),
         "cohort_expectancy": _statistics(expectancy["cohort"], at | {"year": [years[0]]}, "life_expectancy"),
-    }
+    } | fuzzy
 
 
 def _histogram(document: Tree) -> dict[str, Frame]:
@@ -163,6 +176,15 @@ def _valuation(store: Store, document: Tree) -> dict[str, Frame]:
     return {"policies": policies, "cash_flows": {"time": flows.pop("times")} | flows} | _histogram(document)
 
 
+def _experience(store: Store, document: Tree) -> dict[str, Frame]:
+    table = load_experience(store, document["id"])
+    covariates = {
+        name: (np.array(table.labels[name], object)[values.astype(int)] if name in table.labels else values).tolist()
+        for name, values in table.columns.items()
+    }
+    return {"rows": covariates | {"count": table.counts.tolist(), "exposure": table.exposures.tolist()}}
+
+
 def _backtest(store: Store, document: Tree) -> dict[str, Frame]:
     rows, frames = document.pop("leaderboard"), {}
     for axis in ("age", "horizon", "origin", "population"):
@@ -185,6 +207,7 @@ _TIDIERS: dict[Kind, Tidier] = {
     PORTFOLIO: _portfolio,
     VALUATION: _valuation,
     BACKTEST: _backtest,
+    EXPERIENCE: _experience,
 }
 
 

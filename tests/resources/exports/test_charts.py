@@ -2,6 +2,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from app.core.models.registry import registered
 from tests.support.api import problem_of
 from tests.support.requests import simulation
 
@@ -33,3 +34,22 @@ def test_users_text_stays_text_in_an_svg(api):
     picture = ElementTree.fromstring(api.get(f"{api.create('datasets', body)['url']}/charts/trends.svg").content)
     assert name in "".join(picture.itertext())
     assert not any(element.tag.endswith("script") for element in picture.iter())
+
+
+@pytest.mark.parametrize(
+    ("model", "resource", "chart"),
+    [
+        ("hybrid", "fits", "regimes"),
+        ("fractional_ou", "fits", "hurst"),
+        ("fuzzy_lee_carter", "projections", "fuzzy_band"),
+    ],
+)
+def test_a_family_has_its_own_chart(api, model, resource, chart):
+    made = api.fit("POL", {"type": model} | registered()[model].about.example, population="male", ages=[60, 66])
+    if resource == "projections":
+        made = api.create(resource, {"fit_id": made["id"], "paths": 10})
+        assert api.get(f"{made['url']}/export.csv", params={"table": "fuzzy_rates"}).text.startswith(
+            "alpha,age,year,lower"
+        )
+    assert chart in api.read(f"{made['url']}/charts")["items"]
+    assert api.read(f"{made['url']}/charts/{chart}.json")["layer"][0]["data"]["values"]
