@@ -1,5 +1,6 @@
 """Experience files: a count and an exposure in each row, and any other columns as covariates."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated
@@ -66,12 +67,15 @@ def _refuse_totals(table: Table, counts: Floats, exposures: Floats) -> None:
 
 def _categories(table: Table, column: str) -> tuple[list[str], Ints, list[str]]:
     written, codes = table.categories(column)
-    named = [MISSING if cell in _ABSENT else " ".join(cell.split()) for cell in written]
+    named = [MISSING if cell in _ABSENT else unicodedata.normalize("NFC", " ".join(cell.split())) for cell in written]
     places = {label: place for place, label in enumerate(sorted(set(named)))}
     spellings_of = Counter(label.casefold() for label in places)
     warnings = [f"{column} has empty or NA cells, which form the level {MISSING}."] * (MISSING in places)
     if alike := [label for label in places if spellings_of[label.casefold()] > 1]:
         warnings.append(f"{column} has levels that differ only in case, and count as different: {listed(alike)}.")
+    guessed = table.detected.get("encoding") == "windows-1252" and not table.options.encoding
+    if guessed and (foreign := [label for label in places if not label.isascii()]):
+        warnings.append(f"{column} was read as Windows-1252. If these look wrong, set `encoding`: {listed(foreign)}.")
     return list(places), np.array([places[label] for label in named], np.int16)[codes], warnings
 
 

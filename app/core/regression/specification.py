@@ -40,9 +40,9 @@ class Specification(Options):
     portfolio: Name | None = None
     """A column whose every level has a GLM of its own, while all share one network."""
     model: Annotated[GlmRegression | NetworkRegression | CannRegression, tagged()] = GlmRegression()
-    max_count: Annotated[float, Field(gt=0, le=1e15)] | None = None
+    max_count: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     """Larger counts are cut to this."""
-    max_exposure: Annotated[float, Field(gt=0, le=1e15)] | None = None
+    max_exposure: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     """Larger exposures are cut to this."""
     test_fraction: Annotated[float, Field(ge=0, le=0.5)] = 0.0
     """The share of rows held out at random, to score the fit."""

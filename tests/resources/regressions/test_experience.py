@@ -22,6 +22,13 @@ def test_reads_a_continental_file(api):
     assert "Alter is missing. See row 5" in api.refused("regressions", body)["detail"]
 
 
+def test_labels_read_by_a_guessed_code_page_are_shown(api):
+    file = ("e.csv", "claims,exposure,town\n1,2,Łódź\n".encode("cp1250"))
+    assert "set `encoding`" in api.upload("experience", file)["warnings"][0]
+    stated = api.upload("experience", file, encoding="cp1250")
+    assert (stated["columns"][0]["levels"], stated["warnings"]) == (["Łódź"], [])
+
+
 @pytest.mark.parametrize(
     ("last", "words"),
     [
