@@ -1,6 +1,6 @@
 """The posterior's mode and curvature, which give the sampler coordinates of about equal scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _STEP = 1e-5
 _ROUNDS, _CLIMBING_STEPS = 3, 25
 # No prior is flatter than this at its mode.
 _LEAST_CURVATURE = 0.3
+_STRETCH = 0.4
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,16 @@ class Frame:
     def slope(self, gradient: Floats) -> Floats:
         size = len(self.root)
         return np.concatenate([gradient[:size] @ self.root, gradient[size:]])
+
+    def widened(self, points: Floats) -> "Frame":
+        """Stretched along the few directions in which these draws roam, as curvature misses a long bent ridge."""
+        size = len(self.root)
+        positions = np.linalg.solve(self.root, (points - self.centre)[:, :size].T)
+        directions, spreads, _ = np.linalg.svd(positions / np.sqrt(len(points)), full_matrices=False)
+        # Chance alone gives variances up to the Marchenko-Pastur edge. A full stretch would shorten the steps.
+        excess = np.maximum(spreads**2 - (1 + np.sqrt(size / len(points))) ** 2, 0)
+        stretch = (1 + excess) ** _STRETCH - 1
+        return replace(self, root=self.root + (self.root @ directions * stretch) @ directions.T)
 
 
 def _root(curvature: Floats) -> Floats:

@@ -28,7 +28,7 @@ _MOST_CELLS = 15_000
 _MOST_STORED_VALUES = 30_000_000
 
 
-def _about(title: str, formula: str, least_ages: int) -> About:
+def _about(title: str, formula: str, least_ages: int, seconds: float) -> About:
     return About(
         title=title,
         family="bayesian",
@@ -40,7 +40,7 @@ def _about(title: str, formula: str, least_ages: int) -> About:
         least_ages=least_ages,
         least_years=15,
         forecast_options=("parameter_uncertainty", "long_term_improvement"),
-        seconds=90.0,
+        seconds=seconds,
     )
 
 
@@ -119,7 +119,7 @@ class BayesianModel(Model):
 class Melcc(BayesianModel):
     """The multivariate extended Lee-Carter cohort model: period and cohort effects of short memory."""
 
-    about = _about("Extended Lee-Carter cohort model", "ln m(x,t) = a(x) + b(x) k(t) + b0(x) ζ(t−x) + ε(x,t)", 3)
+    about = _about("Extended Lee-Carter cohort model", "ln m(x,t) = a(x) + b(x) k(t) + b0(x) ζ(t−x) + ε(x,t)", 3, 60)
 
     type: Literal["melcc"] = "melcc"
     period_persistence: Annotated[float, Field(ge=0, le=1)] | None = None
@@ -172,7 +172,7 @@ class LongMemoryModel(BayesianModel):
 class Glgarma(LongMemoryModel):
     """Generalised linear Gegenbauer ARMA: each age's log rate has long memory about its trend."""
 
-    about = _about("Generalised linear Gegenbauer ARMA", "Φ(B) (ln m − trend) = Θ(B) (1 − 2uB + B²)^−d ε", 1)
+    about = _about("Generalised linear Gegenbauer ARMA", "Φ(B) (ln m − trend) = Θ(B) (1 − 2uB + B²)^−d ε", 1, 100)
 
     type: Literal["glgarma"] = "glgarma"
 
@@ -180,7 +180,7 @@ class Glgarma(LongMemoryModel):
 class Lmlm(LongMemoryModel):
     """The long-memory cohort model: GLGARMA with a cohort effect that has long memory of its own."""
 
-    about = _about("Long-memory cohort model", "Φ(B) (ln m − trend) = ζ(t−x) + Θ(B) (1 − 2uB + B²)^−d ε", 3)
+    about = _about("Long-memory cohort model", "Φ(B) (ln m − trend) = ζ(t−x) + Θ(B) (1 − 2uB + B²)^−d ε", 3, 120)
 
     type: Literal["lmlm"] = "lmlm"
     cohort_memory: Memory = "arfima"

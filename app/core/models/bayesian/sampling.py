@@ -21,6 +21,7 @@ MOST_R_HAT, LEAST_EFFECTIVE_DRAWS, MOST_DIVERGENT = 1.05, 100, 0.01
 _KEPT_DRAWS = 500
 # Iterations of warm-up for each point at which the pilot run measures the curvature.
 _WARMUP_PER_CURVATURE = 40
+_LEAST_WARMUP_TO_WIDEN = 100
 
 
 class Sampling(Options):
@@ -47,15 +48,27 @@ class Draws:
     divergences: int
 
 
-def _piloted(program: Program, first: Frame, options: Sampling, runner: Runner) -> Frame:
-    """Coordinates fitted to a short run. The bulk of a hierarchical posterior can lie far from its mode."""
-    chain, points, length = Chain(program, first, generator(options.seed), runner), [], options.warmup // 2
+def _pilot(program: Program, frame: Frame, length: int, rng: np.random.Generator, runner: Runner) -> Floats:
+    """The points of a short chain, less its first third."""
+    chain, points = Chain(program, frame, rng, runner), []
     for iteration in range(length):
         runner.progress(iteration / length)
         chain.advance()
         points.append(chain.point)
-    settled, count = points[length // 2 :], min(-(-options.warmup // _WARMUP_PER_CURVATURE), 10)
-    return Survey(program, runner).reframed(first.data, np.mean(settled, axis=0), settled[:: -(-len(settled) // count)])
+    return np.array(points[length // 3 :])
+
+
+def _tuned(program: Program, data: Tree, options: Sampling, runner: Runner) -> Frame:
+    """Coordinates fitted to two pilot runs. The bulk of a hierarchical posterior can lie far from its mode."""
+    survey, rng = Survey(program, runner), generator(options.seed)
+    frame, count = survey.near_mode(data), min(-(-options.warmup // _WARMUP_PER_CURVATURE), 10)
+    with runner.part(0.0, 0.4):
+        points = _pilot(program, frame, options.warmup // 2, rng, runner)
+    frame = survey.reframed(frame.data, points.mean(axis=0), list(points[::-1][:: -(-len(points) // count)]))
+    if options.warmup < _LEAST_WARMUP_TO_WIDEN:
+        return frame
+    with runner.part(0.4, 1.0):
+        return frame.widened(_pilot(program, frame, options.warmup, rng, runner))
 
 
 def _chain(program: Program, frame: Frame, data: Tree, options: Sampling, number: int, runner: Runner) -> Tree:
@@ -85,7 +98,7 @@ def _stacked(trees: list[Tree]) -> Tree:
 def sample(posterior: Posterior, data: Tree, options: Sampling, runner: Runner) -> Draws:
     program = program_for(posterior, options.warmup, options.target_acceptance)
     with runner.part(0.0, 0.1):
-        frame = _piloted(program, Survey(program, runner).near_mode(data), options, runner)
+        frame = _tuned(program, data, options, runner)
 
     def chain(number: int) -> Tree:
         return _chain(program, frame, data, options, number, runner)
