@@ -63,6 +63,14 @@ def test_the_lower_rates_give_the_higher_annuity(api, fit, projection):
         assert band["0.0"]["lower"] < band["0.5"]["lower"] < answer["value"] < band["0.5"]["upper"]
 
 
+def test_two_lives_each_take_their_own_cells(api, fit, projection):
+    contract = {"type": "joint_life", "ages": [65, 72], "term": 10, "amount": 1, "frequency": 1, "timing": "arrears"}
+    both = edges(projection, 65, 10) + edges(projection, 72, 10)
+    band = api.create("reserves", request(fit, contract))["fuzzy_band"]["0.0"]
+    by_hand = np.exp(-both.cumsum(axis=1)) @ 1.03 ** -np.arange(1.0, 11)
+    assert [band["upper"], band["lower"]] == pytest.approx(by_hand, rel=1e-8)
+
+
 def test_a_mixed_contract_is_enclosed_beyond_the_two_edges(api, fit, projection):
     """Early deaths cost the insurer, and late ones spare it the survival benefit."""
     contract = {"type": "endowment", "age": 70, "term": 8, "death_benefit": 100, "survival_benefit": 130, "premium": 0}

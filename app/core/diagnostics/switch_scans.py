@@ -68,6 +68,24 @@ def scan_ranks(scores: Floats, orders: Ints, splits: range) -> tuple[Floats, Flo
     return peaks, sums / len(scores)
 
 
+def noise_null(log_rates: Floats, orders: Ints, splits: range) -> Floats:
+    """The largest statistic of any row [order], if each is a line plus noise. `orders` permute the years' noise.
+
+    Differenced noise makes large changes come in pairs, which the higher polynomials take for a switch.
+    """
+    times = np.arange(log_rates.shape[1])
+    table, largest = rank_scores(times[None, 1:].astype(float)), np.zeros(len(orders))
+    for row in log_rates:
+        known = np.isfinite(row)
+        noise = row[known] - np.polyval(np.polyfit(times[known], row[known], 1), times[known])
+        if np.abs(noise).max() > 1e-9 * np.abs(row[known]).max():
+            changes = np.diff(np.interp(times, times[known], noise)[orders], axis=1)
+            ranks = np.empty(changes.shape, np.int64)
+            np.put_along_axis(ranks, changes.argsort(axis=1), times[None, :-1], axis=1)
+            largest = np.maximum(largest, scan_ranks(table, ranks, splits)[0][:, 0])
+    return largest
+
+
 def _noise_root(count: int, share: float) -> Floats:
     """Of the changes' correlation. Noise that raises one change lowers the next."""
     return np.linalg.cholesky(np.eye(count) - share / 2 * (np.eye(count, k=1) + np.eye(count, k=-1)))

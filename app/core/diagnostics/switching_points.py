@@ -12,7 +12,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.core.arrays import Bools, Floats, Ints, Tree
-from app.core.diagnostics.switch_scans import drift_nulls, pooled_scores, rank_scores, scan_drift, scan_ranks
+from app.core.diagnostics.switch_scans import (
+    drift_nulls,
+    noise_null,
+    pooled_scores,
+    rank_scores,
+    scan_drift,
+    scan_ranks,
+)
 from app.core.errors import InputError
 from app.core.models.cohort.lee_carter import LeeCarter
 from app.core.models.diffusion.observations import interpolated
@@ -25,7 +32,7 @@ LEAST_YEARS = 8
 MOST_YEARS = 500
 _BATCH = 500
 _LEAST_KNOWN_SHARE = 0.8
-_SECONDS_PER_CELL = 3e-8
+_SECONDS_PER_CELL = 4e-8
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,11 @@ class Finding:
 def _p_value(null: Floats, statistic: float) -> float:
     """The data count as one more permutation, which makes the size exact."""
     return (1 + int((null >= statistic * (1 - 1e-9)).sum())) / (1 + len(null))
+
+
+def _least_favourable(nulls: Floats) -> Floats:
+    """From draws [order, null law], a sample that gives the largest of the laws' p-values."""
+    return np.sort(nulls, axis=0).max(axis=1)
 
 
 def testable(log_rates: Floats) -> Bools:
@@ -114,11 +126,13 @@ class SwitchSearch(Options):
         splits = self._splits(whole)
 
         def batch(number: int) -> Tree:
-            return {"peaks": scan_ranks(scores, self._orders(whole, number), splits)[0]}
+            noisy = noise_null(log_rates, self._orders(slice(0, whole.stop + 1), number), splits)
+            return {"peaks": scan_ranks(scores, self._orders(whole, number), splits)[0], "noisy": noisy}
 
         with runner.part(0.0, 0.8):
-            peaks = np.concatenate([each["peaks"] for each in runner.map(batch, self._batches)])
-        largest, findings = peaks.max(axis=1), []
+            drawn = list(runner.map(batch, self._batches))
+        peaks, noisy = (np.concatenate([each[name] for each in drawn]) for name in ("peaks", "noisy"))
+        largest, findings = _least_favourable(np.column_stack([peaks.max(axis=1), noisy])), []
         with runner.part(0.8, 1.0):
             for row in range(len(changes)):
                 scan = _rank_scan(changes[row : row + 1], rank_scores)
@@ -164,8 +178,7 @@ class SwitchSearch(Options):
         for number in range(self._batches):
             runner.progress(0.0)
             null.append(scan.nulls(stretch, self._orders(stretch, number), splits))
-        # Of several null laws, the least favourable at every quantile.
-        worst = np.sort(np.concatenate(null), axis=0).max(axis=1)
+        worst = _least_favourable(np.concatenate(null))
         return self._finding(scan.statistics(stretch, splits), worst, first_year + stretch.start + splits.start)
 
     def _search(self, scan: Scan, count: int, first_year: int, runner: Runner) -> Finding:

@@ -109,7 +109,7 @@ class CommonSwitches(Result):
     pooled: SwitchScan
     """A rank test on each year's mean rank over the ages."""
     trend_break: TrendBreak
-    """A change in the drift of the period index. Under sampling noise it has the more power."""
+    """A change in the drift of the period index. Under heavy noise it has the more power."""
 
 
 class DiagnosticResult(Result):

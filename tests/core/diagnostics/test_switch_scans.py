@@ -6,7 +6,7 @@ from scipy.linalg import toeplitz
 from scipy.special import eval_sh_legendre
 from scipy.stats import rankdata
 
-from app.core.diagnostics.switch_scans import _NOISE_SHARES, rank_scores, scan_drift, scan_ranks
+from app.core.diagnostics.switch_scans import _NOISE_SHARES, noise_null, rank_scores, scan_drift, scan_ranks
 from tests.support.switching import rejections
 
 SPLITS = range(4, 37)
@@ -43,6 +43,16 @@ def test_every_test_holds_its_size():
     clean, noisy = rejections(300, 4, None), rejections(150, 4, 200)
     assert max(*clean.values(), *noisy.values()) < 0.085
     assert min(clean[name] for name in ("one age", "any age", "pooled")) > 0.015
+
+
+def test_differenced_noise_does_not_pass_for_a_switch_at_some_age():
+    """Permuting the changes alone gives pure noise too short a tail."""
+    rng, years = np.random.default_rng(5), np.tile(np.arange(41), (4000, 1))
+    truth = scan_ranks(rank_scores(np.diff(rng.standard_normal((4000, 41)))), AS_OBSERVED, SPLITS)[0][0]
+    null = np.concatenate(
+        [noise_null(rng.standard_normal((1, 41)), rng.permuted(years, axis=1), SPLITS) for _ in range(3)]
+    )
+    assert (truth > np.quantile(null, 0.98)).mean() == pytest.approx(0.02, abs=0.008)
 
 
 def test_the_trend_break_keeps_the_most_power_under_noise():

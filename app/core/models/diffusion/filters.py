@@ -77,7 +77,8 @@ _TWO = (
     replace(VOLATILITY, name="slow_volatility"),
 )
 _TWO_GUESSES = ((0.6, 3.0), (0.005, 0.1), (0.2, 1.0), (0.05, 0.4))
-_VECTOR = (Unknown("damping", 0.01, 6.0), Unknown("frequency", 0.01, 3.0), Unknown("carry", 1e-3, 30.0), VOLATILITY)
+_FREQUENCY = Unknown("frequency", 0.01, 3.0, scan=(0.01, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0))
+_VECTOR = (Unknown("damping", 0.01, 6.0), _FREQUENCY, Unknown("carry", 1e-3, 30.0), VOLATILITY)
 
 PAIRS = {
     "dependent": Filter(_TWO, _TWO_GUESSES, _dependent, (1.0, 1.0)),

@@ -23,12 +23,16 @@ _PROFILE_ROUNDS = 10
 
 @dataclass(frozen=True)
 class Unknown:
-    """A parameter and its bounds. It is searched in logs, or in multiples of `unit` if that is given."""
+    """A parameter and its bounds. It is searched in logs, or in multiples of `unit` if that is given.
+
+    Where the likelihood has many peaks along it, its intervals take in those that lie near the values in `scan`.
+    """
 
     name: str
     low: float
     high: float
     unit: float | None = None
+    scan: tuple[float, ...] = ()
 
     def coordinate(self, value: Floats) -> Floats:
         bounded = np.clip(value, self.low, self.high)
@@ -166,7 +170,25 @@ class Search:
             between = near + (far - near) * np.clip((Z95 - low) / (high - low), 0.1, 0.9)
             beyond = near * np.minimum(1.02 * Z95 / np.maximum(low, 1e-6), 4.0)
             distance[active] = np.minimum(np.where(np.isnan(far), beyond, between), room[active])
-        return points.reshape(count, size, 2, size)
+        return self._past_valleys(peak, points.reshape(count, size, 2, size))
+
+    def _past_valleys(self, peak: Peak, ends: Floats) -> Floats:
+        """The ends moved out to any scanned point that is as likely, as a profile stops at the first valley."""
+        count, size = peak.points.shape
+        for index, unknown in enumerate(self.unknowns):
+            if not unknown.scan:
+                continue
+            grid = unknown.coordinate(np.array(unknown.scan))
+            rows = np.repeat(np.arange(count), len(grid))
+            fixed = np.tile(np.arange(size) == index, (len(rows), 1))
+            start = np.where(fixed, np.tile(grid, count)[:, None], peak.points[rows])
+            found = self._climb(start, rows, fixed, 20, 5e-3)
+            likely = 2 * (peak.heights[rows] - found.heights) < Z95**2
+            scanned = np.where(likely[:, None], found.points, peak.points[rows]).reshape(count, -1, size)
+            points = np.concatenate([ends.reshape(count, -1, size), scanned], axis=1)
+            extremes = np.stack([points.argmin(axis=1), points.argmax(axis=1)], axis=-1)
+            ends = points[np.arange(count)[:, None, None], extremes]
+        return ends
 
     def intervals(self, ends: Floats) -> Values:
         """Each unknown's interval [row, 2]."""
