@@ -22,17 +22,22 @@ def yearly_transition(drift: Floats, diffusion: Floats, growth: Floats) -> tuple
     # Taylor series over a short step, which is then doubled: unlike eigenvectors, safe at repeated roots.
     shifted = drift - growth[:, None, None] * identity
     doublings = max(int(np.ceil(np.log2(8 * np.abs(shifted).sum(axis=2).max()))), 0)
-    small = shifted / 2**doublings
-    power, term = small, intensity / 2**doublings
-    transition, covariance = identity + power, term
+    small, term = (np.ascontiguousarray(np.moveaxis(each / 2**doublings, 0, -1)) for each in (shifted, intensity))
+    power, transition, covariance = small, identity[:, :, None] + small, term
     for order in range(2, _TAYLOR_TERMS + 1):
-        power, half = small @ power / order, small @ term / order
-        term = half + half.mT
+        power, half = _product(small, power) / order, _product(small, term) / order
+        term = half + half.swapaxes(0, 1)
         transition, covariance = transition + power, covariance + term
     for _ in range(doublings):
-        covariance = covariance + transition @ covariance @ transition.mT
-        transition = transition @ transition
-    return transition * np.exp(growth)[:, None, None], covariance
+        covariance = covariance + _product(_product(transition, covariance), transition.swapaxes(0, 1))
+        transition = _product(transition, transition)
+    transition, covariance = (np.moveaxis(each, -1, 0).copy() for each in (transition * np.exp(growth), covariance))
+    return transition, covariance
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """Of matrices [n, n, batch]. With the batch last, tiny products are several times faster than by matmul."""
+    return np.einsum("ijb,jkb->ikb", left, right)
 
 
 def aligned_root(covariance: Floats, readout: Floats) -> Floats:

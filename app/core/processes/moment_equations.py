@@ -8,13 +8,22 @@ In (1, m, exp(−2ζt) C) these are linear with constant coefficients, so one ma
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from app.core.arrays import Floats
 
 _TAYLOR_TERMS = 10
+
+
+@cache
+def _kronecker_sums(size: int) -> Floats:
+    """How each entry of A acts on the entries of C in A C + C Aᵀ."""
+    identity = np.eye(size)
+    return np.array(
+        [np.kron(unit, identity) + np.kron(identity, unit) for unit in np.eye(size**2).reshape(-1, size, size)]
+    )
 
 
 def _iterated(first: Floats, step: Floats, count: int) -> Floats:
@@ -45,7 +54,7 @@ class LinearSde:
         generator[:, mean.stop :, 0] = self.intensity.reshape(batch, -1)
         if self.slope is not None:
             generator[:, mean.stop :, 1] = self.slope.reshape(batch, -1)
-        generator[:, mean.stop :, mean.stop :] = np.kron(shifted, identity) + np.kron(identity, shifted)
+        generator[:, mean.stop :, mean.stop :] = np.tensordot(shifted.reshape(batch, -1), _kronecker_sums(size), 1)
         return generator
 
     @cached_property
