@@ -94,11 +94,12 @@ def test_a_model_that_breaks_down_spares_the_others():
 
 def test_several_populations_in_age_bands(api):
     choices = [{"dataset_id": api.dataset("CAN"), "population": name} for name in ("female", "male")]
-    body = {"ages": [50, 94], "years": [1970, 2011], "models": [LEE_CARTER, {"type": "li_lee"}], "paths": 50}
+    models = [LEE_CARTER, {"type": "li_lee"}, {"type": "hybrid", "base": LEE_CARTER, "switches": [1985]}]
+    body = {"ages": [50, 94], "years": [1970, 2011], "models": models, "paths": 50}
     pooled = {row["model"]: row for row in api.create("backtests", body | {"populations": choices})["leaderboard"]}
-    alone = api.create("backtests", body | choices[1])["leaderboard"][0]
+    alone = api.create("backtests", body | choices[1] | {"models": [LEE_CARTER]})["leaderboard"][0]
     assert pooled["lee_carter"]["by_population"]["crps"][1] == pytest.approx(alone["scores"]["crps"])
-    assert None not in pooled["li_lee"]["scores"].values()
+    assert None not in [*pooled["li_lee"]["scores"].values(), *pooled["hybrid"]["scores"].values()]
 
 
 @pytest.mark.parametrize(

@@ -113,10 +113,18 @@ class Backtest:
     def held_out(self, surface: Surface, origin: int) -> Surface:
         return surface.select(years=[origin + 1, min(origin + self.horizons[-1], int(surface.years[-1]))])
 
+    def _groups(self, model: Model, origin: int) -> list[Sequence[Surface]]:
+        """The populations together if the model takes that many, which may depend on its options, or each alone."""
+        try:
+            model.resolve([self.training(surface, origin) for surface in self.surfaces])
+        except InputError as error:
+            if error.pointer != "/populations" or model.about.populations[0] > 1:
+                raise
+            return [[surface] for surface in self.surfaces]
+        return [self.surfaces]
+
     def _trial(self, entrant: Entrant, origin: int, runner: Runner) -> Tree:
-        """A model of several populations fits them together if it can, and any other fits each alone."""
-        together = entrant.model.about.populations[1] >= len(self.surfaces) or entrant.model.about.populations[0] > 1
-        groups = [self.surfaces] if together else [[surface] for surface in self.surfaces]
+        groups = self._groups(entrant.model, origin)
         trial: Tree = {"populations": [], "converged": True, "warnings": []}
         for number, group in enumerate(groups):
             with runner.part(number / len(groups), (number + 1) / len(groups)):
