@@ -63,9 +63,11 @@ SETTINGS = {
 
 
 def scores_of(kind: str, options: Tree, setting: Setting, country: str) -> Tree:
-    """Each score for women and for men, or the reason for a failure."""
+    """Each score for women and for men (for men alone if the model is very slow), or the reason for a failure."""
     years = [1960, setting.origin + setting.horizon]
-    surfaces = [surface(country, sex, list(setting.ages), years) for sex in ("female", "male")]
+    about = registered()[kind].about
+    sexes = ("female", "male")[-1 if about.seconds > SECONDS_FOR_A_MODEL and about.populations[0] == 1 else 0 :]
+    surfaces = [surface(country, sex, list(setting.ages), years) for sex in sexes]
     backtest = Backtest(surfaces, [setting.origin], list(range(1, setting.horizon + 1)), Yardstick(0.95, 65, 0.03))
     model = registered()[kind].model_validate({"type": kind} | registered()[kind].about.example)
     [record] = backtest.run([Entrant(model, ForecastOptions(**options))], Runner())
@@ -94,14 +96,19 @@ def _summary(scores: Tree, label: str, setting: str) -> Tree:
     """Means over the populations that were scored, with ratios to Lee-Carter's on the same ones."""
     tried = {key.split("|")[2]: each for key, each in scores.items() if key.startswith(f"{label}|{setting}|")}
     done = {country: each for country, each in tried.items() if "failure" not in each}
-    notes = [f"fails on {country}" for country in tried if country not in done]
+    notes = [f"fails on {', '.join(sorted(tried.keys() - done.keys()))}"] if len(done) < len(tried) else []
     if unsettled := sum(not each["converged"] for each in done.values()):
         notes.append(f"unconverged in {unsettled} of {len(done)} countries")
-    summary: Tree = {"label": label, "count": 2 * len(done), "notes": "; ".join(notes)}
+    summary: Tree = {
+        "label": label,
+        "count": sum(len(each["rmse"]) for each in done.values()),
+        "notes": "; ".join(notes),
+    }
     if not done:
         return summary
+    sexes = summary["count"] // len(done)
     own, base = (
-        {name: np.ravel([scores[f"{each}|{setting}|{country}"][name] for country in done]) for name in _KEPT}
+        {name: np.ravel([scores[f"{each}|{setting}|{country}"][name][-sexes:] for country in done]) for name in _KEPT}
         for each in (label, BASELINE)
     )
     ratios = {f"{name}_ratio": own[name].mean() / base[name].mean() for name in ("rmse", "crps")}
