@@ -27,10 +27,10 @@ def request(dataset_id, **sampling):
 
 def test_recovers_known_parameters_under_two_seeds(api, simulated):
     first, second = (api.create("fits", request(simulated, draws=100, seed=seed))["parameters"] for seed in (1, 2))
-    for name, truth, prior_width in (("d", D, 0.5), ("u", U, 2)):
+    for name, truth in (("d", D), ("u", U)):
         spread = first["posterior"][name]["sd"]
-        # The interval must hold the truth, and be much narrower than the prior.
-        assert abs(first[name] - truth) < 3 * spread < prior_width / 4
+        assert abs(first[name] - truth) < 3 * spread
+        assert spread < 0.05  # The priors' deviations are 0.14 and 0.58.
         assert 0 < abs(first[name] - second[name]) < 0.6 * spread
     ends = first["posterior"]["dispersion"]
     assert ((ends["lower"] < DISPERSIONS) & (ends["upper"] > DISPERSIONS)).sum() >= 21
@@ -45,6 +45,12 @@ def test_a_short_run_says_that_it_has_not_converged(api, simulated):
     projection = api.create("projections", {"fit_id": fit["id"], "horizon": 5, "paths": 50})
     assert "did not converge" in projection["warnings"][0]
     assert projection["uncertainty"] == ["process", "posterior"]
+
+
+def test_means_and_intervals_reach_the_export(api, simulated):
+    url = api.create("fits", request(simulated))["url"]
+    assert "posterior.d.lower" in api.get(f"{url}/export.csv").text
+    assert api.get(f"{url}/charts/parameters.json").status_code == 200
 
 
 def test_sampling_reports_progress_and_can_be_cancelled(api, simulated):
