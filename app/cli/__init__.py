@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from app import __version__
 from app.cli.refusal import Refusal
-from app.process import tune_process
+from app.process import loading, tune_process
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -35,7 +35,8 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     tune_process()
-    from app.cli.commands import run
+    with loading():
+        from app.cli.commands import run
 
     try:
         return run(arguments)

@@ -13,6 +13,7 @@ from app.db import schema
 from app.db.engine import OUTAGES, connect
 from app.db.keys import all_keys
 from app.logs import configure_logs
+from app.process import loading
 from app.settings import Settings
 
 
@@ -34,7 +35,8 @@ def _ready_database(settings: Settings) -> Engine:
 
 
 def _serve(settings: Settings, arguments: argparse.Namespace) -> int:
-    from app.cli import hosting
+    with loading():
+        from app.cli import hosting
 
     engine = _ready_database(settings)
     try:
@@ -54,11 +56,12 @@ def _worker(settings: Settings, arguments: argparse.Namespace) -> int:
         raise Refusal("a separate worker needs a broker. Set MORTALIS_BROKER_URL, such as redis://localhost:6379/0.")
     if arguments.concurrency < 1:
         raise Refusal("--concurrency must be at least 1.")
-    from app.core.compiled import compile_all
-    from app.jobs.execution import Executor
-    from app.jobs.ledger import Lane
-    from app.resources.registry import COMPUTATIONS
-    from workers.prefork import run_workers
+    with loading():
+        from app.core.compiled import compile_all
+        from app.jobs.execution import Executor
+        from app.jobs.ledger import Lane
+        from app.resources.registry import COMPUTATIONS
+        from workers.prefork import run_workers
 
     engine = _ready_database(settings)
     compile_all()

@@ -44,13 +44,15 @@ class BriefPage(Result):
     """Pass as `cursor` to get the next page. Null on the last page."""
 
 
-def _title(kind: Kind) -> str:
-    return kind.name.title().replace("_", "")
+def _model(kind: Kind, result: type[Result], envelope: type[Stored], **fields: Any) -> Any:
+    # It has no source to read docstrings from, and pydantic's search for one would slow every start.
+    options: dict[str, Any] = {"__doc__": result.__doc__, "__cls_kwargs__": {"use_attribute_docstrings": False}}
+    return create_model(kind.name.title().replace("_", ""), __base__=(result, envelope), **options, **fields)
 
 
 def uploaded_model(kind: Kind, result: type[Result]) -> Any:
-    return create_model(_title(kind), __base__=(result, Uploaded), __doc__=result.__doc__)
+    return _model(kind, result, Uploaded)
 
 
 def computed_model(kind: Kind, request: type[Request], result: type[Result]) -> Any:
-    return create_model(_title(kind), __base__=(result, Computed), __doc__=result.__doc__, request=(request, ...))
+    return _model(kind, result, Computed, request=(request, ...))

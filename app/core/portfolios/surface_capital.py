@@ -8,7 +8,6 @@ from collections.abc import Hashable
 from math import sqrt
 
 import numpy as np
-from scipy.linalg import expm
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
@@ -52,6 +51,8 @@ def _probed(
     portfolio: Portfolio, weights: Floats, keys: tuple[Hashable, ...], cells: Ints, rho: float, runner: Runner
 ) -> Floats:
     """The value of these cells at each combination of the `_PROBES`, as next year's independent factors."""
+    from scipy.linalg import expm
+
     counts = [len(portfolio.scenarios[key].axes or []) for key in keys]
     axis, lattice, dimensions = GaussianAxis(0.0, np.inf, lag=0), portfolio.lattice, sum(counts)
     nodes = axis.nodes(portfolio.years, _INTERVALS[dimensions])

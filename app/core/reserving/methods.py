@@ -73,9 +73,9 @@ class Pde(Method):
         return ThieleEngine(grid, None if fixed else self.tolerance, self.extrapolate)
 
 
-def _affordable_pde(policy: Policy, basis: Basis) -> ThieleEngine | None:
+def _affordable_pde(method: Pde, policy: Policy, basis: Basis) -> ThieleEngine | None:
     try:
-        engine = Pde().engine(policy, basis)
+        engine = method.engine(policy, basis)
     except InputError:
         return None
     return engine if engine.seconds <= _PATIENT_SECONDS else None
@@ -92,7 +92,7 @@ class ClosedForm(Method):
         if reason := basis.why_no_closed_form(policy):
             raise InputError(f"There is no closed form here: {reason}. Use pde or monte_carlo.", "/method/type")
         curves = ThieleEngine(Grid.coarsest(policy, basis.along("forward")), self.tolerance)
-        return ClosedFormEngine(curves, _affordable_pde(policy, basis))
+        return ClosedFormEngine(curves, _affordable_pde(Pde(tolerance=1e-5), policy, basis))
 
 
 class MonteCarlo(Method):
@@ -124,7 +124,7 @@ class Auto(Method):
             return Ode()
         if basis.why_no_closed_form(policy) is None:
             return ClosedForm()
-        return Pde() if _affordable_pde(policy, basis) else MonteCarlo()
+        return Pde() if _affordable_pde(Pde(), policy, basis) else MonteCarlo()
 
     def engine(self, policy: Policy, basis: Basis) -> Engine:
         return self.resolve(policy, basis).engine(policy, basis)

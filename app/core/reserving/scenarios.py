@@ -7,6 +7,7 @@ from math import ceil
 import numpy as np
 
 from app.core.arrays import Floats
+from app.core.processes.box_muller import BoxMullerShocks
 from app.core.processes.mean_reverting import ou_paths
 from app.core.processes.random_walk import covariance_root
 from app.core.processes.shocks import Shocks, generator
@@ -128,8 +129,8 @@ class SimulatedScenario(CentralScenario):
         self._seed, self._block, self._paths, self._antithetic = seed, block, paths, antithetic
         self._drawn: dict[int, Floats] = {}
 
-    def _shocks(self, stream: int, lead: Floats | None = None) -> Shocks:
-        return Shocks(generator(self._seed, self._block, stream), self._paths, self._antithetic, lead)
+    def _shocks(self, stream: int, lead: Floats | None = None, kind: type[Shocks] = BoxMullerShocks) -> Shocks:
+        return kind(generator(self._seed, self._block, stream), self._paths, self._antithetic, lead)
 
     @cached_property
     def _leads(self) -> dict[Hashable, Floats]:
@@ -140,7 +141,8 @@ class SimulatedScenario(CentralScenario):
         """A force's own paths, before any multiplier, limit or pandemic."""
         if id(force) not in self._drawn:
             place = [each.scenario for each in self.basis.random_forces].index(force.scenario)
-            shocks = self._shocks(_FIRST_FORCE_STREAM + place, self._leads.get(force.scenario))
+            kind = BoxMullerShocks if force.first_year is None else Shocks
+            shocks = self._shocks(_FIRST_FORCE_STREAM + place, self._leads.get(force.scenario), kind)
             self._drawn[id(force)] = force.simulate(self.timeline.steps, shocks)
         return self._drawn[id(force)]
 

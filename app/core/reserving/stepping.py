@@ -52,8 +52,14 @@ def _react_uncoupled(y: Floats, entries: Ints, scales: Floats, drivers: Floats, 
     exponent, source = work[0], work[1]
     for row in range(len(y)):
         _gather(entries, scales, drivers, step, row, row, exponent)
+        values, pays = y[row], False
+        for entry in range(len(entries)):
+            pays |= entries[entry, 0] == row and entries[entry, 1] < 0 and scales[entry] != 0
+        if not pays:
+            for n in range(len(values)):
+                values[n] *= exp(exponent[n])
+            continue
         _gather(entries, scales, drivers, step, row, -1, source)
-        values = y[row]
         for n in range(len(values)):
             a = exponent[n]
             decay = exp(a)

@@ -1,6 +1,6 @@
 """A stored reserve surface, and reading it between its nodes."""
 
-from bisect import bisect_left
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -41,7 +41,7 @@ class ReserveSurface:
 
     def _when(self, time: float) -> tuple[int, list[float], slice]:
         """The step that holds a time, the weights of its start, middle and end, and the samples to weigh."""
-        edge = bisect_left(self.edges, time - INSTANT)
+        edge = int(self.edges.searchsorted(time - INSTANT))
         if abs(self.edges[edge] - time) <= 2 * INSTANT:
             last = edge == len(self.edges) - 1
             return edge - last, [0.0, 0.0, 1.0] if last else [1.0, 0.0, 0.0], slice(3 * edge, 3 * edge + 1)
@@ -105,7 +105,7 @@ class ReserveSurface:
         first, near = lagrange_weights(nodes, point)
         if name:
             level = float(scale[first : first + len(near)].dot(near))
-            seen[name] = observed.get(name, float(np.exp(level)) if axis["log"] else level)
+            seen[name] = observed.get(name, math.exp(level) if axis["log"] else level)
         return first, near
 
     def by_year(self, state: str | None) -> tuple[list[float], list[float], list[list[Any]], list[list[Any]]]:
@@ -132,8 +132,8 @@ def _state_at(axis: Tree, scale: Floats, wanted: float) -> float:
         nodes, scale = nodes[::-1], scale[::-1]
     if not (scale[1:] > scale[:-1]).all():
         raise InputError(f"At this time the {name} does not identify the state. Read by `factors` instead.", name)
-    low, high = np.exp(scale[[0, -1]]) if axis["log"] else scale[[0, -1]]
+    low, high = (math.exp(scale[0]), math.exp(scale[-1])) if axis["log"] else (scale[0], scale[-1])
     if not low <= wanted <= high:
         raise InputError(f"At this time the surface covers {name} from {low:.6g} to {high:.6g}.", name)
-    first, near = lagrange_weights(scale, float(np.log(wanted)) if axis["log"] else wanted)
+    first, near = lagrange_weights(scale, math.log(wanted) if axis["log"] else wanted)
     return float(nodes[first : first + len(near)].dot(near))

@@ -67,7 +67,8 @@ function tables(item) {
   const flat = (row) => Object.entries(widened(row)).filter(([key, value]) => !REDUNDANT.has(key) && typeof value !== "object");
   const lists = Object.entries(item).filter(([, value]) => Array.isArray(value) && value[0]?.constructor === Object);
   return lists.map(([name, rows]) => {
-    const columns = [...new Set(rows.flatMap((row) => flat(row).map(([key]) => key)))];
+    const filled = new Set(rows.flatMap((row) => flat(row).map(([key]) => key)));
+    const columns = [...new Set(rows.flatMap((row) => Object.keys(widened(row))))].filter((key) => filled.has(key));
     const cell = (column, value) => (/year|origin/.test(column) ? String(value ?? "–") : shown(value, 3));
     const note = rows.length > 40 && h("p", { class: "hint" }, `The first 40 of ${rows.length} rows. The workbook has them all.`);
     return card(words(name), table(columns.map(words), rows.slice(0, 40).map((row) => columns.map((column) => cell(column, widened(row)[column]))), ""), note);

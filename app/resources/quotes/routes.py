@@ -4,8 +4,8 @@ import time
 from math import inf
 from typing import Annotated
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from app.core.runner import Runner
 from app.db.cache import RECENT, TRUSTED_SECONDS
@@ -23,6 +23,8 @@ from app.resources.resource import Resource
 
 _LONGEST_SECONDS, _DEADLINE_SECONDS = 0.1, 2.0
 _LONGEST_REMEMBERED_BODY = 4096
+# Quotes mostly hold the GIL, so more threads would only fight over it, and crowd out other requests.
+_QUOTING = CapacityLimiter(2)
 
 router = APIRouter(tags=["quotes"])
 
@@ -62,7 +64,7 @@ async def create_quote(
     """The value that /v1/reserves would give, for requests that take less than about 0.1 s."""
     store, sent = store_of(request), await request.body()
     once = None if key is None else once_for(request, key, body.model_dump_json().encode())
-    answer = await run_in_threadpool(_quote, store, body, once)
+    answer = await to_thread.run_sync(_quote, store, body, once, limiter=_QUOTING)
     if len(sent) <= _LONGEST_REMEMBERED_BODY:
         RECENT.put((store.workspace, sent), answer, TRUSTED_SECONDS if store.used else inf)
     return json_response(answer)
