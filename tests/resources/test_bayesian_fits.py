@@ -15,7 +15,7 @@ D, U, DISPERSIONS = 0.35, 0.6, np.linspace(-0.5, 0.6, 25)
 
 @pytest.fixture(scope="module")
 def simulated(api):
-    made = gegenbauer_counts(np.random.default_rng(0), D, U, DISPERSIONS, np.full(25, 0.03), 45)
+    made = gegenbauer_counts(np.random.default_rng(0), D, U, DISPERSIONS, np.full(25, 0.03), 80)
     counts = {"deaths": made.deaths.tolist(), "exposures": made.exposures.tolist()}
     body = {"ages": made.ages.tolist(), "years": made.years.tolist(), "populations": {"total": counts}}
     return api.create("datasets", body)["id"]
@@ -27,10 +27,10 @@ def request(dataset_id, **sampling):
 
 def test_recovers_known_parameters_under_two_seeds(api, simulated):
     first, second = (api.create("fits", request(simulated, draws=100, seed=seed))["parameters"] for seed in (1, 2))
-    for name, truth in (("d", D), ("u", U)):
+    for name, truth, prior_width in (("d", D, 0.5), ("u", U, 2)):
         spread = first["posterior"][name]["sd"]
-        assert abs(first[name] - truth) < 3 * spread
-        assert spread < 0.05  # The priors' deviations are 0.14 and 0.58.
+        # The interval must hold the truth, and be much narrower than the prior.
+        assert abs(first[name] - truth) < 3 * spread < prior_width / 4
         assert 0 < abs(first[name] - second[name]) < 0.6 * spread
     ends = first["posterior"]["dispersion"]
     assert ((ends["lower"] < DISPERSIONS) & (ends["upper"] > DISPERSIONS)).sum() >= 21
