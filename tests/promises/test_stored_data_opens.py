@@ -1,0 +1,49 @@
+"""What each release stored still opens, whole, and can be built on."""
+
+import json
+import lzma
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from alembic.script import ScriptDirectory
+
+import migrations
+from tests.promises.record_database import FOLDER
+from tests.support.requests import everything
+from tests.support.servers import Deployment
+
+RECORDED = sorted(FOLDER.glob("*.db.xz"))
+
+
+def unpacked(archive, folder):
+    (folder / "mortalis.db").write_bytes(lzma.decompress(archive.read_bytes()))
+    return closing(sqlite3.connect(folder / "mortalis.db"))
+
+
+def test_the_present_schema_has_a_recorded_database(tmp_path):
+    revisions = set()
+    for archive in RECORDED:
+        with unpacked(archive, tmp_path) as database:
+            revisions |= set(database.execute("SELECT version_num FROM alembic_version").fetchone())
+    assert ScriptDirectory(migrations.__path__[0]).get_current_head() in revisions
+
+
+@pytest.mark.parametrize("archive", RECORDED, ids=lambda archive: archive.name)
+def test_a_recorded_database_opens(archive, tmp_path):
+    with unpacked(archive, tmp_path) as database:
+        stored = [json.loads(document) for (document,) in database.execute("SELECT document FROM resources")]
+        (jobs,) = database.execute("SELECT count(*) FROM jobs").fetchone()
+    with closing(Deployment(tmp_path)) as site, site.client() as api:
+        site.serve()
+        assert len(everything(api, "jobs", status="succeeded")) == jobs > 0
+        for document in stored:
+            assert api.read(document["url"]).items() >= document.items()
+            # An export reads the arrays too.
+            assert api.get(f"{document['url']}/export.csv", params={"table": "summary"}).status_code == 200
+            if "/projections/" in document["url"]:
+                again = api.create("projections", document["request"] | {"quantiles": []})
+                np.testing.assert_allclose(again["central"], document["central"], rtol=1e-6, err_msg=document["model"])
+            elif "/reserves/" in document["url"]:
+                assert api.read(f"{document['url']}/value")["value"] == pytest.approx(document["value"])
