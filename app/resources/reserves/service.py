@@ -63,7 +63,7 @@ def warnings_of(case: Case) -> list[str]:
 def _plan(store: Store, request: ReserveRequest) -> Plan[ReserveRequest]:
     case = prepare(store, request, None)
     repeats = 1 if isinstance(case.method, MonteCarlo) else _DETAIL_COST
-    return Plan(case.request, case.setup_seconds + repeats * case.engine.seconds, 500)
+    return Plan(case.request, case.setup_seconds + repeats * case.engine.seconds, 300 + case.engine.megabytes)
 
 
 def _run(store: Store, request: ReserveRequest, runner: Runner) -> Outcome:

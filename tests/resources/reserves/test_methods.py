@@ -1,5 +1,6 @@
 """Choosing a method, what each refuses, and reading stored surfaces."""
 
+import itertools
 import math
 import re
 
@@ -172,3 +173,17 @@ def test_a_cbd_fit_has_a_surface_in_two_factors(api):
     assert (pde["method"], pde["surface_axes"]) == ("pde", ["mortality", "factor"])
     assert abs(pde["value"] - paths["value"]) <= pde["error_estimate"] + paths["error_estimate"] < 1e-3
     assert "Monte Carlo" in api.refused("reserves", body | {"interest": VASICEK, "method": {"type": "pde"}})["detail"]
+
+
+def test_a_grid_that_would_not_fit_in_memory_is_refused_at_once(api):
+    states = [f"state {number}" for number in range(16)]
+    contract = {
+        "type": "multi_state",
+        "ages": [60],
+        "term": 1,
+        "states": states,
+        "transitions": [{"source": a, "target": b, "life": 0} for a, b in itertools.pairwise(states)],
+        "payments": [{"type": "in_state", "state": states[-1], "amount": 1}],
+    }
+    body = {"contract": contract, "mortality": LOG_OU, "interest": VASICEK, "method": {"type": "pde", "nodes": 451}}
+    assert "MB of memory" in api.refused("reserves", body)["detail"]

@@ -11,7 +11,7 @@ from math import ceil, sqrt
 import numpy as np
 
 from app.core.arrays import Floats, Tree
-from app.core.processes.shocks import block_count, block_size
+from app.core.processes.shocks import BLOCK_PATHS, block_count, block_size
 from app.core.reserving.basis import Basis
 from app.core.reserving.engines.results import (
     Details,
@@ -92,6 +92,12 @@ class MonteCarloEngine(Engine):
         stepping = len(self._timeline.steps) * _SECONDS_PER_STEP * self._rows * min(self._rows, 3)
         drawing = self._timeline.edges[-1] * sum(force.seconds_per_year for force in self.basis.random_forces)
         return self.paths * float(stepping + drawing)
+
+    @property
+    def megabytes(self) -> float:
+        """Every path's value is kept for the quantiles, and one block's forces at a time."""
+        forces = len(self._timeline.steps) * BLOCK_PATHS * (len(self.basis.lives) + 2)
+        return 8 * (12 * self.paths + forces) / 2**20
 
     def _scenario(self, block: int, paths: int) -> SimulatedScenario:
         return SimulatedScenario(self.basis, self.policy.fund, self._timeline, self.seed, block, paths, self.antithetic)

@@ -71,6 +71,11 @@ class Engine(ABC):
     def seconds(self) -> float:
         """Roughly how long `estimate` takes."""
 
+    @property
+    @abstractmethod
+    def megabytes(self) -> float:
+        """Roughly the most memory that its arrays take, details included."""
+
     @abstractmethod
     def estimate(self, weightings: Sequence[Weights], runner: Runner) -> list[Estimate]: ...
 

@@ -65,6 +65,14 @@ class ThieleEngine(Engine):
         substeps = 5 if self.grid.basis.fund_is_random(self.grid.policy) else 1
         return self._cells * _SECONDS_PER_CELL * rows * min(rows, 3) * substeps
 
+    @property
+    def megabytes(self) -> float:
+        policy = self.grid.policy
+        # At each node and at each step, every block of the system holds about this many numbers.
+        numbers = 5 * len(policy.states) + 3 * len(policy.transitions) + len(policy.flows) + len(policy.lumps)
+        finest = self.grid.at_level(2)
+        return 8 * 4 * numbers * (prod(finest.shape) + finest.cells / prod(finest.shape)) / 2**20
+
     def _at_origin(self, level: int, system_of: Callable[[Schedule], System], runner: Runner) -> Floats:
         grid = self.grid.at_level(level)
         system = system_of(Schedule(grid.policy, grid.timeline))
@@ -169,6 +177,10 @@ class ClosedFormEngine(Engine):
     @property
     def seconds(self) -> float:
         return self.curves.seconds
+
+    @property
+    def megabytes(self) -> float:
+        return (self.pde or self.curves).megabytes
 
     def estimate(self, weightings: Sequence[Weights], runner: Runner) -> list[Estimate]:
         estimates = self.curves.estimate(weightings, runner)
