@@ -14,7 +14,7 @@ def test_jobs_survive_kill_9_and_sigterm_drains(tmp_path):
     with closing(Deployment(tmp_path, lease_seconds=1, sweep_seconds=0.2)) as site, site.client() as api:
         server = site.serve()
         fit = api.create("fits", QUICK_FIT)
-        jobs = [submit(api, "reserves", simulation(300_000) | {"name": "kept"}) for _ in range(3)]
+        jobs = [submit(api, "reserves", simulation(150_000) | {"name": "kept"}) for _ in range(3)]
         api.job_once(jobs[0], lambda job: job["progress"] > 0.1)
         server.kill_all()
 
@@ -24,7 +24,7 @@ def test_jobs_survive_kill_9_and_sigterm_drains(tmp_path):
         assert len(everything(api, "reserves", name="kept")) == 3
         assert api.read(fit["url"]) == fit
 
-        job = api.job_once(submit(api, "reserves", simulation(200_000)), lambda job: job["status"] == "running")
+        job = api.job_once(submit(api, "reserves", simulation(150_000)), lambda job: job["status"] == "running")
         server.terminate()
         assert server.wait(60) == 0
         with closing(sqlite3.connect(tmp_path / "mortalis.db")) as database:

@@ -18,7 +18,7 @@ from tests.support.servers import Deployment, Postgres, Redis, program
 
 HASTY = {"lease_seconds": 2, "sweep_seconds": 0.2, "republish_seconds": 1, "share_seconds": 1}
 DOOMED = "tests.support.doomed_worker"
-LONG = simulation(400_000)
+LONG = simulation(240_000)
 _FIT = {"type": "fit", "fit_id": "example-fit"}
 _MODELS = [{"type": kind} for kind in ("lee_carter", "cbd", "apc")]
 # Requests that are long enough to be split, each with a field to compare.

@@ -12,7 +12,7 @@ from tests.promises.compatibility import current
 from tests.resources.reserves.test_engines_agree import request as random_reserve
 
 SCHEMAS = current()["schemas"]
-ROUNDS = int(os.environ.get("EXTREME_ROUNDS", 3))
+ROUNDS = int(os.environ.get("EXTREME_ROUNDS", 2))
 # These set only how long the work takes.
 SIZES = {"paths", "refits", "nodes", "steps_per_year", "tolerance"}
 

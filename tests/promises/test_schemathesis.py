@@ -12,7 +12,7 @@ CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,re
 
 def test_schemathesis_finds_nothing(tmp_path):
     # Accepted jobs are of no interest here, so they are kept short.
-    with closing(Deployment(tmp_path, max_job_seconds=5, log_level="warning")) as site:
+    with closing(Deployment(tmp_path, max_job_seconds=2, log_level="warning")) as site:
         server = site.serve()
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{site.url}/openapi.json", "--checks", CHECKS]
         command += [

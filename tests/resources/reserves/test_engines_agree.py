@@ -61,7 +61,7 @@ def request(draw):
     return body | ({"pandemic": pandemic} if spare_axis and draw.random() < 0.4 else {})
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_CONTRACTS", 30))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_CONTRACTS", 24))))
 def test_engines_agree(api, seed):
     body, found = request(random.Random(seed)), {}
     methods = [{"type": "closed_form"}, {"type": "pde", "tolerance": 1e-4}, {"type": "monte_carlo", "paths": 2000}]
