@@ -22,6 +22,8 @@ def celery_app(settings: Settings) -> Celery:
     app = Celery("mortalis", broker=url, set_as_current=False)
     # Without these time-outs a frozen Redis blocks a publisher for over a minute.
     redis = {"socket_timeout": 1, "socket_connect_timeout": 1, "max_retries": 0}
+    # An acknowledgement kept in Redis can fail, and its prefetch slot is then never freed. The ledger needs none.
+    redis["ack_emulation"] = False
     app.conf.update(
         broker_transport_options={"polling_interval": 0.01} if settings.embedded else redis,
         broker_connection_retry_on_startup=True,

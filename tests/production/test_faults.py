@@ -145,6 +145,16 @@ def test_a_job_that_kills_its_worker_every_time_fails(site):
     assert site.api.create("fits", QUICK_FIT)["converged"]
 
 
+def test_a_worker_that_finishes_while_redis_is_frozen_takes_the_next_job(site, alone):
+    job = under_way(site)
+    site.redis.process.send_signal(signal.SIGSTOP)
+    assert_finishes_as(site, job, alone)
+    # Twice the broker's time-out, so that whatever the worker tells it then fails.
+    assert [site.api.read("/readyz")["broker"] for _ in range(2)] == ["down", "down"]
+    site.redis.process.send_signal(signal.SIGCONT)
+    assert site.api.finished(submit(site.api, "reserves", LONG), 40)["status"] == "succeeded"
+
+
 def test_of_200_jobs_through_every_fault_none_is_lost_or_stored_twice(site, alone):
     accepted = []
 
