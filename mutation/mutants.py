@@ -1,9 +1,11 @@
 """Drawing small errors with cosmic-ray's operators."""
 
+import ast
 import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +41,14 @@ class Mutant:
     def applied_to(self, source: str) -> str:
         return str(mutate_code(source, OPERATORS[self.operator], self.occurrence))
 
+    def is_python(self) -> bool:
+        """An operator may write what cannot be parsed, such as `not x := y`."""
+        try:
+            ast.parse(self.applied_to(self.path.read_text()))
+        except SyntaxError:
+            return False
+        return True
+
 
 def _moves_no_result(node: Any) -> bool:
     """Whether the node is in a type annotation, in a dataclass's options, or in a report of progress."""
@@ -72,4 +82,5 @@ def sample(targets: Sequence[Path], seed: int, count: int) -> list[Mutant]:
     files = sorted({file for target in targets for file in (target.rglob("*.py") if target.is_dir() else [target])})
     places = [place for file in files for place in _places(file)]
     draw = random.Random(seed)
-    return [draw.choice(place) for place in draw.sample(places, min(count, len(places)))]
+    drawn = (draw.choice(place) for place in draw.sample(places, len(places)))
+    return list(islice(filter(Mutant.is_python, drawn), count))
