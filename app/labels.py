@@ -172,7 +172,20 @@ def _mortality(stated: Any, find: Find) -> str:
         source = _spelled(stated.get("law", stated)["type"])
     multiples = (stated.get(name) for name in ("multiplier", "q_multiplier"))
     shares = [f"{100 * each:g}% of " for each in multiples if isinstance(each, int | float) and each != 1]
-    return "".join(shares) + source + " improved" * bool(stated.get("improvement"))
+    changes = (
+        isinstance(stated.get("q_multiplier"), dict) and "adjusted",
+        stated.get("age_shift") and f"at age {stated['age_shift']:+g}",
+        stated.get("improvement") and "improved",
+    )
+    return " ".join(filter(None, ("".join(shares) + source, *changes)))
+
+
+def _one_sex(stated: Any, contract: Json) -> str:
+    """Mortality of one sex says so, unless it is the sex of the contract's one life."""
+    own = stated if isinstance(stated, dict) and isinstance(stated.get("type"), str) else {}
+    whose = people(own.get("population") or own.get("column") or (own.get("group") or {}).get("sex"))
+    is_said = "ages" not in contract and whose == people(contract.get("sex"))
+    return f" for {whose}" if whose in ("women", "men") and not is_said else ""
 
 
 def _interest(stated: Json, find: Find) -> str:
@@ -185,7 +198,10 @@ def _interest(stated: Json, find: Find) -> str:
 def _assumptions(request: Json, find: Find) -> str:
     if request.get("basis_id") and (name := find(request["basis_id"]).get("name")):
         return name
-    return _joined(_mortality(request["mortality"], find), _interest(request["interest"], find))
+    stated = request["mortality"]
+    return _joined(
+        _mortality(stated, find) + _one_sex(stated, request.get("contract", {})), _interest(request["interest"], find)
+    )
 
 
 def _basis(basis: Json, find: Find) -> str:

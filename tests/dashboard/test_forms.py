@@ -38,11 +38,13 @@ TYPED = [
     ),
     ("MULTIPLE", {"110%": 1.1, "0.9": 0.9, "90": None, "+50%": None}),
     ("MONEY", {"10,000": 1e4, "1 250 000.5": 1250000.5, "£2.5m": 2.5e6, "10,00": None, "0,100": None, "5%": None}),
+    ("MONEY", {"12.500": None, "12.5": 12.5, "0.125": 0.125, "1250.125": 1250.125}),
+    ("NUMBER", {"10k": 1e4, "0.5": 0.5, "6m": None}),
     ("RANGE", {"60-89": [60, 89], "1950 to 2019": [1950, 2019], "65": [65, 65], "89-60": None, "60-": None}),
 ]
 
 
-@pytest.mark.parametrize(("kind", "cases"), TYPED, ids=[kind for kind, _ in TYPED])
+@pytest.mark.parametrize(("kind", "cases"), TYPED, ids=[next(iter(cases)) for _, cases in TYPED])
 def test_what_is_typed_is_read_or_questioned(page, kind, cases):
     visit(page, "")
     reading = """async ([kind, texts]) => {
@@ -248,3 +250,100 @@ def test_the_form_of_every_model_is_drawn(page, api):
         field(page, "/model/type").select_option(model["type"])
         for option in model["options"]["properties"].keys() - {"type"}:
             assert page.locator(f'[data-pointer^="/model/{option}"]').count() > 0, (model["type"], option)
+
+
+def test_lists_take_ranges_and_question_what_could_be_misread(page, api):
+    visit(page, "price?from=bases/example-basis")
+    field(page, "/reserve/contract/type").select_option("term")
+    field(page, "/reserve/contract/death_benefit").fill("100, 000")
+    submit(page)
+    expect(message_at(page, "/reserve/contract/death_benefit")).to_contain_text("without a space")
+
+    visit(page, "bases?again=bases/example-basis")
+    page.get_by_text("More options for women").first.click()
+    field(page, "/mortality/female/q_multiplier").fill("0: 110%; 0: 90%")
+    submit(page)
+    expect(message_at(page, "/mortality/female/q_multiplier")).to_have_text("0 is given twice.")
+
+    visit(page, "fits?from=datasets/example-dataset")
+    field(page, "/model/type").select_option("lee_carter")
+    field(page, "/population").select_option("male")
+    page.get_by_text("More options for model").click()
+    field(page, "/model/exclude_years").fill("1968, 1980-1982")
+    submit(page)
+    assert result_of(page, api, "fits")["request"]["model"]["exclude_years"] == [1968, 1980, 1981, 1982]
+
+
+def test_a_contracts_sex_is_matched_or_asked_for_and_never_replaced(page, api):
+    contract = {"type": "annuity", "age": 65, "sex": "M", "amount": 12.125}
+    first = api.create("reserves", {"basis_id": "example-basis", "contract": contract})
+    law = {"type": "makeham", "a": 0.0005, "b": 0.00003, "c": 1.1}
+    by_habit = api.create("bases", {"mortality": {"smoker": law, "other": law}, "interest": THREE_PERCENT})
+    visit(page, f"price?again=reserves/{first['id']}")
+    submit(page)
+    assert result_of(page, api, "reserves")["value"] == first["value"]
+    visit(page, f"price?again=reserves/{first['id']}")
+    field(page, "/reserve/basis_id").select_option(by_habit["id"])
+    expect(field(page, "/reserve/contract/sex")).to_contain_text("Smoker")
+    field(page, "/reserve/contract/frequency").select_option("4")
+    submit(page)
+    expect(message_at(page, "/reserve/contract/sex")).to_have_text("Choose one.")
+
+
+def test_a_price_starts_with_the_life_that_its_source_is_about(page, api):
+    calibration = api.read("/v1/calibrations/example-calibration")
+    visit(page, "price?from=calibrations/example-calibration")
+    expect(field(page, "/reserve/contract/age")).to_have_value(str(calibration["ages"][0]))
+    expect(field(page, "/reserve/contract/sex")).to_have_value(calibration["request"]["population"])
+
+
+def test_a_change_of_type_keeps_what_the_user_has_set(page, api):
+    contract = {"type": "term", "age": 52, "sex": "male", "term": 7, "death_benefit": 5e4, "rating": 1.5, "duration": 2}
+    first = api.create("reserves", {"basis_id": "example-basis", "contract": contract})
+    visit(page, f"price?again=reserves/{first['id']}")
+    field(page, "/reserve/contract/type").select_option("endowment")
+    submit(page)
+    again = result_of(page, api, "reserves")["request"]["contract"]
+    assert {name: again[name] for name in contract} == contract | {"type": "endowment"}
+
+
+def test_editing_a_basis_keeps_its_years_since_selection(page, api):
+    rows = "".join(f"{age},{age / 9e3},{age / 6e3},{age / 3e3}\n" for age in range(40, 100))
+    table = api.upload("tables", ("select.csv", f"age,q[x],q[x]+1,qx+2\n{rows}".encode()))
+    mortality = {"type": "table", "table_id": table["id"], "duration": 1}
+    first = api.create("bases", {"mortality": mortality, "interest": THREE_PERCENT, "valuation_date": "2026-01-01"})
+    visit(page, f"bases?again=bases/{first['id']}")
+    submit(page)
+    assert result_of(page, api, "bases")["request"] == first["request"]
+
+
+def test_back_and_a_reload_bring_the_form_back_as_it_was(page, api):
+    visit(page, "price?from=bases/example-basis")
+    field(page, "/reserve/contract/age").fill("71")
+    page.reload()
+    expect(field(page, "/reserve/contract/age")).to_have_value("71")
+    field(page, "/reserve/contract/amount").fill("2,500")
+    submit(page)
+    result_of(page, api, "reserves")
+    page.go_back()
+    expect(field(page, "/reserve/contract/amount")).to_have_value("2,500")
+    visit(page, "price?from=fits/example-fit")
+    expect(field(page, "/reserve/contract/amount")).to_have_value("10,000")
+
+
+def test_a_studys_law_by_sex_goes_into_a_basis_by_sex(page, api):
+    study = api.create("studies", {"records_id": "example-records", "law": {"type": "gompertz", "factors": ["sex"]}})
+    visit(page, f"bases?from=studies/{study['id']}")
+    field(page, "/interest/rate").fill("3%")
+    submit(page)
+    stated = result_of(page, api, "bases")["request"]["mortality"]
+    assert {sex: each["group"] for sex, each in stated.items()} == {sex: {"sex": sex} for sex in ("female", "male")}
+
+
+def test_a_study_of_lapses_gives_a_basis_its_rates(page, api):
+    exits = ["2015-07-01,lapse"] * 20 + ["2016-07-01,lapse"] * 10 + ["2017-07-01,lapse"] + ["2018-01-01,active"] * 69
+    content = "birth_date,issue_date,exit_date,status\n" + "".join(f"1970-01-01,2015-01-01,{end}\n" for end in exits)
+    records = api.upload("records", ("lapses.csv", content.encode()))
+    study = api.create("studies", {"records_id": records["id"], "decrement": "lapse"})
+    visit(page, f"bases?from=studies/{study['id']}")
+    expect(field(page, "/lapses/rate")).to_have_value("20%, 12.5%")

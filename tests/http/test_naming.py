@@ -33,6 +33,12 @@ def test_labels_follow_the_chain_from_norways_files(api):
     assert reserve["label"] == "Annuity of 10,000, woman 65, 90% of Norway auto, 3%"
 
 
+def test_a_label_tells_of_one_sex_and_of_each_adjustment(api):
+    mortality = {"type": "table", "table_id": "example-table", "column": "male", "age_shift": -2}
+    basis = api.create("bases", {"mortality": mortality | {"q_multiplier": {"0": 1.1}}, "interest": THREE_PERCENT})
+    assert " adjusted at age -2 for men, 3%" in basis["label"]
+
+
 @pytest.mark.parametrize("kind", STORED_KINDS, ids=lambda kind: kind.name)
 def test_every_kind_has_a_label_and_notes_once(api, kind):
     pairs = json.loads(api.get(kind.url(kind.example_id)).content, object_pairs_hook=list)

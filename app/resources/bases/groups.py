@@ -55,13 +55,13 @@ def correlation_of(forces: Sequence[RandomForce], stated: float | None) -> Float
 
 
 def group_of(names: Sequence[str], sex: str | None, pointer: str) -> int:
-    """The place of a life's group among a basis's. `F` finds `female`."""
+    """The place of a life's group among a basis's. `F` finds `female`, if just one group is of women."""
     if sex in names:
         return names.index(sex)
-    if sex is not None and (meant := sex_of(sex)) != "total":
-        for place, name in enumerate(names):
-            if sex_of(name) == meant:
-                return place
+    meant = "total" if sex is None else sex_of(sex)
+    places = [place for place, name in enumerate(names) if sex_of(name) == meant != "total"]
+    if len(places) == 1:
+        return places[0]
     raise InputError(f"The basis has mortality for each of {listed(names)}. Name one.", pointer)
 
 

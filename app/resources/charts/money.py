@@ -28,6 +28,7 @@ from app.resources.charts.style import (
     tip,
     whole,
 )
+from app.resources.movements.schemas import STEP_TITLES
 from app.resources.reserves.service import load_surface
 
 _TIME = whole("time", TIME)
@@ -167,15 +168,14 @@ def _projected_capital(subject: Subject) -> Json:
 def _waterfall(subject: Subject) -> Json:
     movement = subject.document
     size = max(abs(movement["opening"]), abs(movement["closing"]))
-    bars = [("opening", 0.0, movement["opening"], "total")]
+    bars = [("Opening value", 0.0, movement["opening"], "total")]
     for step in (each for each in movement["steps"] if abs(each["change"]) > 1e-9 * size):
-        bars.append(
-            (step["name"], step["value"] - step["change"], step["value"], "rise" if step["change"] > 0 else "fall")
-        )
-    names, starts, ends, kinds = zip(*bars, ("closing", 0.0, movement["closing"], "total"), strict=True)
+        kind = "rise" if step["change"] > 0 else "fall"
+        bars.append((STEP_TITLES[step["name"]], step["value"] - step["change"], step["value"], kind))
+    names, starts, ends, kinds = zip(*bars, ("Closing value", 0.0, movement["closing"], "total"), strict=True)
     changes = np.subtract(ends, starts).tolist()
     frame: Json = {
-        "step": [name.replace("_", " ").capitalize() for name in names],
+        "step": names,
         "start": starts,
         "end": ends,
         "kind": kinds,
@@ -183,7 +183,6 @@ def _waterfall(subject: Subject) -> Json:
         "label": [
             ("+" if kind == "rise" else "") + figure(change) for kind, change in zip(kinds, changes, strict=True)
         ],
-        "right": np.maximum(starts, ends).tolist(),
     }
     y, x = (
         series("step") | {"axis": {"ticks": False, "domain": False, "labelPadding": 6}},
@@ -194,7 +193,7 @@ def _waterfall(subject: Subject) -> Json:
         "scale": {"domain": ["total", "rise", "fall"], "range": [GREY, ORANGE, BLUE]},
     }
     tooltip: Any = [{"field": "step", "title": "Step"}, {"field": "amount", "title": "Amount", "format": ",.2f"}]
-    text = {"type": "text", "align": "left", "dx": 5, "color": GREY, "tooltip": False}
+    text = {"type": "text", "align": "left", "dx": 6, "color": GREY}
     layers = [
         layer(
             frame,
@@ -205,7 +204,8 @@ def _waterfall(subject: Subject) -> Json:
             color=colour,
             tooltip=tooltip,
         ),
-        layer(frame, text, y=y, x=x | {"field": "right"}, text={"field": "label"}),
+        # In a column of their own, the amounts fit at any width.
+        layer(frame, text, y=y, x={"value": "width"}, text={"field": "label"}, tooltip=tooltip),
     ]
     dates = f"from {movement['from_date']} to {movement['to_date']}" if movement["years"] else "at one date"
     return plot("Why the value moved", dates, layers, 28 * len(names))

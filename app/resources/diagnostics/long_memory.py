@@ -7,13 +7,14 @@ import numpy as np
 from app.core.arrays import Floats
 from app.core.diagnostics.long_memory import LongMemoryTest, SeriesMemory
 from app.core.errors import InputError, listed
-from app.core.notices import Note
+from app.core.notices import Note, age_ranges
 from app.core.runner import Runner
 from app.core.surface import Surface
 from app.jobs.computation import Outcome
 from app.resources.diagnostics.schemas import DiagnosticResult, LongMemoryResult
 
 _SIZE = 0.05
+_MOSTLY_NOISE = 0.8
 
 
 def _result(
@@ -53,6 +54,11 @@ def of_surfaces(test: LongMemoryTest, surfaces: list[Surface], runner: Runner) -
         warnings.append(Note("Levels give a high estimate even for a random walk. Compare each with its `null_mean`."))
     if not all(surface.has_counts for surface in surfaces):
         warnings.append("Without deaths, sampling noise cannot be allowed for. It lowers the estimates and intervals.")
+    if noisy := sorted({each.age or 0 for each in results if (each.noise_share or 0) > _MOSTLY_NOISE}):
+        warnings.append(
+            f"At ages {age_ranges(noisy)}, over {_MOSTLY_NOISE:.0%} of the variance of yearly changes is sampling "
+            "noise, so the data say little of H. Read the intervals, and not the estimates."
+        )
     if any(np.isnan(surface.log_rates()).any() for surface in surfaces):
         warnings.append("Holes are bridged by straight lines, which raises the estimates a little.")
     if len(results) > 1 and any(each.p_value <= _SIZE for result in results for each in result.estimates.values()):

@@ -18,6 +18,19 @@ StepName = Literal[
     "other_assumptions",
     "numerical",
 ]
+STEP_TITLES: dict[StepName, str] = {
+    "unwinding": "Interest on the opening value",
+    "expected_cash_flows": "Expected payments falling out",
+    "policies_out": "Exits, expected less actual",
+    "policies_in": "New policies",
+    "policies_changed": "Changed policies",
+    "mortality": "Change of mortality",
+    "interest": "Change of interest",
+    "expenses": "Change of expenses",
+    "lapses": "Change of lapses",
+    "other_assumptions": "Change of other assumptions",
+    "numerical": "Numerical difference",
+}
 
 
 class MovementRequest(Request):

@@ -1,10 +1,12 @@
 """The figures of studies, regressions, backtests and diagnostics."""
 
+from collections.abc import Iterator
 from statistics import median
 
 from app.core.arrays import Json
 from app.db.store import Store
 from app.formats.exports.report import ReportFigure
+from app.labels import people
 from app.resources.reports.figures import (
     Figures,
     Lister,
@@ -21,6 +23,7 @@ from app.resources.reports.words import heading, in_percent, joined, span, spoke
 
 # Longer lists are left to the tables.
 _MOST_LISTED = 30
+_MOST_KEY_POPULATIONS = 2
 _TESTS = ("chi_square", "deviance", "signs", "runs", "serial_correlation", "cumulative_deviations", "largest_deviation")
 _ESTIMATE_ERROR = "± one standard error"
 
@@ -160,24 +163,29 @@ def _backtest(_: Store, backtest: Json) -> Figures:
     yield from section("Models that failed", *(text(row["label"], row["reason"]) for row in rows))
 
 
+def _hurst(found: list[Json], of: str, key: bool) -> Iterator[ReportFigure | None]:
+    known = [each["hurst"] for each in found if each["hurst"] is not None]
+    alone = found[0]["interval"] if len(found) == 1 else None
+    note = "With its 95% interval" if alone else "The median over the ages" if len(found) > 1 else None
+    significant = sum(each["p_value"] <= 0.05 for each in found)
+    yield number(f"Hurst exponent {of}", median(known) if known else None, note, interval=alone, key=key)
+    yield number(f"Mean without long memory {of}", median(each["null_mean"] for each in found))
+    yield count(f"Series with long memory at the 5% level {of}", significant, f"Of {len(found)}", key=key)
+
+
 def _long_memory(results: list[Json]) -> Figures:
-    tested = [row["estimates"] for row in results if row["estimates"]]
+    tested = [row for row in results if row["estimates"]]
     yield from section("Test", count("Series tested", len(tested), key=True))
-    for place, estimator in enumerate(tested[0] if tested else ()):
-        found = [each[estimator] for each in tested if estimator in each]
-        known = [each["hurst"] for each in found if each["hurst"] is not None]
-        alone = found[0]["interval"] if len(found) == 1 else None
-        note = "With its 95% interval" if alone else "The median over the series"
-        yield from section(
-            f"Estimator: {spoken(estimator)}",
-            number("Hurst exponent", median(known) if known else None, note, interval=alone, key=place == 0),
-            number("Its mean without long memory", median(each["null_mean"] for each in found)),
-            count(
-                "Series with long memory at the 5% level",
-                sum(each["p_value"] <= 0.05 for each in found),
-                key=place == 0,
-            ),
-        )
+    estimators = list(dict.fromkeys(name for row in tested for name in row["estimates"]))
+    # The chart shows the same one.
+    leading = "likelihood" if "likelihood" in estimators else estimators[0]
+    for place, population in enumerate(dict.fromkeys(row["population"] for row in tested)):
+        own = [row["estimates"] for row in tested if row["population"] == population]
+        for estimator in estimators:
+            if found := [each[estimator] for each in own if estimator in each]:
+                of = f"({', '.join(filter(None, (people(population), spoken(estimator))))})"
+                key = estimator == leading and place < _MOST_KEY_POPULATIONS
+                yield from section(f"Estimator: {spoken(estimator)}", *_hurst(found, of, key))
 
 
 def _switching_points(results: list[Json], common: list[Json]) -> Figures:
@@ -188,10 +196,11 @@ def _switching_points(results: list[Json], common: list[Json]) -> Figures:
     )
     for place, own in enumerate(common):
         for scan, label in (("trend_break", "the trend"), ("pooled", "the pooled ranks")):
-            found = own[scan]
+            found, whose = own[scan], f" ({people(own['population'])})" * (len(common) > 1)
+            switches = joined(str(each["year"]) for each in found["switches"])
             yield from section(
                 f"Population: {own['population']}" if own["population"] else "The series",
-                text(f"Switches in {label}", joined(str(each["year"]) for each in found["switches"]), key=place == 0),
+                text(f"Switches in {label}{whose}", switches, key=place < _MOST_KEY_POPULATIONS),
                 text(f"Likeliest switch in {label}", str(found["year"])),
                 number(f"P-value of a switch in {label}", found["p_value"]),
             )

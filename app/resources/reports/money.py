@@ -6,6 +6,7 @@ from app.core.arrays import Json
 from app.db.store import Store
 from app.resources.bases.service import load_basis
 from app.resources.exports.bases import discount_frame, lives_frame
+from app.resources.movements.schemas import STEP_TITLES
 from app.resources.reports.figures import (
     ERROR_BOUND,
     STANDARD_ERROR,
@@ -33,19 +34,6 @@ _RISKS = {
 }
 _LAPSE_SHOCKS = {"lapse_up": "Lapses up", "lapse_down": "Lapses down", "mass_lapse": "Mass lapse"}
 _ONE_YEAR = {"surface": "with the trend held fixed", "recalibration": "with the model refitted"}
-_STEPS = {
-    "unwinding": "Interest on the opening value",
-    "expected_cash_flows": "Expected payments falling out",
-    "policies_out": "Exits, expected less actual",
-    "policies_in": "New policies",
-    "policies_changed": "Changed policies",
-    "mortality": "Change of mortality",
-    "interest": "Change of interest",
-    "expenses": "Change of expenses",
-    "lapses": "Change of lapses",
-    "other_assumptions": "Change of other assumptions",
-    "numerical": "Numerical difference",
-}
 
 
 def _correlations(result: Json) -> Figures:
@@ -226,18 +214,11 @@ def _valuation(_: Store, valuation: Json) -> Figures:
     yield from _correlations(valuation)
 
 
-def unfunded_cover(valuation: Json) -> list[str]:
-    """A file whose premiums were not read gives a far higher value, and looks no different."""
-    cover = valuation["by_product"].keys() & {"term", "whole_life", "endowment", "pure_endowment", "disability"}
-    unfunded = bool(cover) and not any(valuation["cash_flows"]["premiums"])
-    return ["No policy pays a premium, so all cover is valued as paid up."] * unfunded
-
-
 def _movement(_: Store, movement: Json) -> Figures:
     yield from section(
         "From the opening to the closing value",
         money("Opening value", movement["opening"], key=True),
-        *(money(_STEPS[step["name"]], step["change"]) for step in movement["steps"]),
+        *(money(STEP_TITLES[step["name"]], step["change"]) for step in movement["steps"]),
         money("Closing value", movement["closing"], key=True),
     )
     yield from section(

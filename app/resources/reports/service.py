@@ -85,7 +85,6 @@ def report_of(store: Store, kind: Kind, resource_id: str, frames: Mapping[str, F
     """`frames` are the resource's tables."""
     document, lineage = store.parsed(kind, resource_id), store.lineage(resource_id)
     warnings, notes = _cautions(lineage)
-    warnings += money.unfunded_cover(document) if kind.name == "valuation" else []
 
     def detected(upload_kind: str, upload_id: str) -> list[dict[str, str]]:
         return store.parsed(next(each for each in STORED_KINDS if each.name == upload_kind), upload_id)["detected"]

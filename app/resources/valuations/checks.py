@@ -7,6 +7,7 @@ import numpy as np
 
 from app.core.arrays import Bools, Ints
 from app.core.errors import InputError, listed, within
+from app.core.portfolios.book import Book
 from app.core.reserving.contracts.annuities import BOUNDED_INDEX, INDEXED_AS_IT_STANDS, NOT_REVALUED
 from app.core.reserving.contracts.base import NO_INFLATION
 from app.core.reserving.contracts.terms import Lapses, ProductAssumptions, by_year
@@ -17,6 +18,8 @@ from app.resources.bases.mortality import TableMortality
 from app.resources.bases.prepared import Economy, PreparedBasis
 from app.resources.bases.products import FORFEITED, holds_savings, pays_nothing_on_lapsing
 from app.resources.portfolios.service import StoredPortfolio
+
+_PAID_BY_PREMIUMS = ("term", "whole_life", "endowment", "pure_endowment", "disability")
 
 
 def _refuse(stored: StoredPortfolio, wrong: Bools, detail: str, pointer: str | None = None) -> None:
@@ -40,6 +43,11 @@ def _age_warnings(stored: StoredPortfolio, group: int, mortality: Mortality, liv
             members[members] = outside
             covered = f"the ages {mortality.first_age} to {mortality.limit - 1:g}".replace("to inf", "and over")
             _refuse(stored, members, f"has a life aged {entering[outside][0]:g}, outside {covered} of its mortality.")
+        if mortality.by_time and np.ptp(shifted) > 1:
+            warnings.append(
+                f"A diffusion takes no account of age, so the lives aged {shifted.min():.0f} to {shifted.max():.0f} "
+                "all have the same mortality."
+            )
         years = np.minimum(remaining, mortality.limit - shifted).max()
         warnings += concerning(mortality.caveats, entering.min(), (shifted + remaining).max(), years)
     return warnings + crossed_sex(stored.groups[group], mortality.sex)
@@ -93,6 +101,12 @@ def _differs_at_first(assumptions: ProductAssumptions) -> bool:
     return costs or (isinstance(lapses, Lapses) and len(set(by_year(lapses.rate))) > 1)
 
 
+def _unfunded_cover(book: Book, live: Bools) -> list[str]:
+    """A file whose premiums were not read gives a far higher value, and looks no different."""
+    has_cover = any((book.is_a(product) & live).any() for product in _PAID_BY_PREMIUMS)
+    return ["No policy pays a premium, so all cover is valued as paid up."] * (has_cover and not book.premium.any())
+
+
 def book_warnings(
     stored: StoredPortfolio,
     groups: Groups,
@@ -124,6 +138,7 @@ def book_warnings(
     forfeits = np.array([pays_nothing_on_lapsing(each) for each in assumptions])
     if forfeits.any() and (forfeits[book.code] & holds_savings(book) & live).any():
         warnings.append(FORFEITED)
+    warnings += _unfunded_cover(book, live)
     warnings += _disability_warnings(stored, assumptions, live, bool(groups.drivers))
     warnings += _index_warnings(stored, economy, live, years) + concerning(economy.interest_caveats, 0, 0, years - 2)
     if (

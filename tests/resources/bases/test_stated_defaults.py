@@ -128,3 +128,26 @@ def test_disability_that_never_happens_is_pointed_out(api, incidence, warned):
     contract = {"type": "disability", "age": 40, "sex": "male", "term": 20, "amount": 1000, "incidence": incidence}
     quote = api.create("quotes", {"basis_id": "example-basis", "contract": contract})
     assert any("incidence is zero" in text for text in quote["warnings"]) == warned
+
+
+def test_a_sex_that_several_groups_share_must_be_named_in_full(api):
+    law, interest = {"type": "makeham", "a": 0.0005, "b": 0.00003, "c": 1.1}, {"type": "annual", "rate": 0.03}
+    groups = dict.fromkeys(["female smoker", "female non-smoker", "male"], law)
+    on_basis = {"basis_id": api.create("bases", {"mortality": groups, "interest": interest})["id"]}
+    contract = {"type": "annuity", "age": 65, "amount": 1}
+    for resource in ("quotes", "reserves"):
+        assert "Name one" in api.refused(resource, on_basis | {"contract": contract | {"sex": "F"}})["detail"]
+        assert api.create(resource, on_basis | {"contract": contract | {"sex": "M"}})["value"] > 0
+    book = api.create("portfolios", {"policies": [contract | {"sex": "female"}]})
+    assert "female" in api.refused("valuations", on_basis | {"portfolio_id": book["id"]})["detail"]
+
+
+@pytest.mark.parametrize("ages", [[65, 65], [40, 80]])
+def test_a_diffusion_says_that_it_takes_no_account_of_age(api, ages):
+    mortality = {"type": "gbm", "initial": 0.01, "drift": 0.08, "volatility": 0.05}
+    stated = {"mortality": mortality, "interest": {"type": "annual", "rate": 0.03}}
+    policies = [{"type": "annuity", "age": age, "amount": 1, "term": 5} for age in ages]
+    book = api.create("portfolios", {"policies": policies})
+    valuation = api.create("valuations", stated | {"portfolio_id": book["id"], "paths": 10})
+    assert any("aged 40 to 80 all have the same" in text for text in valuation["warnings"]) == (ages[0] != ages[1])
+    assert any("whatever the age" in text for text in api.create("quotes", stated | {"contract": policies[0]})["notes"])

@@ -106,8 +106,9 @@ def test_a_fit_states_that_no_year_counts_as_a_shock(api):
 def test_cover_without_premiums_is_pointed_out(api, premium):
     policy = {"type": "term", "age": 40, "sex": "male", "term": 10, "death_benefit": 1e5, "premium": premium}
     book = api.create("portfolios", {"policies": [policy]})
-    found = report(api, api.create("valuations", {"portfolio_id": book["id"], "basis_id": "example-basis"}))
-    assert any("paid up" in text for text in found["warnings"]) == (not premium)
+    valuation = api.create("valuations", {"portfolio_id": book["id"], "basis_id": "example-basis"})
+    for found in (valuation, report(api, valuation)):
+        assert sum("paid up" in text for text in found["warnings"]) == (not premium)
 
 
 def test_a_projection_has_its_intervals(api):

@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from app.core.arrays import Floats
 from app.core.errors import InputError
 from app.core.life_tables.laws import AnyLaw
+from app.core.notices import Note
 from app.core.options import Options
 from app.core.processes.mean_reverting import decayed_time
 from app.core.reserving.expected.layout import LONGEST_LIFE
@@ -77,8 +78,12 @@ class DiffusionMortality(MortalityOptions):
 
     def rates(self) -> Mortality:
         central = self.force(LONGEST_LIFE).central
+        ageless = Note("A diffusion starts from its `initial` force, whatever the age: that must suit the life.")
         return _by_law(
-            lambda starts, ends: central(Steps(starts, ends)), by_time=True, own_force=lambda _, term: self.force(term)
+            lambda starts, ends: central(Steps(starts, ends)),
+            by_time=True,
+            own_force=lambda _, term: self.force(term),
+            caveats=(Caveat(ageless),),
         )
 
 

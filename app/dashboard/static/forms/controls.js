@@ -3,6 +3,7 @@
 import { h, select } from "../dom.js";
 import { words } from "../text.js";
 import { alternatives, defaultOf, isObject, same } from "./schema.js";
+import { alike } from "./sources.js";
 import { checkBounds, FRACTION, keyed, listOf, MONEY, NUMBER, RANGE, TEXT } from "./typing.js";
 
 const FREQUENCIES = { 1: "Yearly", 2: "Half-yearly", 4: "Quarterly", 12: "Monthly", 26: "Fortnightly", 52: "Weekly", continuous: "Continuously" };
@@ -44,6 +45,8 @@ export function typed(form, place, typing, fallback, type = "text") {
   function check() {
     const text = input.value.trim();
     try {
+      // Reading a value back from its text could round it, or question it.
+      if (text !== "" && text === written()) return "";
       place.owner[place.key] = text === "" ? undefined : typing.read(text);
       if (text === "" && input.validity.badInput) throw "Finish the date.";
       if (text === "" && place.required) throw "Fill this in.";
@@ -130,7 +133,7 @@ export function control(form, schema, place, about) {
     return ticks(form, place, offered.map(title), chosen, (values) => form.set(place, values));
   }
   if (offered) {
-    if (about.needed?.(place, form) && !offered.includes(place.owner[place.key])) delete place.owner[place.key];
+    if (about.needed?.(place, form) && !offered.includes(place.owner[place.key])) place.owner[place.key] = alike(offered, place.owner[place.key]);
     if (place.required && about.suggest) place.owner[place.key] ??= about.suggest(place, offered);
     return choose(form, place, offered.map(title), options);
   }

@@ -70,7 +70,7 @@ const FIELDS = {
   ...each("sex second_sex", sex),
   ...each("premium_frequency premium_term", { when: hasPremium }),
   ...each("TableMortality.select TableSource.issue_age", { when: isSelect }),
-  ...each("TableMortality.duration", { when: (place, form) => isSelect(place, form) && !form.state.basis }),
+  ...each("TableMortality.duration", { label: "Years since selection", hint: "For every life, in place of its years since issue.", when: (place, form) => isSelect(place, form) && (!form.state.basis || "duration" in place.owner) }),
   ...each("expected_by TableOffset.by TableOffset.age TableOffset.duration RegressionRequest.portfolio", { choices: factors, own: true }),
   ...each("NumericCovariate.column CategoryCovariate.column BandedCovariate.column LawOptions.factors", { choices: factors, own: true, when: () => true }),
   ...each("death_benefit_frequency death_benefit_timing", { inherited: "As the basis, or else at death" }),
@@ -89,7 +89,7 @@ const FIELDS = {
   timing: { label: "When" },
   term: { label: "Term (years)", hint: "Counted from the end of the deferral. Empty for life." },
   deferral: { label: "Deferred for (years)" },
-  guarantee: { label: "Guaranteed for (years)", hint: "Payments go on for this long after a death." },
+  guarantee: { label: "Guaranteed for (years)", hint: "Counted from the end of the deferral. It is paid for this long even if the life dies." },
   duration: { label: "Years since issue", hint: "Ages are today's. Terms and amounts are as at issue." },
   premium: { typed: MONEY, hint: "" },
   loan_rate: { typed: PERCENT, when: ({ owner }) => owner.decreasing },
@@ -204,20 +204,3 @@ for (const ref of ["ReserveRequest", "ValuationRequest"]) {
 for (const ref of ["FitRequest", "BacktestRequest", "DiagnosticRequest"]) FIELDS[`${ref}.dataset_id`] = { needed: ({ owner }) => !owner.populations && !owner.series };
 FIELDS["StudyRequest.records_id"] = { label: "Records of lives", needed: ({ owner }) => !owner.experience_id };
 FIELDS["StudyRequest.experience_id"] = { label: "Counts, in place of records" };
-
-// What a contract starts with when its type is chosen.
-const SOLVED = { premium: "solve", premium_frequency: 12 };
-const COUPLE = { ages: [65, 62], sex: "male", second_sex: "female", amount: 10000, frequency: 12 };
-export const CONTRACTS = {
-  annuity: { title: "Life annuity", start: { age: 65, amount: 10000, frequency: 12 } },
-  pension: { title: "Deferred pension", start: { age: 40, deferral: 25, amount: 10000, frequency: 12, premium_frequency: 12 } },
-  term: { title: "Term insurance", start: { age: 40, term: 20, death_benefit: 100000, ...SOLVED } },
-  whole_life: { title: "Whole life insurance", start: { age: 40, death_benefit: 100000, ...SOLVED } },
-  endowment: { start: { age: 40, term: 20, death_benefit: 100000, survival_benefit: 100000, ...SOLVED } },
-  pure_endowment: { start: { age: 40, term: 20, survival_benefit: 100000, ...SOLVED } },
-  unit_linked: { start: { age: 50, term: 10, fund: 100000, maturity_guarantee: 100000 } },
-  disability: { title: "Disability income", start: { age: 40, term: 25, amount: 20000, ...SOLVED } },
-  joint_life: { title: "Two lives, until the first death", start: COUPLE },
-  last_survivor: { title: "Two lives, until the second death", start: COUPLE },
-  multi_state: { title: "Any states and payments", start: {} },
-};

@@ -6,14 +6,15 @@
 import { call, listOf } from "../api.js";
 import { button, fill, h, hint, newId, spoken } from "../dom.js";
 import { labelOf, words } from "../text.js";
+import { carryOver, CONTRACTS } from "./contracts.js";
 import { choose, control, tick } from "./controls.js";
-import { about, CONTRACTS, IN_SIGHT } from "./fields.js";
+import { about, IN_SIGHT } from "./fields.js";
 import { alternatives, canonical, defaultOf, isObject, named, resolve, same, tagsOf } from "./schema.js";
 
 export class Form {
   // `build` gives the content from the `state`. A widget gives a field's elements, or nothing if it is not for that field.
   constructor(description, state, build, widgets = []) {
-    Object.assign(this, { description, state, build, widgets, onchange: () => {} });
+    Object.assign(this, { description, state, build, widgets, address: location.hash, onchange: () => {} });
     Object.assign(this, { opened: new Set(), shown: new Map(), typed: {}, fetched: {}, uploads: new Map(), element: h("div", { class: "stack" }) });
   }
 
@@ -52,6 +53,21 @@ export class Form {
     } finally {
       Object.assign(this, { state, shown, rehearsing: false });
     }
+  }
+
+  // The page's entry in the browser's history keeps what was filled in, for Back and for a reload.
+  keep(state = this.state) {
+    if (location.hash !== this.address) return;
+    try {
+      history.replaceState({ form: { state, typed: this.typed, opened: this.opened } }, "");
+    } catch {
+      // Safari limits how often this may be done, and the next change tries again.
+    }
+  }
+
+  open() {
+    Object.assign(this, history.state?.form);
+    return this.draw();
   }
 
   async draw() {
@@ -190,7 +206,7 @@ export class Form {
     const fallback = defaultOf(schema)?.type;
     const models = this.need("/v1/models")?.items.filter((model) => kinds.some((kind) => kind.ref === model.options.title));
     const isContract = place.name === "contract";
-    const startOf = (type) => structuredClone(isContract ? CONTRACTS[type].start : models?.find((model) => model.type === type)?.example);
+    const startOf = (type) => ({ ...structuredClone(models?.find((model) => model.type === type)?.example), type });
     const choices = kinds.flatMap(tagsOf).map((type) => {
       const model = models?.find((each) => each.type === type);
       return model ? [type, model.title, words(model.family)] : [type, meaning.titles?.[type] ?? (isContract && CONTRACTS[type].title || words(type))];
@@ -199,9 +215,7 @@ export class Form {
     const value = place.owner[place.key];
     const kind = kinds.find((each) => tagsOf(each).includes(value?.type));
     const onchoose = (type) => {
-      const start = type && { ...startOf(type), type };
-      // The life that the user has described stays. The terms belong to the type.
-      if (isContract && start.age) Object.assign(start, { sex: value.sex }, value.age && value.age !== CONTRACTS[value.type].start.age && { age: value.age });
+      const start = type && (isContract ? carryOver(value ?? {}, type, kinds.find((each) => tagsOf(each).includes(type)).properties) : startOf(type));
       this.opened.delete(`${place.pointer}/premium`);
       this.set(place, start);
     };

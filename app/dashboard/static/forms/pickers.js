@@ -6,7 +6,7 @@ import { day, isExample, KINDS, pageOf, titleOf, when, words } from "../text.js"
 import { choose, ticks } from "./controls.js";
 import { factorsOf, livesOf } from "./fields.js";
 import { alternatives, isObject, same, tagsOf, without } from "./schema.js";
-import { mortalityFrom, newestOwn, SEXES, sexOf, sourcesOf } from "./sources.js";
+import { alike, mortalityFrom, newestOwn, SEXES, sexesOf, sexOf, sourcesOf } from "./sources.js";
 import { fileInput, Upload, UPLOADS } from "./upload.js";
 
 const KIND_OF = {
@@ -94,10 +94,10 @@ const unassigned = (stated) => structuredClone({ ...without(stated, ...DEPENDENT
 
 // Mortality by group must have each group of a book, which may be chosen after it. The user then picks the population.
 function covering(stated, groups) {
-  const lacking = stated.type ? [] : groups.filter((group) => !(group in stated));
+  const lacking = stated.type ? [] : groups.filter((group) => !alike(Object.keys(stated), group));
   const open = () => unassigned(Object.values(stated)[0]);
   if (!lacking.length) return stated;
-  return groups.length === 1 ? open() : Object.fromEntries(groups.map((group) => [group, stated[group] ?? open()]));
+  return groups.length === 1 ? open() : Object.fromEntries(groups.map((group) => [group, structuredClone(stated[alike(Object.keys(stated), group)]) ?? open()]));
 }
 
 // One group's own source, with another's adjustments. An improvement's column is then to be chosen anew.
@@ -134,7 +134,7 @@ function mortalityWidget(form, schema, place) {
       form.takenSource = next;
       if (next !== key) form.set(at, source ? mortalityFrom(source, from) : next && { type: next });
     };
-    return choose(form, { ...at, owner: { key }, key: "key", pointer: `${at.pointer}/source`, label: at === place ? "Taken from" : "This group's source", hint: "", wide: true }, choices, { none: "Nothing", onchoose });
+    return choose(form, { ...at, owner: { key }, key: "key", pointer: `${at.pointer}/source`, label: at === place ? "Taken from" : "This group's source", hint: own.length > 0 ? "Another source starts without these adjustments." : "", wide: true }, choices, { none: "Nothing", onchoose });
   };
 
   const adjustments = (at, stated, group) => {
@@ -203,7 +203,8 @@ function referencesWidget(form, schema, place) {
 function studyGroupWidget(form, _, place) {
   if (place.ref !== "StudyMortality" || place.name !== "group") return null;
   const study = place.owner.study_id && form.need(`/v1/studies/${place.owner.study_id}`);
-  const groups = (study?.groups ?? []).map((row) => row.group).filter((group) => Object.keys(group).length > 0);
+  const own = (study?.groups ?? []).map((row) => row.group).filter((group) => Object.keys(group).length > 0);
+  const groups = [...own, ...(study ? sexesOf(study) : []).filter((group) => !own.some((each) => same(each, group)))];
   return choose(form, { ...place, hint: "" }, groups.map((group) => [group, Object.values(group).join(", ")]), { none: "All lives together" });
 }
 

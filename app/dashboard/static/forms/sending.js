@@ -52,6 +52,7 @@ export function sendingForm(form, verb, steps) {
       fill(outcome, h("span", { role: "status" }, `Storing ${upload.title}`), h("progress", { "aria-label": "Uploading" }));
       state = state.replaceAll(`"${upload.id}"`, `"${(await upload.store()).id}"`);
     }
+    form.keep(JSON.parse(state));
     const page = await steps(make, JSON.parse(state));
     if (submit.isConnected) location.hash = page;
   }
@@ -83,7 +84,11 @@ export function sendingForm(form, verb, steps) {
     fill(commands, curlBox(lines.join("\n\n")));
   }
   shownCommands.addEventListener("toggle", write);
-  form.onchange = write;
+  form.onchange = () => {
+    // Files that wait to be stored do not outlast the page.
+    if (inUse(form).length === 0) form.keep();
+    write();
+  };
   const actions = h("div", { class: "sending stack" }, outcome, h("div", { class: "actions" }, submit));
   return h("form", { class: "stack narrow", onsubmit, novalidate: true }, form.element, actions, h("div", { "data-curl": true }, shownCommands));
 }

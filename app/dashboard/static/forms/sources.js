@@ -6,8 +6,22 @@ import { canonical, named, pruned, same, without } from "./schema.js";
 
 export const SEXES = ["female", "male"];
 
-// A population's name may have a region or a dataset's id before its sex.
-export const sexOf = (name) => SEXES.find((sex) => new RegExp(`(^|[ :,_])${sex}$`, "i").test(name));
+// A name may be a sex's initial, or hold it as a word, as beside a region or a dataset's id.
+export function sexOf(name) {
+  const stated = SEXES.filter((sex) => new RegExp(`(^|[ :,_])${sex}s?($|[ ,_])|(^|:)${sex[0]}$`, "i").test(name));
+  return stated.length === 1 ? stated[0] : undefined;
+}
+
+// The one of `names` that stands for `name`: itself, or else the only one of its sex.
+export function alike(names, name) {
+  const found = names.includes(name) ? [name] : names.filter((each) => sexOf(name) && sexOf(each) === sexOf(name));
+  return found.length === 1 ? found[0] : undefined;
+}
+
+// The groups for which a study has rates by sex: those of its graduations, or else of its law.
+export function sexesOf({ request }) {
+  return same(request.by, ["sex"]) || same(request.law?.factors, ["sex"]) ? SEXES.map((sex) => ({ sex })) : [];
+}
 
 function grouped(items, keyOf, populationsOf) {
   const groups = [];
@@ -43,7 +57,7 @@ export function sourcesOf(form) {
   const options = Object.keys(named(form.description, "ForecastOptions").properties);
   const projected = ({ request }) => pruned(form.description, { $ref: "ForecastOptions" }, Object.fromEntries(options.map((name) => [name, request[name] ?? null])));
   const source = (group, items, members) => ({ group, items, key: items[0].id, title: commonTitle(items), members: Object.fromEntries(members) });
-  const groupsOf = (study) => (same(study.request.by, ["sex"]) ? SEXES.map((sex) => [sex, { group: { sex } }]) : [["all", {}]]);
+  const groupsOf = (study) => (sexesOf(study).length ? sexesOf(study).map((group) => [group.sex, { group }]) : [["all", {}]]);
   return [
     ...forecastsOf(projections, fits).map((items) => source("Forecasts", items, items.map((each) => [each.population, { type: "fit", fit_id: each.request.fit_id, population: each.population, ...projected(each) }]))),
     ...grouped(fits, fitKey, (fit) => fit.populations).map((items) => source("Fits", items, items.flatMap((fit) => fit.populations.map((population) => [population, { type: "fit", fit_id: fit.id, population }])))),
@@ -60,8 +74,8 @@ export function newestOwn(sources) {
 // By group if the source has a population for each, and otherwise one for all, whose population may be left to choose.
 export function mortalityFrom({ members }, groups) {
   const names = Object.keys(members);
-  const match = (group) => names.filter((name) => name === group || (sexOf(group) && sexOf(name) === sexOf(group)));
   const open = names.length > 1 ? without(members[names[0]], "population", "column", "group") : members[names[0]];
-  if (groups.length > 1 && names.length > 1) return Object.fromEntries(groups.map((group) => [group, structuredClone(match(group).length === 1 ? members[match(group)[0]] : open)]));
-  return structuredClone(groups.length === 1 && match(groups[0]).length === 1 ? members[match(groups[0])[0]] : open);
+  const of = (group) => structuredClone(members[alike(names, group)] ?? open);
+  if (groups.length > 1 && names.length > 1) return Object.fromEntries(groups.map((group) => [group, of(group)]));
+  return groups.length === 1 ? of(groups[0]) : structuredClone(open);
 }

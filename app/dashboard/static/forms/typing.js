@@ -16,10 +16,21 @@ const share = (text) => plain(readNumber(text.slice(0, -1).trim()) / 100);
 const writePercent = (value) => `${plain(100 * value)}%`;
 const writeNumber = (value) => (Math.abs(value) >= 1000 && Math.abs(value) < 1e21 ? value.toLocaleString("en", { maximumFractionDigits: 20 }) : String(value));
 
-export const NUMBER = { read: readNumber, write: writeNumber };
+function readQuantity(text) {
+  if (/\d ?m(onths?)?$/i.test(text)) throw "Write it in figures, in this field's own unit. Six months are 0.5 years.";
+  return readNumber(text);
+}
+
+function readMoney(text) {
+  const bare = text.replace(/^[£$€] ?| ?[£$€]$/, "");
+  if (/^[1-9]\d{0,2}\.\d{3}$/.test(bare)) throw `Write ${bare.replace(".", ",")} for thousands, or ${bare}0 for decimals.`;
+  return readNumber(bare);
+}
+
+export const NUMBER = { read: readQuantity, write: writeNumber };
 // A parameter that is small by its bounds, such as a volatility.
 export const FRACTION = { read: (text) => (text.endsWith("%") ? share(text) : readNumber(text)), write: writeNumber };
-export const MONEY = { read: (text) => readNumber(text.replace(/^[£$€] ?| ?[£$€]$/, "")), write: writeNumber };
+export const MONEY = { read: readMoney, write: writeNumber };
 export const YEAR = { read: readNumber, write: String };
 export const TEXT = { read: (text) => text, write: String };
 
@@ -60,11 +71,19 @@ export const RANGE = {
 // Where a comma may mark thousands or be meant for decimals, it parts a list only if a space follows.
 const separatorOf = (kind) => (kind === TEXT || kind === YEAR ? /[;,]/ : /;|,\s|(?<=%),/);
 
+function yearsOf(text) {
+  if (!/^\d{1,4}\s*(-|–|to)\s*\d{1,4}$/.test(text)) return [text];
+  const [first, last] = RANGE.read(text);
+  return Array.from({ length: last - first + 1 }, (_, place) => String(first + place));
+}
+
 // `one` reads and writes an entry of this `kind`. With `orOne`, a single entry is a value and no list.
 export const listOf = (one, orOne, kind) => ({
   read(text) {
     if (text.toLowerCase() === "none") return [];
-    const values = text.split(separatorOf(kind)).map((part) => part.trim()).filter(Boolean).map(one.read);
+    if (kind === MONEY && /(?<![\d,.])\d{1,3}, \d{3}(?!\d)/.test(text)) throw "Write thousands without a space, and put a semicolon between amounts.";
+    const parts = text.split(separatorOf(kind)).map((part) => part.trim()).filter(Boolean);
+    const values = (kind === YEAR ? parts.flatMap(yearsOf) : parts).map(one.read);
     return orOne && values.length === 1 ? values[0] : values;
   },
   write: (value) => (Array.isArray(value) ? value.map(one.write).join(kind === MONEY ? "; " : ", ") || "none" : one.write(value)),
@@ -76,6 +95,8 @@ export const keyed = (one, orOne) => ({
     if (orOne && !text.includes(":")) return one.read(text);
     const pairs = text.split(";").filter((part) => part.trim()).map((part) => part.split(":").map((side) => side.trim()));
     if (pairs.some((pair) => pair.length !== 2)) throw "Write each as name: value, with a semicolon between them.";
+    const twice = pairs.find(([key], place) => pairs.findIndex(([other]) => other === key) < place);
+    if (twice) throw `${twice[0]} is given twice.`;
     return Object.fromEntries(pairs.map(([key, value]) => [key, one.read(value)]));
   },
   write: (value) => (typeof value === "object" ? Object.entries(value).map(([key, each]) => `${key}: ${one.write(each)}`).join("; ") : one.write(value)),

@@ -77,6 +77,6 @@ export async function forecastPage(query) {
     }
     return `#/projections/${made[0]?.id}`;
   }
-  await form.draw();
+  await form.open();
   return [heading("Forecast a population", "From deaths and exposures, or from rates, to future mortality with its uncertainty."), sendingForm(form, "Forecast", steps)];
 }

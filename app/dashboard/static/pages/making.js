@@ -61,7 +61,7 @@ export async function makingPage(kind, query) {
     return card(null, form.request(requestSchema(description, kind).$ref, state[name], ""));
   });
   form.state[name] = again ? await requestAgain(again) : await startOf(form, kind, from);
-  await form.draw();
+  await form.open();
   return [heading(title, lead), sendingForm(form, verb, async (make, state) => `#/${kind}/${(await make(kind, state[name])).id}`)];
 }
 

@@ -4,7 +4,7 @@ import { call, listOf, openapi } from "../api.js";
 import { Form } from "../forms/form.js";
 import { WIDGETS } from "../forms/pickers.js";
 import { isObject, pruned, same, without } from "../forms/schema.js";
-import { forecastsOf, mortalityFrom, SEXES, sourcesOf } from "../forms/sources.js";
+import { forecastsOf, mortalityFrom, SEXES, sexOf, sourcesOf } from "../forms/sources.js";
 import { kindOf } from "../text.js";
 
 export const today = () => new Date().toLocaleDateString("sv");
@@ -50,12 +50,30 @@ export async function requestAgain(item) {
   return kind === "reserves" ? withoutInherited(request, item.request) : request;
 }
 
-// A new basis, on the mortality or the curve of the result that led here.
+// The life that the result which led here is about. A calibration holds for its first age alone.
+export function lifeOf(item) {
+  const [only, other] = item.populations ?? item.mortality_columns ?? [item.population ?? item.request?.population];
+  const sex = !other && sexOf(only);
+  return { ...(sex && { sex }), ...(kindOf(item) === "calibrations" && { age: item.ages[0] }) };
+}
+
+// A basis's last lapse rate goes on for ever, so it must rest on this many lapses.
+const LEAST_LAPSES = 10;
+
+// A study's crude rates, for as long as its policy years run on from the first.
+function lapsesOf({ by_policy_year: rows }) {
+  const unbroken = rows.filter((row, place) => row.group.policy_year === place + 1);
+  const trusted = unbroken.slice(0, unbroken.findLastIndex((row) => row.deaths >= LEAST_LAPSES) + 1);
+  return trusted.length ? { rate: trusted.map((row) => Number((row.q ?? 1 - Math.exp(-row.rate)).toFixed(4))) } : {};
+}
+
+// A new basis, on the mortality, the lapses or the curve of the result that led here.
 export async function basisFrom(form, item) {
   const basis = { valuation_date: today(), interest: { type: "annual" } };
   const kind = item && kindOf(item);
   if (kind === "curves") basis.interest = { type: "curve", curve_id: item.id };
   if (kind === "calibrations") basis.mortality = item.mortality;
+  if (kind === "studies" && item.decrement === "lapse") return { ...basis, lapses: lapsesOf(item) };
   if (!["projections", "fits", "tables", "studies"].includes(kind)) return basis;
   for (const each of ["projections", "fits", "tables", "studies"]) {
     const page = (form.fetched[listOf(each)] = await call(listOf(each)));

@@ -2,12 +2,13 @@
 
 import { call, listOf } from "../api.js";
 import { card, h, heading } from "../dom.js";
+import { CONTRACTS } from "../forms/contracts.js";
 import { choose } from "../forms/controls.js";
-import { CONTRACTS, groupsOf } from "../forms/fields.js";
+import { groupsOf } from "../forms/fields.js";
 import { choicesOf, openLink } from "../forms/pickers.js";
 import { sendingForm } from "../forms/sending.js";
 import { isExample, kindOf } from "../text.js";
-import { basisFrom, newForm, queried, requestAgain } from "./starts.js";
+import { basisFrom, lifeOf, newForm, queried, requestAgain } from "./starts.js";
 
 const OF_A_BASIS = ["basis_id", "mortality", "interest", "valuation_date", "correlation"];
 const NEW = "new";
@@ -34,6 +35,7 @@ async function valuingPage(query, kind, name, start, build, verb) {
   const form = await newForm({ [name]: request }, build);
   form.state.basis = await basisFrom(form, from);
   const source = from && kindOf(from);
+  if (from && request.contract) Object.assign(request.contract, lifeOf(from));
   if (source === "portfolios") request.portfolio_id = from.id;
   if (source === "bases") request.basis_id = from.id;
   else if (!again && (!from || source === "portfolios")) request.basis_id = (await call(listOf("bases"))).items.find((item) => !isExample(item))?.id;
@@ -41,7 +43,7 @@ async function valuingPage(query, kind, name, start, build, verb) {
     const basis = state[name].basis_id ?? (await make("bases", state.basis, { at: "/basis", reuse: true, title: "Preparing the basis" })).id;
     return `#/${kind}/${(await make(kind, { ...state[name], basis_id: basis }, { at: `/${name}`, title: "Valuing" })).id}`;
   }
-  await form.draw();
+  await form.open();
   return sendingForm(form, verb, steps);
 }
 
@@ -50,7 +52,9 @@ export async function pricePage(query) {
     const { reserve } = form.state;
     const assumptions = basisCard(form, reserve, "/reserve");
     const groups = groupsOf({ root: reserve }, form);
-    if (groups && reserve.contract.type !== "multi_state" && !groups.includes(reserve.contract.sex)) reserve.contract.sex = groups[0];
+    // Only a contract that never had a sex starts at the first group. One that the basis lacks must be chosen anew.
+    if (groups && reserve.contract.type !== "multi_state" && !form.state.hadSex) reserve.contract.sex ??= groups[0];
+    form.state.hadSex ||= Boolean(reserve.contract.sex);
     return [card("1. Contract", form.request("ReserveRequest", reserve, "/reserve", { omit: OF_A_BASIS })), assumptions];
   }
   const start = { contract: { type: "annuity", ...CONTRACTS.annuity.start } };
