@@ -75,9 +75,9 @@ def test_bad_requests_name_their_cause(api, body, cause):
 
 
 def test_the_headline_is_by_population_and_ages_that_are_mostly_noise_are_named(api):
-    body = {"dataset_id": api.dataset("NOR"), "ages": [9, 10], "years": [1980, 2019], "test": {"type": "long_memory"}}
+    body = {"dataset_id": api.dataset("NOR"), "ages": [9, 11], "years": [1980, 2019], "test": {"type": "long_memory"}}
     found = api.create("diagnostics", body)
-    assert any("At ages 9, 10, over 80%" in text for text in found["warnings"])
+    assert any("At ages 10, 11, over 80%" in text for text in found["warnings"])
     key = {each["label"]: each["value"] for each in api.read(f"{found['url']}/report")["figures"] if each["key"]}
     men = [row["estimates"]["likelihood"]["hurst"] for row in found["results"] if row["population"] == "male"]
-    assert key["Hurst exponent (men, likelihood)"] == pytest.approx(sum(men) / 2)
+    assert key["Hurst exponent (men, likelihood)"] == sorted(men)[1]
