@@ -15,6 +15,7 @@ from app.http.aside.pool import Pool
 from app.http.aside.relay import Relay
 from app.http.aside.serving import SideDoor
 from app.http.collection import STORED_KINDS
+from app.http.console import add_console
 from app.http.context import Service
 from app.http.errors import answer_with_problems
 from app.http.gateway import Gateway
@@ -36,20 +37,16 @@ def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
         version=__version__,
         description=_DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         openapi_tags=[{"name": tag} for tag in dict.fromkeys(tag for each in RESOURCES for tag in each.router.tags)],
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
-        swagger_ui_parameters={
-            "filter": True,
-            "tryItOutEnabled": True,
-            "defaultModelsExpandDepth": 0,
-            "validatorUrl": None,
-        },
     )
     app.router.routes[:0] = [route for resource in RESOURCES for route in resource.lean.routes]
     for resource in RESOURCES:
         app.include_router(resource.router)
+    add_console(app)
     add_dashboard(app)
     answer_with_problems(app, [*(kind.path for kind in STORED_KINDS), "jobs", "models", "quotes"])
     app.state.service = service

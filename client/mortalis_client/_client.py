@@ -29,8 +29,11 @@ def _once() -> dict[str, str]:
     return {"Idempotency-Key": str(uuid.uuid4())}
 
 
-def _gaps(contracts: list[Json]) -> Iterator[str]:
+def _gaps(contracts: list[Json], columns: Iterable[object]) -> Iterator[str]:
     """A frame of several types of contract must have empty cells. Within one type they may be a mistake."""
+    filled = {name for each in contracts for name in each}
+    for unfilled in (name for name in map(str, columns) if contracts and name not in filled):
+        yield f"`{unfilled}` is empty for all the contracts, which take its default."
     for kind in dict.fromkeys(each.get("type") for each in contracts):
         own = [each for each in contracts if each.get("type") == kind]
         for column in dict.fromkeys(name for each in own for name in each):
@@ -149,7 +152,12 @@ class Mortalis:
             detail = f"{len(refused):,} of the {len(items):,} contracts could not be valued."
             faults = [fault for each in refused for fault in each["errors"]]
             raise MortalisError(refused[0] | {"detail": detail, "errors": faults})
-        warn([*(_gaps(listed) if framed else ()), *(text for each in items for text in real_warnings(each))])
+        warn(
+            [
+                *(_gaps(listed, contracts.columns) if framed else ()),
+                *(text for each in items for text in real_warnings(each)),
+            ]
+        )
         if not framed:
             return items
         rows = [{"error": each["error"]["detail"]} if "error" in each else each for each in items]

@@ -25,6 +25,7 @@ class Connection:
 
     def __init__(self, url: str, key: str | None, retries: int, options: dict[str, Any]) -> None:
         url = url if "://" in url else f"http://{url}"
+        url = url.rstrip("/").removesuffix("/v1")
         # A proxy that the environment names could not reach this machine's own server.
         options.setdefault("trust_env", httpx.URL(url).host not in _LOOPBACK)
         options.setdefault("timeout", httpx.Timeout(600, connect=10))

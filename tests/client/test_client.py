@@ -108,6 +108,8 @@ def test_quotes_keep_their_order_across_batches(mortalis, monkeypatch):
     assert priced.value["e"] == alone["value"]
     assert (np.isnan(priced.value["d"]), priced.error["d"].partition(":")[0]) == (True, "/contracts/3/age")
     assert mortalis.quotes([frame.loc["e"].to_dict()], basis_id="example-basis") == [alone]
+    with pytest.warns(MortalisWarning, match="`amount` is empty for all"):
+        mortalis.quotes(frame[:2].assign(amount=np.nan), basis_id="example-basis")
 
 
 def test_find_rename_and_delete(mortalis, monkeypatch):

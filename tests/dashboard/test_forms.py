@@ -258,6 +258,13 @@ def test_lists_take_ranges_and_question_what_could_be_misread(page, api):
     field(page, "/reserve/contract/death_benefit").fill("100, 000")
     submit(page)
     expect(message_at(page, "/reserve/contract/death_benefit")).to_contain_text("without a space")
+    field(page, "/reserve/contract/death_benefit").fill("0;;200")
+    submit(page)
+    expect(message_at(page, "/reserve/contract/death_benefit")).to_contain_text("is empty")
+    field(page, "/reserve/contract/type").select_option("annuity")
+    field(page, "/reserve/contract/amount").fill("")
+    submit(page)
+    expect(message_at(page, "/reserve/contract/amount")).to_have_text("Fill this in.")
 
     visit(page, "bases?again=bases/example-basis")
     page.get_by_text("More options for women").first.click()
@@ -307,6 +314,50 @@ def test_a_change_of_type_keeps_what_the_user_has_set(page, api):
     assert {name: again[name] for name in contract} == contract | {"type": "endowment"}
 
 
+@pytest.mark.parametrize(
+    ("contract", "kind", "expected"),
+    [
+        (
+            {"type": "term", "age": 40, "term": 20, "death_benefit": 1e5, "premium": 777},
+            "joint_life",
+            {"ages": [40, 62], "term": 20, "death_benefit": 1e5, "premium": 777, "premium_frequency": 1, "amount": 0},
+        ),
+        ({"type": "term", "age": 40, "term": 25, "death_benefit": 1e5}, "annuity", {"age": 40, "term": None}),
+        ({"type": "term", "age": 40, "term": 20, "death_benefit": 1e5}, "whole_life", {"premium": 0}),
+        ({"type": "annuity", "age": 65, "amount": 1e4}, "last_survivor", {"frequency": 1, "second_sex": "female"}),
+    ],
+)
+def test_a_change_of_type_neither_restores_a_start_nor_hides_a_term(page, api, contract, kind, expected):
+    first = api.create("reserves", {"basis_id": "example-basis", "contract": contract | {"sex": "male"}})
+    visit(page, f"price?again=reserves/{first['id']}")
+    field(page, "/reserve/contract/type").select_option(kind)
+    submit(page)
+    again = result_of(page, api, "reserves")["request"]["contract"]
+    assert {name: again[name] for name in expected} == expected
+
+
+def test_a_reload_keeps_the_edits_and_asks_again_for_files(page):
+    visit(page, "value?from=tables/example-table")
+    page.locator("[data-upload=portfolios]").set_input_files(ROOT / "docs/guides/data/policies-2026.csv")
+    field(page, "/basis/interest/upload").set_input_files(ROOT / "docs/guides/data/spot-rates.csv")
+    settled(page)
+    field(page, "/basis/valuation_date").fill("2027-06-30")
+    page.reload()
+    expect(page.locator(".notice.warning li")).to_have_count(2)
+    expect(field(page, "/basis/valuation_date")).to_have_value("2027-06-30")
+    submit(page)
+    for pointer in ("/valuation/portfolio_id", "/basis/interest/curve_id"):
+        expect(message_at(page, pointer)).to_have_text("Choose one.")
+
+
+def test_a_tables_columns_follow_a_book_of_both_sexes_that_comes_later(page, api):
+    api.create("portfolios", {"policies": [{"type": "annuity", "age": 70, "amount": 1}]})
+    visit(page, "value?from=tables/example-table")
+    page.locator("[data-upload=portfolios]").set_input_files(ROOT / "docs/guides/data/policies-2026.csv")
+    for sex in ("female", "male"):
+        expect(field(page, f"/basis/mortality/{sex}/column")).to_have_value(sex)
+
+
 def test_editing_a_basis_keeps_its_years_since_selection(page, api):
     rows = "".join(f"{age},{age / 9e3},{age / 6e3},{age / 3e3}\n" for age in range(40, 100))
     table = api.upload("tables", ("select.csv", f"age,q[x],q[x]+1,qx+2\n{rows}".encode()))
@@ -340,10 +391,11 @@ def test_a_studys_law_by_sex_goes_into_a_basis_by_sex(page, api):
     assert {sex: each["group"] for sex, each in stated.items()} == {sex: {"sex": sex} for sex in ("female", "male")}
 
 
-def test_a_study_of_lapses_gives_a_basis_its_rates(page, api):
+@pytest.mark.parametrize("decrement", ["lapse", "surrender"])
+def test_a_study_of_lapses_gives_a_basis_its_rates(page, api, decrement):
     exits = ["2015-07-01,lapse"] * 20 + ["2016-07-01,lapse"] * 10 + ["2017-07-01,lapse"] + ["2018-01-01,active"] * 69
     content = "birth_date,issue_date,exit_date,status\n" + "".join(f"1970-01-01,2015-01-01,{end}\n" for end in exits)
-    records = api.upload("records", ("lapses.csv", content.encode()))
-    study = api.create("studies", {"records_id": records["id"], "decrement": "lapse"})
+    records = api.upload("records", ("lapses.csv", content.replace("lapse", decrement).encode()))
+    study = api.create("studies", {"records_id": records["id"], "decrement": decrement})
     visit(page, f"bases?from=studies/{study['id']}")
     expect(field(page, "/lapses/rate")).to_have_value("20%, 12.5%")

@@ -123,9 +123,11 @@ def test_a_name_is_never_markup_and_a_key_is_sent(page, api):
     expect(page.locator("[data-curl]")).to_contain_text("$MORTALIS_KEY")
 
 
-def test_the_console_opens_offline(page):
+def test_the_console_opens_offline_and_its_filter_finds_single_routes(page):
     page.goto("/docs")
     expect(page.get_by_text("/v1/reserves", exact=True).first).to_be_visible()
+    page.locator(".operation-filter-input").fill("POST /v1/Quotes")
+    expect(page.locator(".opblock-summary-path")).to_have_text(["/v1/quotes", "/v1/quotes/batch"])
 
 
 def test_under_a_path_prefix_it_asks_for_nothing_outside(browser, tmp_path):

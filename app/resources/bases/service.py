@@ -13,6 +13,7 @@ from app.db.cache import Derived
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.bases.groups import Groups, crossed_sex
+from app.resources.bases.interest import stale_curve
 from app.resources.bases.mortality import OneOrByGroup, StatedMortality
 from app.resources.bases.prepared import Economy, PreparedBasis, affordable_paths, every_cohort, survival_tables
 from app.resources.bases.products import with_tables
@@ -68,6 +69,7 @@ def _check(store: Store, request: BasisRequest) -> _Checked:
         raise InputError("A basis has one date. Leave each `year` out, and give a `valuation_date`.", "/valuation_date")
     groups.correlation(request.correlation)
     Economy.of(store, request.interest, request.inflation)
+    groups.warnings.extend(stale_curve(store, request.interest, groups.day))
     products = {}
     for code, assumptions in request.products.items():
         with within(f"/products/{_escaped(code)}"):

@@ -69,7 +69,11 @@ def _run(store: Store, request: CalibrationRequest, runner: Runner) -> Outcome:
     found = calibrate_log_ou(rates, request.estimator)
     try:
         mortality = LogOuMortality(
-            initial=found.initial, trend=found.trend, reversion=found.reversion, volatility=found.volatility
+            age=request.ages[0],
+            initial=found.initial,
+            trend=found.trend,
+            reversion=found.reversion,
+            volatility=found.volatility,
         )
     except ValidationError:
         raise InputError("These rates are too erratic for log-OU mortality. Choose other ages.", "/ages") from None

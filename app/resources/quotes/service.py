@@ -20,6 +20,7 @@ from app.http.screening import quick_to_fail
 from app.http.slips import body_faults, invalid_request
 from app.problems import Fault, OverLimit, Problem, from_input_error
 from app.resources.bases.groups import Groups
+from app.resources.bases.interest import stale_curve
 from app.resources.bases.prepared import PreparedBasis
 from app.resources.bases.products import with_tables
 from app.resources.bases.service import load_basis
@@ -125,6 +126,7 @@ def _batch_basis(store: Store, request: BatchRequest) -> PreparedBasis:
         return load_basis(store, request.basis_id)
     lives = len(request.mortality) if isinstance(request.mortality, list) else 1
     groups = Groups.of(store, stated_inline(request, lives), request.valuation_date)
+    groups.warnings.extend(stale_curve(store, request.interest, groups.day))
     return prepared_for(store, request, groups, _preparing(groups))
 
 

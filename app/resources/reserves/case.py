@@ -23,7 +23,7 @@ from app.core.reserving.policy import Policy, Weights
 from app.core.runner import Runner
 from app.db.store import Store
 from app.resources.bases.groups import Groups, crossed_sex, group_of
-from app.resources.bases.interest import interest_force
+from app.resources.bases.interest import interest_force, stale_curve
 from app.resources.bases.mortality import StatedMortality
 from app.resources.bases.prepared import Economy
 from app.resources.bases.products import (
@@ -153,6 +153,7 @@ def check(store: Store, request: ReserveRequest) -> Case:
         with within("/contract"):
             count = len(request.contract.lives)
         groups = Groups.of(store, stated_inline(request, count), request.valuation_date)
+        groups.warnings.extend(stale_curve(store, request.interest, groups.day))
         filled = request.model_copy(
             update={"mortality": groups.stated if isinstance(request.mortality, list) else groups.stated[0]}
         )

@@ -18,6 +18,7 @@ from app.core.reserving.expected.values import NO_INFLATION
 from app.core.runner import Runner
 from app.db.store import Store
 from app.resources.bases.groups import Groups, group_of
+from app.resources.bases.interest import stale_curve
 from app.resources.bases.mortality import OneOrByGroup
 from app.resources.bases.prepared import Economy, PreparedBasis, survival_tables
 from app.resources.bases.products import layered
@@ -123,6 +124,7 @@ def _inline(store: Store, request: ValuationRequest, stored: StoredPortfolio) ->
     groups = Groups.of(
         store, stated_by_group(mortality), request.valuation_date, (stored.as_of, None) if stored.as_of else None
     )
+    groups.warnings.extend(stale_curve(store, request.interest, groups.day))
     filled = dict(zip(mortality, groups.stated, strict=True)) if isinstance(mortality, dict) else groups.stated[0]
     return request.model_copy(update={"mortality": filled}), groups, places_of(stored.groups, mortality, "/mortality")
 

@@ -151,3 +151,38 @@ def test_a_diffusion_says_that_it_takes_no_account_of_age(api, ages):
     valuation = api.create("valuations", stated | {"portfolio_id": book["id"], "paths": 10})
     assert any("aged 40 to 80 all have the same" in text for text in valuation["warnings"]) == (ages[0] != ages[1])
     assert any("whatever the age" in text for text in api.create("quotes", stated | {"contract": policies[0]})["notes"])
+
+
+def warnings_everywhere(api, assumptions, contract):
+    """Of a quote, a reserve and a book of that contract, each with these assumptions and on a basis of them."""
+    book = {"portfolio_id": api.create("portfolios", {"policies": [contract]})["id"], "paths": 10}
+    on_basis = {"basis_id": api.create("bases", assumptions | {"max_paths": 200, "tolerance": 0.1})["id"]}
+    bodies = {"quotes": {"contract": contract}, "reserves": {"contract": contract}, "valuations": book}
+    results = [api.create(kind, body | each) for kind, body in bodies.items() for each in (assumptions, on_basis)]
+    results += api.create("quotes/batch", assumptions | {"contracts": [contract]})["items"]
+    return [" ".join(text for text in each["warnings"] if text not in each["notes"]) for each in results]
+
+
+@pytest.mark.parametrize(("age", "warned"), [(29, True), (30, False), (30.9, False), (65, True)])
+def test_a_calibration_warns_of_a_life_of_another_age(api, age, warned):
+    assumptions = {"mortality": api.read("/v1/calibrations/example-calibration")["mortality"]}
+    assumptions["interest"] = {"type": "annual", "rate": 0.03}
+    found = warnings_everywhere(api, assumptions, {"type": "annuity", "age": age, "amount": 1, "term": 5})
+    assert ["the mortality of age 30" in each for each in found] == [warned] * 7
+
+
+@pytest.mark.parametrize(("day", "warned"), [("2026-01-02", False), ("2026-12-24", True)])
+def test_a_dated_curve_warns_of_a_valuation_on_another_date(api, day, warned):
+    curve = api.upload("curves", ("RFR_20251231_spot.csv", b"term,rate\n1,2%\n10,3%\n"), compounding="annual")
+    assumptions = {"mortality": {"type": "table", "table_id": "example-table", "column": "male"}, "valuation_date": day}
+    assumptions["interest"] = {"type": "curve", "curve_id": curve["id"]}
+    found = warnings_everywhere(api, assumptions, {"type": "annuity", "age": 65, "amount": 1, "term": 5})
+    assert ["is dated 2025-12-31" in each for each in found] == [warned] * 7
+
+
+@pytest.mark.parametrize("multiples", [{"multiplier": 90}, {"q_multiplier": {"0": 1, "60": 90}}, {"multiplier": 3}])
+def test_a_multiple_that_looks_like_a_percentage_is_questioned(api, multiples):
+    mortality = {"type": "table", "table_id": "example-table", "column": "male"} | multiples
+    assumptions = {"mortality": mortality, "interest": {"type": "annual", "rate": 0.03}}
+    found = warnings_everywhere(api, assumptions, {"type": "annuity", "age": 40, "amount": 1, "term": 5})
+    assert ["If 90% was meant, write 0.9." in each for each in found] == [multiples != {"multiplier": 3}] * 7

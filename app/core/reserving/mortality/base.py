@@ -44,9 +44,10 @@ def hazard(q: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Caveat:
-    """What to tell of a life that passes `above_age`, starts under `below_age`, and is followed past the time `after`.
+    """What to tell of a life that passes `above_age`, and is followed past the time `after`.
 
-    With a `refusal`, which is a pointer, such a life cannot be valued.
+    It must also start under `below_age`, and not under `from_age`. With a `refusal`, which is a pointer, such a
+    life cannot be valued.
     """
 
     text: str
@@ -54,13 +55,15 @@ class Caveat:
     below_age: float = inf
     after: float = -inf
     refusal: str | None = None
+    from_age: float = -inf
 
 
 def concerning(caveats: tuple[Caveat, ...], youngest: float, oldest: float, years: float) -> list[str]:
     """The texts for lives who are followed between these ages, for this long."""
     texts = []
     for each in caveats:
-        if oldest > each.above_age + INSTANT and youngest < each.below_age and years > each.after + INSTANT:
+        starts = each.from_age <= youngest < each.below_age
+        if starts and oldest > each.above_age + INSTANT and years > each.after + INSTANT:
             if each.refusal is not None:
                 raise InputError(each.text, each.refusal)
             texts.append(each.text)

@@ -19,7 +19,7 @@ from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.forces.base import CERTAIN, Force, KnownForce, RandomForce
 from app.core.reserving.forces.diffusions import CirForce, LogOuForce, VasicekForce
 from app.core.reserving.mortality.base import Caveat, Integral, Mortality
-from app.core.reserving.timeline import Steps, birthdays
+from app.core.reserving.timeline import INSTANT, Steps, birthdays
 
 Rate = Annotated[float, Field(ge=0, le=100)]
 PositiveRate = Annotated[float, Field(ge=1e-12, le=100)]
@@ -72,18 +72,30 @@ class CatalogueLaw(MortalityOptions):
 class DiffusionMortality(MortalityOptions):
     """It goes by the time since the valuation, whatever the age."""
 
+    age: float | None = Field(None, ge=0, le=130)
+    """The age that `initial` is for. It moves no value, but a life a year or more from it gets a warning."""
+
+    def _caveats(self) -> tuple[Caveat, ...]:
+        if self.age is None:
+            text = "A diffusion starts from its `initial` force, whatever the age: that must suit the life."
+            return (Caveat(Note(text)),)
+        text = (
+            f"This diffusion starts from the mortality of age {self.age:g}, which misvalues a life of any other age. "
+            "Calibrate it from the life's own age."
+        )
+        return Caveat(text, below_age=self.age - 1 + 2 * INSTANT), Caveat(text, from_age=self.age + 1)
+
     @abstractmethod
     def force(self, term: float) -> Force:
         """Under a contract that runs for `term`."""
 
     def rates(self) -> Mortality:
         central = self.force(LONGEST_LIFE).central
-        ageless = Note("A diffusion starts from its `initial` force, whatever the age: that must suit the life.")
         return _by_law(
             lambda starts, ends: central(Steps(starts, ends)),
             by_time=True,
             own_force=lambda _, term: self.force(term),
-            caveats=(Caveat(ageless),),
+            caveats=self._caveats(),
         )
 
 

@@ -1,6 +1,6 @@
 // What a contract starts with when its type is chosen, and what it keeps when that changes.
 
-import { same } from "./schema.js";
+import { same, without } from "./schema.js";
 import { SEXES, sexOf } from "./sources.js";
 
 const SOLVED = { premium: "solve", premium_frequency: 12 };
@@ -19,13 +19,25 @@ export const CONTRACTS = {
   multi_state: { title: "Any states and payments", start: {} },
 };
 
-// The lives stay, and so does whatever else the user has set that the new type also takes. A premium belongs to its type.
-export function carryOver(old, type, properties) {
-  const start = structuredClone(CONTRACTS[type].start);
-  const isOwn = (name) => old[name] !== undefined && (name.endsWith("sex") || !same(old[name], CONTRACTS[old.type].start[name]));
-  const kept = Object.fromEntries(Object.keys(properties).filter((name) => name !== "premium" && isOwn(name)).map((name) => [name, old[name]]));
-  if (start.age && isOwn("ages")) kept.age = old.ages[0];
-  if (start.ages && isOwn("age")) kept.ages = [old.age, start.ages[1]];
-  if (start.second_sex && sexOf(kept.sex)) kept.second_sex ??= SEXES.find((sex) => sex !== sexOf(kept.sex));
-  return { ...start, ...kept, type };
+const ANNUITIES = ["annuity", "pension"];
+// In an annuity these would mean something else, and stand out of sight.
+const OF_COVER = /^(term|death_benefit|premium)/;
+
+// A contract that nobody has touched gives way to the new type's start. Otherwise all stays that the new type takes.
+export function carryOver(old, wasTyped, type, properties) {
+  const [start, oldStart] = [structuredClone(CONTRACTS[type].start), CONTRACTS[old.type].start];
+  const terms = (contract) => without(contract, "type", "sex", "second_sex", "premium_frequency");
+  const isUntouched = !wasTyped && same(terms(old), terms(oldStart)) && [oldStart.premium_frequency, old.premium ? 0 : undefined].includes(old.premium_frequency);
+  const leavesCover = ANNUITIES.includes(type) && !ANNUITIES.includes(old.type);
+  const next = { ...start };
+  for (const name of Object.keys(properties).filter((name) => (isUntouched ? name.endsWith("sex") : !(leavesCover && OF_COVER.test(name))))) {
+    // What the old type started with and now lacks was set back to its default, as a frequency to yearly.
+    if (old[name] !== undefined || (name in oldStart && !name.endsWith("sex"))) next[name] = old[name];
+  }
+  if (start.second_sex && !old.second_sex && sexOf(old.sex)) next.second_sex = SEXES.find((sex) => sex !== sexOf(old.sex));
+  if (isUntouched) return { ...next, type };
+  if (start.age && old.ages) next.age = old.ages[0];
+  if (start.ages && old.age !== undefined) next.ages = [old.age, start.ages[1]];
+  // Cover on one life becomes cover on two, and gains no income.
+  return { ...(start.ages && !("amount" in oldStart) ? without(next, "amount", "frequency") : next), type };
 }

@@ -65,7 +65,9 @@ export function typed(form, place, typing, fallback, type = "text") {
     form.onchange();
   });
   input.addEventListener("change", () => {
-    const message = input.value.trim() || !place.required ? check() : "";
+    // A field that must be filled is left in peace until the form is sent.
+    if (place.required && !input.value.trim()) return form.tell(place.pointer, "");
+    const message = check();
     form.tell(place.pointer, message);
     if (!message && type === "text") form.typed[place.pointer].text = input.value = written();
   });

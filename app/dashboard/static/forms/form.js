@@ -15,7 +15,7 @@ export class Form {
   // `build` gives the content from the `state`. A widget gives a field's elements, or nothing if it is not for that field.
   constructor(description, state, build, widgets = []) {
     Object.assign(this, { description, state, build, widgets, address: location.hash, onchange: () => {} });
-    Object.assign(this, { opened: new Set(), shown: new Map(), typed: {}, fetched: {}, uploads: new Map(), element: h("div", { class: "stack" }) });
+    Object.assign(this, { opened: new Set(), shown: new Map(), typed: {}, fetched: {}, uploads: new Map(), lostFiles: [], element: h("div", { class: "stack" }) });
   }
 
   resolve = (schema) => resolve(this.description, schema);
@@ -56,10 +56,16 @@ export class Form {
   }
 
   // The page's entry in the browser's history keeps what was filled in, for Back and for a reload.
-  keep(state = this.state) {
+  // Files that wait to be stored do not outlast the page. Their fields are left open, so that nothing else is taken for them.
+  keep(state, waiting = []) {
     if (location.hash !== this.address) return;
+    const emptied = (value) => {
+      if (Array.isArray(value)) return value.map(emptied);
+      if (isObject(value)) return Object.fromEntries(Object.entries(value).map(([name, each]) => [name, emptied(each)]));
+      return this.uploads.has(value) ? undefined : value;
+    };
     try {
-      history.replaceState({ form: { state, typed: this.typed, opened: this.opened } }, "");
+      history.replaceState({ form: { state: emptied(state), typed: this.typed, opened: this.opened, lostFiles: waiting.map((upload) => upload.title) } }, "");
     } catch {
       // Safari limits how often this may be done, and the next change tries again.
     }
@@ -206,7 +212,7 @@ export class Form {
     const fallback = defaultOf(schema)?.type;
     const models = this.need("/v1/models")?.items.filter((model) => kinds.some((kind) => kind.ref === model.options.title));
     const isContract = place.name === "contract";
-    const startOf = (type) => ({ ...structuredClone(models?.find((model) => model.type === type)?.example), type });
+    const startOf = (type) => ({ ...structuredClone(isContract ? CONTRACTS[type].start : models?.find((model) => model.type === type)?.example), type });
     const choices = kinds.flatMap(tagsOf).map((type) => {
       const model = models?.find((each) => each.type === type);
       return model ? [type, model.title, words(model.family)] : [type, meaning.titles?.[type] ?? (isContract && CONTRACTS[type].title || words(type))];
@@ -215,7 +221,8 @@ export class Form {
     const value = place.owner[place.key];
     const kind = kinds.find((each) => tagsOf(each).includes(value?.type));
     const onchoose = (type) => {
-      const start = type && (isContract ? carryOver(value ?? {}, type, kinds.find((each) => tagsOf(each).includes(type)).properties) : startOf(type));
+      const wasTyped = Object.keys(this.typed).some((pointer) => pointer.startsWith(`${place.pointer}/`));
+      const start = type && (isContract && value ? carryOver(value, wasTyped, type, kinds.find((each) => tagsOf(each).includes(type)).properties) : startOf(type));
       this.opened.delete(`${place.pointer}/premium`);
       this.set(place, start);
     };

@@ -115,6 +115,13 @@ function mortalityWidget(form, schema, place) {
   const hasGroups = place.ref !== "ReserveRequest";
   if (place.required && !(place.key in place.owner) && newestOwn(sources)) place.owner[place.key] = mortalityFrom(newestOwn(sources), groups);
   if (place.name === "mortality" && groups !== SEXES && hasGroups) place.owner[place.key] &&= covering(place.owner[place.key], groups);
+  // A source whose population was still to be chosen follows a book that has more groups than the last one.
+  const isOpen = (stated) => idOf(stated) && DEPENDENT.every((name) => stated[name] === undefined);
+  const hasEach = (stated) => groups.every((group) => alike(Object.keys(sourceOf(sources, [stated])?.members ?? {}), group));
+  if (place.name === "mortality" && sources.length > 0 && form.state.groups?.length < groups.length && isOpen(place.owner[place.key]) && hasEach(place.owner[place.key])) {
+    place.owner[place.key] = Object.fromEntries(groups.map((group) => [group, unassigned(place.owner[place.key])]));
+  }
+  if (place.name === "mortality" && sources.length > 0) form.state.groups = groups;
   const value = place.owner[place.key];
   const isSplit = Array.isArray(value) || (isObject(value) && !value.type);
   const members = isSplit ? Object.values(value) : value ? [value] : [];

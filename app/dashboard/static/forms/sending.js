@@ -1,7 +1,7 @@
 // Sending a form: its files first, then the requests that it makes, with their progress and any refusal.
 
 import { call, curl, curlBox, listOf } from "../api.js";
-import { fill, fold, h, problemNotice } from "../dom.js";
+import { fill, fold, h, notice, problemNotice } from "../dom.js";
 import { follow } from "../pages/jobs.js";
 import { canonical } from "./schema.js";
 
@@ -85,10 +85,10 @@ export function sendingForm(form, verb, steps) {
   }
   shownCommands.addEventListener("toggle", write);
   form.onchange = () => {
-    // Files that wait to be stored do not outlast the page.
-    if (inUse(form).length === 0) form.keep();
+    form.keep(form.state, inUse(form));
     write();
   };
+  const lost = notice("warning", "Choose these files again", form.lostFiles.map((title) => `${title} had not been stored when this page was left.`));
   const actions = h("div", { class: "sending stack" }, outcome, h("div", { class: "actions" }, submit));
-  return h("form", { class: "stack narrow", onsubmit, novalidate: true }, form.element, actions, h("div", { "data-curl": true }, shownCommands));
+  return h("form", { class: "stack narrow", onsubmit, novalidate: true }, lost, form.element, actions, h("div", { "data-curl": true }, shownCommands));
 }

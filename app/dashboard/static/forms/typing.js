@@ -6,7 +6,7 @@ const SCALES = { "": 1, k: 1e3, m: 1e6, bn: 1e9 };
 function readNumber(text) {
   const [, figures, scale = ""] = text.replaceAll("−", "-").toLowerCase().match(/^(.*?) ?(k|m|bn)?$/);
   const grouped = /^[-+]?[1-9]\d{0,2}([, '\u00a0\u202f]\d{3})+(\.\d*)?$/.test(figures);
-  if (!grouped && figures.includes(",")) throw "Use a point for decimals, as in 1,250.5. In a list, put a space after each comma.";
+  if (!grouped && figures.includes(",")) throw "Use a point for decimals, as in 1,250.5. In a list, put a semicolon between entries.";
   const bare = grouped ? figures.replaceAll(/[^-+.\d]/g, "") : figures;
   if (!/^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/.test(bare)) throw text.endsWith("%") ? "This is no percentage. Write a plain number." : "Write a number in figures.";
   return scale ? plain(Number(bare) * SCALES[scale]) : Number(bare);
@@ -82,6 +82,7 @@ export const listOf = (one, orOne, kind) => ({
   read(text) {
     if (text.toLowerCase() === "none") return [];
     if (kind === MONEY && /(?<![\d,.])\d{1,3}, \d{3}(?!\d)/.test(text)) throw "Write thousands without a space, and put a semicolon between amounts.";
+    if (/(^|;)\s*;/.test(text)) throw "An entry of this list is empty. Write 0 for none.";
     const parts = text.split(separatorOf(kind)).map((part) => part.trim()).filter(Boolean);
     const values = (kind === YEAR ? parts.flatMap(yearsOf) : parts).map(one.read);
     return orOne && values.length === 1 ? values[0] : values;

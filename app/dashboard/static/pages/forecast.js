@@ -24,7 +24,7 @@ export function windowOf(dataset, populations) {
 function build(form) {
   const { fit, projection } = form.state;
   const dataset = fit.dataset_id && form.resource("datasets", fit.dataset_id);
-  const identity = dataset && [fit.dataset_id, dataset.populations, dataset.ages, dataset.years];
+  const identity = dataset && [dataset.populations, dataset.ages, dataset.years];
   if (dataset && !same(form.state.identity, identity)) {
     const sexes = dataset.populations.filter(sexOf);
     const populations = sexes.length === 2 ? sexes : dataset.populations.slice(0, 1);
@@ -57,7 +57,7 @@ async function stateAgain(projection, models) {
     fit: { model: { type: "auto" }, ...without(request, "population", "populations"), dataset_id: dataset.id },
     projection: without(await requestAgain(projection), "fit_id", "population"),
     populations: request.populations?.map((choice) => choice.population) ?? siblings.map((each) => each.population),
-    identity: [dataset.id, dataset.populations, dataset.ages, dataset.years],
+    identity: [dataset.populations, dataset.ages, dataset.years],
   };
   for (const [body, [population]] of fitRequests(state, models)) remember("fits", body, (siblings.find((each) => each.population === population) ?? projection).request.fit_id);
   return state;

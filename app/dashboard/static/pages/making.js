@@ -16,7 +16,7 @@ const SOURCES = { datasets: "dataset", projections: "projection", tables: "table
 // When other data are chosen, `follow` sets the fields that depend on them.
 function onDataset(form, request) {
   const dataset = request.dataset_id && form.resource("datasets", request.dataset_id);
-  return dataset && [[request.dataset_id, dataset.ages, dataset.years], () => windowOf(dataset, dataset.populations.slice(0, 1))];
+  return dataset && [[dataset.ages, dataset.years], () => windowOf(dataset, dataset.populations.slice(0, 1))];
 }
 
 function onLives(form, request) {

@@ -6,7 +6,7 @@ import { button, card, fill, fold, h, hint, link, notice, problemNotice, spoken,
 import { commonTitle } from "../forms/sources.js";
 import { errorOf, formatted, isExample, kindOf, KINDS, pageOf, shown, titleOf, when, words, writerOf } from "../text.js";
 import { listing } from "./library.js";
-import { siblingsOf } from "./starts.js";
+import { LAPSING, siblingsOf } from "./starts.js";
 
 const USES = { "Price a contract": "price", "Value a book": "value", "Set a basis": "bases" };
 // The pages that can start from each kind.
@@ -103,7 +103,8 @@ function dataTable(item, { name, title, rows: total }, failed) {
 
 function actions(item, together, again, isUsed, failed) {
   const [kind, own] = [kindOf(item), `${kindOf(item)}/${item.id}`];
-  const next = Object.entries(NEXT[kind] ?? {}).map(([label, page], place) => link(label, `#/${page}?from=${own}`, place || kind === "valuations" ? "button quiet" : "button"));
+  const servesNoBasis = kind === "studies" && !["death", ...LAPSING].includes(item.decrement);
+  const next = Object.entries((!servesNoBasis && NEXT[kind]) || {}).map(([label, page], place) => link(label, `#/${page}?from=${own}`, place || kind === "valuations" ? "button quiet" : "button"));
   const style = ["valuations", "reserves", "movements"].includes(kind) ? "" : "quiet";
   const report = together.map((each) => button(`Report (${together.length > 1 ? words(each.population).toLowerCase() : "Excel"})`, () => download(`${each.url}/export.xlsx`).catch(failed), style));
   async function remove() {

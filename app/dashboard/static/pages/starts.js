@@ -57,6 +57,7 @@ export function lifeOf(item) {
   return { ...(sex && { sex }), ...(kindOf(item) === "calibrations" && { age: item.ages[0] }) };
 }
 
+export const LAPSING = ["lapse", "surrender", "withdrawal"];
 // A basis's last lapse rate goes on for ever, so it must rest on this many lapses.
 const LEAST_LAPSES = 10;
 
@@ -72,8 +73,8 @@ export async function basisFrom(form, item) {
   const basis = { valuation_date: today(), interest: { type: "annual" } };
   const kind = item && kindOf(item);
   if (kind === "curves") basis.interest = { type: "curve", curve_id: item.id };
-  if (kind === "calibrations") basis.mortality = item.mortality;
-  if (kind === "studies" && item.decrement === "lapse") return { ...basis, lapses: lapsesOf(item) };
+  if (kind === "calibrations") basis.mortality = { ...item.mortality, age: item.ages[0] };
+  if (kind === "studies" && LAPSING.includes(item.decrement)) return { ...basis, lapses: lapsesOf(item) };
   if (!["projections", "fits", "tables", "studies"].includes(kind)) return basis;
   for (const each of ["projections", "fits", "tables", "studies"]) {
     const page = (form.fetched[listOf(each)] = await call(listOf(each)));
