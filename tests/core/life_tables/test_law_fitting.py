@@ -63,3 +63,10 @@ def test_every_year_reaches_its_own_optimum_within_the_bounds():
             x_scale="jac",
         )
         assert loss == pytest.approx(100 * best.cost, abs=1e-4)
+
+
+def test_a_laws_limiting_age_is_searched_no_lower_than_the_end_of_the_data():
+    ages = np.arange(60, 90)
+    fitter = LawFitter("de_moivre", ages, np.ones_like(ages), Runner())
+    misfit = squares_misfit(np.log(1 / (89.6 - ages - 0.5))[None], np.ones((1, 30)))
+    assert fitter.parameters(fitter.from_scratch(misfit)) == pytest.approx([90])

@@ -263,6 +263,7 @@ def test_a_living_cohort_ends_with_the_data():
     [
         (range(70, 106), True, {104: 0, 105: 0}, 34, ["open age is 103"]),
         (range(70, 106), True, {95: np.nan}, 25, ["open age is 94", "94, leaves out"]),
+        (range(70, 106), True, {81: np.nan}, 11, ["open age is 80", "80, leaves out"]),
         (range(70, 101), False, {}, 31, []),
         (range(70, 100), False, {}, 30, ["99, leaves out"]),
         (range(70, 81), True, {}, 11, []),
@@ -283,6 +284,8 @@ def test_observed_rates_with_a_hole_or_without_deaths_are_refused():
     for rates, words in (([0.1, np.nan, 0.1], "no rate at ages 71"), ([0.0, 0, 0], "no deaths")):
         with pytest.raises(InputError, match=words):
             observed_rates(one_year(np.arange(70, 73), np.array(rates)), Line(2000, False), 70, 72)
+    with pytest.raises(InputError, match="no rate at ages 80"):
+        observed_rates(one_year(np.arange(79, 83), np.array([0.1, np.nan, 0.1, 0.1])), Line(2000, False), 79, 82)
     for line, first, words in ((Line(2000, False), 101, "by age 100"), (Line(1960, True), 70, "needs the years")):
         with pytest.raises(InputError, match=words):
             closed_observed_rates(COUNTS, line, first)
@@ -372,3 +375,9 @@ def test_bands_of_unequal_widths_are_pooled_into_the_open_age_by_their_counts():
 def test_infants_at_a_rate_at_which_all_die():
     table = LifeTable.from_rates(np.arange(3), np.array([5, 0.1, 0.1]), Conventions("uniform", "coale_demeny"))
     assert [table.q[0], table.lived[0]] == pytest.approx([1, 0.2])
+
+
+def test_a_year_at_a_tiny_rate_is_not_quite_lived_in_full():
+    rates = np.array([[9e-7], [1.0]])
+    expected = -np.expm1(-9e-7) / 9e-7 + np.exp(-9e-7)
+    assert life_expectancy(rates, np.array([0]))[0, 0] == pytest.approx(expected, rel=1e-11)

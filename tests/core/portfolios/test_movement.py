@@ -43,10 +43,12 @@ def test_a_row_one_year_and_three_fifths_later(desk, row, expected):
     assert {name: getattr(book, name)[0] for name in expected} == pytest.approx(expected, nan_ok=True)
 
 
-@pytest.mark.parametrize(("timing", "years"), [("yearly", 2), ("continuous", 2.5)])
-def test_expenses_in_the_money_of_a_later_date(timing, years):
+@pytest.mark.parametrize(
+    ("timing", "passed", "years"), [("yearly", 2.5, 2), ("yearly", 1, 1), ("continuous", 2.5, 2.5)]
+)
+def test_expenses_in_the_money_of_a_later_date(timing, passed, years):
     costs = Expenses(initial=7, yearly=10, per_claim=20, growth=0.1, growth_timing=timing)
-    later = inflated(ProductAssumptions(expenses=costs), 2.5).expenses
+    later = inflated(ProductAssumptions(expenses=costs), passed).expenses
     assert [later.initial, later.yearly, later.per_claim] == pytest.approx([7, 10 * 1.1**years, 20 * 1.1**years])
 
 

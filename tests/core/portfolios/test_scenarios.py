@@ -7,10 +7,13 @@ import pytest
 from scipy.special import expit, logit
 from scipy.stats import binom, norm
 
+from app.core.portfolios import recalibration
 from app.core.portfolios.book import Book
 from app.core.portfolios.recalibration import _with_year
 from app.core.portfolios.run_off import LatticeBook
+from app.core.portfolios.solvency import _Reserves
 from app.core.projection.paths import DensePaths
+from app.core.reserving.expected.layout import IN_FORCE
 from app.core.runner import Runner
 from app.core.surface import Surface
 from app.resources.valuations.assembly import assemble
@@ -296,3 +299,76 @@ def test_two_lives_share_a_payment_among_the_four_pairs_of_whole_ages_around_the
     lattice.add(np.ones((1, 1, 1)), slice(1), shares := np.zeros((len(lattice.cells), 1)))
     found = {tuple(lattice.ages[lattice.cells[cell]].tolist()): shares[cell, 0] for cell in np.flatnonzero(shares)}
     assert found == pytest.approx({(72, 65): 0.3, (72, 66): 0.45, (73, 65): 0.1, (73, 66): 0.15})
+
+
+def case_of(desk, rows, **assumptions):
+    portfolio_id = desk.id_of("portfolios", {"policies": rows})
+    case = assemble(desk.store, ValuationRequest(portfolio_id=portfolio_id, **assumptions))
+    return case, case.portfolio(case.tables(Runner()))
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        ANNUITY | {"deferral": 2, "guarantee": 4, "amount": 7},
+        COUPLE | {"type": "last_survivor", "amount": 7, "survivor_fractions": [0.7, 0.4], "frequency": 4},
+    ],
+    ids=["guaranteed", "two lives"],
+)
+def test_what_is_still_to_be_paid_and_who_is_in_force_in_each_year(desk, contract):
+    portfolio = case_of(desk, [row_of(contract)], mortality=MAKEHAM, interest=THREE_PERCENT)[1]
+    found, paid = _Reserves.of(portfolio.pricing, portfolio.terms(slice(1)), 16), on_makeham(contract)
+    # A guarantee counts in full when it begins.
+    years = [year for year in range(12) if not 2 < year < 2 + contract.get("guarantee", 0)]
+    assert found.ahead[0, years] == pytest.approx([paid.worth_from(year) for year in years], rel=1e-6)
+    assert found.by_year[0, IN_FORCE, :12] == pytest.approx(paid.in_force[:12], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("contract", "assumptions"),
+    [
+        ({"type": "term", "age": 95, "term": 4, "death_benefit": 9}, {"claims": {"frequency": 1, "timing": "advance"}}),
+        ({"type": "term", "age": 95, "term": 4, "death_benefit": 9}, {"claims": {"frequency": 1}}),
+        (ANNUITY | {"age": 95, "deferral": 2, "guarantee": 3, "term": 4}, {}),
+    ],
+)
+def test_fates_are_paid_on_their_dates_which_high_interest_tells_apart(desk, contract, assumptions):
+    interest = {"type": "annual", "rate": 0.5}
+    found = with_individual_risk(desk, [contract], paths=20_000, quantiles=[1e-9], interest=interest, **assumptions)
+    own = {f"death_benefit_{key}": value for key, value in assumptions.get("claims", {}).items()}
+    spread, expected = found["distribution"], on_makeham(contract | own, lambda times: 1.5**-times).value
+    mean = found["value"] + spread["expected_shortfall"]["1e-09"]
+    assert mean == pytest.approx(expected, abs=4 * spread["sd"] / 20_000**0.5)
+
+
+def test_a_refit_projects_from_the_simulated_year_with_its_own_drift(desk, monkeypatch):
+    futures, refitted_paths = [], recalibration._refitted_paths
+
+    def recorded(*arguments):
+        futures.append(refitted_paths(*arguments))
+        return futures[-1]
+
+    monkeypatch.setattr(recalibration, "_refitted_paths", recorded)
+    capital = {"methods": ["recalibration"], "refits": 100}
+    desk.valued([WHOLE_AGE], mortality=FIT.stated(desk), interest=THREE_PERCENT, paths=2, capital=capital)
+    index = (futures[0][0][0][20, :5] - np.log(FIT.rates(70, 0))) / FIT.loading(70)
+    np.testing.assert_allclose(index, index[0] + np.outer(range(5), (20 * FIT.drift + index[0]) / 21), atol=1e-6)
+
+
+def test_capital_on_a_surface_of_several_blocks_of_cells(desk, monkeypatch):
+    rows = [WHOLE_AGE | {"age": 60, "term": 2}, WHOLE_AGE, WHOLE_AGE | {"age": 80, "term": 5}]
+    monkeypatch.setattr("app.core.portfolios.surface_capital._CELLS_AT_ONCE", 1)
+    request = {"mortality": FIT.stated(desk), "interest": THREE_PERCENT, "paths": 2}
+    found = desk.valued(rows, capital={"methods": ["surface"]}, **request)["capital"]["surface"]
+    low, high = (sum(after_one_year(FIT, row["age"], 2020, z, row["term"]) for row in rows) for z in (-1, 1))
+    assert found["sd"] == pytest.approx((low - high) / 2, rel=0.012)
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_a_stress_of_random_mortality_scales_its_spread_too(desk, factor):
+    """At low rates a multiple of q is nearly one of the force."""
+    wild, row = LeeCarter(-12, deviation=0.25), {"type": "pure_endowment", "age": 60, "term": 20, "survival_benefit": 1}
+    request = {"mortality": wild.stated(desk), "interest": {"type": "force", "rate": 0}, "paths": 2000}
+    stressed = desk.valued([row], stresses=[{"name": "own", "mortality": factor}], **request)["stresses"][0]["value"]
+    rated = desk.valued([row | {"rating": factor}], **request)["value"]
+    assert 1 - stressed == pytest.approx(1 - rated, rel=0.004)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from app.core.portfolios.stresses import with_spot_rates
+from app.core.reserving.expected.values import Accrual
 from tests.support.by_hand import LEGS, ByHand
 from tests.support.known_bases import CURVE, INFLATION, accumulation, curve, on_curve, table, tabled, ultimate_q
 
@@ -179,3 +181,12 @@ def test_stated_rules_and_shocked_curves_take_the_place_of_the_defaults(desk):
     assert [found["cost_of_capital"], found["decay"], found["floor"]] == [0.0475, 0.96, 0.5]
     changes = [found["interest"]["change_up"], found["interest"]["change_down"]]
     assert changes == pytest.approx(np.array([1.07**-10, np.exp(-0.1)]) - on_curve(10))
+
+
+def test_a_shocked_curve_is_exact_at_every_month_of_sixty_years_and_at_whole_years_beyond():
+    flat, times = (
+        Accrual(np.array([[0, 400], [0, 400 * np.log(1.03)]])),
+        np.append(np.arange(1, 720) / 12, np.arange(60, 300)),
+    )
+    shocked = with_spot_rates(flat, lambda terms, rates: rates + 0.01 / (1 + terms))
+    np.testing.assert_allclose(shocked.at(times), times * np.log(1.03 + 0.01 / (1 + times)), rtol=1e-12)

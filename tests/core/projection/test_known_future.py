@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 from scipy.stats import norm, poisson
 
 from app.core.errors import InputError
+from app.core.life_tables.closing import Closure
 from app.core.processes.shocks import Shocks, generator
 from app.core.projection.assumptions import ArfimaDynamics, ArimaDynamics, RandomWalkDynamics
 from app.core.projection.dependence import past_correlation
@@ -248,3 +249,19 @@ def test_the_seed_and_sampling_noise_reach_the_paths(desk):
     fit_id = desk.id_of("fits", {"dataset_id": dataset_id, "model": {"type": "lee_carter"}})
     found = projected(desk, fit_id=fit_id, sampling_noise=True, paths=2000, horizon=1)
     assert 500 * by_level(found)[:, -1, 0] == pytest.approx(poisson.ppf(LEVELS, 500 * FIT.rates(95, 0)), abs=1.5)
+
+
+def test_a_population_is_wholly_correlated_with_itself():
+    assert past_correlation([SURFACE, SURFACE]) == pytest.approx(np.ones((2, 2)))
+
+
+def test_closed_ages_in_several_years_each_take_their_own_years_line():
+    rates = FIT.rates(AGES, FIT.drift * AHEAD)
+    paths, closure = DensePaths(np.log(rates)[..., None]), Closure(SURFACE)
+    for ages, years in (([100, 100, 70], [0, 5, 2]), ([100, 110], [3, 3])):
+        found = paths.rates_at(closure, np.array(ages), np.array(years))[:, 0]
+        assert found == pytest.approx(closed(rates)[np.array(ages) - 50, years])
+
+
+def test_without_quantiles_there_is_no_error_of_theirs(desk):
+    assert projected(desk, quantiles=[])["quantile_error"] == 0

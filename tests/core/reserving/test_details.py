@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 from app.core.errors import InputError
 from app.core.reserving.scenarios import SimulatedScenario
+from app.core.reserving.surface import ReserveSurface
 from app.resources.reserves.case import check
 from app.resources.reserves.schemas import ReserveRequest
 from app.resources.reserves.service import load_surface
@@ -259,3 +260,38 @@ def test_a_fits_regression_has_monthly_steps_and_starts_afresh_at_each_birthday(
     surface = load_surface(desk.store, found["id"])
     assert surface.edges == pytest.approx(np.arange(61) / 12)
     assert (np.flatnonzero(np.diff(surface.errors[:, 0, 7])) + 1).tolist() == list(range(6, 60, 6))
+
+
+def test_a_surface_whose_mortality_falls_along_its_axis():
+    """Over the first year the mortality is 5% + 1% · (t − z), and the reserve 3 + z."""
+    nodes, times = np.linspace(-2, 2, 5), np.array([[0, 0.5, 1], [1, 1.5, 2]])
+    observed = 0.05 + 0.01 * (times[..., None] - nodes)
+    axis = {"name": "mortality", "log": False, "nodes": nodes, "centre": np.zeros((2, 3)), "observed": observed}
+    surface = ReserveSurface(np.arange(3.0), ["alive"], [0], [axis], np.tile(3 + nodes, (7, 3, 1, 1)))
+    assert surface.read(0.5, None, {"mortality": 0.05}).figures[0] == pytest.approx(3.5)
+    assert surface.read(2, None, {}).observed == pytest.approx({"mortality": 0.07})
+    for time, factors, words in ((2.5, (), "from time 0 to 2."), (1, [3], "factors from -2 to 2.")):
+        with pytest.raises(InputError, match=words):
+            surface.read(time, None, {}, factors)
+
+
+def test_a_surface_in_a_fund_and_in_mortality_names_each_axis(desk):
+    contract = {"type": "unit_linked", "age": 60, "term": 2, "fund": 100, "volatility": 0.2}
+    found = reserve(desk, contract, VASICEK, method={"type": "pde", "tolerance": 1e-2})
+    assert found["surface_axes"] == ["mortality", "fund"]
+    # Without a fee or a guarantee, the contract is worth its fund.
+    assert desk.read(found, time=1, fund=90, mortality=0.04)["value"] == pytest.approx(90, rel=1e-3)
+
+
+def test_a_surface_leaves_out_the_nodes_near_its_boundary(desk):
+    found = reserve(desk, mortality=VASICEK | {"reversion": 0}, method={"type": "pde"})
+    nodes = load_surface(desk.store, found["id"]).axes[0]["nodes"]
+    # The grid reaches six deviations and a margin, of which two and a half deviations are not read.
+    reach = check(desk.store, ReserveRequest(**found["request"])).engine.grid.nodes[0][-1]
+    assert reach - nodes[-1] == pytest.approx(2.5 * 5**0.5, abs=2 * (nodes[1] - nodes[0]))
+
+
+def test_a_claim_in_payment_has_each_state_once(desk):
+    contract = {"type": "disability", "age": 60, "term": 3, "amount": 1, "incidence": {"a": 0.05}, "disabled": True}
+    case = check(desk.store, ReserveRequest(contract=contract, mortality=MAKEHAM, interest=THREE_PERCENT))
+    assert case.policy.states == ["disabled", "active", "dead"]

@@ -245,3 +245,39 @@ def test_a_last_year_of_certain_death_under_each_convention(desk):
 def test_the_share_that_outlives_the_last_year_is_stated(desk):
     body = {"contract": {"type": "annuity", "age": 0}, "mortality": {"type": "makeham", "a": 0.05, "b": 0, "c": 1}}
     assert f"{np.exp(-15):.2g} of the lives" in desk.create("quotes", body | {"interest": NO_INTEREST})["warnings"][0]
+
+
+def test_the_covariance_of_two_lives_lies_between_those_of_their_whole_ages(desk):
+    basis = {"mortality": FIT.stated(desk), "interest": NO_INTEREST, "valuation_date": "2020-01-01", "max_paths": 400}
+
+    def survival(kind, **contract):
+        body = {
+            "basis_id": desk.id_of("bases", basis),
+            "contract": {"type": kind, "amount": 1, "deferral": 10, "term": 1} | contract,
+        }
+        return np.log(desk.create("quotes", body)["value"])
+
+    def covariance(age):
+        return survival("joint_life", ages=[age, 80]) - survival("annuity", age=age) - survival("annuity", age=80)
+
+    assert covariance(70.5) == pytest.approx((covariance(70) + covariance(71)) / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("years", [2, 3])
+def test_a_table_of_few_years_changes_at_each_new_year_and_then_stands_still(desk, years):
+    rates = 0.1 * np.arange(1, years + 1)
+    body = {"ages": list(range(60, 66)), "years": list(range(2020, 2020 + years)), "q": [rates.tolist()] * 6, "per": 1}
+    contract = {"type": "pure_endowment", "age": 60, "term": 4, "survival_benefit": 1}
+    basis = {"mortality": table(desk, body), "interest": NO_INTEREST, "valuation_date": "2020-01-01"}
+    quote = desk.create("quotes", {"basis_id": desk.id_of("bases", basis), "contract": contract})
+    assert quote["value"] == pytest.approx(np.prod(1 - rates[np.minimum(range(4), years - 1)]))
+    assert any(str(2019 + years) in text for text in quote["warnings"])
+
+
+@pytest.mark.parametrize(("last", "routine"), [(109, False), (110, True), (111, True)])
+def test_a_table_that_ends_with_survivors_is_routine_only_where_few_are_left(desk, last, routine):
+    mortality = table(desk, {"ages": list(range(100, last + 1)), "q": [0.4] * (last - 99), "per": 1})
+    quote = desk.create(
+        "quotes", {"contract": {"type": "annuity", "age": 100}, "mortality": mortality, "interest": NO_INTEREST}
+    )
+    assert (len(quote["warnings"]), len(quote["notes"])) == (1, routine)

@@ -3,8 +3,19 @@
 import numpy as np
 import pytest
 
-from tests.support.by_hand import LEGS, SIGNS
-from tests.support.known_bases import INFLATION, MAKEHAM, accumulation, curve, on_curve, on_makeham
+from app.core.reserving.valuation import solved_premium
+from tests.support.by_hand import LEGS, SIGNS, ByHand
+from tests.support.known_bases import (
+    INFLATION,
+    MAKEHAM,
+    accumulation,
+    curve,
+    on_curve,
+    on_makeham,
+    table,
+    tabled,
+    ultimate_q,
+)
 
 COSTS = {"initial": 300, "yearly": 60, "frequency": 4, "growth": 0.04, "per_claim": 900}
 COMMISSION = {"of_premiums": 0.07, "of_first_year_premiums": 0.6}
@@ -47,6 +58,7 @@ PRODUCTS = {
     "widows' pension": WIDOWS | {"frequency": 12},
     "deferred widows' pension": WIDOWS | {"deferral": 3.25, "premium": 700},
     "second death": SURVIVOR | COVER,
+    "small joint pension": JOINT | {"amount": 0.5, "deferral": 3.25, "premium": 700},
 }
 # A portfolio has no columns for these.
 ONLY_CONTRACTS = {
@@ -60,6 +72,7 @@ ONLY_CONTRACTS = {
     "permanent disability": DISABILITY | {"recovery": None},
     "joint guarantee": JOINT | {"amount": 1200, "deferral": 2.25, "guarantee": 3},
     "widows' guarantee": WIDOWS | {"deferral": 3.25, "premium": 700, "guarantee": 2},
+    "continuous premiums that end": TERM | {"premium_frequency": "continuous", "premium_term": 1.75},
     "guarantee and cover": WIDOWS | {"guarantee": 4, "death_benefit": 5000},
 }
 CHARGES = {
@@ -83,6 +96,7 @@ IN_FORCE = [
     WIDOWS | {"duration": 0.35, "guarantee": 3, "frequency": 4},
     ANNUITY | {"duration": 2.6, "next_payment": 0.15, "frequency": 4, "escalation": 0.05},
     ANNUITY | {"duration": 2.6, "next_payment": 0.7, "timing": "arrears", "guarantee": 5},
+    PENSION | {"duration": 2.6, "escalation": 0.05, "amount_is_current": True},
     PENSION | {"duration": 1, "next_payment": 0.2},
     PENSION | {"duration": 3, "next_payment": 0.6},
     TERM | {"duration": 0.35, "next_payment": 0.05, "premium_frequency": 4},
@@ -227,3 +241,29 @@ def test_a_contracts_own_assumptions_come_before_its_products_and_the_basiss(des
             desk.create("quotes", body | {"contract": contract | own}),
         )
         assert quote["value"] == pytest.approx(paid.value, abs=2e-6 * paid.present_values.sum()), own
+
+
+def test_a_solved_premiums_error_adds_those_of_its_legs():
+    assert solved_premium([80, 20, 6, 1], [0.1, 0.2, 0.01, 0.02]) == pytest.approx((20, 80 / 6, 0.3 + 20 * 0.03, 5))
+
+
+def test_policies_on_different_regular_grids_each_have_their_own_discounts(desk):
+    rows = [ANNUITY | {"frequency": frequency} for frequency in (12, 1, 4, 4, 2, 12)]
+    expected = [on_makeham(row, on_curve).value for row in rows]
+    assert desk.valued(rows, mortality=MAKEHAM, interest=curve(desk))["legs"][:, 0] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_continuous_income_steps_up_on_the_anniversaries_of_its_own_start(desk):
+    contract = ANNUITY | {"frequency": "continuous", "deferral": 0.6, "escalation": 0.3}
+    body = {"contract": contract, "mortality": table(desk), "interest": curve(desk)}
+    expected = ByHand(contract, [tabled(lambda ages, _: ultimate_q(ages), 70.25)], on_curve).payments().value
+    quote = desk.create("quotes", body | {"method": {"type": "expected_survival"}})
+    assert quote["value"] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_book_shows_when_within_a_year_its_claims_fall(desk):
+    """At a high constant force they fall early in each year."""
+    row, force = {"type": "term", "age": 60, "term": 3, "death_benefit": 1}, 0.5 + 0.1
+    mortality = table(desk, {"ages": [60, 61, 62, 63], "q": [-np.expm1(-0.5)] * 3 + [1], "per": 1})
+    found = desk.valued([row], mortality=mortality, interest={"type": "force", "rate": 0.1})
+    assert found["duration"] == pytest.approx(1 / force - 3 / np.expm1(3 * force), rel=1e-3)

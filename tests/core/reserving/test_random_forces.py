@@ -351,3 +351,51 @@ def test_a_fit_with_two_factors(desk):
     assert book["capital"]["surface"]["sd"] == pytest.approx(np.hypot(*first_year), rel=0.015)
     body = {"contract": contract, "mortality": mortality, "interest": NO_INTEREST}
     assert "not known exactly" in desk.refused("quotes", body | {"method": {"type": "ode", "path": "mean"}}).detail
+
+
+def test_the_control_serves_a_small_amount_as_it_does_a_large_one(desk):
+    small, large = (
+        valued(desk, SURVIVAL | {"survival_benefit": each}, VASICEK, simulated(400, antithetic=False))
+        for each in (1e-4, 1e4)
+    )
+    assert small["standard_error"] * 1e8 == pytest.approx(large["standard_error"], rel=1e-3)
+
+
+def test_a_force_too_wild_for_a_control_leaves_that_of_the_next(desk):
+    wild = GBM | {"volatility": 0.6, "initial": 1e-4}
+    for interest, controlled in ((THREE_PERCENT, False), (SHORT_RATE, True)):
+        assert valued(desk, SURVIVAL, wild, simulated(200), interest)["settings"]["control_variate"] == controlled
+    tamed = valued(desk, SURVIVAL | {"term": 10}, CONSTANT, simulated(500), SHORT_RATE | {"volatility": 0.2})
+    assert tamed["settings"]["control_variate"] is True
+
+
+def test_a_fits_simulation_is_exact_in_time_so_its_error_is_that_of_sampling(desk):
+    found = valued(desk, SURVIVAL | {"term": 2, "age": 90}, FIT.stated(desk), simulated(2000), NO_INTEREST)
+    assert found["error_estimate"] == pytest.approx(4 * found["standard_error"], rel=0.02)
+
+
+def test_the_survivors_of_a_diffusion_are_counted_by_their_expected_survival(desk):
+    stated = VASICEK | {"initial": 0.02, "level": 0.02, "volatility": 0.012}
+    (warning,) = [
+        each
+        for each in valued(desk, {"type": "annuity", "age": 0}, stated, "closed_form")["warnings"]
+        if "A share" in each
+    ]
+    assert float(warning.split()[3]) == pytest.approx(np.exp(-exponent(stated, np.array([300.0])))[0], rel=0.15)
+
+
+def test_a_tail_that_falls_ever_more_slowly_is_bounded_from_its_last_two_decades(desk):
+    """Weibull's force with a shape of ½ gives survival of exp(−0.2 √t)."""
+    law, contract = {"type": "weibull", "a": 0.1, "b": 0.5}, {"type": "annuity", "age": 1, "amount": 1}
+    found = valued(desk, contract, {"type": "law", "law": law}, "ode", NO_INTEREST)
+    before, last = np.exp(0.2 - 0.2 * np.sqrt(1 + np.arange(281, 301))).reshape(2, 10).sum(axis=1)
+    assert found["error_estimate"] == pytest.approx(2 * last**2 / (before - last), rel=2e-3)
+    assert not any("no limit" in text for text in found["warnings"])
+
+
+def test_a_new_year_within_the_last_step_still_moves_a_fits_index(desk):
+    wild, times = LeeCarter(deviation=0.3), (np.arange(240) + 0.5) * STEP
+    found = valued(
+        desk, SURVIVAL | {"age": 85, "term": 1}, wild.stated(desk), "pde", NO_INTEREST, valuation_date="2020-12-01"
+    )
+    assert found["value"] == pytest.approx(wild.survival([(85, 1)], 2020 + 11 / 12, times)[-1], rel=1e-5)
