@@ -173,7 +173,7 @@ def _mortality(stated: Any, find: Find) -> str:
     multiples = (stated.get(name) for name in ("multiplier", "q_multiplier"))
     shares = [f"{100 * each:g}% of " for each in multiples if isinstance(each, int | float) and each != 1]
     changes = (
-        isinstance(stated.get("q_multiplier"), dict) and "adjusted",
+        "adjusted" * isinstance(stated.get("q_multiplier"), dict),
         stated.get("age_shift") and f"at age {stated['age_shift']:+g}",
         stated.get("improvement") and "improved",
     )
