@@ -323,6 +323,7 @@ def test_a_change_of_type_keeps_what_the_user_has_set(page, api):
             {"ages": [40, 62], "term": 20, "death_benefit": 1e5, "premium": 777, "premium_frequency": 1, "amount": 0},
         ),
         ({"type": "term", "age": 40, "term": 25, "death_benefit": 1e5}, "annuity", {"age": 40, "term": None}),
+        ({"type": "term", "age": 40, "term": 3, "death_benefit": 1e5, "premium": 9}, "unit_linked", {"premium": 0}),
         ({"type": "term", "age": 40, "term": 20, "death_benefit": 1e5}, "whole_life", {"premium": 0}),
         ({"type": "annuity", "age": 65, "amount": 1e4}, "last_survivor", {"frequency": 1, "second_sex": "female"}),
     ],
@@ -331,6 +332,8 @@ def test_a_change_of_type_neither_restores_a_start_nor_hides_a_term(page, api, c
     first = api.create("reserves", {"basis_id": "example-basis", "contract": contract | {"sex": "male"}})
     visit(page, f"price?again=reserves/{first['id']}")
     field(page, "/reserve/contract/type").select_option(kind)
+    if kind == "unit_linked":
+        field(page, "/reserve/contract/volatility").fill("15%")
     submit(page)
     again = result_of(page, api, "reserves")["request"]["contract"]
     assert {name: again[name] for name in expected} == expected

@@ -1,6 +1,7 @@
 // What a contract starts with when its type is chosen, and what it keeps when that changes.
 
-import { same, without } from "./schema.js";
+import { IN_SIGHT } from "./fields.js";
+import { same, tagsOf, without } from "./schema.js";
 import { SEXES, sexOf } from "./sources.js";
 
 const SOLVED = { premium: "solve", premium_frequency: 12 };
@@ -20,17 +21,20 @@ export const CONTRACTS = {
 };
 
 const ANNUITIES = ["annuity", "pension"];
-// In an annuity these would mean something else, and stand out of sight.
+// These do not pass to an annuity, where they mean something else, or to where they would drop out of sight.
 const OF_COVER = /^(term|death_benefit|premium)/;
 
 // A contract that nobody has touched gives way to the new type's start. Otherwise all stays that the new type takes.
-export function carryOver(old, wasTyped, type, properties) {
+export function carryOver(old, wasTyped, type, kinds) {
+  const [oldKind, kind] = [old.type, type].map((tag) => kinds.find((each) => tagsOf(each).includes(tag)));
   const [start, oldStart] = [structuredClone(CONTRACTS[type].start), CONTRACTS[old.type].start];
   const terms = (contract) => without(contract, "type", "sex", "second_sex", "premium_frequency");
   const isUntouched = !wasTyped && same(terms(old), terms(oldStart)) && [oldStart.premium_frequency, old.premium ? 0 : undefined].includes(old.premium_frequency);
   const leavesCover = ANNUITIES.includes(type) && !ANNUITIES.includes(old.type);
+  const vanishes = (name) => IN_SIGHT[oldKind.ref].includes(name) && !IN_SIGHT[kind.ref].includes(name);
+  const passes = (name) => (isUntouched ? name.endsWith("sex") : !(OF_COVER.test(name) && (leavesCover || vanishes(name))));
   const next = { ...start };
-  for (const name of Object.keys(properties).filter((name) => (isUntouched ? name.endsWith("sex") : !(leavesCover && OF_COVER.test(name))))) {
+  for (const name of Object.keys(kind.properties).filter(passes)) {
     // What the old type started with and now lacks was set back to its default, as a frequency to yearly.
     if (old[name] !== undefined || (name in oldStart && !name.endsWith("sex"))) next[name] = old[name];
   }

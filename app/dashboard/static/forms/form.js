@@ -222,7 +222,7 @@ export class Form {
     const kind = kinds.find((each) => tagsOf(each).includes(value?.type));
     const onchoose = (type) => {
       const wasTyped = Object.keys(this.typed).some((pointer) => pointer.startsWith(`${place.pointer}/`));
-      const start = type && (isContract && value ? carryOver(value, wasTyped, type, kinds.find((each) => tagsOf(each).includes(type)).properties) : startOf(type));
+      const start = type && (isContract && value ? carryOver(value, wasTyped, type, kinds) : startOf(type));
       this.opened.delete(`${place.pointer}/premium`);
       this.set(place, start);
     };
