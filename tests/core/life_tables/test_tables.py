@@ -381,3 +381,12 @@ def test_a_year_at_a_tiny_rate_is_not_quite_lived_in_full():
     rates = np.array([[9e-7], [1.0]])
     expected = -np.expm1(-9e-7) / 9e-7 + np.exp(-9e-7)
     assert life_expectancy(rates, np.array([0]))[0, 0] == pytest.approx(expected, rel=1e-11)
+
+
+def test_a_cohorts_closed_ages_in_past_years_take_those_years_lines(desk):
+    fit = LeeCarter()
+    projection_id = desk.id_of("projections", {"fit_id": fit.stated(desk)["fit_id"], "horizon": 2, "quantiles": []})
+    source = {"type": "projection", "projection_id": projection_id}
+    found = desk.create("life-tables", {"source": source, "cohort": 1910})
+    slope, level = np.polyfit(fit.ages[-15:], logit(fit.rates(fit.ages[-15:], fit.index[11])), 1)
+    assert found["mx"][found["ages"].index(100)] == pytest.approx(expit(level + slope * 100))

@@ -330,6 +330,7 @@ def test_what_is_still_to_be_paid_and_who_is_in_force_in_each_year(desk, contrac
         ({"type": "term", "age": 95, "term": 4, "death_benefit": 9}, {"claims": {"frequency": 1, "timing": "advance"}}),
         ({"type": "term", "age": 95, "term": 4, "death_benefit": 9}, {"claims": {"frequency": 1}}),
         (ANNUITY | {"age": 95, "deferral": 2, "guarantee": 3, "term": 4}, {}),
+        (ANNUITY | {"age": 95, "deferral": 1, "death_benefit": 9, "term": 4}, {}),
     ],
 )
 def test_fates_are_paid_on_their_dates_which_high_interest_tells_apart(desk, contract, assumptions):
@@ -372,3 +373,10 @@ def test_a_stress_of_random_mortality_scales_its_spread_too(desk, factor):
     stressed = desk.valued([row], stresses=[{"name": "own", "mortality": factor}], **request)["stresses"][0]["value"]
     rated = desk.valued([row | {"rating": factor}], **request)["value"]
     assert 1 - stressed == pytest.approx(1 - rated, rel=0.004)
+
+
+def test_a_guarantee_that_has_begun_is_no_longer_at_stake_next_year(desk):
+    contract = ANNUITY | {"guarantee": 12}
+    portfolio = case_of(desk, [contract], mortality=MAKEHAM, interest=THREE_PERCENT)[1]
+    ahead = _Reserves.of(portfolio.pricing, portfolio.terms(slice(1)), 16).ahead[0]
+    assert ahead[:2] == pytest.approx([three_percent(np.arange(12)).sum(), 0])

@@ -190,3 +190,13 @@ def test_a_shocked_curve_is_exact_at_every_month_of_sixty_years_and_at_whole_yea
     )
     shocked = with_spot_rates(flat, lambda terms, rates: rates + 0.01 / (1 + terms))
     np.testing.assert_allclose(shocked.at(times), times * np.log(1.03 + 0.01 / (1 + times)), rtol=1e-12)
+
+
+def test_a_users_stress_can_lower_lapses_by_any_amount(desk):
+    (found,) = valued(desk, stresses=[{"name": "stayers", "lapses": 0.1}])["stresses"]
+    assert found["value"] == pytest.approx(sum(by_hand(policy, lapses=0.1).value for policy in BOOK), rel=1e-5)
+
+
+def test_a_curve_that_is_changed_at_its_own_knots():
+    doubled = Accrual(np.array([[0, 1, 3], [0, 0.01, 0.09]])).mapped(lambda _, sums: 2 * sums)
+    assert doubled.at(np.array([1.0, 2, 3])) == pytest.approx([0.02, 0.1, 0.18])

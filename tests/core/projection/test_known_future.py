@@ -265,3 +265,9 @@ def test_closed_ages_in_several_years_each_take_their_own_years_line():
 
 def test_without_quantiles_there_is_no_error_of_theirs(desk):
     assert projected(desk, quantiles=[])["quantile_error"] == 0
+
+
+def test_an_exposure_of_less_than_a_year_is_still_the_latest():
+    exposures = np.array([[7.0, 0.5, 0]])
+    surface = Surface.from_counts(np.array([99]), np.arange(3), exposures / 2, exposures)
+    assert last_exposures(surface).tolist() == [0.5]

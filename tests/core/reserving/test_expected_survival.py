@@ -281,3 +281,22 @@ def test_a_table_that_ends_with_survivors_is_routine_only_where_few_are_left(des
         "quotes", {"contract": {"type": "annuity", "age": 100}, "mortality": mortality, "interest": NO_INTEREST}
     )
     assert (len(quote["warnings"]), len(quote["notes"])) == (1, routine)
+
+
+def test_a_continuous_income_on_two_lives_takes_their_covariance_within_each_step(desk):
+    wild, times = LeeCarter(deviation=0.15), (np.arange(8 * 240) + 0.5) * STEP
+    basis = {"mortality": wild.stated(desk), "interest": NO_INTEREST, "valuation_date": "2030-01-01", "max_paths": 4000}
+    contract = {"type": "joint_life", "ages": [80, 85], "term": 8, "amount": 1, "frequency": "continuous"}
+    quote = desk.create("quotes", {"basis_id": desk.id_of("bases", basis), "contract": contract})
+    alive = np.append(1, wild.survival([(80, 1), (85, 1)], 2030, times))
+    assert quote["value"] == pytest.approx(np.trapezoid(alive, dx=STEP), rel=3e-3)
+
+
+def test_a_fit_improves_a_table_by_year_only_after_its_base_year(desk):
+    body = {"ages": list(range(60, 70)), "years": [2017, 2018, 2019], "q": [[0.3, 0.2, 0.1]] * 10, "per": 1}
+    mortality = table(desk, body, improvement=FIT.stated(desk, base_year=2019), year=2017)
+    contract = {"type": "pure_endowment", "age": 60, "term": 4, "survival_benefit": 1}
+    found = desk.headline(
+        {"contract": contract, "mortality": mortality, "interest": NO_INTEREST, "method": {"type": "ode"}}
+    )
+    assert found["value"] == pytest.approx(0.7 * 0.8 * 0.9 * 0.9 ** np.exp(FIT.loading(63) * FIT.drift))

@@ -399,3 +399,21 @@ def test_a_new_year_within_the_last_step_still_moves_a_fits_index(desk):
         desk, SURVIVAL | {"age": 85, "term": 1}, wild.stated(desk), "pde", NO_INTEREST, valuation_date="2020-12-01"
     )
     assert found["value"] == pytest.approx(wild.survival([(85, 1)], 2020 + 11 / 12, times)[-1], rel=1e-5)
+
+
+def test_correlated_fits_share_the_years_before_a_later_valuation(desk):
+    draws = np.random.default_rng(0).normal(size=(20_000, 18))
+    walk, years = np.cumsum(draws, axis=1)[:, 8:], np.arange(10)
+    spent = sum(
+        fit.rates(age + years, fit.drift * (years + 9) + side * fit.deviation * walk).sum(axis=1)
+        for fit, age, side in zip((FIT, OTHER_FIT), BOTH["ages"], (1, -1), strict=True)
+    )
+    lives = [FIT.stated(desk), OTHER_FIT.stated(desk)]
+    found = valued(desk, BOTH, lives, simulated(4000), NO_INTEREST, correlation=-1, valuation_date="2028-01-01")
+    assert found["distribution"].sd == pytest.approx(np.exp(-spent).std(), rel=0.05)
+
+
+def test_a_fund_keeps_its_mean_on_a_coarse_grid(desk):
+    contract = {"type": "unit_linked", "age": 60, "term": 4, "fund": 1000, "volatility": 0.25}
+    method = {"type": "pde", "nodes": 41, "extrapolate": False}
+    assert valued(desk, contract, CONSTANT, method)["value"] == pytest.approx(1000, rel=1e-3)
