@@ -11,6 +11,7 @@ from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.expected.layout import DEVIATION, ERROR, HALFWAY_ERROR, RATINGS, Group
 from app.core.reserving.expected.matching import MatchedShocks
 from app.core.reserving.expected.moments import simulate_moments
+from app.core.reserving.mortality.adjustments import Observed, improved_by_fit
 from app.core.reserving.mortality.estimation import EstimationError, with_error
 from app.core.runner import Runner
 from app.resources.bases.groups import Groups
@@ -300,3 +301,13 @@ def test_a_fit_improves_a_table_by_year_only_after_its_base_year(desk):
         {"contract": contract, "mortality": mortality, "interest": NO_INTEREST, "method": {"type": "ode"}}
     )
     assert found["value"] == pytest.approx(0.7 * 0.8 * 0.9 * 0.9 ** np.exp(FIT.loading(63) * FIT.drift))
+
+
+def test_pooled_rates_improve_from_the_fits_mean_over_their_years(desk):
+    stated = [(MakehamMortality(**MAKEHAM), "/0"), (FitMortality(**FIT.stated(desk)), "/1")]
+    base, fitted = Groups.of(desk.store, stated, None).mortality
+    pooled = Observed(np.array([2017, 2019]), np.tile([0.25, 0.75], (121, 1)))
+    improved = improved_by_fit(replace(base, start=2020.0), fitted.projection, 2018, pooled)
+    cell = np.array([70]), np.array([2025])
+    ratio = FIT.central(70, 2025) / (FIT.rates(70, FIT.index[[-3, -1]]) @ [0.25, 0.75])
+    assert improved.central(*cell) / base.central(*cell) == pytest.approx(ratio)
