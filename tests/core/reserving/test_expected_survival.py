@@ -311,3 +311,12 @@ def test_pooled_rates_improve_from_the_fits_mean_over_their_years(desk):
     cell = np.array([70]), np.array([2025])
     ratio = FIT.central(70, 2025) / (FIT.rates(70, FIT.index[[-3, -1]]) @ [0.25, 0.75])
     assert improved.central(*cell) / base.central(*cell) == pytest.approx(ratio)
+
+
+def test_a_tables_own_years_stay_certain_though_the_fit_that_improves_it_ends_before_them(desk):
+    body = {"ages": list(range(60, 70)), "years": [2023, 2024, 2025], "q": [[0.3, 0.2, 0.1]] * 10, "per": 1}
+    mortality = table(desk, body, improvement=FIT.stated(desk, base_year=2025), year=2023)
+    contract = {"type": "pure_endowment", "age": 60, "term": 3, "survival_benefit": 1}
+    request = {"contract": contract, "mortality": mortality, "interest": NO_INTEREST}
+    found = desk.headline(request | {"method": {"type": "monte_carlo", "paths": 20}})
+    assert [found["value"], found["distribution"].sd] == pytest.approx([0.7 * 0.8 * 0.9, 0], abs=1e-9)

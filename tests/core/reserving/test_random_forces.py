@@ -402,14 +402,14 @@ def test_a_new_year_within_the_last_step_still_moves_a_fits_index(desk):
 
 
 def test_correlated_fits_share_the_years_before_a_later_valuation(desk):
-    draws = np.random.default_rng(0).normal(size=(20_000, 18))
-    walk, years = np.cumsum(draws, axis=1)[:, 8:], np.arange(10)
+    draws = np.random.default_rng(0).normal(size=(20_000, 11))
+    walk, years = np.cumsum(draws, axis=1)[:, 1:], np.arange(10)
     spent = sum(
-        fit.rates(age + years, fit.drift * (years + 9) + side * fit.deviation * walk).sum(axis=1)
+        fit.rates(age + years, fit.drift * (years + 2) + side * fit.deviation * walk).sum(axis=1)
         for fit, age, side in zip((FIT, OTHER_FIT), BOTH["ages"], (1, -1), strict=True)
     )
     lives = [FIT.stated(desk), OTHER_FIT.stated(desk)]
-    found = valued(desk, BOTH, lives, simulated(4000), NO_INTEREST, correlation=-1, valuation_date="2028-01-01")
+    found = valued(desk, BOTH, lives, simulated(4000), NO_INTEREST, correlation=-1, valuation_date="2021-01-01")
     assert found["distribution"].sd == pytest.approx(np.exp(-spent).std(), rel=0.05)
 
 
