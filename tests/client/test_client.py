@@ -112,6 +112,11 @@ def test_quotes_keep_their_order_across_batches(mortalis, monkeypatch):
         mortalis.quotes(frame[:2].assign(amount=np.nan), basis_id="example-basis")
 
 
+def test_the_address_may_end_in_the_apis_version(api):
+    with Mortalis(str(api.base_url.join("/v1/"))) as client:
+        assert client.get("fits", "example-fit").id == "example-fit"
+
+
 def test_find_rename_and_delete(mortalis, monkeypatch):
     monkeypatch.setattr(_client, "_PAGE_SIZE", 2)
     made = [mortalis.upload("tables", RATES, name=f"Zebra {number}") for number in range(3)]

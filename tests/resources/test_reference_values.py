@@ -95,7 +95,8 @@ def test_the_pension_along_one_path(api):
     for path in ("median", "mean"):
         reserve = api.create("reserves", pension("pension", type="ode", path=path))
         assert reserve["value"] == pytest.approx(right[f"reserve_ode_{path}_mortality"], rel=1e-8)
-        assert "does not give the expected value" in " ".join(reserve["warnings"])
+        warnings = [text for text in reserve["warnings"] if text not in reserve["notes"]]
+        assert "does not give the expected value" in warnings[0]
     # The misprinted variance is that of a process with half the reversion and half the variance rate.
     body = pension("pension", type="ode", path="mean")
     body["mortality"]["reversion"] /= 2

@@ -58,10 +58,10 @@ def group_of(names: Sequence[str], sex: str | None, pointer: str) -> int:
     """The place of a life's group among a basis's. `F` finds `female`, if just one group is of women."""
     if sex in names:
         return names.index(sex)
-    meant = "total" if sex is None else sex_of(sex)
-    places = [place for place, name in enumerate(names) if sex_of(name) == meant != "total"]
-    if len(places) == 1:
-        return places[0]
+    if sex is not None and (meant := sex_of(sex)) != "total":
+        places = [place for place, name in enumerate(names) if sex_of(name) == meant]
+        if len(places) == 1:
+            return places[0]
     raise InputError(f"The basis has mortality for each of {listed(names)}. Name one.", pointer)
 
 

@@ -1,7 +1,5 @@
 """Interest and inflation, as a request states them."""
 
-import re
-from contextlib import suppress
 from datetime import date, timedelta
 from typing import Annotated, Literal
 
@@ -10,10 +8,9 @@ from app.core.reserving.forces.base import Force, KnownForce
 from app.core.reserving.interest import AnnualInterest, ForceOfInterest, VasicekInterest
 from app.core.reserving.mortality.base import Caveat
 from app.db.store import Store
-from app.resources.curves.service import CURVE, load_curve
+from app.resources.curves.service import file_dates, load_curve
 
 _UNLIKELY_RATE = 0.25
-_DATE = re.compile(r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)(?!\d)")
 # A curve of the last working day still serves.
 _FRESH = timedelta(7)
 
@@ -56,14 +53,8 @@ def interest_force(
 
 
 def stale_curve(store: Store, interest: AnyInterest | None, day: date | None) -> list[str]:
-    """Published curves carry their date in their file's name, and a valuation on another date is usually a slip."""
+    """A valuation on another date than its curve's is usually a slip."""
     if day is None or not isinstance(interest, CurveInterest):
         return []
-    # This names the field, if there is no such curve.
-    store.brief(CURVE, interest.curve_id, "/interest/curve_id")
-    for file in store.parsed(CURVE, interest.curve_id)["detected"]:
-        with suppress(ValueError):
-            found = _DATE.search(file.get("file") or "")
-            if found and abs((dated := date(*map(int, found.groups()))) - day) > _FRESH:
-                return [f"The curve's file is dated {dated}, but the valuation date is {day}."]
-    return []
+    stale = [dated for dated in file_dates(store, interest.curve_id, "/interest") if abs(dated - day) > _FRESH]
+    return [f"The curve's file is dated {dated}, but the valuation date is {day}." for dated in stale[:1]]

@@ -17,6 +17,7 @@ from app.resources.charts.style import (
     series,
     whole,
 )
+from app.resources.diagnostics.long_memory import leading_estimator
 
 _MOST_LINES = 8
 _SCORES = {
@@ -31,7 +32,7 @@ _SCORES = {
 
 def _hurst(subject: Subject) -> Json:
     results = subject.document["results"]
-    estimator = "likelihood" if "likelihood" in results[0]["estimates"] else next(iter(results[0]["estimates"]))
+    estimator = leading_estimator(results)
     rows = []
     for result in results:
         if (found := result["estimates"].get(estimator)) is not None:

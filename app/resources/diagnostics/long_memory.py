@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Json
 from app.core.diagnostics.long_memory import LongMemoryTest, SeriesMemory
 from app.core.errors import InputError, listed
 from app.core.notices import Note, age_ranges
@@ -15,6 +15,12 @@ from app.resources.diagnostics.schemas import DiagnosticResult, LongMemoryResult
 
 _SIZE = 0.05
 _MOSTLY_NOISE = 0.8
+
+
+def leading_estimator(results: list[Json]) -> str:
+    """The one that a stored diagnostic's headline and chart show."""
+    names = [name for row in results for name in row["estimates"]]
+    return "likelihood" if "likelihood" in names else names[0]
 
 
 def _result(

@@ -7,6 +7,7 @@ from app.core.arrays import Json
 from app.db.store import Store
 from app.formats.exports.report import ReportFigure
 from app.labels import people
+from app.resources.diagnostics.long_memory import leading_estimator
 from app.resources.reports.figures import (
     Figures,
     Lister,
@@ -177,8 +178,7 @@ def _long_memory(results: list[Json]) -> Figures:
     tested = [row for row in results if row["estimates"]]
     yield from section("Test", count("Series tested", len(tested), key=True))
     estimators = list(dict.fromkeys(name for row in tested for name in row["estimates"]))
-    # The chart shows the same one.
-    leading = "likelihood" if "likelihood" in estimators else estimators[0]
+    leading = leading_estimator(results)
     for place, population in enumerate(dict.fromkeys(row["population"] for row in tested)):
         own = [row["estimates"] for row in tested if row["population"] == population]
         for estimator in estimators:

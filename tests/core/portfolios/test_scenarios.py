@@ -54,6 +54,12 @@ def row_of(contract):
     return row
 
 
+def case_of(desk, rows, **assumptions):
+    portfolio_id = desk.id_of("portfolios", {"policies": rows})
+    case = assemble(desk.store, ValuationRequest(portfolio_id=portfolio_id, **assumptions))
+    return case, case.portfolio(case.tables(Runner()))
+
+
 @pytest.mark.parametrize(
     ("day", "start", "shift"), [("2020-01-01", 2020, 0), ("2026-01-01", 2026, -4), ("2023-04-01", 2023.25, 3.25)]
 )
@@ -69,9 +75,8 @@ def test_each_policy_on_a_given_scenario(desk, day, start, shift):
         return lambda t: multiple * STEP * FIT.rates(np.floor(age + t), index[(start - 2020 + t).astype(int)])
 
     for contract in CONTRACTS:
-        portfolio_id = desk.id_of("portfolios", {"policies": [row_of(contract) | {"count": 3}]})
-        case = assemble(desk.store, ValuationRequest(portfolio_id=portfolio_id, basis_id=basis_id))
-        run_off = LatticeBook.of(case.portfolio(case.tables(Runner())), case.lattice, case.scenarios, Runner())
+        case, portfolio = case_of(desk, [row_of(contract) | {"count": 3}], basis_id=basis_id)
+        run_off = LatticeBook.of(portfolio, case.lattice, case.scenarios, Runner())
         cohorts = case.scenarios.cohorts
         found = run_off.lattice.evaluate(run_off.weights, cohorts, {0: cohorts[0].excesses(scenario)}, 1)[0]
         lives = [(age + shift, 1.2 * rating) for age, rating in lives_of(contract)]
@@ -236,10 +241,8 @@ def test_one_policys_fates_have_its_mean_and_its_variance(desk, name):
 def test_a_scenario_reaches_the_closed_ages_and_the_end_of_life(desk):
     rows = [{"type": "annuity", "age": age, "amount": 1} for age in (50, 93, 120)]
     assumptions = {"mortality": FIT.stated(desk, multiplier=0.1, year=2022), "interest": THREE_PERCENT, "paths": 2}
-    case = assemble(
-        desk.store, ValuationRequest(portfolio_id=desk.id_of("portfolios", {"policies": rows}), **assumptions)
-    )
-    run_off = LatticeBook.of(case.portfolio(case.tables(Runner())), case.lattice, case.scenarios, Runner())
+    case, portfolio = case_of(desk, rows, **assumptions)
+    run_off = LatticeBook.of(portfolio, case.lattice, case.scenarios, Runner())
     index, cohorts = -0.002 * np.arange(1, 76), case.scenarios.cohorts
     rates = FIT.rates(FIT.ages[:, None], index)
     slope, level = np.polyfit(FIT.ages[-15:], logit(rates[-15:]), 1)
@@ -299,12 +302,6 @@ def test_two_lives_share_a_payment_among_the_four_pairs_of_whole_ages_around_the
     lattice.add(np.ones((1, 1, 1)), slice(1), shares := np.zeros((len(lattice.cells), 1)))
     found = {tuple(lattice.ages[lattice.cells[cell]].tolist()): shares[cell, 0] for cell in np.flatnonzero(shares)}
     assert found == pytest.approx({(72, 65): 0.3, (72, 66): 0.45, (73, 65): 0.1, (73, 66): 0.15})
-
-
-def case_of(desk, rows, **assumptions):
-    portfolio_id = desk.id_of("portfolios", {"policies": rows})
-    case = assemble(desk.store, ValuationRequest(portfolio_id=portfolio_id, **assumptions))
-    return case, case.portfolio(case.tables(Runner()))
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,8 @@ function sourceOf(sources, members, taken) {
 // One group's mortality as the start of another's, without what made it that group's.
 const unassigned = (stated) => structuredClone({ ...without(stated, ...DEPENDENT), improvement: stated.improvement && without(stated.improvement, ...DEPENDENT) });
 
+const forEachGroup = (stated, groups) => Object.fromEntries(groups.map((group) => [group, unassigned(stated)]));
+
 // Mortality by group must have each group of a book, which may be chosen after it. The user then picks the population.
 function covering(stated, groups) {
   const lacking = stated.type ? [] : groups.filter((group) => !alike(Object.keys(stated), group));
@@ -119,7 +121,7 @@ function mortalityWidget(form, schema, place) {
   const isOpen = (stated) => idOf(stated) && DEPENDENT.every((name) => stated[name] === undefined);
   const hasEach = (stated) => groups.every((group) => alike(Object.keys(sourceOf(sources, [stated])?.members ?? {}), group));
   if (place.name === "mortality" && sources.length > 0 && form.state.groups?.length < groups.length && isOpen(place.owner[place.key]) && hasEach(place.owner[place.key])) {
-    place.owner[place.key] = Object.fromEntries(groups.map((group) => [group, unassigned(place.owner[place.key])]));
+    place.owner[place.key] = forEachGroup(place.owner[place.key], groups);
   }
   if (place.name === "mortality" && sources.length > 0) form.state.groups = groups;
   const value = place.owner[place.key];
@@ -165,7 +167,7 @@ function mortalityWidget(form, schema, place) {
     return form.box(at, h("div", { class: "stack" }, adjustments(at, stated, group), h("div", {}, copy)));
   });
   const canSplit = value && !["basis", "lapses"].includes(value.type) && (hasGroups ? groups.length > 1 : place.root.contract?.ages?.length > 1);
-  const copies = () => (hasGroups ? Object.fromEntries(groups.map((group) => [group, unassigned(value)])) : place.root.contract.ages.map(() => structuredClone(value)));
+  const copies = () => (hasGroups ? forEachGroup(value, groups) : place.root.contract.ages.map(() => structuredClone(value)));
   const reshape = (isSplit || canSplit) && button(isSplit ? "Use one for all lives" : "Set it for each group", () => form.set(place, isSplit ? unassigned(members[0]) : copies()), "quiet small");
   const top = h("div", { class: "picker" }, sourcePicker(place, members, groups), files);
   const previews = members.map((stated) => previewOf(form, idOf(stated), place.pointer));
