@@ -101,11 +101,11 @@ def _worker(settings: Settings, arguments: argparse.Namespace) -> int:
 
 
 def _migrate(settings: Settings, _: argparse.Namespace) -> int:
-    from app.resources.registry import store_examples
+    from app.resources.registry import complete_database
 
     engine = _known_database(settings)
     schema.upgrade(engine)
-    store_examples(engine)
+    complete_database(engine)
     print("The database is up to date.")
     return 0
 

@@ -19,7 +19,7 @@ from app.http.aside.pool import Pool
 from app.jobs.execution import Executor
 from app.main import create_app
 from app.process import usable_cores
-from app.resources.registry import COMPUTATIONS, store_examples
+from app.resources.registry import COMPUTATIONS, complete_database
 from app.settings import Settings
 from workers.embedded import embedded_workers
 from workers.family import run_family
@@ -70,7 +70,7 @@ def serve(settings: Settings, engine: Engine, listener: socket.socket, processes
     notice.start()
     compile_all()
     notice.cancel()
-    store_examples(engine)
+    complete_database(engine)
     # Neither a thread nor a connection may cross a fork.
     notice.join()
     engine.dispose()
@@ -88,7 +88,7 @@ def in_background(settings: Settings) -> Iterator[str]:
     """A migrated service on a free loopback port, run by a thread. Yields its URL."""
     engine = connect(settings)
     schema.upgrade(engine)
-    store_examples(engine)
+    complete_database(engine)
     with bind("127.0.0.1", 0) as listener, _server(settings, engine) as server:
         url = url_of(listener)
         thread = threading.Thread(target=server.run, args=([listener],), name="api", daemon=True)

@@ -1,7 +1,7 @@
 """A resource's name, label and notes. They are kept beside its document, which is never rewritten."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,9 @@ from sqlalchemy import Column, ColumnElement, Connection, Select, insert, select
 from app.core.arrays import Json
 from app.db.chunks import CHUNK_BYTES, Tail
 from app.db.tables import labels, resource_chunks, resources
-from app.labels import label_of
+from app.labels import Labeller
+
+_LONGEST_LABEL = 200
 
 
 def briefs(*columns: Column[Any]) -> Select[Any]:
@@ -42,7 +44,9 @@ def matching(search: str) -> list[ColumnElement[bool]]:
     return [labels.c.keywords.contains(word.strip(","), autoescape=True) for word in search.casefold().split()]
 
 
-def add_label(connection: Connection, resource_id: str, document: Callable[[], bytes], notes: Sequence[str]) -> None:
+def add_label(
+    connection: Connection, resource_id: str, labeller: Labeller, document: Callable[[], bytes], notes: Sequence[str]
+) -> None:
     """For a stored resource. Only an upload's `document` is read: a result's may be large, and its brief will do."""
 
     def row_of(wanted: str) -> Any:
@@ -55,7 +59,8 @@ def add_label(connection: Connection, resource_id: str, document: Callable[[], b
     described = json.loads(shown_brief(row))
     if "content_hash" in described:
         described = json.loads(with_naming(document(), row))
-    label = label_of(row.kind, described, find)
+    if len(label := labeller(described, find)) > _LONGEST_LABEL:
+        label = label[: _LONGEST_LABEL - 1] + "…"
     values = {"resource_id": resource_id, "label": label, "notes": json.dumps(notes, ensure_ascii=False)}
     connection.execute(insert(labels), values | {"keywords": keywords(row.kind, resource_id, row.name, label)})
 
@@ -66,8 +71,9 @@ def _document(connection: Connection, resource_id: str) -> bytes:
     return tail.joined_to(connection, head) if len(head) == CHUNK_BYTES else head
 
 
-def label_older_resources(connection: Connection) -> None:
-    """Oldest first, since a label draws on those of what the resource rests on."""
-    unlabelled = select(resources.c.id).select_from(resources.outerjoin(labels)).where(labels.c.label.is_(None))
-    for resource_id in connection.scalars(unlabelled.order_by(resources.c.created_at)).all():
-        add_label(connection, resource_id, partial(_document, connection, resource_id), [])
+def label_older_resources(connection: Connection, labellers: Mapping[str, Labeller]) -> None:
+    """`labellers` are by kind. Oldest first, since a label draws on those of what the resource rests on."""
+    unlabelled = select(resources.c.id).except_(select(labels.c.resource_id))
+    older = select(resources.c.id, resources.c.kind).where(resources.c.id.in_(unlabelled))
+    for resource_id, kind in connection.execute(older.order_by(resources.c.created_at)).all():
+        add_label(connection, resource_id, labellers[kind], partial(_document, connection, resource_id), [])

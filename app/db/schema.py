@@ -9,7 +9,6 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Engine, text
 
 import migrations
-from app.db.naming import label_older_resources
 from app.db.sqlite import make_shrinkable
 
 # Any number will do, so long as every process that migrates uses the same.
@@ -30,7 +29,6 @@ def upgrade(engine: Engine) -> None:
         connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})" if postgres else "BEGIN IMMEDIATE"))
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
-        label_older_resources(connection)
     if not postgres:
         make_shrinkable(engine)
 

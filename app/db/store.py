@@ -14,6 +14,7 @@ from app.db.chunks import CHUNK_BYTES, Tail, head_of
 from app.db.naming import add_label, briefs, keywords, matching, shown_brief, with_naming
 from app.db.paging import read_page
 from app.db.tables import UNFINISHED, job_inputs, jobs, labels, links, resource_chunks, resources
+from app.labels import Labeller
 from app.problems import Fault, InUse, NotFound, SetAside
 
 # Holds the examples, which every workspace reads and none changes. No key can have this name.
@@ -28,10 +29,11 @@ _FIND = briefs(resources.c.created_at, resources.c.size).where(
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of resource: its `name` in jobs and messages, and its `path` under /v1."""
+    """A kind of resource: its `name` in jobs and messages, its `path` under /v1, and how each one is labelled."""
 
     name: str
     path: str
+    label: Labeller
 
     def url(self, resource_id: str) -> str:
         return f"/v1/{self.path}/{resource_id}"
@@ -193,7 +195,7 @@ class Store:
                 )
             except exc.IntegrityError:
                 raise NotFound(f"One of {listed(record.rests_on)} was deleted while the job ran.") from None
-        add_label(connection, record.id, lambda: record.document, record.notes)
+        add_label(connection, record.id, record.kind.label, lambda: record.document, record.notes)
 
     def delete(self, kind: Kind, resource_id: str) -> None:
         self.brief(kind, resource_id)

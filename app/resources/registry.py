@@ -4,8 +4,11 @@ from importlib import import_module
 
 from sqlalchemy import Engine, exc, select
 
+from app.db.naming import label_older_resources
 from app.db.store import EXAMPLES, Store
 from app.db.tables import resources
+from app.resources.charts.routes import chart_routes
+from app.resources.exports.routes import export_routes
 from app.resources.resource import Resource
 
 _FOLDERS = (
@@ -29,21 +32,29 @@ _FOLDERS = (
     "regressions",
     "records",
     "studies",
-    # These three serve the kinds above them.
-    "search",
-    "exports",
-    "charts",
-    "jobs",
-    "health",
 )
 
-RESOURCES: list[Resource] = [import_module(f"app.resources.{folder}.routes").RESOURCE for folder in _FOLDERS]
+
+def _resources_in(*folders: str) -> list[Resource]:
+    return [import_module(f"app.resources.{folder}.routes").RESOURCE for folder in folders]
+
+
+_OWN = _resources_in(*_FOLDERS)
+PRESENTATIONS = {shown.kind.name: shown for each in _OWN if (shown := each.presentation)}
+RESOURCES = [
+    *_OWN,
+    *_resources_in("search"),
+    Resource(export_routes(PRESENTATIONS)),
+    Resource(chart_routes(PRESENTATIONS)),
+    *_resources_in("jobs", "health"),
+]
 COMPUTATIONS = {each.computation.kind.name: each.computation for each in RESOURCES if each.computation}
 
 
-def store_examples(engine: Engine) -> None:
-    """Store the examples that the database lacks."""
-    with engine.connect() as connection:
+def complete_database(engine: Engine) -> None:
+    """Label what an earlier release stored, and store the examples that the database lacks."""
+    with engine.begin() as connection:
+        label_older_resources(connection, {name: shown.kind.label for name, shown in PRESENTATIONS.items()})
         present = set(connection.scalars(select(resources.c.id).where(resources.c.workspace == EXAMPLES)))
     for resource in RESOURCES:
         for example_id, make in resource.examples.items():

@@ -10,6 +10,7 @@ from app.core.arrays import Json
 from app.core.runner import Runner
 from app.db.store import Record, Store
 from app.jobs.computation import Computation
+from app.resources.presentation import Presentation
 
 # Makes a stored example, given the examples' store and its id.
 Example = Callable[[Store, str], Record]
@@ -26,6 +27,7 @@ class Resource:
     computation: Computation[Any] | None = None
     examples: Mapping[str, Example] = field(default_factory=dict)
     lean: APIRouter = field(default_factory=APIRouter)
+    presentation: Presentation | None = None
 
 
 def computed_example(computation: Computation[Any], body: Json) -> Example:

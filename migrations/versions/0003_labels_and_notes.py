@@ -1,6 +1,6 @@
 """A label for each resource, the words by which it is found, and which of its warnings are routine.
 
-`app.db.schema.upgrade` then labels what is already stored. No document is rewritten.
+`app.resources.registry.complete_database` then labels what is already stored. No document is rewritten.
 """
 
 import sqlalchemy as sa

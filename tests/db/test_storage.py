@@ -25,7 +25,7 @@ from tests.promises.record_database import FOLDER
 from tests.support.api import eventually
 from tests.support.servers import Deployment, Postgres, program
 
-THING = Kind("thing", "things")
+THING = Kind("thing", "things", lambda *_: "A thing")
 
 
 @pytest.fixture(scope="module")

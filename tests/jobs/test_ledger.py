@@ -170,7 +170,7 @@ def test_a_job_holds_only_its_own_workspaces_inputs(engine):
     queue(engine, "a")
     with engine.begin() as connection:
         for name, workspace in (("used", "w"), ("unused", "w"), ("theirs", "other")):
-            record = Record(name, Kind("thing", "things"), None, None, 1.0, b"{}", b"{}", b"", [])
+            record = Record(name, Kind("thing", "things", lambda *_: "A thing"), None, None, 1.0, b"{}", b"{}", b"", [])
             Store(engine, workspace).insert(connection, record)
         ledger.hold_inputs(connection, "a", "w", ["used", "theirs", "unknown"])
         assert connection.scalars(select(job_inputs.c.resource_id)).all() == ["used"]

@@ -8,11 +8,16 @@ from app.http.aside import HEAVY
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore
+from app.resources.backtests.assumptions import assumptions
+from app.resources.backtests.charts import CHARTS
+from app.resources.backtests.figures import figures
+from app.resources.backtests.frames import frames
 from app.resources.backtests.schemas import MOST_MODELS, BacktestForecast
 from app.resources.backtests.service import BACKTEST, BACKTESTING, forecast_view
 from app.resources.backtests.stored import StoredBacktest
 from app.resources.datasets.routes import Population
 from app.resources.datasets.service import DATASET
+from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
 
 _US_WOMEN = {
@@ -45,4 +50,7 @@ def read_backtest_forecast(
     return forecast_view(StoredBacktest.from_tree(store.arrays(BACKTEST, id)), index, origin, population)
 
 
-RESOURCE = Resource(router, BACKTESTING, {BACKTEST.example_id: computed_example(BACKTESTING, _US_WOMEN)})
+_SHOWN = Presentation(BACKTEST, figures, frames=frames, charts=CHARTS, assumptions=assumptions)
+RESOURCE = Resource(
+    router, BACKTESTING, {BACKTEST.example_id: computed_example(BACKTESTING, _US_WOMEN)}, presentation=_SHOWN
+)

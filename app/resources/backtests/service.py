@@ -15,12 +15,13 @@ from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome
 from app.resources.backtests.design import backtest_of, entrants_of, plan, scored_cells
+from app.resources.backtests.label import label
 from app.resources.backtests.schemas import BacktestForecast, BacktestRequest, BacktestResult, LeaderboardRow
 from app.resources.backtests.stored import StoredBacktest
 from app.resources.datasets.service import population_index
 from app.resources.fits.references import reference_warnings
 
-BACKTEST = Kind("backtest", "backtests")
+BACKTEST = Kind("backtest", "backtests", label)
 
 _MOST_WARNINGS = 10
 

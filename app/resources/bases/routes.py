@@ -3,7 +3,12 @@
 from app.core.arrays import Json
 from app.http.collection import router_for
 from app.http.computed import add_computed
+from app.resources.bases.assumptions import assumptions
+from app.resources.bases.charts import CHARTS
+from app.resources.bases.figures import figures
+from app.resources.bases.frames import frames
 from app.resources.bases.service import BASIS, PREPARING
+from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
 
 _ON_A_TABLE: Json = {
@@ -37,4 +42,16 @@ _EXAMPLES = {
 router = router_for(BASIS)
 add_computed(router, PREPARING, _EXAMPLES)
 
-RESOURCE = Resource(router, PREPARING, {BASIS.example_id: computed_example(PREPARING, _ON_A_TABLE)})
+_SHOWN = Presentation(
+    BASIS,
+    figures,
+    frames=frames,
+    table_titles={"discount": "Spot rates and discount factors", "lives": "Life expectancy and annuity factors by age"},
+    charts=CHARTS,
+    assumptions=assumptions,
+    warnings_are_narrowed=True,
+    main_table="summary",
+)
+RESOURCE = Resource(
+    router, PREPARING, {BASIS.example_id: computed_example(PREPARING, _ON_A_TABLE)}, presentation=_SHOWN
+)

@@ -14,12 +14,13 @@ from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.bases.groups import Groups, crossed_sex
 from app.resources.bases.interest import stale_curve
+from app.resources.bases.label import label
 from app.resources.bases.mortality import OneOrByGroup, StatedMortality
 from app.resources.bases.prepared import Economy, PreparedBasis, affordable_paths, every_cohort, survival_tables
 from app.resources.bases.products import with_tables
 from app.resources.bases.schemas import MOST_GROUPS, BasisRequest, BasisResult
 
-BASIS = Kind("basis", "bases")
+BASIS = Kind("basis", "bases", label)
 
 _PATIENT_SECONDS = 30.0
 _USUAL_PATHS = 6000

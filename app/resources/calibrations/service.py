@@ -11,10 +11,11 @@ from app.core.reserving.mortality.parametric import LogOuMortality
 from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan, Request, Result
+from app.resources.calibrations.label import label
 from app.resources.datasets.schemas import PopulationChoice
 from app.resources.datasets.service import load_population
 
-CALIBRATION = Kind("calibration", "calibrations")
+CALIBRATION = Kind("calibration", "calibrations", label)
 
 _LEAST_AGES = 5
 

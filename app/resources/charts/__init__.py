@@ -1,1 +1,1 @@
-"""Charts of results, as Vega-Lite, SVG or PNG."""
+"""What the charts of all resources share: their look, their routes and their rendering."""

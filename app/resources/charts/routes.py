@@ -1,5 +1,6 @@
 """Routes of charts."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Path, Query, Response
@@ -8,24 +9,14 @@ from pydantic_core import to_json
 from app.core.options import ID_PATTERN, NAME_PATTERN, ResourceId
 from app.db.store import Kind
 from app.http.aside import HEAVY
-from app.http.collection import STORED_KINDS, id_of
+from app.http.collection import id_of
 from app.http.context import CallerStore
 from app.jobs.computation import Result
 from app.problems import NotFound
-from app.resources.charts import bases, evidence, money, mortality, projections, studies, tables
 from app.resources.charts.rendering import rendered
 from app.resources.charts.style import Chart, Subject
-from app.resources.resource import Resource
+from app.resources.presentation import Presentations
 
-CHARTS = (
-    bases.CHARTS
-    | projections.CHARTS
-    | mortality.CHARTS
-    | money.CHARTS
-    | evidence.CHARTS
-    | tables.CHARTS
-    | studies.CHARTS
-)
 _MEDIA = {"svg": "image/svg+xml", "png": "image/png", "json": "application/json"}
 _CONTENT: Any = {200: {"content": {media: {} for media in _MEDIA.values()}}}
 # An SVG opened by itself is a document of this origin, so nothing in it may run.
@@ -36,15 +27,13 @@ _HEADERS = {
 }
 _BESIDE = "Ids of others of its kind, to draw with it in a fan, a survival curve or a reserve over time."
 
-router = APIRouter(tags=["charts"])
-
 
 class ChartList(Result):
     items: list[str]
     """The names of the charts that this resource has."""
 
 
-def _add_charts(kind: Kind, charts: dict[str, Chart]) -> None:
+def _add_charts(router: APIRouter, kind: Kind, charts: Mapping[str, Chart]) -> None:
     path, always = f"/v1/{kind.path}/{{id}}/charts", list(charts)[-1]
 
     @router.get(path, name=f"list_{kind.name}_charts")
@@ -83,8 +72,9 @@ def _add_charts(kind: Kind, charts: dict[str, Chart]) -> None:
         )
 
 
-for _kind in STORED_KINDS:
-    if _kind.name in CHARTS:
-        _add_charts(_kind, CHARTS[_kind.name])
-
-RESOURCE = Resource(router)
+def chart_routes(every: Presentations) -> APIRouter:
+    router = APIRouter(tags=["charts"])
+    for shown in every.values():
+        if shown.charts:
+            _add_charts(router, shown.kind, shown.charts)
+    return router

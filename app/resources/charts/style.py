@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from app.core.arrays import Json
+import numpy as np
+
+from app.core.arrays import Floats, Json
 from app.db.store import Store
 from app.formats.exports.frames import Frame, length_of, stacked
 from app.labels import title_of
@@ -19,6 +21,9 @@ WIDTH, HEIGHT = 470, 270
 CELL = {"type": "rect", "x2Offset": 0.6, "y2Offset": -0.6}
 # More cells than this are slow to draw and too small to see.
 MOST_CELLS = 12_000
+MOST_LINES = 8
+PENSION_AGE = 65
+AXIS_TITLES = {"age": "Age (years)", "year": "Calendar year", "cohort": "Year of birth"}
 
 _PALETTE = [BLUE, ORANGE, "#3f8f6b", "#8a5fa8", "#b0932b", GREY, "#5ab4c9", "#b54a6b"]
 _IN_MILLIONS = (
@@ -106,6 +111,16 @@ def number(field: str, title: str | None, format: str = ",~r", **scale: Any) -> 
 def whole(field: str, title: str) -> Json:
     """Ages, years and the like."""
     return number(field, title, "d", nice=False)
+
+
+AGE, YEAR = whole("age", AXIS_TITLES["age"]), whole("year", AXIS_TITLES["year"])
+LIFE_LEFT = number("years", "Remaining years of life")
+LOG_RATE = number("rate", f"{RATE} (log scale)", "~r", type="log", nice=False)
+
+
+def positive(rates: Any) -> Floats:
+    """A log scale has no place for zero."""
+    return np.where(np.array(rates, float) > 0, np.array(rates, float), np.nan)
 
 
 def series(field: str, title: str | None = None) -> Json:

@@ -14,8 +14,12 @@ from app.http.context import CallerStore
 from app.http.uploads import Upload, add_upload
 from app.resources.columns import column_query, pick_column
 from app.resources.curves import service
+from app.resources.curves.charts import CHARTS
+from app.resources.curves.figures import figures
+from app.resources.curves.frames import frames
 from app.resources.curves.schemas import CurveForm, CurveJson, CurveResult, CurveValues
 from app.resources.curves.service import CURVE
+from app.resources.presentation import Presentation
 from app.resources.previews import add_preview
 from app.resources.resource import Resource
 
@@ -50,4 +54,5 @@ def _example(_: Store, resource_id: str) -> Record:
     return _UPLOAD.record(resource_id, "Made-up spot curve", service.outcome_of(extract))
 
 
-RESOURCE = Resource(router, examples={CURVE.example_id: _example})
+_SHOWN = Presentation(CURVE, figures, frames=frames, charts=CHARTS)
+RESOURCE = Resource(router, examples={CURVE.example_id: _example}, presentation=_SHOWN)

@@ -14,9 +14,10 @@ from app.formats.curves import forward_warnings, plausibility_warnings, read_cur
 from app.formats.files import Extract, File
 from app.jobs.computation import Outcome
 from app.resources.columns import pick_column
+from app.resources.curves.label import label
 from app.resources.curves.schemas import CurveForm, CurveJson, CurveResult
 
-CURVE = Kind("curve", "curves")
+CURVE = Kind("curve", "curves", label)
 
 _DATE = re.compile(r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)(?!\d)")
 # Quotes ask for these, and should not read a document each time.

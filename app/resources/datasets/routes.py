@@ -14,7 +14,10 @@ from app.http.collection import id_of, router_for
 from app.http.context import CallerStore
 from app.http.uploads import Upload, add_upload
 from app.resources.datasets import service
+from app.resources.datasets.charts import CHARTS
 from app.resources.datasets.example import us_death_rates
+from app.resources.datasets.figures import figures
+from app.resources.datasets.frames import frames
 from app.resources.datasets.schemas import (
     DatasetForm,
     DatasetJson,
@@ -23,6 +26,7 @@ from app.resources.datasets.schemas import (
     PopulationChoice,
 )
 from app.resources.datasets.service import DATASET
+from app.resources.presentation import Presentation
 from app.resources.previews import add_preview
 from app.resources.resource import Resource
 
@@ -64,4 +68,5 @@ def _example(_: Store, resource_id: str) -> Record:
     return UPLOAD.record(resource_id, "United States death rates, 1933-2022", us_death_rates())
 
 
-RESOURCE = Resource(router, examples={DATASET.example_id: _example})
+_SHOWN = Presentation(DATASET, figures, frames=frames, table_titles={"values": "Values by age and year"}, charts=CHARTS)
+RESOURCE = Resource(router, examples={DATASET.example_id: _example}, presentation=_SHOWN)

@@ -12,6 +12,7 @@ from app.formats.cells.names import folded
 from app.formats.datasets import read_dataset
 from app.formats.files import Extract, File
 from app.jobs.computation import Outcome
+from app.resources.datasets.label import label
 from app.resources.datasets.matrices import read_matrices
 from app.resources.datasets.schemas import (
     DatasetForm,
@@ -24,7 +25,7 @@ from app.resources.datasets.schemas import (
     Window,
 )
 
-DATASET = Kind("dataset", "datasets")
+DATASET = Kind("dataset", "datasets", label)
 
 _DEFAULT_LAST_AGE = 100
 

@@ -3,7 +3,11 @@
 from app.http.collection import router_for
 from app.http.computed import add_computed
 from app.resources.datasets.service import DATASET
+from app.resources.diagnostics.assumptions import assumptions
+from app.resources.diagnostics.charts import CHARTS
+from app.resources.diagnostics.figures import figures
 from app.resources.diagnostics.service import DIAGNOSING, DIAGNOSTIC
+from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
 
 _US_WOMEN = {
@@ -28,4 +32,7 @@ add_computed(
     router, DIAGNOSING, {"Long memory of US women in their sixties": _US_WOMEN, "Switching points of US men": _US_MEN}
 )
 
-RESOURCE = Resource(router, DIAGNOSING, {DIAGNOSTIC.example_id: computed_example(DIAGNOSING, _US_WOMEN)})
+_SHOWN = Presentation(DIAGNOSTIC, figures, charts=CHARTS, assumptions=assumptions)
+RESOURCE = Resource(
+    router, DIAGNOSING, {DIAGNOSTIC.example_id: computed_example(DIAGNOSING, _US_WOMEN)}, presentation=_SHOWN
+)

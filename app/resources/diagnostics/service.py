@@ -10,9 +10,10 @@ from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.datasets.schemas import PopulationChoice
 from app.resources.datasets.service import DATASET, age_range, load_surfaces, year_range
 from app.resources.diagnostics import long_memory, switching_points
+from app.resources.diagnostics.label import label
 from app.resources.diagnostics.schemas import DiagnosticRequest, DiagnosticResult
 
-DIAGNOSTIC = Kind("diagnostic", "diagnostics")
+DIAGNOSTIC = Kind("diagnostic", "diagnostics", label)
 
 _TESTS = {"long_memory": long_memory, "switching_points": switching_points}
 

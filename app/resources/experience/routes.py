@@ -10,7 +10,10 @@ from app.formats.experience import VOCABULARY, ExperienceNamer
 from app.http.collection import router_for
 from app.http.uploads import Upload, add_upload
 from app.resources.experience import service
+from app.resources.experience.figures import figures
+from app.resources.experience.frames import frames
 from app.resources.experience.service import EXPERIENCE, ExperienceForm, ExperienceJson, ExperienceResult
+from app.resources.presentation import Presentation
 from app.resources.previews import add_preview
 from app.resources.resource import Resource
 
@@ -44,4 +47,5 @@ def _example(_: Store, resource_id: str) -> Record:
     return UPLOAD.record(resource_id, "A made-up life office", service.from_json(ExperienceJson(rows=rows)))
 
 
-RESOURCE = Resource(router, examples={EXPERIENCE.example_id: _example})
+_SHOWN = Presentation(EXPERIENCE, figures, frames=frames, table_titles={"columns_values": "Levels of the columns"})
+RESOURCE = Resource(router, examples={EXPERIENCE.example_id: _example}, presentation=_SHOWN)

@@ -13,8 +13,9 @@ from app.formats.experience import ExperienceFile, ExperienceFileOptions, read_e
 from app.formats.files import File
 from app.formats.options import FileOptions, names_of
 from app.jobs.computation import Outcome, Request, Result
+from app.resources.experience.label import label
 
-EXPERIENCE = Kind("experience", "experience")
+EXPERIENCE = Kind("experience", "experience", label)
 
 _LEVELS_SHOWN = 100
 

@@ -1,1 +1,1 @@
-"""Every result as CSV and as a workbook; a projection as XTbML and as paths."""
+"""Any resource as CSV, as rows of JSON and as a workbook."""

@@ -11,9 +11,14 @@ from app.http.computed import add_computed
 from app.http.context import CallerStore
 from app.resources.datasets.routes import Population
 from app.resources.datasets.service import DATASET
+from app.resources.fits.assumptions import assumptions
+from app.resources.fits.charts import CHARTS
+from app.resources.fits.figures import figures
+from app.resources.fits.frames import frames
 from app.resources.fits.residuals import Residuals, residuals_view
 from app.resources.fits.schemas import FittedRates
 from app.resources.fits.service import FIT, FITTING, load_fit
+from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
 
 _US_WOMEN = {
@@ -54,6 +59,7 @@ def read_residuals(
     return residuals_view(load_fit(store, id, population), type)
 
 
+_SHOWN = Presentation(FIT, figures, frames=frames, charts=CHARTS, assumptions=assumptions, warnings_are_narrowed=True)
 RESOURCE = Resource(
     router,
     FITTING,
@@ -61,4 +67,5 @@ RESOURCE = Resource(
         FIT.example_id: computed_example(FITTING, _US_WOMEN),
         f"{FIT.example_id}-male": computed_example(FITTING, _US_MEN),
     },
+    presentation=_SHOWN,
 )

@@ -22,10 +22,11 @@ from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.datasets.schemas import Gaps
 from app.resources.datasets.service import age_range, load_source, population_index, year_range
+from app.resources.fits.label import label
 from app.resources.fits.references import load_references, reference_warnings
 from app.resources.fits.schemas import FitRequest, FitResult, ParameterAxis
 
-FIT = Kind("fit", "fits")
+FIT = Kind("fit", "fits", label)
 
 _NOT_CONVERGED = "The fit did not converge, so do not rely on it."
 

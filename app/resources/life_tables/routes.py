@@ -3,7 +3,10 @@
 from app.http.collection import router_for
 from app.http.computed import add_computed
 from app.resources.datasets.service import DATASET
+from app.resources.life_tables.charts import CHARTS
+from app.resources.life_tables.figures import figures
 from app.resources.life_tables.service import LIFE_TABLE, TABULATING
+from app.resources.presentation import Presentation
 from app.resources.projections.service import PROJECTION
 from app.resources.resource import Resource, computed_example
 from app.resources.tables.service import TABLE
@@ -29,4 +32,7 @@ add_computed(
     },
 )
 
-RESOURCE = Resource(router, TABULATING, {LIFE_TABLE.example_id: computed_example(TABULATING, _PERIOD)})
+_SHOWN = Presentation(LIFE_TABLE, figures, table_titles={"values": "Life table"}, charts=CHARTS)
+RESOURCE = Resource(
+    router, TABULATING, {LIFE_TABLE.example_id: computed_example(TABULATING, _PERIOD)}, presentation=_SHOWN
+)

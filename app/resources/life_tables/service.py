@@ -16,6 +16,7 @@ from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.datasets.service import DATASET, age_range, came_as_q, load_population
 from app.resources.fits.service import StoredFit, load_fit
 from app.resources.life_tables import tables
+from app.resources.life_tables.label import label
 from app.resources.life_tables.schemas import (
     DatasetSource,
     LawSource,
@@ -27,7 +28,7 @@ from app.resources.life_tables.schemas import (
 from app.resources.projections.schemas import ProjectionRequest
 from app.resources.projections.service import PROJECTION
 
-LIFE_TABLE = Kind("life_table", "life-tables")
+LIFE_TABLE = Kind("life_table", "life-tables", label)
 
 _OLDEST_UNDER_LAW = 150
 _LONGEST_HORIZON = 320

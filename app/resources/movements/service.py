@@ -21,6 +21,7 @@ from app.resources.bases.by_age import ByAge
 from app.resources.bases.groups import Groups, calendar_time
 from app.resources.bases.prepared import survival_tables
 from app.resources.bases.service import stored_request
+from app.resources.movements.label import label
 from app.resources.movements.matching import Matches, matches, with_ages_of
 from app.resources.movements.schemas import MovementRequest, MovementResult, Step
 from app.resources.valuations.assembly import Assembled, age_ranges, assemble, places_of
@@ -28,7 +29,7 @@ from app.resources.valuations.checks import book_warnings
 from app.resources.valuations.schemas import ValuationRequest
 from app.resources.valuations.service import SECONDS_PER_POLICY, VALUATION, checked_values
 
-MOVEMENT = Kind("movement", "movements")
+MOVEMENT = Kind("movement", "movements", label)
 
 _WALKS = 9
 # A change in a row's value by less than this share is rounding.

@@ -9,7 +9,10 @@ from app.formats.policies.vocabulary import VOCABULARY
 from app.http.collection import router_for
 from app.http.uploads import Upload, add_upload
 from app.resources.portfolios import service
+from app.resources.portfolios.figures import figures
+from app.resources.portfolios.frames import frames
 from app.resources.portfolios.service import PORTFOLIO, PortfolioForm, PortfolioJson, PortfolioResult
+from app.resources.presentation import Presentation
 from app.resources.previews import add_preview
 from app.resources.resource import Resource
 
@@ -52,4 +55,5 @@ def _example(_: Store, resource_id: str) -> Record:
     return _UPLOAD.record(resource_id, _MADE_UP["name"], service.from_json(PortfolioJson(**_MADE_UP)))
 
 
-RESOURCE = Resource(router, examples={PORTFOLIO.example_id: _example})
+_SHOWN = Presentation(PORTFOLIO, figures, frames=frames, table_titles={"values": "Columns"})
+RESOURCE = Resource(router, examples={PORTFOLIO.example_id: _example}, presentation=_SHOWN)

@@ -14,11 +14,12 @@ from app.db.store import Kind, Store
 from app.formats.files import File
 from app.formats.policies import PolicyFileOptions, read_policies
 from app.jobs.computation import Outcome, Request, Result
+from app.resources.portfolios.label import label
 from app.resources.portfolios.stored import StoredPortfolio
 
 __all__ = ["PORTFOLIO", "StoredPortfolio", "load_portfolio"]
 
-PORTFOLIO = Kind("portfolio", "portfolios")
+PORTFOLIO = Kind("portfolio", "portfolios", label)
 
 
 class PortfolioForm(Request, PolicyFileOptions):

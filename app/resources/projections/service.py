@@ -14,6 +14,7 @@ from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.fits.service import load_fit
+from app.resources.projections.label import label
 from app.resources.projections.schemas import (
     ClosedAges,
     CohortExpectancy,
@@ -24,7 +25,7 @@ from app.resources.projections.schemas import (
     ProjectionResult,
 )
 
-PROJECTION = Kind("projection", "projections")
+PROJECTION = Kind("projection", "projections", label)
 
 _PENSION_AGE = 65
 _SECONDS_PER_CELL = 2e-8

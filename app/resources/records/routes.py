@@ -7,9 +7,12 @@ from app.db.store import Record, Store
 from app.formats.lives.vocabulary import VOCABULARY
 from app.http.collection import router_for
 from app.http.uploads import Upload, add_upload
+from app.resources.presentation import Presentation
 from app.resources.previews import add_preview
 from app.resources.records import service
 from app.resources.records.example import annuitants
+from app.resources.records.figures import figures
+from app.resources.records.frames import records_frames
 from app.resources.records.service import RECORDS, RecordsForm, RecordsJson, RecordsResult
 from app.resources.resource import Resource
 
@@ -39,4 +42,5 @@ def _example(_: Store, resource_id: str) -> Record:
     return _UPLOAD.record(resource_id, "Made-up annuitants", service.from_files([annuitants()], RecordsForm()))
 
 
-RESOURCE = Resource(router, examples={RECORDS.example_id: _example})
+_SHOWN = Presentation(RECORDS, figures, frames=records_frames, table_titles={"values": "Axes"})
+RESOURCE = Resource(router, examples={RECORDS.example_id: _example}, presentation=_SHOWN)

@@ -17,8 +17,9 @@ from app.formats.lives import RecordsFile, RecordsFileOptions, read_records
 from app.formats.options import DateOrder, names_of
 from app.jobs.computation import Outcome, Request, Result
 from app.resources.experience.service import ExperienceColumn, column_summary
+from app.resources.records.label import label
 
-RECORDS = Kind("records", "records")
+RECORDS = Kind("records", "records", label)
 
 _Row = Annotated[dict[Name, bool | int | float | Annotated[str, Field(max_length=200)] | None], Field(max_length=500)]
 

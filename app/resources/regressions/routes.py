@@ -12,6 +12,8 @@ from app.http.computed import add_computed, body_with
 from app.http.context import CallerStore, json_response
 from app.http.limits import BodyLimit
 from app.resources.experience.service import EXPERIENCE
+from app.resources.presentation import Presentation
+from app.resources.regressions.figures import figures
 from app.resources.regressions.predictions import predict
 from app.resources.regressions.schemas import PredictionRequest, Predictions
 from app.resources.regressions.service import REGRESSING, REGRESSION
@@ -49,4 +51,7 @@ def create_predictions(
     return json_response(predict(store, id, body).model_dump_json())
 
 
-RESOURCE = Resource(router, REGRESSING, {REGRESSION.example_id: computed_example(REGRESSING, _MADE_UP)})
+_SHOWN = Presentation(REGRESSION, figures, table_titles={"glm_coefficients": "Coefficients of the GLM"})
+RESOURCE = Resource(
+    router, REGRESSING, {REGRESSION.example_id: computed_example(REGRESSING, _MADE_UP)}, presentation=_SHOWN
+)

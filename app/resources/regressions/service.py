@@ -9,10 +9,11 @@ from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.experience.service import load_experience
+from app.resources.regressions.label import label
 from app.resources.regressions.offsets import load_standard, resolve_offset
 from app.resources.regressions.schemas import NetworkSummary, RegressionRequest, RegressionResult
 
-REGRESSION = Kind("regression", "regressions")
+REGRESSION = Kind("regression", "regressions", label)
 
 NOT_CONVERGED = "The regression did not converge, so do not rely on it."
 

@@ -1,1 +1,1 @@
-"""Each kind of resource as labelled figures, with its assumptions in words."""
+"""Any resource as labelled figures, with its assumptions in words."""

@@ -1,16 +1,12 @@
 """The pieces from which each kind lists its figures."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import isfinite
 
-from app.core.arrays import Json
-from app.db.store import Store
 from app.formats.exports.report import Format, ReportFigure
 
 Figures = Iterator[ReportFigure]
-# Takes a resource's document, which an earlier release may have stored with fewer fields.
-Lister = Callable[[Store, Json], Figures]
 
 STANDARD_ERROR, ERROR_BOUND = "± one standard error of the simulation", "± the numerical error, at most"
 

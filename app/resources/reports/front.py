@@ -8,21 +8,21 @@ from datetime import datetime
 from pydantic_core import to_json
 
 from app.core.arrays import Json
-from app.db.store import Kind, Store
+from app.db.store import Store
 from app.formats.exports.frames import Frame
 from app.formats.exports.report_sheet import Front, Picture
 from app.labels import title_of
 from app.resources.charts.rendering import rendered
-from app.resources.charts.routes import CHARTS
 from app.resources.charts.style import Subject
+from app.resources.presentation import Presentation, Presentations
 from app.resources.reports.service import report_of
 from app.resources.reports.words import spoken
 
 log = logging.getLogger(__name__)
 
 
-def _pictures(store: Store, kind: Kind, document: Json, notes: list[str]) -> Iterator[Picture]:
-    for name, chart in CHARTS.get(kind.name, {}).items():
+def _pictures(store: Store, shown: Presentation, document: Json, notes: list[str]) -> Iterator[Picture]:
+    for name, chart in shown.charts.items():
         try:
             if chart.applies(document):
                 spec = to_json(chart.draw(Subject(store, document)), inf_nan_mode="null")
@@ -38,11 +38,13 @@ def _for_a_board(warning: str) -> str:
     return re.sub("`([^`]+)`", lambda found: f"“{spoken(found[1])}”", warning).replace(" to [] ", " to none ")
 
 
-def front_of(store: Store, kind: Kind, resource_id: str, frames: Mapping[str, Frame]) -> Front:
-    document = store.parsed(kind, resource_id)
+def front_of(
+    store: Store, shown: Presentation, every: Presentations, resource_id: str, frames: Mapping[str, Frame]
+) -> Front:
+    document = store.parsed(shown.kind, resource_id)
     made = datetime.fromisoformat(document["created_at"])
     label = f"{document['label']}. " if title_of(document) != document["label"] else ""
     subtitle = f"{label}Made on {made.day} {made:%B %Y} by Mortalis {document['version']}, with the id {resource_id}."
-    report = report_of(store, kind, resource_id, frames)
+    report = report_of(store, shown, every, resource_id, frames)
     report.warnings, report.notes = ([_for_a_board(text) for text in each] for each in (report.warnings, report.notes))
-    return Front(report, subtitle, list(_pictures(store, kind, document, report.notes)))
+    return Front(report, subtitle, list(_pictures(store, shown, document, report.notes)))

@@ -4,7 +4,7 @@ Each function takes out of its object the fields that it has words for. `Phrases
 so an option that is added later is never missing from a report.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from app.core.reserving.contracts.terms import by_year
 from app.labels import title_of
 from app.resources.reports.words import (
     capitalised,
+    heading,
     how_often,
     in_figures,
     in_percent,
@@ -22,6 +23,43 @@ from app.resources.reports.words import (
     spoken,
 )
 
+# Each assumption's label and its text.
+Rows = Iterator[tuple[str, str]]
+Sections = Iterator[tuple[str, Rows]]
+
+_LABELS = {
+    "alpha_cuts": "Alpha-cuts",
+    "amount": "Yearly income",
+    "by": "Grouped by",
+    "closing": "Closing of the oldest ages",
+    "deferral": "Years of deferral",
+    "duration": "Years since issue",
+    "exit_day": "The day of exit is",
+    "expected_by": "Expected rates go by",
+    "fractional_ages": "Deaths within a year of age",
+    "from_id": "Opening valuation",
+    "guarantee": "Years of guaranteed payment",
+    "horizon": "Years ahead",
+    "horizons": "Years ahead",
+    "individual_risk": "With the chance in each life's death",
+    "infant": "Rule for the first year of life",
+    "jump_off": "Starts from the rates that were",
+    "leap_day": "Anniversary of 29 February",
+    "level": "Level of confidence",
+    "max_paths": "Most scenarios",
+    "parameter_uncertainty": "With the error in the trend",
+    "paths": "Scenarios",
+    "premium": "Yearly premium",
+    "premium_term": "Years of premiums",
+    "rate_year": "Initial exposure runs to the end of the year of",
+    "rating": "Multiple of mortality",
+    "sampling_noise": "With chance in the counted deaths",
+    "seed": "Random seed",
+    "term": "Term in years",
+    "to_id": "Closing valuation",
+    "tolerance": "Numerical tolerance",
+    "weighting": "Graduated by",
+}
 _PERCENTAGES = frozenset(
     [
         "credible_level",
@@ -96,9 +134,10 @@ def _by_policy_year(values: list[str]) -> str:
 
 @dataclass(frozen=True)
 class Phrases:
-    """`resources` are those that the request may name, by id."""
+    """`resources` are those that the request may name, by id. `told` are those whose assumptions are listed."""
 
     resources: Mapping[str, Json]
+    told: set[str]
 
     def value(self, field: str, value: Any) -> str:
         if isinstance(value, bool):
@@ -268,3 +307,35 @@ class Phrases:
             return special[field](value)
         said = self.value(field, value)
         return said if field in _VERBATIM else capitalised(said)
+
+
+def label_of(field: str) -> str:
+    return _LABELS.get(field, heading(field.removesuffix("_id")))
+
+
+def rows_of(say: Phrases, stated: Json) -> Rows:
+    for field, value in stated.items():
+        if is_stated(field, value):
+            yield label_of(field), say.of(field, value)
+
+
+def by_group(stated: Any) -> list[tuple[str, Json]]:
+    """Each mortality, with whose it is."""
+    if isinstance(stated, list):
+        return [(f"life {place + 1}", each) for place, each in enumerate(stated)]
+    return [("", stated)] if isinstance(stated.get("type"), str) else list(stated.items())
+
+
+def qualified(name: str, role: str) -> str:
+    return f"{name} ({role})" if role else name
+
+
+def own_rows(say: Phrases, request: Json, **special: Callable[[Phrases, Any], Rows]) -> Rows:
+    """A row for each field of a request. Those named in `special` have words of their own."""
+    for field, value in request.items():
+        if value in (None, [], {}) or field == "name" or (field, value) == ("regimes", "continue"):
+            continue
+        if field in special:
+            yield from special[field](say, value)
+        else:
+            yield label_of(field), in_percent(value) if field == "level" else say.of(field, value)

@@ -10,7 +10,12 @@ from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore, json_response, recently
 from app.http.lean import lean_router
+from app.resources.presentation import Presentation
 from app.resources.reserves import examples
+from app.resources.reserves.assumptions import assumptions
+from app.resources.reserves.charts import CHARTS
+from app.resources.reserves.figures import figures
+from app.resources.reserves.frames import frames
 from app.resources.reserves.reading import SurfacePoint, read_point
 from app.resources.reserves.schemas import SurfaceGrid, SurfaceValue
 from app.resources.reserves.service import RESERVE, RESERVING, load_surface
@@ -46,4 +51,18 @@ def read_reserve_surface(store: CallerStore, id: Annotated[str, id_of(RESERVE)],
     )
 
 
-RESOURCE = Resource(router, RESERVING, {RESERVE.example_id: computed_example(RESERVING, examples.ANNUITY)}, lean)
+_SHOWN = Presentation(
+    RESERVE,
+    figures,
+    frames=frames,
+    table_titles={
+        "cash_flows": "Yearly cash flows",
+        "distribution": "Histogram of the value",
+        "surface": "Reserve by time and mortality",
+    },
+    charts=CHARTS,
+    assumptions=assumptions,
+)
+RESOURCE = Resource(
+    router, RESERVING, {RESERVE.example_id: computed_example(RESERVING, examples.ANNUITY)}, lean, presentation=_SHOWN
+)

@@ -17,9 +17,10 @@ from app.resources.quotes.expected import quote_on
 from app.resources.quotes.inline import prepared_for
 from app.resources.reserves.case import Case, check
 from app.resources.reserves.fields import HeadlineFields
+from app.resources.reserves.label import label
 from app.resources.reserves.schemas import CashFlows, Distribution, FilledReserveRequest, ReserveRequest, ReserveResult
 
-RESERVE = Kind("reserve", "reserves")
+RESERVE = Kind("reserve", "reserves", label)
 
 _HISTOGRAM_BINS = 60
 # The surface, its sensitivities, the variance and the cash flows each cost about one more solution.

@@ -17,9 +17,14 @@ from app.http.uploads import Upload, store_once
 from app.jobs.computation import Outcome
 from app.resources.datasets.routes import UPLOAD as DATASET_UPLOAD
 from app.resources.experience.routes import UPLOAD as EXPERIENCE_UPLOAD
+from app.resources.presentation import Presentation
 from app.resources.records.service import RECORDS
 from app.resources.resource import Resource, computed_example
+from app.resources.studies.assumptions import assumptions
+from app.resources.studies.charts import CHARTS
 from app.resources.studies.counts import CountsRequest, as_dataset, as_experience
+from app.resources.studies.figures import figures
+from app.resources.studies.frames import study_frames
 from app.resources.studies.service import STUDYING
 from app.resources.studies.stored import STUDY
 
@@ -73,4 +78,12 @@ def _add_counts(upload: Upload[Any, Any], make: Callable[[Store, str, CountsRequ
 _add_counts(DATASET_UPLOAD, as_dataset, "Store its counts as a dataset, with a population for each group.")
 _add_counts(EXPERIENCE_UPLOAD, as_experience, "Store its counts as an experience table, for regressions.")
 
-RESOURCE = Resource(router, STUDYING, {STUDY.example_id: computed_example(STUDYING, _ANNUITANTS)})
+_SHOWN = Presentation(
+    STUDY,
+    figures,
+    frames=study_frames,
+    table_titles={"cells": "Exposure and events by cell"},
+    charts=CHARTS,
+    assumptions=assumptions,
+)
+RESOURCE = Resource(router, STUDYING, {STUDY.example_id: computed_example(STUDYING, _ANNUITANTS)}, presentation=_SHOWN)

@@ -12,8 +12,9 @@ from app.core.studies.cells import StudyCells
 from app.core.studies.factors import Factor
 from app.core.studies.law_fit import LawEstimate
 from app.db.store import Kind, Store
+from app.resources.studies.label import label
 
-STUDY = Kind("study", "studies")
+STUDY = Kind("study", "studies", label)
 
 
 @dataclass(frozen=True)

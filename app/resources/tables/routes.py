@@ -17,9 +17,13 @@ from app.http.context import CallerStore
 from app.http.uploads import Upload, add_upload
 from app.resources.columns import column_query, pick_column
 from app.resources.datasets.service import DATASET
+from app.resources.presentation import Presentation
 from app.resources.previews import add_preview
 from app.resources.resource import Resource
 from app.resources.tables import service
+from app.resources.tables.charts import CHARTS
+from app.resources.tables.figures import figures
+from app.resources.tables.frames import frames
 from app.resources.tables.schemas import TableForm, TableJson, TableResult, TableValues
 from app.resources.tables.service import TABLE
 
@@ -65,4 +69,5 @@ def _example(store: Store, resource_id: str) -> Record:
     return _UPLOAD.record(resource_id, f"United States period table, {_EXAMPLE_YEAR}", service.outcome_of(extract))
 
 
-RESOURCE = Resource(router, examples={TABLE.example_id: _example})
+_SHOWN = Presentation(TABLE, figures, frames=frames, table_titles={"q": "Rates"}, charts=CHARTS)
+RESOURCE = Resource(router, examples={TABLE.example_id: _example}, presentation=_SHOWN)

@@ -12,9 +12,10 @@ from app.formats.tables.assembly import assemble, unnamed
 from app.formats.tables.entries import ULTIMATE, Entries, in_steps
 from app.jobs.computation import Outcome
 from app.resources.columns import columns_named, pick_column
+from app.resources.tables.label import label
 from app.resources.tables.schemas import TableColumn, TableColumnSummary, TableForm, TableJson, TableResult
 
-TABLE = Kind("table", "tables")
+TABLE = Kind("table", "tables", label)
 
 
 def _ends(axis: Ints) -> list[int]:

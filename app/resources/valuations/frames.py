@@ -1,7 +1,15 @@
-"""A valuation's lists as tables, for its exports."""
+"""A valuation as tidy tables."""
 
-from app.core.arrays import Json
+import numpy as np
+
+from app.core.arrays import Json, plain
+from app.core.portfolios.book import PRODUCTS
+from app.core.reserving.payments.records import LEGS
+from app.db.store import Store
 from app.formats.exports.frames import Frame, stacked
+from app.resources.portfolios.service import load_portfolio
+from app.resources.reserves.frames import histogram
+from app.resources.valuations.service import VALUATION
 
 _PERIODS = {"cash_flows": "time", "monthly_cash_flows": "month"}
 
@@ -15,11 +23,11 @@ def _rows(items: list[Json]) -> Frame:
     return {name: [item[name] for item in items] for name in items[0]}
 
 
-def valuation_frames(document: Json) -> dict[str, Frame]:
+def _listed(document: Json) -> dict[str, Frame]:
     """Takes them out of the document. One stored by the first release has only yearly cash flows."""
-    frames = {name: _timed(flows, name, {}) for name in _PERIODS if (flows := document.pop(name, None))}
+    tables = {name: _timed(flows, name, {}) for name in _PERIODS if (flows := document.pop(name, None))}
     if reserves := document.pop("reserves", None):
-        frames["cash_flows"]["reserve"] = reserves
+        tables["cash_flows"]["reserve"] = reserves
     if groups := document.pop("groups", None):
         # A column of the file may share its name with one of ours.
         keys = [{f"by {column}": label for column, label in group.pop("key").items()} for group in groups]
@@ -27,15 +35,34 @@ def valuation_frames(document: Json) -> dict[str, Frame]:
             flows = [
                 _timed(own, name, key) for key, group in zip(keys, groups, strict=True) if (own := group.pop(name))
             ]
-            frames |= {f"group_{name}": stacked(flows)} if flows else {}
+            tables |= {f"group_{name}": stacked(flows)} if flows else {}
         legs = [group.pop("present_values") for group in groups]
-        frames["groups"] = _rows([key | group | own for key, group, own in zip(keys, groups, legs, strict=True)])
+        tables["groups"] = _rows([key | group | own for key, group, own in zip(keys, groups, legs, strict=True)])
     if stresses := document.pop("stresses", None):
         legs = [stress.pop("present_values") for stress in stresses]
-        frames["stresses"] = _rows([stress | own for stress, own in zip(stresses, legs, strict=True)])
+        tables["stresses"] = _rows([stress | own for stress, own in zip(stresses, legs, strict=True)])
     if details := (document.get("capital") or {}).get("solvency"):
         capital = details.pop("projected_capital")
-        frames["projected_capital"] = {"time": list(range(len(capital))), "capital": capital} | details.pop(
+        tables["projected_capital"] = {"time": list(range(len(capital))), "capital": capital} | details.pop(
             "projected_risks"
         )
-    return frames
+    return tables
+
+
+def _identities(store: Store, portfolio_id: str) -> Frame:
+    stored = load_portfolio(store, portfolio_id)
+    return {
+        "id": stored.labels(slice(None)),
+        "row": stored.rows.tolist(),
+        "type": np.array(PRODUCTS, object)[stored.book.product].tolist(),
+        "group": np.array(stored.groups, object)[stored.book.group].tolist(),
+    }
+
+
+def frames(store: Store, document: Json) -> dict[str, Frame]:
+    arrays, tables = store.arrays(VALUATION, document["id"]), {}
+    legs = dict(zip(LEGS, arrays["legs"].T.tolist(), strict=True)) if "legs" in arrays else {}
+    tables["policies"] = (
+        _identities(store, document["request"]["portfolio_id"]) | {"value": plain(arrays["values"])} | legs
+    )
+    return tables | _listed(document) | histogram(document)

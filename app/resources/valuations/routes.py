@@ -11,7 +11,12 @@ from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore
 from app.resources.portfolios.service import PORTFOLIO, load_portfolio
+from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
+from app.resources.valuations.assumptions import assumptions
+from app.resources.valuations.charts import CHARTS
+from app.resources.valuations.figures import figures
+from app.resources.valuations.frames import frames
 from app.resources.valuations.reporting import present_values
 from app.resources.valuations.schemas import PolicyValue, PolicyValuePage
 from app.resources.valuations.service import VALUATION, VALUING
@@ -68,8 +73,23 @@ def list_policy_values(
 
 
 _STORED = {"": _ON_FITS, "-on-basis": _ON_A_BASIS, "-restated": _RESTATED}
+_SHOWN = Presentation(
+    VALUATION,
+    figures,
+    frames=frames,
+    table_titles={
+        "cash_flows": "Yearly cash flows",
+        "distribution": "Histogram of the value",
+        "group_cash_flows": "Yearly cash flows by group",
+        "group_monthly_cash_flows": "Monthly cash flows by group",
+        "projected_capital": "Capital in each future year",
+    },
+    charts=CHARTS,
+    assumptions=assumptions,
+)
 RESOURCE = Resource(
     router,
     VALUING,
     {VALUATION.example_id + suffix: computed_example(VALUING, body) for suffix, body in _STORED.items()},
+    presentation=_SHOWN,
 )

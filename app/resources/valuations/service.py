@@ -20,6 +20,7 @@ from app.resources.reserves.service import distribution_of
 from app.resources.valuations.assembly import Assembled, assemble
 from app.resources.valuations.capital import capital_of, plan_capital, tail_mean
 from app.resources.valuations.checks import forecast_warnings
+from app.resources.valuations.label import label
 from app.resources.valuations.reporting import grouping, present_values, report
 from app.resources.valuations.schemas import (
     FilledValuationRequest,
@@ -29,7 +30,7 @@ from app.resources.valuations.schemas import (
     ValuationResult,
 )
 
-VALUATION = Kind("valuation", "valuations")
+VALUATION = Kind("valuation", "valuations", label)
 
 SECONDS_PER_POLICY, _SECONDS_PER_CELL_YEAR_PATH, _SECONDS_PER_LIFE_PATH = 3e-6, 3e-10, 2e-7
 _PER_YEAR = {"yearly": 1, "monthly": 12}

@@ -60,4 +60,4 @@ def _rates(subject: Subject) -> Json:
     return titled("Tables", "by what they hold", {"vconcat": bare, "resolve": {"scale": {"color": "independent"}}})
 
 
-CHARTS: dict[str, dict[str, Chart]] = {"table": {"rates": Chart(_rates)}}
+CHARTS = {"rates": Chart(_rates)}

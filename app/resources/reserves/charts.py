@@ -1,6 +1,4 @@
-"""Charts of reserves, valuations and movements."""
-
-from typing import Any
+"""The charts of a reserve, some of which a valuation has too."""
 
 import numpy as np
 
@@ -8,9 +6,7 @@ from app.core.arrays import Floats, Json
 from app.formats.exports.frames import by_cell
 from app.resources.charts.readings import figure, readings, value
 from app.resources.charts.style import (
-    BLUE,
     CELL,
-    GREY,
     MONEY,
     ORANGE,
     RATE,
@@ -28,11 +24,10 @@ from app.resources.charts.style import (
     tip,
     whole,
 )
-from app.resources.movements.schemas import STEP_TITLES
 from app.resources.reserves.service import load_surface
 
-_TIME = whole("time", TIME)
-_RESERVE = number("reserve", f"Reserve ({MONEY})", zero=True)
+YEARS_AHEAD = whole("time", TIME)
+RESERVE_AXIS = number("reserve", f"Reserve ({MONEY})", zero=True)
 _FLOWS = ("benefits", "expenses", "commission", "premiums")
 _QUANTITIES = {
     "mortality": f"Force of mortality ({RATE.lower()})",
@@ -50,7 +45,7 @@ def _curve(subject: Subject) -> Json:
     if subject.beside:
         frame = subject.stacked(lambda each: {"time": each["times"], "reserve": next(iter(each["reserves"].values()))})
         subtitle, colour = "just before each anniversary, in the first state", series("series")
-    return line_chart("Reserve over time", subtitle, frame, _TIME, _RESERVE, colour, figure, overlays=True)
+    return line_chart("Reserve over time", subtitle, frame, YEARS_AHEAD, RESERVE_AXIS, colour, figure, overlays=True)
 
 
 def _surface(subject: Subject) -> Json:
@@ -80,7 +75,9 @@ def _surface(subject: Subject) -> Json:
     )
     frame["later"] = [time + 1 for time in frame["time"]]
     colour = {"field": "reserve", "type": "quantitative", "title": "Reserve", "scale": {"scheme": "viridis"}}
-    cells = layer(frame, CELL, x=_TIME, x2={"field": "later"}, y=y, y2={"field": "high"}, color=colour, tooltip=tooltip)
+    cells = layer(
+        frame, CELL, x=YEARS_AHEAD, x2={"field": "later"}, y=y, y2={"field": "high"}, color=colour, tooltip=tooltip
+    )
     subtitle = f"in the state {state}, in the {MONEY}" + ", by regression" * (surface.errors is not None)
     return plot("Reserve surface", subtitle, [cells], choices={"state": choice(surface.states, state)})
 
@@ -137,95 +134,12 @@ def _cash_flows(subject: Subject) -> Json:
     )
 
 
-def _run_off(subject: Subject) -> Json:
-    frame = subject.stacked(lambda each: {"time": range(len(each["reserves"])), "reserve": each["reserves"]})
-    title, subtitle = "Expected run-off of the reserve", "in each year's money, just before the payments due then"
-    colour = series("series") if subject.beside else None
-    return line_chart(title, subtitle, frame, _TIME, _RESERVE, colour, figure, overlays=True)
-
-
-def _projected_capital(subject: Subject) -> Json:
-    details = subject.document["capital"]["solvency"]
-    risks = {name: losses for name, losses in details["projected_risks"].items() if any(losses)}
-    lines = {"combined": details["projected_capital"]} | risks
-    frame = by_cell(
-        {"risk": [name.capitalize() for name in lines], "time": range(len(lines["combined"]))},
-        capital=list(lines.values()),
-    )
-    y = number("capital", f"Capital ({MONEY})", zero=True)
-    margin = figure(subject.document["capital"]["standard"]["risk_margin"])
-    return line_chart(
-        "Projected life underwriting capital",
-        f"which gives a risk margin of {margin}",
-        frame,
-        _TIME,
-        y,
-        among("risk", list(lines), ["combined", *details["projected_risks"]]),
-        figure,
-    )
-
-
-def _waterfall(subject: Subject) -> Json:
-    movement = subject.document
-    size = max(abs(movement["opening"]), abs(movement["closing"]))
-    bars = [("Opening value", 0.0, movement["opening"], "total")]
-    for step in (each for each in movement["steps"] if abs(each["change"]) > 1e-9 * size):
-        kind = "rise" if step["change"] > 0 else "fall"
-        bars.append((STEP_TITLES[step["name"]], step["value"] - step["change"], step["value"], kind))
-    names, starts, ends, kinds = zip(*bars, ("Closing value", 0.0, movement["closing"], "total"), strict=True)
-    changes = np.subtract(ends, starts).tolist()
-    frame: Json = {
-        "step": names,
-        "start": starts,
-        "end": ends,
-        "kind": kinds,
-        "amount": changes,
-        "label": [
-            ("+" if kind == "rise" else "") + figure(change) for kind, change in zip(kinds, changes, strict=True)
-        ],
-    }
-    y, x = (
-        series("step") | {"axis": {"ticks": False, "domain": False, "labelPadding": 6}},
-        number("start", f"Value ({MONEY})"),
-    )
-    colour = series("kind") | {
-        "legend": None,
-        "scale": {"domain": ["total", "rise", "fall"], "range": [GREY, ORANGE, BLUE]},
-    }
-    tooltip: Any = [{"field": "step", "title": "Step"}, {"field": "amount", "title": "Amount", "format": ",.2f"}]
-    text = {"type": "text", "align": "left", "dx": 6, "color": GREY}
-    layers = [
-        layer(
-            frame,
-            {"type": "bar", "height": {"band": 0.7}},
-            y=y,
-            x=x,
-            x2={"field": "end"},
-            color=colour,
-            tooltip=tooltip,
-        ),
-        # In a column of their own, the amounts fit at any width.
-        layer(frame, text, y=y, x={"value": "width"}, text={"field": "label"}, tooltip=tooltip),
-    ]
-    dates = f"from {movement['from_date']} to {movement['to_date']}" if movement["years"] else "at one date"
-    return plot("Why the value moved", dates, layers, 28 * len(names))
-
-
-_SHARED = {
+VALUE_CHARTS = {
     "distribution": Chart(_distribution, lambda result: result["distribution"]),
     "cash_flows": Chart(_cash_flows),
 }
 
-CHARTS: dict[str, dict[str, Chart]] = {
-    "reserve": {
-        "surface": Chart(_surface, lambda reserve: reserve["surface_axes"]),
-        "curve": Chart(_curve, lambda reserve: reserve["reserves"]),
-    }
-    | _SHARED,
-    "valuation": {
-        "run_off": Chart(_run_off, lambda valuation: valuation.get("reserves")),
-        "projected_capital": Chart(_projected_capital, lambda valuation: (valuation["capital"] or {}).get("solvency")),
-    }
-    | _SHARED,
-    "movement": {"waterfall": Chart(_waterfall)},
-}
+CHARTS = {
+    "surface": Chart(_surface, lambda reserve: reserve["surface_axes"]),
+    "curve": Chart(_curve, lambda reserve: reserve["reserves"]),
+} | VALUE_CHARTS

@@ -9,9 +9,23 @@ from app.core.arrays import Floats, Json
 from app.core.errors import InputError
 from app.formats.exports.frames import Frame, stacked
 from app.labels import people, title_of
-from app.resources.charts.mortality import LIFE_LEFT, LOG_RATE, PENSION_AGE, YEAR, observed_expectancy, positive
 from app.resources.charts.readings import Writer, interval, readings, significant, two_decimals, value
-from app.resources.charts.style import Chart, Subject, choice, distinct, layer, plot, series, tip
+from app.resources.charts.style import (
+    LIFE_LEFT,
+    LOG_RATE,
+    PENSION_AGE,
+    YEAR,
+    Chart,
+    Subject,
+    choice,
+    distinct,
+    layer,
+    plot,
+    positive,
+    series,
+    tip,
+)
+from app.resources.datasets.charts import observed_expectancy
 from app.resources.fits.service import StoredFit, load_fit
 
 # The lower and upper edge of each band by its title, the widest first.
@@ -137,10 +151,8 @@ def _expectancy(subject: Subject) -> Json:
     return _fan_chart(subject, title, LIFE_LEFT, two_decimals, fan_of, choice(ages, age))
 
 
-CHARTS: dict[str, dict[str, Chart]] = {
-    "projection": {
-        "fan": Chart(_fan),
-        "fuzzy_band": Chart(_fuzzy, lambda projection: projection.get("fuzzy_band")),
-        "life_expectancy": Chart(_expectancy, lambda projection: projection["life_expectancy"]["ages"]),
-    }
+CHARTS = {
+    "fan": Chart(_fan),
+    "fuzzy_band": Chart(_fuzzy, lambda projection: projection.get("fuzzy_band")),
+    "life_expectancy": Chart(_expectancy, lambda projection: projection["life_expectancy"]["ages"]),
 }

@@ -8,10 +8,9 @@ from app.core.arrays import Json
 from app.core.models.axes import Parameter
 from app.core.models.registry import registered
 from app.formats.exports.frames import Frame, stacked
-from app.resources.charts.style import Chart, Subject, layer, number, series, titled, whole
+from app.resources.charts.style import AXIS_TITLES, Chart, Subject, layer, number, series, titled, whole
 from app.resources.fits.axes import SERIES_AXES, labelled_parameters, lines_of
 
-_AXIS_TITLES = {"age": "Age (years)", "year": "Calendar year", "cohort": "Year of birth"}
 _MOST_PANELS = 9
 # Errors, summaries and by-products, which the table of parameters has.
 _SIDE_NOTES = {"standard_errors", "outlook", "dependence", "posterior", "hurst_identified", "alpha_cuts"}
@@ -40,7 +39,7 @@ def _lines_by_title(fit: Json) -> dict[tuple[str, str], list[Frame]]:
 
 
 def _panel(title: str, axis: str, frame: Frame) -> Json:
-    encoding = {"x": whole("at", _AXIS_TITLES[axis]), "y": number("value", title, "~r")}
+    encoding = {"x": whole("at", AXIS_TITLES[axis]), "y": number("value", title, "~r")}
     encoding |= {"color": series("regime", "Regime")} if "regime" in frame else {}
     return layer(frame, "line", **encoding) | {"width": 140, "height": 190}
 

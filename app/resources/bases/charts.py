@@ -1,10 +1,17 @@
-"""Charts of what a basis comes to."""
+"""The charts of a basis."""
 
 from app.core.arrays import Json
+from app.resources.bases.frames import discount_frame, lives_frame
 from app.resources.bases.service import load_basis
 from app.resources.charts.readings import two_decimals
-from app.resources.charts.style import Chart, Subject, line_chart, number, series, whole
-from app.resources.exports.bases import discount_frame, lives_frame
+from app.resources.charts.style import (
+    Chart,
+    Subject,
+    line_chart,
+    number,
+    series,
+    whole,
+)
 
 
 def _annuities(subject: Subject) -> Json:
@@ -21,4 +28,4 @@ def _interest(subject: Subject) -> Json:
     return line_chart("Interest", "compounded yearly", frame, x, y, colour, "{:.3%}".format, overlays=True)
 
 
-CHARTS: dict[str, dict[str, Chart]] = {"basis": {"annuities": Chart(_annuities), "interest": Chart(_interest)}}
+CHARTS = {"annuities": Chart(_annuities), "interest": Chart(_interest)}

@@ -213,13 +213,10 @@ def _ratio_chart(key: str) -> Chart:
     return Chart(partial(_ratios, key), lambda document: document["expected"] and document[key])
 
 
-CHARTS: dict[str, dict[str, Chart]] = {
-    "study": {f"ratio_{key}": _ratio_chart(key) for key in ("by_age", "by_year", "by_policy_year")}
-    | {
-        "ratio_by_group": _ratio_chart("groups"),
-        "graduation": Chart(_graduation, lambda document: document["graduation"] or document["group_graduations"]),
-        "law": Chart(_law, lambda document: document["law"]),
-        "deviations": Chart(_deviations, lambda document: document["law"] or _by_age(document)),
-        "exposure": Chart(_exposure),
-    }
+CHARTS = {f"ratio_{key}": _ratio_chart(key) for key in ("by_age", "by_year", "by_policy_year")} | {
+    "ratio_by_group": _ratio_chart("groups"),
+    "graduation": Chart(_graduation, lambda document: document["graduation"] or document["group_graduations"]),
+    "law": Chart(_law, lambda document: document["law"]),
+    "deviations": Chart(_deviations, lambda document: document["law"] or _by_age(document)),
+    "exposure": Chart(_exposure),
 }

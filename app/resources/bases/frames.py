@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.core.arrays import Json
 from app.core.errors import InputError
 from app.core.reserving.contracts.annuities import Annuity
 from app.core.reserving.contracts.base import Product
 from app.core.reserving.contracts.insurances import TermInsurance
 from app.core.reserving.contracts.terms import Lapses, ProductAssumptions, by_year
 from app.core.reserving.expected.values import NO_INFLATION
+from app.db.store import Store
 from app.formats.exports.frames import Frame, stacked
 from app.resources.bases.prepared import Economy, PreparedBasis
+from app.resources.bases.service import load_basis
 from app.resources.quotes.expected import quote_on
 from app.resources.reserves.fields import QuoteFields
 
@@ -54,11 +57,12 @@ def discount_frame(basis: PreparedBasis, terms: Iterable[int]) -> Frame:
     return frame | ({"price_index": np.exp(prices.at(times.astype(float))).tolist()} if prices else {})
 
 
-def basis_frames(basis: PreparedBasis) -> dict[str, Frame]:
+def frames(store: Store, document: Json) -> dict[str, Frame]:
+    basis = load_basis(store, document["id"])
     lapses: list[Frame] = [
         {"product": [code] * len(rates), "policy_year": range(1, len(rates) + 1), "rate": rates}
         for code, assumed in zip(basis.charge_rows, basis.assumptions, strict=True)
         if isinstance(assumed.lapses, Lapses) and (rates := by_year(assumed.lapses.rate))
     ]
-    frames = {"lives": lives_frame(basis, range(111)), "discount": discount_frame(basis, range(1, 101))}
-    return frames | ({"lapses": stacked(lapses)} if lapses else {})
+    tables = {"lives": lives_frame(basis, range(111)), "discount": discount_frame(basis, range(1, 101))}
+    return tables | ({"lapses": stacked(lapses)} if lapses else {})

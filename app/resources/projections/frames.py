@@ -1,0 +1,35 @@
+"""A projection as tidy tables."""
+
+from app.core.arrays import Json
+from app.db.store import Store
+from app.formats.exports.frames import Frame, by_cell, stacked
+
+
+def _statistics(figures: Json, axes: Json, name: str) -> Frame:
+    """The central values and the quantiles of `figures`, one below another."""
+    every = {"central": figures.pop("central")} | figures.pop("quantiles", {})
+    return by_cell({"statistic": list(every)} | axes, **{name: list(every.values())})
+
+
+def frames(store: Store, document: Json) -> dict[str, Frame]:
+    ages, years = document.pop("ages"), document.pop("years")
+    expectancy, closed = document.pop("life_expectancy"), document.pop("closed")
+    at, cuts = {"age": expectancy["ages"]}, document.pop("fuzzy_band", None) or {}
+    axes = {
+        "rates": {"age": ages, "year": years},
+        "period_life_expectancy": at | {"year": years},
+        "cohort_life_expectancy": at,
+    }
+    fuzzy = {
+        f"fuzzy_{name}": stacked(
+            [by_cell({"alpha": [float(alpha)]} | labels, **cut[name]) for alpha, cut in cuts.items()]
+        )
+        for name, labels in axes.items()
+        if cuts
+    }
+    return {
+        "rates": _statistics(document, {"age": ages, "year": years}, "rate"),
+        "closed_ages": _statistics(closed, {"age": closed["ages"], "year": years}, "rate"),
+        "period_expectancy": _statistics(expectancy["period"], at | {"year": years}, "life_expectancy"),
+        "cohort_expectancy": _statistics(expectancy["cohort"], at | {"year": [years[0]]}, "life_expectancy"),
+    } | fuzzy
