@@ -1,5 +1,6 @@
 """A term structure of interest."""
 
+import datetime
 from dataclasses import dataclass, fields
 from typing import Literal, Self
 
@@ -12,13 +13,13 @@ from app.core.errors import InputError
 Compounding = Literal["annual", "semiannual", "quarterly", "monthly", "continuous"]
 Quoted = Literal["spot", "par", "forward", "instantaneous_forward"]
 
-_TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 # Forward rates are sought within this force of interest, up or down.
 _WIDEST_FORCE = 3.0
 
 
 def _forces(rates: Floats, compounding: Compounding) -> Floats:
-    times = _TIMES_A_YEAR.get(compounding)
+    times = TIMES_A_YEAR.get(compounding)
     return times * np.log1p(rates / times) if times else rates
 
 
@@ -48,11 +49,21 @@ def _bootstrapped(terms: Floats, yields: Floats, coupons_a_year: int) -> Floats:
 
 @dataclass(frozen=True)
 class SpotCurve:
-    """`terms` are in years, positive and rising. `log_discounts` are the logs of the prices of 1 due at them."""
+    """`terms` are in years, positive and rising. `log_discounts` are the logs of the prices of 1 due at them.
+
+    The rest is what its source states, if anything. Rates are yearly, as decimals. `basic_log_discounts` are those of
+    the same curve without its volatility adjustment, where the source publishes both.
+    """
 
     name: str
     terms: Floats
     log_discounts: Floats
+    date: datetime.date | None = None
+    currency: str | None = None
+    ultimate_rate: float | None = None
+    last_liquid_point: float | None = None
+    volatility_adjustment: float | None = None
+    basic_log_discounts: Floats | None = None
 
     @classmethod
     def from_rates(cls, name: str, terms: Floats, rates: Floats, compounding: Compounding) -> Self:
@@ -73,7 +84,7 @@ class SpotCurve:
                 raise InputError(
                     "Par yields are compounded as often as coupons are paid, not continuously.", "/compounding"
                 )
-            return cls(name, terms[later], _bootstrapped(terms[later], rates[later], _TIMES_A_YEAR[compounding]))
+            return cls(name, terms[later], _bootstrapped(terms[later], rates[later], TIMES_A_YEAR[compounding]))
         if quoted == "instantaneous_forward":
             forces = (forces + np.append(forces[0], forces[:-1])) / 2
         elif not later[0]:
@@ -91,8 +102,9 @@ class SpotCurve:
         return np.interp(times, terms, logs) + last_slope * np.maximum(times - terms[-1], 0)
 
     def to_tree(self) -> Tree:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        tree = {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
+        return tree | ({"date": self.date.isoformat()} if self.date else {})
 
     @classmethod
     def from_tree(cls, tree: Tree) -> Self:
-        return cls(**tree)
+        return cls(**tree | ({"date": datetime.date.fromisoformat(tree["date"])} if "date" in tree else {}))

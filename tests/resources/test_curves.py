@@ -20,7 +20,9 @@ def values(api, file, column=None, **options):
 
 def test_eiopa_workbook(api):
     path = shared("data/formats/eiopa/EIOPA_RFR_20251231_Term_Structures.xlsx")
-    assert "RFR_spot_no_VA, RFR_spot_with_VA" in problem_of(api.send_files("curves", path))["detail"]
+    made = api.upload("curves", ("rates.xlsx", path.read_bytes()), country="Euro")
+    facts = {"date": "2025-12-31", "currency": "EUR", "ultimate_rate": 0.033, "last_liquid_point": 20}
+    assert made["by_column"] == {"Euro": facts | {"volatility_adjustment": 0}}
     euro = values(api, path, "euro", sheet="RFR_spot_no_VA")
     assert euro["terms"] == list(range(1, 151))
     assert euro["discount_factors"][:3] == pytest.approx([1.02076**-1, 1.02163**-2, 1.02283**-3], rel=1e-14)

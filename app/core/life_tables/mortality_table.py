@@ -11,6 +11,9 @@ from app.core.errors import InputError
 Holds = Literal["mortality", "improvement", "lapse", "incidence", "recovery"]
 Axis = Literal["age", "duration"]
 Layout = Literal["ultimate", "select", "by_year", "by_duration"]
+AgeBasis = Literal["exact", "last_birthday", "reached_in_year"]
+
+_USUAL = {"holds": "mortality", "axis": "age", "age_basis": "exact"}
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,12 @@ class MortalityTable:
     Every axis is consecutive. NaN stands where the table gives nothing. Years are calendar years.
     An improvement scale keeps in `q` the yearly fall s in mortality, which may be negative. On the `axis` duration,
     `ages` are whole years since issue.
+
+    The `age_basis` says which year of life the rate at x is for:
+    - `exact`: from the birthday x to the next. Tables by age nearest birthday are centred on this.
+    - `last_birthday`: the policy year that begins when the life is x last birthday.
+    - `reached_in_year`: the calendar year in which the life turns x, so on average from x − ½ to x + ½.
+      The rate at 0 runs from birth to ½.
     """
 
     name: str
@@ -30,6 +39,7 @@ class MortalityTable:
     select_q: Floats | None = None
     holds: Holds = "mortality"
     axis: Axis = "age"
+    age_basis: AgeBasis = "exact"
 
     @property
     def layout(self) -> Layout:
@@ -45,7 +55,8 @@ class MortalityTable:
         """q in each coming year of a life now aged `age`, as far as the table goes. The last need not be 1.
 
         A table by year needs the present calendar `year`, and its last year stands for all later ones.
-        A select table gives its ultimate rates unless there is an `issue_age`.
+        A select table gives its ultimate rates unless there is an `issue_age`, and to a life selected past its
+        select ages. Ages are the table's own, whatever its `age_basis`.
         """
         attained = np.arange(age, max(age, int(self.ages[-1])) + 1)
         rows = np.clip(attained - self.ages[0], 0, len(self.ages) - 1)
@@ -69,19 +80,17 @@ class MortalityTable:
             raise InputError(f"The age at issue, {issue_age}, is above the present age, {age}.")
         if self.issue_ages is None or self.select_q is None or age - issue_age >= self.select_period:
             return np.empty(0)
-        if issue_age not in self.issue_ages:
+        if issue_age > self.issue_ages[-1]:
+            return np.empty(0)
+        if issue_age < self.issue_ages[0]:
             have = f"{self.issue_ages[0]} to {self.issue_ages[-1]}"
             raise InputError(f"The table has select rates for issue ages {have}, not {issue_age}.")
         return self.select_q[issue_age - self.issue_ages[0], age - issue_age :]
 
     def to_tree(self) -> Tree:
-        """Without the usual `holds` and `axis`, so that a table's content hash is the same in every release."""
+        """Without the usual values, so that a table's content hash is the same in every release."""
         tree = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {
-            name: value
-            for name, value in tree.items()
-            if (name, self.holds) != ("holds", "mortality") and (name, self.axis) != ("axis", "age")
-        }
+        return {name: value for name, value in tree.items() if name not in _USUAL or value != _USUAL[name]}
 
     @classmethod
     def from_tree(cls, tree: Tree) -> Self:

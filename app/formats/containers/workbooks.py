@@ -12,7 +12,7 @@ from app.formats.containers.sheet import Sheet
 from app.formats.containers.xls import Xls, is_xls
 from app.formats.containers.xlsx import Xlsx
 from app.formats.files import File, file_error
-from app.formats.limits import Allowance
+from app.formats.limits import MAX_CELLS, Allowance
 
 # Our own exports begin with these sheets, of which older ones lack the report. The next holds what was uploaded.
 _EXPORTED, _REPORT = ["summary", "assumptions"], "Report"
@@ -33,11 +33,19 @@ def is_workbook(file: File) -> bool:
     return file.content.startswith(b"PK\x03\x04") or is_xls(file)
 
 
-def read_workbook(file: File, wanted: str | None, room: Allowance) -> list[Sheet]:
-    """Every sheet, or the wanted one. `file` comes from `unpacked`."""
+def _opened(file: File, room: Allowance) -> tuple[str, Workbook]:
     kinds: dict[str, Callable[[File, Allowance], Workbook]] = {"xls": Xls, "ods": Ods, "xlsx": Xlsx}
     kind = "xls" if is_xls(file) else "ods" if is_ods(file) else "xlsx"
-    workbook = kinds[kind](file, room)
+    return kind, kinds[kind](file, room)
+
+
+def sheet_names(file: File) -> list[str]:
+    return _opened(file, Allowance("cells", MAX_CELLS))[1].names
+
+
+def read_workbook(file: File, wanted: str | None, room: Allowance) -> list[Sheet]:
+    """Every sheet, or the wanted one. `file` comes from `unpacked`."""
+    kind, workbook = _opened(file, room)
     names = workbook.names
     if wanted is not None:
         if not (names := [name for name in names if name.strip().casefold() == wanted.strip().casefold()]):

@@ -6,12 +6,22 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import InputError, listed
+from app.core.notices import Note
 from app.core.spot_curve import Quoted, SpotCurve
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_numeric
 from app.formats.containers.archives import unpacked
 from app.formats.containers.sheet import Sheet
-from app.formats.curves.eiopa import eiopa_header, eiopa_table
+from app.formats.containers.workbooks import sheet_names
+from app.formats.curves.eiopa import (
+    ADJUSTED_SHEET,
+    BASIC_SHEET,
+    eiopa_header,
+    eiopa_table,
+    is_companion,
+    with_parameters,
+)
+from app.formats.curves.facts import with_facts
 from app.formats.curves.options import HIGHEST_RATE, LOWEST_RATE, MAX_TERMS, CurveFileOptions
 from app.formats.curves.quotes import kind_in, quoted_as, rates_in
 from app.formats.curves.terms import (
@@ -178,11 +188,40 @@ def _eiopa_table(sheet: Sheet, header: int, options: CurveFileOptions) -> Table:
     return replace(table, cells={name: table.cells[name] for name in kept}, headers={name: name for name in kept})
 
 
-def _file_curves(file: str, sheets: list[Sheet], options: CurveFileOptions) -> tuple[Table, list[Extract[SpotCurve]]]:
+def _eiopa_curves(sheet: Sheet, header: int, options: CurveFileOptions) -> tuple[Table, Extract[SpotCurve]]:
+    table = _eiopa_table(sheet, header, options)
+    found = _curves_down(
+        table, options.model_copy(update={"unit": "decimal", "compounding": "annual", "quoted": "spot"})
+    )
+    curves = [with_parameters(curve, sheet, header, options) for each in found for curve in each.items]
+    return table, Extract(curves, warnings=[warning for each in found for warning in each.warnings])
+
+
+def _beside_basic(file: File, adjusted: list[SpotCurve], options: CurveFileOptions) -> list[SpotCurve]:
+    """The risk margin and the shocks need each curve without its adjustment, which is on another sheet."""
+    if BASIC_SHEET not in sheet_names(file):
+        return adjusted
+    sheets = read_sheets([file], options.model_copy(update={"sheet": BASIC_SHEET}))[0]
+    basic = [curve for found in located(sheets, eiopa_header) for curve in _eiopa_curves(*found, options)[1].items]
+    by_name = {curve.name: curve for curve in basic}
+    return [
+        replace(curve, basic_log_discounts=by_name[curve.name].log_discount(curve.terms))
+        if curve.name in by_name and curve.volatility_adjustment
+        else curve
+        for curve in adjusted
+    ]
+
+
+def _file_curves(whole: File, sheets: list[Sheet], options: CurveFileOptions) -> tuple[Table, list[Extract[SpotCurve]]]:
+    file = whole.name
     if found := located(sheets, eiopa_header):
-        table = _eiopa_table(*only_one(found), options)
-        stated = {"unit": "decimal", "compounding": "annual", "quoted": "spot"}
-        return table, _curves_down(table, options.model_copy(update=stated))
+        basic = [each for each in found if each[0].detected.get("sheet") == BASIC_SHEET and len(found) > 1]
+        table, extract = _eiopa_curves(*only_one(basic or found), options)
+        if basic:
+            extract.warnings.append(Note(f"These are the basic rates. `sheet` {ADJUSTED_SHEET} has the adjusted ones."))
+        if table.detected.get("sheet") == ADJUSTED_SHEET:
+            extract.items = _beside_basic(whole, extract.items, options)
+        return table, [extract]
     if options.country:
         raise file_error(file, "`country` picks from EIOPA's sheets of spot rates, and this is none.")
     namer = CurveNamer(VOCABULARY, options)
@@ -208,13 +247,14 @@ def plausibility_warnings(curve: SpotCurve) -> list[str]:
 
 def read_curves(files: list[File], options: CurveFileOptions) -> Extract[SpotCurve]:
     files, extract = unpacked(files), Extract[SpotCurve]()
+    files = [file for file in files if not is_companion(file.name)] or files
     for file, sheets in zip(files, read_sheets(files, options), strict=True):
-        table, found = _file_curves(file.name, sheets, options)
+        table, found = _file_curves(file, sheets, options)
         extract.warnings += [warning for each in found for warning in each.warnings]
         for curve in (curve for each in found for curve in each.items):
             if curve.name in (other.name for other in extract.items):
                 raise table.error(f"The curve {curve.name} is given twice.")
-            extract.items.append(curve)
+            extract.items.append(with_facts(curve, options, captions(table)))
             extract.warnings += plausibility_warnings(curve)
         check_limit(file.name, "curves", len(extract.items), MAX_POPULATIONS)
         extract.detected.append(table.detected)

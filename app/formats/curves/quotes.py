@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.spot_curve import Quoted
+from app.core.spot_curve import TIMES_A_YEAR, Quoted
 from app.formats.cells.names import words
+from app.formats.cells.units import periods_a_year
 from app.formats.curves.options import HIGHEST_RATE, LOWEST_RATE, CurveFileOptions
 from app.formats.quantities import captions
 from app.formats.table import Table
@@ -30,6 +31,10 @@ _KINDS = {
     ),
 }
 _COMPOUNDED = {"continuous": r"\bcontinuous(?:ly)?\b|\bstetig", "semiannual": r"\bsemi ?annual(?:ly)? compound"}
+_A_MONTH = re.compile(
+    r"\b(?:month|quarter)ly (?:\w+ )?rates?\b|\brates? (?:per|a) (?:month|quarter)\b|taux mensuels?|monatszins"
+)
+_A_YEAR = re.compile(r"\bannuali[sz]ed\b|\bper (?:annum|year)\b|\bp a\b")
 ASK_QUOTED = "Set `quoted` to par, forward or instantaneous_forward to have them converted, or to spot."
 
 
@@ -53,16 +58,26 @@ def quoted_as(table: Table, header: str, options: CurveFileOptions, doubtful: bo
         )
     if not said and not options.quoted and re.search("yield|rendite|rendement", f"{header} {table.title}".lower()):
         warnings.append(f"{table.file}: the yields are taken as spot rates. If they are par yields, set `quoted`.")
-    if re.search(r"monthly (?:spot |interest )?rates?|per month", header.lower()):
-        warnings.append(
-            f"{header} is taken as a rate a year, compounded as `compounding` says, and not as one a month."
-        )
     table.detected["quoted"] = quoted
     return quoted, warnings
 
 
+def _is_by_month(table: Table, column: str, options: CurveFileOptions) -> bool:
+    """A monthly rate may be one for a month, or a yearly one that is given for every month."""
+    if options.rates_per:
+        return options.rates_per == "month"
+    header, title = (" ".join(words(text[:1000])) for text in (table.headers[column], table.title))
+    if _A_YEAR.search(f"{header} {title}"):
+        return False
+    if periods_a_year(re.sub(r"\b\d+ ?\w+|\w+ compound\w*|compound\w* \w+", "", header)) > 1 or _A_MONTH.search(title):
+        advice = "Set `rates_per` to month if each is for a month, or to year."
+        raise table.error(f"It speaks of rates for a part of a year. {advice}", column=column)
+    return False
+
+
 def rates_in(table: Table, column: str, options: CurveFileOptions) -> Floats:
-    """As decimals."""
+    """As decimals, for a year and under the stated compounding."""
+    by_month = _is_by_month(table, column, options)
     rates, signed, header = table.numbers(column), table.has_percent_signs(column), table.headers[column]
     if signed.any():
         table.refuse(~signed & (np.abs(rates) > 0), column, "The value has no % sign, though others in its column do.")
@@ -77,7 +92,11 @@ def rates_in(table: Table, column: str, options: CurveFileOptions) -> Floats:
         raise table.error(f"The file says {said}, but `unit` is {options.unit}.", column=column)
     unit = options.unit or said
     asks = [] if unit else ["`unit` to decimal (0.03 for 3%), percent or basis_points"]
-    asks += [] if options.compounding else ["`compounding` to annual, semiannual, quarterly, monthly or continuous"]
+    asks += (
+        []
+        if options.compounding or by_month
+        else ["`compounding` to annual, semiannual, quarterly, monthly or continuous"]
+    )
     if asks or not unit:
         raise table.error(f"The file does not say how its rates are quoted. Set {', and '.join(asks)}.")
     for compounding, pattern in _COMPOUNDED.items():
@@ -85,8 +104,12 @@ def rates_in(table: Table, column: str, options: CurveFileOptions) -> Floats:
             raise table.error(
                 f"The file says {compounding}, but `compounding` is {options.compounding}.", column=column
             )
-    table.detected.update(unit=unit, compounding=str(options.compounding))
+    table.detected.update(unit=unit, compounding=options.compounding or "annual")
     rates = rates if signed.any() else rates / _PER[unit]
+    if by_month:
+        # The month's force of interest is the rate itself under continuous compounding, and else ln(1 + rate).
+        times = TIMES_A_YEAR.get(options.compounding or "annual")
+        rates = times * (np.clip(1 + rates, 0, 10) ** (12 / times) - 1) if times else 12 * rates
     wrong = (rates < LOWEST_RATE) | (rates > HIGHEST_RATE)
     table.refuse(wrong, column, f"The rate is outside {LOWEST_RATE:.0%} to {HIGHEST_RATE:.0%}. Check `unit`.")
     return rates

@@ -27,6 +27,8 @@ def table_frames(tables: list[MortalityTable]) -> dict[str, Frame]:
         frames = [frame | {"per": [1] * length_of(frame)} for frame in frames]
     if doubtful or any(table.holds != "mortality" for table in tables):
         frames = [f | {"holds": [table.holds] * length_of(f)} for f, table in zip(frames, tables, strict=True)]
+    if any(table.age_basis != "exact" for table in tables):
+        frames = [f | {"age_basis": [table.age_basis] * length_of(f)} for f, table in zip(frames, tables, strict=True)]
     for table in tables:
         if table.issue_ages is not None:
             axes = {"issue_age": table.issue_ages.tolist(), "duration": range(table.select_period)}

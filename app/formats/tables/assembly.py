@@ -9,6 +9,7 @@ from app.core.life_tables.mortality_table import Holds, MortalityTable
 from app.formats.cells.ages import MAX_AGE
 from app.formats.limits import MAX_YEARS
 from app.formats.quantities import scale_warnings
+from app.formats.tables.age_bases import on_basis
 from app.formats.tables.entries import ASK_GROUPS, ULTIMATE, Entries, at_single_ages, from_survivors
 from app.formats.tables.sense import check_sense, sense_warnings
 
@@ -91,5 +92,7 @@ def assemble(name: str, entries: Entries) -> tuple[MortalityTable, list[str]]:
         select_q = np.full((len(_span(issued)), durations.max() + 1), np.nan)
         select_q[issued - issued.min(), durations] = q[~ultimate]
         table = replace(table, issue_ages=_span(issued), select_q=select_q)
-    table = replace(table, holds=entries.holds or "mortality", axis=entries.axis)
-    return table, warnings + sense_warnings(table)
+    if entries.age_basis == "next_birthday" and span[-1] == 0:
+        raise entries.error("Ages next birthday start at 1.", 0)
+    table, notes = on_basis(replace(table, holds=entries.holds or "mortality", axis=entries.axis), entries.age_basis)
+    return table, warnings + notes + sense_warnings(table)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from app.core.errors import listed
 from app.core.life_tables.mortality_table import Holds
 from app.formats.cells import names
+from app.formats.cells.age_bases import age_bases_said
 from app.formats.cells.ages import age_band
 from app.formats.cells.calendar import year_columns
 from app.formats.cells.names import folded, spellings, words
@@ -26,11 +27,12 @@ VOCABULARY = {
     "column": (),
     "holds": (),
     "per": (),
+    "age_basis": (),
     "q": (),
     "m": (),
     "survivors": (),
 }
-KEYS = ("age", "year", "birth_year", "sex", "duration", "column", "holds", "per")
+KEYS = ("age", "year", "birth_year", "sex", "duration", "column", "holds", "per", "age_basis")
 _MEASURES = ("q", "m", "survivors")
 _SURVIVAL = re.compile(r"\bp ?[xy]\b|survival probabilit|probability of surviv|uberlebenswahrscheinlichkeit")
 _ONE_LESS_Q = re.compile(r"(?<![\w.])1 ?[-−–] ?q", re.IGNORECASE)
@@ -38,8 +40,10 @@ _AGE_HEADERS = {folded(header) for header in ("age", "y", *VOCABULARY["age"])}
 
 
 def _qualifies_age(header: str) -> bool:
-    """As `Age female` does. The x of F(x) is no age."""
+    """As `Age female` and `Age last birthday` do. The x of F(x) is no age."""
     meaning = header_meaning(header)
+    if age_bases_said(header) and not quantities_named(header) and len(words(header)) < 8:
+        return bool({"age", "alter", "edad", "eta"} & set(words(header)[:2]))
     return bool(meaning.sex) and len(meaning.rest) > 1 and meaning.rest in _AGE_HEADERS
 
 

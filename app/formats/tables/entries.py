@@ -10,6 +10,7 @@ from scipy.interpolate import make_interp_spline
 from app.core.arrays import Bools, Floats, Ints
 from app.core.life_tables.mortality_table import Axis, Holds
 from app.core.notices import Note
+from app.formats.cells.age_bases import StatedAgeBasis
 from app.formats.cells.ages import MAX_AGE
 from app.formats.tables.options import AgeGroups
 
@@ -46,6 +47,7 @@ class Entries:
     widths: Ints | None = None
     groups: AgeGroups | None = None
     places: Ints | None = None
+    age_basis: StatedAgeBasis | None = None
 
     def refuse(self, wrong: Bools, detail: str) -> None:
         if wrong.any():

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import listed
 from app.core.life_tables.mortality_table import Holds, MortalityTable
+from app.formats.cells.age_bases import StatedAgeBasis
 from app.formats.cells.ages import widened
 from app.formats.cells.calendar import parse_year, years_said
 from app.formats.cells.names import folded, words
@@ -17,6 +18,7 @@ from app.formats.files import Extract
 from app.formats.limits import MAX_DATASET_CELLS, MAX_POPULATIONS, check_limit
 from app.formats.quantities import captioned_sex, captions, header_meanings, listed_scale, unit_rates
 from app.formats.table import Table
+from app.formats.tables.age_bases import captioned_basis
 from app.formats.tables.assembly import assemble, unnamed, with_last_duration_ultimate
 from app.formats.tables.blocks import ISSUE_AGE, KEYS, Block, blocks_in
 from app.formats.tables.contents import with_contents
@@ -120,6 +122,18 @@ def _attained(table: Table, block: Block, options: TableFileOptions, ages: Ints)
     return (ages + np.where(select, durations, durations.max() + 1) if kind == "issue" else ages), durations
 
 
+def _age_basis(table: Table, block: Block, options: TableFileOptions) -> StatedAgeBasis:
+    if options.age_basis:
+        return options.age_basis
+    if "age_basis" not in table:
+        headers = [table.headers[column] for column in (block.sources[0].column, block.axis)]
+        return captioned_basis([*headers, *captions(table)], table.error)
+    said: list[Any] = table.categories("age_basis")[0]
+    if len(said) == 1 and said[0] in get_args(StatedAgeBasis):
+        return said[0]
+    return captioned_basis([" ".join(said)], table.error)
+
+
 def _figures(table: Table, block: Block, options: TableFileOptions, measure: str) -> tuple[Floats, int | None]:
     if measure == "survivors":
         if options.per:
@@ -159,6 +173,7 @@ def _entries(table: Table, block: Block, options: TableFileOptions) -> tuple[Ent
         by_birth,
         np.tile(widths, len(block.sources)),
         _groups(table, block, options, measure, holds),
+        age_basis=_age_basis(table, block, options),
     )
     if len(block.sources) > 1:
         entries, notes = with_last_duration_ultimate(entries)

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from app.core.life_tables.mortality_table import Holds
+from app.formats.cells.age_bases import StatedAgeBasis
 from app.formats.cells.calendar import YearsOf
 from app.formats.options import FileOptions, Per
 
@@ -18,6 +19,8 @@ class TableFileOptions(FileOptions):
     """What the rates are per, such as 1000, where the file does not say. Needed unless they look to be per unit."""
     select_age: Literal["issue", "attained"] | None = None
     """Whether the ages of a select table's rows are ages at issue or attained ages, where the header does not say."""
+    age_basis: StatedAgeBasis | None = None
+    """How the ages are counted, where the title and header do not say. By default exact."""
     years_of: YearsOf | None = None
     """Whether its years are `calendar` years or years of `birth`, where the title leaves a doubt."""
     age_groups: AgeGroups | None = None

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
@@ -15,13 +16,14 @@ from app.formats.cells.names import folded, sex_of, words
 from app.formats.files import Extract, file_error
 from app.formats.limits import MAX_POPULATIONS, check_limit
 from app.formats.quantities import looks_like_survivors
+from app.formats.tables.age_bases import captioned_basis
 from app.formats.tables.assembly import assemble, unnamed, with_last_duration_ultimate
 from app.formats.tables.entries import ULTIMATE, Entries, in_steps
 from app.formats.tables.meanings import ASK_YEARS
 from app.formats.tables.options import AgeGroups, TableFileOptions
 
 # The options that can add to what such a file says of itself.
-OPTIONS = {"holds", "per", "years_of", "age_groups", "falls"}
+OPTIONS = {"holds", "per", "years_of", "age_groups", "falls", "age_basis"}
 
 _CONTENTS: dict[Holds | None, str] = {
     "improvement": "improvement|scale",
@@ -184,7 +186,9 @@ def _entries(published: Publication, parts: list[Part], holds: Holds | None, opt
     about = f"{published.title} {published.description}"
     # Our own exports bear whatever name the user gave the projection.
     said = options.years_of or ("calendar" if published.provider == "Mortalis" else years_said(about))
-    entries = replace(entries, by_birth=said != "calendar")
+    captions = [published.title, parts[0].description, published.description] * (published.provider != "Mortalis")
+    basis = options.age_basis or captioned_basis(captions, partial(file_error, published.file))
+    entries = replace(entries, by_birth=said != "calendar", age_basis=basis)
     given = entries.take(figures > 0)
     line = max(given.lines(), key=len, default=np.zeros(0, int))
     counted = (

@@ -6,7 +6,15 @@ from pydantic import Field
 
 from app.core.options import Name
 from app.core.spot_curve import Compounding, Quoted
-from app.formats.curves.options import HIGHEST_RATE, LOWEST_RATE, MAX_TERM, MAX_TERMS, SHORTEST_TERM, CurveFileOptions
+from app.formats.curves.options import (
+    HIGHEST_RATE,
+    LOWEST_RATE,
+    MAX_TERM,
+    MAX_TERMS,
+    SHORTEST_TERM,
+    CurveFacts,
+    CurveFileOptions,
+)
 from app.formats.limits import MAX_POPULATIONS
 from app.jobs.computation import Request, Result
 
@@ -20,7 +28,7 @@ class CurveForm(Request, CurveFileOptions):
     """Upload spot, par or forward rates, or discount factors: EIOPA's workbook, or terms down or across."""
 
 
-class CurveJson(Request):
+class CurveJson(Request, CurveFacts):
     """One curve's `rates`, or several under `columns`."""
 
     terms: Annotated[list[Term], Field(min_length=1, max_length=MAX_TERMS)]
@@ -39,6 +47,8 @@ class CurveResult(Result):
     columns: list[str]
     terms: list[float]
     """The shortest and longest term, in years."""
+    by_column: dict[str, CurveFacts] = Field(default_factory=dict)
+    """Each column's date and the parameters of its extrapolation, where they are known."""
     detected: list[dict[str, str]]
     """What each file was taken to be."""
 

@@ -11,6 +11,8 @@ from app.core.spot_curve import SpotCurve
 from app.db.cache import Derived
 from app.db.store import Kind, Store
 from app.formats.curves import forward_warnings, plausibility_warnings, read_curves
+from app.formats.curves.facts import with_facts
+from app.formats.curves.options import CurveFacts
 from app.formats.files import Extract, File
 from app.jobs.computation import Outcome
 from app.resources.columns import pick_column
@@ -29,6 +31,10 @@ def outcome_of(extract: Extract[SpotCurve]) -> Outcome:
     result = CurveResult(
         columns=[curve.name for curve in curves],
         terms=[min(curve.terms[0] for curve in curves), max(curve.terms[-1] for curve in curves)],
+        by_column={
+            curve.name: CurveFacts.model_construct(**{name: getattr(curve, name) for name in CurveFacts.model_fields})
+            for curve in curves
+        },
         detected=extract.detected,
     )
     brief = result.model_dump(include={"columns", "terms"})
@@ -49,7 +55,8 @@ def from_json(body: CurveJson) -> Outcome:
         if len(rates) != len(terms):
             detail = f"{name} has {len(rates)} values for {len(terms)} terms."
             raise InputError(detail, "/columns" if body.columns else "/rates")
-        extract.items.append(SpotCurve.from_quotes(name, terms, np.array(rates), body.compounding, body.quoted))
+        curve = SpotCurve.from_quotes(name, terms, np.array(rates), body.compounding, body.quoted)
+        extract.items.append(with_facts(curve, body, []))
         extract.warnings += plausibility_warnings(extract.items[-1]) + forward_warnings(terms, body.quoted)
     return outcome_of(extract)
 

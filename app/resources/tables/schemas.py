@@ -4,8 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.core.life_tables.mortality_table import Axis, Holds, Layout
+from app.core.life_tables.mortality_table import AgeBasis, Axis, Holds, Layout
 from app.core.options import Name, Options, Year
+from app.formats.cells.age_bases import StatedAgeBasis
 from app.formats.cells.ages import MAX_AGE
 from app.formats.cells.calendar import YearsOf
 from app.formats.limits import MAX_POPULATIONS, MAX_YEARS
@@ -40,6 +41,8 @@ class TableJson(Request, TableColumn):
     """What the rates are of. By default mortality."""
     age_groups: AgeGroups | None = None
     """Where ages go in steps: each q is for the `whole` group, or `yearly` within it, or is to be `interpolated`."""
+    age_basis: StatedAgeBasis = "exact"
+    """How the ages are counted."""
     years_of: YearsOf = "calendar"
     """Whether `years` are `calendar` years or years of `birth`."""
     years: Annotated[list[Year], Field(min_length=1, max_length=MAX_YEARS)] | None = None
@@ -53,6 +56,8 @@ class TableJson(Request, TableColumn):
 class TableColumnSummary(Result):
     type: Layout
     holds: Holds = "mortality"
+    age_basis: AgeBasis = "exact"
+    """The rate at x runs from that birthday, from a policy anniversary at x `last_birthday`, or from x − ½."""
     ages: list[int]
     """The first and last attained age of the ultimate rates, or whole years since issue in a table by duration."""
     years: list[int] | None
@@ -73,6 +78,7 @@ class TableValues(Result):
     column: str
     holds: Holds = "mortality"
     axis: Axis = "age"
+    age_basis: AgeBasis = "exact"
     ages: list[int]
     years: list[int] | None
     q: list[float | None] | Matrix

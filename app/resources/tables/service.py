@@ -1,5 +1,7 @@
 """Storing mortality tables, and loading one column."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from app.core.arrays import Floats, Ints
@@ -26,6 +28,7 @@ def _summary(table: MortalityTable) -> TableColumnSummary:
     return TableColumnSummary(
         type=table.layout,
         holds=table.holds,
+        age_basis=table.age_basis,
         ages=_ends(table.ages),
         years=None if table.years is None else _ends(table.years),
         issue_ages=None if table.issue_ages is None else _ends(table.issue_ages),
@@ -96,6 +99,7 @@ def _entries(column: TableColumn, body: TableJson) -> Entries:
     years = np.tile(body.years, len(q)) if body.years else None
     rates, by_birth = rates / (body.per or 1), body.years_of == "birth"
     entries = Entries(ages, durations, years, rates, "q", body.per, error, body.holds, body.axis, by_birth)
+    entries = replace(entries, age_basis=body.age_basis)
     return in_steps(entries, body.age_groups) if body.age_groups else entries
 
 

@@ -1,0 +1,24 @@
+"""How a title or a header says that its ages are counted."""
+
+import re
+from typing import Literal
+
+from app.formats.cells.names import words
+
+StatedAgeBasis = Literal["exact", "nearest_birthday", "last_birthday", "next_birthday", "reached_in_year"]
+
+_PHRASES: dict[StatedAgeBasis, str] = {
+    "exact": r"exact ages?|ages? exact",
+    "nearest_birthday": r"anb|near(?:est)? birthday|age nearest",
+    "last_birthday": r"alb|last birthday|age last|dernier anniversaire|letzte[mnr] geburtstag|ultimo cumpleanos",
+    "next_birthday": r"axb|next birthday|age next",
+    "reached_in_year": r"ages? atteints?|difference de millesimes?|geburtsjahr(?:es)?methode"
+    r"|ages? (?:reached|attained) (?:in|during) the (?:calendar )?year"
+    r"|age at (?:the )?end of (?:the )?(?:calendar )?year"
+    r"|edad (?:alcanzada|cumplida) (?:en|durante) el ano|eta raggiunta nell anno",
+}
+
+
+def age_bases_said(text: str) -> list[StatedAgeBasis]:
+    plain = " ".join(words(text[:3000]))
+    return [basis for basis, pattern in _PHRASES.items() if re.search(rf"\b(?:{pattern})\b", plain)]
