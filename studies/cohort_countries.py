@@ -82,7 +82,7 @@ def outcomes(label: str, options: Tree, country: str, ages: list[int]) -> list[O
                 Outcome(
                     f"{country} {data.name[0]}",
                     fit.converged,
-                    any("no finite maximum" in warning for warning in fit.warnings),
+                    any("held at zero" in warning for warning in fit.warnings),
                     bool(np.isfinite(central).all() and np.isfinite(paths).all()),
                     any("implausible" in warning for warning in forecaster.warnings),
                     (central[:, -1] - central[:, 0]) / (HORIZON - 1),
@@ -126,9 +126,9 @@ Women and men of {countries}
 (Human Mortality Database), from 1960 to each country's last year, with default options and the pandemic years left in:
 22 populations a row. Each is projected 50 years. Opperman's law is for childhood, and is here only for completeness.
 
-"Trend held" counts the fits with no finite maximum along the cohort trend. "Warned" counts the projections that
-carry a [plausibility warning](../forecast-options.md#warnings). The last column is the range, over the others, of the
-projected gain in period life expectancy at 65. `python -m studies.cohort_countries [FOLDER]` makes this page, and
+"Trend held" counts the fits with no maximum at a moderate cohort trend. "Warned" counts those that
+carry a [plausibility warning](../forecast-options.md#fits-that-cannot-price). The last column is the range, over the
+others, of the projected gain in period life expectancy at 65. `python -m studies.cohort_countries [FOLDER]` makes this page, and
 draws every projection into the folder.
 """
 

@@ -24,7 +24,7 @@ def test_a_result_carries_what_reproduces_it(api):
     response = api.post("/v1/fits", json=QUICK_FIT, headers={"Prefer": "respond-async, wait=60"})
     fit = response.json()
     assert (response.status_code, response.headers["Location"]) == (201, fit["url"])
-    assert (fit["request"]["years"], fit["request"]["model"]["estimator"]) == ([1933, 2022], "svd")
+    assert (fit["request"]["years"], fit["request"]["model"]["estimator"]) == ([1963, 2022], "svd")
     hashes = {"example-dataset": api.read("/v1/datasets/example-dataset")["content_hash"]}
     assert api.create("projections", {"fit_id": fit["id"], "paths": 10})["content_hashes"] == hashes
     assert api.create("fits", fit["request"])["parameters"] == fit["parameters"]

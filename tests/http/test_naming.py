@@ -94,7 +94,7 @@ def rising_in_youth(api):
     dataset = api.create("datasets", {"ages": ages.tolist(), "years": years.tolist(), "rates": rates.tolist()})
     fit = api.create("fits", {"dataset_id": dataset["id"], "model": {"type": "lee_carter"}})
     inline = {
-        "mortality": {"type": "fit", "fit_id": fit["id"]},
+        "mortality": {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"]},
         "interest": THREE_PERCENT,
         "valuation_date": "2020-01-01",
     }

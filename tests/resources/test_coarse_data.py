@@ -25,7 +25,7 @@ def term_cover(api, case, model, age, term):
     dataset = api.upload("datasets", shared(f"cases/{case}.csv"))
     fit = api.create("fits", {"dataset_id": dataset["id"], "model": {"type": model}})
     contract = {"type": "term", "age": age, "term": term, "death_benefit": 100_000}
-    mortality = {"type": "fit", "fit_id": fit["id"]}
+    mortality = {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"]}
     return api.create(
         "reserves", {"contract": contract, "mortality": mortality, "interest": {"type": "annual", "rate": 0}}
     )

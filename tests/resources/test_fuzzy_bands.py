@@ -21,7 +21,11 @@ def projection(api, fit):
 
 
 def request(fit, contract, **more):
-    return {"contract": contract, "mortality": {"type": "fit", "fit_id": fit["id"]}, "interest": INTEREST} | more
+    return {
+        "contract": contract,
+        "mortality": {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"]},
+        "interest": INTEREST,
+    } | more
 
 
 def edges(projection, age, years):

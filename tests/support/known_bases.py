@@ -104,7 +104,7 @@ class LeeCarter:
 
     def stated(self, desk, **options):
         body = {"dataset_id": self.dataset_id(desk), "model": {"type": "lee_carter"}}
-        return {"type": "fit", "fit_id": desk.id_of("fits", body)} | options
+        return {"type": "fit", "fit_id": desk.id_of("fits", body), "accept": ["implausible"]} | options
 
     def survival(self, lives, start, times, known=None):
         """The chance that all these (age, multiple) outlive each step, averaged over the index's random walk.

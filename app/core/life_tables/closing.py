@@ -54,6 +54,11 @@ class Closure:
     def possible(self) -> bool:
         return len(self.rows) >= 2
 
+    @property
+    def too_young(self) -> bool:
+        """Whether the rows end before the ages at which Kannisto's law holds."""
+        return self.last_age < 79
+
     def row_of(self, ages: Ints) -> Ints:
         """The row that covers each age up to `last_age`."""
         return np.searchsorted(self._starts, ages, "right") - 1
@@ -96,7 +101,7 @@ class Closure:
         if oldest_needed > self.last_age and self.possible:
             fitted = f"{self._starts[self.rows[0]]} to {self._starts[self.rows[-1]]}"
             note: str = Note(f"Ages above {self.last_age} are closed by Kannisto's law, fitted to ages {fitted}.")
-            if self.last_age < 79:
+            if self.too_young:
                 note += " That is too young for this law: fit up to age 80 or more."
             notes.append(note)
         return notes

@@ -14,6 +14,10 @@ from app.core.projection.forecaster import Forecaster, ForecastOptions
 from app.core.runner import Runner
 from app.core.surface import Surface
 
+ALL_AGES, ADULT_AGES, PENSION_AGES = (0, 130), (20, 100), (55, 89)
+# A trend from further back is that of infections and wars, and says little of the next decades.
+RECENT_YEARS = 60
+
 AnyOptions = TypeVar("AnyOptions", bound=ForecastOptions)
 # From a fit's surfaces with one more year: each population's new central path, and whether the refit converged.
 Refitter = Callable[[Sequence[Surface]], tuple[list[Floats], bool]]
@@ -28,7 +32,7 @@ class About:
     refused, so that none is silently ignored. `seconds` is a typical fit, for choosing a queue.
     `example` holds values for any options that have no default. `needs_learning` is for a model that is
     fitted with the `learning` extra. A `fuzzy` model's forecasters have a band. One that `takes_references`
-    overrides `fit_with`.
+    overrides `fit_with`. `ages` are those that it was made for, and is fitted to by default.
     """
 
     title: str
@@ -40,6 +44,7 @@ class About:
     needs_learning: bool = False
     fuzzy: bool = False
     takes_references: bool = False
+    ages: tuple[int, int] = ALL_AGES
     least_ages: int = 1
     least_years: int = 3
     populations: tuple[int, int] = (1, 1)
@@ -97,6 +102,14 @@ class Model(Options):
 
     about: ClassVar[About]
     type: Any
+
+    def made_for(self) -> tuple[int, int]:
+        """The first and last age that are fitted by default."""
+        return self.about.ages
+
+    def first_year(self, last_year: int) -> int:
+        """Of those that are fitted by default."""
+        return last_year + 1 - RECENT_YEARS
 
     def resolve(self, surfaces: Sequence[Surface]) -> Self:
         """This model with the defaults that depend on the data filled in, or an error if it cannot fit them.

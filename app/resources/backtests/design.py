@@ -6,13 +6,14 @@ from app.core.diagnostics.backtesting import Backtest, Entrant
 from app.core.diagnostics.holdout import Scoring, single_age_rows
 from app.core.errors import InputError, listed
 from app.core.models.periods import require_single_years
+from app.core.models.window import first_usual_year, usual_ages
 from app.core.projection.forecaster import ForecastOptions
 from app.core.surface import Surface
 from app.db.store import Store
 from app.jobs.computation import Plan
 from app.resources.backtests.schemas import BacktestRequest, FixedOrigin, RollingOrigin
 from app.resources.datasets.service import age_range, load_source, year_range
-from app.resources.fits.references import load_references
+from app.resources.fits.references import lenders
 
 _USUAL_HORIZON = 15
 _PENSION_AGE = 65
@@ -51,6 +52,18 @@ def _schedule(request: BacktestRequest, first: int, last: int) -> tuple[FixedOri
     return origin, horizons
 
 
+def _in_usual_window(
+    request: BacktestRequest, surfaces: list[Surface], origin: FixedOrigin | RollingOrigin
+) -> BacktestRequest:
+    """The ages that suit all the models, so that their scores compare, and the recent years of the first origin."""
+    end = _origins(origin)[0]
+    first = min(first_usual_year(model, surface, end) for model in request.models for surface in surfaces)
+    if isinstance(origin, RollingOrigin) and origin.window:
+        first = end + 1 - origin.window
+    ages = request.ages or usual_ages(request.models, surfaces[0])
+    return request.model_copy(update={"ages": ages, "years": request.years or [first, year_range(surfaces[0])[1]]})
+
+
 def _expectancy_age(asked: int | None, surface: Surface) -> int:
     first = int(surface.ages[0])
     last = first + max(len(single_age_rows(surface)) - 1, 0)
@@ -79,7 +92,7 @@ def backtest_of(store: Store, request: BacktestRequest) -> Backtest:
         request.seed,
         bool(request.sampling_noise),
         request.origin.window if isinstance(request.origin, RollingOrigin) else None,
-        load_references(store, request, surfaces[0], origins[-1]),
+        lenders(store, request, surfaces, origins[-1]),
     )
 
 
@@ -109,6 +122,8 @@ def plan(store: Store, request: BacktestRequest) -> Plan[BacktestRequest]:
     for surface in surfaces:
         require_single_years(surface, "A backtest")
     origin, horizons = _schedule(request, *year_range(surfaces[0]))
+    request = _in_usual_window(request, surfaces, origin)
+    surfaces = load_source(store, request)
     counts = all(surface.has_counts for surface in surfaces)
     if request.sampling_noise and not counts:
         raise InputError(
@@ -118,7 +133,6 @@ def plan(store: Store, request: BacktestRequest) -> Plan[BacktestRequest]:
         raise InputError("Deviance needs deaths and exposures, but a dataset holds rates alone.", "/rank_by")
     filled = {
         "ages": age_range(surfaces[0]),
-        "years": year_range(surfaces[0]),
         "population": None if request.populations else surfaces[0].name,
         "origin": origin,
         "horizon": None,

@@ -44,6 +44,10 @@ class BacktestRequest(Request, WithReferences, Source):
     The scores of several `populations` are pooled. A model fits them together if it can.
     """
 
+    ages: Range | None = None
+    """First and last age. By default those that all the models were made for, up to 100."""
+    years: Range | None = None
+    """First and last year. By default from 60 years before the first origin to the end of the data."""
     models: Annotated[list[AnyModel], Field(min_length=1, max_length=MOST_MODELS)]
     forecast_options: Annotated[list[ForecastOptions], Field(max_length=MOST_MODELS)] | None = None
     """One entry for each of `models`, such as {"jump_off": "observed"}, or {} for a model's defaults."""

@@ -40,11 +40,15 @@ class ByAge(MortalityOptions):
         """The year from which an improvement starts by default."""
         return self.last_year(store)
 
+    @property
+    def improves(self) -> bool:
+        return self.improvement is not None and self.improvement.type != "none"
+
     def needs_date(self, store: Store) -> bool:
-        return self.improvement is not None or self.last_year(store) is not None
+        return self.improves or self.last_year(store) is not None
 
     def with_defaults(self, store: Store) -> Self:
-        if (improvement := self.improvement) is None:
+        if (improvement := self.improvement) is None or not self.needs_date(store):
             return self
         base_year = self.base_year(store) if improvement.base_year is None else improvement.base_year
         with within("/improvement"):
@@ -65,7 +69,7 @@ class ByAge(MortalityOptions):
         if self.q_multiplier is not None:
             multiples = self.q_multiplier if isinstance(self.q_multiplier, dict) else {-50: self.q_multiplier}
             mortality = q_multiplied(mortality, multiples)
-        if self.improvement is not None:
+        if self.improvement is not None and self.needs_date(store):
             with within("/improvement"):
                 mortality = self.improved(store, mortality)
         return replace(mortality, multiplier=self.multiplier, age_shift=self.age_shift)

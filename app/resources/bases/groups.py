@@ -107,7 +107,7 @@ def _start_of(store: Store, stated: ByAge, day: date | None, day_is_given: bool)
         if day_is_given and day is not None and stated.year != day.year:
             raise InputError(f"The valuation date is {day}. Leave `year` out.", "/year")
     if day is None and stated.year is None:
-        if stated.improvement is not None:
+        if stated.improves:
             raise InputError("An improvement needs a date: give `year`, or a `valuation_date`.", "/year")
         return None
     start = calendar_time(day) if day is not None and (day_is_given or stated.year is None) else float(stated.year or 0)

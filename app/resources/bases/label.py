@@ -24,7 +24,7 @@ def mortality_of(stated: Any, find: Find) -> str:
     changes = (
         "adjusted" * isinstance(stated.get("q_multiplier"), dict),
         stated.get("age_shift") and f"at age {stated['age_shift']:+g}",
-        stated.get("improvement") and "improved",
+        (stated.get("improvement") or {"type": "none"})["type"] != "none" and "improved",
     )
     return " ".join(filter(None, ("".join(shares) + source, *changes)))
 

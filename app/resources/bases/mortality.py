@@ -81,7 +81,7 @@ class TableMortality(ByAge):
 
     def last_year(self, store: Store) -> int | None:
         lasts = [None if table.years is None else int(table.years[-1]) for table in self._tables(store)]
-        if None in lasts and any(lasts) and self.improvement is not None:
+        if None in lasts and any(lasts) and self.improves:
             raise InputError("An improvement needs both tables by calendar year, or neither.", "/below")
         return min((last for last in lasts if last is not None), default=None)
 

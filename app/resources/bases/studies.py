@@ -138,7 +138,7 @@ class StudyMortality(ByAge):
             texts.append(
                 Note(f"The study is centred on {centre:.1f}, and improves from the fit's mean over its years.")
             )
-        elif centre is not None and last_year is None:
+        elif self.improves and centre is not None and last_year is None:
             texts.append(
                 Note(f"The study is centred on {centre:.1f}, and improves from mid-{self.improvement.base_year}.")
             )

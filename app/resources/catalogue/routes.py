@@ -25,6 +25,8 @@ class CatalogueEntry(Result):
     """True if it can never be fitted to rates alone."""
     available: bool
     """False if this installation cannot fit it. `needs` then says what to install."""
+    ages: list[int]
+    """The first and last age that its `example` was made for. A fit takes those by default, up to 100."""
     populations: list[int]
     """The fewest and the most populations that it takes."""
     takes_references: bool
@@ -57,6 +59,7 @@ def _entry(model: type[Model]) -> CatalogueEntry:
         needs=" ".join(filter(None, needs if available else [*needs, learning.INSTALL])),
         needs_counts=about.needs_counts,
         available=available,
+        ages=list(model.model_validate(about.example).made_for()),
         populations=list(about.populations),
         takes_references=about.takes_references,
         jump_off=about.jump_off,

@@ -1,6 +1,6 @@
 """The `references` of a fit or a backtest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
@@ -9,6 +9,7 @@ from pydantic import Field
 from app.core.errors import InputError, within
 from app.core.models.ensemble.kinship import lends_to
 from app.core.models.references import LEAST_YEARS, RECENT_YEARS, in_rows_of, known_by_year, last_known_year, repeats
+from app.core.notices import Note
 from app.core.options import Options
 from app.core.surface import Surface
 from app.db.store import Store
@@ -22,7 +23,7 @@ class WithReferences(Options):
     last year, and are not themselves projected."""
 
 
-def load_references(store: Store, request: WithReferences, like: Surface, last_year: int) -> list[Surface]:
+def _load_references(store: Store, request: WithReferences, like: Surface, last_year: int) -> list[Surface]:
     """Whole in time, in the rows of `like`, and under names that tell them from it and from each other."""
     found: dict[str, Surface] = {}
     for index, choice in enumerate(request.references or []):
@@ -37,6 +38,15 @@ def load_references(store: Store, request: WithReferences, like: Surface, last_y
     return list(found.values())
 
 
+def lenders(store: Store, request: WithReferences, surfaces: Sequence[Surface], last_year: int) -> list[Surface]:
+    """The references, less any that holds the fitted data: a population's own noise would pass for borrowed evidence.
+
+    `surfaces` are as uploaded: pooled periods are still whole.
+    """
+    found = _load_references(store, request, surfaces[0], last_year)
+    return [each for each in found if not any(repeats(each, surface) for surface in surfaces)]
+
+
 def _ends_early(end: int, last_year: int) -> str:
     missing = str(last_year) if end + 1 == last_year else f"{end + 1} to {last_year}"
     return (
@@ -46,28 +56,19 @@ def _ends_early(end: int, last_year: int) -> str:
     )
 
 
-def _faults(reference: Surface, lends: bool, surfaces: Sequence[Surface], last_year: int) -> Iterator[str]:
-    if not lends:
-        yield "is of another sex than the fitted populations, and lends nothing."
-        return
-    if any(repeats(reference, surface) for surface in surfaces):
-        yield (
-            "holds the data that are being fitted. A population learns nothing from itself: its own noise passes for "
-            "borrowed evidence, and other references count for less. Leave it out."
-        )
-    [known] = known_by_year([reference], last_year)
-    if (end := last_known_year(known)) < last_year:
-        yield _ends_early(end, last_year)
-
-
 def reference_warnings(store: Store, request: WithReferences, surfaces: Sequence[Surface], last_year: int) -> list[str]:
-    """Each names its reference as the user knows it. `surfaces` are as uploaded: pooled periods are still whole."""
-    references = load_references(store, request, surfaces[0], last_year)
-    names = [each.name for each in references]
-    lending = {place for surface in surfaces for place in lends_to(surface.name, names)}
-    warnings = []
+    """Each names its reference as the user knows it."""
+    references = _load_references(store, request, surfaces[0], last_year)
+    names = [each.name for each in lenders(store, request, surfaces, last_year)]
+    lending = {names[place] for surface in surfaces for place in lends_to(surface.name, names)}
+    warnings: list[str] = []
     for place, (choice, reference) in enumerate(zip(request.references or [], references, strict=True)):
         dataset, population = store.brief(DATASET, choice.dataset_id), reference.name.partition(":")[2]
         title = f"Reference {place + 1} ({dataset['label']}: {population})"
-        warnings += [f"{title} {fault}" for fault in _faults(reference, place in lending, surfaces, last_year)]
+        if reference.name not in names:
+            warnings.append(Note(f"{title} holds the data that are being fitted, and is left out."))
+        elif reference.name not in lending:
+            warnings.append(Note(f"{title} is of another sex than the fitted populations, and lends nothing."))
+        elif (end := last_known_year(known_by_year([reference], last_year)[0])) < last_year:
+            warnings.append(f"{title} {_ends_early(end, last_year)}")
     return warnings

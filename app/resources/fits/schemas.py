@@ -3,6 +3,7 @@
 from typing import Any
 
 from app.core.models.catalogue import DEFAULT_MODEL, AnyModel
+from app.core.options import Range
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
 from app.resources.datasets.schemas import Gaps, Source
@@ -12,6 +13,10 @@ from app.resources.fits.references import WithReferences
 class FitRequest(Request, WithReferences, Source):
     """Fit a model to one population of a dataset, or to several `populations`. GET /v1/models lists the models."""
 
+    ages: Range | None = None
+    """First and last age. By default those that the model was made for, up to 100."""
+    years: Range | None = None
+    """First and last year. By default the last 60."""
     model: AnyModel = DEFAULT_MODEL
 
 

@@ -14,7 +14,9 @@ from app.core.models.base import Fit, Model
 from app.core.models.catalogue import AnyModel
 from app.core.models.periods import by_single_years, period_warnings, with_yearly_risk
 from app.core.models.references import known_by_year
+from app.core.models.window import first_usual_year, usual_ages
 from app.core.notices import Note
+from app.core.projection.doubts import Unconverged
 from app.core.projection.forecaster import Forecaster, ForecastOptions
 from app.core.runner import Runner
 from app.core.surface import Surface
@@ -23,33 +25,44 @@ from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.datasets.schemas import Gaps
 from app.resources.datasets.service import age_range, load_source, population_index, year_range
 from app.resources.fits.label import label
-from app.resources.fits.references import load_references, reference_warnings
+from app.resources.fits.references import lenders, reference_warnings
 from app.resources.fits.schemas import FitRequest, FitResult, ParameterAxis
 
 FIT = Kind("fit", "fits", label)
 
-_NOT_CONVERGED = "The fit did not converge, so do not rely on it."
+NOT_CONVERGED = Unconverged("The fit did not converge, so do not rely on it.")
 
 
 def _surfaces(store: Store, request: FitRequest) -> list[Surface]:
     return [by_single_years(surface) for surface in load_source(store, request)]
 
 
-def _references(store: Store, request: FitRequest, like: Surface) -> list[Surface]:
+def _references(store: Store, request: FitRequest, surfaces: list[Surface]) -> list[Surface]:
     if request.references and not request.model.about.takes_references:
         raise InputError(f"{request.model.type} takes no `references`: leave them out, or use auto.", "/references")
-    return known_by_year(load_references(store, request, like, int(like.years[-1])), int(like.years[-1]))
+    if not request.references:
+        return []
+    last_year = int(surfaces[0].years[-1])
+    return known_by_year(lenders(store, request, load_source(store, request), last_year), last_year)
+
+
+def _in_usual_window(store: Store, request: FitRequest) -> FitRequest:
+    surfaces, model = load_source(store, request), request.model
+    last = year_range(surfaces[0])[1]
+    ages = request.ages or usual_ages([model], surfaces[0])
+    years = request.years or [min(first_usual_year(model, each, last) for each in surfaces), last]
+    return request.model_copy(update={"ages": ages, "years": years})
 
 
 def _plan(store: Store, request: FitRequest) -> Plan[FitRequest]:
+    request = _in_usual_window(store, request)
     surfaces = _surfaces(store, request)
     filled = {
         "ages": age_range(surfaces[0]),
-        "years": year_range(surfaces[0]),
         "population": None if request.populations else surfaces[0].name,
         "model": request.model.resolve(surfaces),
     }
-    count = len(surfaces) + len(_references(store, request, surfaces[0]))
+    count = len(surfaces) + len(_references(store, request, surfaces))
     return Plan(request.model_copy(update=filled), request.model.about.seconds * count)
 
 
@@ -76,7 +89,7 @@ def _parameter_axes(model: Model, fit: Fit) -> dict[str, list[ParameterAxis]]:
 
 def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
     surfaces = _surfaces(store, request)
-    fit = request.model.fit_with(surfaces, _references(store, request, surfaces[0]), runner)
+    fit = request.model.fit_with(surfaces, _references(store, request, surfaces), runner)
     if request.references:
         lent = reference_warnings(store, request, load_source(store, request), int(surfaces[0].years[-1]))
         fit = replace(fit, warnings=lent + fit.warnings, forecast_warnings=lent)
@@ -101,7 +114,7 @@ def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
         parameters=plain(fit.parameters),
         parameter_axes=_parameter_axes(request.model, fit),
     )
-    warnings = ([] if fit.converged else [_NOT_CONVERGED]) + fit.warnings + _gap_warnings(gaps)
+    warnings = ([] if fit.converged else [NOT_CONVERGED]) + fit.warnings + _gap_warnings(gaps)
     warnings += dict.fromkeys(warning for surface in surfaces for warning in period_warnings(surface))
     return Outcome(result, fit.to_tree(), warnings, request.model.type, {"populations": result.populations})
 
@@ -126,7 +139,7 @@ class StoredFit:
         forecaster = self.model.forecaster(self.fit, self.model.resolve_forecast(options), self.population, runner)
         forecaster.warnings += self.fit.forecast_warnings
         if not self.fit.converged:
-            forecaster.warnings.insert(0, _NOT_CONVERGED)
+            forecaster.warnings.insert(0, NOT_CONVERGED)
         return with_yearly_risk(forecaster)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, within
+from app.core.projection.doubts import require_sound
 from app.core.regression.experience import MISSING, Experience, label_of
 from app.core.regression.predictor import Predictor
 from app.db.store import Store
@@ -45,6 +46,8 @@ def _table_of(rows: Records, names: list[str]) -> Experience:
 
 def predict(store: Store, regression_id: str, body: PredictionRequest) -> Predictions:
     brief = store.brief(REGRESSION, regression_id)
+    doubts: list[str] = [] if brief["converged"] else [NOT_CONVERGED]
+    require_sound(doubts, body.accept or (), "/accept")
     request = RegressionRequest.model_validate(brief["request"])
     standard = load_standard(store, request.offset)
     predictor = Predictor.from_tree(store.arrays(REGRESSION, regression_id), request, standard)
@@ -60,5 +63,5 @@ def predict(store: Store, regression_id: str, body: PredictionRequest) -> Predic
         standard_rates=None if found.standard_rates is None else found.standard_rates.tolist(),
         log_standard_errors=None if found.standard_errors is None else found.standard_errors.tolist(),
         fallback_rows=np.flatnonzero(found.fallback).tolist(),
-        warnings=[NOT_CONVERGED] * (not brief["converged"]) + found.warnings,
+        warnings=doubts + found.warnings,
     )

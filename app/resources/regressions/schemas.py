@@ -129,6 +129,8 @@ class PredictionRequest(Options):
     experience_id: ResourceId | None = None
     unseen: Literal["error", "reference"] = "error"
     """What to do with a level that the fit never saw: refuse it, or count it as the reference level."""
+    accept: Annotated[list[Literal["unconverged"]], Field(max_length=1)] | None = None
+    """Predict from a regression although it did not converge."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from app.core.projection.doubts import Unconverged
 from app.core.regression.fitting import fit_regression
 from app.core.regression.report import actual_to_expected, glm_report, score_report
 from app.core.regression.scan import scan_pairs
@@ -15,7 +16,7 @@ from app.resources.regressions.schemas import NetworkSummary, RegressionRequest,
 
 REGRESSION = Kind("regression", "regressions", label)
 
-NOT_CONVERGED = "The regression did not converge, so do not rely on it."
+NOT_CONVERGED = Unconverged("The regression did not converge, so do not rely on it.")
 
 
 def _plan(store: Store, request: RegressionRequest) -> Plan[RegressionRequest]:
@@ -57,7 +58,7 @@ def _run(store: Store, request: RegressionRequest, runner: Runner) -> Outcome:
         },
         from_attributes=True,
     )
-    warnings = [NOT_CONVERGED] * (not converged) + glm_warnings + fitted.warnings + score_warnings
+    warnings = [*[NOT_CONVERGED] * (not converged), *glm_warnings, *fitted.warnings, *score_warnings]
     return Outcome(result, predictor.to_tree(), warnings, request.model.type)
 
 

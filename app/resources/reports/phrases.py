@@ -190,6 +190,8 @@ class Phrases:
         )
 
     def _improvement(self, stated: Json) -> str:
+        if stated["type"] == "none":
+            return "no improvement is added" + f" after {stated['base_year']}" * (stated["base_year"] is not None)
         kind, since = stated.pop("type"), f"from {stated.pop('base_year')} it improves by"
         if kind == "fit":
             return _sentences(f"{since} {self._fit(stated)}", self.options(stated))

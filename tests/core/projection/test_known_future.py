@@ -168,7 +168,11 @@ def test_an_observed_jump_off_reaches_projections_and_reserves(desk):
     choice = {"fit_id": fit["id"], "jump_off": "observed"}
     assert projected(desk, quantiles=[], **choice)["central"][20][0] == pytest.approx(expected, rel=2e-3)
     contract = {"type": "pure_endowment", "age": 70, "term": 0.5, "survival_benefit": 1}
-    body = {"contract": contract, "mortality": choice | {"type": "fit"}, "interest": {"type": "force", "rate": 0}}
+    body = {
+        "contract": contract,
+        "mortality": choice | {"type": "fit", "accept": ["implausible"]},
+        "interest": {"type": "force", "rate": 0},
+    }
     for day, force in (("2020-01-01", expected), ("2019-07-01", rates[20, -1])):
         alive = desk.create("quotes", body | {"method": {"type": "ode"}, "valuation_date": day})["value"]
         assert -2 * np.log(alive) == pytest.approx(force, rel=2e-3)

@@ -269,10 +269,13 @@ def test_a_table_of_few_years_changes_at_each_new_year_and_then_stands_still(des
     rates = 0.1 * np.arange(1, years + 1)
     body = {"ages": list(range(60, 66)), "years": list(range(2020, 2020 + years)), "q": [rates.tolist()] * 6, "per": 1}
     contract = {"type": "pure_endowment", "age": 60, "term": 4, "survival_benefit": 1}
-    basis = {"mortality": table(desk, body), "interest": NO_INTEREST, "valuation_date": "2020-01-01"}
+    basis = {
+        "mortality": table(desk, body, improvement={"type": "none"}),
+        "interest": NO_INTEREST,
+        "valuation_date": "2020-01-01",
+    }
     quote = desk.create("quotes", {"basis_id": desk.id_of("bases", basis), "contract": contract})
     assert quote["value"] == pytest.approx(np.prod(1 - rates[np.minimum(range(4), years - 1)]))
-    assert any(str(2019 + years) in text for text in quote["warnings"])
 
 
 @pytest.mark.parametrize(("last", "routine"), [(109, False), (110, True), (111, True)])

@@ -45,7 +45,7 @@ def test_each_year_takes_the_edge_that_its_sum_at_risk_asks_for(desk, alpha):
     contract |= {"death_benefit": benefits.tolist(), "death_benefit_frequency": 1}
     body = {
         "contract": contract,
-        "mortality": {"type": "fit", "fit_id": fit_id, "year": 2021},
+        "mortality": {"type": "fit", "fit_id": fit_id, "year": 2021, "accept": ["implausible"]},
         "interest": THREE_PERCENT,
     }
     (found,) = desk.headline(body | {"method": {"type": "ode"}, "alpha_cuts": [alpha]})["fuzzy_band"].values()
@@ -72,7 +72,7 @@ def test_a_forecasts_warning_reaches_the_lives_that_pass_through_its_ages(desk, 
 
 @pytest.mark.parametrize("both_fuzzy", [True, False])
 def test_two_lives_each_take_their_own_edges(desk, both_fuzzy):
-    fuzzy = {"type": "fit", "fit_id": fuzzy_fit(desk)}
+    fuzzy = {"type": "fit", "fit_id": fuzzy_fit(desk), "accept": ["implausible"]}
     projection = desk.create(
         "projections", {"fit_id": fuzzy["fit_id"], "horizon": 3, "quantiles": [], "alpha_cuts": [0]}
     )

@@ -100,7 +100,7 @@ def mortalities(desk):
             table(desk, q_multiplier={"74": 0.5, "69": 3}),
             of(lambda x, _: ultimate_q(x) * np.select([x < 69, x < 74], [1, 3], 0.5)),
         ),
-        "by year": (table(desk, by_year), of(lambda x, t: dated_q(x, year(t)))),
+        "by year": (table(desk, by_year, improvement={"type": "none"}), of(lambda x, t: dated_q(x, year(t)))),
         "by year, carried on": (
             table(desk, by_year, improvement=constant),
             of(lambda x, t: dated_q(x, year(t)) * 0.96 ** np.maximum(year(t) - 2028, 0)),

@@ -109,14 +109,15 @@ def by_year(desk, **options):
 def test_a_mortality_that_cannot_value_the_life(desk, method):
     below = {"age": 70, "table_id": part_of_table(desk, 20, 69)["table_id"]}
     rates = [[None if age == 75 else q, q] for age, q in zip(TABLE["ages"], TABLE["q"], strict=True)]
-    holed = table(desk, TABLE | {"years": [2020, 2021], "q": rates}, year=2020)
+    holed = table(desk, TABLE | {"years": [2020, 2021], "q": rates}, year=2020, improvement={"type": "none"})
     pairs = [
         (part_of_table(desk, 65, 74), {"age_shift": -0.5}, "covers ages 65 to 74, and this life is 64.5"),
         (part_of_table(desk, 65, 74), {"age_shift": 0.5}, "ends at age 74 with survivors"),
         (table(desk, age_shift=40.5), {"age_shift": 41}, "covers ages 20 to 105, and this life is 106"),
         (part_of_table(desk, 70, 90, below=below), {"below": below | {"age": 71}}, "ends at age 69, short of 70"),
         (part_of_table(desk, 70, 90, below=below), {"below": below | {"age": 69}}, "starts at age 70, after 69"),
-        (by_year(desk, year=2020), {"year": 2019}, "from 2020 on"),
+        (by_year(desk, year=2020, improvement={"type": "none"}), {"year": 2019}, "from 2020 on"),
+        (by_year(desk, year=2020, improvement={"type": "none"}), {"improvement": None}, "ends in 2021, before"),
         (table(desk, year=2019, improvement=scale(desk)), {"year": 2018}, "starts in 2020, and its rates for 2019"),
         (holed | {"age_shift": 9}, {"age_shift": 9.5}, "no q at age 75 in 2020"),
         (table(desk, SELECT_TABLE, duration=0, age_shift=24), {"age_shift": 25}, "age 90, for a life selected at 90"),
@@ -217,10 +218,13 @@ def test_warnings_come_when_they_apply(desk):
     for mortality, change, words in [
         (table(desk, age_shift=31), {"age_shift": 31.5}, "Survivors are taken to die at 106"),
         (closed | {"age_shift": 35}, table(desk), "Survivors are taken to die"),
-        (by_year(desk, year=2020, improvement=scale(desk)), {"improvement": None}, "ends in 2021, and mortality stops"),
         (table(desk, year=2020, improvement=scale(desk), age_shift=-5), {"age_shift": -5.5}, "scale starts at age 60"),
         (table(desk, year=2020, improvement=scale(desk), age_shift=-5), {"age_shift": -4.5}, "scale ends at age 69"),
-        (table(desk, sexes, column="male", year=2020, improvement=men), {"column": "female"}, "improvement is male"),
+        (
+            table(desk, sexes, column="male", year=2020, improvement=men | {"accept": ["other_sex"]}),
+            {"column": "female"},
+            "improvement is male",
+        ),
         (table(desk, sexes, column="male", below=lower), {"column": "female"}, "below 70 is male"),
         (FIT.stated(desk, age_shift=21), {"age_shift": 21.5}, "above 95 are closed"),
         (
@@ -234,8 +238,6 @@ def test_warnings_come_when_they_apply(desk):
     fitted = body_of(desk, TERM, mortality=FIT.stated(desk))
     pairs.append((fitted, fitted | {"valuation_date": "2019-12-31"}, "Until 2020 begins"))
     pairs.append((*(body_of(desk, TERM | {"term": term}, interest=curve(desk)) for term in (12, 13)), "ends at 11"))
-    short = (body_of(desk, TERM | {"term": term}, mortality=by_year(desk, year=2020)) for term in (2, 2.5))
-    pairs.append((*short, "stops improving"))
     rates = {"table_id": desk.id_of("tables", {"holds": "incidence", "ages": [50, 51], "q": [0.01, 0.01]})}
     pairs.append((*(body_of(desk, DISABILITY | {"incidence": rates, "term": term}) for term in (2, 2.5)), "at age 51"))
     for quiet, warned, words in pairs:

@@ -122,11 +122,14 @@ def test_woolhouses_formula(api, frequency, timing, less):
     assert [each["value"] for each in found] == pytest.approx([right, right], rel=2e-9)
 
 
-def test_a_table_by_year_that_runs_out_warns_or_goes_on(api):
+def test_a_table_by_year_that_runs_out_asks_or_goes_on(api):
     dated = table(api, years=[2020, 2021], q=[[each, 0.9 * each if each < 1 else 1] for each in Q]) | {"year": 2020}
     contract = {"type": "annuity", "age": 60, "term": 2}
     assert [each["warnings"] for each in both_ways(api, contract, dated)] == [[], []]
-    assert all("ends in 2021" in each["warnings"][0] for each in both_ways(api, contract | {"term": 5}, dated))
+    longer = {"contract": contract | {"term": 5}, "mortality": dated, "interest": FOUR}
+    assert pointers(api.refused("quotes", longer)) == ["/mortality/improvement"]
+    level = (1 - Q[10]) * (1 - 0.9 * Q[11]) * (1 - 0.9 * Q[12]) * (1 - 0.9 * Q[13])
+    assert survival(api, dated | {"improvement": {"type": "none"}}, 60, 4) == pytest.approx(level)
     carried = dated | {"improvement": {"type": "constant", "rate": 0.02}}
     right = (1 - Q[10]) * (1 - 0.9 * Q[11]) * (1 - 0.9 * 0.98 * Q[12]) * (1 - 0.9 * 0.98**2 * Q[13])
     assert survival(api, carried, 60, 4) == pytest.approx(right)

@@ -149,7 +149,8 @@ def test_a_level_without_events_does_not_pass_as_converged(api, reference):
     )
     assert not fit["converged"]
     assert any("tends to zero" in warning for warning in fit["warnings"])
-    assert "did not converge" in predictions(api, fit, [{"sex": "M"}])["warnings"][0]
+    assert predictions(api, fit, [{"sex": "M"}], 422)["errors"][0]["pointer"] == "/accept"
+    assert "did not converge" in predictions(api, fit, [{"sex": "M"}], accept=["unconverged"])["warnings"][0]
 
 
 @pytest.mark.parametrize(

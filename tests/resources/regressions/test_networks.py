@@ -23,7 +23,9 @@ def known(api):
 
 def rates_of(api, fit, body):
     return np.array(
-        api.post(f"{fit['url']}/predictions", json={"experience_id": body["experience_id"]}).json()["rates"]
+        api.post(
+            f"{fit['url']}/predictions", json={"experience_id": body["experience_id"], "accept": ["unconverged"]}
+        ).json()["rates"]
     )
 
 

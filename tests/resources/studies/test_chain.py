@@ -121,7 +121,7 @@ def test_estimation_error_adds_to_a_fits_paths_in_a_portfolio(api, study, nation
         mortality = {sex: own(study, group={"sex": sex}, **more) for sex in ("male", "female")}
         return api.create("valuations", body | {"mortality": mortality, "valuation_date": "2020-01-01"})["distribution"]
 
-    improvement = {"type": "fit", "fit_id": nation["id"]}
+    improvement = {"type": "fit", "fit_id": nation["id"], "accept": ["other_sex"]}
     trend, error = spread(improvement=improvement), spread(estimation_error=True)
     both = spread(improvement=improvement, estimation_error=True)
     assert (error["uncertainty"], both["uncertainty"]) == (["study_estimation"], ["process", "study_estimation"])

@@ -18,8 +18,8 @@ from app.core.models.bayesian.lee_carter_cohort import LeeCarterCohort
 from app.core.models.bayesian.long_memory import LongMemory, MemoryFilter, TrendForm
 from app.core.models.bayesian.posterior import CohortBands, Posterior, data_of
 from app.core.models.bayesian.sampling import Sampling, sample, summarise, waic
-from app.core.models.cohort.plausibility import plausibility_warnings
 from app.core.models.likelihood import poisson_scores
+from app.core.models.plausibility import plausibility_warnings
 from app.core.options import Year
 from app.core.projection.forecaster import Forecaster, ForecastOptions
 from app.core.runner import Runner
@@ -61,6 +61,9 @@ class BayesianModel(Model):
     def predictive(
         self, surface: Surface, draws: dict[str, Floats], options: ForecastOptions
     ) -> PosteriorForecaster: ...
+
+    def first_year(self, last_year: int) -> int:
+        return min([super().first_year(last_year), *self.exclude_years])
 
     def _seen(self, surface: Surface) -> Surface:
         return replace(surface, weights=surface.weights * ~np.isin(surface.years, self.exclude_years))

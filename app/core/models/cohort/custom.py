@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.core.errors import InputError, within
+from app.core.models.base import PENSION_AGES
 from app.core.models.cohort.grammar import CohortTrend, Loading, Structure
 from app.core.models.cohort.model import StructuredModel
 from app.core.models.cohort.named import AgeShapes, about
@@ -89,6 +90,10 @@ class Custom(StructuredModel):
         if self.cohort_trend != "auto" and not (free and self.cohort):
             raise ValueError("`cohort_trend` needs a cohort term and a free age function")
         return self
+
+    def made_for(self) -> tuple[int, int]:
+        """Without a level for each age, the terms follow mortality only where it is nearly a straight line."""
+        return self.about.ages if self.static_age else PENSION_AGES
 
     def structure(self, surface: Surface) -> Structure:
         period = [_loading(each, surface, f"/model/period/{number}") for number, each in enumerate(self.period)]

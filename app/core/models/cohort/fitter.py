@@ -36,8 +36,8 @@ _STEEP = (
     "so they are safer with `cohort_trend` set to zero."
 )
 _HELD = (
-    "The likelihood has no finite maximum along the cohort trend within reach: the period and cohort terms grow "
-    "while they cancel. That trend is held at zero, which costs one parameter."
+    "The likelihood has no maximum at a moderate cohort trend: the period and cohort terms grow while they "
+    "cancel. That trend is held at zero, which costs one parameter."
 )
 
 
@@ -194,9 +194,10 @@ class Fitter:
                 # The same model, reached the other way round: first the trend, then the loading.
                 other = self._climb(released, self._along_ridge(self._problem(True), plain).point, watch_trend=True)
                 found = other if other.converged and (other.loss <= solution.loss or not solution.converged) else found
-            if found.converged or structure.cohort_trend == "free":
+            steep = abs(self._trend(found.point)) > _STEEP_TREND
+            if (found.converged and not steep) or structure.cohort_trend == "free":
                 estimate = self._estimate(released, found)
-                warnings = estimate.warnings + [_STEEP] * (abs(self._trend(found.point)) > _STEEP_TREND)
+                warnings = estimate.warnings + [_STEEP] * steep
                 return replace(estimate, warnings=warnings, parameters={"cohort_trend": "free"})
         estimate = self._estimate(problem, solution)
         warnings = estimate.warnings + [_HELD] * (structure.cohort_trend == "auto" and solution.converged)

@@ -15,12 +15,13 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, within
 from app.core.models.cohort.index_forecast import IndexForecast
-from app.core.models.cohort.plausibility import plausibility_warnings
 from app.core.models.cohort.terms import ApcTerms, cohort_positions, predictor_of
 from app.core.models.jump_off import observed_gap
+from app.core.models.plausibility import plausibility_warnings
 from app.core.processes.random_walk import RandomWalk
 from app.core.processes.shocks import Shocks
 from app.core.projection.assumptions import IndexDynamics
+from app.core.projection.doubts import Unconverged
 from app.core.projection.forecaster import FactorForecaster, Forecaster, ForecastOptions
 from app.core.projection.paths import Link, Paths, combined, log_rate_of
 from app.core.surface import Surface
@@ -157,7 +158,7 @@ class TermForecaster(Forecaster):
             year = self.surface.years[self._last]
             self.warnings.append(f"The paths start from {year}, the last year with an index, and run on from there.")
         if not all(each.converged for each in (self._period, self._cohort) if each):
-            self.warnings.append("The fit of the index dynamics did not converge. Try lower orders.")
+            self.warnings.append(Unconverged("The fit of the index dynamics did not converge. Try lower orders."))
 
     def _start_from_observed(self) -> None:
         rows = np.arange(len(self.surface.ages))

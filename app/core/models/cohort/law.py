@@ -15,7 +15,7 @@ from app.core.errors import InputError, listed
 from app.core.life_tables.law_fitting import LawFitter, poisson_misfit, squares_misfit
 from app.core.life_tables.law_search import BOXES
 from app.core.models.axes import OTHERS, FitGrid, FitParameters, GroupLayout
-from app.core.models.base import About
+from app.core.models.base import ALL_AGES, About
 from app.core.models.cohort.estimable import Estimable, with_gaps
 from app.core.models.cohort.model import TREND_OPTIONS, CohortModel
 from app.core.models.cohort.terms import ApcEstimate, ApcTerms
@@ -29,6 +29,13 @@ else:
     LawName = Literal[tuple(BOXES)]
 
 _POOR_FIT = 0.25
+# Mortality rises smoothly from about 40. A law that is not listed is one of those ages.
+_RISING_AGES = (40, 100)
+_MADE_FOR = {
+    "opperman": (0, 20),
+    **dict.fromkeys(("van_der_maen", "van_der_maen_exponential", "logistic", "kannisto"), (60, 100)),
+    **dict.fromkeys(("constant", "de_moivre", "lambert", "thiele", "wittstein", "heligman_pollard", "siler"), ALL_AGES),
+}
 
 
 class FittedLaw(CohortModel):
@@ -47,6 +54,9 @@ class FittedLaw(CohortModel):
 
     type: Literal["law"] = "law"
     law: LawName = "makeham"
+
+    def made_for(self) -> tuple[int, int]:
+        return _MADE_FOR.get(self.law, _RISING_AGES)
 
     def follows_a_curve(self, surface: Surface) -> bool:
         return True

@@ -6,27 +6,29 @@ import numpy as np
 from pydantic import Field
 
 from app.core.arrays import Floats
-from app.core.models.base import About
+from app.core.models.base import ADULT_AGES, ALL_AGES, PENSION_AGES, About
 from app.core.models.cohort.grammar import CohortTrend, Loading, Structure
 from app.core.models.cohort.model import COHORT_OPTIONS, PERIOD_OPTIONS, StructuredModel
 from app.core.projection.paths import Link
 from app.core.surface import Surface
 
 _SOURCE = "Rossa, Socha and Szymański (2018), 1.5.2"
-_OLD_AGES = "It suits ages above about 50. "
+# Plat (2009) fits these, and the starred models have his index for the young.
+_WORKING_AND_PENSION_AGES = (20, 89)
 _CBD = "k1(t) + (x − x̄) k2(t)"
 _STAR = f"a(x) + {_CBD} + (x̄ − x)⁺ k3(t)"
 _SQUARE = "((x − x̄)² − σ²)"
 
 
-def about(title: str, formula: str, least_ages: int, needs: str = "", source: str = _SOURCE) -> About:
+def about(title: str, formula: str, least_ages: int, ages: tuple[int, int] = ALL_AGES, source: str = _SOURCE) -> About:
     cohort = "g(t−x)" in formula
     return About(
         title=title,
         family="cohort",
         formula=formula,
         source=source,
-        needs=f"{needs}Rates alone are fitted by least squares.",
+        needs="Rates alone are fitted by least squares.",
+        ages=ages,
         least_ages=least_ages,
         least_years=5 if cohort else 3,
         forecast_options=COHORT_OPTIONS if cohort else PERIOD_OPTIONS,
@@ -55,6 +57,7 @@ class RenshawHaberman(StructuredModel):
         "Renshaw-Haberman",
         "ln m(x,t) = a(x) + b(x) k(t) + b0(x) g(t−x)",
         5,
+        PENSION_AGES,
         source=f"Renshaw and Haberman (2006); {_SOURCE}",
     )
     refit_seconds = 0.02
@@ -63,7 +66,7 @@ class RenshawHaberman(StructuredModel):
     cohort_loading: Literal["one", "free"] = "one"
     """b0 is 1 (H1), or estimated at each age (M2)."""
     cohort_trend: CohortTrend = "auto"
-    """The linear trend of g: estimated, held at zero, or held only where the likelihood has no maximum along it."""
+    """The linear trend of g: estimated, held at zero, or held only where it would be steep or endless."""
 
     def structure(self, surface: Surface) -> Structure:
         cohort: Loading = "free" if self.cohort_loading == "free" else AgeShapes(surface).one
@@ -85,7 +88,9 @@ class Apc(StructuredModel):
 class Apci(StructuredModel):
     """The CMI's form: each age has its own steady improvement, beside period and cohort effects. Not smoothed."""
 
-    about = about("APCI", "ln m(x,t) = a(x) + s(x) (t − t̄) + k(t) + g(t−x)", 4, source="The CMI's projection model")
+    about = about(
+        "APCI", "ln m(x,t) = a(x) + s(x) (t − t̄) + k(t) + g(t−x)", 4, ADULT_AGES, source="The CMI's projection model"
+    )
 
     type: Literal["apci"] = "apci"
 
@@ -97,7 +102,13 @@ class Apci(StructuredModel):
 class Plat(StructuredModel):
     """Level, slope and young-age indexes over a static age term, with a cohort term."""
 
-    about = about("Plat", "ln m(x,t) = a(x) + k1(t) + (x̄ − x) k2(t) + (x̄ − x)⁺ k3(t) + g(t−x)", 6, source="Plat (2009)")
+    about = about(
+        "Plat",
+        "ln m(x,t) = a(x) + k1(t) + (x̄ − x) k2(t) + (x̄ − x)⁺ k3(t) + g(t−x)",
+        6,
+        _WORKING_AND_PENSION_AGES,
+        source="Plat (2009)",
+    )
 
     type: Literal["plat"] = "plat"
     period_terms: Literal[2, 3] = 3
@@ -123,7 +134,7 @@ class Cbd(_Logit):
     """A straight line in age, whose level and slope move (M5)."""
 
     about = about(
-        "Cairns-Blake-Dowd", f"logit q(x,t) = {_CBD}", 2, _OLD_AGES, f"Cairns, Blake and Dowd (2006); {_SOURCE}"
+        "Cairns-Blake-Dowd", f"logit q(x,t) = {_CBD}", 2, PENSION_AGES, f"Cairns, Blake and Dowd (2006); {_SOURCE}"
     )
 
     type: Literal["cbd"] = "cbd"
@@ -136,7 +147,7 @@ class Cbd(_Logit):
 class M6(_Logit):
     """CBD with a cohort term."""
 
-    about = about("M6", f"logit q(x,t) = {_CBD} + g(t−x)", 5, _OLD_AGES)
+    about = about("M6", f"logit q(x,t) = {_CBD} + g(t−x)", 5, PENSION_AGES)
 
     type: Literal["m6"] = "m6"
 
@@ -148,7 +159,7 @@ class M6(_Logit):
 class M7(_Logit):
     """CBD with curvature in age and a cohort term."""
 
-    about = about("M7", f"logit q(x,t) = {_CBD} + {_SQUARE} k3(t) + g(t−x)", 6, _OLD_AGES)
+    about = about("M7", f"logit q(x,t) = {_CBD} + {_SQUARE} k3(t) + g(t−x)", 6, PENSION_AGES)
 
     type: Literal["m7"] = "m7"
 
@@ -160,7 +171,7 @@ class M7(_Logit):
 class M8(_Fading):
     """CBD with a cohort term that fades with age."""
 
-    about = about("M8", f"logit q(x,t) = {_CBD} + (xc − x) g(t−x)", 5, _OLD_AGES)
+    about = about("M8", f"logit q(x,t) = {_CBD} + (xc − x) g(t−x)", 5, PENSION_AGES)
 
     type: Literal["m8"] = "m8"
 
@@ -172,7 +183,7 @@ class M8(_Fading):
 class M5Star(_Logit):
     """CBD with a static age term and a young-age index."""
 
-    about = about("M5*", f"logit q(x,t) = {_STAR}", 3)
+    about = about("M5*", f"logit q(x,t) = {_STAR}", 3, _WORKING_AND_PENSION_AGES)
 
     type: Literal["m5_star"] = "m5_star"
 
@@ -183,7 +194,7 @@ class M5Star(_Logit):
 class M6Star(_Logit):
     """M5* with a cohort term."""
 
-    about = about("M6*", f"logit q(x,t) = {_STAR} + g(t−x)", 6)
+    about = about("M6*", f"logit q(x,t) = {_STAR} + g(t−x)", 6, _WORKING_AND_PENSION_AGES)
 
     type: Literal["m6_star"] = "m6_star"
 
@@ -195,7 +206,7 @@ class M6Star(_Logit):
 class M7Star(_Logit):
     """M6* with curvature in age."""
 
-    about = about("M7*", f"logit q(x,t) = {_STAR} + {_SQUARE} k4(t) + g(t−x)", 7)
+    about = about("M7*", f"logit q(x,t) = {_STAR} + {_SQUARE} k4(t) + g(t−x)", 7, _WORKING_AND_PENSION_AGES)
 
     type: Literal["m7_star"] = "m7_star"
 
@@ -207,7 +218,7 @@ class M7Star(_Logit):
 class M8Star(_Fading):
     """M5* with a cohort term that fades with age."""
 
-    about = about("M8*", f"logit q(x,t) = {_STAR} + (xc − x) g(t−x)", 6)
+    about = about("M8*", f"logit q(x,t) = {_STAR} + (xc − x) g(t−x)", 6, _WORKING_AND_PENSION_AGES)
 
     type: Literal["m8_star"] = "m8_star"
     cohort_curvature: Literal["zero", "free"] = "zero"

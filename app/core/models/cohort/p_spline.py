@@ -18,7 +18,7 @@ from pydantic import Field
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
 from app.core.models.axes import CountedAxis, FitGrid, FitParameters, GroupLayout
-from app.core.models.base import About
+from app.core.models.base import ADULT_AGES, About
 from app.core.models.cohort.estimable import Estimable, with_gaps
 from app.core.models.cohort.losses import Loss, loss_of
 from app.core.models.cohort.model import PERIOD_OPTIONS, CohortModel
@@ -110,6 +110,7 @@ class PSpline(CohortModel):
         formula="ln m(x,t) = Σ θ(i,j) Bi(x) Bj(t)",
         source="Currie, Durbán and Eilers (2004); Rossa, Socha and Szymański (2018), 1.5.2",
         needs="Rates alone are fitted by least squares.",
+        ages=ADULT_AGES,
         least_ages=4,
         least_years=4,
         forecast_options=PERIOD_OPTIONS,

@@ -20,6 +20,7 @@ from app.core.models.diffusion.outlook import RateOutlook
 from app.core.models.diffusion.starts import Start
 from app.core.models.few_deaths import modelled_rates
 from app.core.models.jump_off import observed_gap
+from app.core.models.plausibility import central_path_warnings
 from app.core.notices import about_ages
 from app.core.projection.forecaster import ForecastOptions
 from app.core.runner import Runner
@@ -181,7 +182,7 @@ class DiffusionModel(ByAgeModel):
             options.parameter_uncertainty,
             lambda log_rates: self._population(surfaces, population, log_rates),
         )
-        forecaster.warnings += state.cautions + warnings
+        forecaster.warnings += state.cautions + warnings + central_path_warnings(forecaster)
         return forecaster
 
     def _noisy_start(self, surface: Surface) -> list[str]:

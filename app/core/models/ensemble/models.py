@@ -12,13 +12,13 @@ from app.core.arrays import Floats
 from app.core.errors import InputError, listed
 from app.core.models.axes import OTHERS, POSITION, FitGrid, FitParameters, GroupLayout
 from app.core.models.base import About, AnyOptions, Fit, Model, Refitter
-from app.core.models.cohort.plausibility import long_run_warnings
 from app.core.models.ensemble.forecaster import SpreadForecaster
 from app.core.models.ensemble.joint import Joint
 from app.core.models.ensemble.report import fit_of
 from app.core.models.ensemble.state import EnsembleState, PopulationFuture
 from app.core.models.ensemble.state_space import Volatilities
 from app.core.models.jump_off import observed_gap
+from app.core.models.plausibility import long_run_warnings
 from app.core.models.references import over_years
 from app.core.options import Year
 from app.core.projection.forecaster import Forecaster, ForecastOptions
@@ -65,6 +65,9 @@ class FilteredModel(Model):
     @property
     def _convergence(self) -> float:
         return _USUAL_CONVERGENCE if self.convergence is None else self.convergence
+
+    def first_year(self, last_year: int) -> int:
+        return min([last_year + 1 - self.history, *(self.shock_years or [])])
 
     def _recent(self, surface: Surface) -> Surface:
         return surface.take(slice(None), slice(-self.history, None))

@@ -21,6 +21,7 @@ from app.core.models.fractional.conditioning import condition
 from app.core.models.fractional.forecaster import FractionalForecaster
 from app.core.models.fractional.likelihood import HURST_BOUNDS, RestrictedLikelihood
 from app.core.models.jump_off import observed_gap
+from app.core.models.plausibility import central_path_warnings
 from app.core.processes.fractional import fou_covariance, fou_paths
 from app.core.processes.shocks import Shocks, generator
 from app.core.projection.forecaster import Forecaster, ForecastOptions
@@ -189,7 +190,7 @@ class FractionalOu(ByAgeModel):
         )
         if self.scaling_horizon:
             warnings.append(f"`scaling_horizon` cuts shocks to {scale.mean():.0%} of their size, and risk with them.")
-        forecaster.warnings += state.cautions + warnings
+        forecaster.warnings += state.cautions + warnings + central_path_warnings(forecaster)
         return forecaster
 
 

@@ -9,13 +9,13 @@ from app.core.arrays import Floats
 from app.core.errors import InputError
 from app.core.models.base import Fit, Model
 from app.core.models.cohort.model import CohortModel
-from app.core.models.cohort.plausibility import plausibility_warnings
 from app.core.models.cohort.terms import ApcTerms
 from app.core.models.diffusion.base import DiffusionModel, DiffusionState, RegimeMethod
 from app.core.models.hybrid.chain import RegimeChain
 from app.core.models.hybrid.joining import JoinedRegimes, join_cohorts, join_diffusions, joined_weights
 from app.core.models.hybrid.switching_diffusion import switching_diffusion
 from app.core.models.hybrid.switching_terms import SwitchingTerms
+from app.core.models.plausibility import plausibility_warnings
 from app.core.projection.forecaster import Forecaster, ForecastOptions
 from app.core.runner import Runner
 from app.core.surface import Surface

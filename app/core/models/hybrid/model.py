@@ -74,6 +74,13 @@ class Hybrid(Model, Switching):
     estimator: RegimeMethod = "paths"
     """The base model's own estimator; or, for a diffusion, its moment equations, iterated or stationary."""
 
+    def made_for(self) -> tuple[int, int]:
+        return self.base.made_for()
+
+    def first_year(self, last_year: int) -> int:
+        """Stated switches may lie anywhere in the data, and it is the last regime that is projected."""
+        return super().first_year(last_year) if self.switches == "detect" or not self.switches else 0
+
     def resolve(self, surfaces: Sequence[Surface]) -> Self:
         with _under_base():
             base = self.base.resolve(surfaces)

@@ -101,6 +101,9 @@ class Cann(Model, Training):
     seed: Seed = 0
     """Fixes the validation cells, the first weights and the batches."""
 
+    def made_for(self) -> tuple[int, int]:
+        return self.skip.made_for()
+
     def _groups(self, surfaces: Sequence[Surface]) -> list[Sequence[Surface]]:
         return [surfaces] if self.skip.about.populations[1] > 1 else [[surface] for surface in surfaces]
 

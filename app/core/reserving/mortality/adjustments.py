@@ -11,7 +11,6 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
 from app.core.life_tables.closing import OLDEST_AGE
 from app.core.life_tables.mortality_table import MortalityTable
-from app.core.life_tables.table import sex_of
 from app.core.notices import Note, prefixed
 from app.core.projection.paths import Paths
 from app.core.reserving.expected.layout import CERTAIN, SPENT
@@ -39,7 +38,7 @@ def joined(below: Mortality, age: int, above: Mortality) -> Mortality:
         young, old = (each.hazards(ages, years, selected, paths) for each in (below, above))
         return np.where(ages[:, None] < age, young, old)
 
-    caveats = [replace(each, below_age=age) for each in below.caveats if each.above_age < age]
+    caveats = [replace(each, below_age=min(age, each.below_age)) for each in below.caveats if each.above_age < age]
     if {below.sex, above.sex} == {"female", "male"}:
         caveats.append(Caveat(f"The table below {age} is {below.sex}, and the one above is {above.sex}."))
     period, dated = max(below.select_period, above.select_period), below.dated or above.dated
@@ -109,12 +108,7 @@ def scale_caveats(scale: MortalityTable, base: Mortality) -> list[Caveat]:
         caveats.append(
             Caveat(Note(f"The scale ends at age {last}, whose rates are used for older ages."), above_age=last + 1)
         )
-    return caveats + _other_sex(base, scale.name)
-
-
-def _other_sex(base: Mortality, name: str) -> list[Caveat]:
-    crossed = {base.sex, sex_of(name)} == {"female", "male"}
-    return [Caveat(f"The rates are {base.sex}, and their improvement is {sex_of(name)}.")] if crossed else []
+    return caveats
 
 
 def _from_base_year(base: Mortality, base_year: int, years: Ints) -> tuple[Ints, Ints]:
@@ -169,5 +163,4 @@ def improved_by_fit(base: Mortality, projection: Projection, base_year: int, poo
         f"The fit starts at age {first_age}, whose improvement is used for younger ages.", below_age=first_age
     )
     closing = [replace(each, text=prefixed("In the improvement: ", each.text)) for each in closure_caveats(projection)]
-    crossed = _other_sex(base, projection.surface.name)
-    return _wrapped(base, hazards, young, *closing, *crossed, dated=True, projection=projection)
+    return _wrapped(base, hazards, young, *closing, dated=True, projection=projection)

@@ -1,7 +1,7 @@
 """Rates by age, calendar year and years since selection, on the central path or on simulated ones."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal, Protocol
 
@@ -11,6 +11,7 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
 from app.core.life_tables.table import Sex
 from app.core.notices import AboutAges
+from app.core.projection.doubts import Implausible, refusal_of
 from app.core.projection.paths import Paths
 from app.core.reserving.forces.base import CERTAIN, Force
 from app.core.reserving.mortality.projection import Projection
@@ -70,6 +71,13 @@ def concerning(caveats: tuple[Caveat, ...], youngest: float, oldest: float, year
     return texts
 
 
+def implausible(caveat: Caveat, projection: Projection) -> Caveat:
+    """The caveat as a refusal, unless the request accepts it."""
+    if projection.refusal is None:
+        return caveat
+    return replace(caveat, text=refusal_of(caveat.text, "implausible"), refusal=projection.refusal)
+
+
 def forecast_caveats(projection: Projection) -> tuple[Caveat, ...]:
     """Ages outside the fit follow its youngest, and the closure's line through its oldest, so share their faults."""
     surface, caveats = projection.surface, list[Caveat]()
@@ -80,7 +88,8 @@ def forecast_caveats(projection: Projection) -> tuple[Caveat, ...]:
             continue
         for text, first, last in warning.spans:
             end = inf if last >= closing_from else last + int(surface.widths[np.searchsorted(surface.ages, last)])
-            caveats.append(Caveat(text, above_age=first if first > surface.ages[0] else -inf, below_age=end))
+            caveat = Caveat(text, above_age=first if first > surface.ages[0] else -inf, below_age=end)
+            caveats.append(implausible(caveat, projection) if isinstance(warning, Implausible) else caveat)
     return tuple(caveats)
 
 

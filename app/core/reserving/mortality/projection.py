@@ -20,7 +20,8 @@ class Projection:
 
     The forecaster is made when it is first needed. One that refits the model takes `seconds` to make, and has no
     Markov state, so a request can be checked without it. One that carries an estimation error takes `error_seconds`
-    more for each path, and has no trend if that error is all that it carries.
+    more for each path, and has no trend if that error is all that it carries. With a `refusal`, which is a pointer,
+    it cannot value lives at the ages where it is implausible.
     """
 
     surface: Surface
@@ -32,6 +33,7 @@ class Projection:
     fuzzy: bool = False
     has_trend: bool = True
     error_seconds: float = 0.0
+    refusal: str | None = None
 
     def __post_init__(self) -> None:
         self.closure = Closure(self.surface)

@@ -11,7 +11,7 @@ from app.core.life_tables.mortality_table import MortalityTable
 from app.core.life_tables.table import sex_of
 from app.core.notices import Note
 from app.core.projection.paths import Paths
-from app.core.reserving.mortality.base import Caveat, Mortality, hazard
+from app.core.reserving.mortality.base import Caveat, Mortality, hazard, implausible
 from app.core.reserving.mortality.projection import Projection
 
 # A table that ends before this age with survivors is a fragment, and cannot be closed by assuming death.
@@ -23,7 +23,7 @@ def closure_caveats(projection: Projection) -> tuple[Caveat, ...]:
     closure = projection.closure
     always = closure.warnings(0)
     closing = [Caveat(text, above_age=closure.last_age + 1) for text in closure.warnings() if text not in always]
-    return (*map(Caveat, always), *closing)
+    return (*map(Caveat, always), *(implausible(each, projection) if closure.too_young else each for each in closing))
 
 
 def projected(projection: Projection, start: float) -> Mortality:
@@ -106,5 +106,15 @@ def running_out(table: MortalityTable, start: float) -> tuple[Caveat, ...]:
     if table.years is None:
         return ()
     last = int(table.years[-1])
-    text = f"The table ends in {last}, and mortality stops improving there. Set `improvement` to carry it on."
-    return (Caveat(text, after=last + 1 - start),)
+    left, ends = last + 1 - start, f"The table ends in {last}"
+    question = f'{ends}, before the years that are valued. Set `improvement`, which may be {{"type": "none"}}.'
+    if left <= 0:
+        raise InputError(question, "/improvement")
+    # Improvement after this age moves no value that matters.
+    young = _OLD_AGE - left
+    return (
+        Caveat(question, below_age=young, after=left, refusal="/improvement"),
+        Caveat(
+            Note(f"{ends}, whose rates stand for the later years of lives over {_OLD_AGE}."), after=left, from_age=young
+        ),
+    )

@@ -102,7 +102,7 @@ def test_a_cohort_trend_with_no_maximum_is_held_and_never_called_converged():
     auto, free = (fitted("renshaw_haberman", data, cohort_trend=trend)[1] for trend in ("auto", "free"))
     assert not free.converged
     assert (auto.converged, auto.parameters["cohort_trend"], auto.parameter_count) == (True, "zero", 196)
-    assert any("no finite maximum" in note for note in auto.warnings)
+    assert any("no maximum at a moderate" in note for note in auto.warnings)
 
 
 def test_a_likelihood_that_rises_for_ever_is_not_converged():

@@ -189,7 +189,7 @@ def test_options_reach_projections_and_reserves(api):
     def reserve(**more):
         body = {
             "contract": {"type": "annuity", "age": 65, "term": 25},
-            "mortality": {"type": "fit", "fit_id": fit["id"]} | more,
+            "mortality": {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"]} | more,
             "interest": {"type": "annual", "rate": 0.03},
             "method": {"type": "monte_carlo", "paths": 2000},
         }

@@ -6,6 +6,7 @@ from app.core.arrays import Floats
 from app.core.life_tables.closing import Closure
 from app.core.notices import AboutAges, AgeSpan, about_ages
 from app.core.processes.shocks import Shocks, generator
+from app.core.projection.doubts import Implausible
 from app.core.projection.forecaster import Forecaster
 from app.core.projection.summary import period_expectancy
 from app.core.surface import Surface
@@ -23,16 +24,17 @@ _IMPLAUSIBLE = (
 )
 
 
-def _long_run_faults(forecaster: Forecaster, start: Floats) -> list[AboutAges]:
+def _long_run_faults(forecaster: Forecaster, start: Floats, spread: bool) -> list[AboutAges]:
     ages, end = forecaster.surface.ages, forecaster.central(_YEARS)[:, -1]
     older, change = np.minimum(np.searchsorted(ages, ages + 10), len(ages) - 1), end - start
-    sample = forecaster.simulate(_YEARS, Shocks(generator(0), 64)).grid(len(ages), np.array([_YEARS - 1]))
     checks = {
         "rates at ages {} rise by more than half": change > np.log(_MOST_RISE),
         "rates at ages {} fall by more than 6% a year": change < _YEARS * np.log1p(-_FASTEST_FALL),
         "rates at ages {} exceed those ten years older": (ages >= 50) & (ages[older] >= ages + 10) & (end > end[older]),
-        "the 95% interval at ages {} spans a factor of over 350": sample[:, 0].std(axis=1) > _WIDEST_LOG_DEVIATION,
     }
+    if spread:
+        sample = forecaster.simulate(_YEARS, Shocks(generator(0), 64)).grid(len(ages), np.array([_YEARS - 1]))[:, 0]
+        checks["the 95% interval at ages {} spans a factor of over 350"] = sample.std(axis=1) > _WIDEST_LOG_DEVIATION
     found = [about_ages(text, ages[rows].tolist()) for text, rows in checks.items() if rows.any()]
     closure = Closure(forecaster.surface)
     if closure.first_age <= 65 and closure.last_age >= 79 and closure.possible:
@@ -57,12 +59,17 @@ def _missed_ages(surface: Surface, column: int, start: Floats) -> list[int]:
     return surface.ages[errors[stretch] > limit].tolist()
 
 
-def long_run_warnings(forecaster: Forecaster, start: Floats) -> list[str]:
-    """`start` holds the log rates from which the paths leave."""
-    if not (found := _long_run_faults(forecaster, start)):
+def long_run_warnings(forecaster: Forecaster, start: Floats, spread: bool = True) -> list[str]:
+    """`start` holds the log rates from which the paths leave. Without `spread`, only the central path is judged."""
+    if not (found := _long_run_faults(forecaster, start, spread)):
         return []
     spans = [span._replace(text=_IMPLAUSIBLE.format(span.text)) for each in found for span in each.spans]
-    return [AboutAges.of(_IMPLAUSIBLE.format("; ".join(found)), spans)]
+    return [Implausible.of(_IMPLAUSIBLE.format("; ".join(found)), spans)]
+
+
+def central_path_warnings(forecaster: Forecaster) -> list[str]:
+    """For a process by age. Its rates may come near zero, which stretches a ratio of quantiles and costs nothing."""
+    return long_run_warnings(forecaster, forecaster.central(1)[:, 0], spread=False)
 
 
 def plausibility_warnings(forecaster: Forecaster, column: int, start: Floats) -> list[str]:
@@ -73,5 +80,5 @@ def plausibility_warnings(forecaster: Forecaster, column: int, start: Floats) ->
             "This projection has an implausible start: at ages {} it is far from the observed rates "
             f"of {forecaster.surface.years[column]}. Fit other ages, or set `jump_off` to observed."
         )
-        warnings.append(about_ages(text, missed))
+        warnings.append(Implausible.about(about_ages(text, missed)))
     return warnings
