@@ -128,8 +128,8 @@ Women and men of {countries}
 
 "Trend held" counts the fits with no maximum at a moderate cohort trend. "Warned" counts those that
 carry a [plausibility warning](../forecast-options.md#fits-that-cannot-price). The last column is the range, over the
-others, of the projected gain in period life expectancy at 65. `python -m studies.cohort_countries [FOLDER]` makes this page, and
-draws every projection into the folder.
+others, of the projected gain in period life expectancy at 65. `python -m studies.cohort_countries [FOLDER]` makes this
+page, and draws every projection into the folder.
 """
 
 

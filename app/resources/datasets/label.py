@@ -8,11 +8,17 @@ from app.labels import Find, detected, extent, people, phrase, some, stated_titl
 _HMD_COUNTRY = re.compile(r"(.+?) ?, ?(total population, ?)?(deaths|exposure|death rates|life tables|population)", re.I)
 
 
-def whose_data(request: Json, find: Find, population: str | None = None) -> str:
-    """Whose data a request takes, and their ages. A `population` is one of several."""
+def chosen(request: Json, population: str | None) -> list[Json]:
+    """The request's choice of this population, or else all its choices."""
     choices = request.get("populations") or [request]
     own = [each for each in choices if population in (each["population"], "{dataset_id}:{population}".format(**each))]
-    places = some(subject(find(each["dataset_id"])) for each in own or choices)
+    return own or choices
+
+
+def whose_data(request: Json, find: Find, population: str | None = None) -> str:
+    """Whose data a request takes, and their ages. A `population` is one of several."""
+    choices = chosen(request, population)
+    places = some(subject(find(each["dataset_id"])) for each in choices)
     whose = people(population) or some(people(each["population"]) for each in choices)
     return phrase(places, f"{whose} {extent(request.get('ages'))}".strip())
 

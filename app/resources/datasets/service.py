@@ -86,7 +86,10 @@ def load_population(store: Store, choice: PopulationChoice, pointer: str = "") -
 
 
 def population_index(surfaces: list[Surface], name: str | None, pointer: str) -> int:
-    names = [surface.name for surface in surfaces]
+    return name_index([surface.name for surface in surfaces], name, pointer)
+
+
+def name_index(names: list[str], name: str | None, pointer: str) -> int:
     if name is None and len(names) == 1:
         return 0
     # Case and punctuation matter only where they tell populations apart.

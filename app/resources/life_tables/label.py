@@ -3,7 +3,7 @@
 import re
 
 from app.core.arrays import Json
-from app.labels import Find, phrase, title_of
+from app.labels import Find, people, phrase, title_of
 from app.resources.bases.label import mortality_of
 from app.resources.datasets.label import whose_data
 
@@ -15,6 +15,7 @@ def label(table: Json, find: Find) -> str:
         whose = whose_data(source, find)
     elif source["type"] == "projection":
         whose = re.sub(", to [0-9]+$", "", title_of(find(source["projection_id"])))
+        whose = phrase(whose, people(source.get("population")))
     else:
         whose = mortality_of(source, find)
     return phrase(whose, when)

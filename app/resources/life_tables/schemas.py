@@ -23,6 +23,8 @@ class ProjectionSource(Options):
 
     type: Literal["projection"]
     projection_id: ResourceId
+    population: Name | None = None
+    """For a projection of several populations."""
     history: Literal["observed", "fitted"] = "observed"
     """The rates of the fitted years. Where one kind is missing, the other stands in."""
 

@@ -25,6 +25,7 @@ from app.resources.life_tables.schemas import (
     ProjectionSource,
     TableSource,
 )
+from app.resources.projections.populations import one_population
 from app.resources.projections.schemas import ProjectionRequest
 from app.resources.projections.service import PROJECTION
 
@@ -45,8 +46,10 @@ class _Projected:
 
 
 def _projected(store: Store, source: ProjectionSource) -> _Projected:
-    request = store.brief(PROJECTION, source.projection_id, "/source/projection_id")["request"]
-    options = ProjectionRequest.model_validate(request)
+    brief = store.brief(PROJECTION, source.projection_id, "/source/projection_id")
+    options = ProjectionRequest.model_validate(
+        one_population(brief, source.population, "/source/population")["request"]
+    )
     return _Projected(options, load_fit(store, options.fit_id, options.population))
 
 

@@ -13,6 +13,7 @@ from app.resources.charts.readings import Writer, interval, readings, significan
 from app.resources.charts.style import (
     LIFE_LEFT,
     LOG_RATE,
+    MOST_LINES,
     PENSION_AGE,
     YEAR,
     Chart,
@@ -27,6 +28,7 @@ from app.resources.charts.style import (
 )
 from app.resources.datasets.charts import observed_expectancy
 from app.resources.fits.service import StoredFit, load_fit
+from app.resources.projections.populations import each_population, one_population
 
 # The lower and upper edge of each band by its title, the widest first.
 Bands = dict[str, tuple[Sequence[float], Sequence[float]]]
@@ -51,13 +53,20 @@ def _between(quantiles: dict[str, list[list[float]]], row: int) -> Bands:
 
 def _names(projections: list[Json]) -> list[str]:
     populations = [people(each["population"]).capitalize() for each in projections]
-    return populations if len(set(populations)) == len(populations) else distinct(map(title_of, projections))
+    if len(set(populations)) == len(populations):
+        return populations
+    whose = (f": {name}" * bool(each.get("by_population")) for each, name in zip(projections, populations, strict=True))
+    return distinct(title_of(each) + name for each, name in zip(projections, whose, strict=True))
 
 
 def _fan_chart(
     subject: Subject, title: str, y: Json, write: Writer, fan_of: Callable[[Json, StoredFit], _Fan | None], ages: Json
 ) -> Json:
-    projections = sorted(subject.documents, key=lambda each: each["population"])
+    own = [one_population(subject.document, subject.population)] if subject.population else []
+    singles = [
+        each for document in (subject.beside if own else subject.documents) for each in each_population(document)
+    ]
+    projections = sorted(own + singles, key=lambda each: each["population"])[:MOST_LINES]
     seen, ahead, shaded = list[Frame](), list[Frame](), dict[str, list[Frame]]()
     field, names, lines = y["field"], _names(projections), list[Frame]()
     for name, projection in zip(names, projections, strict=True):
@@ -101,7 +110,7 @@ def _row(projection: Json, stored: StoredFit, age: int) -> int | None:
 
 def _age_of_rates(subject: Subject) -> int:
     """The first age of the row that is shown."""
-    projection, ages = subject.document, subject.document["ages"]
+    projection, ages = each_population(subject.document)[0], subject.document["ages"]
     if subject.age is None:
         return ages[max(int(np.searchsorted(ages, PENSION_AGE, "right")) - 1, 0)]
     stored = load_fit(subject.store, projection["request"]["fit_id"], projection["population"])

@@ -10,7 +10,7 @@ from fastapi.responses import StreamingResponse
 
 from app.core.errors import InputError
 from app.core.life_tables.closing import OLDEST_AGE, Closure
-from app.core.options import level_key
+from app.core.options import NAME_PATTERN, level_key
 from app.core.processes.shocks import BLOCK_PATHS, block_count
 from app.core.runner import Runner
 from app.formats.exports.xtbml import generational_table
@@ -18,11 +18,14 @@ from app.http.collection import id_of
 from app.http.context import CallerStore
 from app.resources.exports.downloads import attached, file_route
 from app.resources.fits.service import load_fit
+from app.resources.projections.populations import each_population, one_population
 from app.resources.projections.scales import scale_as_csv, scale_as_xtbml
 from app.resources.projections.schemas import ProjectionRequest
 from app.resources.projections.service import PROJECTION, simulation_of
 
 router = APIRouter()
+
+Population = Annotated[str | None, Query(pattern=NAME_PATTERN, description="For a projection of several populations.")]
 
 
 @router.get("/v1/projections/{id}/table.xml", **file_route("application/xml"))
@@ -30,9 +33,10 @@ def export_projected_table(
     store: CallerStore,
     id: Annotated[str, id_of(PROJECTION)],
     quantile: Annotated[float | None, Query(gt=0, lt=1, description="By default the central path.")] = None,
+    population: Population = None,
 ) -> Response:
     """XTbML: q = 1 − exp(−m) by single age up to 120 and by calendar year."""
-    projection = store.parsed(PROJECTION, id)
+    projection = one_population(store.parsed(PROJECTION, id), population)
     if quantile is not None and level_key(quantile) not in projection["quantiles"]:
         raise InputError(f"The projection has the quantiles: {', '.join(projection['quantiles'])}.", "quantile")
     rates = projection["central"] if quantile is None else projection["quantiles"][level_key(quantile)]
@@ -46,16 +50,21 @@ def export_projected_table(
 
 
 @router.get("/v1/projections/{id}/scale.xml", **file_route("application/xml"))
-def export_scale_as_xtbml(store: CallerStore, id: Annotated[str, id_of(PROJECTION)]) -> Response:
+def export_scale_as_xtbml(
+    store: CallerStore, id: Annotated[str, id_of(PROJECTION)], population: Population = None
+) -> Response:
     """XTbML: the yearly fall in q on the central path, by single age up to 120 and by calendar year."""
-    scale = scale_as_xtbml(store, store.parsed(PROJECTION, id))
+    scale = scale_as_xtbml(store, one_population(store.parsed(PROJECTION, id), population))
     return Response(scale, media_type="application/xml", headers=attached(store, PROJECTION, id, "-scale.xml"))
 
 
 @router.get("/v1/projections/{id}/scale.csv", **file_route("text/csv"))
-def export_scale_as_csv(store: CallerStore, id: Annotated[str, id_of(PROJECTION)]) -> Response:
-    """The yearly fall in q on the central path, with a row for each age and year."""
-    scale = scale_as_csv(store, store.parsed(PROJECTION, id))
+def export_scale_as_csv(
+    store: CallerStore, id: Annotated[str, id_of(PROJECTION)], population: Population = None
+) -> Response:
+    """The yearly fall in q on the central path, with a row for each population, age and year."""
+    projection = store.parsed(PROJECTION, id)
+    scale = scale_as_csv(store, [one_population(projection, population)] if population else each_population(projection))
     return Response(scale, media_type="text/csv", headers=attached(store, PROJECTION, id, "-scale.csv"))
 
 
@@ -66,9 +75,10 @@ def export_paths(
     limit: Annotated[
         int | None, Query(ge=1, description="Only the first so many paths.", openapi_examples={"few": {"value": 100}})
     ] = None,
+    population: Population = None,
 ) -> Response:
     """The paths behind the quantiles, as float32 central rates [path, age, year]. Read it with numpy.load."""
-    request = ProjectionRequest.model_validate(store.brief(PROJECTION, id)["request"])
+    request = ProjectionRequest.model_validate(one_population(store.brief(PROJECTION, id), population)["request"])
     simulation, count = simulation_of(store, request, Runner()), min(limit or request.paths, request.paths)
     shape, header = (count, len(simulation.forecaster.surface.ages), request.horizon), io.BytesIO()
     layout = {"descr": "<f4", "fortran_order": False, "shape": shape}

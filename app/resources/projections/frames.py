@@ -2,7 +2,8 @@
 
 from app.core.arrays import Json
 from app.db.store import Store
-from app.formats.exports.frames import Frame, by_cell, stacked
+from app.formats.exports.frames import Frame, by_cell, length_of, stacked
+from app.resources.projections.populations import each_population
 
 
 def _statistics(figures: Json, axes: Json, name: str) -> Frame:
@@ -11,7 +12,7 @@ def _statistics(figures: Json, axes: Json, name: str) -> Frame:
     return by_cell({"statistic": list(every)} | axes, **{name: list(every.values())})
 
 
-def frames(store: Store, document: Json) -> dict[str, Frame]:
+def _of_population(document: Json) -> dict[str, Frame]:
     ages, years = document.pop("ages"), document.pop("years")
     expectancy, closed = document.pop("life_expectancy"), document.pop("closed")
     at, cuts = {"age": expectancy["ages"]}, document.pop("fuzzy_band", None) or {}
@@ -33,3 +34,17 @@ def frames(store: Store, document: Json) -> dict[str, Frame]:
         "period_expectancy": _statistics(expectancy["period"], at | {"year": years}, "life_expectancy"),
         "cohort_expectancy": _statistics(expectancy["cohort"], at | {"year": [years[0]]}, "life_expectancy"),
     } | fuzzy
+
+
+def frames(store: Store, document: Json) -> dict[str, Frame]:
+    """With several populations, each table starts with a column that names them."""
+    singles = each_population(document) if document.get("by_population") else []
+    document.pop("by_population", None)
+    tables = _of_population(document)
+    if not singles:
+        return tables
+    own = {each["population"]: _of_population(each) for each in singles}
+    return {
+        table: stacked([{"population": [name] * length_of(each[table])} | each[table] for name, each in own.items()])
+        for table in tables
+    }

@@ -2,7 +2,8 @@
 
 from app.core.arrays import Json
 from app.labels import Find, phrase, spelled
-from app.resources.datasets.label import whose_data
+from app.resources.datasets.label import chosen, whose_data
+from app.resources.projections.populations import each_request
 
 
 def outlook(options: Json) -> list[str]:
@@ -14,6 +15,12 @@ def outlook(options: Json) -> list[str]:
 
 def label(projection: Json, find: Find) -> str:
     request = projection["request"]
-    fitted = find(request["fit_id"])["request"]
-    end = f"to {fitted['years'][1] + request['horizon']}"
-    return phrase(whose_data(fitted, find, request["population"]), spelled(projection["model"]), *outlook(request), end)
+    fits = [(find(each["fit_id"])["request"], each["population"]) for each in each_request(request)]
+    choices = [choice for fitted, name in fits for choice in chosen(fitted, name)]
+    fitted = fits[0][0]
+    whose = (
+        whose_data(fitted, find, fits[0][1]) if len(fits) == 1 else whose_data(fitted | {"populations": choices}, find)
+    )
+    return phrase(
+        whose, spelled(projection["model"]), *outlook(request), f"to {fitted['years'][1] + request['horizon']}"
+    )

@@ -36,7 +36,7 @@ def scale_as_xtbml(store: Store, projection: Json) -> bytes:
     return generational_table(name, " ".join(about), ages, projection["years"], scale, is_scale=True)
 
 
-def scale_as_csv(store: Store, projection: Json) -> bytes:
-    ages, scale = _scale(store, projection)
-    labels = {"column": [projection["population"]], "age": ages, "year": projection["years"]}
-    return b"".join(csv_chunks(by_cell(labels, improvement=scale)))
+def scale_as_csv(store: Store, projections: list[Json]) -> bytes:
+    ages, scales = zip(*(_scale(store, each) for each in projections), strict=True)
+    labels = {"column": [each["population"] for each in projections], "age": ages[0], "year": projections[0]["years"]}
+    return b"".join(csv_chunks(by_cell(labels, improvement=np.array(scales))))

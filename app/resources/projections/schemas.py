@@ -4,10 +4,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.core.options import AlphaCuts, Levels, Name, PathCount, ResourceId, Seed
+from app.core.options import AlphaCuts, Levels, Name, Options, PathCount, ResourceId, Seed
 from app.core.projection.forecaster import ForecastOptions
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
+
+
+class FitPopulation(Options):
+    """A population of another fit, by the same model and to the same ages and last year."""
+
+    fit_id: ResourceId
+    population: Name | None = None
+    """For a fit of several populations."""
 
 
 class ProjectionRequest(Request, ForecastOptions):
@@ -16,6 +24,8 @@ class ProjectionRequest(Request, ForecastOptions):
     fit_id: ResourceId
     population: Name | None = None
     """For a fit of several populations."""
+    populations: Annotated[list[Name | FitPopulation], Field(min_length=1, max_length=40)] | None = None
+    """In place of `population`, to project several: names in this fit, or populations of other fits."""
     horizon: int = Field(50, ge=1, le=200)
     """Years after the last fitted one."""
     paths: PathCount = 10_000
@@ -78,13 +88,9 @@ class ProjectionBand(Result):
     cohort_life_expectancy: VectorBounds
 
 
-class ProjectionResult(Result):
-    """Future central death rates, as [age][year]."""
+class PopulationProjection(Result):
+    """One population's future central death rates, as [age][year]."""
 
-    model: str
-    population: str
-    ages: list[int]
-    years: list[int]
     central: Matrix
     """The path with every innovation at zero."""
     quantiles: dict[str, Matrix]
@@ -96,3 +102,14 @@ class ProjectionResult(Result):
     life_expectancy: LifeExpectancy
     fuzzy_band: dict[str, ProjectionBand] | None = None
     """For a fuzzy fit, by alpha. It shows the vagueness of the rates, and is no probability interval."""
+
+
+class ProjectionResult(PopulationProjection):
+    """Future central death rates of `population`, as [age][year]. With several `populations`, that is the first."""
+
+    model: str
+    population: str
+    ages: list[int]
+    years: list[int]
+    by_population: dict[str, PopulationProjection] | None = None
+    """For a request with `populations`: the figures of each, in their order."""
