@@ -64,6 +64,11 @@ def notes_among(warnings: Iterable[str]) -> list[str]:
     return [each for each in warnings if type(each) is Note]
 
 
+def warnings_among(notices: Iterable[str]) -> list[str]:
+    """All but the notes. An answer lists each notice under one heading only."""
+    return [each for each in notices if type(each) is not Note]
+
+
 def prefixed(prefix: str, warning: str) -> str:
     """A note stays one."""
     return Note(prefix + warning) if isinstance(warning, Note) else prefix + warning

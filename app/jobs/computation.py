@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from app import __version__
 from app.core.arrays import Json, Tree
-from app.core.notices import notes_among
+from app.core.notices import notes_among, warnings_among
 from app.core.options import Name, Options
 from app.core.runner import Runner
 from app.db.packing import pack
@@ -31,7 +31,7 @@ class Result(BaseModel):
 
 Notes = Annotated[
     list[str],
-    Field(description="Those of `warnings` that are routine: they state a convention. The others need your attention."),
+    Field(description="Conventions that were applied as intended. Unlike `warnings`, they ask nothing of you."),
 ]
 
 AnyRequest = TypeVar("AnyRequest", bound=Request)
@@ -90,18 +90,18 @@ class Computation(Generic[AnyRequest]):
 def record_of(
     kind: Kind, resource_id: str, name: str | None, outcome: Outcome, provenance: Json, rests_on: list[str]
 ) -> Record:
-    now = time.time()
+    now, notices = time.time(), dict.fromkeys(outcome.warnings)
     head: dict[str, Any] = {
         "id": resource_id,
         "url": kind.url(resource_id),
         "name": name,
         "created_at": datetime.fromtimestamp(now, UTC),
         "version": __version__,
-        "warnings": list(dict.fromkeys(outcome.warnings)),
+        "warnings": warnings_among(notices),
     } | provenance
     fields = dict(outcome.result)
     singles = {key: value for key, value in fields.items() if isinstance(value, int | float | str | None)}
     brief = to_json(head | singles | outcome.brief, inf_nan_mode="null")
     document = to_json(head | fields, inf_nan_mode="null")
-    arrays, notes = pack(outcome.arrays), notes_among(head["warnings"])
+    arrays, notes = pack(outcome.arrays), notes_among(notices)
     return Record(resource_id, kind, name, outcome.variant, now, brief, document, arrays, rests_on, notes)

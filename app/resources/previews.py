@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.core.arrays import Json
 from app.core.errors import InputError
-from app.core.notices import notes_among
+from app.core.notices import notes_among, warnings_among
 from app.formats.cells.names import Vocabulary
 from app.formats.files import File
 from app.formats.headers import Namer
@@ -93,7 +93,7 @@ def add_preview(
             sheets=sheets,
             known_columns=list(vocabulary),
             result=found,
-            warnings=warnings,
+            warnings=warnings_among(warnings),
             notes=notes_among(warnings),
             error=refusal,
         )

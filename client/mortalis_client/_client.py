@@ -9,7 +9,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 from mortalis_client._connection import Connection
-from mortalis_client._problems import MortalisError, real_warnings, warn
+from mortalis_client._problems import MortalisError, warn
 from mortalis_client._progress import ProgressBar, is_watched
 from mortalis_client._resource import Resource, data_frame
 from mortalis_client._values import File, as_file, as_json, as_option, is_frame
@@ -93,7 +93,7 @@ class Mortalis:
         fields = {name: as_option(each) for name, each in options.items() if each is not None}
         parts = [("files", as_file(each)) for each in files]
         stored = self._connection.send("POST", f"/v1/{collection}", files=parts, data=fields, headers=_once()).json()
-        warn(real_warnings(stored))
+        warn(stored["warnings"])
         return Resource(self._connection, stored)
 
     def create(self, collection: str, /, **request: Any) -> Resource:
@@ -102,7 +102,7 @@ class Mortalis:
         if response.status_code == 200:
             raise ValueError(f"/v1/{collection} stores nothing. Use `quote`, `quotes` or `request`.")
         stored = self._result_of(response.json()) if response.status_code == 202 else response.json()
-        warn(real_warnings(stored))
+        warn(stored["warnings"])
         return Resource(self._connection, stored)
 
     def _result_of(self, job: Json) -> Json:
@@ -122,7 +122,7 @@ class Mortalis:
     def quote(self, /, **request: Any) -> Json:
         """Values one `contract`, and stores nothing."""
         quote: Json = self.request("POST", "/v1/quotes", request)
-        warn(real_warnings(quote))
+        warn(quote["warnings"])
         return quote
 
     @overload
@@ -155,7 +155,7 @@ class Mortalis:
         warn(
             [
                 *(_gaps(listed, contracts.columns) if framed else ()),
-                *(text for each in items for text in real_warnings(each)),
+                *(text for each in items for text in each.get("warnings", ())),
             ]
         )
         if not framed:

@@ -39,10 +39,6 @@ def _place(fault: Mapping[str, Any]) -> str:
     return fault.get("pointer") or fault.get("parameter") or ", ".join(filter(None, [fault.get("file"), *in_file]))
 
 
-def real_warnings(result: Mapping[str, Any]) -> list[str]:
-    return [text for text in result.get("warnings", ()) if text not in result.get("notes", ())]
-
-
 def warn(texts: Iterable[str]) -> None:
     """Call it from a public method, so that each warning points at the user's own line."""
     for text in dict.fromkeys(texts):

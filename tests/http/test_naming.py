@@ -45,7 +45,7 @@ def test_every_kind_has_a_label_and_notes_once(api, kind):
     document = dict(pairs)
     assert len(document) == len(pairs)
     assert document["label"] not in ("", kind.name)
-    assert set(document["notes"]) <= set(document["warnings"])
+    assert set(document["notes"]).isdisjoint(document["warnings"])
     assert api.read(f"/v1/{kind.path}", q=kind.example_id)["items"][-1]["label"]
 
 
@@ -111,7 +111,7 @@ def test_a_warning_concerns_the_ages_being_valued(api, rising_in_youth, stored, 
     else:
         own = {"contract": contract} | ({} if stored else {"method": {"type": "monte_carlo", "paths": 10}})
     result = api.create(resource, rising_in_youth[stored] | own)
-    real = [text for text in result["warnings"] if text not in result["notes"]]
+    real = result["warnings"]
     assert ["rates at ages 20-24 rise by more than half" in text for text in real] == [True] * warned
     if resource != "quotes":
         assert api.read(f"{result['url']}/report")["warnings"] == real

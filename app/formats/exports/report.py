@@ -59,6 +59,6 @@ class Report(_Part):
     """All the way down to the uploads, nearest first."""
     tables: list[ReportTable]
     warnings: list[str]
-    """Its own and those of what it rests on, without the routine ones."""
+    """Its own and those of what it rests on."""
     notes: list[str]
-    """The routine ones."""
+    """Conventions that were applied as intended."""

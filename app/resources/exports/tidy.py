@@ -6,13 +6,14 @@ from app.http.envelopes import Computed, Uploaded
 from app.resources.presentation import Presentation
 
 ENVELOPE = {*Computed.model_fields, *Uploaded.model_fields, "request"}
+_PROVENANCE = ("name", "created_at", "version", "content_hash", "warnings", "notes")
 
 
 def _assumptions(store: Store, resource_id: str) -> Frame:
     """The request, warnings and provenance of a resource, and of everything that it rests on."""
     rows = []
     for kind, brief in store.lineage(resource_id):
-        known = {key: brief.get(key) for key in ("name", "created_at", "version", "content_hash", "warnings")}
+        known = {key: brief.get(key) for key in _PROVENANCE}
         for field, value in leaves(known | brief.get("request", {})):
             rows += [{"resource": kind, "id": brief["id"], "field": field, "value": value}] * (value is not None)
     return from_rows(rows)

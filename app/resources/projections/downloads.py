@@ -43,7 +43,7 @@ def export_projected_table(
     closure = Closure(load_fit(store, projection["request"]["fit_id"], projection["population"]).surface)
     q = -np.expm1(-closure.complete(np.log(rates)))
     which = "Central path" if quantile is None else f"Quantile {quantile} of each cell"
-    about = " ".join([f"{which} of projection {id}, by {projection['model']}.", *projection["warnings"]])
+    about = " ".join([f"{which} of projection {id}, by {projection['model']}.", *projection["warnings"], *projection["notes"]])
     name = f"{projection['name'] or 'Projection'} ({projection['population']})"
     table = generational_table(name, about, range(closure.first_age, OLDEST_AGE + 1), projection["years"], q)
     return Response(table, media_type="application/xml", headers=attached(store, PROJECTION, id, ".xml"))

@@ -31,7 +31,7 @@ def scale_as_xtbml(store: Store, projection: Json) -> bytes:
     source = f"Central improvement of projection {projection['id']}, by {projection['model']}."
     name, about = (
         f"{projection['name'] or 'Projection'} ({projection['population']})",
-        [source, *projection["warnings"]],
+        [source, *projection["warnings"], *projection["notes"]],
     )
     return generational_table(name, " ".join(about), ages, projection["years"], scale, is_scale=True)
 

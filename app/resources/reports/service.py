@@ -37,14 +37,14 @@ def _cautions(lineage: list[tuple[Presentation, Json]]) -> tuple[list[str], list
     warnings, notes, said = list[str](), list[str](), set[str]()
     for place, (shown, brief) in enumerate(lineage):
         whose = f"{heading(shown.kind.name)} “{title_of(brief)}”: " if place else ""
-        new = [text for text in brief["warnings"] if text not in said]
+        warned, noted = ([text for text in brief[field] if text not in said] for field in ("warnings", "notes"))
         if place and shown.warnings_are_narrowed:
-            if more := sum(text not in brief["notes"] for text in new):
+            if more := len(warned):
                 notes.append(f"{whose}Its own report has {more} more warning{'s' * (more > 1)}.")
             continue
-        said.update(new)
-        for text in new:
-            (notes if text in brief["notes"] else warnings).append(whose + text)
+        said.update(warned, noted)
+        warnings += [whose + text for text in warned]
+        notes += [whose + text for text in noted]
     return warnings, notes
 
 

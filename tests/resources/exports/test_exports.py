@@ -106,8 +106,9 @@ def test_a_workbook_opens_at_a_report_with_its_warnings_and_charts(api):
     labels = [row[0] for row in rows]
     assert rows[labels.index("Best estimate")][1:3] == [valuation["value"], valuation["standard_error"]]
     assert rows[labels.index("Valuation date")][1] == date(2020, 1, 1)
-    assert 0 < len(valuation["notes"]) < len(valuation["warnings"])
-    for text in valuation["warnings"]:
+    assert valuation["notes"]
+    assert valuation["warnings"]
+    for text in valuation["warnings"] + valuation["notes"]:
         shown = text.replace("`valuation_date`", "“valuation date”")
         assert (labels.index(shown) > labels.index("Notes")) == (text in valuation["notes"])
     summary = dict(book.get_sheet_by_name("summary").to_python())

@@ -178,7 +178,7 @@ export class Upload {
   #outcome() {
     const { result, error, warnings, notes } = this.preview;
     if (result) {
-      const real = warnings.filter((text) => !notes.includes(text));
+      const real = [...warnings];
       const isCover = Object.keys(result.products ?? {}).some((type) => /term|whole_life|endowment|disability/.test(type));
       if (isCover && !this.#namesRead.includes("premium") && !("premium" in this.form.state.defaults)) real.push("No column is read as a premium, so all cover is valued as paid up.");
       return [h("p", { class: "notice good" }, h("strong", {}, "Ready. "), UPLOADS[this.kind].gist(result)), notice("warning", "Check this", real), notes.length > 0 && hint(notes.join(" "))];
@@ -268,7 +268,7 @@ export class Upload {
     const sheets = this.#offeredSheets;
     const sheet = sheets.length > 1 && choose(form, { owner: options, key: "sheet", label: "Sheet", pointer: "/sheet", required: sheets === this.tableSheets, wide: true }, sheets.map((name) => [name, name]));
     // An option comes into sight once the service has asked for it.
-    const mentioned = [...[this.preview.error?.detail, ...(this.preview.warnings ?? [])].join(" ").matchAll(/`(\w+)`/g)].map((found) => found[1]);
+    const mentioned = [...[this.preview.error?.detail, ...(this.preview.warnings ?? []), ...(this.preview.notes ?? [])].join(" ").matchAll(/`(\w+)`/g)].map((found) => found[1]);
     const inSight = [...(this.mentioned = new Set([...(this.mentioned ?? []), ...mentioned]))];
     const headers = this.#headers.map((header) => [header, header]);
     const composed = {

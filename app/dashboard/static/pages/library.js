@@ -16,7 +16,7 @@ export const JOBS = [
 
 export function listing(title, items) {
   const row = (item) => {
-    const warnings = item.warnings.length - item.notes.length;
+    const warnings = item.warnings.length;
     const name = [link(titleOf(item), pageOf(item.url)), titleOf(item) !== item.label && !isExample(item) && hint([item.label])];
     return [name, `${KINDS[kindOf(item)]}${isExample(item) ? " (example)" : ""}`, warnings > 0 && h("span", { class: "badge" }, warnings), when(item.created_at)];
   };
