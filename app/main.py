@@ -11,15 +11,15 @@ from sqlalchemy import Engine
 
 from app import __version__
 from app.dashboard import add_dashboard
-from app.http.aside.pool import Pool
-from app.http.aside.relay import Relay
-from app.http.aside.serving import SideDoor
 from app.http.collection import STORED_KINDS
 from app.http.console import add_console
 from app.http.context import Service
 from app.http.errors import answer_with_problems
 from app.http.gateway import Gateway
 from app.http.openapi import complete_openapi
+from app.http.side_processes.pool import Pool
+from app.http.side_processes.relay import Relay
+from app.http.side_processes.serving import SideDoor
 from app.jobs.sweeper import Sweeper
 from app.resources.registry import RESOURCES
 from app.settings import Settings
@@ -43,7 +43,7 @@ def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.router.routes[:0] = [route for resource in RESOURCES for route in resource.lean.routes]
+    app.router.routes[:0] = [route for resource in RESOURCES for route in resource.direct.routes]
     for resource in RESOURCES:
         app.include_router(resource.router)
     add_console(app)

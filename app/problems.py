@@ -119,7 +119,11 @@ class Unavailable(Problem):
     headers = MappingProxyType({"Retry-After": "2"})
 
 
-class SetAside(BaseException):
+class DiskFull(Problem):
+    status, slug, title = 507, "disk-full", "The server's disk is full"
+
+
+class NeedsSideProcess(BaseException):
     """The request is too heavy for the API's own process, and must start again in a side process.
 
     No error, and not an Exception, so that no handler can swallow it.

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from app.db.engine import connect
-from app.http.aside.serving import answer_requests
+from app.http.side_processes.serving import answer_requests
 from app.logs import configure_logs
 from app.main import create_side_app
 from app.process import loading

@@ -15,7 +15,7 @@ from app.cli import fork_server
 from app.core.compiled import compile_all
 from app.db import schema
 from app.db.engine import connect
-from app.http.aside.pool import Pool
+from app.http.side_processes.pool import Pool
 from app.jobs.execution import Executor
 from app.main import create_app
 from app.process import usable_cores

@@ -6,7 +6,7 @@ from fastapi import FastAPI, Response
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
-from app.http.aside import HEAVY
+from app.http.side_processes import HEAVY
 from app.resources.charts.rendering import rendered
 
 _PAGES = Path(__file__).with_name("static")

@@ -1,86 +1,75 @@
 """Recently used arrays and answers. Resources never change, so an entry cannot be stale, only deleted."""
 
+import sys
 import threading
-import time
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from contextlib import suppress
+from types import FunctionType, ModuleType
 from typing import Any, Generic, TypeVar
 
-from app.core.arrays import Tree
-from app.db.packing import unpack
-
-_MOST_BYTES = 256 * 2**20
-_lock = threading.Lock()
-_trees: OrderedDict[tuple[str, float], tuple[Tree, int]] = OrderedDict()
-
-
-def cached_tree(key: tuple[str, float], fetch: Callable[[], bytes]) -> Tree:
-    """`key` is a resource's id and creation time. Callers share the tree and must not change it."""
-    with _lock:
-        if key in _trees:
-            _trees.move_to_end(key)
-            return _trees[key][0]
-    packed = fetch()
-    tree = unpack(packed)
-    if len(packed) > _MOST_BYTES:
-        return tree  # It would push out everyone else's, and then itself.
-    with _lock:
-        _trees[key] = tree, len(packed)
-        while sum(size for _, size in _trees.values()) > _MOST_BYTES:
-            _trees.popitem(last=False)
-    return tree
-
+import numpy as np
+from cachetools import LRUCache, TTLCache
 
 Made = TypeVar("Made")
 
-
-class Derived(Generic[Made]):
-    """The things last made from resources. Look one up only after reading, as its workspace, what it was made from."""
-
-    def __init__(self, most: int) -> None:
-        self._most = most
-        self._made: OrderedDict[Hashable, Made] = OrderedDict()
-
-    def get(self, key: Hashable) -> Made | None:
-        with _lock:
-            if key in self._made:
-                self._made.move_to_end(key)
-            return self._made.get(key)
-
-    def put(self, key: Hashable, made: Made) -> None:
-        with _lock:
-            self._made[key] = made
-            if len(self._made) > self._most:
-                self._made.popitem(last=False)
-
-
 # How long another server may go on answering from a resource that has been deleted.
 TRUSTED_SECONDS = 1.0
-_MOST_RECENT = 10_000
+
+
+def bytes_of(made: Any) -> int:
+    """With all that it holds. An array that is shared within it counts once."""
+    total, seen, due = 0, set[int](), [made]
+    while due:
+        if id(each := due.pop()) in seen or isinstance(each, type | ModuleType | FunctionType):
+            continue
+        seen.add(id(each))
+        total += sys.getsizeof(each)
+        if isinstance(each, np.ndarray):
+            due.append(each.base)
+        elif isinstance(each, dict | list | tuple):
+            due += each.values() if isinstance(each, dict) else each
+        elif hasattr(each, "__dict__"):
+            due.append(vars(each))
+    return total
+
+
+class Derived(Generic[Made]):
+    """The things last made from resources. Look one up only after reading, as its workspace, what it was made from.
+
+    Callers share what they get, and must not change it.
+    """
+
+    def __init__(self, *, megabytes: float) -> None:
+        self._made = LRUCache[Hashable, Made](megabytes * 2**20, bytes_of)
+        self._used: dict[Hashable, None] = {}
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable) -> Made | None:
+        with self._lock:
+            if (made := self._made.get(key)) is not None:
+                self._used[key] = self._used.pop(key, None)
+            return made
+
+    def put(self, key: Hashable, made: Made) -> None:
+        with self._lock:
+            # An entry grows as it is used, by what it works out and keeps, so those used meanwhile are weighed again.
+            used = {each: self._made.pop(each) for each in self._used if each in self._made}
+            self._used = {key: None}
+            for each, value in (used | {key: made}).items():
+                # One that is larger than the whole cache is refused.
+                with suppress(ValueError):
+                    self._made[each] = value
 
 
 class Recent:
     """What was derived from resources a moment ago, and may be used without asking whether they still exist."""
 
     def __init__(self) -> None:
-        self._entries: dict[Hashable, tuple[float, Any]] = {}
-        self._pruned = 0.0
-
-    def get(self, key: Hashable) -> Any:
-        until, value = self._entries.get(key, (0.0, None))
-        return value if time.monotonic() < until else None
-
-    def put(self, key: Hashable, value: Any, seconds: float = TRUSTED_SECONDS) -> None:
-        now = time.monotonic()
-        if len(self._entries) >= _MOST_RECENT:
-            self.clear()
-        elif now > self._pruned + TRUSTED_SECONDS:
-            # A lapsed entry may hold a large surface.
-            self._entries, self._pruned = {k: entry for k, entry in list(self._entries.items()) if entry[0] > now}, now
-        self._entries[key] = now + seconds, value
+        self.clear()
 
     def clear(self) -> None:
-        self._entries = {}
+        """Any thread may call this. Only the event loop reads and writes the entries, so they need no lock."""
+        self.entries = TTLCache[Hashable, Any](10_000, TRUSTED_SECONDS)
 
 
 RECENT = Recent()

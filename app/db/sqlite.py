@@ -10,8 +10,8 @@ from sqlalchemy import URL, Engine, create_engine, event, exc
 log = logging.getLogger(__name__)
 
 _KEPT_LOG_BYTES = 4 * 2**20
-# 64 MB at a time, so that other writers wait only a moment.
-_PAGES_FREED_AT_ONCE = 16_384
+# 2 MB at a time, which fits in the log on a full disk, and 64 MB before other writers have a rest from it.
+_PAGES_FREED_AT_ONCE, _STEPS = 512, 32
 _INCREMENTAL = 2
 
 
@@ -35,6 +35,8 @@ def sqlite_engine(url: URL) -> Engine:
         connection.execute("PRAGMA journal_mode=WAL")
         connection.execute(f"PRAGMA journal_size_limit={_KEPT_LOG_BYTES}")
         connection.execute("PRAGMA foreign_keys=ON")
+        # Otherwise some builds write zeros over a deleted resource, through a log as large as the resource.
+        connection.execute("PRAGMA secure_delete=FAST")
 
     return engine
 
@@ -54,6 +56,14 @@ def shrink(engine: Engine) -> None:
     """Give the space of deleted rows back to the file system."""
     with closing(engine.raw_connection()) as connection:
         cursor: Any = connection.cursor()
-        if cursor.execute("PRAGMA freelist_count").fetchall()[0][0]:
+        for _ in range(_STEPS):
+            if not cursor.execute("PRAGMA freelist_count").fetchall()[0][0]:
+                break
             # Run as a single statement, the pragma frees one page.
             cursor.executescript(f"PRAGMA incremental_vacuum({_PAGES_FREED_AT_ONCE}); PRAGMA wal_checkpoint(PASSIVE)")
+
+
+def empty_log(engine: Engine) -> None:
+    """A write that filled the disk leaves the log that large."""
+    with engine.connect() as connection, suppress(exc.OperationalError):
+        connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")

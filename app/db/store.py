@@ -9,17 +9,20 @@ from sqlalchemy import Column, ColumnElement, Connection, Engine, bindparam, del
 
 from app.core.arrays import Json, Tree
 from app.core.errors import listed
-from app.db.cache import RECENT, cached_tree
+from app.db.cache import RECENT, Derived
 from app.db.chunks import CHUNK_BYTES, Tail, head_of
 from app.db.naming import add_label, briefs, keywords, matching, shown_brief, with_naming
+from app.db.packing import unpack
 from app.db.paging import read_page
+from app.db.space import require_room, room_to_delete
 from app.db.tables import UNFINISHED, job_inputs, jobs, labels, links, resource_chunks, resources
 from app.labels import Labeller
-from app.problems import Fault, InUse, NotFound, SetAside
+from app.problems import Fault, InUse, NeedsSideProcess, NotFound
 
 # Holds the examples, which every workspace reads and none changes. No key can have this name.
 EXAMPLES = "*"
 
+_TREES = Derived[Tree](megabytes=256)
 _FIND = briefs(resources.c.created_at, resources.c.size).where(
     resources.c.id == bindparam("id"),
     resources.c.kind == bindparam("kind"),
@@ -74,7 +77,7 @@ class Store:
     """Remembers what was read, so that a result knows what it rests on and which data it came from.
 
     A `pointer` names the request field that an id came from, for the error if there is no such resource.
-    Asking for the arrays of a resource of over `most_bytes` raises `SetAside`.
+    Asking for the arrays of a resource of over `most_bytes` raises `NeedsSideProcess`.
     """
 
     def __init__(self, engine: Engine, workspace: str, most_bytes: float = math.inf) -> None:
@@ -114,9 +117,11 @@ class Store:
         """A resource's stored arrays. They are shared with other requests: never change them."""
         self.brief(kind, resource_id, pointer)
         if resource_id in self._too_large:
-            raise SetAside
+            raise NeedsSideProcess
         key = resource_id, self._read[kind.name, resource_id][0].created_at
-        return cached_tree(key, lambda: self._column(resources.c.arrays, kind, resource_id, pointer))
+        if (tree := _TREES.get(key)) is None:
+            _TREES.put(key, tree := unpack(self._column(resources.c.arrays, kind, resource_id, pointer)))
+        return tree
 
     def document(self, kind: Kind, resource_id: str, pointer: str | None = None) -> bytes:
         """A resource's JSON."""
@@ -181,6 +186,7 @@ class Store:
 
     def insert(self, connection: Connection, record: Record) -> None:
         """Add a resource within the caller's transaction."""
+        require_room(self.engine)
         row = {name: getattr(record, name) for name in ("id", "name", "variant", "created_at")}
         row |= {"workspace": self.workspace, "kind": record.kind.name, "brief": record.brief.decode()}
         values = {"document": record.document, "arrays": record.arrays}
@@ -205,7 +211,7 @@ class Store:
             job_inputs.c.resource_id == resource_id, job_inputs.c.job_id.not_in(unfinished)
         )
         try:
-            with self.engine.begin() as connection:
+            with room_to_delete(self.engine), self.engine.begin() as connection:
                 connection.execute(spent)
                 deleted = connection.execute(own).rowcount
         except exc.IntegrityError:

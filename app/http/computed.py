@@ -15,13 +15,13 @@ from starlette.requests import ClientDisconnect
 from app.core.arrays import Json
 from app.db.store import Kind, Store
 from app.db.tables import UNFINISHED
-from app.http.aside import end_in_api
 from app.http.collection import add_collection
 from app.http.context import CallerStore, IdempotencyKey, confirm_caller, json_response, once_for, service_of, store_of
 from app.http.envelopes import computed_model
 from app.http.errors import problem_response
 from app.http.job_view import Job, job_response
 from app.http.limits import BodyLimit
+from app.http.side_processes import end_in_api
 from app.jobs import ledger
 from app.jobs.computation import Computation
 from app.jobs.submission import Accepted, submit

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Header, Request, Response
@@ -11,11 +12,12 @@ from starlette.concurrency import run_in_threadpool
 
 from app.db.cache import RECENT
 from app.db.idempotency import Once
+from app.db.space import has_room
 from app.db.store import Store
 from app.http.access import Access
-from app.http.aside import is_aside
+from app.http.side_processes import in_side_process
 from app.http.single_flight import SingleFlight
-from app.http.turns import Turns
+from app.http.turns import SharedThreads, Turns
 from app.jobs.broker import Publisher
 from app.jobs.presence import live_workers
 from app.settings import Settings
@@ -33,6 +35,8 @@ class Service:
         self.access = Access(engine, settings.origins)
         # Checking a job's request takes one of the threads that all routes share.
         self.planning = Turns(total=8, each=4)
+        self.quoting = SharedThreads()
+        self.has_room = SingleFlight(lambda: has_room(engine))
         self.workers = SingleFlight(lambda: live_workers(engine))
         self.broker_fault = SingleFlight(self.publisher.fault)
 
@@ -42,7 +46,7 @@ def service_of(request: Request) -> Service:
 
 
 def store_of(request: Request) -> Store:
-    most_bytes = math.inf if is_aside(request) else _MOST_LOADED_BYTES
+    most_bytes = math.inf if in_side_process(request) else _MOST_LOADED_BYTES
     return Store(service_of(request).engine, request.scope["caller"].workspace, most_bytes)
 
 
@@ -54,9 +58,10 @@ async def confirm_caller(request: Request) -> None:
 async def recently(request: Request, load: Callable[[Store, str], Loaded], resource_id: str) -> Loaded:
     """What `load` makes of a resource. For a moment afterwards it is answered without the database or a thread."""
     key = request.scope["caller"].workspace, load, resource_id
-    if (loaded := RECENT.get(key)) is None:
-        loaded = await run_in_threadpool(load, store_of(request), resource_id)
-        RECENT.put(key, loaded)
+    entries = RECENT.entries
+    with suppress(KeyError):
+        return entries[key]
+    loaded = entries[key] = await run_in_threadpool(load, store_of(request), resource_id)
     return loaded
 
 

@@ -1,9 +1,10 @@
 """Turning every error into an application/problem+json answer."""
 
+import errno
 import logging
+import tempfile
 from collections.abc import Sequence
 from http import HTTPStatus
-from json import JSONDecodeError
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -12,21 +13,13 @@ from starlette.exceptions import HTTPException
 
 from app.core.errors import InputError
 from app.db.engine import OUTAGES
-from app.http.slips import body_faults, invalid_request, nearest, parameter_fault
-from app.http.slips.syntax import broken_json, wrong_media
-from app.problems import Fault, NotFound, Problem, ProblemDetails, Unavailable, from_input_error
+from app.db.space import database_full, is_disk_full
+from app.http.request_faults import invalid_request, nearest, parameter_fault
+from app.problems import DiskFull, NotFound, Problem, ProblemDetails, Unavailable, from_input_error
 
 PROBLEM_JSON = "application/problem+json"
 
 log = logging.getLogger(__name__)
-
-
-class RefusedBody(HTTPException):
-    """Carries a problem through FastAPI, which turns any other error in reading a body into a bare 400."""
-
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem.status)
-        self.problem = problem
 
 
 def problem_response(details: ProblemDetails, headers: Any = None) -> Response:
@@ -34,21 +27,10 @@ def problem_response(details: ProblemDetails, headers: Any = None) -> Response:
 
 
 def _refusal(request: Request, error: RequestValidationError) -> Problem:
-    """FastAPI starts each error's location with "body", or with the kind of a parameter."""
-    errors, route = error.errors(), request.scope["route"]
-    queried = (each.field_info.annotation for each in route.dependant.query_params)
+    """Of parameters. A body has been checked before FastAPI sees it."""
+    queried = (each.field_info.annotation for each in request.scope["route"].dependant.query_params)
     query_model = next((each for each in queried if hasattr(each, "model_fields")), None)
-    of_body = [each | {"loc": each["loc"][1:]} for each in errors if each["loc"][0] == "body"]
-    faults = [parameter_fault(each, query_model) for each in errors if each["loc"][0] != "body"]
-    if not of_body:
-        return invalid_request(faults)
-    if of_body[0]["type"] == "json_invalid":
-        return broken_json(JSONDecodeError(of_body[0]["ctx"]["error"], error.body, of_body[0]["loc"][0]))
-    if isinstance(error.body, bytes):
-        return wrong_media(request.headers.get("content-type", ""))
-    if of_body[0]["type"] == "missing" and not of_body[0]["loc"]:
-        return invalid_request([*faults, Fault(detail="The body is empty. Send a JSON object.", pointer="")])
-    return invalid_request(faults + body_faults(route.body_field.field_info.annotation, of_body, error.body))
+    return invalid_request([parameter_fault(each, query_model) for each in error.errors()])
 
 
 def _no_route(path: str, collections: Sequence[str]) -> NotFound:
@@ -64,14 +46,17 @@ def _as_problem(error: Exception) -> Problem:
     if isinstance(error, InputError):
         return from_input_error(error)
     if isinstance(error, OUTAGES):
-        log.warning("the database is unreachable: %s", error)
-        return Unavailable("The database is unreachable. Try again shortly.")
+        log.warning("the database failed: %s", error)
+        return (
+            database_full() if is_disk_full(error) else Unavailable("The database is unreachable. Try again shortly.")
+        )
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        log.warning("the temporary folder %s is full", tempfile.tempdir)
+        return DiskFull("The server's temporary folder has no room for this request. Nothing was stored.")
     return Problem("The request met a fault of ours. The server's log has it.")
 
 
 def answer(error: Exception) -> Response:
-    if isinstance(error, RefusedBody):
-        error = error.problem
     if isinstance(error, HTTPException):
         title = HTTPStatus(error.status_code).phrase
         kind = f"urn:mortalis:problem:{title.lower().replace(' ', '-')}"

@@ -14,13 +14,13 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.http.access import Access
-from app.http.aside.relay import Relay
 from app.http.errors import answer
 from app.http.limits import Body
 from app.http.proxies import behind_prefix, relocated
 from app.http.rates import RateLimit
+from app.http.side_processes.relay import Relay
 from app.logs import event, logging_for
-from app.problems import SetAside
+from app.problems import NeedsSideProcess
 from app.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ class Gateway:
                 body = None if scope["method"] == "GET" else Body(scope, receive, headers, self._settings)
                 try:
                     await self._app(scope, receive if body is None else body.receive, send_marked)
-                except SetAside:
+                except NeedsSideProcess:
                     await self._relay.answer(scope, body, receive, send_marked)
             except Exception as error:
                 if isinstance(error, ClientDisconnect):

@@ -1,4 +1,4 @@
-"""Reading a request's body within its route's limit, and refusing a bad one before the memory is spent."""
+"""Reading a request's body within its route's limit."""
 
 import asyncio
 from collections.abc import Callable, Mapping
@@ -9,14 +9,11 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive, Scope
 
-from app.http.errors import RefusedBody
-from app.http.screening import check_structure, parsed
-from app.http.slips.syntax import is_json, wrong_media
-from app.problems import Problem, SetAside, TooLarge
+from app.problems import NeedsSideProcess, TooLarge
 from app.settings import Settings
 
-# A body up to the first size cannot hold enough faults to matter. One over the second would hold up the event loop.
-_SCREENED_BYTES, _SET_ASIDE_BYTES = 8 * 2**10, 256 * 2**10
+# A larger body would hold up the event loop.
+_MOST_BYTES_IN_API = 256 * 2**10
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 
@@ -40,21 +37,11 @@ def _limit_of(scope: Scope) -> BodyLimit:
     return getattr(scope.get("endpoint"), "body_limit", _USUAL)
 
 
-def is_form(scope: Scope) -> bool:
+def _is_form(scope: Scope) -> bool:
     """Whether files are sent to a route that takes them."""
-    media = dict(scope["headers"]).get(b"content-type", b"")
-    return _limit_of(scope).takes_files and media.lower().startswith(b"multipart/")
-
-
-def screen(scope: Scope, body: bytes) -> None:
-    """Raises for JSON that is too deep, or that FastAPI would refuse only after listing all its faults."""
-    try:
-        check_structure(body)
-        if len(body) > _SCREENED_BYTES and (field := getattr(scope.get("route"), "body_field", None)) is not None:
-            parsed(field.field_info.annotation, body)
-    except Problem as problem:
-        media = dict(scope["headers"]).get(b"content-type", b"").decode("latin-1")
-        raise RefusedBody(problem if is_json(media) else wrong_media(media, _limit_of(scope).takes_files)) from None
+    return _limit_of(scope).takes_files and dict(scope["headers"]).get(b"content-type", b"").lower().startswith(
+        b"multipart/"
+    )
 
 
 class Body:
@@ -69,16 +56,14 @@ class Body:
         self._length, self._complete = 0, False
 
     def _check_length(self, length: int) -> None:
-        if length <= _SCREENED_BYTES and length <= self._settings.max_json_megabytes * 2**20:
-            return
         declared = _limit_of(self._scope)
-        if is_form(self._scope):
+        if _is_form(self._scope):
             megabytes, advice = self._settings.max_upload_megabytes, "Compress the file with gzip, or split it."
         else:
             megabytes = min(declared.megabytes, self._settings.max_json_megabytes)
             advice = "Send large data as a file." if declared.takes_files else "Send less in each request."
         if length > megabytes * 2**20:
-            raise RefusedBody(TooLarge(f"The body is larger than {megabytes:g} MB, this route's limit. {advice}"))
+            raise TooLarge(f"The body is larger than {megabytes:g} MB, this route's limit. {advice}")
 
     async def _next_part(self) -> bytes:
         message = await self._receive()
@@ -95,12 +80,11 @@ class Body:
         if self._complete:
             return await self._receive()
         self._check_length(self._stated)
-        while not self._complete and self._stated <= _SET_ASIDE_BYTES and self._length <= _SET_ASIDE_BYTES:
+        while not self._complete and self._stated <= _MOST_BYTES_IN_API and self._length <= _MOST_BYTES_IN_API:
             self._parts.append(await self._next_part())
-        if not self._complete or self._length > _SET_ASIDE_BYTES:
-            raise SetAside
-        screen(self._scope, body := b"".join(self._parts))
-        return {"type": "http.request", "body": body}
+        if not self._complete or self._length > _MOST_BYTES_IN_API:
+            raise NeedsSideProcess
+        return {"type": "http.request", "body": b"".join(self._parts)}
 
     async def write_to(self, file: IO[bytes], stall_seconds: float) -> None:
         """All of it, with whatever the route has read."""

@@ -1,32 +1,28 @@
-"""Checking JSON at a cost that does not grow with the number of its faults.
-
-pydantic reports every fault, at about a kilobyte each, and a body can hold millions.
-"""
+"""A JSON body as a model: parsed once, and refused with its first faults."""
 
 import json
-from collections.abc import Callable, Hashable, Sequence
-from functools import cache, reduce
-from itertools import islice
+from collections import Counter
+from collections.abc import Hashable
 from typing import Any, TypeVar, cast
 
+import jiter
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
-from pydantic_core import SchemaValidator, core_schema
+from pydantic import ValidationError
 
-from app.http.json_pieces import Piece, pieces
-from app.http.slips import MOST_FAULTS, body_faults, invalid_request
-from app.http.slips.syntax import broken_json
-from app.problems import InvalidRequest, OverLimit, TooLarge
+from app.formats.exports.frames import leaves
+from app.http.request_faults import body_faults, invalid_request, repeated_key
+from app.http.request_faults.syntax import broken_json
+from app.http.strictness import validator_of
+from app.problems import OverLimit, TooLarge
 
 MOST_JSON_DEPTH = 32
 # Each takes two bytes to send and about seventy to hold. No valid body has more.
 MOST_JSON_CONTAINERS = 1_000_000
+# pydantic lists each unknown field, at a kilobyte apiece.
+_MOST_ERRORS = 250_000
 
-_PIECE_BYTES, _MOST_BYTES_AT_ONCE = 2**18, 8 * 2**20
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _STEPS = bytes.maketrans(b'[{]}"', b"\x01\x01\xff\xff\x00")
-_COLLECTIONS = ("list", "tuple", "set", "frozenset", "dict")
-_NOT_SCHEMAS = ("default", "metadata", "serialization", "config", "expected")
 
 Parsed = TypeVar("Parsed")
 
@@ -46,83 +42,34 @@ def check_structure(body: bytes) -> None:
         raise OverLimit(f"The JSON is nested more than {MOST_JSON_DEPTH} levels deep.")
 
 
-def _with_few_unknown(fields: dict[str, Any]) -> Callable[[Any], Any]:
-    known = {field.get("validation_alias", name) for name, field in fields.items()}
-
-    def trimmed(given: Any) -> Any:
-        if not isinstance(given, dict) or len(given) <= len(known) + MOST_FAULTS:
-            return given
-        unknown = islice((name for name in given if name not in known), MOST_FAULTS)
-        return {name: given[name] for name in (*unknown, *known) if name in given}
-
-    return trimmed
+def _marking_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Ellipsis, which JSON cannot hold, takes the place of a key's several values."""
+    return dict(pairs) | {key: ... for key, times in Counter(key for key, _ in pairs).items() if times > 1}
 
 
-def _failing_fast(node: Any, closed: bool = False) -> Any:
-    """A copy of a schema in which a collection stops at its first fault, and a model at a few unknown fields."""
-    if isinstance(node, list | tuple):
-        return type(node)(_failing_fast(each, closed) for each in node)
-    if not isinstance(node, dict):
-        return node
-    # A mapping of fields may have one named `type` or `default`, and is no schema.
-    kind = node["type"] if isinstance(node.get("type"), str) else None
-    if kind == "model":
-        closed = node.get("config", {}).get("extra_fields_behavior") == "forbid"
-    copy = {key: part if kind and key in _NOT_SCHEMAS else _failing_fast(part, closed) for key, part in node.items()}
-    if kind == "model-fields" and closed:
-        return core_schema.no_info_before_validator_function(_with_few_unknown(node["fields"]), copy)
-    return copy | {"fail_fast": True} if kind in _COLLECTIONS else copy
-
-
-@cache
-def quick_to_fail(model: Any) -> SchemaValidator:
-    # Left to itself it would take each model's own validator, and ignore the changed schema.
-    return SchemaValidator(_failing_fast(TypeAdapter(model).core_schema), _use_prebuilt=False)
-
-
-def _refusal(model: Any, errors: Sequence[Any], values: Any) -> InvalidRequest:
-    return invalid_request(body_faults(model, errors, values))
+def _loaded(body: bytes) -> Any:
+    try:
+        return jiter.from_json(body, catch_duplicate_keys=True)
+    except ValueError:
+        # Python's slower parser says more of a fault, and takes the byte order mark that Windows writes.
+        try:
+            values = json.loads(body, object_pairs_hook=_marking_repeats)
+        except (ValueError, RecursionError) as error:
+            raise broken_json(error) from None
+    if (pointer := next((path for path, leaf in leaves(values, between="/") if leaf is ...), None)) is not None:
+        raise repeated_key(f"/{pointer}")
+    return values
 
 
 def validated(model: type[Parsed], values: Any) -> Parsed:
     try:
-        return quick_to_fail(cast(Hashable, model)).validate_python(values)
+        return validator_of(cast(Hashable, model)).validate_python(values)
     except ValidationError as error:
-        raise _refusal(model, error.errors(include_url=False), values) from None
-
-
-def _check_piece(model: Any, piece: Piece) -> None:
-    """Raises for faults within the piece, and ignores those that come of leaving out the rest."""
-    try:
-        quick_to_fail(model).validate_python(piece.alone())
-    except ValidationError as error:
-        depth, path = len(piece.path), tuple(0 if isinstance(step, int) else step for step in piece.path)
-        steps = {place if isinstance(step, int) else step: step for place, step in enumerate(piece.members)}
-        faults = []
-        # A union on the path puts its member's name in the location, so its faults are left to the whole.
-        for fault in (each for each in error.errors(include_url=False) if each["loc"][:depth] == path):
-            below = fault["loc"][depth:]
-            if below and below[0] in steps and fault["type"] != "value_error":
-                faults.append({**fault, "loc": (*piece.path, steps[below[0]], *below[1:])})
-            elif not below and fault["type"] == "too_long":
-                faults.append({**fault, "loc": piece.path, "msg": fault["msg"].partition(", not ")[0]})
-        if faults:
-            values = reduce(lambda node, step: {step: node}, piece.path[::-1], piece.members)
-            raise _refusal(model, faults, values) from None
-
-
-def _loaded(model: Any, body: bytes) -> Any:
-    text = body.decode(json.detect_encoding(body), "surrogatepass")
-    if len(body) > _MOST_BYTES_AT_ONCE:
-        for piece in pieces(text, _PIECE_BYTES):
-            _check_piece(model, piece)
-    return json.loads(text)
+        if error.error_count() > _MOST_ERRORS:
+            raise OverLimit(f"The body has {error.error_count():,} unknown fields. /docs lists the known.") from None
+        raise invalid_request(body_faults(model, error.errors(include_url=False), values)) from None
 
 
 def parsed(model: type[Parsed], body: bytes) -> Parsed:
-    """A large body is checked in pieces first, so that a bad one is never held whole."""
-    try:
-        values = _loaded(model, body)
-    except (ValueError, RecursionError) as error:
-        raise broken_json(error) from None
-    return validated(model, values)
+    check_structure(body)
+    return validated(model, _loaded(body))

@@ -22,15 +22,15 @@ from app.db.tables import new_id
 from app.formats.containers.records import json_object
 from app.formats.files import File
 from app.formats.limits import MAX_UNPACKED_BYTES, Allowance
-from app.http.aside import HEAVY
 from app.http.collection import add_collection
 from app.http.computed import created
 from app.http.context import CallerStore, IdempotencyKey, once_for, service_of
 from app.http.envelopes import uploaded_model
 from app.http.limits import BodyLimit
 from app.http.openapi import reference_to
+from app.http.request_faults.syntax import is_json, wrong_media
 from app.http.screening import parsed, validated
-from app.http.slips.syntax import wrong_media
+from app.http.side_processes import HEAVY
 from app.jobs.computation import Outcome, Result, record_of
 from app.jobs.computation import Request as Named
 from app.problems import Fault, InvalidRequest
@@ -65,6 +65,14 @@ def _hash(tree: Tree) -> str:
         return [array.shape, array.dtype.str, hashlib.sha256(array.tobytes()).hexdigest()]
 
     return hashlib.sha256(json.dumps(tree, sort_keys=True, default=digest).encode()).hexdigest()
+
+
+def has_files(request: Request) -> bool:
+    """Otherwise the body is JSON."""
+    media = request.headers.get("content-type", "")
+    if not (is_form := media.lower().startswith("multipart/form-data")) and not is_json(media):
+        raise wrong_media(media, takes_files=True)
+    return is_form
 
 
 async def files_and_fields(request: Request) -> tuple[list[File], dict[str, str]]:
@@ -129,8 +137,7 @@ def add_upload(router: APIRouter, upload: Upload[Any, Any], examples: Mapping[st
 
     @BodyLimit(math.inf, takes_files=True)
     async def create(request: Request, store: CallerStore, key: IdempotencyKey = None) -> Response:
-        media = request.headers.get("content-type", "").split(";")[0].strip().lower()
-        if media == "multipart/form-data":
+        if has_files(request):
             files, fields = await files_and_fields(request)
             options = validated(upload.form, fields)
             parts = [options.model_dump_json().encode(), *(file.content for file in files)]
@@ -141,15 +148,13 @@ def add_upload(router: APIRouter, upload: Upload[Any, Any], examples: Mapping[st
                     return options.name or body.name or files[0].name, upload.from_json(body)
                 return options.name or files[0].name, upload.from_files(files, options)
 
-        elif media == "application/json":
+        else:
             parts = [await request.body()]
 
             def read() -> tuple[str | None, Outcome]:
                 body = parsed(upload.json, parts[0])
                 return body.name, upload.from_json(body)
 
-        else:
-            raise wrong_media(media, takes_files=True)
         room = service_of(request).settings.max_stored_megabytes
         return await run_in_threadpool(
             lambda: store_once(

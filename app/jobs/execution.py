@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from sqlalchemy import Engine
 from app.core.errors import InputError
 from app.db.engine import OUTAGES
 from app.db.quota import check_storage
+from app.db.space import keep_reserve
 from app.db.store import Record, Store
 from app.db.tables import new_id
 from app.jobs import ledger
@@ -22,10 +24,12 @@ from app.jobs.code_version import code_version
 from app.jobs.computation import Computation
 from app.jobs.runner import JobRunner, Stop
 from app.logs import event, logging_for
-from app.problems import Problem, from_input_error
+from app.problems import DiskFull, Problem, from_input_error
 from app.settings import Settings
 
 log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,16 +51,30 @@ class Executor:
         return Publisher(self.settings)
 
     def run_next(self, lane: str) -> None:
-        if self.draining.is_set():
+        if self.draining.is_set() or not keep_reserve(self.engine):
             return
         try:
             if (claim := ledger.claim_next(self.engine, lane, self.settings.lease_seconds)) is not None:
                 with logging_for(job_id=claim.id, request_id=claim.request_id):
                     event("job started", kind=claim.kind, attempt=claim.attempt)
-                    outcome = self._attempt(claim)
+                    try:
+                        outcome = self._attempt(claim)
+                    except (*OUTAGES, DiskFull) as error:
+                        log.warning("the database failed job %s, which will run again: %s", claim.id, error)
+                        outcome = self._hand_back(claim)
                     event(f"job {outcome}", kind=claim.kind, seconds=round(time.time() - claim.started_at, 4))
         except OUTAGES as error:
             log.warning("the database is unreachable, so a job will be tried again: %s", error)
+
+    def _hand_back(self, claim: ledger.Claim) -> str:
+        """As soon as the database is back. Left to lapse, the job would use up an attempt."""
+        while True:
+            is_last = self.draining.wait(_RETRY_SECONDS)
+            with suppress(*OUTAGES):
+                ledger.release(self.engine, claim)
+                return "handed back"
+            if is_last:
+                return "stopped"
 
     def run_blocks(self, job_id: str, stage: str) -> None:
         """Help with another worker's job. A failure is left for that worker to meet and report."""
@@ -100,10 +118,10 @@ class Executor:
             return "stopped"
         except InputError as error:
             problem = from_input_error(error)
+        except (*OUTAGES, DiskFull):
+            raise
         except Problem as error:
             problem = error
-        except OUTAGES:
-            raise
         except Exception:
             log.exception("job %s met a fault", claim.id)
             problem = Problem(f"Job {claim.id} met a fault of ours. The server's log has it.")

@@ -25,6 +25,7 @@ from sqlalchemy import (
 )
 
 from app.db.paging import read_page
+from app.db.space import room_to_delete
 from app.db.tables import UNFINISHED, job_inputs, jobs, resources
 from app.jobs.timings import count_times
 from app.problems import AlreadyFinished, NotFound, Problem
@@ -181,7 +182,7 @@ def release(engine: Engine, held: Claim) -> None:
 def cancel(engine: Engine, workspace: str, job_id: str) -> Row[Any]:
     """Cancel at once. A running worker learns of it when it next renews its lease."""
     own = (jobs.c.id == job_id) & (jobs.c.workspace == workspace)
-    with engine.begin() as connection:
+    with room_to_delete(engine), engine.begin() as connection:
         finish(connection, own & jobs.c.status.in_(UNFINISHED), {"status": "cancelled"})
     job = find(engine, workspace, job_id)
     if job.status != "cancelled":
@@ -192,5 +193,5 @@ def cancel(engine: Engine, workspace: str, job_id: str) -> Row[Any]:
 def remove(engine: Engine, workspace: str, job_id: str) -> None:
     """Delete a job, which also stops it. Its result stays."""
     find(engine, workspace, job_id)
-    with engine.begin() as connection:
+    with room_to_delete(engine), engine.begin() as connection:
         connection.execute(delete(jobs).where(jobs.c.id == job_id))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection
 
 from app.db.idempotency import Once, create_once
+from app.db.space import require_room
 from app.db.store import Store
 from app.db.tables import new_id
 from app.jobs import ledger
@@ -50,6 +51,7 @@ def submit(
 ) -> Accepted:
     if once is not None and (earlier := once.earlier(store.engine)) is not None:
         return Accepted(earlier)
+    require_room(store.engine)
     plan = computation.plan(store, request)
     _check_cost(settings, plan)
     job_id, planned = new_id(), plan.request.model_dump_json()

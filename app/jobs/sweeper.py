@@ -6,7 +6,9 @@ import time
 
 from sqlalchemy import Engine, delete, func, select, update
 
-from app.db.sqlite import shrink
+from app.db.engine import OUTAGES
+from app.db.space import keep_reserve
+from app.db.sqlite import empty_log, shrink
 from app.db.tables import UNFINISHED, block_chunks, idempotency_keys, job_blocks, jobs
 from app.jobs import ledger
 from app.jobs.broker import Publisher
@@ -16,9 +18,10 @@ from app.settings import Settings
 log = logging.getLogger(__name__)
 
 
-def _recover(engine: Engine, settings: Settings, publisher: Publisher, everything_queued: bool) -> None:
+def _recover(engine: Engine, settings: Settings, publisher: Publisher, everything_queued: bool, since: float) -> None:
+    """No worker can renew its lease during an outage, so each has a whole lease `since` the last one."""
     now = time.time()
-    lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < now)
+    lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < (now if now > since + settings.lease_seconds else 0))
     lost = WorkerLost(f"The job's worker died or stalled {settings.max_attempts} times. It may need more memory.")
     overdue = func.min(jobs.c.published_at) < (now if everything_queued else now - settings.republish_seconds)
     backlogs = select(jobs.c.lane, func.count()).where(jobs.c.status == "queued").group_by(jobs.c.lane).having(overdue)
@@ -50,13 +53,16 @@ class Sweeper(threading.Thread):
 
     def run(self) -> None:
         # An in-memory broker starts empty.
-        everything = self._settings.embedded
+        everything, failed_at = self._settings.embedded, 0.0
         while not self._stopping.is_set():
             try:
-                _recover(self._engine, self._settings, self._publisher, everything)
+                if not keep_reserve(self._engine):
+                    empty_log(self._engine)
+                _recover(self._engine, self._settings, self._publisher, everything, failed_at)
                 everything = False
                 _tidy(self._engine, self._settings)
             except Exception as error:
+                failed_at = time.time() if isinstance(error, OUTAGES) else failed_at
                 log.warning("the sweep failed and will be tried again: %s", error)
             self._stopping.wait(self._settings.sweep_seconds)
 

@@ -16,12 +16,11 @@ from app.formats.cells.names import Vocabulary
 from app.formats.files import File
 from app.formats.headers import Namer
 from app.formats.previews import Glimpse, glimpses
-from app.http.aside import HEAVY
 from app.http.context import CallerStore, json_response
 from app.http.limits import BodyLimit
 from app.http.screening import parsed, validated
-from app.http.slips.syntax import wrong_media
-from app.http.uploads import Upload, body_in_file, files_and_fields, request_body
+from app.http.side_processes import HEAVY
+from app.http.uploads import Upload, body_in_file, files_and_fields, has_files, request_body
 from app.jobs.computation import Notes, Outcome, Result
 from app.problems import InvalidFile, InvalidRequest, ProblemDetails, from_input_error
 
@@ -113,12 +112,9 @@ def add_preview(
     @BodyLimit(math.inf, takes_files=True)
     async def preview(request: Request, _: CallerStore) -> Response:
         """What an upload would be read as, or why it would be refused. Nothing is stored."""
-        media = request.headers.get("content-type", "").split(";")[0].strip().lower()
-        if media == "multipart/form-data":
+        if has_files(request):
             files, fields = await files_and_fields(request)
             return await run_in_threadpool(of_files, files, validated(upload.form, fields))
-        if media != "application/json":
-            raise wrong_media(media, takes_files=True)
         body = await run_in_threadpool(parsed, upload.json, await request.body())
         return await run_in_threadpool(answer, [], lambda: upload.from_json(body))
 

@@ -20,13 +20,13 @@ Example = Callable[[Store, str], Record]
 class Resource:
     """`examples` are stored at migration, by id, so that the requests in /docs run as they stand.
 
-    Routes are tried one by one, so those of the `lean` router, which are the busiest, come before all others.
+    Routes are tried one by one, so those of the `direct` router, which are the busiest, come before all others.
     """
 
     router: APIRouter
     computation: Computation[Any] | None = None
     examples: Mapping[str, Example] = field(default_factory=dict)
-    lean: APIRouter = field(default_factory=APIRouter)
+    direct: APIRouter = field(default_factory=APIRouter)
     presentation: Presentation | None = None
 
 

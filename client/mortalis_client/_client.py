@@ -3,7 +3,9 @@
 import os
 import re
 import uuid
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
@@ -12,14 +14,24 @@ from mortalis_client._connection import Connection
 from mortalis_client._problems import MortalisError, warn
 from mortalis_client._progress import ProgressBar, is_watched
 from mortalis_client._resource import Resource, data_frame
-from mortalis_client._values import File, as_file, as_json, as_option, is_frame
+from mortalis_client._values import File, as_file, as_json, as_option, encoded, is_frame, rows_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _POLL_SECONDS = 0.5
 _BATCH_SIZE, _PAGE_SIZE = 5000, 200
-_QUOTE_COLUMNS = ("value", "error_estimate", "premium", "net_premium", "premium_error_estimate", "method", "warnings")
+_QUOTE_COLUMNS = (
+    "value",
+    "error_estimate",
+    "premium",
+    "net_premium",
+    "premium_error_estimate",
+    "method",
+    "warnings",
+    "notes",
+)
+_JSON = {"Content-Type": "application/json"}
 
 Json = dict[str, Any]
 OnError = Literal["raise", "keep"]
@@ -31,14 +43,16 @@ def _once() -> dict[str, str]:
 
 def _gaps(contracts: list[Json], columns: Iterable[object]) -> Iterator[str]:
     """A frame of several types of contract must have empty cells. Within one type they may be a mistake."""
-    filled = {name for each in contracts for name in each}
+    shapes = Counter((each.get("type"), tuple(each)) for each in contracts)
+    filled = {name for _, names in shapes for name in names}
     for unfilled in (name for name in map(str, columns) if contracts and name not in filled):
         yield f"`{unfilled}` is empty for all the contracts, which take its default."
-    for kind in dict.fromkeys(each.get("type") for each in contracts):
-        own = [each for each in contracts if each.get("type") == kind]
-        for column in dict.fromkeys(name for each in own for name in each):
-            if empty := sum(column not in each for each in own):
-                yield f"`{column}` is empty for {empty:,} of the {len(own):,} {kind} contracts, which take its default."
+    for kind in dict.fromkeys(kind for kind, _ in shapes):
+        own = {names: count for (its_kind, names), count in shapes.items() if its_kind == kind}
+        for column in dict.fromkeys(name for names in own for name in names):
+            if empty := sum(count for names, count in own.items() if column not in names):
+                total = sum(own.values())
+                yield f"`{column}` is empty for {empty:,} of the {total:,} {kind} contracts, which take its default."
 
 
 def _renumbered(problem: Json, place: int, first: int) -> Json:
@@ -139,13 +153,20 @@ class Mortalis:
         if errors not in ("raise", "keep"):
             raise ValueError('`errors` is "raise" or "keep".')
         framed, items = is_frame(contracts), list[Json]()
-        listed = as_json(contracts if framed else list(contracts))
-        with ProgressBar("quotes", self._progress) as bar:
-            for first in range(0, len(listed), _BATCH_SIZE):
-                body = as_json(basis) | {"contracts": listed[first : first + _BATCH_SIZE]}
-                batch = self._connection.send("POST", "/v1/quotes/batch", json=body).json()["items"]
-                for place, each in enumerate(batch):
-                    items.append({"error": _renumbered(each["error"], place, first)} if "error" in each else each)
+        listed = rows_of(contracts) if framed else list(contracts)
+
+        def valued(first: int) -> list[Json]:
+            body = encoded(basis | {"contracts": listed[first : first + _BATCH_SIZE]})
+            batch = self._connection.send("POST", "/v1/quotes/batch", content=body, headers=_JSON).json()["items"]
+            return [
+                {"error": _renumbered(each["error"], place, first)} if "error" in each else each
+                for place, each in enumerate(batch)
+            ]
+
+        # While the service values one batch, another is written or read here.
+        with ProgressBar("quotes", self._progress) as bar, ThreadPoolExecutor(2) as threads:
+            for batch in threads.map(valued, range(0, len(listed), _BATCH_SIZE)):
+                items += batch
                 bar.show("running", len(items) / len(listed))
         refused = [each["error"] for each in items if "error" in each]
         if refused and errors == "raise":

@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
+from functools import partial
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -22,8 +24,11 @@ def is_frame(value: Any) -> bool:
 
 def rows_of(frame: "DataFrame") -> list[dict[str, Any]]:
     """An empty cell is a field that is left out."""
-    rows = zip(frame.to_dict("records"), frame.notna().to_dict("records"), strict=True)
-    return [{name: cell for name, cell in row.items() if filled[name]} for row, filled in rows]
+    rows: list[dict[str, Any]] = [{} for _ in range(len(frame))]
+    for name, column in frame.items():
+        for row, cell in compress(zip(rows, column.tolist(), strict=True), column.notna().tolist()):
+            row[str(name)] = cell
+    return rows
 
 
 def as_json(value: Any, field: str = "") -> Any:
@@ -50,6 +55,15 @@ def as_json(value: Any, field: str = "") -> Any:
             raise ValueError(f"`{field}` is NaN. Give a number, or leave it out to get its default.")
         return None
     return value
+
+
+def encoded(body: Mapping[str, Any]) -> bytes:
+    """As `as_json` would have it, but without a call for each plain value."""
+    try:
+        return json.dumps(body, separators=(",", ":"), allow_nan=False, default=partial(as_json, field="?")).encode()
+    except (TypeError, ValueError):
+        # What a NaN means depends on where it stands, which only `as_json` sees.
+        return json.dumps(as_json(body), allow_nan=False).encode()
 
 
 def as_option(value: Any) -> str:

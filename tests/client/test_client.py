@@ -92,7 +92,7 @@ def test_only_real_warnings_are_shown_and_at_the_callers_line(mortalis):
             contract={"type": "annuity", "age": 65}, mortality={"type": "fit", "fit_id": "example-fit"}, interest=ZERO
         )
     assert quote["notes"]
-    assert {str(each.message) for each in caught} == set(quote["warnings"]) - set(quote["notes"])
+    assert {str(each.message) for each in caught} == set(quote["warnings"])
     assert caught[0].filename == __file__
 
 
@@ -161,6 +161,21 @@ def test_a_lost_answer_is_asked_for_again_and_stores_nothing_twice(api, monkeypa
         assert [len(everything(api, each, name="sent twice")) for each in ("tables", "fits")] == [1, 1]
         table.delete()
     assert pauses == [0.25, 7, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("asked", "pauses"), [("300", [300]), ("Fri, 01 Jan 2027 10:01:30 GMT", [90]), ("soon", [0.25]), ("86400", [])]
+)
+def test_retry_after_is_heeded_and_hides_no_wrong_id(api, monkeypatch, asked, pauses):
+    slept = []
+    monkeypatch.setattr(_connection, "time", type("Clock", (), {"sleep": slept.append}))
+    busy = httpx.Response(429, headers={"Retry-After": asked, "Date": "Fri, 01 Jan 2027 10:00:00 GMT"})
+    with (
+        Mortalis(str(api.base_url), transport=Meddler(lambda *_: None if slept else busy)) as mortalis,
+        pytest.raises(MortalisError) as refused,
+    ):
+        mortalis.request("DELETE", "/v1/fits/never-made")
+    assert (slept, refused.value.status) == (pauses, 404 if pauses else 429)
 
 
 def test_the_address_and_the_key_come_from_the_environment(api, monkeypatch):

@@ -5,6 +5,7 @@ import sqlite3
 import stat
 import subprocess
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import psycopg
@@ -12,6 +13,7 @@ import pytest
 from sqlalchemy import func, select
 
 from app.db import schema
+from app.db.cache import Derived
 from app.db.chunks import CHUNK_BYTES
 from app.db.engine import connect
 from app.db.packing import pack
@@ -108,7 +110,7 @@ def test_a_released_sqlite_file_is_cut_up_made_private_and_shrinks(tmp_path):
         engine.dispose()
 
         files = list(tmp_path.glob("mortalis.db*"))
-        assert [stat.S_IMODE(each.stat().st_mode) for each in files] == [0o600] * 3
+        assert [stat.S_IMODE(each.stat().st_mode) for each in files] == [0o600] * 4
         before = file.stat().st_size
         assert api.delete("/v1/portfolios/large").status_code == 204
         eventually(lambda: sum(each.stat().st_size for each in files) < before - 0.75 * values.nbytes)
@@ -118,3 +120,14 @@ def test_a_new_sqlite_file_is_private(tmp_path):
     schema.upgrade(connect(Settings(data_dir=tmp_path / "new", database_url=None)))
     modes = [stat.S_IMODE((tmp_path / name).stat().st_mode) for name in ("new", "new/mortalis.db")]
     assert modes == [0o700, 0o600]
+
+
+def test_a_cache_holds_its_megabytes_though_its_entries_grow():
+    cache = Derived(megabytes=3.5)
+    for key in range(3):
+        cache.put(key, SimpleNamespace(views=[whole := np.zeros(2**17), whole[1:]]))
+    cache.put("too large", np.zeros(2**19))
+    assert [cache.get(key) is not None for key in (0, 1, 2, "too large")] == [True, True, True, False]
+    cache.get(2).worked_out = np.zeros(2**17)
+    cache.put(3, None)
+    assert [cache.get(key) is not None for key in range(3)] == [False, True, True]

@@ -1,18 +1,18 @@
-"""A bad body costs little, however many faults it has."""
+"""A body is never misread, and a bad one costs little, however many faults it has."""
 
 import json
-import tracemalloc
-from contextlib import suppress
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic import ValidationError
 
 from app.core.options import Options
 from app.http import screening
-from app.http.json_pieces import pieces
-from app.problems import InvalidRequest, OverLimit
-from app.resources.datasets.schemas import DatasetJson
+from app.http.routing import JsonRoute
+from app.http.strictness import validator_of
+from app.problems import OverLimit
+from app.resources.registry import RESOURCES
 from tests.support.api import pointers, problem_of
 from tests.support.requests import QUICK_FIT, simulation
 
@@ -31,58 +31,54 @@ def test_a_dataset_of_decimal_commas_is_refused_at_the_first(api, populations):
     assert pointers(problem) == ["/populations/p0/rates/0/0"]
 
 
+TERM = {"type": "term", "age": 40.5, "sex": "male", "term": 20, "death_benefit": 10_000}
+QUOTE = {"basis_id": "example-basis", "contract": TERM}
+BASIS = {"mortality": {"type": "makeham", "a": 0, "b": 1e-5, "c": 1.1}, "interest": {"type": "annual", "rate": 0.03}}
+
+
 @pytest.mark.parametrize(
-    ("ending", "fault"),
-    [(b'"0,5"]]}},', "/populations/p1/rates/99/999"), (b"-1]]}},", "/rates/99/999"), (b"0.5]}},", "not valid JSON")],
+    ("route", "body", "pointer", "advice"),
+    [
+        ("quotes", QUOTE | {"contract": TERM | {"age": True}}, "/contract/age", "not true"),
+        ("reserves", QUOTE | {"contract": TERM | {"premium": False}}, "/contract/premium", "not false"),
+        ("quotes", QUOTE | {"contract": TERM | {"premium_frequency": True}}, "/contract/premium_frequency", "true"),
+        ("quotes", QUOTE | {"contract": TERM | {"death_benefit": "10.000"}}, "/contract/death_benefit", "10000 or 10"),
+        ("projections", {"fit_id": "example-fit", "horizon": True}, "/horizon", "not true"),
+        ("datasets", {"ages": [60], "years": [2000, 2001], "rates": [["0.1", True]]}, "/rates/0/1", "not true"),
+        ("bases", BASIS | {"valuation_date": 0}, "/valuation_date", "2026-12-31"),
+        ("bases", BASIS | {"valuation_date": "1798675200"}, "/valuation_date", "2026-12-31"),
+    ],
 )
-def test_a_large_body_with_one_late_fault_is_never_held_whole(monkeypatch, ending, fault):
-    monkeypatch.setattr(screening, "_MOST_BYTES_AT_ONCE", 0)
-    monkeypatch.setattr(screening, "_PIECE_BYTES", 2**13)
-    screening.validated(DatasetJson, {"ages": [0], "years": [0]})
-    body = ending.join(dataset(0.0123, 2).rsplit(b"0.0123]]}},", 1))
-    tracemalloc.start()
-    try:
-        with pytest.raises(InvalidRequest, match=fault):
-            screening.parsed(DatasetJson, body)
-        assert tracemalloc.get_traced_memory()[1] < 2 * len(body)
-    finally:
-        tracemalloc.stop()
+def test_a_value_that_would_be_misread_is_refused(api, route, body, pointer, advice):
+    problem = api.refused(route, body)
+    assert pointers(problem) == [pointer]
+    assert advice in problem["detail"]
 
 
-def leaves(node, path=()):
-    if not isinstance(node, dict | list):
-        return {path: node}
-    members = node.items() if isinstance(node, dict) else enumerate(node)
-    return {place: leaf for step, each in members for place, leaf in leaves(each, (*path, step)).items()}
+def test_a_batch_refuses_such_a_contract_alone(api):
+    contracts = [TERM | {"age": True}, TERM, TERM | {"death_benefit": "10.000"}]
+    items = api.create("quotes/batch", {"basis_id": "example-basis", "contracts": contracts})["items"]
+    assert [pointers(each["error"]) for each in items[::2]] == [["/contracts/0/age"], ["/contracts/2/death_benefit"]]
+    assert items[1]["value"] > 0
 
 
-TEXT = st.text('[]{}",:\\a ', max_size=4)
-VALUES = st.recursive(st.integers() | st.none() | TEXT, lambda inner: st.lists(inner) | st.dictionaries(TEXT, inner))
+def test_a_number_with_one_meaning_is_read_however_it_is_written(api):
+    written = TERM | {"age": "40.5", "term": 20.0, "death_benefit": "10000", "premium_frequency": 1.0}
+    marked = json.dumps(QUOTE | {"contract": written}).encode("utf-8-sig")
+    assert api.post("/v1/quotes", content=marked, headers=JSON).json() == api.create("quotes", QUOTE)
 
 
-@given(st.lists(VALUES), st.integers(1, 40), st.sampled_from([None, 1]))
-def test_the_pieces_of_a_document_add_up_to_it(document, size, indent):
-    found = [leaves(piece.members, piece.path) for piece in pieces(json.dumps(document, indent=indent), size)]
-    assert {place: leaf for each in found for place, leaf in each.items()} == leaves(document)
+@pytest.mark.parametrize(("route", "padding"), [("quotes", 0), ("reserves", 0), ("reserves", 2**19), ("datasets", 0)])
+def test_a_repeated_key_is_named(api, route, padding):
+    body = json.dumps(QUOTE).replace('"age"', '"age": 65, "age"') + " " * padding
+    assert pointers(problem_of(api.post(f"/v1/{route}", content=body, headers=JSON))) == ["/contract/age"]
 
 
-def test_a_good_body_is_not_judged_by_a_piece(monkeypatch):
-    class Counts(Options):
-        values: list[int]
-        unit: str
-
-    class Words(Options):
-        words: list[str]
-
-    class Either(Options):
-        items: list[Counts | Words]
-        last: float
-
-    body = json.dumps({"items": [{"values": [1, 20], "unit": "x"}, {"words": ["a"]}], "last": "1.5e3"}).encode()
-    monkeypatch.setattr(screening, "_MOST_BYTES_AT_ONCE", 0)
-    for cut in range(1, len(body)):
-        monkeypatch.setattr(screening, "_PIECE_BYTES", cut)
-        assert screening.parsed(Either, body) == Either.model_validate_json(body)
+def test_every_route_with_a_body_reads_it_by_the_same_rules():
+    routes = [route for each in RESOURCES for route in (*each.router.routes, *each.direct.routes)]
+    with_body = [route for route in routes if getattr(route, "body_field", None)]
+    assert len(with_body) > 30
+    assert [route.name for route in with_body if not isinstance(route, JsonRoute)] == []
 
 
 @pytest.mark.parametrize("count", [2000, 100_000])
@@ -92,7 +88,7 @@ def test_unknown_fields_by_the_thousand_name_the_first_and_hide_no_known_one(api
     assert pointers(api.refused("quotes", body)) == [f"/contract/x{number}" for number in range(20)]
 
 
-def test_validation_stops_early_in_every_collection_and_model(monkeypatch):
+def test_validation_stops_at_the_first_faulty_member_of_every_collection():
     class Item(Options):
         type: str = "item"
         default: int = 0
@@ -101,12 +97,9 @@ def test_validation_stops_early_in_every_collection_and_model(monkeypatch):
         items: list[Item]
         named: dict[str, Item]
 
-    found = []
-    monkeypatch.setattr(screening, "_refusal", lambda _, faults, __: found.extend(faults) or InvalidRequest(""))
-    unknown = {f"x{number}": 0 for number in range(500)}
-    with suppress(InvalidRequest):
-        screening.validated(Batch, {"items": [unknown] * 500, "named": dict.fromkeys(unknown, unknown)} | unknown)
-    assert len(found) == 3 * 20
+    with pytest.raises(ValidationError) as refused:
+        validator_of(Batch).validate_python({"items": [{"x": 0}] * 500, "named": {"a": {"x": 0}, "b": {"x": 0}}})
+    assert [fault["loc"] for fault in refused.value.errors()] == [("items", 0, "x"), ("named", "a", "x")]
 
 
 def test_each_route_has_its_own_limit(api):

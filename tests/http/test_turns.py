@@ -2,7 +2,7 @@ import asyncio
 import socket
 from contextlib import ExitStack
 
-from app.http.aside import relay
+from app.http.side_processes import relay
 from app.http.turns import Turns
 
 

@@ -1,5 +1,6 @@
 """What one workspace asks of the API cannot hold up another, and ends with its client or its key."""
 
+import json
 import signal
 import socket
 import sqlite3
@@ -18,12 +19,14 @@ from tests.support.servers import Deployment, signal_each
 pytestmark = pytest.mark.slow
 
 CHART = "/v1/projections/example-projection/charts/fan.svg"
+BATCH = "/v1/quotes/batch"
 EXPORT = "/v1/fits/example-fit/export.csv"
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     with closing(Deployment(tmp_path_factory.mktemp("heavy"))) as deployment:
+        deployment.environment["TMPDIR"] = str(temporary := tmp_path_factory.mktemp("temporary"))
         server = deployment.serve()
         key = deployment.new_key("greedy")[1]
         with deployment.client(key) as greedy, deployment.client(deployment.new_key("other")[1]) as other:
@@ -31,10 +34,13 @@ def site(tmp_path_factory):
             yield SimpleNamespace(**locals(), paths=f"{huge['url']}/paths.npy")
 
 
-def unread(site, path):
+def unread(site, path, body=None):
     """A request whose client reads nothing, and leaves when the socket is closed."""
     client = socket.create_connection(("127.0.0.1", site.deployment.port), timeout=60)
-    client.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {site.key}\r\n\r\n".encode())
+    content = json.dumps(body) if body else ""
+    head = f"{'POST' if body else 'GET'} {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {site.key}\r\n"
+    head += f"Content-Type: application/json\r\nContent-Length: {len(content)}\r\n" * bool(body)
+    client.sendall(f"{head}\r\n{content}".encode())
     return client
 
 
@@ -120,6 +126,43 @@ def test_a_revoked_key_ends_its_stream_its_wait_and_its_download(site):
     assert [site.greedy.post(f"{each['url']}/cancel").status_code for each in unfinished] == [200, 200]
     line = next(line for line in site.server.events("request") if line["path"] == f"{job['url']}/events")
     assert (line["key_id"], line["workspace"]) == (key_id, "greedy")
+
+
+def test_a_frozen_side_process_is_replaced(site):
+    without_side_processes(site)
+    expected = site.other.get(EXPORT).text
+    (frozen,) = site.server.side_processes()
+    frozen.suspend()
+    assert site.other.get(EXPORT, timeout=30).text == expected
+    eventually(lambda: not alive(frozen))
+
+
+def test_a_cancelled_workbook_leaves_no_file(site):
+    rows = "".join(f"annuity,{60 + n / 999},male,{n + 1}\n" for n in range(30_000))
+    book = site.greedy.upload("portfolios", ("book.csv", f"type,age,sex,amount\n{rows}"))
+    without_side_processes(site)
+    with unread(site, f"{book['url']}/export.xlsx"):
+        (writing,) = eventually(site.server.side_processes)
+        eventually(lambda: writing.cpu_times().user > 0.15)
+        writing.suspend()
+    eventually(lambda: not alive(writing))
+    assert list(site.temporary.iterdir()) == []
+
+
+def test_long_batches_take_turns_with_other_quotes_and_stop_when_their_clients_leave(site):
+    linked = {"type": "unit_linked", "age": 45.3, "sex": "male", "term": 20, "fund": 1e4, "volatility": 0.2}
+    contracts = [linked | {"maturity_guarantee": 1e4 + n} for n in range(1000)]
+    few = {"basis_id": "example-basis", "contracts": contracts[:2]}
+    expected, server = site.other.create("quotes/batch", few), psutil.Process(site.server.pid)
+    assert expected["items"][0]["value"] > 0
+    before = server.cpu_times().user
+    with ExitStack() as batches:
+        for _ in range(4):
+            batches.enter_context(unread(site, BATCH, few | {"contracts": contracts}))
+        eventually(lambda: server.cpu_times().user > before + 0.3)
+        assert site.other.create("quotes/batch", few) == site.greedy.create("quotes/batch", few) == expected
+        assert eventually(lambda: len(statuses(site, BATCH)) >= 3 and statuses(site, BATCH)) == [200] * 3
+    assert eventually(lambda: statuses(site, BATCH)[6:] and statuses(site, BATCH)[3:]) == [499] * 4
 
 
 def test_the_service_outlives_a_side_process_and_the_fork_server(site):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sqlalchemy import create_engine
 
-from app.http.aside.pool import Pool
+from app.http.side_processes.pool import Pool
 from app.main import create_app
 from app.settings import Settings
 

@@ -65,7 +65,7 @@ def test_a_fit_of_the_first_release_passes_over_a_zero_as_it_did():
 def test_bands_are_priced_at_single_ages(api, age, right):
     reserve = term_cover(api, "banded", "lee_carter", age, 1)
     assert reserve["value"] == pytest.approx(right, rel=0.005)
-    assert any("graduated" in warning for warning in reserve["warnings"])
+    assert any("graduated" in warning for warning in reserve["notes"])
 
 
 @pytest.mark.parametrize("counts", [True, False])
@@ -131,5 +131,5 @@ def test_an_upload_of_periods_is_projected_by_single_years(api, model):
     assert projection["years"] == list(range(2015, 2020))
     # Each period has 0.9 of the rates before it.
     np.testing.assert_allclose(np.mean(projection["central"], axis=1), 0.729 * np.array([0.01, 0.02, 0.03]), rtol=0.03)
-    assert any("pooled over 3 periods" in warning for warning in projection["warnings"])
+    assert any("pooled over 3 periods" in warning for warning in projection["notes"])
     assert "single years" in api.refused("backtests", source | {"models": [{"type": model}]})["detail"]

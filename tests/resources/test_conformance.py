@@ -128,7 +128,7 @@ def test_survives_zero_deaths_and_holes(api, kind):
     body = {"ages": small.ages.tolist(), "years": small.years.tolist(), "populations": populations}
     fit = api.create("fits", fit_request(kind, api.create("datasets", body)["id"]))
     assert fit["gaps"]["missing"] >= 2
-    assert any("zero deaths" in warning for warning in fit["warnings"])
+    assert any("zero deaths" in warning for warning in fit["notes"])
     body = {"fit_id": fit["id"], "population": "female", "horizon": 25, "quantiles": []}
     assert_priced_as_projected(api, fit, api.create("projections", body))
     # Single years are too noisy here, so the last ten are pooled.

@@ -65,7 +65,7 @@ def test_cdc_wonder(api):
     found = values(api, example("cdc_wonder/age_year_hispanic_2018_2022.txt"))
     assert (found["deaths"][1][0], found["exposures"][1][0], found["age_widths"][:3]) == (794, 4164396, [1, 4, 5])
     assert (found["deaths"][-1][-1], found["rates"][-1][-1], found["open_age"]) == (986, None, True)
-    assert any("24, 47, 70, 93, 116" in warning for warning in found["warnings"])
+    assert any("24, 47, 70, 93, 116" in warning for warning in found["notes"])
     assert any("provisional and partial" in warning for warning in found["warnings"])
     pooled = example("cdc_wonder/US_female_nonhispanic_single_age.csv")
     assert "pools the years 2015" in refusal(api, pooled)["detail"]

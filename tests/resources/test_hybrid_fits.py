@@ -76,7 +76,7 @@ def test_no_significant_switch_leaves_the_base_model(api):
     selection = POLAND | {"population": "female", "years": [1970, 1990]}
     fit = api.fit("POL", hybrid(switches="detect"), **selection)
     assert fit["parameters"]["switches"] == []
-    assert any("No switch is significant" in warning for warning in fit["warnings"])
+    assert any("No switch is significant" in warning for warning in fit["notes"])
     assert fit["log_likelihood"] == pytest.approx(api.fit("POL", **selection)["log_likelihood"])
 
 

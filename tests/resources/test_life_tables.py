@@ -83,7 +83,7 @@ def test_empty_old_ages_lower_the_open_age_or_are_closed(api):
     plain = table(api, observed(api, "ISL", "male"), year=1960)
     closed = table(api, observed(api, "ISL", "male"), year=1960, closing="kannisto")
     assert plain["ages"][-1] < 105
-    assert any("open age is" in note for note in plain["warnings"])
+    assert any("open age is" in note for note in plain["notes"])
     assert closed["ages"][-1] == 120
     assert closed["life_expectancy"] == pytest.approx(plain["life_expectancy"], abs=0.05)
 

@@ -50,7 +50,7 @@ class Desk:
             record = upload.record(new_id(), None, upload.from_json(upload.json.model_validate(body)))
         with self.engine.begin() as connection:
             store.insert(connection, record)
-        return json.loads(record.document)
+        return json.loads(record.document) | {"notes": record.notes}
 
     def id_of(self, resource, body):
         """Of a resource that is made once."""

@@ -32,11 +32,11 @@ def stacked(frames: Sequence[Frame]) -> Frame:
     return {name: [cell for frame in frames for cell in frame.get(name, [None] * length_of(frame))] for name in names}
 
 
-def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(value: Any, path: str = "", between: str = ".") -> Iterator[tuple[str, Any]]:
     """Every single value within JSON, under a dotted name."""
     if isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from leaves(item, f"{path}.{key}" if path else str(key))
+            yield from leaves(item, f"{path}{between}{key}" if path else str(key), between)
     else:
         yield path, value
 

@@ -79,7 +79,8 @@ def workbook(front: Front, tables: Mapping[str, Frame], for_programs: Mapping[st
     import xlsxwriter
 
     buffer, names = io.BytesIO(), _sheet_names([*for_programs, *tables])
-    with xlsxwriter.Workbook(buffer, {"constant_memory": True}) as book:
+    # A process that is killed would leave its temporary files, and the policies in them, behind.
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"title": front.report.title, "author": "Mortalis"})
         for title, frame in for_programs.items():
             _write_frame(book, sheet := book.add_worksheet(names[title]), frame, formatted=False)

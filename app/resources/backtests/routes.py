@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.http.aside import HEAVY
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore
+from app.http.side_processes import HEAVY
 from app.resources.backtests.assumptions import assumptions
 from app.resources.backtests.charts import CHARTS
 from app.resources.backtests.figures import figures

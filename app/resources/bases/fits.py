@@ -14,7 +14,7 @@ from app.db.store import Store
 from app.resources.fits.service import FIT, NOT_CONVERGED, StoredFit, load_fit
 
 # Making a forecaster, with its checks, costs far more than a quote.
-_PROJECTIONS = Derived[Projection](32)
+_PROJECTIONS = Derived[Projection](megabytes=64)
 
 
 class FitChoice(ForecastOptions):

@@ -24,7 +24,7 @@ BASIS = Kind("basis", "bases", label)
 
 _PATIENT_SECONDS = 30.0
 _USUAL_PATHS = 6000
-_PREPARED = Derived[PreparedBasis](32)
+_PREPARED = Derived[PreparedBasis](megabytes=128)
 
 
 def today() -> tuple[date, str]:

@@ -8,9 +8,9 @@ from pydantic_core import to_json
 
 from app.core.options import ID_PATTERN, NAME_PATTERN, ResourceId
 from app.db.store import Kind
-from app.http.aside import HEAVY
 from app.http.collection import id_of
 from app.http.context import CallerStore
+from app.http.side_processes import HEAVY
 from app.jobs.computation import Result
 from app.problems import NotFound
 from app.resources.charts.rendering import rendered

@@ -23,7 +23,7 @@ CURVE = Kind("curve", "curves", label)
 
 _DATE = re.compile(r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)(?!\d)")
 # Quotes ask for these, and should not read a document each time.
-_FILE_DATES = Derived[list[date]](256)
+_FILE_DATES = Derived[list[date]](megabytes=1)
 
 
 def outcome_of(extract: Extract[SpotCurve]) -> Outcome:

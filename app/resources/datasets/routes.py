@@ -9,9 +9,9 @@ from app.core.arrays import plain
 from app.core.options import NAME_PATTERN
 from app.db.store import Record, Store
 from app.formats.datasets.layouts import VOCABULARY, DatasetNamer
-from app.http.aside import HEAVY
 from app.http.collection import id_of, router_for
 from app.http.context import CallerStore
+from app.http.side_processes import HEAVY
 from app.http.uploads import Upload, add_upload
 from app.resources.datasets import service
 from app.resources.datasets.charts import CHARTS

@@ -8,7 +8,7 @@ from urllib.parse import quote
 from fastapi import Response
 
 from app.db.store import Kind, Store
-from app.http.aside import HEAVY
+from app.http.side_processes import HEAVY
 from app.labels import title_of
 
 

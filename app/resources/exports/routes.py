@@ -11,9 +11,9 @@ from app.core.options import ID_PATTERN
 from app.formats.exports.frames import Frame, length_of
 from app.formats.exports.report import Report
 from app.formats.exports.spreadsheets import csv_chunks, workbook
-from app.http.aside import HEAVY
 from app.http.collection import id_of
 from app.http.context import CallerStore, json_response
+from app.http.side_processes import HEAVY
 from app.jobs.computation import Result
 from app.resources.exports.downloads import attached, file_route
 from app.resources.exports.tidy import tidy

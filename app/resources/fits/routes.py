@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import Query
 
 from app.core.diagnostics.residuals import ResidualKind
-from app.http.aside import HEAVY
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore
+from app.http.side_processes import HEAVY
 from app.resources.datasets.routes import Population
 from app.resources.datasets.service import DATASET
 from app.resources.fits.assumptions import assumptions

@@ -1,6 +1,8 @@
 """Liveness, readiness and metrics."""
 
 import asyncio
+import shutil
+import tempfile
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
@@ -11,6 +13,7 @@ from app import __version__
 from app.http.context import service_of
 from app.http.gateway import http_metrics
 from app.jobs.computation import Result
+from app.problems import Unavailable
 from app.resources.health.metrics import JobMetrics
 from app.resources.resource import Resource
 
@@ -38,9 +41,15 @@ async def read_liveness() -> Liveness:
 
 @router.get("/readyz")
 async def read_readiness(request: Request) -> Readiness:
-    """The kernels are compiled and the database answers. Otherwise 503."""
+    """The kernels are compiled, the database answers, and there is room to write. Otherwise 503."""
     service = service_of(request)
-    workers, fault = await asyncio.gather(service.workers.answer(), service.broker_fault.answer())
+    workers, fault, has_room = await asyncio.gather(
+        service.workers.answer(), service.broker_fault.answer(), service.has_room.answer()
+    )
+    if not has_room:
+        raise Unavailable("The database's disk is full. Reading and deleting work, and accepted jobs wait.")
+    if shutil.disk_usage(tempfile.gettempdir()).free < 2**20:
+        raise Unavailable("The temporary folder is full, so uploads and other large requests fail.")
     return Readiness(status="ready", broker="up" if fault is None else "down", workers=workers)
 
 

@@ -13,7 +13,7 @@ from app.resources.bases.service import load_basis
 from app.resources.reserves.schemas import Assumptions
 
 _PATIENT_SECONDS = 1.0
-_TABLES = Derived[SurvivalTables](16)
+_TABLES = Derived[SurvivalTables](megabytes=64)
 
 
 def prepared_for(store: Store, request: Assumptions, groups: Groups, runner: Runner) -> PreparedBasis:

@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Request, Response
 from pydantic_core import to_json
 
@@ -10,9 +9,9 @@ from app.core.arrays import Json
 from app.core.reserving.contracts.base import Product
 from app.db.idempotency import create_once
 from app.http.computed import body_with
-from app.http.context import IdempotencyKey, json_response, once_for, recently, store_of
-from app.http.lean import lean_router
+from app.http.context import IdempotencyKey, json_response, once_for, recently, service_of, store_of
 from app.http.limits import BodyLimit
+from app.http.routing import JsonRoute, direct_router
 from app.resources.bases.service import BASIS, load_basis
 from app.resources.quotes.expected import quote_on
 from app.resources.quotes.schemas import BatchRequest, QuoteBatch
@@ -21,8 +20,6 @@ from app.resources.reserves import examples
 from app.resources.reserves.schemas import Quote, ReserveRequest
 from app.resources.resource import Resource
 
-# Quotes mostly hold the GIL, so more threads would only fight over it, and crowd out other requests.
-_QUOTING = CapacityLimiter(2)
 _BATCH: Json = {
     "basis_id": BASIS.example_id,
     "contracts": [
@@ -31,10 +28,10 @@ _BATCH: Json = {
     ],
 }
 
-router, lean = APIRouter(tags=["quotes"]), lean_router("quotes")
+router, direct = APIRouter(tags=["quotes"], route_class=JsonRoute), direct_router("quotes")
 
 
-@lean.post("/v1/quotes", response_model=Quote)
+@direct.post("/v1/quotes", response_model=Quote)
 async def create_quote(
     request: Request, body: Annotated[ReserveRequest, body_with(examples.CHEAP)], key: IdempotencyKey = None
 ) -> Response:
@@ -52,7 +49,7 @@ async def create_quote(
             create_once(store.engine, once, "quote", lambda _: None)
         return to_json(fields, inf_nan_mode="null")
 
-    return json_response(await to_thread.run_sync(answer, limiter=_QUOTING))
+    return json_response(await service_of(request).quoting.run(request, answer))
 
 
 @router.post("/v1/quotes/batch", response_model=QuoteBatch, description=BatchRequest.__doc__)
@@ -60,7 +57,7 @@ async def create_quote(
 async def create_quote_batch(
     request: Request, body: Annotated[BatchRequest, body_with({"A premium and an annuity": _BATCH})]
 ) -> Response:
-    return json_response(await to_thread.run_sync(quote_batch, store_of(request), body, limiter=_QUOTING))
+    return json_response(await service_of(request).quoting.run(request, lambda: quote_batch(store_of(request), body)))
 
 
-RESOURCE = Resource(router, lean=lean)
+RESOURCE = Resource(router, direct=direct)

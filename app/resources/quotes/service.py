@@ -16,8 +16,9 @@ from app.core.reserving.contracts import AnyContract
 from app.core.reserving.methods import Auto, ExpectedSurvival, MonteCarlo
 from app.core.runner import Runner
 from app.db.store import Store
-from app.http.screening import quick_to_fail
-from app.http.slips import body_faults, invalid_request
+from app.http.request_faults import body_faults, invalid_request
+from app.http.strictness import validator_of
+from app.http.turns import give_way
 from app.problems import Fault, OverLimit, Problem, from_input_error
 from app.resources.bases.groups import Groups
 from app.resources.bases.interest import stale_curve
@@ -66,6 +67,7 @@ class _Impatient(Runner):
         self._refusal, self._deadline = refusal, time.thread_time() + seconds
 
     def _report(self, fraction: float) -> None:
+        give_way()
         if time.thread_time() > self._deadline:
             raise self._refusal
 
@@ -93,6 +95,7 @@ def _with_fewer_paths(case: Case) -> Case:
 
 
 def quote(store: Store, request: ReserveRequest) -> QuoteFields:
+    give_way()
     if request.basis_id is not None and takes_expected_survival(request, basis := load_basis(store, request.basis_id)):
         with within("/contract"):
             contract = with_tables(store, request.contract)
@@ -148,7 +151,7 @@ def _refusal(error: ValidationError | InputError | Problem, request: BatchReques
 def _answers(
     store: Store, request: BatchRequest, basis: PreparedBasis, places: range, deadline: float
 ) -> list[QuoteFields | _Refusal]:
-    quoting, validate = Quoting(basis), quick_to_fail(cast(Hashable, AnyContract)).validate_python
+    quoting, validate = Quoting(basis), validator_of(cast(Hashable, AnyContract)).validate_python
     items: dict[int, QuoteFields | _Refusal] = {}
     placed: dict[int, Placed] = {}
     for place in places:

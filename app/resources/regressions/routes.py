@@ -6,11 +6,11 @@ from typing import Annotated
 from fastapi import Request, Response
 
 from app.core.arrays import Json
-from app.http.aside import set_aside
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed, body_with
 from app.http.context import CallerStore, json_response
 from app.http.limits import BodyLimit
+from app.http.side_processes import require_side_process
 from app.resources.experience.service import EXPERIENCE
 from app.resources.presentation import Presentation
 from app.resources.regressions.figures import figures
@@ -47,7 +47,7 @@ def create_predictions(
 ) -> Response:
     """Rates for new rows, answered at once and not stored."""
     if body.experience_id is not None:
-        set_aside(request)
+        require_side_process(request)
     return json_response(predict(store, id, body).model_dump_json())
 
 

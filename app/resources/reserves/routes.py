@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from app.core.options import NAME_PATTERN
-from app.http.aside import HEAVY
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore, json_response, recently
-from app.http.lean import lean_router
+from app.http.routing import direct_router
+from app.http.side_processes import HEAVY
 from app.resources.presentation import Presentation
 from app.resources.reserves import examples
 from app.resources.reserves.assumptions import assumptions
@@ -23,11 +23,11 @@ from app.resources.resource import Resource, computed_example
 
 State = Annotated[str | None, Query(pattern=NAME_PATTERN, description="By default the first.")]
 
-router, lean = router_for(RESERVE), lean_router(RESERVE.path)
+router, direct = router_for(RESERVE), direct_router(RESERVE.path)
 add_computed(router, RESERVING, examples.ALL)
 
 
-@lean.get("/v1/reserves/{id}/value", response_model=SurfaceValue)
+@direct.get("/v1/reserves/{id}/value", response_model=SurfaceValue)
 async def read_reserve_value(
     request: Request, id: Annotated[str, id_of(RESERVE)], point: Annotated[SurfacePoint, Query()]
 ) -> Response:
@@ -64,5 +64,5 @@ _SHOWN = Presentation(
     assumptions=assumptions,
 )
 RESOURCE = Resource(
-    router, RESERVING, {RESERVE.example_id: computed_example(RESERVING, examples.ANNUITY)}, lean, presentation=_SHOWN
+    router, RESERVING, {RESERVE.example_id: computed_example(RESERVING, examples.ANNUITY)}, direct, presentation=_SHOWN
 )

@@ -8,11 +8,11 @@ from fastapi import Request, Response
 
 from app.core.arrays import Json
 from app.db.store import Record, Store
-from app.http.aside import HEAVY
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed, body_with
 from app.http.context import CallerStore, IdempotencyKey, once_for, service_of
 from app.http.envelopes import uploaded_model
+from app.http.side_processes import HEAVY
 from app.http.uploads import Upload, store_once
 from app.jobs.computation import Outcome
 from app.resources.datasets.routes import UPLOAD as DATASET_UPLOAD

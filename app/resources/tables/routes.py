@@ -11,9 +11,9 @@ from app.core.surface import Surface
 from app.db.store import Record, Store
 from app.formats.files import Extract
 from app.formats.tables.blocks import VOCABULARY, TableNamer
-from app.http.aside import HEAVY
 from app.http.collection import id_of, router_for
 from app.http.context import CallerStore
+from app.http.side_processes import HEAVY
 from app.http.uploads import Upload, add_upload
 from app.resources.columns import column_query, pick_column
 from app.resources.datasets.service import DATASET

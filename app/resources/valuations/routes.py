@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import Query
 
 from app.core.arrays import Json
-from app.http.aside import HEAVY
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore
+from app.http.side_processes import HEAVY
 from app.resources.portfolios.service import PORTFOLIO, load_portfolio
 from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example

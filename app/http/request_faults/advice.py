@@ -9,7 +9,7 @@ from typing import Any
 
 from app.core.errors import listed
 from app.core.options import ID_PATTERN, NAME_PATTERN
-from app.http.slips.places import Place, Schema
+from app.http.request_faults.places import Place, Schema
 
 _NUMBER = re.compile(r"\s*([-+]?[0-9]{0,18}\.?[0-9]{1,18})\s*(%?)\s*")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:[, ][0-9]{3}){1,5}(?:\.[0-9]{1,9})?")

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from app.http.slips.advice import advice_for, nearest
-from app.http.slips.places import Place, place_of
+from app.http.request_faults.advice import advice_for, nearest
+from app.http.request_faults.places import Place, place_of
+from app.http.strictness import NO_STEP
 from app.problems import Fault, InvalidRequest
 
-__all__ = ["MOST_FAULTS", "body_faults", "invalid_request", "nearest", "parameter_fault"]
+__all__ = ["MOST_FAULTS", "body_faults", "invalid_request", "nearest", "parameter_fault", "repeated_key"]
 
 MOST_FAULTS = 20
 # A field that takes one of several shapes gives an error for each.
-_MOST_ERRORS = 5 * MOST_FAULTS
+_MOST_ERRORS = 10 * MOST_FAULTS
 
 
 def _printable(text: str) -> str:
@@ -23,7 +24,7 @@ def body_faults(model: Any, errors: Sequence[Any], body: Any, at: str = "") -> l
     """One fault for each place. `errors` come from validating `body` as `model`, whose own pointer is `at`."""
     found: dict[tuple[str | int, ...], tuple[Place, list[Any]]] = {}
     for error in errors[:_MOST_ERRORS]:
-        place = place_of(model, error["loc"], body)
+        place = place_of(model, [step for step in error["loc"] if step != NO_STEP], body)
         found.setdefault(place.path, (place, []))[1].append(error)
     # Where a list may stand for a number, a fault within the list explains why it is no number either.
     outer = {path[:length] for path in found for length in range(len(path))}
@@ -50,3 +51,9 @@ def parameter_fault(error: Any, query_model: Any = None) -> Fault:
 def invalid_request(faults: Sequence[Fault]) -> InvalidRequest:
     places = (f"{fault.pointer or fault.parameter or 'body'}: {fault.detail}" for fault in faults[:5])
     return InvalidRequest(" ".join(places), list(faults[:MOST_FAULTS]))
+
+
+def repeated_key(pointer: str) -> InvalidRequest:
+    return invalid_request(
+        [Fault(detail="This key is given twice. Keep the one you mean.", pointer=_printable(pointer))]
+    )

@@ -11,9 +11,8 @@ from typing import IO
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.http.aside.wire import DONE, PIECE_BYTES, read_message, write_message
 from app.http.errors import answer
-from app.http.limits import is_form, screen
+from app.http.side_processes.wire import DONE, PIECE_BYTES, read_message, write_message
 from app.logs import logging_for
 
 log = logging.getLogger(__name__)
@@ -29,7 +28,7 @@ class SideDoor:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        scope["aside"], begun = True, False
+        scope["side_process"], begun = True, False
 
         async def send_noted(message: Message) -> None:
             nonlocal begun
@@ -53,11 +52,7 @@ async def _answer(app: ASGIApp, link: socket.socket, body: IO[bytes] | None) -> 
         if body is None or not unread:
             # If the client leaves, this process is killed.
             return await asyncio.Future()
-        if is_form(scope):
-            unread = bool(part := body.read(PIECE_BYTES))
-        else:
-            unread = False
-            screen(scope, part := body.read())
+        unread = bool(part := body.read(PIECE_BYTES))
         return {"type": "http.request", "body": part, "more_body": unread}
 
     async def send(message: Message) -> None:
@@ -82,9 +77,9 @@ def answer_requests(app: ASGIApp, link: socket.socket) -> None:
     """Until the API closes the link."""
     at_first = _peak_bytes()
     with asyncio.Runner() as loop, suppress(ConnectionError):
-        loop.run(write_message(link, os.getpid()))
         while (order := socket.recv_fds(link, 1, 1))[0]:
             link.setblocking(False)
+            loop.run(write_message(link, os.getpid()))
             with open(order[1][0], "rb") if order[1] else nullcontext() as body:
                 loop.run(_answer(app, link, body))
             loop.run(write_message(link, {"type": DONE, "grown": _peak_bytes() - at_first > _MOST_GROWTH_BYTES}))

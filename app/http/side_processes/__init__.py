@@ -1,8 +1,8 @@
 """Heavy requests are answered by side processes, so that they hold neither the API's GIL, threads nor memory.
 
-Anything that raises `SetAside` before its answer has begun, and before it has changed anything, is sent whole to a
-side process, which has the same routes and runs it from the start. A large body and large stored arrays raise it by
-themselves. A route that is always heavy takes `dependencies=[HEAVY]`, and one that is sometimes calls `set_aside`.
+Anything that raises `NeedsSideProcess` before its answer has begun, and before it has changed anything, is sent whole
+to a side process, which has the same routes and runs it from the start. A large body and large stored arrays raise it
+by themselves. A route that is always heavy takes `dependencies=[HEAVY]`.
 """
 
 from collections.abc import Awaitable, Callable
@@ -10,24 +10,24 @@ from collections.abc import Awaitable, Callable
 from fastapi import Depends, Request, Response
 from starlette.types import Receive, Scope, Send
 
-from app.http.aside.wire import HAND_BACK
-from app.problems import SetAside
+from app.http.side_processes.wire import HAND_BACK
+from app.problems import NeedsSideProcess
 
 Ending = Callable[[Request], Awaitable[Response]]
 
 
-def is_aside(request: Request) -> bool:
-    return "aside" in request.scope
+def in_side_process(request: Request) -> bool:
+    return "side_process" in request.scope
 
 
-def set_aside(request: Request) -> None:
-    """Returns only in a side process."""
-    if not is_aside(request):
-        raise SetAside
+def require_side_process(request: Request) -> None:
+    """For a route that is heavy only at times."""
+    if not in_side_process(request):
+        raise NeedsSideProcess
 
 
 async def _heavy(request: Request) -> None:
-    set_aside(request)
+    require_side_process(request)
 
 
 HEAVY = Depends(_heavy)
@@ -44,4 +44,4 @@ class _HandBack(Response):
 
 async def end_in_api(request: Request, ending: Ending) -> Response:
     """For a request whose rest is mere waiting, which must not hold a side process. `ending` must pickle."""
-    return _HandBack(ending) if is_aside(request) else await ending(request)
+    return _HandBack(ending) if in_side_process(request) else await ending(request)

@@ -1,7 +1,6 @@
 """Passing a request to a side process, in its turn, and the answer back for as long as the client stays."""
 
 import asyncio
-import socket
 import tempfile
 from collections.abc import Coroutine
 from contextlib import nullcontext
@@ -11,10 +10,10 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import Receive, Scope, Send
 
 from app.http.access import Access
-from app.http.aside import Ending
-from app.http.aside.pool import Pool, SideProcess
-from app.http.aside.wire import DONE, HAND_BACK, read_message, write_message
 from app.http.limits import Body
+from app.http.side_processes import Ending
+from app.http.side_processes.pool import Pool, SideProcess
+from app.http.side_processes.wire import DONE, HAND_BACK, read_message, write_message
 from app.http.turns import Turns
 from app.problems import OverLimit, WorkerLost
 from app.settings import Settings
@@ -48,6 +47,8 @@ class Relay:
         self._access, self._pool, self._most_seconds = access, pool, settings.max_job_seconds
         # One workspace alone never takes the last process.
         self._processes = Turns(settings.max_heavy_requests, max(settings.max_heavy_requests - 1, 1))
+        # Chosen now, because Python passes over a folder that is full, for any other that it can write to.
+        tempfile.gettempdir()
         self._strangers = Turns(1, 1)
         self._bodies = Turns(_MOST_BODIES, _MOST_BODIES_EACH)
 
@@ -71,14 +72,13 @@ class Relay:
         async with self._processes.turn(workspace):
             await self._access.confirm(scope["caller"])
             try:
-                return await self._exchange(await self._pool.take(), scope, body, send)
-            except ConnectionError:
+                return await self._exchange(await self._pool.take(body), scope, send)
+            except (ConnectionError, TimeoutError):
                 raise WorkerLost("The process that worked on this request died. It may need more memory.") from None
 
-    async def _exchange(self, process: SideProcess, scope: Scope, body: IO[bytes] | None, send: Send) -> Ending | None:
+    async def _exchange(self, process: SideProcess, scope: Scope, send: Send) -> Ending | None:
         ending, last = None, None
         try:
-            socket.send_fds(process.link, [b"."], [] if body is None else [body.fileno()])
             await write_message(process.link, {name: scope[name] for name in _PASSED_ON})
             while (message := await self._next(process))["type"] != DONE:
                 if message["type"] == HAND_BACK:
