@@ -16,6 +16,7 @@ from app.formats.containers.sheet import SPACES, Cells, Sheet
 from app.formats.files import file_error
 from app.formats.limits import MAX_CELLS, check_limit
 from app.formats.options import FileOptions, names_of
+from app.formats.row_shapes import check_widths, units_in
 from app.formats.stacked_headers import last_header_row, stacked_names
 from app.formats.table import Table
 
@@ -31,6 +32,10 @@ BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _SCALE = re.compile(
     r"\d|[%‰]|thousand|tausend|tsd|mil|mio|percent|prozent|mon|mois|mes|day|\b[kKmM]\W*$", re.IGNORECASE
 )
+
+
+def brackets_first(header: str) -> str:
+    return " ".join([*BRACKETS.findall(header), BRACKETS.sub("", header)])
 
 
 class Namer:
@@ -57,7 +62,7 @@ class Namer:
 
     def reordered(self, header: str) -> str | None:
         """`Age (issue)` is the issue age."""
-        return self.exact(" ".join([*BRACKETS.findall(header), BRACKETS.sub("", header)]))
+        return self.exact(brackets_first(header))
 
     def name(self, header: str) -> str | None:
         header = header[:200]
@@ -174,23 +179,13 @@ def _text(sheet: Sheet, indices: range) -> str:
     return "\n".join(" ".join(filter(None, sheet.row(index))) for index in indices)
 
 
-def _check_widths(sheet: Sheet, header: range, body: Ints) -> None:
-    # A nameless last column is allowed only if all rows have it: a lone extra cell means that a value was split.
-    width, named = int(sheet.widths[header].max()), int(sheet.reach[header].max())
-    wrong = (sheet.reach[body] > width) | (sheet.widths[body] < named)
-    if sheet.separator:
-        wrong |= (sheet.reach[body] > named) & (sheet.widths[body] > sheet.widths[body].min())
-    if wrong.any():
-        index = body[wrong.argmax()]
-        detail = f"The row has {sheet.widths[index]} values, but the header has {named}."
-        raise file_error(sheet.file, detail, int(sheet.rows[index]))
-
-
 def without_repeat_mark(header: str) -> str:
     return re.sub(r" #\d+$", "", header)
 
 
-def _columns(sheet: Sheet, header: range, body: Ints, keys: list[int], namer: Namer) -> dict[str, Cells]:
+def _columns(
+    sheet: Sheet, header: range, body: Ints, keys: list[int], namer: Namer, units: list[str]
+) -> dict[str, Cells]:
     """By header. Where tables side by side each have their own ages, a header that repeats is marked with its place."""
     width = int(max(sheet.reach[header].max(), sheet.reach[body].max()))
     check_limit(sheet.file, "cells", width * len(body), MAX_CELLS)
@@ -200,6 +195,7 @@ def _columns(sheet: Sheet, header: range, body: Ints, keys: list[int], namer: Na
         if not name and cells.unique().to_pylist() == [""]:
             continue
         name = name[:200] or f"column {place + 1}"
+        name += f" ({units[place]})" if place < len(units) and units[place] else ""
         if name in columns and place in keys:
             if all(
                 columns[name].equals(each)
@@ -218,16 +214,16 @@ def table_at(sheet: Sheet, header: int, namer: Namer, options: FileOptions) -> T
     key = next((key for key in namer.keys if key in named), "")
     keys = [place for place, name in enumerate(named) if name == key]
     levels = range(header, last_header_row(sheet, header, keys) + 1)
-    end = _body_end(sheet, levels.stop, int(sheet.filled[levels].max()))
-    body = np.arange(levels.stop, end)
+    units = units_in(sheet, levels.stop)
+    start = levels.stop + (units is not None)
+    end = _body_end(sheet, start, int(sheet.filled[levels].max()))
+    body = np.arange(start, end)
     if not len(body):
         raise file_error(sheet.file, "There are no rows below the header.", int(sheet.rows[header]))
     if not len(body := body[picked_rows(sheet.rows[body], options)]):
-        raise file_error(
-            sheet.file, f"`rows` picks none of the rows {sheet.rows[levels.stop]} to {sheet.rows[end - 1]}."
-        )
-    _check_widths(sheet, levels, body)
-    columns, ignored = _columns(sheet, levels, body, keys, namer), dict[str, Cells]()
+        raise file_error(sheet.file, f"`rows` picks none of the rows {sheet.rows[start]} to {sheet.rows[end - 1]}.")
+    check_widths(sheet, levels, body)
+    columns, ignored = _columns(sheet, levels, body, keys, namer, units or []), dict[str, Cells]()
     for name in names_of(options.ignore):
         if not (
             meant := [each for each in columns if each == name] or [c for c in columns if folded(c) == folded(name)]
@@ -249,4 +245,5 @@ def table_at(sheet: Sheet, header: int, namer: Namer, options: FileOptions) -> T
     detected |= {key: text for key, text in extras.items() if text}
     cells = {name: columns[written] for name, written in headers.items()}
     table = Table(sheet.file, title, notes, cells, headers, sheet.rows[body], options, detected, ignored)
-    return with_choices(table, namer.find)
+    hidden = np.isin(table.rows, sheet.hidden) & (options.hidden_rows == "skip")
+    return with_choices(table.without(hidden, "Hidden rows are left out: {}."), namer.find)

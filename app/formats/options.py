@@ -90,6 +90,8 @@ class FileOptions(Options):
     """The rows of data to read, numbered as an editor shows them: `2-100,105,200-`."""
     where: Pairs | None = None
     """Only the rows with these values: `status=in force,country=Germany|France`, or a JSON object."""
+    hidden_rows: Literal["read", "skip"] | None = None
+    """What to do with rows that a workbook hides or filters out. Needed for policies, records and experience."""
     decimal: DecimalMark | None = None
     """The decimal mark, where the file does not show whether 1.234 is about one or about a thousand."""
     encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,30}$")] | None = None

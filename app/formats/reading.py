@@ -9,6 +9,8 @@ return table.detected
 from collections.abc import Callable, Collection
 from typing import TypeVar
 
+import numpy as np
+
 from app.core.errors import InputError, listed
 from app.formats.cells.names import Vocabulary
 from app.formats.containers.archives import unpacked
@@ -23,6 +25,7 @@ from app.formats.headers import Namer, find_header, table_at
 from app.formats.limits import MAX_CELLS, Allowance
 from app.formats.options import FileOptions
 from app.formats.table import Table
+from app.formats.totals import without_totals
 from app.problems import InvalidFile
 
 Found = TypeVar("Found")
@@ -93,13 +96,20 @@ def read_tables(
     required: Collection[str] = (),
     namer: type[Namer] = Namer,
 ) -> list[Table]:
-    """One table for each file, and for each file within an archive. `required` are names in the vocabulary."""
+    """One table for each file, and for each file within an archive, whose rows each count towards a sum.
+
+    `required` are names in the vocabulary.
+    """
     naming, files, tables = namer(vocabulary or {}, options), unpacked(files), []
     for file, sheets in zip(files, read_sheets(files, options), strict=True):
         found = located(sheets, lambda sheet: find_header(sheet, naming, required))
         if not found:
             raise no_header(file.name, sheets, required)
-        tables.append(table_at(*only_one(found), naming, options))
+        sheet, header = only_one(found)
+        table = table_at(sheet, header, naming, options)
+        if not options.hidden_rows and len(hidden := np.intersect1d(table.rows, sheet.hidden)):
+            raise table.error(f"Rows {listed(hidden.tolist())} are hidden. Set `hidden_rows` to read or skip.")
+        tables.append(without_totals(table))
     return tables
 
 

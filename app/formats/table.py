@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -13,19 +14,19 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import listed
-from app.formats.cells import CellError, numbers, shown
+from app.core.notices import Note
+from app.formats.cells import CellError, CellsError, numbers, shown
 from app.formats.cells.ages import AgeBand, parse_age
-from app.formats.cells.dates import parse_dates
+from app.formats.cells.dates import order_shown, parse_date
 from app.formats.cells.names import folded, sexes_of
 from app.formats.cells.units import periods_a_year
 from app.formats.containers.sheet import SPACES, UNCALCULATED, Cells
-from app.formats.files import file_error
+from app.formats.files import BadRows, file_error
 from app.formats.options import DecimalMark, FileOptions
-from app.problems import Fault, InvalidFile
+from app.problems import InvalidFile
 
 Value = TypeVar("Value")
 
-_MOST_FAULTS = 20
 _SAMPLE_ROWS = 2000
 _TRUE = {"true", "yes", "y", "t", "1", "ja", "j", "wahr", "oui", "vrai", "si", "verdadero", "vero"}
 _FALSE = {"false", "no", "n", "f", "0", "nein", "falsch", "non", "faux", "falso"}
@@ -37,6 +38,7 @@ class Table:
 
     `rows` are the rows' numbers in the file, and an `index` counts the table's own rows from 0.
     `detected` grows as columns are read, so take it last. `ignored` are the columns set aside by `ignore`.
+    `remarks` say which rows were passed over, and why.
     """
 
     file: str
@@ -48,6 +50,7 @@ class Table:
     options: FileOptions
     detected: dict[str, str]
     ignored: dict[str, Cells] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -71,19 +74,46 @@ class Table:
         cells, ignored = ({name: c.filter(mask) for name, c in each.items()} for each in (self.cells, self.ignored))
         return replace(self, cells=cells, ignored=ignored, rows=self.rows[kept])
 
+    def without(self, dropped: Bools, why: str) -> Self:
+        """The rows' numbers take the place of {} in `why`."""
+        if not dropped.any():
+            return self
+        said = why.replace("{}", listed(self.rows[dropped].tolist()))
+        if dropped.all():
+            raise self.error(f"No row is left. {said}")
+        self.detected["rows"] = str(len(self) - dropped.sum())
+        return replace(self.take(~dropped), remarks=(*self.remarks, Note(f"{self.file}: {said}")))
+
+    def cells_like(self, column: str, stems: Collection[str], pattern: str) -> Bools:
+        """The cells that match the pattern, in any case. Each has one of the `stems`, which are far quicker to seek."""
+        text = bytes(self.cells[column].buffers()[2] or b"").lower()
+        if not text.islower() or not any(stem.encode() in text for stem in stems):
+            return np.zeros(len(self), bool)
+        return numbers.as_mask(pc.match_substring_regex(self.cells[column], pattern, ignore_case=True))
+
     def error(self, detail: str, index: int | None = None, column: str | None = None) -> InvalidFile:
         row = None if index is None else int(self.rows[index])
         return file_error(self.file, detail, row, column and self.headers.get(column, column))
 
-    def refuse(self, wrong: Bools, column: str | None, detail: str) -> None:
-        """Raises if any row is wrong, and lists the first twenty."""
+    def refuse(
+        self, wrong: Bools, column: str | None, detail: str | Callable[[int], str], in_cell: bool = False
+    ) -> None:
+        """Raises if any row is wrong. `detail` may depend on the row's index. `in_cell` is as in `BadRows`."""
         if len(indices := np.flatnonzero(wrong)):
-            first, rows = self.error(detail, int(indices[0]), column), self.rows[indices[:_MOST_FAULTS]].tolist()
-            more = f" The same holds in {len(indices) - 1:,} more of its rows." if len(indices) > 1 else ""
-            header = first.faults[0].column
-            raise InvalidFile(
-                first.detail + more, [Fault(detail=detail, file=self.file, row=row, column=header) for row in rows]
+            raise BadRows(
+                self.file,
+                self.rows[indices],
+                column and self.headers.get(column, column),
+                lambda nth: detail if isinstance(detail, str) else detail(int(indices[nth])),
+                in_cell,
             )
+
+    def refuse_repeats(self, keys: NDArray[Any], column: str, what: str) -> None:
+        def detail(index: int) -> str:
+            first = self.rows[(keys == keys[index]).argmax()]
+            return f"The {what} {shown(self.cells[column][index].as_py())} is given twice, first in row {first}."
+
+        self.refuse(self.repeats(keys), column, detail)
 
     def missing(self, column: str) -> Bools:
         """The cells that are empty or say NA, or one of its kin."""
@@ -101,19 +131,21 @@ class Table:
     def numbers(self, column: str, required: bool = False) -> Floats:
         """Finite values, with NaN where one is missing, unless that is refused. 3% is 0.03."""
         typed = "separator" not in self.detected
+        cells = self.checked(column)
         try:
-            values, mark = numbers.parse_numbers(self.checked(column), self.options.decimal, self._likely_mark, typed)
-        except CellError as error:
-            raise self.error(error.detail, error.index, column) from None
+            values, mark = numbers.parse_numbers(cells, self.options.decimal, self._likely_mark, typed)
+        except CellsError as error:
+            cause = error.detail
+            self.refuse(error.wrong, column, lambda index: f"{shown(cells[index].as_py())} {cause}", in_cell=True)
         if mark:
             self.detected["decimal"] = mark
-        self.refuse(np.isnan(values) & required, column, "The value is missing.")
+        self.refuse(np.isnan(values) & required, column, "The value is missing.", in_cell=True)
         return values
 
     def integers(self, column: str, lowest: int, highest: int) -> Ints:
         values = self.numbers(column, required=True)
         wrong = (values != np.round(values)) | (values < lowest) | (values > highest)
-        self.refuse(wrong, column, f"The value must be a whole number from {lowest} to {highest}.")
+        self.refuse(wrong, column, f"The value must be a whole number from {lowest} to {highest}.", in_cell=True)
         return values.astype(np.int64)
 
     def text(self, column: str) -> list[str]:
@@ -128,13 +160,18 @@ class Table:
     def parsed(self, column: str, parse: Callable[[str], Value]) -> tuple[list[Value], Ints]:
         """As `categories`, with each distinct cell passed through `parse`, which may raise CellError."""
         labels, codes = self.categories(column)
-        values = []
+        return self._each(column, labels, codes, parse), codes
+
+    def _each(self, column: str, labels: list[str], codes: Ints, parse: Callable[[str], Value]) -> list[Value]:
+        values, causes = [], dict[int, str]()
         for code, label in enumerate(labels):
             try:
                 values.append(parse(label))
             except CellError as error:
-                self.refuse(codes == code, column, error.detail)
-        return values, codes
+                causes[code] = error.detail
+        if causes:
+            self.refuse(np.isin(codes, list(causes)), column, lambda index: causes[codes[index]], in_cell=True)
+        return values
 
     def booleans(self, column: str) -> Bools:
         def parse(cell: str) -> bool:
@@ -173,16 +210,17 @@ class Table:
     def dates(self, column: str, required: bool = False) -> NDArray[Any]:
         """datetime64[D], with NaT where one is missing, unless that is refused."""
         labels, codes = self.categories(column)
-        absent = numbers.is_missing(pa.array(labels, pa.string()))
-        self.refuse(absent[codes] & required, column, "The date is missing.")
-        cells = ["" if gone else label for label, gone in zip(labels, absent, strict=True)]
-        try:
-            dates, order = parse_dates(cells, getattr(self.options, "date_order", None))
-        except CellError as error:
-            raise self.error(error.detail, int((codes == error.index).argmax()), column) from None
-        if order:
+        if order := getattr(self.options, "date_order", None) or order_shown(labels):
             self.detected["date_order"] = order
-        return np.array(dates, dtype="datetime64[D]")[codes]
+
+        def parse(cell: str) -> date | None:
+            if not numbers.looks_missing(cell):
+                return parse_date(cell, order)
+            if required:
+                raise CellError("The date is missing.")
+            return None
+
+        return np.array(self._each(column, labels, codes, parse), dtype="datetime64[D]")[codes]
 
     def unused(self, used: Collection[str]) -> dict[str, str]:
         """The entry of `detected` that names the columns which were not read."""
@@ -216,7 +254,7 @@ class Table:
                 detail = "The formula was saved without its result. Open the workbook, recalculate and save it."
             else:
                 detail = f"The cell holds the spreadsheet error {cell}. Mend it, or replace it in `values`, as {cell}=."
-            self.refuse(failed, column, detail)
+            self.refuse(failed, column, detail, in_cell=True)
         return cells
 
     def _cells(self, column: str) -> Cells:

@@ -58,9 +58,11 @@ def without(row, *keys):
         (TERM | {"Premium per instalment": 10, "premium_frequency": 2}, {}, "premium", 20),
         (TERM | {"premium": 10}, {"units": "premium=instalment", "defaults": "premium_frequency=12"}, "premium", 120),
         (TERM | {"Annual premium": 118, "Monthly premium": 10}, {}, "premium", 118),
-        (TERM | {"Premium years": 10}, {}, "premium", 0),
         (TERM | {"Premium/month": 10}, {}, "premium", 120),
-        (PENSION | {"Deferral (to age)": 75}, {}, "deferral", 0),
+        (without(TERM, "age") | {"Age (next birthday)": 41}, {}, "age", 40.5),
+        (without(TERM, "age") | {"Issue age ALB": 30, "duration": 5}, {}, "age", 35.5),
+        (without(TERM, "age") | {"Age nearest birthday": 41}, {}, "age", 41),
+        (PENSION | {"Pension increase": 0.03}, {}, "escalation", 0.03),
         (TERM | {"Premium (single)": 500}, {}, "premium", 0),
         (PENSION | {"Escalation (%)": 3}, {}, "escalation", 0.03),
         (PENSION | {"Escalation %": "3%"}, {}, "escalation", 0.03),
@@ -91,7 +93,9 @@ def test_any_two_of_start_term_and_end_give_the_third(dates, duration, term):
 def test_a_duration_comes_before_an_issue_date():
     row = TERM | {"duration": 3, "issue_date": "2010-01-01"}
     assert read(row).book.duration == [3]
-    assert "issue_date disagrees with the duration in rows 2" in read(row, as_of="2025-01-01").warnings[0]
+    with pytest.raises(InvalidFile, match=r"disagrees with the duration.*`ignore`"):
+        read(row, as_of="2025-01-01")
+    assert read(row, as_of="2013-07-01").book.duration == [3.5]
     assert read(row, as_of="2025-01-01", ignore="duration").book.duration == [15]
     with pytest.raises(InputError, match="`as_of`"):
         read(without(row, "duration"))
@@ -105,6 +109,7 @@ def test_a_book_as_it_is_extracted():
         TERM | {"product": "T20", "duration": 21, "death_benefit_growth": 0.02},
         {"type": "disability", "age": 50, "term": 15, "amount": 5000, "disabled": "Y", "premium": 80},
         as_of="2026-01-01",
+        defaults="count=1",
     )
     nan, inf = np.nan, np.inf
     expected = {
@@ -140,7 +145,7 @@ def test_a_book_as_it_is_extracted():
         (PENSION | {"decreasing": "yes"}, "Only cover"),
         (PENSION | {"next_payment": 0.5, "frequency": 12}, "more than one period"),
         (without(PENSION, "amount") | {"Benefit": 5}, "amount is missing.*not read: Benefit"),
-        (without(TERM, "age") | {"Age (next birthday)": 41}, r"not read: Age \(next birthday\)"),
+        (without(TERM, "age") | {"Age (at maturity)": 41}, r"not read: Age \(at maturity\)"),
         (TERM | {"Modal premium": 5}, "per instalment"),
         (TERM | {"term": 9999}, "term:9999="),
         (TERM | {"type": "WL"}, "type:WL="),
@@ -212,15 +217,17 @@ def test_published_model_points():
     simple = published("formats/published/simplelife_policydata.csv", values="type:WL=whole_life,type:ENDW=endowment")
     book = simple.book.take([100, 200])
     assert (book.product.tolist(), book.age[0], book.term.tolist()) == ([2, 4], 15, [np.inf, 10])
-    savings = published("formats/published/savings_CashValue_ME_model_point_samples.xlsx", values="term:9999=").book
+    savings = published(
+        "formats/published/savings_CashValue_ME_model_point_samples.xlsx", values="term:9999=", ignore="premium_pp"
+    ).book
     assert (savings.is_a("whole_life").tolist(), savings.age.tolist()) == ([False, False, True, True], [20, 50, 20, 50])
 
 
 def test_rows_are_picked_by_number_or_by_value():
-    rows = [TERM | {"age": 40 + n, "Status": status} for n, status in enumerate(["live", "lapsed", "LIVE", "paid"])]
-    assert read(*rows, where="status=live|paid").book.age.tolist() == [40, 42, 43]
+    rows = [TERM | {"age": 40 + n, "Status": status} for n, status in enumerate(["live", "lapsed", "LIVE", "paid up"])]
+    assert read(*rows, where="status=live|paid up").book.age.tolist() == [40, 42, 43]
     assert read(*rows, rows="2,4-").rows.tolist() == [2, 4, 5]
-    assert read(*rows, values='{"age": {"41": 61}}').book.age.tolist() == [40, 61, 42, 43]
+    assert read(*rows, values='{"age": {"41": 61}}', ignore="Status").book.age.tolist() == [40, 61, 42, 43]
     with pytest.raises(InvalidFile, match="only: live, lapsed"):
         read(*rows, where="status=alive")
 
@@ -239,9 +246,7 @@ def test_a_unit_in_the_title_is_asked_about(title, units, amount):
 @pytest.mark.parametrize(
     ("plain", "doubtful", "warning"),
     [
-        (PENSION | {"reversion": 0}, {"reversion": 0.5}, "Rows 3 give a survivor's share but no second life"),
         (TERM | {"death_benefit": 1000}, {"death_benefit": 500}, "sum_assured plays no part in rows 3,"),
-        (PENSION | {"timing": "advance", "arrears": "no"}, {"arrears": "yes"}, "disagree in rows 3,"),
     ],
 )
 def test_a_value_that_plays_no_part_is_warned_of(plain, doubtful, warning):

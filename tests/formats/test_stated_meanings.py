@@ -201,14 +201,19 @@ def test_a_title_that_speaks_of_units_is_asked_about(title):
     assert read_policies([content], PolicyFileOptions(units="amount=monthly")).book.amount[0] == 120
 
 
-def test_a_name_that_speaks_of_units_is_warned_of():
-    found = read_policies([file("type;age;pension\nannuity;60;10\n", "monthly_pensions.csv")], PolicyFileOptions())
-    assert (found.book.amount[0], "set `units`" in found.warnings[0]) == (10, True)
+@pytest.mark.parametrize(
+    ("name", "unit", "amount"), [("monthly_pensions.csv", "monthly", 120), ("book in thousands.csv", "thousands", 1e4)]
+)
+def test_a_name_that_speaks_of_units_is_asked_about(name, unit, amount):
+    files = [file("type;age;pension\nannuity;60;10\n", name)]
+    with pytest.raises(InvalidFile, match="`units`"):
+        read_policies(files, PolicyFileOptions())
+    assert read_policies(files, PolicyFileOptions(units=f"amount={unit}")).book.amount[0] == amount
 
 
 def test_a_premium_per_thousand_assured_is_no_premium_in_thousands():
     row = TERM | {"Premium (per 1000)": 2}
-    found = test_policies.read(row)
-    assert (found.book.premium[0], "not read" in found.warnings[0]) == (0, True)
+    with pytest.raises(InvalidFile, match="may change the value"):
+        test_policies.read(row)
     with pytest.raises(InvalidFile, match="does not suit premium"):
         test_policies.read(row, columns="premium=Premium (per 1000)")

@@ -52,12 +52,12 @@ def test_dates_of_birth_need_a_date_and_an_order(api):
 def test_real_model_points_load_and_say_what_was_assumed(api):
     term = api.upload("portfolios", shared("data/formats/model_points/BasicTerm_SE_model_point_table.xlsx"))
     assert (term["products"], term["groups"]) == ({"term": 10_000}, ["male", "female"])
-    assert "names no type" in term["warnings"][0]
+    assert "names no type" in term["notes"][0]
     pensions = api.upload("portfolios", shared("data/formats/model_points/uk_pension_annuity_model_point_table.csv"))
     assert pensions["products"] == {"annuity": 2, "last_survivor": 8}
-    assert "escalation_type" in pensions["warnings"][1]
+    assert "purchase_price" in pensions["notes"][1]
 
 
 def test_an_empty_cell_that_takes_a_default_is_named(api):
-    file = ("gaps.csv", b"type,age,amount,count\nannuity,65,100,3\nannuity,70,100,NA\n")
-    assert api.upload("portfolios", file)["warnings"] == ["count is empty in rows 3, and is taken as 1."]
+    file = ("gaps.csv", b"type,age,amount,guarantee\nannuity,65,100,3\nannuity,70,100,NA\n")
+    assert api.upload("portfolios", file)["notes"] == ["guarantee is empty in rows 3, and is taken as 0."]

@@ -1,12 +1,22 @@
 """Text cells as numbers, dates, ages and names."""
 
+from app.core.arrays import Bools
+
 
 class CellError(Exception):
-    """A cell that cannot be read, by its index in the column. The table adds the file, row and column."""
+    """A cell that cannot be read. The table adds the file, row and column."""
 
-    def __init__(self, detail: str, index: int = 0) -> None:
+    def __init__(self, detail: str) -> None:
         super().__init__(detail)
-        self.detail, self.index = detail, index
+        self.detail = detail
+
+
+class CellsError(Exception):
+    """The `wrong` cells of a column. `detail` goes on from the text of each."""
+
+    def __init__(self, detail: str, wrong: Bools) -> None:
+        super().__init__(detail)
+        self.detail, self.wrong = detail, wrong
 
 
 def shown(cell: str) -> str:

@@ -22,3 +22,9 @@ _PHRASES: dict[StatedAgeBasis, str] = {
 def age_bases_said(text: str) -> list[StatedAgeBasis]:
     plain = " ".join(words(text[:3000]))
     return [basis for basis, pattern in _PHRASES.items() if re.search(rf"\b(?:{pattern})\b", plain)]
+
+
+def years_to_exact(header: str) -> float:
+    """What to add to a whole age under this header, for the mean exact age of such lives."""
+    said = age_bases_said(header)
+    return 0.5 if "last_birthday" in said else -0.5 if "next_birthday" in said else 0.0

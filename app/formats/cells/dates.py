@@ -36,8 +36,9 @@ def _named(text: str) -> tuple[int, int, int] | None:
     return (int(digits[1]), months[0], int(digits[0])) if len(months) == 1 else None
 
 
-def _order_shown(texts: list[str]) -> DateOrder | None:
-    for found in filter(None, map(_YEAR_LAST.fullmatch, texts)):
+def order_shown(cells: list[str]) -> DateOrder | None:
+    """Of day and month, by the first date that can be read only one way."""
+    for found in filter(None, map(_YEAR_LAST.match, cells)):
         if (int(found[1]) > 12) != (int(found[2]) > 12):
             return "day_first" if int(found[1]) > 12 else "month_first"
     return None
@@ -66,13 +67,8 @@ def _date(text: str, order: DateOrder | None) -> date:
         raise CellError(f"is not a day of the calendar{read_as}.") from None
 
 
-def parse_dates(cells: list[str], stated: DateOrder | None) -> tuple[list[date | None], DateOrder | None]:
-    """None for an empty cell, and the order of day and month if one mattered."""
-    texts = [_TIME.sub("", cell[:80]) for cell in cells]
-    order, dates = stated or _order_shown(texts), []
-    for index, text in enumerate(texts):
-        try:
-            dates.append(_date(text, order) if cells[index] else None)
-        except CellError as error:
-            raise CellError(f"{shown(cells[index])} {error.detail}", index) from None
-    return dates, order
+def parse_date(cell: str, order: DateOrder | None = None) -> date:
+    try:
+        return _date(_TIME.sub("", cell[:80]), order)
+    except CellError as error:
+        raise CellError(f"{shown(cell)} {error.detail}") from None

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.core.arrays import Bools, Floats
-from app.formats.cells import CellError, shown
+from app.formats.cells import CellsError
 from app.formats.containers.sheet import Cells
 from app.formats.options import DecimalMark
 
@@ -95,7 +95,7 @@ def parse_numbers(
         plain = _plain(cells := _nulled(cells, missing), stated)
     values, mark = plain or _spelled(cells, missing, stated, likely, typed)
     if (wrong := ~np.isfinite(values) & ~missing).any():
-        raise CellError(f"{shown(cells[wrong.argmax()].as_py())} is not a finite number.", int(wrong.argmax()))
+        raise CellsError("is not a finite number.", wrong)
     return values, mark
 
 
@@ -128,7 +128,7 @@ def _spelled(
 ) -> tuple[Floats, DecimalMark | None]:
     def refuse(wrong: Bools, detail: str) -> None:
         if wrong.any():
-            raise CellError(f"{shown(cells[wrong.argmax()].as_py())} {detail}", int(wrong.argmax()))
+            raise CellsError(detail, wrong)
 
     bare = _bare(cells)
     point, comma = _fitting_marks(bare)

@@ -60,6 +60,7 @@ def _row(file: str, row: Element) -> list[str]:
 class Ods:
     def __init__(self, file: File, room: Allowance) -> None:
         self._sheets: dict[str, list[tuple[int, list[str]]]] = {}
+        self._hidden_rows: dict[str, list[int]] = {}
         try:
             with zipfile.ZipFile(io.BytesIO(file.content)) as archive, archive.open("content.xml") as content:
                 self._read(file.name, (element for _, element in iterparse(content, forbid_dtd=True)), room)
@@ -72,6 +73,7 @@ class Ods:
     def _read(self, file: str, elements: Iterator[Element], room: Allowance) -> None:
         cells, text = Allowance("cells", MAX_WORKBOOK_CELLS), Allowance("bytes when unpacked", MAX_UNPACKED_BYTES)
         rows, number, width = list[tuple[int, list[str]]](), 1, 0
+        hidden: list[int] = []
         for element in elements:
             if element.tag == f"{_TABLE}table-row":
                 row, repeats = _row(file, element), _repeats(element, "rows")
@@ -79,12 +81,19 @@ class Ods:
                     check_limit(file, "rows", number + repeats - 1, MAX_ROWS)
                     text.spend(file, repeats * sum(map(len, row)))
                     rows += [(each, row) for each in range(number, number + repeats)]
+                    if element.get(f"{_TABLE}visibility") in ("collapse", "filter"):
+                        hidden += range(number, number + repeats)
                 number, width = number + repeats, max(width, len(row))
                 element.clear()
             elif element.tag == f"{_TABLE}table":
                 for allowance in (cells, room):
                     allowance.spend(file, width * len(rows))
-                self._sheets[element.get(f"{_TABLE}name", "")], rows, number, width = rows, [], 1, 0
+                name = element.get(f"{_TABLE}name", "")
+                self._sheets[name], self._hidden_rows[name] = rows, hidden
+                rows, hidden, number, width = [], [], 1, 0
+
+    def hidden_rows(self, name: str) -> list[int]:
+        return self._hidden_rows[name]
 
     def percent_cells(self, name: str) -> Places:
         cells = ((number, column, cell) for number, row in self._sheets[name] for column, cell in enumerate(row, 1))

@@ -29,6 +29,7 @@ class Sheet:
     """Row i is `cells[starts[i]:][:widths[i]]`, and an editor shows it as row `rows[i]`. Empty rows are left out.
 
     Cells are trimmed. `filled` counts a row's cells that hold something, and `reach` is where the last of them ends.
+    `hidden` are the numbers of the rows that a workbook does not show.
     """
 
     file: str
@@ -39,6 +40,7 @@ class Sheet:
     reach: Ints
     rows: Ints
     detected: dict[str, str]
+    hidden: Sequence[int] = ()
 
     @classmethod
     def of(cls, file: str, cells: Cells, widths: Ints, rows: Ints, detected: dict[str, str]) -> Self:

@@ -1,6 +1,7 @@
 """The sheets of a workbook of any kind."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
@@ -26,6 +27,9 @@ class Workbook(Protocol):
 
     def percent_cells(self, name: str) -> Places:
         """The numbers that are formatted as percentages."""
+
+    def hidden_rows(self, name: str) -> list[int]:
+        """By their numbers, once the sheet's `rows` have been read."""
 
 
 def is_workbook(file: File) -> bool:
@@ -56,5 +60,6 @@ def read_workbook(file: File, wanted: str | None, room: Allowance) -> list[Sheet
     sheets = []
     for label, name in zip(labels, names, strict=True):
         rows = with_percent_signs(workbook.rows(name), partial(workbook.percent_cells, name))
-        sheets.append(Sheet.of_rows(label, rows, {"format": kind, "sheet": name}))
+        sheet = Sheet.of_rows(label, rows, {"format": kind, "sheet": name})
+        sheets.append(replace(sheet, hidden=workbook.hidden_rows(name)))
     return sheets

@@ -31,6 +31,7 @@ class Xls:
         except Exception:
             raise self._damaged() from None
         self._percent_cells: dict[str, Places] = {}
+        self._hidden_rows: dict[str, list[int]] = {}
         self.names: list[str] = self._book.sheet_names()
 
     def _damaged(self) -> Exception:
@@ -57,10 +58,14 @@ class Xls:
         """Known once its `rows` have been read."""
         return self._percent_cells[name]
 
+    def hidden_rows(self, name: str) -> list[int]:
+        return self._hidden_rows[name]
+
     def rows(self, name: str) -> Iterator[tuple[int, list[str]]]:
         try:
             sheet = self._book.sheet_by_name(name)
             rows = [[self._text(cell) for cell in row] for row in sheet.get_rows()]
+            self._hidden_rows[name] = [index + 1 for index, row in sheet.rowinfo_map.items() if row.hidden]
             self._percent_cells[name] = {
                 (number, column)
                 for number, row in enumerate(sheet.get_rows(), 1)

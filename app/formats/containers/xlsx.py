@@ -26,6 +26,7 @@ _REFERENCE = re.compile(rb"([A-Za-z]{1,9})0*([1-9]\d{0,11})")
 _UNPLACED_CELL = re.compile(rb"<(?:\w+:)?c(?=[\s>/])(?![^<>]*?\sr\s*=)")
 _ROW = re.compile(rb"<(?:\w+:)?row\b")
 _ROW_NUMBER = re.compile(rb"<(?:\w+:)?row\s(?:[^<>]*?\s)??r\s*=\s*[\"']0*(\d{1,12})")
+_HIDDEN_ROW = re.compile(_ROW_NUMBER.pattern.replace(rb"row\s", rb"row(?=[^<>]*\shidden\s*=\s*[\"'][1t])\s"))
 _SHARED_STRING = re.compile(rb"<(?:\w+:)?si\b")
 _SHARED_USE = re.compile(rb"t\s*=\s*[\"']s[\"'][^<>]*>\s*<(?:\w+:)?v>(\d{1,12})")
 _STATED_COUNT = re.compile(rb"uniqueCount\s*=\s*[\"']0*(\d{1,30})")
@@ -57,6 +58,10 @@ class Xlsx:
             rows[row - 1][column - 1] = text
         width = max(map(len, rows), default=0)
         return ((number, [*map(cell_text, row), *[""] * (width - len(row))]) for number, row in enumerate(rows, 1))
+
+    def hidden_rows(self, name: str) -> list[int]:
+        xml = self._sheets.get(name, b"")
+        return [int(number) for number in _HIDDEN_ROW.findall(xml)] if b"hidden" in xml else []
 
     def percent_cells(self, name: str) -> Places:
         with _reading(self._file):

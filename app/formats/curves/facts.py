@@ -8,7 +8,7 @@ from datetime import date
 from app.core.errors import InputError
 from app.core.spot_curve import SpotCurve
 from app.formats.cells import CellError
-from app.formats.cells.dates import parse_dates
+from app.formats.cells.dates import order_shown, parse_date
 from app.formats.curves.options import CurveFacts
 
 _DATE = re.compile(
@@ -23,7 +23,8 @@ def date_in(text: str) -> date | None:
     for written in _DATE.findall(text[:1000]):
         # Eight digits need not be a date, and 01/02/2020 is either of two.
         with suppress(CellError):
-            dates.update(parse_dates([written.replace("_", "-")], None)[0])
+            written = written.replace("_", "-")
+            dates.add(parse_date(written, order_shown([written])))
     return dates.pop() if len(dates) == 1 else None
 
 

@@ -11,16 +11,27 @@ from pydantic import Field
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import listed
+from app.core.notices import Note
 from app.core.portfolios.book import PRODUCTS, Book
+from app.formats.all_faults import with_all_faults
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_missing
 from app.formats.files import File
 from app.formats.options import DatedFileOptions, Pairs, pairs_of
-from app.formats.policies import checks, times, written
+from app.formats.policies import checks, standing, times, written
 from app.formats.policies.benefits import CoverColumns, IncomeColumns
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
-from app.formats.policies.vocabulary import ARREARS, CONTINUOUS, FREQUENCIES, MONTHS_APART, TYPES, VOCABULARY
+from app.formats.policies.unread import check_unread
+from app.formats.policies.vocabulary import (
+    ARREARS,
+    CONTINUOUS,
+    ESCALATION_TYPES,
+    FREQUENCIES,
+    MONTHS_APART,
+    TYPES,
+    VOCABULARY,
+)
 from app.formats.reading import read_table
 from app.formats.table import Table
 
@@ -99,7 +110,7 @@ def _codes(cells: PolicyCells) -> tuple[list[str], Ints]:
     found = np.array([codes.get(label, -1) for label in labels])[places]
     if codes and len(rows := cells.table.rows[found < 0]):
         header = cells.table.headers["product"]
-        cells.warnings.append(f"{header} is empty in rows {listed(rows.tolist())}, which belong to no product.")
+        cells.warnings.append(Note(f"{header} is empty in rows {listed(rows.tolist())}, which belong to no product."))
     return list(codes), found
 
 
@@ -108,11 +119,21 @@ def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools) -
         return cells.coded("type", TYPES, f"one of {', '.join(PRODUCTS)}")
     if "survival_benefit" in cells or "disabled" in cells or (paired.any() and "second_survivor_fraction" not in cells):
         raise cells.table.error(f"Say what the policies are, in a column type or in `defaults`: {', '.join(PRODUCTS)}.")
+    ask = "Say what the policies are, in a column type or in `defaults`"
+    cover = (amount == 0) & ~paired
+    if (cover & np.isfinite(term)).any() and not cells.is_settled("term"):
+        column = next(name for name in ("term", "maturity_date", "remaining_term") if name in cells)
+        detail = (
+            f"The term is missing among policies that have one. {ask}, or set `defaults` to term= if it is for life."
+        )
+        cells.table.refuse(cover & np.isinf(term), column, detail)
+    saving = cover & np.isfinite(term) & (cells.numbers("surrender_value", 0, _MOST_MONEY) > 0)
+    cells.table.refuse(saving, "surrender_value", f"With a surrender value this may be an endowment. {ask}.")
     insurance = np.where(np.isinf(term), TYPES["wholelife"], TYPES["term"])
     products = np.where(paired, TYPES["lastsurvivor"], np.where(amount > 0, TYPES["annuity"], insurance))
     taken = " and ".join(PRODUCTS[each] for each in np.unique(products))
     cells.warnings.append(
-        f"The file names no type, so its columns were taken to mean {taken}. `defaults` can set another."
+        Note(f"The file names no type, so its columns were taken to mean {taken}. `defaults` can set another.")
     )
     return products
 
@@ -127,9 +148,9 @@ def _frequency(cells: PolicyCells, column: str, default: float = 1.0) -> Floats:
             )
         if unit.period and unit.period > 1:
             default = min(unit.period, 52.0)
-            cells.warnings.append(f"The file has no {column}, so {header} is taken as paid {default:g} times a year.")
+            cells.warnings.append(Note(f"The file has no {column}, so {header} is paid {default:g} times a year."))
     if _IN_MONTHS & set(words(header := cells.table.headers.get(column, ""))):
-        cells.warnings.append(f"{header} is taken as the months between payments, so that 3 is quarterly.")
+        cells.warnings.append(Note(f"{header} is the months between payments, so that 3 is quarterly."))
         return cells.coded(column, MONTHS_APART, "1, 2, 3, 4, 6 or 12 months", default).astype(float)
     known = FREQUENCIES | CONTINUOUS if column == "frequency" else FREQUENCIES
     return cells.coded(column, known, "1, 2, 3, 4, 6, 12, 26 or 52 payments a year", default).astype(float)
@@ -144,11 +165,18 @@ def _income(cells: PolicyCells) -> IncomeColumns:
     if "arrears" in cells:
         said = cells.flags("arrears")
         clash = np.isfinite(timing) & ~cells.table.missing("arrears") & (said != (timing == 1))
-        cells.warn_of(clash, "timing and arrears disagree in rows {}, which are taken as paid in arrears.")
+        cells.table.refuse(
+            clash, "arrears", "This disagrees with the timing. Name the column that is wrong in `ignore`."
+        )
         timing = np.fmax(timing, said)
     revalued = cells.flags("revalued")
     guarantees = {name: cells.numbers(name, 0, 50) for name in ("guarantee", "guarantee_months")}
-    floor, cap = cells.numbers("index_floor", -0.25, 0.25, -np.inf), cells.numbers("index_cap", -0.25, 0.25, np.inf)
+    linked, floor, cap = ESCALATION_TYPES["level"]
+    if "escalation_type" in cells:
+        linked, floor, cap = cells.coded(
+            "escalation_type", ESCALATION_TYPES, listed(list(ESCALATION_TYPES), 20), (0, floor, cap)
+        ).T
+    floor, cap = cells.numbers("index_floor", -0.25, 0.25, floor), cells.numbers("index_cap", -0.25, 0.25, cap)
     # Where a row has both, the income as it stands is the better one to go on from.
     current = np.isfinite(amounts["current_amount"])
     return {
@@ -157,7 +185,7 @@ def _income(cells: PolicyCells) -> IncomeColumns:
         "frequency": frequency,
         "arrears": timing,
         "escalation": cells.numbers("escalation", -0.25, 0.25, 0.0),
-        "indexed": cells.flags("indexed", np.isfinite(floor) | np.isfinite(cap) | revalued),
+        "indexed": cells.flags("indexed", np.isfinite(floor) | np.isfinite(cap) | revalued | (linked == 1)),
         "revalued": revalued,
         "index_floor": floor,
         "index_cap": cap,
@@ -176,7 +204,7 @@ def _cover(cells: PolicyCells, product: Ints) -> CoverColumns:
     on_death = cells.numbers("death_benefit", 0, _MOST_MONEY, assured * ~pure)
     on_survival = cells.numbers("survival_benefit", 0, _MOST_MONEY, assured * matures)
     overruled = (assured > 0) & (assured != on_death) & (assured != on_survival)
-    cells.warn_of(overruled, "sum_assured plays no part in rows {}, whose death_benefit or survival_benefit is used.")
+    cells.note(overruled, "sum_assured plays no part in rows {}, whose death_benefit or survival_benefit is used.")
     return {
         "death_benefit": on_death,
         "survival_benefit": on_survival,
@@ -198,8 +226,24 @@ def _ids(table: Table) -> NDArray[Any] | None:
     padded[np.arange(lengths.max()) < lengths[:, None]] = written.packed(cells)["text"]
     ids = padded.view(f"S{lengths.max()}").ravel()
     if not (ids[1:] > ids[:-1]).all() and len((encoded := cells.dictionary_encode()).dictionary) < len(ids):
-        table.refuse(table.repeats(encoded.indices.to_numpy()), "id", "An earlier row has this id.")
+        table.refuse_repeats(encoded.indices.to_numpy(), "id", "id")
     return ids
+
+
+def _check_second_lives(cells: PolicyCells, income: IncomeColumns, paired: Bools) -> None:
+    column = "second_survivor_fraction"
+    # Our own exports give a single life the fraction 1.
+    exported = (income["second_survivor_fraction"] == 1) & (cells.table.headers.get(column) == column)
+    reverts = cells.given(column) & (income["second_survivor_fraction"] > 0) & ~exported & (income["amount"] > 0)
+    detail = "There is a survivor's share but no second life. Give a `second_age`, or a share of 0."
+    cells.table.refuse(reverts & ~paired, column, detail)
+
+
+def _check_remarks(table: Table) -> None:
+    for name in (name for name in table.names if name in VOCABULARY and name not in table.options.column_mapping):
+        if remarks := unknown_remarks(name, header := table.headers[name]):
+            advice = f"If it is the {name} all the same, set `columns` to {name}={header}. If not, name it in `ignore`."
+            raise table.error(f"It is not known what {' '.join(remarks)} means. {advice}", column=name)
 
 
 def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list[str]]:
@@ -211,14 +255,9 @@ def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list
     groups, group, second_group = _groups(cells.table, paired)
     product, (codes, code) = _products(cells, income["amount"], term, paired), _codes(cells)
     limited = (product == TYPES["wholelife"]) & np.isfinite(term) & (age - duration + term >= _LIMITING_AGE)
-    cells.warn_of(limited, f"A whole_life term to age {_LIMITING_AGE} or more is taken as for life, in rows {{}}.")
+    cells.note(limited, f"A whole_life term to age {_LIMITING_AGE} or more is taken as for life, in rows {{}}.")
     term = np.where(limited, np.inf, term)
-    # Our own exports give a single life the fraction 1.
-    reverts = (income["second_survivor_fraction"] > 0) & (income["second_survivor_fraction"] < 1)
-    cells.warn_of(
-        reverts & ~paired & (income["amount"] > 0),
-        "Rows {} give a survivor's share but no second life, so no survivor's income is valued. Add a second_age.",
-    )
+    _check_second_lives(cells, income, paired)
     premium_frequency = _frequency(cells, "premium_frequency")
     disability = product == TYPES["disability"]
     pension = (income["amount"] > 0) & ~disability
@@ -253,8 +292,24 @@ def _columns(table: Table) -> list[written.FileColumn]:
         text = written.PackedText() if name == "id" else written.packed(cells)
         columns.append({"header": table.headers[name], "name": name if name in VOCABULARY else None, **text})
     for header, cells in table.ignored.items():
-        columns.append({"header": header, "name": None, **written.packed(cells)})
+        columns.append({"header": header, "name": None, "ignored": True, **written.packed(cells)})
     return columns
+
+
+def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Policies]:
+    table = standing.in_force(table, options.as_of)
+    cells = PolicyCells(table, pairs_of(options.defaults), pairs_of(options.units))
+    book, groups, codes = _book(cells, options.as_of)
+    checks.check(cells.table, book)
+    standing.check_statuses(table, book)
+    checks.warn_of_gaps(cells, book)
+    warnings = cells.warnings + checks.book_warnings(cells.table, book)
+    # Our own exports number their rows.
+    if unused := table.unused([*VOCABULARY, "row"]):
+        warnings.append(Note(f"These columns play no part in any value: {unused['unused_columns']}."))
+    return cells, Policies(
+        book, groups, codes, _ids(cells.table), table.rows, _columns(table), table.detected | unused, warnings
+    )
 
 
 def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
@@ -262,19 +317,9 @@ def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
     table = _with_types_found(read_table(files, options, VOCABULARY, namer=PolicyNamer), defaults)
     if defaults:
         table.detected["defaults"] = ", ".join(f"{name}={value}" for name, value in defaults.items())[:1000]
-    cells = PolicyCells(table, defaults, pairs_of(options.units))
     with table.naming_unread(VOCABULARY):
-        book, groups, codes = _book(cells, options.as_of)
-        checks.check(cells.table, book)
-    checks.warn_of_gaps(cells, book)
-    warnings = cells.warnings + checks.book_warnings(cells.table, book)
-    for name in (name for name in table.names if name in VOCABULARY and name not in options.column_mapping):
-        header = table.headers[name]
-        if (remarks := unknown_remarks(header)) and folded(header) not in map(folded, (name, *VOCABULARY[name])):
-            warnings.append(f"{header} is read as {name}, without regard to {' '.join(remarks)}. Check that it is.")
-    # Our own exports number their rows.
-    if unused := table.unused([*VOCABULARY, "row"]):
-        warnings.append(f"These columns were not read, so play no part in any value: {unused['unused_columns']}.")
-    return Policies(
-        book, groups, codes, _ids(cells.table), table.rows, _columns(table), table.detected | unused, warnings
-    )
+        cells, found = with_all_faults(table, lambda own: _policies(own, options), rows_apart=True)
+    standing.check_one_currency(cells.table)
+    _check_remarks(table)
+    check_unread(cells.table, found.book, options.as_of)
+    return found

@@ -12,15 +12,19 @@ from numpy.typing import NDArray
 from app.core.arrays import Bools, Floats
 from app.core.calendar import Dates
 from app.core.errors import InputError, listed
+from app.core.notices import Note
 from app.formats.cells import CellError, shown
+from app.formats.cells.age_bases import years_to_exact
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
 from app.formats.cells.units import Unit, unit_of
-from app.formats.policies.units import header_unit, suits, titled_units
+from app.formats.options import replacements_of
+from app.formats.policies.units import AGES, header_unit, suits, titled_units
 from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.table import Table
 
 _UNITS = "years, months, weeks, days, monthly, quarterly, instalment, thousands, millions, percent or decimal"
+_NEVER_NONE = ("count", "issue_date")
 
 
 def _check_names(names: dict[str, str], pointer: str) -> None:
@@ -34,7 +38,7 @@ class PolicyCells:
     def __init__(self, table: Table, defaults: dict[str, str], units: dict[str, str]) -> None:
         _check_names(defaults, "/defaults")
         _check_names(units, "/units")
-        self.warnings: list[str] = []
+        self.warnings: list[str] = list(table.remarks)
         self._units = {name: header_unit(name, table.headers[name]) for name in table.names if name in VOCABULARY}
         for name, text in units.items():
             self._units[name] = unit = unit_of(text)
@@ -46,7 +50,7 @@ class PolicyCells:
         for said, columns in self._unsettled(table, f"{table.title}\n{table.notes}"):
             raise table.error(f"Its title or notes say {shown(said)}. Set `units` for {columns}: {_UNITS}.")
         for said, columns in self._unsettled(table, table.file.rsplit("/", 1)[-1]):
-            self.warnings.append(f"The name {table.file} says {shown(said)}. If that holds for {columns}, set `units`.")
+            raise table.error(f"Its name says {shown(said)}. Set `units` for {columns}: {_UNITS}.")
         cells, headers = dict(table.cells), dict(table.headers)
         self._defaulted: dict[str, Bools] = {}
         for name, value in defaults.items():
@@ -82,7 +86,7 @@ class PolicyCells:
         values = self._converted(column, self.table.numbers(column), highest, times)
         detail = f"The value must be from {lowest:g} to {highest:g}. If it is a code, such as 9999 for life, replace it"
         detail += f" in `values`, as {column}:9999=. If it is in another unit, set `units`, as {column}=UNIT."
-        self.table.refuse((values < lowest) | (values > highest), column, detail)
+        self.table.refuse((values < lowest) | (values > highest), column, detail, in_cell=True)
         empty = self._record_gaps(column, np.isnan(values))
         return np.where(empty, default, values) if empty.any() else values
 
@@ -104,10 +108,13 @@ class PolicyCells:
             if column in self._stated_units or (bare > highest).any():
                 converted = np.where(signed, values, values / 100)
             elif bare.any():
-                self.warnings.append(
-                    f"{table.headers[column]} says percent, but its values are so small that {bare.max():g} is taken "
-                    f"as {bare.max():.2%}. If not, set `units` to {column}=percent."
+                raise table.error(
+                    f"The header says percent, but {bare.max():g} could be {bare.max():g}% or {100 * bare.max():g}%. "
+                    f"Set `units` to {column}=percent or {column}=decimal.",
+                    column=column,
                 )
+        if column in AGES and (rest := years_to_exact(table.headers[column])):
+            converted = np.where(converted % 1 == 0, converted + rest, converted)
         if converted is not values and not column.endswith("_months"):
             if column in self._defaulted:
                 converted = np.where(self._defaulted[column], values, converted)
@@ -155,21 +162,40 @@ class PolicyCells:
         self._empty[column] = empty
         return empty
 
-    def warn_of(self, rows: Bools, template: str) -> None:
+    def given(self, column: str) -> Bools:
+        """The rows in which the file itself has a value."""
+        if column not in self:
+            return np.zeros(len(self), bool)
+        return ~self._defaulted.get(column, self.table.missing(column))
+
+    def is_settled(self, column: str) -> bool:
+        """Whether the user has said what its empty cells mean, in `defaults` or by emptying some in `values`."""
+        emptied = (name for name, _, new in replacements_of(self.table.options.values) if not new)
+        return column in self._defaulted or column in map(self.table.find, emptied)
+
+    def note(self, rows: Bools, template: str) -> None:
         """If there are such rows. Their numbers take the place of {} in the template."""
         if rows.any():
-            self.warnings.append(template.format(listed(self.table.rows[rows].tolist())))
+            self.warnings.append(Note(template.format(listed(self.table.rows[rows].tolist()))))
 
     def warn_of_gaps(self, columns: list[str], needed: Bools | bool, taken_as: str) -> None:
-        """Of rows that could have a value in one of these columns and have none, unless `defaults` names one."""
+        """Of rows that could have a value in one of these columns and have none, unless `defaults` names one.
+
+        An empty cell usually means none. Where a policy cannot have none, it is asked about, except in JSON, in which
+        leaving a key out is the way to ask for its default.
+        """
         present = [column for column in columns if column in self._empty]
-        if not present or self._defaulted.keys() & set(columns):
+        if not present or any(map(self.is_settled, columns)):
             return
         empty = np.logical_and.reduce([self._empty[column] for column in present])
         if len(rows := self.table.rows[empty & needed]):
             headers = " and ".join(self.table.headers[column] for column in present)
             verb = "is" if len(present) == 1 else "are"
             more = f" and {len(rows) - 8} more" if len(rows) > 8 else ""
-            self.warnings.append(
-                f"{headers} {verb} empty in rows {listed(rows[:8].tolist())}{more}, and {verb} taken as {taken_as}."
-            )
+            lacking = [column for column in present if column in _NEVER_NONE and self.given(column).any()]
+            if lacking and self.table.detected["format"] != "json":
+                advice = f"Fill it in, or give one for all such rows in `defaults`, as {lacking[0]}=VALUE."
+                self.table.refuse(empty & needed, lacking[0], f"The value is missing. {advice}")
+            text = f"{headers} {verb} empty in rows {listed(rows[:8].tolist())}{more}, and {verb} taken as {taken_as}."
+            # Cover with no premium may be paid up, or a look-up may have failed.
+            self.warnings.append(text if present == ["premium"] else Note(text))

@@ -6,7 +6,8 @@ import numpy as np
 
 from app.core.arrays import Bools, Floats
 from app.core.calendar import Dates, years_between
-from app.core.errors import InputError, listed
+from app.core.errors import InputError
+from app.core.notices import Note
 from app.formats.policies.cells import PolicyCells
 from app.problems import InvalidFile
 
@@ -79,35 +80,40 @@ def _years_to(cells: PolicyCells, column: str, needed: Bools, as_of: date | None
         try:
             dates = cells.dates(column)
         except InvalidFile as problem:
-            cells.warnings.append(f"Dates that no row needs were passed over: {problem.detail}")
+            cells.warnings.append(Note(f"Dates that no row needs were passed over: {problem.detail}"))
     return 0.0 - years_between(dates, today)
 
 
-def _warn_if_apart(cells: PolicyCells, column: str, apart: Bools, rival: str) -> None:
-    if apart.any():
-        header, rows = cells.table.headers[column], listed(cells.table.rows[apart].tolist())
-        cells.warnings.append(
-            f"{header} disagrees with the {rival} in rows {rows}, and the {rival} is used. "
-            f"To use {header}, name the other column in `ignore`."
-        )
+def _refuse_apart(cells: PolicyCells, column: str, apart: Bools, rival: str) -> None:
+    cells.table.refuse(apart, column, f"This disagrees with the {rival}. Name the column that is wrong in `ignore`.")
+
+
+def _is_rounded(years: Floats, exact: Floats) -> Bools:
+    """Extracts count completed years, or the year that is running, beside the date that gives the fraction."""
+    return (years % 1 == 0) & (np.abs(years - exact) > _SLACK) & (np.abs(years - exact) < 1)
 
 
 def durations_and_terms(cells: PolicyCells, deferral: Floats, as_of: date | None) -> tuple[Floats, Floats]:
-    """Years since issue, and the term as at issue. A number comes before a date. Any two of the start, the term and
-    the end give the third."""
+    """Years since issue, and the term as at issue. A number comes before a date, unless it is that date's whole years.
+    Any two of the start, the term and the end give the third."""
     ways = {name: cells.numbers(name, -50, 130) for name in ("duration", "duration_months")}
     duration, term = one_of(cells, ways), cells.numbers("term", 0.001, _LONGEST_TERM)
     if "issue_date" in cells:
         issued = 0.0 - _years_to(cells, "issue_date", np.isnan(duration), as_of)
-        _warn_if_apart(cells, "issue_date", np.abs(issued - duration) > _SLACK, "duration")
-        duration = np.where(np.isnan(duration), issued, duration)
+        duration = np.where(np.isnan(duration) | _is_rounded(duration, issued), issued, duration)
+        _refuse_apart(cells, "issue_date", np.abs(issued - duration) > _SLACK, "duration")
         cells.table.refuse((duration < -50) | (duration > 130), "issue_date", f"It is too far from {as_of}.")
     if not (ends := [column for column in ("maturity_date", "remaining_term") if column in cells]):
         return np.nan_to_num(duration), np.where(np.isnan(term), np.inf, term)
     left = cells.numbers("remaining_term", -_LONGEST_TERM, _LONGEST_TERM)
     dated = _years_to(cells, "maturity_date", np.isnan(left) & np.isnan(duration + term), as_of)
     left = np.where(np.isnan(left), dated, left)
-    _warn_if_apart(cells, ends[0], np.abs(deferral + term - duration - left) > _SLACK, "term")
+    by_end = deferral + term - left
+    duration = np.where(
+        _is_rounded(duration, by_end) & np.isfinite(dated) & ~cells.given("issue_date"), by_end, duration
+    )
+    apart = np.abs(by_end - duration) > _SLACK
+    _refuse_apart(cells, ends[0], apart & ~(_is_rounded(left, deferral + term - duration) & np.isnan(dated)), "term")
     duration = np.nan_to_num(np.where(np.isnan(duration), deferral + term - left, duration))
     implied = left + duration - deferral
     # Months differ in length, so a term of whole months comes out a day or two off when counted from both its ends.

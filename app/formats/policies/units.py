@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from app.formats.cells.age_bases import age_bases_said
 from app.formats.cells.names import folded, words
 from app.formats.cells.units import Unit, unit_of
-from app.formats.headers import BRACKETS, Namer
+from app.formats.headers import BRACKETS, Namer, brackets_first
 from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.table import Table
 
@@ -16,9 +17,12 @@ FLOWS = {"amount": "frequency", "current_amount": "frequency", "premium": "premi
 SUMS = {"death_benefit", "survival_benefit", "sum_assured", "surrender_value", "count"}
 SHARES = {"escalation", "index_floor", "index_cap", "loan_rate", "death_benefit_growth", "rating", "second_rating"}
 SHARES |= {"survivor_fraction", "second_survivor_fraction"}
+AGES = {"age", "entry_age", "second_age"}
 _MEASURED = {*SPANS, *FLOWS, *SUMS, *SHARES}
 
-_HARMLESS = re.compile(r"[a-z]|\d|d+|m+|y+|j+|t+|y+m+d+|male|female|yes|no|true|false|exact|gross|total")
+_HARMLESS = re.compile(
+    r"[a-z]|\d|d+|m+|y+|j+|t+|y+m+d+|male|female|yes|no|true|false|exact|gross|total|optional|required"
+)
 # With one of these in its brackets, a header is not the column that the rest of it names.
 _OTHER_THING = re.compile(
     r"\b(?:next|single|einmal\w*|unique|remaining|outstanding|rest\w*|entry|issue|spouse|partner|depend[ae]nt|second"
@@ -27,6 +31,7 @@ _OTHER_THING = re.compile(
 )
 # "Premium years" are a term and "Pension month" is a date, unlike "Premium per month".
 _SPAN_LAST = re.compile(r"^(?!.*(?:/|\bper\b|_per_|\ba\b)).*(?:years?|yrs?|months?|days?|quarters?)$", re.IGNORECASE)
+_AGE_BASIS = re.compile(r"(?<![a-z])(?:(?:at )?(?:last|next|nearest)(?:[ _]birthday)?|a[lnx]b)(?![a-z])", re.IGNORECASE)
 _CURRENCY = "(?:eur|usd|gbp|chf)"
 _MONEY = {*FLOWS, *SUMS} - {"count"}
 _TITLED = {
@@ -70,9 +75,12 @@ def titled_units(title: str) -> Iterator[tuple[str, set[str]]]:
             yield found[0], columns
 
 
-def unknown_remarks(header: str) -> list[str]:
-    """The header's brackets that are neither a unit nor plainly harmless."""
-    remarks = BRACKETS.findall(header)
+def unknown_remarks(column: str, header: str) -> list[str]:
+    """The brackets in the header of a figure that are neither a unit nor plainly harmless."""
+    known = set(map(folded, (column, *VOCABULARY[column])))
+    if column not in _MEASURED or {folded(header), folded(brackets_first(header))} & known:
+        return []
+    remarks = BRACKETS.findall(_AGE_BASIS.sub("", header) if column in AGES else header)
     return [each for each in remarks if not all(map(_HARMLESS.fullmatch, unit_of(each).rest.split()))]
 
 
@@ -82,6 +90,8 @@ class PolicyNamer(Namer):
     def name(self, header: str) -> str | None:
         header = header[:200]
         if name := self.exact(header) or self.reordered(header):
+            return name
+        if age_bases_said(header) and (name := self.exact(_AGE_BASIS.sub(" ", header))) in AGES:
             return name
         unit, remarks = unit_of(header), [unit_of(each).rest for each in BRACKETS.findall(header)]
         if (name := self.known.get(folded(unit.rest))) in _MEASURED and name not in self.mapping:

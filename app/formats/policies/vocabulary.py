@@ -1,5 +1,7 @@
 """The columns of a policy file, and the headers and words that they go by."""
 
+import math
+
 from app.core.portfolios.book import PRODUCTS
 from app.formats.cells import names
 from app.formats.cells.names import folded, spellings
@@ -41,7 +43,11 @@ VOCABULARY = {
     "frequency": spellings("payment frequency, zahlweise, fréquence, frecuencia, frequenza"),
     "timing": (),
     "arrears": (),
-    "escalation": spellings("escalation rate, indexation, dynamik"),
+    "escalation": spellings(
+        "escalation rate, indexation, pension increase, pension increases, pension increase rate, annuity increase, "
+        "dynamik, rentendynamik, rentensteigerung"
+    ),
+    "escalation_type": spellings("increase type, escalation basis, indexation type"),
     "indexed": spellings("index linked, inflation linked"),
     "revalued": spellings("revalued in deferment, indexed in deferment"),
     "index_floor": spellings("inflation floor, indexation floor"),
@@ -85,3 +91,7 @@ MONTHS_APART = {word: times for word, times in FREQUENCIES.items() if not word.i
 MONTHS_APART |= {str(12 // times): times for times in (1, 2, 3, 4, 6, 12)}
 CONTINUOUS = {"continuous": 0, "continuously": 0, "0": 0}
 ARREARS = {"advance": False, "inadvance": False, "arrears": True, "inarrears": True}
+# Whether the income follows prices, with its floor and cap. Limited price indexation never lowers an income.
+ESCALATION_TYPES = dict.fromkeys(("fixed", "level", "none", "flat", "compound"), (0, -math.inf, math.inf))
+ESCALATION_TYPES |= dict.fromkeys(("rpi", "cpi", "rpicatchup", "inflation", "indexed"), (1, -math.inf, math.inf))
+ESCALATION_TYPES |= {f"lpi{name}": (1, 0.0, cap) for name, cap in (("25", 0.025), ("3", 0.03), ("5", 0.05))}

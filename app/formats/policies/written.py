@@ -1,6 +1,6 @@
 """Columns of text as a file wrote them, packed for storing, so that results can later be grouped by any."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,8 @@ class FileColumn(PackedText):
 
     header: str
     name: str | None
+    ignored: NotRequired[bool]
+    """Whether the user set it aside."""
 
 
 def packed(cells: Cells) -> PackedText:

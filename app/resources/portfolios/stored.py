@@ -94,6 +94,7 @@ class StoredPortfolio:
         namer = PolicyNamer(VOCABULARY, FileOptions())
         for tree in (tree for tree in self.file_columns if not tree["name"] and tree["header"] != "row"):
             # A column that was passed over must not be taken for one of ours when it comes back.
-            header = f"unread {tree['header']}" if namer.name(tree["header"]) else tree["header"]
+            telling = namer.name(tree["header"]) or tree.get("ignored")
+            header = f"unread {tree['header']}" if telling else tree["header"]
             frame[header] = written.cells_of(tree).to_pylist()
         return {name: each.tolist() if isinstance(each, np.ndarray) else each for name, each in frame.items()}

@@ -1,0 +1,163 @@
+"""Which rows of an extract are policies in force, and whether they are all in one currency."""
+
+import re
+from datetime import date
+
+import numpy as np
+
+from app.core.arrays import Bools
+from app.core.errors import listed
+from app.core.portfolios.book import Book
+from app.formats.cells.names import folded, spellings, words
+from app.formats.cells.numbers import looks_missing
+from app.formats.lives.vocabulary import status_of
+from app.formats.options import pairs_of
+from app.formats.policies.units import FLOWS, SUMS
+from app.formats.policies.vocabulary import VOCABULARY
+from app.formats.table import Table
+
+_STATUS = re.compile(
+    r"(?:policy|contract|member|pensioner|annuitant|payment|life|current|record|vertrags?|pol)?"
+    r"(?:status|statut|zustand|estado|stato|etat)(?:code|ducontrat|poliza|polizza)?"
+)
+_PAID_UP = {folded(word) for word in spellings("paid up, pup, beitragsfrei, réduit, libéré")}
+_DEFERRED = {folded(word) for word in spellings("deferred, preserved, anwärter, aufgeschoben, différé")}
+_IN_CLAIM = {folded(word) for word in spellings("disabled, in claim, invalide")}
+_IN_FORCE = (
+    _PAID_UP
+    | _DEFERRED
+    | _IN_CLAIM
+    | {
+        folded(word)
+        for word in spellings(
+            "live, if, premium paying, paying, pensioner, annuitant, retired, spouse, widow, widower, dependant, "
+            "beneficiary, new, new business, issued, open, laufend, in kraft, beitragspflichtig, rentner, en cours, "
+            "en vigueur, vigente, en vigor, in vigore"
+        )
+    }
+)
+_ENDED = {
+    folded(word) for word in spellings("terminated, closed, ended, ceased, inactive, void, not taken up, ntu, beendet")
+}
+# Under any header, these say that a policy has ended.
+_ENDED_STEMS = ("dead", "died", "deceased", "lapsed", "surrendered", "matured", "verstorben", "storniert", "fallecido")
+_DEAD_FLAG = re.compile(r"(?:is)?(?:dead|died|deceased|death|verstorben|decede|fallecido)(?:flag|indicator|ind)?")
+_ENDED_FLAG = re.compile(
+    r"(?:is)?(?:lapsed?|surrendered|cancell?ed|terminated|matured|storniert)(?:flag|indicator|ind)?"
+)
+_IN_FORCE_FLAG = re.compile(r"(?:is)?(?:inforce|alive|live)(?:flag|indicator|ind)?")
+_DEATH_DATE = re.compile(r"dod|dateofdeath|deathdate|diedon|sterbedatum|todesdatum|datededeces|fechadedefuncion")
+_EXIT_DATE = re.compile(
+    r"(?:dateof)?(?:exit|lapse|surrender|cancellation|termination)date|dateof(?:exit|lapse|surrender|cancellation|termination)|stornodatum|abgangsdatum"
+)
+_CURRENCY = re.compile(r"\b(?:currency|ccy|curr|wahrung|waehrung|devise|moneda|divisa|valuta)\b")
+_SIGNS = {"EUR": "€", "USD": "$", "GBP": "£", "JPY": "¥", "CHF": "CHF"}
+_OUTLIVING = ("guarantee", "guarantee_months", "second_age", "second_date_of_birth")
+
+
+def _free(table: Table) -> list[str]:
+    """The columns that no field reads, and by which the user has not picked the rows."""
+    picked = {table.find(name) for name in pairs_of(table.options.where)}
+    return [name for name in table.names if name not in (*VOCABULARY, *picked) and not name.startswith("unread ")]
+
+
+def _saying(table: Table, column: str, known: set[str]) -> Bools:
+    labels, codes = table.categories(column)
+    return np.array([folded(label) in known for label in labels])[codes]
+
+
+def _by_status(table: Table, column: str) -> tuple[Bools, Bools]:
+    labels, codes = table.categories(column)
+    # Codes such as 1 or N mean different things in different systems.
+    said = [
+        status_of(label) if len(label) > 2 and folded(label) not in ("yes", "true", "false") else None
+        for label in labels
+    ]
+    kept = [
+        looks_missing(label) or folded(label) in _IN_FORCE or each == "active"
+        for label, each in zip(labels, said, strict=True)
+    ]
+    ended = [
+        not keep and (bool(each) or folded(label) in _ENDED)
+        for label, each, keep in zip(labels, said, kept, strict=True)
+    ]
+    unknown = [label for label, keep, end in zip(labels, kept, ended, strict=True) if not keep and not end]
+    if unknown and len(labels) > 1:
+        header = table.headers[column]
+        advice = f"Set `where` to those that are in force, as {header}=ONE|ANOTHER, or `ignore` to {header} if all are."
+        raise table.error(f"These statuses are not known: {listed(unknown)}. {advice}", column=column)
+    return np.array(ended)[codes], np.equal(said, "death")[codes]
+
+
+def _flags(table: Table, column: str, value: bool) -> Bools:
+    given, found = ~table.missing(column), np.zeros(len(table), bool)
+    found[given] = table.take(given).booleans(column) == value
+    return found
+
+
+def _ended(table: Table, column: str, as_of: date | None) -> tuple[Bools, Bools | bool]:
+    """The rows that this column says have ended, and whether by death."""
+    header = folded(table.headers[column])
+    if _STATUS.fullmatch(header):
+        return _by_status(table, column)
+    if _DEATH_DATE.fullmatch(header) or _EXIT_DATE.fullmatch(header):
+        days = table.dates(column)
+        # Some systems write 1 January 1900, or the last day of 1899, for no date.
+        past = (days > np.datetime64("1900-01-01")) & (days <= np.datetime64(as_of or date.today()))
+        return past, bool(_DEATH_DATE.fullmatch(header))
+    if _DEAD_FLAG.fullmatch(header) or _ENDED_FLAG.fullmatch(header) or _IN_FORCE_FLAG.fullmatch(header):
+        return _flags(table, column, not _IN_FORCE_FLAG.fullmatch(header)), not _ENDED_FLAG.fullmatch(header)
+    ended = table.cells_like(column, _ENDED_STEMS, f"^(?:{'|'.join(_ENDED_STEMS)})$") & ("name" not in header)
+    header = table.headers[column]
+    detail = f"The policy seems to have ended. Set `where` to the rows in force, or `ignore` to {header} if all are."
+    table.refuse(ended, column, detail)
+    return ended, False
+
+
+def in_force(table: Table, as_of: date | None) -> Table:
+    """Without the rows whose status, flag or date of exit says that they have ended."""
+    for column in _free(table):
+        ended, died = _ended(table, column, as_of)
+        for other in (other for other in _OUTLIVING if other in table and (ended & died).any()):
+            outlives = ~table.missing(other) & ~_saying(table, other, {"0", "00", "000"})
+            detail = (
+                f"The life has died, but its {table.headers[other]} may still be owed an income. "
+                "Give what is still paid a row of its own, and leave this one out with `where`."
+            )
+            table.refuse(ended & died & outlives, column, detail)
+        table = table.without(ended, f"By {table.headers[column]}, rows {{}} are no longer in force, and are left out.")
+    return table
+
+
+def check_statuses(table: Table, book: Book) -> None:
+    """A status that says more than the row's own figures do."""
+    for column in (name for name in table.names if _STATUS.fullmatch(folded(table.headers[name]))):
+        rules = (
+            (
+                _PAID_UP,
+                (book.premium > 0) & (book.premium_term > book.duration),
+                "has premiums to pay. Empty its `premium`",
+            ),
+            (_DEFERRED, (book.amount > 0) & (book.deferral == 0), "starts at once. Give its `deferral`"),
+            (_IN_CLAIM, book.is_a("disability") & ~book.disabled, "is not in claim. Give `disabled`"),
+        )
+        for said, wrong, detail in rules:
+            advice = f"Against its status, the policy {detail}, or set `ignore` to {table.headers[column]}."
+            table.refuse(_saying(table, column, said) & wrong, column, advice)
+
+
+def check_one_currency(table: Table) -> None:
+    """A valuation adds its rows up, on one curve."""
+    for column in (name for name in _free(table) if _CURRENCY.search(" ".join(words(table.headers[name])))):
+        labels = {label.upper() for label in table.categories(column)[0] if not looks_missing(label)}
+        if len(labels := {next((code for code, sign in _SIGNS.items() if sign == each), each) for each in labels}) > 1:
+            header, first = table.headers[column], min(labels)
+            advice = f"Upload each apart with `where`, as {header}={first}, or `ignore` it if all are converted."
+            raise table.error(f"The rows are in {listed(sorted(labels))}. {advice}", column=column)
+    money = [name for name in (*FLOWS, *SUMS) if name in table]
+    texts = [table.headers[name].encode() + bytes(table.cells[name].buffers()[2] or b"") for name in money]
+    found = [
+        code for code, sign in _SIGNS.items() if any(mark.encode() in text for mark in (code, sign) for text in texts)
+    ]
+    if len(found) > 1:
+        raise table.error(f"The amounts are in {' and '.join(found)}. Convert them, or upload each apart with `rows`.")

@@ -1,0 +1,130 @@
+"""Extracts as administration systems and spreadsheets give them: what is left out, and what is asked about."""
+
+import io
+from datetime import date
+
+import pytest
+import xlsxwriter
+
+from app.core.notices import Note
+from app.formats.policies import PolicyFileOptions, read_policies
+from app.problems import InvalidFile
+from tests.formats.test_policies import PENSION, TERM, read, without
+from tests.support.files import file, workbook
+from tests.support.shared import shared
+
+
+def reading(content, name="data.csv", **options):
+    return read_policies([file(content, name)], PolicyFileOptions(**options))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,age,amount\nA1,66,1000\nA2,72,2000\nA3,81,3500\nTotal,73,6500\n",
+        "id,age,amount\nGrand Total,73,6500\nA1,66,1000\nA2,72,2000\nA3,81,3500\n",
+        "age,amount\n66,1000\n72,2000\n81,3500\nSumme,6500\n",
+        "name,age,amount\nAl,66,1000\nBo,72,2000\nCy,81,3500\nTOTAL (3 lives),73,6500\nAverage,73,2166.67\n",
+        "name,age,amount\nAl,66,1000\nBo,72,2000\nCy,81,3500\n,73,6500\n",
+        "region,age,amount\nN,66,1000\nN,72,2000\nN Total,69,3000\nS,81,3500\nS Total,81,3500\nTotal,73,6500\n",
+        "id,age,amount\n,years,EUR p.a.\nA1,66,1000\nA2,72,2000\nA3,81,3500\n",
+        "id,age,amount\ntext,(years),(£000)\nA1,66,1\nA2,72,2\nA3,81,3.5\n",
+        "employer,age,amount\nTotal,66,1000\nShell,72,2000\nAll Saints,81,3500\n",
+        "age,amount,Status\n66,1000,In force\n72,2000,retired\n70,9,DEAD\n81,3500,in payment\n50,9,Lapsed\n",
+        "age,amount,Deceased\n66,1000,N\n72,2000,\n70,9,Y\n81,3500,N\n",
+        "age,amount,In force\n66,1000,1\n72,2000,1\n70,9,0\n81,3500,1\n",
+        "age,amount,Date of death\n66,1000,\n72,2000,2026-02-01\n70,9,2025-03-04\n81,3500,9999-12-31\n",
+    ],
+)
+def test_only_policies_in_force_are_read(text):
+    book = reading(text, as_of="2025-12-31").book
+    assert (book.age.tolist(), book.amount.tolist()) == ([66, 72, 81], [1000, 2000, 3500])
+
+
+def test_an_ordinary_extract_is_asked_nothing():
+    about = {"Surname": "Dead", "Address": "1 Premium Way", "Spouse name": "Kim", "Marital status": "widowed"}
+    about |= {"Pension scheme": 7, "Pension number": 88, "Currency": "EUR", "Status": "A", "Bonus": 0}
+    about |= {"Retirement age": 65, "Retirement date": "2020-06-30", "Single premium": 9000, "State": "NY"}
+    found = read(PENSION | about, PENSION | about | {"Currency": "eur", "Surname": "Lee"}, as_of="2025-12-31")
+    assert (len(found.book), {type(each) for each in found.warnings}) == (2, {Note})
+
+
+@pytest.mark.parametrize(
+    ("plain", "doubtful", "field", "settled"),
+    [
+        (PENSION | {"Ccy": "EUR"}, {"Ccy": "USD"}, "`where`", {"where": "Ccy=EUR"}),
+        (PENSION | {"amount": "€100"}, {"amount": "$100"}, "`rows`", {"rows": "2"}),
+        (PENSION | {"status": "A"}, {"status": "D"}, "`where`", {"where": "status=A"}),
+        (PENSION | {"Remarks": ""}, {"Remarks": "deceased"}, "`where`", {"ignore": "Remarks"}),
+        (PENSION | {"status": "live", "guarantee": 5}, {"status": "dead"}, "`where`", {"where": "status=live"}),
+        (TERM | {"status": "live", "premium": 5}, {"status": "paid-up"}, "`premium`", {"ignore": "status"}),
+        (PENSION | {"status": "pensioner"}, {"status": "deferred"}, "`deferral`", {"defaults": "deferral=3"}),
+        (PENSION | {"reversion": 0}, {"reversion": 1}, "`second_age`", {"ignore": "reversion"}),
+        (without(TERM, "type"), {"term": ""}, "`defaults`", {"defaults": "term="}),
+        (without(TERM, "type"), {"surrender_value": 9}, "`defaults`", {"defaults": "type=endowment"}),
+        (TERM | {"count": 40}, {"count": ""}, "`defaults`", {"defaults": "count=1"}),
+        (PENSION | {"timing": "advance", "arrears": "no"}, {"arrears": "yes"}, "`ignore`", {"ignore": "timing"}),
+        (PENSION, {"Escalation %": 0.2}, "`units`", {"units": "escalation=percent"}),
+        (PENSION, {"Annual uprating": 0.03}, "`columns`", {"columns": "escalation=Annual uprating"}),
+        (PENSION, {"Widow's pension": 600}, "`columns`", {"ignore": "Widow's pension"}),
+        (PENSION, {"GMP": 600}, "`ignore`", {"ignore": "GMP"}),
+        (PENSION, {"Retirement age": 75}, "`ignore`", {"ignore": "Retirement age"}),
+        (PENSION, {"Retirement date": f"{date.today().year + 3}-01-31"}, "`ignore`", {"ignore": "Retirement date"}),
+        (PENSION, {"Deferral (to age)": 75}, "`ignore`", {"ignore": "Deferral (to age)"}),
+        (TERM, {"Premium years": 10}, "`columns`", {"columns": "premium_term=Premium years"}),
+        (TERM, {"Premium (net)": 10}, "`columns`", {"columns": "premium=Premium (net)"}),
+    ],
+)
+def test_a_doubt_is_asked_about_and_one_option_settles_it(plain, doubtful, field, settled):
+    assert len(read(plain, plain).book) == 2
+    with pytest.raises(InvalidFile, match=field):
+        read(plain, plain | doubtful)
+    assert read(plain, plain | doubtful, **settled).rows[0] == 2
+
+
+def test_hidden_rows_are_asked_about():
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for index, row in enumerate([["age", "amount"], [60, 1], [61, 2], [62, 4]]):
+            sheet.write_row(index, 0, row)
+        sheet.set_row(2, options={"hidden": True})
+    with pytest.raises(InvalidFile, match=r"Rows 3 are hidden.*`hidden_rows`"):
+        reading(buffer.getvalue())
+    assert [reading(buffer.getvalue(), hidden_rows=each).book.amount.sum() for each in ("read", "skip")] == [7, 5]
+    assert len(reading(workbook(a=[["age", "amount"], [60, 1]])).book) == 1
+
+
+def test_published_kinds_of_increase():
+    book = reading(shared("data/formats/model_points/uk_pension_annuity_model_point_table.csv").read_bytes()).book
+    assert (book.indexed.nonzero()[0].tolist(), book.index_floor[6], book.index_cap[6]) == ([5, 6], 0, 0.05)
+
+
+def test_all_faults_are_told_at_once():
+    rows = ["a,annuity,6o,1O0,12", "b,annuity,61,100,7", "c,anuity,62,100,12", "d,annuity,63,,12", "e,annuity,x,5,1"]
+    text = "\n".join(["id,type,age,amount,frequency", *rows, "f,annuity,64,100,1", "f,annuity,65,100,1"])
+    with pytest.raises(InvalidFile) as refusal:
+        reading(text)
+    faults = {(fault.row, fault.column): fault.detail for fault in refusal.value.faults}
+    assert faults.keys() == {
+        (2, "age"),
+        (2, "amount"),
+        (3, "frequency"),
+        (4, "type"),
+        (5, "amount"),
+        (6, "age"),
+        (8, "id"),
+    }
+    assert (faults[6, "age"], faults[8, "id"]) == ("'x' is not a number.", "The id 'f' is given twice, first in row 7.")
+
+
+def test_the_list_of_faults_is_capped():
+    with pytest.raises(InvalidFile, match="4,999 more") as refusal:
+        reading("age,amount\n60,1\n" + "x,y\n" * 5000)
+    assert len(refusal.value.faults) == 40
+
+
+@pytest.mark.parametrize("row", ["annuity,65,8,000,12,", "annuity,65,8,000,,", "annuity,65,8,000,12,3"])
+def test_an_unquoted_thousands_comma_is_named(row):
+    with pytest.raises(InvalidFile, match=r"row 2: .*The comma in 8,000"):
+        reading(f"type,age,amount,frequency,deferral\n{row}\n")
