@@ -22,7 +22,6 @@ from app.problems import InvalidFile
 
 _MOST_LABELS = 10_000
 _LARGEST, _LEAST_EXPOSURE = 1e12, 1e-12
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "insgesamt", "totale", "all"}
 _ABSENT = {"", "NA", "N/A", "n/a", "NaN", "NULL", "null"}
 
 VOCABULARY = {
@@ -67,15 +66,6 @@ def _amounts(table: Table, column: str, scale: float) -> Floats:
     values = values if scale == 1 else np.round(values * scale, 9)
     table.refuse((values < 0) | (values > _LARGEST), column, f"The {column} must be from 0 to {_LARGEST:g}.")
     return values
-
-
-def _refuse_totals(table: Table, counts: Floats, exposures: Floats) -> None:
-    """A row that sums the others would count everything twice."""
-    sums = np.isclose(2 * counts, counts.sum()) & np.isclose(2 * exposures, exposures.sum(), rtol=1e-3)
-    for index in np.flatnonzero(sums).tolist():
-        cells = [table.cells[name][index].as_py() for name in table.names if name not in VOCABULARY]
-        if any(folded(cell) in _TOTALS for cell in cells) or (cells and not any(cells)):
-            raise table.error("This row is the total of the others. Delete it.", index)
 
 
 def _categories(table: Table, column: str) -> tuple[list[str], Ints, list[str]]:
@@ -142,7 +132,6 @@ def read_experience(files: list[File], options: FileOptions, categories: list[st
     table.refuse((exposures > 0) & (exposures < _LEAST_EXPOSURE), "exposure", f"It is below {_LEAST_EXPOSURE:g}.")
     if not exposures.any():
         raise table.error("No row has any exposure.", column="exposure")
-    _refuse_totals(table, counts, exposures)
     others = [name for name in table.names if name not in VOCABULARY]
     columns, labels, warnings = read_covariates(table, others, categories)
     warnings += [f"{header} is divided by {per_year:g}, to make it years."] * (per_year > 1)
@@ -150,7 +139,9 @@ def read_experience(files: list[File], options: FileOptions, categories: list[st
     if (counts != np.round(counts)).any():
         warnings.append("Some counts are not whole. If they are amounts, Poisson standard errors do not hold.")
     experience = Experience(counts, exposures, columns, labels, table.rows)
-    return ExperienceFile(experience, table.detected | table.unused([*VOCABULARY, *columns]), warnings)
+    return ExperienceFile(
+        experience, table.detected | table.unused([*VOCABULARY, *columns]), [*table.remarks, *warnings]
+    )
 
 
 def _numbers(table: Table, column: str) -> Floats:

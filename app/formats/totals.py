@@ -1,5 +1,7 @@
 """Rows that sum or average the others, and so are no data."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from app.core.arrays import Bools
@@ -15,11 +17,11 @@ _PLAINLY = rf"(?:^| )(?:{_TOTAL})(?: g[eé]n[eé]ral| *\(.*\))?:?$"
 _STEMS = ("tota", "sum", "somm", "gesamt", "ergebnis", "ensemble", "average", "mean", "schnitt", "mittel", "moy", "all")
 # These name a row, so that a plain word for a total can be nothing else there.
 _NAMING = ("id", "type", "curve")
-_SAMPLE_ROWS = 2000
+_SAMPLE_ROWS, _LARGEST_CHANCE_SUM = 2000, 500
 
 
-def _add_up(table: Table, totals: Bools) -> bool:
-    """Whether in some column these rows hold the sum of the others: in one, between them, or both ways."""
+def _sums(table: Table, totals: Bools) -> Iterator[float]:
+    """Of the columns in which these rows hold the sum of the others: in one, between them, or both ways."""
     for column in table.names if (~totals).sum() > 1 else []:
         try:
             values = np.nan_to_num(table.numbers(column))
@@ -28,9 +30,8 @@ def _add_up(table: Table, totals: Bools) -> bool:
         own, others = values[totals], values[~totals]
         # Each figure may have been rounded.
         matches = np.isclose([own.max(), own.sum(), own.sum() / 2], others.sum(), rtol=1e-4, atol=0)
-        if matches.any() and own.max() > others.max() > 0:
-            return True
-    return False
+        if matches.any() and others.sum() > others.max() > 0:
+            yield others.sum()
 
 
 def _holds_figures(table: Table, column: str, labelled: Bools) -> bool:
@@ -45,7 +46,9 @@ def _unlabelled(table: Table) -> Bools:
     last = np.arange(len(table)) == len(table) - 1
     empty = (name for name, cells in table.cells.items() if not cells[-1].as_py())
     bare = any(table.missing(name).sum() == 1 and (name == "id" or not table.is_numeric(name)) for name in empty)
-    return last & (bare and _add_up(table, last))
+    # One small sum, or one of two figures, may be chance.
+    sums = list(_sums(table, last)) if bare else []
+    return last & (len(sums) > 1 or (len(table) > 3 and sum(sums) > _LARGEST_CHANCE_SUM))
 
 
 def without_totals(table: Table, levels: tuple[str, ...] = ()) -> Table:
@@ -55,7 +58,7 @@ def without_totals(table: Table, levels: tuple[str, ...] = ()) -> Table:
     totals = np.zeros(len(table), bool)
     for name, rows in labelled.items():
         others = np.logical_or.reduce(list(labelled.values())) & ~rows
-        if _holds_figures(table, name, rows) or _add_up(table.take(~others), rows[~others]):
+        if _holds_figures(table, name, rows) or any(_sums(table.take(~others), rows[~others])):
             totals |= rows
         elif name in _NAMING:
             totals |= table.cells_like(name, _STEMS, _PLAINLY)

@@ -40,7 +40,10 @@ _TOPICS = {
 }
 _RETIREMENT = re.compile(r"\b(?:retirement|vesting|rentenbeginn\w*|nr[ad]|npa|pension (?:age|start))\b")
 # A further amount, beside the one that is read.
-_MONEY = re.compile(r"\b(?:bonus\w*|supplement\w*|riders?|gmp|pension|annuity|benefit|\w*rente|sum (?:as|in)sured)\b")
+_MONEY = re.compile(
+    r"\b(?:bonus\w*|supplement\w*|riders?|gmp|pension|annuity|benefit|\w*rente|sum (?:as|in)sured)"
+    r"(?: ?(?:amount|amt|pre|post|excess|tranche|accrued|p ?a|per \w+|\w+ly|annual|eur|gbp|usd|chf|\d+))*$"
+)
 _NO_MONEY = re.compile(r"\b(?:no|nr|number|type|date|year|month|day|age|start|initial|class|group|value|reserve)\b")
 # With one of these, a column names something, or tells of the past.
 _NO_VALUE = re.compile(

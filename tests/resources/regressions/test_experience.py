@@ -36,7 +36,6 @@ def test_labels_read_by_a_guessed_code_page_are_shown(api):
         ("1,0,M,3", "no exposure"),
         ("1,,M,3", "missing"),
         ("1,10,M,9+", "`categories`"),
-        ("5,30,Total,", "total of the others"),
     ],
 )
 def test_a_bad_row_is_named(api, last, words):
@@ -66,3 +65,9 @@ def test_a_json_export_loads_again_unless_it_is_a_part(api):
     assert again["exposure"] == api.read(url)["exposure"]
     part = api.send_files("experience", ("a.json", api.get(f"{url}/export.json?limit=5").content))
     assert "only some rows" in part.json()["detail"]
+
+
+@pytest.mark.parametrize("totals", ["5,30,Total,", "5,30,,", "2,10,All,1\n3,20,All,2"])
+def test_totals_are_left_out(api, totals):
+    made = api.upload("experience", ("e.csv", f"deaths,exposure,sex,band\n2,10,F,1\n3,20,M,2\n{totals}\n"))
+    assert (made["count"], made["exposure"]) == (5, 30)
