@@ -69,6 +69,7 @@ def backtests() -> str:
     rows = [_backtest_row("Ten countries, 15 years from four origins", COUNTRIES, ORIGINS, 15)]
     rows.append(_backtest_row("Ten countries, 30 years from 1989", COUNTRIES, [1989], 30))
     rows.append(_backtest_row("Other countries, 15 years from four origins", OTHERS, ORIGINS, 15))
+    rows.append(_backtest_row("The same, less Iceland", MORE_COUNTRIES, ORIGINS, 15))
     return table("Test | RMSE ÷ Lee-Carter | With references | Coverage | With references", rows)
 
 

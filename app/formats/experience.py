@@ -11,7 +11,7 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, listed
 from app.core.regression.experience import MISSING, Experience
 from app.formats.cells import names
-from app.formats.cells.names import folded, spellings
+from app.formats.cells.names import spellings
 from app.formats.cells.units import periods_a_year, unit_of
 from app.formats.files import File
 from app.formats.headers import Namer

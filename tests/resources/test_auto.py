@@ -116,13 +116,14 @@ def test_a_reference_that_is_the_population_or_ends_early_or_lends_nothing_is_na
         return {"dataset_id": api.create("datasets", grid | {"populations": {"male": counts}})["id"]}
 
     def of_references(result):
-        return [warning for warning in result["warnings"] if "Reference " in warning]
+        return [warning for warning in result["notes"] + result["warnings"] if "Reference " in warning]
 
     women, men = sexes(api, "SWE")
     references = [men, sexes(api, "NOR")[1], copy_of("NOR", [1980, 2019]), copy_of("SWE", [1970, 2010]), women]
     fit = api.create("fits", body | {"references": references})
-    itself, its_copy, early, idle = warnings = of_references(fit)
+    itself, its_copy, idle, early = warnings = of_references(fit)
     assert itself.startswith("Reference 2 (Norway")
+    assert fit["parameters"] == api.create("fits", body | {"references": [men, references[3]]})["parameters"]
     assert all("holds the data that are being fitted" in each for each in (itself, its_copy))
     assert "ends in 2010, and the fit in 2019. Its rates for 2011 to 2019 are a forecast" in early
     assert idle.startswith("Reference 5 (Sweden")

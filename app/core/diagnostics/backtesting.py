@@ -12,6 +12,7 @@ from app.core.diagnostics.holdout import HoldoutMeasures, Scoring
 from app.core.diagnostics.scores import known_mean
 from app.core.errors import InputError
 from app.core.models.base import Model
+from app.core.models.improvement import forecaster_for
 from app.core.models.references import known_by_year
 from app.core.projection.forecaster import ForecastOptions
 from app.core.projection.simulation import Simulation
@@ -174,7 +175,10 @@ class Backtest:
         trial.warnings += fit.warnings
         for population, surface in enumerate(group):
             with runner.part((1 + population / len(group)) / 2, (1 + (population + 1) / len(group)) / 2):
-                forecaster, future = model.forecaster(fit, options, population, runner), self.held_out(surface, origin)
+                forecaster, future = (
+                    forecaster_for(model, fit, options, population, runner),
+                    self.held_out(surface, origin),
+                )
                 years = len(future.years)
                 simulation = Simulation(forecaster, years, years, self.paths, self.seed, self.sampling_noise)
                 trial.populations.append(self.scoring.measure(simulation, future, runner))

@@ -17,6 +17,7 @@ from app.core.surface import Surface
 ALL_AGES, ADULT_AGES, PENSION_AGES = (0, 130), (20, 100), (55, 89)
 # A trend from further back is that of infections and wars, and says little of the next decades.
 RECENT_YEARS = 60
+PANDEMIC_YEARS = (2020, 2021, 2022)
 
 AnyOptions = TypeVar("AnyOptions", bound=ForecastOptions)
 # From a fit's surfaces with one more year: each population's new central path, and whether the refit converged.
@@ -28,8 +29,8 @@ class About:
     """A model's entry in the catalogue, and what is checked before it runs.
 
     `needs_counts` is for a model that can never use rates alone; `needs` says what else it asks of
-    the data. `forecast_options` lists the options that it honours besides `jump_off`: any other is
-    refused, so that none is silently ignored. `seconds` is a typical fit, for choosing a queue.
+    the data. `forecast_options` lists the options that it honours besides `jump_off` and `converge`: any
+    other is refused, and never ignored. `seconds` is a typical fit, for choosing a queue.
     `example` holds values for any options that have no default. `needs_learning` is for a model that is
     fitted with the `learning` extra. A `fuzzy` model's forecasters have a band. One that `takes_references`
     overrides `fit_with`. `ages` are those that it was made for, and is fitted to by default.
@@ -135,14 +136,20 @@ class Model(Options):
     def resolve_forecast(self, options: AnyOptions) -> AnyOptions:
         """The options with this model's defaults filled in, or an error for one that it cannot honour."""
         for name, declared in ForecastOptions.model_fields.items():
-            honoured = name == "jump_off" or name in self.about.forecast_options
+            honoured = name in ("jump_off", "converge") or name in self.about.forecast_options
             if not honoured and getattr(options, name) != declared.default:
                 raise InputError(f"{self.type} does not support `{name}`: leave it out.", f"/{name}")
+        if options.converge is not None and options.long_term_improvement is not None:
+            raise InputError("Give either `converge` or `long_term_improvement`.", "/converge")
         return options.model_copy(update={"jump_off": options.jump_off or self.about.jump_off})
 
     def cell_weights(self, fit: Fit, population: int) -> Floats:
         """The weight [row, year] that each cell had in the fit: zero for those that it left out."""
         return fit.surfaces[population].weights
+
+    def is_smooth(self) -> bool:
+        """Whether its fitted rates are smooth over age and time, so that their changes make a scale as they are."""
+        return False
 
     def is_binomial(self, fit: Fit) -> bool:
         """Whether the fit takes deaths as binomial, and not as Poisson."""

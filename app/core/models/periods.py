@@ -4,17 +4,18 @@ Every model counts time in years. So it is fitted to yearly rates that run smoot
 lost their yearly swings, which the paths then get back.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Floats
 from app.core.errors import InputError
 from app.core.models.few_deaths import modelled_log_rates
 from app.core.notices import Note
 from app.core.processes.shocks import Shocks, generator
+from app.core.projection.adjusted import Adjusted
 from app.core.projection.forecaster import FactorForecaster, Forecaster
-from app.core.projection.paths import LOG_RATE_BOUNDS, Paths
+from app.core.projection.paths import LOG_RATE_BOUNDS
 from app.core.surface import Surface
 
 _LEAST_PERIODS = 3
@@ -65,30 +66,6 @@ def period_warnings(surface: Surface) -> list[str]:
     ]
 
 
-@dataclass(frozen=True)
-class _WidenedPaths(Paths):
-    paths: Paths
-    central: Floats
-    factor: float
-
-    def cells(self, rows: Ints, years: Ints) -> Floats:
-        central = self.central[rows, years][..., None]
-        return np.clip(central + self.factor * (self.paths.cells(rows, years) - central), *LOG_RATE_BOUNDS)
-
-
-class _Widened(Forecaster):
-    def __init__(self, own: Forecaster, factor: float) -> None:
-        super().__init__(own.surface)
-        self._own, self._factor = own, factor
-        self.uncertainty, self.warnings, self.spreads = own.uncertainty, own.warnings, own.spreads
-
-    def central(self, horizon: int) -> Floats:
-        return self._own.central(horizon)
-
-    def simulate(self, horizon: int, shocks: Shocks) -> Paths:
-        return _WidenedPaths(self._own.simulate(horizon, shocks), self.central(horizon), self._factor)
-
-
 def _widening(forecaster: Forecaster) -> float:
     """The factor that makes mean log mortality as uncertain as the random walk that the periods imply.
 
@@ -130,6 +107,6 @@ def with_yearly_risk(forecaster: Forecaster) -> Forecaster:
         )
     )
     if type(forecaster) is not FactorForecaster:
-        return _Widened(forecaster, factor)
+        return Adjusted(forecaster, forecaster.central, factor)
     forecaster.loadings = factor * forecaster.loadings
     return forecaster

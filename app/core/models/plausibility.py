@@ -18,9 +18,10 @@ _MOST_GAIN_AT_65 = 10
 _WIDEST_LOG_DEVIATION = 1.5
 _STRETCH = 5
 _WORST_MEAN_START, _WORST_START = 0.15, np.log(2)
+_TOO_WIDE = "spans a factor of over 350"
 _IMPLAUSIBLE = (
     f"This projection is implausible after {_YEARS} years: {{}}. The model carries on trends or noise that it fitted "
-    "there. Try other ages or years, a simpler model, or `long_term_improvement`."
+    "there. Try other ages or years, a simpler model, or `converge`."
 )
 
 
@@ -34,7 +35,7 @@ def _long_run_faults(forecaster: Forecaster, start: Floats, spread: bool) -> lis
     }
     if spread:
         sample = forecaster.simulate(_YEARS, Shocks(generator(0), 64)).grid(len(ages), np.array([_YEARS - 1]))[:, 0]
-        checks["the 95% interval at ages {} spans a factor of over 350"] = sample.std(axis=1) > _WIDEST_LOG_DEVIATION
+        checks[f"the 95% interval at ages {{}} {_TOO_WIDE}"] = sample.std(axis=1) > _WIDEST_LOG_DEVIATION
     found = [about_ages(text, ages[rows].tolist()) for text, rows in checks.items() if rows.any()]
     closure = Closure(forecaster.surface)
     if closure.first_age <= 65 and closure.last_age >= 79 and closure.possible:
@@ -70,6 +71,13 @@ def long_run_warnings(forecaster: Forecaster, start: Floats, spread: bool = True
 def central_path_warnings(forecaster: Forecaster) -> list[str]:
     """For a process by age. Its rates may come near zero, which stretches a ratio of quantiles and costs nothing."""
     return long_run_warnings(forecaster, forecaster.central(1)[:, 0], spread=False)
+
+
+def judged_again(forecaster: Forecaster, start: Floats) -> list[str]:
+    """Its warnings, once its central path has been replaced and its spread has stayed."""
+    earlier = [each for each in forecaster.warnings if each.startswith(_IMPLAUSIBLE.partition("{}")[0])]
+    kept = [each for each in forecaster.warnings if each not in earlier]
+    return kept + long_run_warnings(forecaster, start, spread=any(_TOO_WIDE in each for each in earlier))
 
 
 def plausibility_warnings(forecaster: Forecaster, column: int, start: Floats) -> list[str]:

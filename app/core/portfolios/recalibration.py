@@ -77,6 +77,8 @@ def _refitted_paths(
     options = source.options.model_copy(update={"bootstrap": None})
     with runner.part(0.0, 0.0):
         refitter = source.model.refitter(source.fit, options, years, runner)
+    # A stated convergence stays as it is, and the model's own revision moves the path about it.
+    shifts = [each.shift(years)[:, 1:] if each.shift else 0.0 for each in source.forecasters]
     for refit in range(count := first[0].shape[1]):
         with runner.part(refit / count, (refit + 1) / count):
             runner.progress(0.0)
@@ -86,8 +88,8 @@ def _refitted_paths(
             ]
             centrals, converged = refitter(surfaces)
             failed += not converged
-            for central, future in zip(centrals, futures, strict=True):
-                future[refit, :, 1:] = central[:, :-1]
+            for central, future, shift in zip(centrals, futures, shifts, strict=True):
+                future[refit, :, 1:] = central[:, :-1] + shift
     return [np.ascontiguousarray(future.transpose(1, 2, 0)) for future in futures], failed
 
 

@@ -11,6 +11,7 @@ from app.core.arrays import Floats
 from app.core.options import Options
 from app.core.processes.shocks import Shocks
 from app.core.projection.assumptions import Bootstrap, IndexDynamics, LongTermImprovement
+from app.core.projection.convergence import Convergence
 from app.core.projection.paths import FactorPaths, Link, Paths, log_rate_of
 from app.core.surface import Surface
 
@@ -32,6 +33,8 @@ class ForecastOptions(Options):
     lookback: Annotated[int, Field(ge=3, le=1000)] | None = None
     """Estimate the period dynamics from this many of the last years. By default all."""
     long_term_improvement: LongTermImprovement | None = None
+    converge: Convergence | None = None
+    """For any model: the central path follows the fit's smoothed improvements, converging to a long-term rate."""
     regimes: Literal["continue", "switch"] = "continue"
     """For a hybrid fit: the last regime goes on, or the fitted regimes recur at the estimated rate of switching."""
 
@@ -41,6 +44,9 @@ class Forecaster(ABC):
 
     `uncertainty` names the sources that the paths include. `warnings` goes to the user. A fuzzy model sets
     `spreads`, which gives the half-width of the log rates [row, year] over a horizon.
+
+    `jump_off_rates` are the log rates from which the paths leave, where those may be neither the fitted nor the
+    observed ones. `shift` gives what `converge` has added to the model's own central path.
     """
 
     def __init__(self, surface: Surface) -> None:
@@ -48,6 +54,8 @@ class Forecaster(ABC):
         self.uncertainty = ["process"]
         self.warnings: list[str] = []
         self.spreads: Callable[[int], Floats] | None = None
+        self.jump_off_rates: Floats | None = None
+        self.shift: Callable[[int], Floats] | None = None
 
     def band(self, horizon: int, alpha: float) -> tuple[Floats, Floats] | None:
         """The lower and upper log rates [row, year] of membership `alpha` or more, if the model is fuzzy."""

@@ -2,6 +2,7 @@
 
 from app.core.arrays import Json
 from app.resources.bases.frames import discount_frame, lives_frame
+from app.resources.bases.scales import SCALE_CHART
 from app.resources.bases.service import load_basis
 from app.resources.charts.readings import two_decimals
 from app.resources.charts.style import (
@@ -28,4 +29,4 @@ def _interest(subject: Subject) -> Json:
     return line_chart("Interest", "compounded yearly", frame, x, y, colour, "{:.3%}".format, overlays=True)
 
 
-CHARTS = {"annuities": Chart(_annuities), "interest": Chart(_interest)}
+CHARTS = {"annuities": Chart(_annuities), "improvement": SCALE_CHART, "interest": Chart(_interest)}

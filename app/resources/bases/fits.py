@@ -33,7 +33,7 @@ class FitChoice(ForecastOptions):
 
     def with_fit_defaults(self, store: Store) -> Self:
         stored = self.stored(store)
-        return stored.model.resolve_forecast(self).model_copy(update={"population": stored.surface.name})
+        return stored.resolved(self).model_copy(update={"population": stored.surface.name})
 
     @property
     def forecast_options(self) -> ForecastOptions:

@@ -15,6 +15,7 @@ from app.core.reserving.expected.values import NO_INFLATION
 from app.db.store import Store
 from app.formats.exports.frames import Frame, stacked
 from app.resources.bases.prepared import Economy, PreparedBasis
+from app.resources.bases.scales import scale_frames
 from app.resources.bases.service import load_basis
 from app.resources.quotes.expected import quote_on
 from app.resources.reserves.fields import QuoteFields
@@ -65,4 +66,4 @@ def frames(store: Store, document: Json) -> dict[str, Frame]:
         if isinstance(assumed.lapses, Lapses) and (rates := by_year(assumed.lapses.rate))
     ]
     tables = {"lives": lives_frame(basis, range(111)), "discount": discount_frame(basis, range(1, 101))}
-    return tables | ({"lapses": stacked(lapses)} if lapses else {})
+    return tables | scale_frames(store, document) | ({"lapses": stacked(lapses)} if lapses else {})

@@ -9,9 +9,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from app.core.errors import InputError
+from app.core.errors import InputError, within
+from app.core.life_tables.mortality_table import MortalityTable
 from app.core.life_tables.table import sex_of
 from app.core.options import Name, Options, ResourceId, Year, tagged
+from app.core.projection.convergence import Convergence
 from app.core.projection.doubts import Doubt, refusal_of
 from app.core.reserving.mortality import adjustments
 from app.core.reserving.mortality.adjustments import Form
@@ -52,11 +54,22 @@ class ScaleImprovement(Improvement):
     """`exponential` has exp(−s) for 1 − s."""
     accept: Annotated[list[Literal["other_sex"]], Field(max_length=1)] | None = None
     """Use the scale although it is of the other sex."""
+    converge: Convergence | None = None
+    """After its `from_year`, in place of the scale's own later years."""
+
+    def converged(self, scale: MortalityTable) -> MortalityTable:
+        if self.converge is None:
+            return scale
+        assert self.base_year is not None
+        with within("/converge"):
+            return adjustments.converging(scale, self.converge, self.base_year)
 
     def applied(self, store: Store, base: Mortality, base_year: int) -> Mortality:
         scale = load_table(store, self.table_id, self.column, holds="improvement")
         base = _of_own_sex(base, scale.name, self.accept)
-        factors = adjustments.scale_factors(scale, self.form, base_year, base_year if base.dated else floor(base.start))
+        factors = adjustments.scale_factors(
+            self.converged(scale), self.form, base_year, base_year if base.dated else floor(base.start)
+        )
         return adjustments.improved(base, factors, base_year, *adjustments.scale_caveats(scale, base))
 
 

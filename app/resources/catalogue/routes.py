@@ -33,7 +33,7 @@ class CatalogueEntry(Result):
     """Whether other populations can lend it their trend."""
     jump_off: str
     forecast_options: list[str]
-    """What its projections accept besides `jump_off`."""
+    """What its projections accept besides `jump_off` and `converge`."""
     example: dict[str, Any]
     """A `model` field that runs."""
     options: dict[str, Any]

@@ -10,9 +10,10 @@ from pydantic import TypeAdapter
 from app.core.arrays import Json, plain
 from app.core.errors import InputError
 from app.core.models.axes import FitGrid
-from app.core.models.base import Fit, Model
+from app.core.models.base import AnyOptions, Fit, Model
 from app.core.models.catalogue import AnyModel
-from app.core.models.periods import by_single_years, period_warnings, with_yearly_risk
+from app.core.models.improvement import FittedImprovement, forecaster_for
+from app.core.models.periods import by_single_years, period_warnings
 from app.core.models.references import known_by_year
 from app.core.models.window import first_usual_year, usual_ages
 from app.core.notices import Note
@@ -134,13 +135,25 @@ class StoredFit:
     def surface(self) -> Surface:
         return self.fit.surfaces[self.population]
 
+    @property
+    def improvement(self) -> FittedImprovement:
+        return FittedImprovement(self.model, self.fit, self.population)
+
+    def resolved(self, options: AnyOptions) -> AnyOptions:
+        """The options with the defaults of this model and this fit."""
+        options = self.model.resolve_forecast(options)
+        if options.converge is None:
+            return options
+        converge = options.converge.model_copy(update={"from_year": self.improvement.from_year(options.converge)})
+        return options.model_copy(update={"converge": converge})
+
     def forecaster(self, options: ForecastOptions, runner: Runner) -> Forecaster:
         """This may be heavy, as with a bootstrap, so call it in a worker."""
-        forecaster = self.model.forecaster(self.fit, self.model.resolve_forecast(options), self.population, runner)
+        forecaster = forecaster_for(self.model, self.fit, self.model.resolve_forecast(options), self.population, runner)
         forecaster.warnings += self.fit.forecast_warnings
         if not self.fit.converged:
             forecaster.warnings.insert(0, NOT_CONVERGED)
-        return with_yearly_risk(forecaster)
+        return forecaster
 
 
 @cache

@@ -26,6 +26,7 @@ from app.resources.projections.service import PROJECTION, simulation_of
 router = APIRouter()
 
 Population = Annotated[str | None, Query(pattern=NAME_PATTERN, description="For a projection of several populations.")]
+Smooth = Annotated[bool, Query(description="If false, the central path's own changes, with their noise by age.")]
 
 
 @router.get("/v1/projections/{id}/table.xml", **file_route("application/xml"))
@@ -43,7 +44,9 @@ def export_projected_table(
     closure = Closure(load_fit(store, projection["request"]["fit_id"], projection["population"]).surface)
     q = -np.expm1(-closure.complete(np.log(rates)))
     which = "Central path" if quantile is None else f"Quantile {quantile} of each cell"
-    about = " ".join([f"{which} of projection {id}, by {projection['model']}.", *projection["warnings"], *projection["notes"]])
+    about = " ".join(
+        [f"{which} of projection {id}, by {projection['model']}.", *projection["warnings"], *projection["notes"]]
+    )
     name = f"{projection['name'] or 'Projection'} ({projection['population']})"
     table = generational_table(name, about, range(closure.first_age, OLDEST_AGE + 1), projection["years"], q)
     return Response(table, media_type="application/xml", headers=attached(store, PROJECTION, id, ".xml"))
@@ -51,20 +54,22 @@ def export_projected_table(
 
 @router.get("/v1/projections/{id}/scale.xml", **file_route("application/xml"))
 def export_scale_as_xtbml(
-    store: CallerStore, id: Annotated[str, id_of(PROJECTION)], population: Population = None
+    store: CallerStore, id: Annotated[str, id_of(PROJECTION)], population: Population = None, smooth: Smooth = True
 ) -> Response:
     """XTbML: the yearly fall in q on the central path, by single age up to 120 and by calendar year."""
-    scale = scale_as_xtbml(store, one_population(store.parsed(PROJECTION, id), population))
+    scale = scale_as_xtbml(store, one_population(store.parsed(PROJECTION, id), population), smooth)
     return Response(scale, media_type="application/xml", headers=attached(store, PROJECTION, id, "-scale.xml"))
 
 
 @router.get("/v1/projections/{id}/scale.csv", **file_route("text/csv"))
 def export_scale_as_csv(
-    store: CallerStore, id: Annotated[str, id_of(PROJECTION)], population: Population = None
+    store: CallerStore, id: Annotated[str, id_of(PROJECTION)], population: Population = None, smooth: Smooth = True
 ) -> Response:
     """The yearly fall in q on the central path, with a row for each population, age and year."""
     projection = store.parsed(PROJECTION, id)
-    scale = scale_as_csv(store, [one_population(projection, population)] if population else each_population(projection))
+    scale = scale_as_csv(
+        store, [one_population(projection, population)] if population else each_population(projection), smooth
+    )
     return Response(scale, media_type="text/csv", headers=attached(store, PROJECTION, id, "-scale.csv"))
 
 

@@ -10,6 +10,7 @@ def outlook(options: Json) -> list[str]:
     """The options of a forecast that most often tell it from another of the same fit."""
     long_term, years = options.get("long_term_improvement"), options.get("lookback")
     said = [long_term and f"long-term {100 * long_term['rate']:g}%", years and f"trend of {years} years"]
+    said += [options.get("converge") and "converging"]
     return [each for each in (*said, options.get("bootstrap") and "bootstrap") if each]
 
 

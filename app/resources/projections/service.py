@@ -74,7 +74,7 @@ def _plan(store: Store, request: ProjectionRequest) -> Plan[ProjectionRequest]:
     loaded = _loaded(store, request)
     stored = loaded[0][1]
     for _, each in loaded:
-        each.model.resolve_forecast(request)
+        each.resolved(request)
         if request.sampling_noise:
             last_exposures(each.surface)
     ages = _expectancy_ages(request.life_expectancy_ages, Closure(stored.surface))
@@ -94,7 +94,7 @@ def _plan(store: Store, request: ProjectionRequest) -> Plan[ProjectionRequest]:
         ]
     cells = request.paths * request.horizon * len(stored.surface.ages) if request.quantiles else 0
     seconds = len(loaded) * (cells * _SECONDS_PER_CELL + stored.model.forecast_seconds(request))
-    return Plan(stored.model.resolve_forecast(request).model_copy(update=filled), seconds, 400)
+    return Plan(stored.resolved(request).model_copy(update=filled), seconds, 400)
 
 
 def simulation_of(store: Store, request: ProjectionRequest, runner: Runner) -> Simulation:

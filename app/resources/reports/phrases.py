@@ -70,6 +70,7 @@ _PERCENTAGES = frozenset(
         "guarantee_growth",
         "index_cap",
         "index_floor",
+        "initial_addition",
         "interest_rate",
         "loan_rate",
         "mass_lapse",
@@ -84,7 +85,9 @@ _PERCENTAGES = frozenset(
     ]
 )
 _RANGES = frozenset({"ages", "years", "cohorts", "period", "issued", "taper_ages"})
-_CALENDAR = frozenset({"year", "cohort", "base_year", "first_year", "exclude_years", "shock_years", "switches", "seed"})
+_CALENDAR = frozenset(
+    {"year", "cohort", "base_year", "from_year", "first_year", "exclude_years", "shock_years", "switches", "seed"}
+)
 # These hold the user's own words.
 _VERBATIM = frozenset(
     [
@@ -161,6 +164,8 @@ class Phrases:
         return in_percent(value) if field in _PERCENTAGES else in_figures(value)
 
     def _object(self, field: str, stated: Json) -> str:
+        if field in _PERCENTAGES and all(str(age).isdigit() for age in stated):
+            return ", ".join(f"{in_percent(each)} at age {age}" for age, each in stated.items())
         if field in _VERBATIM and "type" not in stated and "dataset_id" not in stated:
             return ", ".join(f"{name}: {each}" for name, each in stated.items()) or "none"
         kind = spoken(stated.pop("type")) if isinstance(stated.get("type"), str) else None

@@ -8,7 +8,9 @@ from app.core.models.ensemble.disruptions import Disruptions
 from app.core.models.ensemble.filtering import project, run_filter
 from app.core.models.ensemble.models import AutoEnsemble, DriftingTrend
 from app.core.models.ensemble.observations import WorkingResponses
+from app.core.models.ensemble.oldest_ages import steadied
 from app.core.models.ensemble.spread import Spread
+from app.core.models.ensemble.state import EnsembleState
 from app.core.models.ensemble.state_space import CELL_SD, Volatilities, state_space_of
 from app.core.processes.shocks import Shocks, generator
 from app.core.projection.forecaster import ForecastOptions
@@ -188,3 +190,33 @@ def test_awkward_data_give_a_sane_long_future(selection, view):
     assert (paths.std(axis=2) < 1.5).all()
     adults = central[(data.ages >= 50) & (data.ages < 90), 119]
     assert (adults[10:] > adults[:-10]).all()
+
+
+def _steady(fall, years=40):
+    ages, times = np.arange(50, 90), np.arange(2020 - years, 2020)
+    rates = 3e-5 * np.exp(0.095 * ages[:, None] - fall * (times - 2019))
+    data = Surface.from_counts(ages, times, 1e6 * rates, np.full(rates.shape, 1e6))
+    fit = AutoEnsemble().resolve([data]).fit([data], Runner())
+    return EnsembleState.of(fit).populations[0].spread, fit.parameters["credibility"]
+
+
+def test_a_stall_adds_a_random_walk_of_three_times_its_size():
+    (calm, _), (stalled, credibility) = _steady(0.02), _steady(0.0)
+    assert calm.loadings.shape[1] == stalled.loadings.shape[1] - 1
+    # The prior is 1.5% up to 70, and falls by 0.8/35 of that with each year of age above.
+    prior = 0.015 * (1 - 0.8 / 35 * sum(range(20)) / 40)
+    added = stalled.loadings[20, -1] ** 2 * np.diag(stalled.covariances(10)[-1])
+    np.testing.assert_allclose(added, np.arange(1, 11) * (3 * prior * credibility) ** 2, rtol=0.01)
+
+
+def test_a_short_history_may_hide_a_stall():
+    spread, credibility = _steady(0.02, years=16)
+    assert spread.loadings[20, -1] == pytest.approx(3 * credibility * 0.007 * 0.6)
+
+
+def test_lenders_steady_the_oldest_ages_alone():
+    ages = np.arange(70.0, 100)
+    gaps = np.where(ages < 90, 0.2, 0.5)[None, :, None]
+    moved = steadied(gaps - 3, np.full(gaps.shape, -3.0), ages)[0, :, 0] + 3
+    np.testing.assert_allclose(moved[ages <= 85], 0.2)
+    assert moved[-1] == pytest.approx((0.5 + 0.2 * 6 / 20) / 2)

@@ -178,7 +178,7 @@ def test_recalibration_also_moves_the_drift(desk):
     assert one_year["capital"] == pytest.approx(
         revalued(norm.ppf(0.1)) - revalued(0), abs=2.5 * one_year["standard_error"]
     )
-    assert not any("converge" in text for text in found["warnings"])
+    assert not any("not converge" in text for text in found["warnings"])
 
 
 def with_individual_risk(desk, rows, paths=4000, quantiles=(0.5,), **assumptions):

@@ -1,6 +1,7 @@
 """The age-period-cohort family."""
 
 from app.core.models.cohort import named
+from app.core.models.cohort.apci import Apci
 from app.core.models.cohort.custom import Custom
 from app.core.models.cohort.law import FittedLaw
 from app.core.models.cohort.lee_carter import LeeCarter
@@ -21,7 +22,7 @@ GRAMMAR_MODELS = (
     named.M7Star,
     named.M8Star,
     named.Plat,
-    named.Apci,
+    Apci,
     Custom,
 )
 MODELS = (*GRAMMAR_MODELS, PSpline, LiLee, FittedLaw)

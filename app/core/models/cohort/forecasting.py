@@ -146,6 +146,7 @@ class TermForecaster(Forecaster):
             if year_weights[self._last] < year_weights.max():
                 self.warnings.append("The observed jump-off takes the last year in full, despite its weight.")
         self._describe()
+        self.jump_off_rates = log_rate_of(self._own_path(self.lag + 1)[:, self.lag], self.link)
 
     def _stacked(self, name: str) -> Floats:
         return np.stack([getattr(terms, name) for terms in self._terms], axis=-1)
@@ -238,6 +239,6 @@ def forecaster_of(
         drift_error = walk.span**-0.5 if options.parameter_uncertainty else 0.0
         trend = cache(general.trend)
         forecaster = FactorForecaster(surface, trend, terms.loadings @ walk.root, terms.link, drift_error)
-        forecaster.warnings += general.warnings
+        forecaster.warnings, forecaster.jump_off_rates = general.warnings, general.jump_off_rates
     forecaster.warnings += plausibility_warnings(forecaster, *general.jump_off())
     return forecaster

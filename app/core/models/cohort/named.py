@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from app.core.arrays import Floats
-from app.core.models.base import ADULT_AGES, ALL_AGES, PENSION_AGES, About
+from app.core.models.base import ALL_AGES, PENSION_AGES, About
 from app.core.models.cohort.grammar import CohortTrend, Loading, Structure
 from app.core.models.cohort.model import COHORT_OPTIONS, PERIOD_OPTIONS, StructuredModel
 from app.core.projection.paths import Link
@@ -83,20 +83,6 @@ class Apc(StructuredModel):
     def structure(self, surface: Surface) -> Structure:
         one = AgeShapes(surface).one
         return Structure(self.link, True, [one], one)
-
-
-class Apci(StructuredModel):
-    """The CMI's form: each age has its own steady improvement, beside period and cohort effects. Not smoothed."""
-
-    about = about(
-        "APCI", "ln m(x,t) = a(x) + s(x) (t − t̄) + k(t) + g(t−x)", 4, ADULT_AGES, source="The CMI's projection model"
-    )
-
-    type: Literal["apci"] = "apci"
-
-    def structure(self, surface: Surface) -> Structure:
-        one = AgeShapes(surface).one
-        return Structure(self.link, True, [one], one, slopes=True)
 
 
 class Plat(StructuredModel):

@@ -75,12 +75,14 @@ class IntervalCalibration:
         outlook = joint.outlook(np.arange(len(joint.blends[0].surface.years)), HORIZON)
         by_age = np.interp(space.ages, _YOUNG_TO_OLD, [1 / _TREND_SPREAD, 1])
         unscaled = Spread.sharing_patterns(space, [joint.uncertainty(each) for each in range(count)])
+        stalls = np.sqrt([joint.stall_variance(each) for each in range(count)])
         spreads, backtests, errors, impacts = [], [], [], []
-        for own, paths, raw in zip(joint.blends, outlook, unscaled, strict=True):
+        for own, paths, raw, stall in zip(joint.blends, outlook, unscaled, stalls, strict=True):
             check, narrowed = own.validation, raw.scaled(1, _TREND_SPREAD, by_age)
             errors.append(check.errors(paths[..., check.origins]))
             scales = check.scales(errors[-1], narrowed)
-            spreads.append(spread := narrowed.scaled(scales.level, scales.trend, scales.by_age))
+            spread = narrowed.scaled(scales.level, scales.trend, scales.by_age)
+            spreads.append(spread := spread.with_walk(stall * space.taper) if stalls.any() else spread)
             origins, rmse = own.surface.years[check.origins], check.rmse(errors[-1])
             coverage = check.coverage(errors[-1], spread)
             backtests.append(InnerBacktest(origins, rmse, coverage, scales.level, scales.trend, scales.by_age))

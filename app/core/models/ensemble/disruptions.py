@@ -13,10 +13,10 @@ from typing import Self
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
+from app.core.models.base import PANDEMIC_YEARS
 from app.core.models.ensemble.observations import WorkingResponses
 from app.core.models.ensemble.state_space import DISRUPTION_SD
 
-PANDEMIC_YEARS = (2020, 2021, 2022)
 # The chance of a shock before the year is seen: usually, after a certain one, and in the pandemic.
 _USUAL_CHANCE, _REPEAT_CHANCE, _PANDEMIC_CHANCE = 0.05, 0.5, 0.97
 # A shock's size in log rates. In the pandemic, lockdowns lowered some countries' mortality.

@@ -31,7 +31,7 @@ class SpreadForecaster(FactorForecaster):
         self.uncertainty += ["jump_off", "drift"]
         self._path, self._spread, self._impact, self._long_term = path, spread, impact, long_term
         self._mixing = mixing
-        self.start = path[:, 0]
+        self.jump_off_rates = path[:, 0]
         self._roots: Floats = np.empty((len(impact), 0, 0))
 
     @property

@@ -20,6 +20,8 @@ from app.core.models.ensemble.filtering import FilteredStates, project, run_filt
 from app.core.models.ensemble.kinship import families, kept_together, lends_to, stated_sex
 from app.core.models.ensemble.lending import Anchor
 from app.core.models.ensemble.observations import WorkingResponses
+from app.core.models.ensemble.oldest_ages import steadied
+from app.core.models.ensemble.stall import stall_variance
 from app.core.models.ensemble.state_space import Volatilities
 from app.core.processes.shocks import generator
 from app.core.runner import Runner
@@ -55,6 +57,10 @@ class Loan:
         # Lenders that know less than the borrower does have little to lend.
         trust = min(anchor.credibility / own.credibility, 1.0)
         return cls(anchor, lenders, trust * (1 - _OWN_SHARE * own.credibility), convergence, deviation)
+
+    def reliance(self, own: Blend) -> float:
+        """The share of the borrower's uncertainty that is its lenders'."""
+        return self.share * (1 - own.credibility)
 
 
 def _loan(
@@ -151,7 +157,13 @@ class Joint:
         states = states + loan.share * known * (anchor + loan.deviation.states[:, origins] - states)
         excess = known * np.maximum((states - anchor)[own.space.level], 0)
         closed = 1 - (1 - loan.convergence) ** np.arange(horizon + 1)
-        return project(own.space, states, horizon) - closed[:, None, None] * excess
+        paths = project(own.space, states, horizon) - closed[:, None, None] * excess
+        if any(stated_sex(name) != stated_sex(own.surface.name) for name in loan.lenders):
+            return paths
+        lenders = project(own.space, loan.anchor.pooled[:, origins], horizon)
+        # Lenders that know less than the borrower does have little to steady it with.
+        trust = known * min(loan.anchor.credibility / own.credibility, 1.0)
+        return paths + trust * (steadied(paths, lenders, own.space.ages) - paths)
 
     def outlook(self, origins: Ints, horizon: int) -> Floats:
         """Central log rates [population, year, row, origin], from each of these columns to `horizon` years after it."""
@@ -174,6 +186,13 @@ class Joint:
         gap = loan.anchor.known * (loan.anchor.past + loan.deviation.fitted - own.fitted)
         return own.fitted + loan.share * gap, own.leverage + loan.share * (loan.deviation.leverage - own.leverage)
 
+    def stall_variance(self, population: int) -> float:
+        """A scheme has that of the nation whose trend it takes."""
+        own, loan = self.blends[population], self.loans[population]
+        [family] = (each for each in families([each.surface.name for each in self.blends]) if population in each)
+        borrowed = 0.0 if loan is None else loan.reliance(own) * loan.anchor.stall_variance
+        return stall_variance(own, [self.blends[each] for each in family]) + borrowed
+
     def uncertainty(self, population: int) -> tuple[Floats, Floats]:
         """The covariances of the last state and of a year's innovations.
 
@@ -182,7 +201,7 @@ class Joint:
         own, loan = self.blends[population], self.loans[population]
         if loan is None:
             return own.covariance, own.noise
-        reliance = loan.share * (1 - own.credibility)
+        reliance = loan.reliance(own)
         borrowed = loan.anchor.covariance + loan.deviation.covariance
         covariance = own.covariance + reliance * (borrowed - own.covariance)
         return covariance, own.noise + reliance * own.space.noise(BASIS_RISK)

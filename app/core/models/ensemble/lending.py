@@ -13,6 +13,7 @@ import numpy as np
 from app.core.arrays import Bools, Floats
 from app.core.models.ensemble.blending import Blend
 from app.core.models.ensemble.kinship import stated_sex
+from app.core.models.ensemble.stall import stall_variance
 from app.core.models.ensemble.state_space import StateSpace
 
 # A lender counts e times as much if its log mortality is lower by this: others tend to follow the leaders.
@@ -37,7 +38,8 @@ class Anchor:
     """Over the borrower's years: log rates `past` [row, year] and `states` [state, year], where they are `known`.
 
     `covariance` is that of the last state, and `gain` [state, row] what next year's surprise would add to the next.
-    `surprise_root` is a square root of that surprise's covariance.
+    `surprise_root` is a square root of that surprise's covariance. `pooled` are the states under credibility alone,
+    with no favour for the leaders.
     """
 
     past: Floats
@@ -48,6 +50,8 @@ class Anchor:
     surprise_root: Floats
     weights: Floats
     credibility: float
+    pooled: Floats
+    stall_variance: float
 
     @classmethod
     def of(cls, lenders: Sequence[Blend], years: int) -> Self:
@@ -64,19 +68,25 @@ class Anchor:
         shares = (weights + 1e-200)[:, None, None] * started
         shares /= np.maximum(shares.sum(axis=0), 1e-300)
         fitted = stacked([each.fitted for each in lenders])
-        mean, states = (shares * fitted).sum(axis=0), (shares * stacked([each.states for each in lenders])).sum(axis=0)
+        own_states, sizes = stacked([each.states for each in lenders]), np.array([each.credibility for each in lenders])
+        mean, states = (shares * fitted).sum(axis=0), (shares * own_states).sum(axis=0)
+        credible = sizes[:, None, None] * started
+        pooled = (credible * own_states).sum(axis=0) / np.maximum(credible.sum(axis=0), 1e-300)
         # Chained back from the last year, so that a lender whose data start late makes no step.
         changes = (shares[..., :-1] * np.diff(fitted)).sum(axis=0)
         past = np.cumsum(np.hstack([mean[:, -1:], -changes[:, ::-1]]), axis=1)[:, ::-1]
         states[space.level] += past - mean
         covariance = np.tensordot(weights, [each.covariance for each in lenders], 1)
         heaviest = lenders[int(weights.argmax())]
-        credibility = float(weights @ [each.credibility for each in lenders])
-        return cls(past, states, started.max(axis=0)[0] > 0, covariance, *heaviest.next_year(), weights, credibility)
+        known, stall = started.max(axis=0)[0] > 0, float(weights @ [stall_variance(each, [each]) for each in lenders])
+        return cls(
+            past, states, known, covariance, *heaviest.next_year(), weights, float(weights @ sizes), pooled, stall
+        )
 
     def after(self, space: StateSpace, surprise: Floats) -> Self:
         """With one more year, whose log rates are so far above those expected."""
         expected = space.advance(self.states[:, -1])
         past = np.column_stack([self.past, space.log_rates(expected) + surprise])
         states = np.column_stack([self.states, expected + self.gain @ surprise])
-        return replace(self, past=past, states=states, known=np.append(self.known, True))
+        pooled = np.column_stack([self.pooled, space.advance(self.pooled[:, -1]) + self.gain @ surprise])
+        return replace(self, past=past, states=states, pooled=pooled, known=np.append(self.known, True))

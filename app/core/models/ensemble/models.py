@@ -132,7 +132,8 @@ class FilteredModel(Model):
     def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> Forecaster:
         future = EnsembleState.of(fit).populations[population]
         forecaster = _forecaster(fit.surfaces[population], future, options)
-        forecaster.warnings += future.warnings + long_run_warnings(forecaster, forecaster.start)
+        assert forecaster.jump_off_rates is not None
+        forecaster.warnings += future.warnings + long_run_warnings(forecaster, forecaster.jump_off_rates)
         return forecaster
 
 

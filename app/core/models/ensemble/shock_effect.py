@@ -6,8 +6,9 @@ import numpy as np
 
 from app.core.arrays import Bools, Floats
 from app.core.life_tables.closing import OLDEST_AGE, Closure
+from app.core.models.base import PANDEMIC_YEARS
 from app.core.models.ensemble.blending import Blend
-from app.core.models.ensemble.disruptions import PANDEMIC_YEARS, Disruptions
+from app.core.models.ensemble.disruptions import Disruptions
 from app.core.models.ensemble.filtering import RECENT_YEARS
 from app.core.models.ensemble.joint import Joint
 from app.core.projection.paths import DensePaths

@@ -91,6 +91,16 @@ class Spread:
             passing=self.passing * level**2,
         )
 
+    def with_walk(self, loadings: Floats) -> Self:
+        """With one more pattern, whose process is a standard random walk."""
+        return replace(
+            self,
+            loadings=np.column_stack([self.loadings, loadings]),
+            start=np.concatenate([self.start, np.zeros((1, 4, 4))]),
+            renewal=np.vstack([self.renewal, [1.0, 0.0, 0.0, 0.0]]),
+            passing=np.append(self.passing, 0.0),
+        )
+
     def covariances(self, horizon: int) -> Floats:
         """Of each pattern's process, [pattern, year, year]."""
         responses, years = _responses(horizon), np.arange(horizon)

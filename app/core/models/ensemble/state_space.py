@@ -63,7 +63,8 @@ class StateSpace:
         # Mortality changes fastest with age in childhood, so those ages lie further apart.
         self.places = averages @ (ages + 10 * np.log1p(ages))
         self.ages, self._open_age = averages @ ages, open_age
-        taper = np.interp(self.ages, *_TAPER)[:, None]
+        self.taper = np.interp(self.ages, *_TAPER)
+        taper = self.taper[:, None]
         adult = ages >= min(_COHORT_ONSET[0][0], ages[-1])
         self.cohort_loadings = (averages * np.interp(ages, *_COHORT_ONSET))[:, adult]
         ageing = _modes(_matern(ages[adult], _COHORT_TREND_LENGTH))
@@ -72,7 +73,7 @@ class StateSpace:
             taper * (self.cohort_loadings @ ageing),
             np.minimum(taper, 1) * _modes(_matern(self.places, _DRIFT_LENGTH)),
         ]
-        self.trend_loadings, self._usual_drift = np.hstack(parts), _DRIFT_MEAN * np.minimum(taper[:, 0], 1)
+        self.trend_loadings, self.usual_drift = np.hstack(parts), _DRIFT_MEAN * np.minimum(taper[:, 0], 1)
         ends = np.cumsum([0, rows, adult.sum(), *(part.shape[1] for part in parts)]).tolist()
         self.level, self.cohort, self.period_trend, self.cohort_trend, self.drift = map(slice, ends, ends[1:])
         self.trends, self.size = slice(ends[2], ends[-1]), ends[-1]
@@ -130,7 +131,7 @@ class StateSpace:
         """The state's mean and covariance before any data. The level lies loosely about `typical` log rates."""
         mean, covariance = np.zeros(self.size), np.zeros((self.size, self.size))
         mean[self.level] = typical
-        mean[self.drift] = np.linalg.lstsq(self.loadings_of(self.drift), self._usual_drift)[0]
+        mean[self.drift] = np.linalg.lstsq(self.loadings_of(self.drift), self.usual_drift)[0]
         # Infants, and a last row that spans many ages, lie on no curve through the other rows.
         apart = self.ages < 1
         apart[-1] |= self._open_age and self.ages[-1] < 100

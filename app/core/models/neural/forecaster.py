@@ -43,6 +43,7 @@ class CannForecaster(Forecaster):
         self._skip, self._held, self._loadings, self._part = skip, held[:, None], loadings, part
         self._root = covariance_root(correlation)
         self.uncertainty, self.warnings = [*skip.uncertainty, "network_correction"], skip.warnings
+        self.jump_off_rates = None if skip.jump_off_rates is None else skip.jump_off_rates + held
 
     def central(self, horizon: int) -> Floats:
         return log_rate_of(self._skip.central(horizon) + self._held, "log")

@@ -12,6 +12,7 @@ from app.core.errors import InputError
 from app.core.life_tables.closing import OLDEST_AGE
 from app.core.life_tables.mortality_table import MortalityTable
 from app.core.notices import Note, prefixed
+from app.core.projection.convergence import Convergence
 from app.core.projection.paths import Paths
 from app.core.reserving.expected.layout import CERTAIN, SPENT
 from app.core.reserving.mortality.base import Caveat, Hazards, Mortality, hazard, probability
@@ -21,6 +22,9 @@ from app.core.reserving.mortality.sources import closure_caveats
 Form = Literal["geometric", "exponential"]
 # A factor [cell] for each pair of a whole age and a calendar year.
 Factors = Callable[[Ints, Ints], Floats]
+
+# How far before its base year a converging scale can take rates back.
+_EARLIER_YEARS = 150
 
 
 def _wrapped(base: Mortality, hazards: Hazards, *caveats: Caveat, **changes: Any) -> Mortality:
@@ -96,6 +100,26 @@ def scale_factors(scale: MortalityTable, form: Form, base_year: int, earliest: i
         return np.exp(np.clip(accumulated(rows, years) - accumulated(rows, base_year), -200, 200))
 
     return factors
+
+
+def converging(scale: MortalityTable, converge: Convergence, base_year: int) -> MortalityTable:
+    """The scale up to `from_year`, and the convergence after it. One that is not by year holds in all earlier ones."""
+    last = base_year if converge.from_year is None and scale.years is None else converge.from_year
+    if last is None or (scale.years is not None and not scale.years[0] <= last <= scale.years[-1]):
+        assert scale.years is not None
+        span = f"{scale.years[0]} to {scale.years[-1]}"
+        raise InputError(f"Give the scale's last historical year, from {span}.", "/from_year")
+    first = min(base_year, last) - _EARLIER_YEARS if scale.years is None else int(scale.years[0])
+    rates = scale.q.reshape(len(scale.ages), -1)
+    rates = rates[:, np.minimum(np.arange(last + 1 - first), rates.shape[1] - 1)]
+    if not len(given := np.flatnonzero(np.isfinite(rates[:, -1]))):
+        raise InputError(f"The scale has no rates for {last}.", "/from_year")
+    # The long-term rate goes by age beyond the scale's own ages too.
+    ages = np.arange(max(OLDEST_AGE, scale.ages[-1]) + 1)
+    past = rates[np.clip(ages - scale.ages[0], given[0], given[-1])]
+    initial = np.interp(ages, scale.ages[given], rates[given, -1])
+    rates = np.hstack([past, converge.scale(initial, ages * 1.0, converge.settled_after)])
+    return replace(scale, ages=ages, years=first + np.arange(rates.shape[1]), q=rates)
 
 
 def scale_caveats(scale: MortalityTable, base: Mortality) -> list[Caveat]:
