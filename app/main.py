@@ -38,6 +38,8 @@ def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
         description=_DESCRIPTION,
         lifespan=lifespan,
         docs_url=None,
+        # The gateway keeps the logs and metrics, and looking for others would slow every request.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         redoc_url=None,
         openapi_tags=[{"name": tag} for tag in dict.fromkeys(tag for each in RESOURCES for tag in each.router.tags)],
         separate_input_output_schemas=False,

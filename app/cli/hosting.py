@@ -15,6 +15,8 @@ from app.cli import fork_server
 from app.core.compiled import compile_all
 from app.db import schema
 from app.db.engine import connect
+from app.http.openapi import kept_document
+from app.http.protocol import OneWriteProtocol
 from app.http.side_processes.pool import Pool
 from app.jobs.execution import Executor
 from app.main import create_app
@@ -44,6 +46,8 @@ def _server(
 ) -> Iterator[uvicorn.Server]:
     config = uvicorn.Config(
         create_app(settings, engine, Pool(partial(fork_server.launch, settings), forker)),
+        http=OneWriteProtocol,
+        ws="none",
         log_config=None,
         access_log=False,
         server_header=False,
@@ -69,6 +73,8 @@ def serve(settings: Settings, engine: Engine, listener: socket.socket, processes
     )
     notice.start()
     compile_all()
+    if not kept_document().exists():
+        create_app(settings, engine, Pool(partial(fork_server.launch, settings))).openapi()
     notice.cancel()
     complete_database(engine)
     # Neither a thread nor a connection may cross a fork.

@@ -39,7 +39,7 @@ def _cache_folder() -> str:
     return tempfile.mkdtemp(prefix="mortalis-kernels-")
 
 
-numba.config.CACHE_DIR = _cache_folder()
+CACHE_FOLDER = numba.config.CACHE_DIR = _cache_folder()
 _compiling = threading.Lock()
 
 

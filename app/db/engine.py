@@ -2,7 +2,6 @@
 
 from sqlalchemy import URL, Engine, exc, make_url
 
-from app.db.postgres import postgres_engine
 from app.db.sqlite import sqlite_engine
 from app.settings import Settings
 
@@ -23,4 +22,7 @@ def connect(settings: Settings, patient: bool = False) -> Engine:
     url = database_url(settings)
     if url.get_backend_name() == "sqlite":
         return sqlite_engine(url)
+    # Not at the top, since its driver takes a tenth of a second to load.
+    from app.db.postgres import postgres_engine
+
     return postgres_engine(url, None if patient else settings.database_timeout_seconds)

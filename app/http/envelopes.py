@@ -49,16 +49,16 @@ class BriefPage(Result):
     """Pass as `cursor` to get the next page. Null on the last page."""
 
 
-def _model(kind: Kind, result: type[Result], envelope: type[Stored], **fields: Any) -> Any:
+def made_model(name: str, *bases: type[Result], **fields: Any) -> Any:
     # It has no source to read docstrings from, and pydantic's search for one would slow every start.
-    options: dict[str, Any] = {"__doc__": result.__doc__, "__cls_kwargs__": {"use_attribute_docstrings": False}}
-    return create_model(kind.name.title().replace("_", ""), __base__=(result, envelope), **options, **fields)
+    options: dict[str, Any] = {"__doc__": bases[0].__doc__, "__cls_kwargs__": {"use_attribute_docstrings": False}}
+    return create_model(name.title().replace("_", ""), __base__=bases, **options, **fields)
 
 
 @cache
 def uploaded_model(kind: Kind, result: type[Result]) -> Any:
-    return _model(kind, result, Uploaded)
+    return made_model(kind.name, result, Uploaded)
 
 
 def computed_model(kind: Kind, request: type[Request], result: type[Result]) -> Any:
-    return _model(kind, result, Computed, request=(request, ...))
+    return made_model(kind.name, result, Computed, request=(request, ...))

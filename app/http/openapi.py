@@ -1,14 +1,21 @@
 """Completing the OpenAPI document with problems, and with the bodies that routes parse themselves."""
 
+import json
+import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+import fastapi
+import pydantic
+from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
-from starlette.routing import Route
 
+from app.core.compiled import CACHE_FOLDER
 from app.http.errors import PROBLEM_JSON
-from app.http.single_flight import SingleFlight
+from app.jobs.code_version import code_version
 from app.problems import ProblemDetails
 
 _PREFIX = "#/components/schemas/"
@@ -69,27 +76,24 @@ def _complete(document: dict[str, Any]) -> None:
             operation["responses"]["5XX"] = {"description": "A fault, or an outage with Retry-After."} | problem
 
 
-def _make_in_a_thread(app: FastAPI) -> None:
-    """FastAPI makes the document on the event loop, where every other request would wait seconds for it."""
-    usual = next(route for route in app.routes if isinstance(route, Route) and route.path == app.openapi_url)
-    making = SingleFlight(app.openapi)
-
-    async def openapi(request: Request) -> Response:
-        await making.answer()
-        response: Response = await usual.endpoint(request)
-        return response
-
-    app.router.routes.remove(usual)
-    app.add_route(usual.path, openapi, include_in_schema=False)
-
-
 def complete_openapi(app: FastAPI) -> None:
+    """Making the document takes seconds, so it is kept beside the compiled kernels, under the code's version."""
     generate = app.openapi
 
+    @cache
     def openapi() -> dict[str, Any]:
-        if app.openapi_schema is None:
-            _complete(generate())
-        return generate()
+        with suppress(OSError, ValueError):
+            return json.loads(kept_document().read_bytes())
+        _complete(document := generate())
+        with suppress(OSError):
+            for older in kept_document().parent.glob("openapi-*.json"):
+                if older.stat().st_mtime < time.time() - 24 * 3600:
+                    older.unlink()
+            kept_document().write_text(json.dumps(document))
+        return document
 
     app.openapi = openapi  # type: ignore[method-assign]
-    _make_in_a_thread(app)
+
+
+def kept_document() -> Path:
+    return Path(CACHE_FOLDER, f"openapi-{code_version()}-{fastapi.__version__}-{pydantic.__version__}.json")

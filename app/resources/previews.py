@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from pydantic import create_model
 from starlette.concurrency import run_in_threadpool
 
 from app.core.arrays import Json
@@ -17,6 +16,7 @@ from app.formats.files import File
 from app.formats.headers import Namer
 from app.formats.previews import Glimpse, glimpses
 from app.http.context import CallerStore, json_response
+from app.http.envelopes import made_model
 from app.http.limits import BodyLimit
 from app.http.screening import parsed, validated
 from app.http.side_processes import HEAVY
@@ -79,7 +79,7 @@ def add_preview(
     namer: type[Namer] = Namer,
 ) -> None:
     result: Any = upload.result | None
-    model = create_model(f"{upload.kind.name.title()}Preview", __base__=Preview, result=(result, ...))
+    model = made_model(f"{upload.kind.name}_preview", Preview, result=(result, ...))
 
     def answer(sheets: list[PreviewSheet], read: Callable[[], Outcome]) -> Response:
         found, warnings, refusal = None, list[str](), None

@@ -1,39 +1,22 @@
 """The OpenAPI document takes seconds to make, and the dashboard asks for it whenever it opens."""
 
-import asyncio
-import threading
-
-import httpx
 from fastapi import FastAPI
 
-from app.http.openapi import complete_openapi
+from app.http import openapi
 
 
-def test_others_are_answered_while_the_document_is_made():
-    app, begun, answered, waits = FastAPI(), threading.Event(), threading.Event(), []
-    generate = app.openapi
+def test_the_document_is_made_once_for_each_version_of_the_code(monkeypatch, tmp_path):
+    def paths(route, version):
+        async def echo(number: int):
+            return number
 
-    @app.get("/echo")
-    async def echo(number: int):
-        return number
+        (app := FastAPI()).get(route)(echo)
+        monkeypatch.setattr(openapi, "code_version", lambda: version)
+        openapi.complete_openapi(app)
+        return list(app.openapi()["paths"])
 
-    def slowly():
-        if app.openapi_schema is None:
-            begun.set()
-            waits.append(answered.wait(10))
-        return generate()
-
-    async def ask():
-        async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost") as client:
-            documents = asyncio.gather(*(client.get("/openapi.json") for _ in range(3)))
-            await asyncio.to_thread(begun.wait, 10)
-            assert (await client.get("/echo?number=7")).json() == 7
-            answered.set()
-            return await documents
-
-    app.openapi = slowly
-    complete_openapi(app)
-    documents = asyncio.run(ask())
-
-    assert waits == [True]
-    assert all("4XX" in each.json()["paths"]["/echo"]["get"]["responses"] for each in documents)
+    monkeypatch.setattr(openapi, "CACHE_FOLDER", tmp_path)
+    assert paths("/first", "a") == paths("/second", "a") == ["/first"]
+    assert paths("/second", "b") == ["/second"]
+    openapi.kept_document().write_text('{"paths": {"/cut sh')
+    assert paths("/third", "b") == ["/third"]

@@ -65,7 +65,10 @@ def test_sqlite_keeps_its_jobs_and_lets_users_free_space(tmp_path):
             check_full(api, api.send_files("portfolios", POLICIES), "database's disk")
             check_full(api, api.post("/v1/fits", json=QUICK_FIT), "database's disk")
             eventually(lambda: "which will run again" in server.log.read_text())
+            size = (data / "mortalis.db").stat().st_size
             assert [api.delete(book["url"]).status_code for book in books] == [204] * 3
+            assert (data / "mortalis.db").stat().st_size < size - 2**20
+            (data / "filler").unlink()
             assert api.finished(job)["status"] == "succeeded"
             eventually(lambda: api.get("/readyz").is_success)
             assert list(temporary.iterdir()) == []

@@ -1,18 +1,56 @@
 """Tidy tables: a column for each variable and a row for each observation."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.core.arrays import Json
 
 # Columns of equal length. A missing value is None or NaN.
 Frame = dict[str, Sequence[Any]]
 
+_PART_ROWS = 5000
+
 
 def length_of(frame: Frame) -> int:
     return len(next(iter(frame.values()), ()))
+
+
+@dataclass(frozen=True)
+class LazyColumn(Sequence[Any]):
+    """A long column, whose cells are made only when they are read. As objects they take ten times the memory."""
+
+    length: int
+    cells: Callable[[slice], list[Any]]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, place: Any) -> Any:
+        rows = range(self.length)[place]
+        if isinstance(rows, int):
+            return self.cells(slice(rows, rows + 1))[0]
+        return self.cells(slice(rows.start, max(rows.start, rows.stop)))[:: rows.step]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self[:])
+
+
+def column_of(values: NDArray[Any], labels: Sequence[Any] | None = None) -> LazyColumn:
+    """Of an array, or of the labels that it numbers."""
+    if labels is None:
+        return LazyColumn(len(values), lambda part: values[part].tolist())
+    named = np.array(labels, object)
+    return LazyColumn(len(values), lambda part: named[values[part].astype(int)].tolist())
+
+
+def in_parts(frame: Frame, rows: range) -> Iterator[list[Sequence[Any]]]:
+    """These rows of the columns, some thousands at a time."""
+    for start in rows[::_PART_ROWS]:
+        yield [column[start : min(start + _PART_ROWS, rows.stop)] for column in frame.values()]
 
 
 def by_cell(labels: Mapping[str, Sequence[Any]], **matrices: Any) -> Frame:

@@ -3,17 +3,18 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
-from app.formats.exports.frames import Frame, length_of
+from pydantic_core import to_json
+
+from app.formats.exports.frames import Frame, in_parts, length_of
 from app.formats.exports.number_formats import column_format
 from app.formats.exports.report_sheet import BLUE, Exact, Front, write_report
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NOT_IN_SHEET_NAME = re.compile(r"[^A-Za-z0-9_ ]")
-_CHUNK_ROWS = 10_000
 _REPORT, _A4 = "Report", 9
 
 
@@ -23,15 +24,19 @@ def _csv_cell(value: Any) -> Any:
     return None if value != value else value
 
 
+def _csv_column(cells: Sequence[Any]) -> Iterable[Any]:
+    if set(map(type, cells)) <= {float, int}:
+        # pydantic writes the same shortest digits as Python does, several times as fast.
+        return to_json(list(cells)).decode()[1:-1].replace("NaN", "").replace("Infinity", "inf").split(",")
+    return map(_csv_cell, cells)
+
+
 def csv_chunks(frame: Frame) -> Iterator[bytes]:
     """Text that starts like a formula gets a leading apostrophe."""
-    rows = zip(*frame.values(), strict=True)
-    chunk: list[Any] = [list(frame)]
-    while chunk:
+    for columns in chain([[[name] for name in frame]], in_parts(frame, range(length_of(frame)))):
         text = io.StringIO()
-        csv.writer(text, lineterminator="\r\n").writerows([_csv_cell(cell) for cell in row] for row in chunk)
+        csv.writer(text, lineterminator="\r\n").writerows(zip(*map(_csv_column, columns), strict=True))
         yield text.getvalue().encode()
-        chunk = list(islice(rows, _CHUNK_ROWS))
 
 
 def _sheet_names(titles: Iterable[str]) -> dict[str, str]:

@@ -41,6 +41,11 @@ def cells_of(column: PackedText) -> Cells:
     return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(column["text"]))
 
 
+def some_of(column: PackedText, part: slice) -> list[str]:
+    start = int(column["lengths"][: part.start].sum(dtype=np.int64))
+    return cells_of({"text": column["text"][start:], "lengths": column["lengths"][part]}).to_pylist()
+
+
 def labelled(cells: Cells) -> tuple[list[str], Ints]:
     """The distinct cells, whole numbers in rising order and then the rest by alphabet, and each row's index."""
     encoded = cells.dictionary_encode()

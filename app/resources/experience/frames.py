@@ -2,22 +2,17 @@
 
 import json
 
-import numpy as np
-
 from app.core.arrays import Json
 from app.db.store import Store
 from app.formats.cells.numbers import looks_numeric
-from app.formats.exports.frames import Frame
+from app.formats.exports.frames import Frame, column_of
 from app.resources.experience.service import load_experience
 
 
 def frames(store: Store, document: Json) -> dict[str, Frame]:
     table = load_experience(store, document["id"])
-    covariates = {
-        name: (np.array(table.labels[name], object)[values.astype(int)] if name in table.labels else values).tolist()
-        for name, values in table.columns.items()
-    }
-    rows: Frame = covariates | {"count": table.counts.tolist(), "exposure": table.exposures.tolist()}
+    covariates = {name: column_of(values, table.labels.get(name)) for name, values in table.columns.items()}
+    rows: Frame = covariates | {"count": column_of(table.counts), "exposure": column_of(table.exposures)}
     coded = [name for name, labels in table.labels.items() if any(map(looks_numeric, labels))]
     if coded and "categories" not in rows:
         rows["categories"] = [json.dumps(coded), *[None] * (len(table) - 1)]

@@ -1,5 +1,6 @@
 """The routes that give any result as a report, a table or a workbook."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -8,11 +9,11 @@ from pydantic_core import to_json
 
 from app.core.errors import InputError
 from app.core.options import ID_PATTERN
-from app.formats.exports.frames import Frame, length_of
+from app.formats.exports.frames import Frame, in_parts, length_of
 from app.formats.exports.report import Report
 from app.formats.exports.spreadsheets import csv_chunks, workbook
 from app.http.collection import id_of
-from app.http.context import CallerStore, json_response
+from app.http.context import CallerStore
 from app.http.side_processes import HEAVY
 from app.jobs.computation import Result
 from app.resources.exports.downloads import attached, file_route
@@ -39,6 +40,14 @@ def _chosen(frames: dict[str, Frame], table: str | None) -> Frame:
     return frames[name]
 
 
+def _json_chunks(frame: Frame, rows: range) -> Iterator[bytes]:
+    """Of a `TablePage`."""
+    yield b'{"columns":%b,"rows":[' % to_json(list(frame))
+    for place, columns in enumerate(in_parts(frame, rows)):
+        yield b"," * bool(place) + to_json(list(zip(*columns, strict=True)), inf_nan_mode="null")[1:-1]
+    yield b'],"total":%d}' % length_of(frame)
+
+
 def _add_exports(router: APIRouter, shown: Presentation, every: Presentations) -> None:
     kind = shown.kind
     path = f"/v1/{kind.path}/{{id}}"
@@ -57,10 +66,9 @@ def _add_exports(router: APIRouter, shown: Presentation, every: Presentations) -
         offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
     ) -> Response:
         """One tidy table, or some of its rows."""
-        frame, part = _chosen(tidy(store, shown, id), table), slice(offset, None if limit is None else offset + limit)
-        rows = list(zip(*(column[part] for column in frame.values()), strict=True))
-        page = {"columns": list(frame), "rows": rows, "total": length_of(frame)}
-        return json_response(to_json(page, inf_nan_mode="null"))
+        frame = _chosen(tidy(store, shown, id), table)
+        rows = range(length_of(frame))[offset:][:limit]
+        return StreamingResponse(_json_chunks(frame, rows), media_type="application/json")
 
     @router.get(f"{path}/export.csv", name=f"export_{kind.name}_csv", **file_route("text/csv"))
     def as_csv(store: CallerStore, id: Annotated[str, id_of(kind)], table: TableName = None) -> Response:

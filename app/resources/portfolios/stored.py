@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,11 +13,18 @@ from app.core.arrays import Ints, Tree
 from app.core.errors import InputError, listed
 from app.core.portfolios.book import PRODUCTS, Book
 from app.formats.cells.names import folded
-from app.formats.exports.frames import Frame
+from app.formats.exports.frames import Frame, LazyColumn, column_of
 from app.formats.options import FileOptions
 from app.formats.policies import written
 from app.formats.policies.units import PolicyNamer
 from app.formats.policies.vocabulary import VOCABULARY
+
+
+def _without_infinity(values: NDArray[Any]) -> LazyColumn:
+    """A file leaves an endless term empty."""
+    if values.dtype != float:
+        return column_of(values)
+    return LazyColumn(len(values), lambda part: np.where(np.isinf(values[part]), np.nan, values[part]).tolist())
 
 
 @dataclass(frozen=True)
@@ -75,26 +83,23 @@ class StoredPortfolio:
     def frame(self) -> Frame:
         """A policy file that loads as this portfolio. What no policy uses is left out."""
         book, columns = self.book, self.book.columns_in_use()
-        frame: dict[str, Any] = {
-            "id": self.labels(slice(None)),
-            "row": self.rows.tolist(),
-            "type": np.array(PRODUCTS, object)[columns.pop("product")],
-            "group": np.array(self.groups, object)[columns.pop("group")],
+        frame: Frame = {
+            "id": LazyColumn(len(book), self.labels),
+            "row": column_of(self.rows),
+            "type": column_of(columns.pop("product"), PRODUCTS),
+            "group": column_of(columns.pop("group"), self.groups),
         }
-        frame |= {
-            name: np.where(np.isinf(each), np.nan, each) if each.dtype == float else each
-            for name, each in columns.items()
-        }
-        frame["second_group"] = np.array([*self.groups, None], object)[book.second_group]
+        frame |= {name: _without_infinity(each) for name, each in columns.items()}
+        frame["second_group"] = column_of(book.second_group, [*self.groups, None])
         if frame.pop("code", None) is not None:
-            frame["product"] = np.array([*self.codes, None], object)[book.code]
+            frame["product"] = column_of(book.code, [*self.codes, None])
         if frame.pop("amount_is_current", None) is not None:
-            frame["amount"] = np.where(book.amount_is_current, np.nan, book.amount)
-            frame["current_amount"] = np.where(book.amount_is_current, book.amount, np.nan)
+            frame["amount"] = column_of(np.where(book.amount_is_current, np.nan, book.amount))
+            frame["current_amount"] = column_of(np.where(book.amount_is_current, book.amount, np.nan))
         namer = PolicyNamer(VOCABULARY, FileOptions())
         for tree in (tree for tree in self.file_columns if not tree["name"] and tree["header"] != "row"):
             # A column that was passed over must not be taken for one of ours when it comes back.
             telling = namer.name(tree["header"]) or tree.get("ignored")
             header = f"unread {tree['header']}" if telling else tree["header"]
-            frame[header] = written.cells_of(tree).to_pylist()
-        return {name: each.tolist() if isinstance(each, np.ndarray) else each for name, each in frame.items()}
+            frame[header] = LazyColumn(len(book), partial(written.some_of, tree))
+        return frame

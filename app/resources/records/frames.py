@@ -4,7 +4,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Json
 from app.db.store import Store
-from app.formats.exports.frames import Frame
+from app.formats.exports.frames import Frame, LazyColumn, column_of
 from app.resources.records.service import RECORDS, load_lives
 
 
@@ -13,6 +13,10 @@ def _dates(days: Floats) -> list[str | None]:
     texts = np.where(known, days, 0).astype(np.int64).astype("M8[D]").astype(str).astype(object)
     texts[~known] = None
     return texts.tolist()
+
+
+def _date_column(days: Floats) -> LazyColumn:
+    return LazyColumn(len(days), lambda part: _dates(days[part]))
 
 
 def records_frames(store: Store, document: Json) -> dict[str, Frame]:
@@ -25,12 +29,13 @@ def records_frames(store: Store, document: Json) -> dict[str, Frame]:
         f"entry_{unit}": lives.entries,
         f"exit_{unit}": lives.exits,
     }
-    frame: Frame = {} if ids is None else {"id": (ids + 1).tolist()}
-    frame |= {name: _dates(each) if lives.dated else each.tolist() for name, each in times.items() if each is not None}
-    frame["status"] = np.array(lives.statuses, object)[lives.status].tolist()
+    frame: Frame = {} if ids is None else {"id": column_of(ids + 1)}
+    frame |= {
+        name: _date_column(each) if lives.dated else column_of(each) for name, each in times.items() if each is not None
+    }
+    frame["status"] = column_of(lives.status, lives.statuses)
     if lives.amounts is not None:
-        frame["amount"] = lives.amounts.tolist()
+        frame["amount"] = column_of(lives.amounts)
     for name, values in lives.factors.columns.items():
-        labels = lives.factors.labels.get(name)
-        frame[name] = (values if labels is None else np.array(labels, object)[values.astype(int)]).tolist()
+        frame[name] = column_of(values, lives.factors.labels.get(name))
     return {"rows": frame}

@@ -1,12 +1,10 @@
 """A valuation as tidy tables."""
 
-import numpy as np
-
-from app.core.arrays import Json, plain
+from app.core.arrays import Json
 from app.core.portfolios.book import PRODUCTS
 from app.core.reserving.payments.records import LEGS
 from app.db.store import Store
-from app.formats.exports.frames import Frame, stacked
+from app.formats.exports.frames import Frame, LazyColumn, column_of, stacked
 from app.resources.portfolios.service import load_portfolio
 from app.resources.reserves.frames import histogram
 from app.resources.valuations.service import VALUATION
@@ -52,17 +50,17 @@ def _listed(document: Json) -> dict[str, Frame]:
 def _identities(store: Store, portfolio_id: str) -> Frame:
     stored = load_portfolio(store, portfolio_id)
     return {
-        "id": stored.labels(slice(None)),
-        "row": stored.rows.tolist(),
-        "type": np.array(PRODUCTS, object)[stored.book.product].tolist(),
-        "group": np.array(stored.groups, object)[stored.book.group].tolist(),
+        "id": LazyColumn(len(stored.rows), stored.labels),
+        "row": column_of(stored.rows),
+        "type": column_of(stored.book.product, PRODUCTS),
+        "group": column_of(stored.book.group, stored.groups),
     }
 
 
 def frames(store: Store, document: Json) -> dict[str, Frame]:
     arrays, tables = store.arrays(VALUATION, document["id"]), {}
-    legs = dict(zip(LEGS, arrays["legs"].T.tolist(), strict=True)) if "legs" in arrays else {}
+    legs = dict(zip(LEGS, map(column_of, arrays["legs"].T), strict=True)) if "legs" in arrays else {}
     tables["policies"] = (
-        _identities(store, document["request"]["portfolio_id"]) | {"value": plain(arrays["values"])} | legs
+        _identities(store, document["request"]["portfolio_id"]) | {"value": column_of(arrays["values"])} | legs
     )
     return tables | _listed(document) | histogram(document)

@@ -128,3 +128,16 @@ def test_users_text_stays_text(api):
     assert sheets(api, portfolio["url"])["policies"][1][0] == FORMULA
     with zipfile.ZipFile(io.BytesIO(api.get(f"{portfolio['url']}/export.xlsx").content)) as archive:
         assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
+
+
+def test_a_long_table_comes_whole_across_its_parts(api):
+    rows = [(f"P{n}", 60 + n / 7919, n / 3 + 1, "é" * (n % 4)) for n in range(10_007)]
+    text = "id,type,sex,age,amount,branch\n" + "".join(f"{i},annuity,male,{x!r},{s!r},{b}\n" for i, x, s, b in rows)
+    url = api.upload("portfolios", ("book.csv", text))["url"]
+    written = csv.DictReader(io.StringIO(api.get(f"{url}/export.csv").text))
+    assert [(row["id"], float(row["age"]), float(row["amount"]), row["branch"]) for row in written] == rows
+    for offset, limit in ((0, 10**6), (4990, 5011), (10_000, 100), (20_000, 5), (3, 0)):
+        page = api.read(f"{url}/export.json", offset=offset, limit=limit)
+        places = [page["columns"].index(name) for name in ("id", "age", "amount", "branch")]
+        assert [tuple(row[at] for at in places) for row in page["rows"]] == rows[offset : offset + limit]
+        assert page["total"] == len(rows)
