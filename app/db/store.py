@@ -161,7 +161,7 @@ class Store:
 
     def page(self, wanted: Wanted, limit: int, cursor: str | None) -> tuple[list[bytes], str | None]:
         """The briefs of one page, as JSON, and the next page's cursor."""
-        conditions: list[ColumnElement[bool]] = [resources.c.workspace.in_([self.workspace, EXAMPLES])]
+        conditions: list[ColumnElement[bool]] = []
         for column in ("kind", "name", "variant"):
             if (value := getattr(wanted, column)) is not None:
                 conditions.append(resources.c[column] == value)
@@ -169,8 +169,10 @@ class Store:
             resting = select(links.c.resource_id).where(links.c.rests_on == wanted.rests_on)
             conditions.append(resources.c.id.in_(resting))
         query = briefs(resources.c.id, resources.c.created_at).where(*conditions, *matching(wanted.search or ""))
+        # An index is in order of age only within one workspace. Asked for two, the database would sort all their rows.
+        queries = [query.where(resources.c.workspace == each) for each in {self.workspace, EXAMPLES}]
         with self.engine.connect() as connection:
-            rows, following = read_page(connection, query, resources, limit, cursor)
+            rows, following = read_page(connection, queries, resources, limit, cursor)
         return list(map(shown_brief, rows)), following
 
     def rename(self, kind: Kind, resource_id: str, name: str | None) -> None:

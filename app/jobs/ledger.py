@@ -97,7 +97,9 @@ def page(
 ) -> tuple[Sequence[Row[Any]], str | None]:
     wanted = [jobs.c[name] == value for name, value in filters.items() if value is not None]
     with engine.connect() as connection:
-        return read_page(connection, select(*_SHOWN).where(jobs.c.workspace == workspace, *wanted), jobs, limit, cursor)
+        return read_page(
+            connection, [select(*_SHOWN).where(jobs.c.workspace == workspace, *wanted)], jobs, limit, cursor
+        )
 
 
 def _whose_turn(connection: Connection, lane: str) -> str | None:
