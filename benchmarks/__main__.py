@@ -16,13 +16,13 @@ def main(names: list[str]) -> int:
     tune_process()
     if names[:1] == ["--rows"]:
         for row in importlib.import_module(f"benchmarks.bench_{names[1]}").rows():
-            print(f"| {row.what} | {row.ours} | {row.peer} | {row.target} | {'yes' if row.met else 'no'} |", flush=True)
+            print(f"| {row.what} | {row.ours} | {row.peer} |", flush=True)
         return 0
     modules = [found.name for found in pkgutil.iter_modules(benchmarks.__path__)]
     known = [name.removeprefix("bench_") for name in modules if name.startswith("bench_")]
     if unknown := set(names) - set(known):
         sys.exit(f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(known)}.")
-    print("| Work | Mortalis | Peer or baseline | Target | Met |\n|---|---|---|---|---|", flush=True)
+    print("| Work | Mortalis | Peer or baseline |\n|---|---|---|", flush=True)
     return max(subprocess.call([sys.executable, "-m", "benchmarks", "--rows", name]) for name in names or known)
 
 

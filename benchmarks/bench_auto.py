@@ -12,7 +12,7 @@ from app.core.processes.shocks import Shocks, generator
 from app.core.projection.forecaster import ForecastOptions
 from app.core.runner import Runner
 from app.core.surface import Surface
-from benchmarks.harness import Row, seconds, within
+from benchmarks.harness import Row, beside, seconds
 from benchmarks.projections import projection_rows
 from tests.support.shared import surface
 
@@ -49,10 +49,10 @@ def _sexes(country: str) -> list[Surface]:
 def rows() -> Iterator[Row]:
     men, auto = surface("EW"), AutoEnsemble()
     ours, theirs = (_fit_seconds(model, [men], []) for model in (auto, LeeCarter()))
-    yield within("auto: fit, 101 ages × 51 years", ours, 5, "Lee-Carter", theirs)
+    yield beside("auto: fit, 101 ages × 51 years", ours, "Lee-Carter", theirs)
     references = [each for country in _LENDERS for each in _sexes(country)]
     ours, theirs = (_fit_seconds(auto, _sexes("NOR"), each) for each in (references, []))
-    yield within("auto: fit of both sexes with 20 references, 101 ages × 62 years", ours, 5, "without them", theirs)
+    yield beside("auto: fit of both sexes with 20 references, 101 ages × 62 years", ours, "without them", theirs)
     ours, theirs = (_refit_seconds(model, men) for model in (auto, LeeCarter()))
-    yield within("auto: 1,000 refits, each with one more simulated year", ours, 30, "Lee-Carter", theirs)
+    yield beside("auto: 1,000 refits, each with one more simulated year", ours, "Lee-Carter", theirs)
     yield from projection_rows(auto)

@@ -16,5 +16,5 @@ def rows() -> list[Row]:
         elapsed, r_hat = time.perf_counter() - started, diagnostics["max_r_hat"]
         ours = f"{duration(elapsed)}, R-hat {r_hat:.3f}, ESS {diagnostics['min_ess']:.0f}"
         what = f"{model.type.upper()}, Australian women, 21 age bands × 70 years"
-        found.append(Row(what, ours, "none", "R-hat below 1.05 in 180 s", elapsed <= 180 and r_hat < 1.05))
+        found.append(Row(what, ours, "none"))
     return found

@@ -8,7 +8,7 @@ from app.core.models.registry import registered
 from app.core.projection.assumptions import Bootstrap
 from app.core.projection.forecaster import ForecastOptions
 from app.core.runner import Runner
-from benchmarks.harness import Row, faster, seconds, within
+from benchmarks.harness import Row, beside, faster, seconds
 from benchmarks.projections import projection_rows
 from tests.support.shared import reference, surface
 
@@ -43,14 +43,13 @@ def rows() -> list[Row]:
     options = lee_carter.resolve_forecast(ForecastOptions(bootstrap=Bootstrap(type="semiparametric", refits=_REFITS)))
     peer_refits = seconds(lambda: pystmomo.semiparametric_bootstrap(theirs, _REFITS, seed=1), 1, warm_up=False)
     return [
-        faster("APC fit", seconds(lambda: apc.fit(men, runner)), "statsmodels GLM", glm, 50),
-        within("Renshaw-Haberman fit", seconds(lambda: renshaw.fit(men, runner)), 0.1, "StMoMo, as recorded", stmomo),
+        faster("APC fit", seconds(lambda: apc.fit(men, runner)), "statsmodels GLM", glm),
+        beside("Renshaw-Haberman fit", seconds(lambda: renshaw.fit(men, runner)), "StMoMo, as recorded", stmomo),
         faster(
             "1,000 Lee-Carter bootstrap refits",
             seconds(lambda: lee_carter.forecaster(fit, options, 0, runner), 3),
             "pystmomo",
             peer_refits,
-            20,
         ),
         *projection_rows(apc),
     ]

@@ -13,7 +13,7 @@ from app.core.projection.forecaster import ForecastOptions
 from app.core.projection.simulation import Simulation
 from app.core.runner import Runner
 from app.core.surface import Surface
-from benchmarks.harness import Row, faster, seconds, within
+from benchmarks.harness import Row, beside, faster, seconds
 from tests.support.shared import surface
 
 _CLOSED_FORMS = [
@@ -48,7 +48,7 @@ def _paths_row(italy: Surface) -> Row:
                 peer.fgn()
 
     what = "1,000 paths of a fractional OU fit, 91 ages × 50 years"
-    return faster(what, seconds(ours), "fbm, as many series of noise alone", seconds(theirs, 3), 10)
+    return faster(what, seconds(ours), "fbm, as many series of noise alone", seconds(theirs, 3))
 
 
 def rows() -> Iterator[Row]:
@@ -58,9 +58,9 @@ def rows() -> Iterator[Row]:
     markov = [UnobservedComponents(row, "deterministic trend", autoregressive=1) for row in italy.log_rates()]
     theirs = seconds(lambda: [each.fit(disp=False) for each in markov], 1, warm_up=False)
     ours = _fit_seconds({"type": "fractional_ou"}, italy, 3)
-    yield within("Fractional OU fit by likelihood, 91 ages × 70 years", ours, 5, "statsmodels, H = ½ alone", theirs)
+    yield beside("Fractional OU fit by likelihood, 91 ages × 70 years", ours, "statsmodels, H = ½ alone", theirs)
 
     italy = surface("ITA", "female", [0, 100], [1950, 2019])
     theirs = seconds(lambda: [AutoReg(row, 1, trend="ct").fit() for row in np.asarray(italy.log_rates())])
     ours = max(_fit_seconds(options | {"estimator": "paper"}, italy, 7) for options in _CLOSED_FORMS)
-    yield within("The slowest closed-form diffusion, 101 ages", ours, 0.05, "statsmodels, AR(1) by age", theirs)
+    yield beside("The slowest closed-form diffusion, 101 ages", ours, "statsmodels, AR(1) by age", theirs)

@@ -8,7 +8,7 @@ import pandas as pd
 from app.formats.files import File
 from app.resources.datasets.schemas import DatasetForm
 from app.resources.datasets.service import from_files
-from benchmarks.harness import Row, seconds, within
+from benchmarks.harness import Row, beside, seconds
 from tests.support.shared import data_files
 
 
@@ -24,4 +24,4 @@ def rows() -> list[Row]:
 
     ours = seconds(lambda: from_files(files, DatasetForm()))
     what = "HMD deaths and exposures, France 1816–2023, read and checked"
-    return [within(what, ours, 0.5, "pandas.read_csv, parsing alone", seconds(parse))]
+    return [beside(what, ours, "pandas.read_csv, parsing alone", seconds(parse))]

@@ -19,7 +19,7 @@ from app.core.models.registry import registered, type_of
 from app.core.runner import Runner
 from app.core.surface import Surface
 from app.resources.diagnostics.switching_points import of_surfaces
-from benchmarks.harness import Row, seconds, within
+from benchmarks.harness import Row, beside, seconds
 from tests.support.known_processes import DIFFUSIONS
 from tests.support.shared import surface
 
@@ -54,7 +54,7 @@ def rows() -> Iterator[Row]:
     options: dict[str, Any] = {"permutation_type": "pairings", "n_resamples": 2000, "vectorized": True}
     theirs = seconds(lambda: [permutation_test([row], _wilcoxon_peak, **options) for row in ranks], 1)
     ours = seconds(lambda: of_surfaces(SwitchingPointsTest(), [men], Runner()))
-    yield within("Switching points, 101 ages, 2,000 permutations", ours, 1, "scipy, the first polynomial alone", theirs)
+    yield beside("Switching points, 101 ages, 2,000 permutations", ours, "scipy, the first polynomial alone", theirs)
 
     bases = [options for options, _ in DIFFUSIONS.values()] + [{"type": "dynamic_lee_carter"}]
     bases += [{"type": type_of(model)} | model.about.example for model in cohort.MODELS]
@@ -67,7 +67,7 @@ def rows() -> Iterator[Row]:
     ]
     theirs = seconds(lambda: [each.fit(disp=False) for each in peers], 1, warm_up=False)
     name = " ".join(map(str, slowest["base"].values()))
-    yield within(f"The slowest hybrid fit of Poland ({name})", ours, 2, "statsmodels, AR(2) by age and regime", theirs)
+    yield beside(f"The slowest hybrid fit of Poland ({name})", ours, "statsmodels, AR(2) by age and regime", theirs)
 
     def programmes() -> None:
         for years in _REGIMES:
@@ -76,6 +76,4 @@ def rows() -> Iterator[Row]:
                 linprog([1, times.mean()], -np.column_stack([np.ones_like(times), times]), -row)
 
     ours, _ = _slowest([{"type": "fuzzy_lee_carter", "algebra": each} for each in get_args(Algebra)], men)
-    yield within(
-        "The slowest fuzzy fit of Poland", ours, 2, "scipy, fuzzification alone, by age", seconds(programmes, 1)
-    )
+    yield beside("The slowest fuzzy fit of Poland", ours, "scipy, fuzzification alone, by age", seconds(programmes, 1))

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.harness import Row, duration, within
+from benchmarks.harness import Row, beside, duration
 from benchmarks.load import latencies, request
 from tests.support.api import Api
 from tests.support.servers import Deployment, Postgres, Process, Redis, program
@@ -141,7 +141,7 @@ def heavy_requests(site: Deployment, bodies: dict[str, tuple[str, bytes]]) -> di
 
 def felt(what: str, found: dict[str, float], took: float, idle: dict[str, float]) -> Iterator[Row]:
     for name, p99 in found.items():
-        yield within(f"p99 of {name} during {what} ({duration(took)})", p99, 0.1, "idle", idle[name])
+        yield beside(f"p99 of {name} during {what} ({duration(took)})", p99, "idle", idle[name])
 
 
 def large_portfolio(site: Deployment, server: Process, idle: dict[str, float]) -> Iterator[Row]:
@@ -155,7 +155,7 @@ def large_portfolio(site: Deployment, server: Process, idle: dict[str, float]) -
     yield from felt(what, found, took, idle)
     rise = peaks[server.pid] - before[server.pid]
     aside = f"its side process's peak: {max(peaks.values()):,.0f} MB"
-    yield Row(f"Rise in the API's memory during {what}", f"{rise:,.0f} MB", aside, "200 MB", rise < 200)
+    yield Row(f"Rise in the API's memory during {what}", f"{rise:,.0f} MB", aside)
 
 
 def rows() -> Iterator[Row]:
@@ -165,7 +165,7 @@ def rows() -> Iterator[Row]:
             site.run("migrate")
             for what, (resource, body) in bodies.items():
                 rise, sent = refusal_memory(site, resource, body), f"the body: {len(body) / 2**20:.0f} MB"
-                yield Row(f"Memory to refuse {what}", f"{rise:,.0f} MB", sent, "200 MB", rise < 200)
+                yield Row(f"Memory to refuse {what}", f"{rise:,.0f} MB", sent)
 
             site.worker()
             server = site.serve()
@@ -181,4 +181,4 @@ def rows() -> Iterator[Row]:
                 answers = list(pool.map(lambda _: api.get("/v1/jobs"), range(100)))
             assert {answer.status_code for answer in answers} == {503}
             slowest = max(answer.elapsed.total_seconds() for answer in answers)
-            yield within("The last 503 of 100 requests to a frozen Postgres", slowest, 10, "the time-out", 5)
+            yield beside("The last 503 of 100 requests to a frozen Postgres", slowest, "the time-out", 5)

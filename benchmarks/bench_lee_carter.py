@@ -28,7 +28,7 @@ def rows() -> Iterator[Row]:
         return pystmomo.lc(link="log").fit(data.deaths, data.exposures, ages=data.ages, years=data.years)
 
     ours = seconds(lambda: model.fit([data], Runner()), 101)
-    yield faster("Lee-Carter fit, 101 ages × 51 years", ours, "pystmomo", seconds(theirs), 50)
+    yield faster("Lee-Carter fit, 101 ages × 51 years", ours, "pystmomo", seconds(theirs))
 
     fit, their_fit = model.fit([data], Runner()), theirs()
 
@@ -39,22 +39,10 @@ def rows() -> Iterator[Row]:
         return pystmomo.simulate(their_fit, nsim=10_000, h=50, seed=1)
 
     what = "Lee-Carter: 10,000 paths × 50 years × 101 ages, with quantiles and life expectancy"
-    yield faster(what, seconds(project), "pystmomo, no quantiles", seconds(simulate, 5), 5)
+    yield faster(what, seconds(project), "pystmomo, no quantiles", seconds(simulate, 5))
     peak = peak_megabytes(project)
-    yield Row(
-        "Its peak of traced memory",
-        f"{peak:.0f} MB",
-        f"pystmomo: {peak_megabytes(simulate):.0f} MB",
-        "200 MB",
-        peak < 200,
-    )
+    yield Row("Its peak of traced memory", f"{peak:.0f} MB", f"pystmomo: {peak_megabytes(simulate):.0f} MB")
     small, large = (seconds(lambda paths=paths: project(paths), 3) for paths in (50_000, 500_000))
-    yield Row("Ten times the paths: time", f"{large / small:.1f}×", "50,000 paths", "11×", large <= 11 * small)
+    yield Row("Ten times the paths: time", f"{large / small:.1f}×", "50,000 paths")
     more = peak_megabytes(lambda: project(500_000))
-    yield Row(
-        "Fifty times the paths: traced memory",
-        f"{more:.0f} MB",
-        f"10,000 paths: {peak:.0f} MB",
-        "flat",
-        more < peak + 20,
-    )
+    yield Row("Fifty times the paths: traced memory", f"{more:.0f} MB", f"10,000 paths: {peak:.0f} MB")

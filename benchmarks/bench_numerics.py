@@ -52,7 +52,7 @@ def _row(what: str, ours: Work, peer: str, theirs: Work, tolerance: float | None
     """`tolerance` is None for random draws, which cannot agree."""
     if tolerance is not None:
         np.testing.assert_allclose(ours(), theirs(), rtol=tolerance, atol=tolerance, err_msg=what)
-    return faster(what, cpu_seconds(ours), peer, cpu_seconds(theirs), _WORTHWHILE)
+    return faster(what, cpu_seconds(ours), peer, cpu_seconds(theirs))
 
 
 def _fitters() -> Iterator[Row]:

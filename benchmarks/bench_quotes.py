@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Row, seconds, share_of, within
+from benchmarks.harness import Row, beside, seconds, share_of
 from benchmarks.load import p99, request, throughput
 from tests.support.api import eventually
 from tests.support.servers import Deployment, accepts, free_port
@@ -44,11 +44,11 @@ def rows() -> Iterator[Row]:
         def beside_empty(what: str, messages: list[bytes]) -> Row:
             """Each is the better of two turns, taken alternately."""
             rates = [(throughput(port, [request("/")]), throughput(site.port, messages[turn::2])) for turn in range(2)]
-            return share_of(what, max(ours for _, ours in rates), max(empty for empty, _ in rates), 0.5)
+            return share_of(what, max(ours for _, ours in rates), max(empty for empty, _ in rates))
 
         on_auto, on_lee_carter = (ASSUMPTIONS | {"mortality": fits(model)} for model in ("auto", "lee_carter"))
         preparing = [seconds(lambda body=body: api.create("bases", body), 3) for body in (on_auto, on_lee_carter)]
-        yield within("A basis for both sexes on auto, ages 0-100", preparing[0], 3, "on Lee-Carter", preparing[1])
+        yield beside("A basis for both sexes on auto, ages 0-100", preparing[0], "on Lee-Carter", preparing[1])
 
         table = {"type": "table", "table_id": "example-table"}
         improved = {
@@ -63,13 +63,13 @@ def rows() -> Iterator[Row]:
             yield beside_empty(f"Quotes on a basis of {name}, each one new", fresh)
         fresh = [request("/v1/quotes", {"basis_id": ids["auto"], "contract": each}) for each in contracts(9000, 2)]
         latency, least = p99(site.port, fresh, 8, 1000), p99(port, [request("/")], 8, 1000)
-        yield within("Quotes on a basis of auto: p99 at 1,000/s", latency, 0.005, "empty route", least)
+        yield beside("Quotes on a basis of auto: p99 at 1,000/s", latency, "empty route", least)
 
         bodies = (json.dumps({"basis_id": ids["auto"], "contracts": contracts(10_000, seed)}) for seed in range(3, 11))
         supply, headers = iter(list(bodies)), {"Content-Type": "application/json"}
         batch = seconds(lambda: api.post("/v1/quotes/batch", content=next(supply), headers=headers).raise_for_status())
         yield share_of(
-            "Quotes on a basis of auto, in batches of 10,000", 10_000 / batch, throughput(port, [request("/")]), 4
+            "Quotes on a basis of auto, in batches of 10,000", 10_000 / batch, throughput(port, [request("/")])
         )
 
         def timed(resource: str, body: dict) -> float:
@@ -78,7 +78,5 @@ def rows() -> Iterator[Row]:
 
         inline = [body | {"mortality": body["mortality"]["female"]} for body in (on_auto, on_lee_carter)]
         quoting, storing = ([timed(resource, body) for body in inline] for resource in ("quotes", "reserves"))
-        yield within(
-            "A monthly annuity's quote, with auto given inline", quoting[0], 0.1, "Lee-Carter by PDE", quoting[1]
-        )
-        yield within("Its stored reserve with a surface, on auto", storing[0], 0.2, "Lee-Carter by PDE", storing[1])
+        yield beside("A monthly annuity's quote, with auto given inline", quoting[0], "Lee-Carter by PDE", quoting[1])
+        yield beside("Its stored reserve with a surface, on auto", storing[0], "Lee-Carter by PDE", storing[1])

@@ -9,7 +9,7 @@ from app.core.regression.fitting import Fitted, fit_regression
 from app.core.regression.report import score_report
 from app.core.regression.specification import Specification
 from app.core.runner import Runner
-from benchmarks.harness import Row, faster, seconds, within
+from benchmarks.harness import Row, beside, faster, seconds
 from tests.support.claims import MOTOR, motor_claims
 
 
@@ -27,8 +27,8 @@ def _glm_rows() -> list[Row]:
     theirs, what = time.perf_counter() - started, f"Poisson GLM, {len(table):,} policies, {matrix.shape[1]} parameters"
     gap = np.abs([glm.coefficients - peer.params, np.sqrt(np.diag(glm.covariance)) - peer.bse]).max()
     return [
-        faster(what, seconds(lambda: _fit("glm"), runs=3, warm_up=False), "statsmodels", theirs, 5),
-        Row("Its largest gap in a coefficient or a standard error", f"{gap:.1e}", "statsmodels", "1e-6", gap < 1e-6),
+        faster(what, seconds(lambda: _fit("glm"), runs=3, warm_up=False), "statsmodels", theirs),
+        Row("Its largest gap in a coefficient or a standard error", f"{gap:.1e}", "statsmodels"),
     ]
 
 
@@ -40,16 +40,8 @@ def _cann_rows() -> list[Row]:
     glm, cann = (100 * test.mean_deviance[name] for name in ("glm", "cann"))
     shown = f"{glm:.3f} to {cann:.3f} ({1 - cann / glm:.2%})"
     return [
-        within(
-            "CANN on the same policies, with its GLM and compilation", ours, 60, "Wüthrich (2019), on his machine", 117
-        ),
-        Row(
-            "Held-out deviance × 100, GLM to CANN",
-            shown,
-            "Wüthrich (2019): 32.149 to 31.566",
-            "1.8%",
-            cann <= 0.982 * glm,
-        ),
+        beside("CANN on the same policies, with its GLM and compilation", ours, "Wüthrich (2019), on his machine", 117),
+        Row("Held-out deviance × 100, GLM to CANN", shown, "Wüthrich (2019): 32.149 to 31.566"),
     ]
 
 

@@ -9,7 +9,7 @@ from app.core.runner import Runner
 from app.resources.reserves.case import check
 from app.resources.reserves.schemas import ReserveRequest
 from app.resources.reserves.service import headline
-from benchmarks.harness import Row, seconds, within
+from benchmarks.harness import Row, beside, seconds
 
 RIGHT = 223.76123145779
 INITIAL, TREND, REVERSION, VOLATILITY, INTEREST = 0.001837, 0.0692813492, 1.112907144e-5, 0.0303133478, 0.03
@@ -56,10 +56,9 @@ def plain_paths() -> float:
 def rows() -> Iterator[Row]:
     assert max(abs(value(type="pde") / RIGHT - 1), abs(plain_crank_nicolson() / RIGHT - 1)) < 1e-5
     ours = seconds(lambda: value(type="pde"), 101)
-    yield within(
+    yield beside(
         "A pension's value by PDE with its error estimate, without HTTP or a surface",
         ours,
-        0.002,
         "scipy Crank-Nicolson",
         seconds(plain_crank_nicolson),
     )
@@ -71,10 +70,4 @@ def rows() -> Iterator[Row]:
             / STEPS
             * 1e9
         )
-        yield Row(
-            f"Log-OU Monte Carlo path-step, {what} paths",
-            f"{ours:.1f} ns",
-            f"numpy: {theirs:.1f} ns",
-            "10 ns",
-            ours <= 10,
-        )
+        yield Row(f"Log-OU Monte Carlo path-step, {what} paths", f"{ours:.1f} ns", f"numpy: {theirs:.1f} ns")

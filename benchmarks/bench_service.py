@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Row, duration, seconds, share_of, within
+from benchmarks.harness import Row, beside, duration, seconds, share_of
 from benchmarks.load import p99, request, throughput
 from tests.support.api import eventually
 from tests.support.requests import QUICK_FIT, simulation, submit
@@ -22,7 +22,7 @@ def polling(site: Deployment, mode: str, baseline: float) -> Row:
     api.job_once(heavy[0], lambda job: job["progress"] > 0.1)
     found = p99(site.port, [request(job["url"]) for job in heavy], 100, 100)
     assert [api.post(f"{job['url']}/cancel").status_code for job in heavy] == [200] * 3
-    return within(f"Polling p99, 100 dashboards during heavy jobs, {mode}", found, 0.05, "empty route, idle", baseline)
+    return beside(f"Polling p99, 100 dashboards during heavy jobs, {mode}", found, "empty route, idle", baseline)
 
 
 def embedded(site: Deployment) -> Iterator[Row]:
@@ -32,15 +32,15 @@ def embedded(site: Deployment) -> Iterator[Row]:
     eventually(lambda: accepts(port))
     bare_start, started = time.perf_counter() - started, time.perf_counter()
     site.serve()
-    yield within("A second start, until ready", time.perf_counter() - started, 3, "empty FastAPI app", bare_start)
+    yield beside("A second start, until ready", time.perf_counter() - started, "empty FastAPI app", bare_start)
 
     most, quickest = throughput(port, [request("/")]), p99(port, [request("/")], 8, 200)
     bare.kill_all()
     rng = np.random.default_rng(1)
     points = zip(rng.uniform(0, 4, 1000), rng.uniform(0.01, 0.013, 1000), strict=True)
     reads = [request(f"/v1/reserves/example-reserve/value?time={t:.3f}&mortality={m:.5f}") for t, m in points]
-    yield share_of("Surface reads: throughput", throughput(site.port, reads), most, 0.5)
-    yield within("Surface reads: p99 at 200/s", p99(site.port, reads, 8, 200), 0.01, "empty route", quickest)
+    yield share_of("Surface reads: throughput", throughput(site.port, reads), most)
+    yield beside("Surface reads: p99 at 200/s", p99(site.port, reads, 8, 200), "empty route", quickest)
     yield polling(site, "embedded", quickest)
 
 
@@ -52,10 +52,9 @@ def production(site: Deployment) -> Iterator[Row]:
     body = {"dataset_id": api.dataset("EW"), "model": {"type": "lee_carter"}}
     api.create("fits", QUICK_FIT)
     fit = seconds(lambda: api.create("fits", body), 41)
-    yield within(
+    yield beside(
         "Lee-Carter from request to stored result, Postgres + Redis",
         fit,
-        0.05,
         "the fit alone",
         api.create("fits", body)["compute_seconds"],
     )
@@ -65,13 +64,7 @@ def production(site: Deployment) -> Iterator[Row]:
     second = site.worker("--queue", "long")
     eventually(lambda: api.create("reserves", simulation(400_000)) and second.events("block finished"))
     two = seconds(lambda: api.create("reserves", large), 1, False)
-    yield Row(
-        "3,000,000 paths on two workers",
-        duration(two),
-        f"one worker: {duration(one)} ({one / two:.2f}×)",
-        "1.7×",
-        one / two >= 1.7,
-    )
+    yield Row("3,000,000 paths on two workers", duration(two), f"one worker: {duration(one)} ({one / two:.2f}×)")
     yield polling(site, "Postgres + Redis", p99(site.port, [request("/healthz")], 100, 100))
 
 

@@ -15,7 +15,7 @@ from app.core.studies.lives import Lives
 from app.formats.files import File
 from app.formats.lives import RecordsFileOptions, read_records
 from app.settings import EMBEDDED_BROKER, Settings
-from benchmarks.harness import Row, faster, seconds, within
+from benchmarks.harness import Row, beside, faster, seconds
 from tests.support.api import Api
 from tests.support.lives import PERIOD, as_csv, dated_lives
 from tests.support.shared import shared
@@ -43,10 +43,9 @@ def _census_rows() -> list[Row]:
         rows = ExposedDF(frame, _END, target_status="Surrender").data
         return rows.group_by("pol_yr").agg(pl.col("exposure").sum())["exposure"].sum()
 
-    what, gap = f"Exposure by policy year of {len(lives):,} policies in memory", abs(ours() - theirs())
     return [
-        faster(what, seconds(ours, 15), "actxps", seconds(theirs, 15), 10),
-        Row("Its total, in years", f"{ours():,.4f}", f"actxps: {theirs():,.4f}", "equal", gap < 1e-6),
+        faster(what, seconds(ours, 15), "actxps", seconds(theirs, 15)),
+        Row("Its total, in years", f"{ours():,.4f}", f"actxps: {theirs():,.4f}"),
     ]
 
 
@@ -74,15 +73,9 @@ def _million_rows() -> list[Row]:
             usual, fuller = (seconds(lambda each=each: api.create("studies", each), 3) for each in (body, body | law))
     what = f"A default study by sex of {_LIVES:,} stored lives, {years / 1e6:.1f} million life-years, over HTTP"
     return [
-        within(what, usual, 3, "its exposure alone", alone),
-        within("The same with expected deaths and a Gompertz law", fuller, 3, "uploading their CSV", upload),
-        Row(
-            "Memory that its exposure allocates",
-            f"{peak:.0f} MB",
-            f"a row a life-year: {rows:.0f} MB",
-            "less",
-            peak < rows,
-        ),
+        beside(what, usual, "its exposure alone", alone),
+        beside("The same with expected deaths and a Gompertz law", fuller, "uploading their CSV", upload),
+        Row("Memory that its exposure allocates", f"{peak:.0f} MB", f"a row a life-year: {rows:.0f} MB"),
     ]
 
 

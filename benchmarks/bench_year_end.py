@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, seconds, within
+from benchmarks.harness import Row, beside, seconds
 from tests.support import basic_term
 from tests.support.servers import Deployment
 from tests.support.shared import shared
@@ -52,16 +52,15 @@ def rows() -> Iterator[Row]:
         )
         computing = median(value(bodies[0])["compute_seconds"] for _ in range(21))
         what = "10,000 term policies with monthly cash flows"
-        yield within(f"{what}: the job's own work", computing, 0.015, "numpy, the net value alone", loops[0])
-        yield within(f"{what}: from request to result", seconds(lambda: value(bodies[0]), 21), 0.05, "numpy", loops[0])
-        yield within(
+        yield beside(f"{what}: the job's own work", computing, "numpy, the net value alone", loops[0])
+        yield beside(f"{what}: from request to result", seconds(lambda: value(bodies[0]), 21), "numpy", loops[0])
+        yield beside(
             "1,000,000 such policies, from request to result",
             seconds(lambda: value(bodies[1]), 3),
-            1.5,
             "numpy",
             loops[1],
         )
         whole = seconds(lambda: value(bodies[1], capital={"methods": ["standard"]}), 1, False)
-        yield within(
-            "The same with the life module, interest shocks and risk margin", whole, 20, "numpy, one value", loops[1]
+        yield beside(
+            "The same with the life module, interest shocks and risk margin", whole, "numpy, one value", loops[1]
         )

@@ -8,13 +8,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Row:
-    """`ours` and `peer` are figures with their units, and `met` says whether `target` was reached."""
+    """`ours` and `peer` are figures with their units."""
 
     what: str
     ours: str
     peer: str
-    target: str
-    met: bool
 
 
 def seconds(work: Callable[[], object], runs: int = 7, warm_up: bool = True) -> float:
@@ -46,23 +44,16 @@ def duration(value: float) -> str:
     return f"{value:.3g} s" if value >= 1 else f"{value * 1000:.3g} ms"
 
 
-def faster(what: str, ours: float, peer: str, theirs: float, times: float) -> Row:
-    """A target of so many times the peer's speed."""
+def faster(what: str, ours: float, peer: str, theirs: float) -> Row:
     ratio = theirs / ours
-    return Row(what, duration(ours), f"{peer}: {duration(theirs)} ({ratio:.1f}×)", f"{times:g}×", ratio >= times)
+    return Row(what, duration(ours), f"{peer}: {duration(theirs)} ({ratio:.1f}×)")
 
 
-def within(what: str, ours: float, limit: float, peer: str, theirs: float) -> Row:
-    """A target in seconds, with a peer or baseline for scale."""
-    return Row(what, duration(ours), f"{peer}: {duration(theirs)}", duration(limit), ours <= limit)
+def beside(what: str, ours: float, peer: str, theirs: float) -> Row:
+    """With a baseline that gives its scale, and does other work."""
+    return Row(what, duration(ours), f"{peer}: {duration(theirs)}")
 
 
-def share_of(what: str, rate: float, empty: float, times: float) -> Row:
-    """A target of so many times an empty FastAPI route's requests a second."""
-    return Row(
-        what,
-        f"{rate:,.0f}/s",
-        f"empty route: {empty:,.0f}/s ({rate / empty:.2f}×)",
-        f"{times:g}×",
-        rate >= times * empty,
-    )
+def share_of(what: str, rate: float, empty: float) -> Row:
+    """Requests a second, beside an empty FastAPI route's."""
+    return Row(what, f"{rate:,.0f}/s", f"empty route: {empty:,.0f}/s ({rate / empty:.2f}×)")

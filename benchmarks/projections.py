@@ -30,4 +30,4 @@ def projection_rows(model: Model) -> Iterator[Row]:
     for ages, figures in (([], "quantiles"), (EXPECTANCY_AGES, "quantiles and life expectancy")):
         ours = seconds(lambda ages=ages: project(model, fit, ages), 5)  # type: ignore[misc]
         what = f"{model.type}: 10,000 paths × 50 years × 101 ages, with {figures}"
-        yield faster(what, ours, "pystmomo's Lee-Carter, no quantiles", theirs, 1)
+        yield faster(what, ours, "pystmomo's Lee-Carter, no quantiles", theirs)

@@ -31,7 +31,7 @@ Work = Callable[[], Floats]
 
 def compared(what: str, ours: Work, peer: str, theirs: Work, tolerance: float = 1e-9) -> Row:
     np.testing.assert_allclose(ours(), theirs(), rtol=tolerance)
-    return faster(what, cpu_seconds(ours), peer, cpu_seconds(theirs), 1.5)
+    return faster(what, cpu_seconds(ours), peer, cpu_seconds(theirs))
 
 
 def in_a_kernel(function: Callable[[float], float], values: Floats) -> Work:

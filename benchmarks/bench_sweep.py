@@ -1,0 +1,131 @@
+"""Every model and every kind of resource, through the client and its exports, at the usual size and ten times it.
+
+Each figure is one run on a warm service, so read it for slow corners and not for small differences.
+"""
+
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Row, duration
+from mortalis_client import Mortalis, MortalisError, MortalisWarning, Resource
+from tests.support.servers import Deployment
+from tests.support.shared import data_files
+
+ECONOMY = {"valuation_date": "2026-12-31", "interest": {"type": "annual", "rate": 0.0275}}
+ANNUITY = {"type": "annuity", "age": 66.4, "amount": 12_000, "frequency": 12}
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.perf_counter()
+    made = work()
+    return time.perf_counter() - started, made
+
+
+def policies(count: int) -> pd.DataFrame:
+    rng = np.random.default_rng(count)
+    columns = {"id": np.arange(count), "type": "annuity", "sex": rng.choice(["female", "male"], count)}
+    return pd.DataFrame(columns | {"age": rng.uniform(55, 90, count), "amount": rng.lognormal(9, 1, count).round(2)})
+
+
+def _chain(client: Mortalis, dataset: Resource, model: dict) -> dict[str, float]:
+    """A model's seconds for each step from data to a reserve."""
+    pair = [{"dataset_id": dataset, "population": sex} for sex in ("female", "male")]
+    whose = {"populations": pair} if model["populations"][0] > 1 else pair[0]
+    choice = (model["example"] or {}) | {"type": model["type"]}
+    fitting, fit = timed(lambda: client.create("fits", **whose, ages=[50, 95], years=[1975, 2019], model=choice))
+    source = {"fit_id": fit, "population": "female"}
+    assumed = ECONOMY | {"mortality": source | {"type": "fit"}}
+    steps = {
+        "projection": lambda: client.create("projections", **source),
+        "ten times the paths": lambda: client.create("projections", **source, paths=100_000),
+        "basis": lambda: client.create("bases", **assumed),
+        "reserve": lambda: client.create("reserves", **assumed, contract=ANNUITY),
+    }
+    return {"fit": fitting} | {name: timed(step)[0] for name, step in steps.items()}
+
+
+def models(client: Mortalis, dataset: Resource) -> Iterator[Row]:
+    every = {model["type"]: model for model in client.request("GET", "/v1/models")["items"]}
+    _chain(client, dataset, every["lee_carter"])
+    basis = _chain(client, dataset, every["lee_carter"])["basis"]
+    for name, model in every.items():
+        # A Bayesian fit takes minutes, and has a benchmark of its own.
+        if model["family"] == "bayesian" or not model["available"]:
+            continue
+        try:
+            steps = _chain(client, dataset, model)
+        except MortalisError as error:
+            yield Row(f"`{name}`", f"refused: {error.detail[:120]}", "")
+        else:
+            figures = ", ".join(f"{step} {duration(seconds)}" for step, seconds in steps.items())
+            yield Row(f"`{name}`", figures, f"a Lee-Carter basis: {duration(basis)}")
+
+
+def _made(client: Mortalis, size: int) -> Iterator[tuple[str, float, Resource]]:
+    """One of each kind, with its seconds. `size` multiplies its rows, paths or years."""
+    rng, made = np.random.default_rng(size), {}
+
+    def step(kind: str, *files: pd.DataFrame, **body: Any) -> tuple[str, float, Resource]:
+        seconds, made[kind] = timed(
+            lambda: client.upload(kind, *files, **body) if files else client.create(kind, **body)
+        )
+        return kind, seconds, made[kind]
+
+    age, year = (each.ravel() for each in np.meshgrid(np.arange(20, 100), np.arange(2020 - 25 * size, 2020)))
+    deaths = rng.poisson(1e5 * np.exp(-10 + 0.09 * age - 0.1 / size * (year - 2019) / 10))
+    yield step("datasets", pd.DataFrame({"age": age, "year": year, "deaths": deaths, "exposure": 1e5}))
+    yield step("tables", pd.DataFrame({"age": age, "year": year, "qx": -np.expm1(-deaths / 1e5)}))
+    terms = np.linspace(1, 100, 100 * size)
+    yield step("curves", pd.DataFrame({"term": terms, "rate": 0.03 - 0.01 * np.exp(-terms / 9)}), compounding="annual")
+    yield step("portfolios", policies(10_000 * size))
+    entry, count = rng.uniform(60, 85, 20_000 * size), 20_000 * size
+    lived = rng.exponential(np.exp(10 - 0.09 * entry))
+    lives = {"entry_age": entry, "exit_age": entry + np.minimum(lived, 5), "sex": rng.choice(["female", "male"], count)}
+    yield step("records", pd.DataFrame(lives | {"status": np.where(lived < 5, "dead", "alive")}))
+    yield step("experience", pd.DataFrame({"age": entry, "exposure": 1.0, "count": (lived < 1).astype(int)}))
+
+    data = {"dataset_id": made["datasets"], "population": made["datasets"]["populations"][0]}
+    yield step("fits", **data, years=[2020 - 25 * size, 2019], model={"type": "lee_carter"})
+    yield step("projections", fit_id=made["fits"], paths=10_000 * size)
+    yield step("life-tables", source={"type": "projection", "projection_id": made["projections"]}, cohort=1990)
+    assumed = ECONOMY | {"mortality": {"type": "fit", "fit_id": made["fits"]}}
+    yield step("bases", **assumed)
+    yield step("reserves", **assumed, contract=ANNUITY, method={"type": "monte_carlo", "paths": 10_000 * size})
+    yield step("calibrations", **data, year=2019, ages=[60, 95])
+    yield step("valuations", portfolio_id=made["portfolios"], basis_id=made["bases"])
+    cheaper = assumed | {"interest": {"type": "annual", "rate": 0.035}}
+    closing_value = client.create("valuations", portfolio_id=made["portfolios"], **cheaper)
+    yield step("movements", from_id=made["valuations"], to_id=closing_value)
+    yield step("diagnostics", **data, test={"type": "switching_points"})
+    origin = {"type": "rolling", "years": [2010 - 2 * size, 2009]}
+    yield step("backtests", **data, models=[{"type": "lee_carter"}, {"type": "cbd"}], ages=[60, 89], origin=origin)
+    covariates = [{"type": "numeric", "column": "age"}]
+    yield step("regressions", experience_id=made["experience"], covariates=covariates, model={"type": "glm"})
+    yield step("studies", records_id=made["records"], by=["sex"])
+
+
+def kinds(client: Mortalis, folder: Path) -> Iterator[Row]:
+    def told(seconds: float, resource: Resource) -> str:
+        reads = {"report": resource.report, "table": resource.table, "workbook": lambda: resource.save(folder)}
+        return ", ".join([f"made {duration(seconds)}", *(f"{k} {duration(timed(v)[0])}" for k, v in reads.items())])
+
+    client.get("fits", "example-fit").save(folder)
+    for (kind, *usual), (_, *large) in zip(_made(client, 1), _made(client, 10), strict=True):
+        yield Row(f"{kind.capitalize()} at ten times the usual size", told(*large), f"the usual size: {told(*usual)}")
+
+
+def rows() -> Iterator[Row]:
+    warnings.simplefilter("ignore", MortalisWarning)
+    with tempfile.TemporaryDirectory() as folder, closing(Deployment(Path(folder))) as site:
+        site.serve()
+        with Mortalis(site.url, progress=False) as client:
+            yield from kinds(client, Path(folder))
+            yield from models(client, client.upload("datasets", *data_files("SWE")))
