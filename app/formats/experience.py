@@ -9,9 +9,12 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, listed
+from app.core.notices import Note
 from app.core.regression.experience import MISSING, Experience
+from app.formats.all_faults import with_all_faults
 from app.formats.cells import names
-from app.formats.cells.names import spellings
+from app.formats.cells.ages import age_band
+from app.formats.cells.names import folded, spellings, words
 from app.formats.cells.units import periods_a_year, unit_of
 from app.formats.files import File
 from app.formats.headers import Namer
@@ -20,7 +23,7 @@ from app.formats.reading import read_table
 from app.formats.table import Table
 from app.problems import InvalidFile
 
-_MOST_LABELS = 10_000
+_MOST_LABELS, _LONGEST_CODE = 10_000, 2
 _LARGEST, _LEAST_EXPOSURE = 1e12, 1e-12
 _ABSENT = {"", "NA", "N/A", "n/a", "NaN", "NULL", "null"}
 
@@ -33,7 +36,7 @@ VOCABULARY = {
             "schäden, schadenanzahl, sinistres, nombre de sinistres, siniestros, sinistri"
         ),
     ),
-    "exposure": (*names.EXPOSURE, *spellings("policy years, life years, jahreseinheiten")),
+    "exposure": (*names.EXPOSURE, *spellings("policy years, life years, initial exposure, jahreseinheiten")),
 }
 
 
@@ -68,13 +71,24 @@ def _amounts(table: Table, column: str, scale: float) -> Floats:
     return values
 
 
+def _usual_spellings(labels: list[str], counts: Ints) -> dict[str, str]:
+    """North and NORTH are one level, under its commonest spelling. Short codes, such as a and A, may be two."""
+    rarest_first = (labels[place] for place in np.argsort(-counts, kind="stable")[::-1])
+    usual = {label.casefold(): label for label in rarest_first}
+    return {label: usual[label.casefold()] if len(label) > _LONGEST_CODE else label for label in labels}
+
+
 def _categories(table: Table, column: str) -> tuple[list[str], Ints, list[str]]:
     written, codes = table.categories(column)
     named = [MISSING if cell in _ABSENT else unicodedata.normalize("NFC", " ".join(cell.split())) for cell in written]
+    usual = _usual_spellings(named, np.bincount(codes))
+    merged, named = [label for label in named if usual[label] != label], [usual[label] for label in named]
     places = {label: place for place, label in enumerate(sorted(set(named)))}
     spellings_of = Counter(label.casefold() for label in places)
     gaps = listed(table.rows[np.equal(named, MISSING)[codes]].tolist())
     warnings = [f"{column} has empty or NA cells, which form the level {MISSING}. See rows {gaps}."] * bool(gaps)
+    if merged:
+        warnings.append(Note(f"In {column}, these are taken as the levels that differ only in case: {listed(merged)}."))
     if alike := [label for label in places if spellings_of[label.casefold()] > 1]:
         warnings.append(f"{column} has levels that differ only in case, and count as different: {listed(alike)}.")
     guessed = table.detected.get("encoding") == "windows-1252" and not table.options.encoding
@@ -96,6 +110,14 @@ def _with_stated_categories(table: Table, categories: list[str]) -> tuple[Table,
     return replace(table, cells=cells, headers=headers), [*categories, *named]
 
 
+def _has_age_bands(table: Table, column: str) -> bool:
+    """Single ages may end in a group, such as 85+."""
+    if folded(column) not in map(folded, ("age", *names.AGE)):
+        return False
+    bands = [age_band(label) for label in table.categories(column)[0][:_MOST_LABELS]]
+    return all(bands) and any(band and (band.open or band.width > 1) for band in bands)
+
+
 def read_covariates(
     table: Table, others: list[str], categories: list[str]
 ) -> tuple[dict[str, Floats | Ints], dict[str, list[str]], list[str]]:
@@ -107,13 +129,13 @@ def read_covariates(
     columns: dict[str, Floats | Ints] = {}
     labels: dict[str, list[str]] = {}
     for name in others:
-        if name not in textual and table.is_numeric(name):
+        if name not in textual and table.is_numeric(name) and not _has_age_bands(table, name):
             columns[name] = values = _numbers(table, name)
             if gaps := table.rows[np.isnan(values)].tolist():
                 note = f"{name} is missing in {len(gaps):,} row(s), so can be used only as a category."
                 warnings.append(f"{note} See rows {listed(gaps)}.")
         elif len(table.cells[name].unique()) > _MOST_LABELS:
-            warnings.append(f"{name} has over {_MOST_LABELS:,} different texts, so is not kept.")
+            warnings.append(Note(f"{name} has over {_MOST_LABELS:,} different texts, so is not kept."))
         else:
             labels[name], columns[name], notes = _categories(table, name)
             warnings += notes
@@ -123,19 +145,28 @@ def read_covariates(
 def read_experience(files: list[File], options: FileOptions, categories: list[str]) -> ExperienceFile:
     table = read_table(files, options, VOCABULARY, required=["count", "exposure"], namer=ExperienceNamer)
     table, categories = _with_stated_categories(table, categories)
+    return with_all_faults(table, lambda own: _experience(own, categories), rows_apart=True)
+
+
+def _experience(table: Table, categories: list[str]) -> ExperienceFile:
     per_year = periods_a_year(header := table.headers["exposure"])
     # Only `columns` can name a header that states a scale, such as thousands.
     scales = {name: _stated_scale(table.headers[name]) for name in VOCABULARY}
     counts, exposures = (_amounts(table, name, scale) for name, scale in scales.items())
     exposures = exposures / per_year
+    if is_initial := "initial" in words(header):
+        # Initial exposure follows each event to the end of its year, which is half a year on average.
+        table.refuse(counts > exposures, "exposure", "An initial exposure cannot be less than its events.")
+        exposures = exposures - counts / 2
     table.refuse((exposures == 0) & (counts > 0), "exposure", "There are events, but no exposure.")
     table.refuse((exposures > 0) & (exposures < _LEAST_EXPOSURE), "exposure", f"It is below {_LEAST_EXPOSURE:g}.")
     if not exposures.any():
         raise table.error("No row has any exposure.", column="exposure")
     others = [name for name in table.names if name not in VOCABULARY]
     columns, labels, warnings = read_covariates(table, others, categories)
-    warnings += [f"{header} is divided by {per_year:g}, to make it years."] * (per_year > 1)
-    warnings += [f"{table.headers[name]} is multiplied by {by:,.10g}." for name, by in scales.items() if by != 1]
+    warnings += [Note(f"{header} is divided by {per_year:g}, to make it years.")] * (per_year > 1)
+    warnings += [Note(f"{table.headers[name]} is multiplied by {by:,.10g}.") for name, by in scales.items() if by != 1]
+    warnings += [Note(f"{header} is made central, by taking off half a year for each event.")] * is_initial
     if (counts != np.round(counts)).any():
         warnings.append("Some counts are not whole. If they are amounts, Poisson standard errors do not hold.")
     experience = Experience(counts, exposures, columns, labels, table.rows)
@@ -148,6 +179,5 @@ def _numbers(table: Table, column: str) -> Floats:
     try:
         return table.numbers(column)
     except InvalidFile as error:
-        raise InvalidFile(
-            f"{error.detail} If the column holds labels, name it in `categories`.", error.faults
-        ) from None
+        error.detail += " If the column holds labels, name it in `categories`."
+        raise

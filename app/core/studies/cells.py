@@ -9,6 +9,8 @@ import numpy as np
 from app.core.arrays import Bools, Floats, Ints, Tree
 
 AXES = ("age", "year", "policy_year")
+# Records' cells have the age last birthday at issue too. No factor can have this name, as headers are trimmed.
+ISSUE_AGE = " issue age"
 
 
 def summed(places: Ints, values: Floats, count: int = 0) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from app.core.arrays import Bools, Floats, Ints
 from app.core.compiled import kernel, lean_helper
 from app.core.errors import InputError
-from app.core.studies.cells import StudyCells, combinations
+from app.core.studies.cells import ISSUE_AGE, StudyCells, combinations
 from app.core.studies.lives import OLDEST, Lives
 
 ExitDay = Literal["not_exposed", "exposed", "first_uncovered"]
@@ -46,12 +46,16 @@ class StudyWindow:
 
 @dataclass(frozen=True)
 class Exposed:
-    """The cells, and for each record its exact ages within the window and whether its event counts."""
+    """The cells, and for each record its exact ages within the window and whether its event counts.
+
+    `event_ages` are the `ends`, kept just within the year of age in which the event counts.
+    """
 
     cells: StudyCells
     starts: Floats
     ends: Floats
     events: Bools
+    event_ages: Floats
 
 
 @lean_helper
@@ -80,12 +84,14 @@ def _completed(months: Floats, month: int, offset: float, time: float, spill: fl
     return years
 
 
-@kernel("i8(i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[::1], f8, b1, i8, i8, i4[::1], i8[::1], f8[:, ::1], f8[:, ::1])")
+@kernel(
+    "i8(i8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8, b1, i8, i8, i4[::1], i8[::1], f8[:, ::1], f8[:, ::1])"
+)
 def _walk(
     order: Ints,
     classes: Ints,
     times: Floats,
-    amounts: Floats,
+    sizes: Floats,
     months: Floats,
     spill: float,
     by_policy_year: bool,
@@ -96,9 +102,10 @@ def _walk(
     sums: Floats,
     spells: Floats,
 ) -> int:
-    """Fills `keys` [cell], `sums` [cell, sum] and `spells` [start, end, event; life]. Returns the cells used, or −1.
+    """Fills `keys` [cell], `sums` [cell, sum] and `spells` [start, end, event, last age; life].
 
-    `times` is [birth, the first new year, issue, start, end, event or NaN; life]. Lives come in `order` of their class,
+    Returns the cells used, or −1. `sizes` is [count, amount; life], and `times` is
+    [birth, the first new year, issue, start, end, event or NaN; life]. Lives come in `order` of their class,
     so `slots` need only find the cells of the present class.
     """
     used, class_began, present, dated, weighted = 0, 0, -1, len(months) > 0, sums.shape[1] > 3
@@ -125,7 +132,8 @@ def _walk(
         next_birthday = _anniversary(months, born, birth, age + 1, spill)
         next_year = _anniversary(months, january, new_year, year + 1, spill)
         next_renewal = _anniversary(months, issued, issue, duration + 1, spill)
-        spells[0, life], amount = age + (time - birthday) / (next_birthday - birthday), amounts[life]
+        spells[0, life] = age + (time - birthday) / (next_birthday - birthday)
+        count, amount = sizes[0, life], sizes[1, life]
         while True:
             # In one policy year a life has two ages, and select rates tell them apart.
             older = min(max(age - issue_age - duration, 0), 1)
@@ -143,14 +151,14 @@ def _walk(
             central = max(min(edge, end) - time, 0.0) / length
             dies = counted and event < edge
             initial = ((next_renewal if by_policy_year else next_birthday) - time) / length if dies else central
-            sums[cell, 0] += dies
-            sums[cell, 1] += central
-            sums[cell, 2] += initial
+            sums[cell, 0] += count * dies
+            sums[cell, 1] += count * central
+            sums[cell, 2] += count * initial
             if weighted:
-                sums[cell, 3] += amount * dies
-                sums[cell, 4] += amount * central
-                sums[cell, 5] += amount * initial
-                sums[cell, 6] += amount * amount * central
+                sums[cell, 3] += count * amount * dies
+                sums[cell, 4] += count * amount * central
+                sums[cell, 5] += count * amount * initial
+                sums[cell, 6] += count * amount * amount * central
             if dies or (edge >= end and not counted):
                 break
             time = edge
@@ -162,6 +170,7 @@ def _walk(
                 duration, renewal = duration + 1, edge
                 next_renewal = _anniversary(months, issued, issue, duration + 1, spill)
         spells[1, life], spells[2, life] = age + (end - birthday) / (next_birthday - birthday), counted
+        spells[3, life] = age
     return used
 
 
@@ -218,7 +227,7 @@ def _month_starts(times: Floats) -> Floats:
 
 
 def expose(lives: Lives, window: StudyWindow, factors: Sequence[str] = ()) -> Exposed:
-    """Cells by every axis and these factors, with `issue_age` too. Open dated records need a `period`."""
+    """Cells by every axis and these factors, with the age at issue too. Open dated records need a `period`."""
     levels = {name: lives.factors.categories(name) for name in factors}
     examples, classes = combinations([codes for _, codes in levels.values()], len(lives))
     times, first_year, years = _times(lives, window)
@@ -228,12 +237,12 @@ def expose(lives: Lives, window: StudyWindow, factors: Sequence[str] = ()) -> Ex
     names = _SUMS + (() if lives.amounts is None else _AMOUNT_SUMS)
     slots = np.zeros(years * _SPAN * 2 * _SPAN, np.int32)
     room = min(MOST_CELLS, len(examples) * len(slots), len(lives) * 3 * (years + 1))
-    keys, sums, spells = np.empty(room, np.int64), np.empty((room, len(names))), np.zeros((3, len(lives)))
+    keys, sums, spells = np.empty(room, np.int64), np.empty((room, len(names))), np.zeros((4, len(lives)))
     used = _walk(
         np.argsort(classes.astype(np.uint16) if len(examples) < 2**16 else classes, kind="stable"),
         classes,
         times,
-        np.ones(len(lives)) if lives.amounts is None else np.array(lives.amounts),
+        np.array([lives.weights, np.ones(len(lives)) if lives.amounts is None else lives.amounts]),
         _month_starts(times) if lives.dated else np.empty(0),
         float(window.leap_day == "march_1"),
         window.rate_year == "policy",
@@ -251,10 +260,10 @@ def expose(lives: Lives, window: StudyWindow, factors: Sequence[str] = ()) -> Ex
     group, year, duration, older, age = np.unravel_index(keys[:used], (len(examples), years, _SPAN, 2, _SPAN))
     axes = {"age": age, "year": year + first_year, "policy_year": duration + 1}
     found: dict[str, Ints] = {name: codes[examples][group] for name, (_, codes) in levels.items()}
-    found |= {axis: axes[axis] for axis in lives.axes} | {"issue_age": age - duration - older}
+    found |= {axis: axes[axis] for axis in lives.axes} | {ISSUE_AGE: age - duration - older}
     cells = StudyCells(
         found,
         {name: labels for name, (labels, _) in levels.items()},
         dict(zip(names, sums[:used].T.copy(), strict=True)),
     )
-    return Exposed(cells, spells[0], spells[1], spells[2] > 0)
+    return Exposed(cells, spells[0], spells[1], spells[2] > 0, np.minimum(spells[1], spells[3] + 1 - _INSTANT))

@@ -131,6 +131,7 @@ class Likelihood:
     def __init__(self, name: str, spells: Spells, design: Floats, classes: Ints) -> None:
         self.curve, self.design = _Curve(name), design
         first, last = int(spells.starts.min()), int(max(np.ceil(spells.ends.max()) - 1, spells.starts.max()))
+        last = max(last, int(spells.event_ages[spells.events > 0].max(initial=0)))
         self.ages = np.arange(first, last + 1)
         self.nodes, count, size = (self.ages[:, None] + _SHARES).ravel(), len(self.ages), len(_SHARES)
         hit = spells.events > 0

@@ -18,7 +18,7 @@ LAPSES = (LAPSE, "surrender", "withdrawal")
 
 @dataclass(frozen=True)
 class Lives:
-    """A row is one spell of observation.
+    """A row is one spell of observation, of one life or of `counts` like ones, each with the row's amount.
 
     If `dated`, times are days since 1970, and an exit of infinity is still to come. Otherwise `entries`, `exits` and
     `issues` are exact ages, and `births` are calendar times such as 1950.25. Without `births`, dated records have no
@@ -35,9 +35,14 @@ class Lives:
     amounts: Floats | None
     factors: Experience
     knows_issue: bool
+    counts: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.entries)
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones(len(self)) if self.counts is None else self.counts
 
     @property
     def axes(self) -> list[str]:
@@ -55,7 +60,8 @@ class Lives:
         return np.array([each in statuses for each in self.statuses])[self.status]
 
     def to_tree(self) -> Tree:
-        return vars(self) | {"factors": self.factors.to_tree()}
+        tree = {name: value for name, value in vars(self).items() if name != "counts" or value is not None}
+        return tree | {"factors": self.factors.to_tree()}
 
     @classmethod
     def from_tree(cls, tree: Tree) -> Self:

@@ -17,6 +17,11 @@ _PHRASES: dict[StatedAgeBasis, str] = {
     r"|age at (?:the )?end of (?:the )?(?:calendar )?year"
     r"|edad (?:alcanzada|cumplida) (?:en|durante) el ano|eta raggiunta nell anno",
 }
+_IN_HEADER = re.compile(r"(?<![a-z])(?:(?:at )?(?:last|next|nearest)(?:[ _]birthday)?|a[lnx]b)(?![a-z])", re.IGNORECASE)
+
+
+def without_age_basis(header: str) -> str:
+    return _IN_HEADER.sub(" ", header)
 
 
 def age_bases_said(text: str) -> list[StatedAgeBasis]:

@@ -7,6 +7,8 @@ from collections.abc import Collection, Mapping
 # The other spellings of each column's name. Case, accents, spaces and punctuation never matter.
 Vocabulary = Mapping[str, Collection[str]]
 
+_LITTLE_WORDS = re.compile(r" (?:(?:de|di|of) |d'|à l'|à la )")
+
 
 def words(text: str) -> list[str]:
     """In lower case and without accents."""
@@ -19,7 +21,9 @@ def folded(text: str) -> str:
 
 
 def spellings(text: str) -> tuple[str, ...]:
-    return tuple(text.split(", "))
+    """Each also as databases shorten it, without its little words: date_naissance for date de naissance."""
+    listed = text.split(", ")
+    return tuple(dict.fromkeys([*listed, *(_LITTLE_WORDS.sub(" ", each) for each in listed)]))
 
 
 AGE = spellings(

@@ -7,29 +7,38 @@ import pyarrow as pa
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import listed
+from app.core.notices import Note
 from app.core.regression.experience import Experience
 from app.core.studies.cells import AXES
 from app.core.studies.lives import ACTIVE, DEATH, Lives
+from app.formats.all_faults import with_all_faults
 from app.formats.cells import CellError, shown
+from app.formats.cells.age_bases import without_age_basis
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
-from app.formats.experience import ExperienceFileOptions, read_covariates
+from app.formats.experience import read_covariates
 from app.formats.files import File
-from app.formats.lives.times import RecordTimes, check_exits, lacking, read_days, read_times, with_plain_names
-from app.formats.lives.vocabulary import COUNTS, STATUSES, VOCABULARY, is_true, status_of
-from app.formats.options import DatedFileOptions
+from app.formats.headers import Namer
+from app.formats.lives.options import RecordsFileOptions
+from app.formats.lives.times import SPANS, RecordTimes, check_exits, lacking, read_days, read_times, with_plain_names
+from app.formats.lives.vocabulary import PERHAPS_COUNTS, STATUSES, VOCABULARY, is_true, status_of
 from app.formats.reading import read_table
 from app.formats.table import Table
 
 _LARGEST_AMOUNT = 1e15
 # Ages that were rounded may overlap by this much.
 _OVERLAP = 1e-6
+_FEW_ROWS = 20
 # What a study calls its own axes and sums.
 _TAKEN = {*AXES, "issue_age", "duration", "deaths", "exposure"}
 
 
-class RecordsFileOptions(ExperienceFileOptions, DatedFileOptions):
-    pass
+class RecordsNamer(Namer):
+    measured = SPANS
+
+    def name(self, header: str) -> str | None:
+        name = self.exact(without_age_basis(header[:200]))
+        return super().name(header) or (name if name in SPANS else None)
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,7 @@ def _status(table: Table, times: RecordTimes) -> tuple[Ints, list[str]]:
         if looks_missing(cell):
             return -1
         if (status := status_of(cell)) is None:
-            advice = f"Say what it stands for in `values`, as status:{cell[:40]}=death: {', '.join(STATUSES)}."
+            advice = f"Say what it stands for in `values`, as status:{cell[:40]}=STATUS: {listed(STATUSES, 20)}."
             raise CellError(f"{shown(cell)} is not a known status. {advice}")
         return STATUSES.index(status)
 
@@ -66,6 +75,11 @@ def _status(table: Table, times: RecordTimes) -> tuple[Ints, list[str]]:
         table.refuse((status < 0) & np.isfinite(times.exits), "status", "There is an exit, but no status.")
         status[status < 0] = active
         if not deaths and (bare := [cell for cell in table.categories("status")[0] if is_true(cell)]):
+            ask = f"If it is, set `columns` to died={table.headers['status']}. If not, map it in `values`."
+            if len(table) > _FEW_ROWS and (status == death).mean() > 0.5:
+                raise table.error(
+                    f"Most rows have the status {bare[0]}, which may not be a death. {ask}", column="status"
+                )
             times.warnings.append(f"The status {bare[0]} is taken as a death. If it is not, map it in `values`.")
     elif deaths:
         status = np.where(deaths[0][1], death, active)
@@ -118,21 +132,33 @@ def _identical_rows(table: Table, lives: Lives) -> list[str]:
     ]
 
 
-def _without_effect(table: Table, times: RecordTimes) -> list[str]:
-    """Columns that look as if they moved the exposure, and do not."""
-    warnings = [
-        f"Each row counts as one life, whatever its {header}. To weight the rows by it, set `columns` to "
-        f"amount={header}."
-        for name, header in table.headers.items()
-        if name != "amount" and folded(header) in COUNTS
-    ]
-    given, needed = ("issue_age", "issue_date") if times.dated else ("issue_date", "issue_age")
-    if times.issues is None and given in table:
-        warnings.append(
-            f"Policy years run from each life's first entry, whatever its {table.headers[given]}. Records by "
-            f"{'dates' if times.dated else 'ages'} need {needed} for an earlier start."
+def _check_unread(table: Table, times: RecordTimes, categories: list[str]) -> None:
+    """Columns that look as if they moved the exposure, and would not."""
+    for name in table.names if "count" not in table else []:
+        if folded(name) in PERHAPS_COUNTS and name not in map(table.find, categories) and table.is_numeric(name):
+            advice = f"If so, set `columns` to count={name}. If not, name it in `categories` or `ignore`, or rename it."
+            raise table.error(f"It may count the lives that each row stands for. {advice}", column=name)
+    if times.issues is not None:
+        return
+    if times.dated and times.births is not None and "issue_age" in table and "issue_age" not in times.columns:
+        earlier = table.numbers("issue_age") < (times.entries - times.births) / 365.25 - 1
+        detail = (
+            "The policy began before its entry. Give `issue_date`, or `ignore` this to count policy years from entry."
         )
-    return warnings
+        table.refuse(earlier, "issue_age", detail)
+    if not times.dated and "issue_date" in table:
+        advice = "Give `issue_age` or `date_of_birth`, or `ignore` this to count policy years from entry."
+        raise table.error(f"Records by ages cannot place a date. {advice}", column="issue_date")
+
+
+def _sizes(table: Table, column: str) -> Floats | None:
+    if column not in table:
+        return None
+    values = table.numbers(column, required=True)
+    table.refuse(
+        (values < 0) | (values > _LARGEST_AMOUNT), column, f"The {column} must be from 0 to 1e15.", in_cell=True
+    )
+    return values
 
 
 def _factors(table: Table, used: list[str], categories: list[str]) -> tuple[Experience, dict[str, str], list[str]]:
@@ -154,20 +180,17 @@ def _factors(table: Table, used: list[str], categories: list[str]) -> tuple[Expe
     return factors, {folded(table.headers[name]): names[name] for name in columns}, warnings
 
 
-def read_records(files: list[File], options: RecordsFileOptions, categories: list[str]) -> RecordsFile:
-    table = with_plain_names(read_table(files, options, VOCABULARY))
+def _records(table: Table, categories: list[str]) -> RecordsFile:
     times = read_times(table)
     status, status_columns = _status(table, times)
     check_exits(table, times, status != STATUSES.index(ACTIVE))
-    ids, first_entries, amounts = None, times.entries, None
+    ids, first_entries = None, times.entries
     if "id" in table:
         ids = _ids(table)
         if ids.max() + 1 < len(ids):
             first_entries = _check_spells(table, times, ids, status == STATUSES.index(DEATH))
-    if "amount" in table:
-        amounts = table.numbers("amount", required=True)
-        table.refuse((amounts < 0) | (amounts > _LARGEST_AMOUNT), "amount", "The amount must be from 0 to 1e15.")
-    used = [*times.columns, *status_columns, "id", "amount"]
+    amounts, counts = _sizes(table, "amount"), _sizes(table, "count")
+    used = [*times.columns, *status_columns, "id", "amount", "count"]
     factors, aliases, warnings = _factors(table, used, categories)
     present = np.bincount(status, minlength=len(STATUSES)) > 0
     lives = Lives(
@@ -181,13 +204,21 @@ def read_records(files: list[File], options: RecordsFileOptions, categories: lis
         amounts,
         factors,
         times.issues is not None,
+        counts,
     )
-    warnings += _without_effect(table, times)
-    warnings += _identical_rows(table, lives) if ids is None else []
+    _check_unread(table, times, categories)
+    warnings += _identical_rows(table, lives) if ids is None and counts is None else []
     instant = lives.ending_in([DEATH]) & (times.exits == times.entries) & (not times.dated)
     if len(rows := table.rows[instant]):
         warnings.append(
-            f"The death in row {listed(rows.tolist())} is at the moment of entry, and counts without exposure."
+            Note(f"The death in row {listed(rows.tolist())} is at the moment of entry, and counts without exposure.")
         )
     kept = [name for name in table.names if folded(table.headers[name]) in aliases]
-    return RecordsFile(lives, ids, aliases, table.detected | table.unused(used + kept), times.warnings + warnings)
+    return RecordsFile(
+        lives, ids, aliases, table.detected | table.unused(used + kept), [*table.remarks, *times.warnings, *warnings]
+    )
+
+
+def read_records(files: list[File], options: RecordsFileOptions, categories: list[str]) -> RecordsFile:
+    table = with_plain_names(read_table(files, options, VOCABULARY, namer=RecordsNamer))
+    return with_all_faults(table, lambda own: _records(own, categories), rows_apart=True)

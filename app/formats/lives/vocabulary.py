@@ -24,18 +24,23 @@ VOCABULARY = {
     # These hold dates or ages, which their cells show.
     "entry": spellings("enter, start, eintritt, entrée, entrada"),
     "exit": spellings("end, stop, austritt, sortie, salida"),
-    "status": spellings("exit reason, exit type, cause of exit, mode of exit, austrittsgrund, statut, estado, stato"),
+    "time_observed": spellings("years observed, observation time, follow up, futime, survival time, beobachtungsdauer"),
+    "status": spellings(
+        "exit reason, exit type, cause of exit, mode of exit, reason for exit, exit cause, austrittsgrund, "
+        "abgangsgrund, "
+        "statut, cause de sortie, motif de sortie, estado, causa de salida, motivo de baja, stato, causa di uscita"
+    ),
+    "count": spellings("policy count, number of policies, number of lives, no of lives, anzahl, effectif"),
     "died": spellings("dead, death, event, deceased, verstorben, décédé, fallecido, deceduto"),
     "amount": spellings(
         "sum assured, sum insured, face amount, benefit, pension, annuity, annual amount, rente, versicherungssumme"
     ),
     "sex": names.SEX,
 }
-# Headers of grouped rows, which records cannot be.
-COUNTS = {
-    folded(header)
-    for header in spellings("count, policy count, number of policies, lives, number of lives, weight, anzahl, nombre")
-}
+# Above numbers, these may be counts of like lives, or factors.
+PERHAPS_COUNTS = {"lives", "policies", "weight", "weights", "n", "number", "freq", "nombre", "numero"}
+# In a file with no exits, these are the time observed.
+PERHAPS_TIMES = {"time", "years", "exposure", "duration"}
 
 _STATUSES = {
     "active": "in force, inforce, alive, living, censored, current, in payment, paid up, false, no, n, 0, aktiv, "
@@ -49,7 +54,8 @@ _STATUSES = {
     "disability": "disabled, invalidität, invalidité, invalidez",
     "recovery": "recovered",
     "retirement": "retired",
-    "other": "transfer, transferred, converted, conversion, emigrated, commuted, lost",
+    "other": "transfer, transferred, converted, conversion, emigrated, commuted, lost, sonstige, sonstiges, andere, "
+    "autre, autres, otro, otros, otra, altro",
 }
 STATUSES = list(_STATUSES)
 _STATUS_OF = {folded(word): status for status, words in _STATUSES.items() for word in (status, *spellings(words))}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from app.formats.cells.age_bases import age_bases_said
+from app.formats.cells.age_bases import age_bases_said, without_age_basis
 from app.formats.cells.names import folded, words
 from app.formats.cells.units import Unit, unit_of
 from app.formats.headers import BRACKETS, Namer, brackets_first
@@ -31,7 +31,6 @@ _OTHER_THING = re.compile(
 )
 # "Premium years" are a term and "Pension month" is a date, unlike "Premium per month".
 _SPAN_LAST = re.compile(r"^(?!.*(?:/|\bper\b|_per_|\ba\b)).*(?:years?|yrs?|months?|days?|quarters?)$", re.IGNORECASE)
-_AGE_BASIS = re.compile(r"(?<![a-z])(?:(?:at )?(?:last|next|nearest)(?:[ _]birthday)?|a[lnx]b)(?![a-z])", re.IGNORECASE)
 _CURRENCY = "(?:eur|usd|gbp|chf)"
 _MONEY = {*FLOWS, *SUMS} - {"count"}
 _TITLED = {
@@ -80,7 +79,7 @@ def unknown_remarks(column: str, header: str) -> list[str]:
     known = set(map(folded, (column, *VOCABULARY[column])))
     if column not in _MEASURED or {folded(header), folded(brackets_first(header))} & known:
         return []
-    remarks = BRACKETS.findall(_AGE_BASIS.sub("", header) if column in AGES else header)
+    remarks = BRACKETS.findall(without_age_basis(header) if column in AGES else header)
     return [each for each in remarks if not all(map(_HARMLESS.fullmatch, unit_of(each).rest.split()))]
 
 
@@ -91,7 +90,7 @@ class PolicyNamer(Namer):
         header = header[:200]
         if name := self.exact(header) or self.reordered(header):
             return name
-        if age_bases_said(header) and (name := self.exact(_AGE_BASIS.sub(" ", header))) in AGES:
+        if age_bases_said(header) and (name := self.exact(without_age_basis(header))) in AGES:
             return name
         unit, remarks = unit_of(header), [unit_of(each).rest for each in BRACKETS.findall(header)]
         if (name := self.known.get(folded(unit.rest))) in _MEASURED and name not in self.mapping:

@@ -33,9 +33,16 @@ def records_frames(store: Store, document: Json) -> dict[str, Frame]:
     frame |= {
         name: _date_column(each) if lives.dated else column_of(each) for name, each in times.items() if each is not None
     }
+    if not lives.dated and lives.births is not None and not (lives.births % 1).any():
+        # A bare year would come back as the middle of that year.
+        frame["date_of_birth"] = _date_column(
+            (lives.births.astype(int) - 1970).astype("M8[Y]").astype("M8[D]").astype(float)
+        )
     frame["status"] = column_of(lives.status, lives.statuses)
     if lives.amounts is not None:
         frame["amount"] = column_of(lives.amounts)
+    if lives.counts is not None:
+        frame["count"] = column_of(lives.counts)
     for name, values in lives.factors.columns.items():
         frame[name] = column_of(values, lives.factors.labels.get(name))
     return {"rows": frame}

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from app.core.arrays import Json
 from app.db.store import Record, Store
+from app.formats.lives import RecordsNamer
 from app.formats.lives.vocabulary import VOCABULARY
 from app.http.collection import router_for
 from app.http.uploads import Upload, add_upload
@@ -35,7 +36,7 @@ _EXAMPLES: dict[str, Json] = {
 
 router = router_for(RECORDS)
 add_upload(router, _UPLOAD, _EXAMPLES, Path(__file__).with_name("template.csv"))
-add_preview(router, _UPLOAD, _EXAMPLES, VOCABULARY)
+add_preview(router, _UPLOAD, _EXAMPLES, VOCABULARY, RecordsNamer)
 
 
 def _example(_: Store, resource_id: str) -> Record:

@@ -13,7 +13,8 @@ from app.core.studies.lives import Lives
 from app.db.store import Kind, Store
 from app.formats.cells.names import folded
 from app.formats.files import File
-from app.formats.lives import RecordsFile, RecordsFileOptions, read_records
+from app.formats.lives import RecordsFile, read_records
+from app.formats.lives.options import RecordsFileOptions
 from app.formats.options import DateOrder, names_of
 from app.jobs.computation import Outcome, Request, Result
 from app.resources.experience.service import ExperienceColumn, column_summary
@@ -26,7 +27,7 @@ _Row = Annotated[dict[Name, bool | int | float | Annotated[str, Field(max_length
 
 class RecordsForm(Request, RecordsFileOptions):
     """Upload a row for each life or policy: date_of_birth, entry_date, exit_date and status, or entry_age, exit_age
-    and died. `id` and `amount` are optional, and other columns are factors."""
+    and died. `id`, `count` and `amount` are optional, and other columns are factors."""
 
 
 class RecordsJson(Request):
@@ -43,14 +44,14 @@ class RecordsResult(Result):
 
     rows: int
     lives: int
-    """Distinct ids, or the rows where there are none."""
+    """Distinct ids, or the rows where there are none, each as often as its `count`."""
     times: Literal["dates", "ages"]
     axes: list[str]
     """Which of age, year and policy_year a study of these records has."""
     first_entry: str | float
     last_exit: str | float | None
     statuses: dict[str, int]
-    """The rows with each status, as it was understood."""
+    """The records with each status, as it was understood."""
     amount: float | None
     """The sum over the rows."""
     factors: list[ExperienceColumn]
@@ -66,13 +67,17 @@ def _outcome(found: RecordsFile) -> Outcome:
 
     result = RecordsResult(
         rows=len(lives),
-        lives=len(lives) if found.ids is None else int(found.ids.max()) + 1,
+        lives=round(
+            lives.weights[slice(None) if found.ids is None else np.unique(found.ids, return_index=True)[1]].sum()
+        ),
         times="dates" if lives.dated else "ages",
         axes=lives.axes,
         first_entry=shown(lives.entries.min()),
         last_exit=shown(exits.max()) if len(exits) else None,
-        statuses=dict(zip(lives.statuses, np.bincount(lives.status).tolist(), strict=True)),
-        amount=None if lives.amounts is None else lives.amounts.sum(),
+        statuses=dict(
+            zip(lives.statuses, np.bincount(lives.status, lives.weights).round().astype(int).tolist(), strict=True)
+        ),
+        amount=None if lives.amounts is None else lives.amounts @ lives.weights,
         factors=[column_summary(lives.factors, name) for name in lives.factors.columns],
         detected=[found.detected],
     )

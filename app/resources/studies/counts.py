@@ -20,6 +20,9 @@ from app.formats.limits import MAX_POPULATIONS
 from app.jobs.computation import Outcome, Request
 from app.resources.datasets.service import outcome_of
 from app.resources.experience.service import experience_outcome
+from app.resources.studies.axes import AGE_WIDTH
+from app.resources.studies.observed import StudyData, observe
+from app.resources.studies.schemas import StudyRequest
 from app.resources.studies.stored import STUDY, StoredStudy
 
 _HALF_A_DAY = 0.5 / 365.25
@@ -31,12 +34,19 @@ class CountsRequest(Request):
     """Of the study's factors, those to keep apart. By default its `by` for a dataset, and all for experience."""
 
 
-def _factors(cells: StudyCells, wanted: list[str]) -> list[str]:
-    if unknown := [name for name in wanted if name not in cells.labels]:
-        raise InputError(
-            f"The study has no factor {listed(unknown)}, only: {listed(list(cells.labels)) or 'none'}.", "/by"
-        )
-    return list(dict.fromkeys(wanted))
+def _cells(store: Store, study_id: str, wanted: list[str] | None) -> tuple[StudyCells, list[str]]:
+    """With the factors that are `wanted`, or all. A law's may make millions of cells, so are counted only on demand."""
+    study = StoredStudy.load(store, study_id)
+    if AGE_WIDTH in study.cells.keys:
+        raise InputError("This needs single ages, and the study's are in bands.")
+    known = list(dict.fromkeys([*study.cells.labels, *(each.name for each in study.factors if each.levels)]))
+    factors = known if wanted is None else list(dict.fromkeys(wanted))
+    if unknown := [name for name in factors if name not in known]:
+        raise InputError(f"The study has no factor {listed(unknown)}, only: {listed(known) or 'none'}.", "/by")
+    if set(factors) <= study.cells.labels.keys():
+        return study.cells, factors
+    request = StudyRequest.model_validate(store.brief(STUDY, study_id)["request"])
+    return observe(StudyData.load(store, request), request, factors)[0].cells, factors
 
 
 def _exposure(deaths: Floats, exposure: Floats) -> Floats:
@@ -45,13 +55,12 @@ def _exposure(deaths: Floats, exposure: Floats) -> Floats:
 
 
 def as_dataset(store: Store, study_id: str, body: CountsRequest) -> Outcome:
-    study, request = StoredStudy.load(store, study_id), store.brief(STUDY, study_id)["request"]
-    if not {"age", "year"} <= study.cells.keys.keys():
+    request = store.brief(STUDY, study_id)["request"]
+    grouping = [name for name in request["by"] if name not in AXES]
+    whole, factors = _cells(store, study_id, grouping if body.by is None else body.by)
+    if not {"age", "year"} <= whole.keys.keys():
         raise InputError("A dataset needs ages and calendar years, and this study lacks one of them.")
-    factors = _factors(
-        study.cells, [name for name in request["by"] if name not in AXES] if body.by is None else body.by
-    )
-    cells = study.cells.by([*factors, "age", "year"])
+    cells = whole.by([*factors, "age", "year"])
     if len(cells.by(factors)) >= MAX_POPULATIONS:
         raise InputError(f"A dataset has up to {MAX_POPULATIONS} populations. Keep fewer factors apart.", "/by")
     (ages, years), _ = cells.grid(["age", "year"])
@@ -69,8 +78,7 @@ def as_dataset(store: Store, study_id: str, body: CountsRequest) -> Outcome:
 
 
 def as_experience(store: Store, study_id: str, body: CountsRequest) -> Outcome:
-    whole = StoredStudy.load(store, study_id).cells
-    factors = _factors(whole, list(whole.labels) if body.by is None else body.by)
+    whole, factors = _cells(store, study_id, body.by)
     cells = whole.by([*factors, *(axis for axis in AXES if axis in whole.keys)])
     cells = cells.take(_exposure(cells.sums["deaths"], cells.sums["exposure"]) > 0)
     columns: dict[str, NDArray[Any]] = {

@@ -1,31 +1,38 @@
 """The events that a mortality, a basis or a set of lapses expects in each cell of a study."""
 
 from dataclasses import dataclass, replace
-from math import floor
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import InputError, listed, within
-from app.core.notices import prefixed
+from app.core.life_tables.mortality_table import MortalityTable
+from app.core.notices import Note, prefixed
 from app.core.reserving.contracts.terms import Lapses, ProductAssumptions, by_year
 from app.core.reserving.expected.layout import SPENT
 from app.core.reserving.mortality.base import ULTIMATE, Mortality, concerning, hazard, no_rate
-from app.core.studies.cells import StudyCells
+from app.core.studies.cells import ISSUE_AGE, StudyCells
 from app.core.studies.lives import DEATH, LAPSES
 from app.db.store import Store
 from app.formats.cells.names import folded
+from app.problems import NotFound
 from app.resources.bases.by_age import ByAge
 from app.resources.bases.groups import crossed_sex, group_of
-from app.resources.bases.mortality import FitMortality, StatedMortality
+from app.resources.bases.mortality import FitMortality, StatedMortality, TableMortality
 from app.resources.bases.products import layered, unlisted, with_tables
 from app.resources.bases.service import stated_by_group, stored_request
 from app.resources.records.service import factor_named
+from app.resources.studies.axes import AGE_WIDTH
 from app.resources.studies.observed import StudyData
 from app.resources.studies.schemas import ExpectedLapses, ExpectedOnBasis, StudyRequest
+from app.resources.tables.service import load_table
 
 _BY_FORCE = "Expected events are central exposure times the force, which is constant within each year of age."
-_SELECT = "Select rates go by the age last birthday at issue, and move on at each birthday, as in a valuation."
+_SELECT = "The select period runs from the issue, by policy years, as in a valuation."
+_AGE_BASES = {
+    "last_birthday": "The table is entered at the age last birthday at issue, and moves on at each anniversary.",
+    "reached_in_year": "Each of the table's rates runs from half a year before its age to half a year after.",
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,13 @@ def _by_age(store: Store, stated: StatedMortality, pointer: str) -> tuple[ByAge,
     with within(pointer):
         if not isinstance(stated, ByAge):
             raise InputError("A diffusion describes one life's future, and has no rates by age to compare with.")
-        return stated.with_defaults(store), pointer
+        try:
+            # This reads its tables or its fit, so that an unknown one is refused before the job is accepted.
+            stated.last_year(store)
+            return stated.with_defaults(store), pointer
+        except NotFound as absent:
+            faults = [each.model_copy(update={"pointer": pointer + (each.pointer or "")}) for each in absent.faults]
+            raise NotFound(absent.detail, faults) from None
 
 
 def _lapses(store: Store, request: StudyRequest, source: StudyData) -> Expectation:
@@ -99,20 +112,28 @@ def _years(store: Store, stated: ByAge, cells: StudyCells) -> tuple[Ints, list[s
     if "year" in cells.keys:
         ignored = stated.year is not None and stated.needs_date(store)
         return cells.keys["year"], [
-            "The expected rates are those of each calendar year, whatever `year` says."
+            Note("The expected rates are those of each calendar year, whatever `year` says.")
         ] * ignored
     if stated.year is None and stated.needs_date(store):
         raise InputError("These rates go by calendar year, and the study has none. Give `year`.", "/year")
     return np.full(len(cells), stated.year or 0), []
 
 
-def _hazards(mortality: Mortality, cells: StudyCells, years: Ints, shift: int) -> Floats:
-    own = cells.keys["age"]
-    ages, selected = own + shift, np.full(len(cells), ULTIMATE)
-    if mortality.select_period and "issue_age" in cells.keys:
-        selected = own - cells.keys["issue_age"]
+def _tables(store: Store, stated: ByAge, ages: Ints) -> list[tuple[MortalityTable, Bools]]:
+    """Each table that it reads, with which of these ages it is for."""
+    if not isinstance(stated, TableMortality):
+        return []
+    table, everywhere = load_table(store, stated.table_id, stated.column), np.ones(len(ages), bool)
+    if (below := stated.below) is None:
+        return [(table, everywhere)]
+    younger = ages + stated.age_shift < below.age
+    return [(table, ~younger), (load_table(store, below.table_id or stated.table_id, below.column), younger)]
+
+
+def _hazards(mortality: Mortality, own: Ints, ages: Ints, years: Ints, selected: Ints) -> Floats:
+    """At the mortality's `ages`, for lives of their `own`."""
     covered = (ages >= mortality.first_age) & (ages < mortality.limit)
-    hazards = np.full(len(cells), np.inf)
+    hazards = np.full(len(ages), np.inf)
     if covered.any():
         hazards[covered] = mortality.hazards(ages[covered], years[covered], selected[covered], None)[:, 0]
     if (gaps := np.flatnonzero(np.isnan(hazards))).size:
@@ -125,6 +146,30 @@ def _hazards(mortality: Mortality, cells: StudyCells, years: Ints, shift: int) -
     return hazards
 
 
+def _year_of_age(
+    store: Store, stated: ByAge, mortality: Mortality, cells: StudyCells, own: Ints, years: Ints
+) -> Floats:
+    """The mean force over the year of age `own`, in each cell's calendar year and policy year."""
+    since = cells.keys.get("policy_year", np.full(len(cells), ULTIMATE + 1)) - 1
+    ages, last_issue_age = own + mortality.age_shift, np.full(len(cells), np.inf)
+    infants = np.zeros(len(cells), bool)
+    for table, used in _tables(store, stated, own):
+        if table.age_basis == "last_birthday" and ISSUE_AGE in cells.keys:
+            ages[used] = (cells.keys[ISSUE_AGE] + since + mortality.age_shift)[used]
+        if table.age_basis == "reached_in_year":
+            infants |= used & (ages == 0)
+            ages[used] += 0.5
+        if table.issue_ages is not None:
+            last_issue_age[used] = table.issue_ages[-1]
+    forces, whole = np.zeros(len(cells)), np.floor(ages).astype(np.int64)
+    # The rate at 0 by age reached is for half a year, so counts in full.
+    for at, weights in ((whole, 1 - ages % 1 + infants / 2), (whole + 1, ages % 1)):
+        selected = np.where((at - since > last_issue_age) | (since >= mortality.select_period), ULTIMATE, since)
+        needed = weights > 0
+        forces[needed] += weights[needed] * _hazards(mortality, *(each[needed] for each in (own, at, years, selected)))
+    return forces
+
+
 def _forces(store: Store, stated: ByAge, cells: StudyCells, knows_issue: bool) -> tuple[Floats, Mortality, list[str]]:
     years, warnings = _years(store, stated, cells)
     start = int(years.min())
@@ -133,18 +178,21 @@ def _forces(store: Store, stated: ByAge, cells: StudyCells, knows_issue: bool) -
     # A fit's past years have their fitted rates, whatever the start.
     start = max(start, stated.first_year(store)) if isinstance(stated, FitMortality) else start
     mortality = stated.built(store, start)
-    whole = floor(mortality.age_shift)
-    forces, part = _hazards(mortality, cells, years, whole), mortality.age_shift - whole
-    if part:
-        forces = (1 - part) * forces + part * _hazards(mortality, cells, years, whole + 1)
+    forces, widths = np.zeros(len(cells)), cells.keys.get(AGE_WIDTH, np.ones(len(cells), np.int64))
+    for step in range(widths.max()):
+        inside = step < widths
+        own = cells.keys["age"][inside] + step
+        forces[inside] += (
+            _year_of_age(store, stated, mortality, cells.take(inside), own, years[inside]) / widths[inside]
+        )
     ages = cells.keys["age"] + mortality.age_shift
-    warnings += concerning(mortality.caveats, ages.min(), ages.max() + 1, years.max() + 1 - start)
-    if mortality.select_period and "issue_age" not in cells.keys:
-        warnings.append("There are no policy years, so the select table's ultimate rates are expected.")
+    warnings += concerning(mortality.caveats, ages.min(), (ages + widths).max(), years.max() + 1 - start)
+    if mortality.select_period and "policy_year" not in cells.keys:
+        warnings.append(Note("There are no policy years, so the select table's ultimate rates are expected."))
     elif mortality.select_period and not knows_issue:
         warnings.append("There is no issue_date, so each life is taken as selected at its first entry.")
     if getattr(stated, "duration", None) is not None:
-        warnings.append("Select rates follow each record's own duration, whatever `duration` says.")
+        warnings.append(Note("Select rates follow each record's own duration, whatever `duration` says."))
     return forces * mortality.multiplier, mortality, [prefixed("In `expected`: ", text) for text in warnings]
 
 
@@ -181,6 +229,8 @@ def with_expected(
         sexes = [level] if factor else source.table.labels.get("sex", [])
         warnings += notes + [text for sex in sexes for text in crossed_sex(sex, mortality.sex)]
         conventions += [_BY_FORCE] + [_SELECT] * bool(mortality.select_period)
+        bases = [table.age_basis for table, _ in _tables(store, stated, cells.keys["age"])]
+        conventions += [_AGE_BASES[basis] for basis in bases if basis != "exact"]
     exposure = "exposure"
     if expectation.lapses and source.lives is not None:
         # Lapses may fall at a year's end or all through it, and this measure suits both.
@@ -188,7 +238,7 @@ def with_expected(
     elif expectation.lapses:
         rates, conventions = hazard(rates), ["Expected lapses are central exposure times −ln(1 − the yearly rate)."]
     if expectation.mortality and "rating" in map(folded, source.factors):
-        warnings.append("The column rating is a factor like any other, and does not multiply the expected rates.")
+        warnings.append(Note("The column rating is a factor like any other, and does not multiply the expected rates."))
     sums = {"expected": rates * cells.sums[exposure]}
     if "amount_deaths" in cells.sums:
         sums["amount_expected"] = rates * cells.sums[f"amount_{exposure}"]

@@ -5,17 +5,18 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints
+from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, within
+from app.core.notices import Note
 from app.core.regression.experience import Experience
 from app.core.studies.cells import AXES, StudyCells
 from app.core.studies.exposure import StudyWindow, date_of, day_number, expose
 from app.core.studies.law_fit import Spells
-from app.core.studies.lives import ACTIVE, DEATH, LAST_YEAR, OLDEST, Lives
+from app.core.studies.lives import ACTIVE, DEATH, LAPSES, OLDEST, Lives
 from app.db.store import Store
-from app.formats.cells.names import AGE, YEAR, folded
 from app.resources.experience.service import load_experience
 from app.resources.records.service import RECORDS, load_lives
+from app.resources.studies.axes import AGE_WIDTH, OPEN, with_axes
 from app.resources.studies.schemas import StudyRequest
 
 _EXIT_DAYS = {
@@ -23,7 +24,6 @@ _EXIT_DAYS = {
     "exposed": "A life leaves as its exit date ends, and its exit counts on that date.",
     "first_uncovered": "A life leaves as its exit date begins, and its exit counts on the day before.",
 }
-_HEADERS = {"age": ("age", *AGE), "year": ("year", *YEAR), "policy_year": ("policy year",), "duration": ("duration",)}
 # So many events cannot be absent by chance.
 _MISSED_EVENTS = 10
 _QUIET_DAYS = 92
@@ -43,36 +43,29 @@ class StudyExperience:
 
 @dataclass(frozen=True)
 class StudyData:
-    """The records or the counts of a study. `axes` gives the column of each, for counts."""
+    """The records or the counts of a study. Counts have their axes in `keys`, and `conventions` say how."""
 
     lives: Lives | None
     table: Experience
-    axes: dict[str, str]
+    axes: list[str]
     aliases: dict[str, str]
+    keys: dict[str, Ints] = field(default_factory=dict)
+    conventions: list[str] = field(default_factory=list)
 
     @classmethod
     def load(cls, store: Store, request: StudyRequest) -> "StudyData":
         if request.records_id is not None:
             lives = load_lives(store, request.records_id)
-            aliases = dict(store.arrays(RECORDS, request.records_id)["as_written"])
-            return cls(lives, lives.factors, {axis: axis for axis in lives.axes}, aliases)
+            return cls(lives, lives.factors, lives.axes, dict(store.arrays(RECORDS, request.records_id)["as_written"]))
         assert request.experience_id is not None
         table = load_experience(store, request.experience_id)
-        columns = {folded(name): name for name in table.columns}
-        axes = {
-            axis: found[0]
-            for axis, headers in _HEADERS.items()
-            if (found := [columns[folded(each)] for each in headers if folded(each) in columns])
-        }
-        if "duration" in axes:
-            axes.setdefault("policy_year", axes.pop("duration"))
-        if not axes:
-            raise InputError("The counts need a column age, year, policy_year or duration.", "/experience_id")
-        return cls(None, table, axes, {})
+        with within("/experience_id", whole=True):
+            table, keys, conventions = with_axes(table)
+        return cls(None, table, [axis for axis in AXES if axis in keys], {}, keys, conventions)
 
     @property
     def factors(self) -> list[str]:
-        return [name for name in self.table.columns if name not in self.axes.values()]
+        return list(self.table.columns)
 
 
 def _period(lives: Lives, stated: list[date] | None) -> tuple[list[date] | None, list[str]]:
@@ -85,44 +78,51 @@ def _period(lives: Lives, stated: list[date] | None) -> tuple[list[date] | None,
     moves = np.append(lives.exits[~lives.ending_in([ACTIVE])], lives.entries[lives.entries <= today])
     last = date_of(moves.max(initial=lives.entries.min()))
     if stated is None:
-        return [first, last], [
-            f"No period is given, so the lives in force are observed from their entry until {last}, the last entry "
-            "or exit in the records. Set `period` to the days for which all exits are known."
-        ]
-    if (stated[1] - last).days > _QUIET_DAYS:
-        return stated, [
-            f"The period ends on {stated[1]}, but no life enters or leaves after {last}. "
-            "If the records end there, the rates are too low."
-        ]
-    return stated, []
+        text = f"No period is given, so the lives in force are observed until {last}, the last entry or exit."
+        return [first, last], [Note(text)]
+    if (stated[1] - last).days <= _QUIET_DAYS:
+        return stated, []
+    quiet = f"The period ends on {stated[1]}, but no life enters or leaves after {last}."
+    # At the pace of the last year's exits.
+    exits = lives.ending_in([each for each in lives.statuses if each != ACTIVE]) & (
+        lives.exits > day_number(last) - 365
+    )
+    if lives.weights[exits].clip(max=1).sum() * min((stated[1] - last).days / 365, 1) > _MISSED_EVENTS:
+        raise InputError(f"{quiet} End the `period` where the records do.", "/period")
+    return stated, [f"{quiet} If the records end there, the rates are too low."]
 
 
-def _unrecorded_years(cells: StudyCells) -> list[str]:
+def _unrecorded_years(cells: StudyCells, lives: Lives, decrement: str) -> list[str]:
     """A file of the lives in force at some date has their earlier years, but not those who left in them."""
     if "year" not in cells.keys or not cells.sums["deaths"].any():
         return []
     first = cells.keys["year"][cells.sums["deaths"] > 0].min()
-    axis = "age" if "age" in cells.keys else "policy_year"
+    axis = "age" if "age" in cells.keys and decrement not in LAPSES else "policy_year"
     places, before = cells.keys[axis], cells.keys["year"] < first
     deaths, exposure = (np.bincount(places, cells.sums[name] * ~before) for name in ("deaths", "exposure"))
     missed = (deaths / np.maximum(exposure, 1))[places[before]] @ cells.sums["exposure"][before]
-    detail = (
-        f"There is no event before {first}, where about {missed:,.0f} would be expected. "
-        "If earlier exits are not in the records, the rates are too low: start the `period` later."
-    )
-    return [detail] * int(missed > _MISSED_EVENTS)
-
-
-def _on_anniversaries(lives: Lives, counted: Bools, request: StudyRequest) -> list[str]:
-    if not lives.dated or request.decrement == DEATH or request.exit_day == "first_uncovered":
+    if missed <= _MISSED_EVENTS:
         return []
+    detail = f"There is no event before {first}, where about {missed:,.0f} would be expected."
+    # Other exits may have had their reasons to begin, and counted rows come in lumps.
+    if decrement in (DEATH, *LAPSES) and lives.counts is None:
+        raise InputError(f"{detail} The records lack the earlier exits, so start the `period` later.", "/period")
+    return [f"{detail} If earlier exits are not in the records, the rates are too low: start the `period` later."]
+
+
+def check_exit_day(lives: Lives, request: StudyRequest) -> None:
+    """A lapse dated on an anniversary may end one policy year or begin the next."""
+    if not lives.dated or request.decrement == DEATH or "exit_day" in request.model_fields_set:
+        return
+    counted = lives.ending_in(lives.statuses_of(request.decrement))
     years = (lives.exits[counted] - lives.issues[counted]) / 365.25
     count = int(((np.abs(years - np.round(years)) < 1 / 365.25) & (years > 0.5)).sum())
-    detail = (
-        f"{count:,} exits are dated on a policy anniversary, and count in the policy year that it begins. "
-        "For the year that it ends, set `exit_day` to first_uncovered."
-    )
-    return [detail] * (count > 0.05 * len(years) + 3)
+    if count > 0.05 * len(years) + 3:
+        raise InputError(
+            f"{count:,} exits are dated on a policy anniversary. Set `exit_day` to first_uncovered to count them in "
+            "the policy year that it ends, or to not_exposed for the one that it begins.",
+            "/exit_day",
+        )
 
 
 def _conventions(lives: Lives, request: StudyRequest, window: StudyWindow) -> list[str]:
@@ -155,31 +155,21 @@ def _of_records(lives: Lives, request: StudyRequest, factors: list[str]) -> tupl
         statuses, period, request.issued, (first, last), request.rate_year, request.exit_day, request.leap_day
     )
     exposed = expose(lives, window, factors)
-    kept = (exposed.ends > exposed.starts) | exposed.events
-    ends, rows = exposed.ends[kept], lives.factors.rows[kept]
-    spells = Spells(exposed.starts[kept], ends, np.ones(len(ends)), exposed.events[kept] * 1.0, ends)
+    kept = ((exposed.ends > exposed.starts) | exposed.events) & (lives.weights > 0)
+    ends, rows, counts = exposed.ends[kept], lives.factors.rows[kept], lives.weights[kept]
+    spells = Spells(exposed.starts[kept], ends, counts, exposed.events[kept] * counts, exposed.event_ages[kept])
     columns = {name: values[kept] for name, values in lives.factors.columns.items()}
-    table = Experience(spells.events, ends - spells.starts, columns, lives.factors.labels, rows)
-    warnings += _unrecorded_years(exposed.cells) + _on_anniversaries(lives, exposed.events, request)
+    table = Experience(spells.events, counts * (ends - spells.starts), columns, lives.factors.labels, rows)
+    warnings += _unrecorded_years(exposed.cells, lives, request.decrement)
     amounts = None if lives.amounts is None else lives.amounts[kept]
     return StudyExperience(
         exposed.cells, spells, table, amounts, _conventions(lives, request, window), warnings
     ), period
 
 
-def _whole(table: Experience, column: str, least: int, most: int) -> Ints:
-    values = table.numbers(column)
-    table.refuse((values % 1 != 0) | (values < least) | (values > most), f"{column} must be whole, {least} to {most}.")
-    return values.astype(np.int64)
-
-
 def _of_counts(source: StudyData, request: StudyRequest, factors: list[str]) -> StudyExperience:
-    table, keys = source.table.take(source.table.exposures > 0), dict[str, Ints]()
-    with within("/experience_id", whole=True):
-        for axis, column in source.axes.items():
-            from_zero = folded(column) == "duration"
-            least, most = (1, LAST_YEAR) if axis == "year" else (int(axis != "age" and not from_zero), OLDEST)
-            keys[axis] = _whole(table, column, least, most) + from_zero
+    table, keys = source.table, source.keys
+    widths = keys.get(AGE_WIDTH, np.ones(len(table), np.int64))
     kept = np.ones(len(table), bool)
     if request.period is not None:
         first, last = request.period
@@ -187,25 +177,22 @@ def _of_counts(source: StudyData, request: StudyRequest, factors: list[str]) -> 
             raise InputError("Counts are by calendar year, so the period must be of whole years.", "/period")
         kept &= (keys["year"] >= first.year) & (keys["year"] <= last.year)
     if request.ages is not None:
-        kept &= (keys["age"] >= request.ages[0]) & (keys["age"] <= request.ages[1])
+        last_ages = np.where(widths == OPEN, OLDEST, keys["age"] + widths - 1)
+        kept &= (keys["age"] >= request.ages[0]) & (last_ages <= request.ages[1])
     if not kept.any():
         raise InputError("No row has any exposure within this period and these ages.", "/period")
     table, keys = table.take(kept), {axis: values[kept] for axis, values in keys.items()}
     ages = keys.get("age", np.zeros(len(table), np.int64))
-    steps = np.diff(np.unique(ages))
-    if len(steps) > 1 and steps.min() > 1:
-        raise InputError("These ages look like the starts of bands. A study needs single ages.", "/experience_id")
-    if "age" in keys and "policy_year" in keys:
-        keys["issue_age"] = ages - keys["policy_year"] + 1
+    if (opened := widths[kept] == OPEN).any() and (request.law or (request.expected and request.decrement == DEATH)):
+        raise InputError(f"The ages within {ages[opened].min()}+ are not known. Leave it out with `ages`.", "/ages")
     levels = {name: table.categories(name) for name in factors}
     keys |= {name: codes for name, (_, codes) in levels.items()}
     sums = {"deaths": table.counts, "exposure": table.exposures}
     cells = StudyCells(keys, {name: labels for name, (labels, _) in levels.items()}, sums).by(list(keys))
-    spells = Spells(ages + 0.0, ages + 1.0, table.exposures, table.counts, ages + 0.5)
-    texts = ["Ages are last birthday, and exposure is central. A law has it spread evenly, with events at mid-year."]
-    if folded(source.axes.get("policy_year", "")) == "duration":
-        texts.append("Duration 0 is the first policy year.")
-    return StudyExperience(cells, spells, table, None, texts)
+    middles = ages + np.maximum(widths[kept], 1) / 2
+    spells = Spells(middles - 0.5, middles + 0.5, table.exposures, table.counts, middles)
+    text = "Ages are last birthday, and exposure is central. A law has it spread evenly, with events at mid-year."
+    return StudyExperience(cells, spells, table, None, [text, *source.conventions])
 
 
 def observe(source: StudyData, request: StudyRequest, factors: list[str]) -> tuple[StudyExperience, list[date] | None]:

@@ -116,10 +116,12 @@ def law_of(
     if request.weighting == "amounts":
         assert observed.amounts is not None
         weights = observed.amounts / amount_per_event(observed.cells)
-        spells = replace(spells, weights=weights, events=spells.events * weights)
+        spells = replace(spells, weights=spells.weights * weights, events=spells.events * weights)
     factors, design, classes = design_of(table, options.factors, options.references, table.exposures, spells.events)
     likelihood = Likelihood(options.type, spells, design, classes)
     law = fit_law(likelihood, runner)
+    if not law.converged:
+        raise InputError("The law did not converge. Choose a simpler `type`, or fewer `factors`.", "/type")
     fitted, free = np.maximum(likelihood.expected(law.values), 0), int((~law.at_bounds).sum())
     # The effects do not shape the totals by age.
     tests = tests_of_fit(likelihood.deaths, fitted, free - design.shape[1])
@@ -141,7 +143,7 @@ def law_of(
         },
         from_attributes=True,
     )
-    warnings = ["The law did not converge, so do not rely on it."] * (not law.converged) + _poor_fit("The law", tests)
+    warnings = _poor_fit("The law", tests)
     warnings += [
         f"The law's {each.term} is on its bound, and has no standard error."
         for each, stopped in zip(coefficients, law.at_bounds, strict=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from app.core.arrays import Json
 from app.core.errors import InputError, listed, within
 from app.core.runner import Runner
-from app.core.studies.cells import AXES, StudyCells
+from app.core.studies.cells import AXES, ISSUE_AGE, StudyCells
 from app.core.studies.comparison import figures, full_credibility
 from app.core.studies.factors import Factor
 from app.core.studies.fit_tests import tests_of_fit
@@ -14,9 +14,10 @@ from app.db.store import Store
 from app.formats.lives.vocabulary import STATUSES, status_of
 from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.records.service import factor_named
+from app.resources.studies.axes import AGE_WIDTH
 from app.resources.studies.cautions import gap_by_amounts, pandemic_share, uneven_ratio
 from app.resources.studies.expected import expectation_of, with_expected
-from app.resources.studies.observed import StudyData, observe
+from app.resources.studies.observed import StudyData, check_exit_day, observe
 from app.resources.studies.rates import graduations_of, law_of
 from app.resources.studies.schemas import Axis, GroupFigures, LawOptions, StudyRequest, StudyResult, WhittakerHenderson
 from app.resources.studies.stored import STUDY, StoredStudy, centre_of
@@ -27,7 +28,7 @@ _SECONDS_PER_RECORD = 3e-6
 
 def _need(source: StudyData, axis: str, pointer: str) -> None:
     if axis not in source.axes:
-        raise InputError(f"This needs the {axis}, and the data have only: {listed(list(source.axes))}.", pointer)
+        raise InputError(f"This needs the {axis}, and the data have only: {listed(source.axes)}.", pointer)
 
 
 def _named(source: StudyData, names: Sequence[str], pointer: str, axes: bool = False) -> list[str]:
@@ -55,6 +56,8 @@ def _graduation(source: StudyData, options: WhittakerHenderson, decrement: str) 
     over = sorted(options.over or [next(axis for axis in usual if axis in source.axes)], key=AXES.index)
     for axis in over:
         _need(source, axis, "/graduation/over")
+    if "age" in over and AGE_WIDTH in source.keys:
+        raise InputError("A graduation needs single ages. Fit a `law` to ages in bands.", "/graduation")
     if len(set(over)) < len(over) or over != (options.over or over):
         raise InputError("List different axes, in the order age, year, policy_year.", "/graduation/over")
     if options.smoothing is not None and len(options.smoothing) != len(over):
@@ -78,7 +81,9 @@ def _plan(store: Store, request: StudyRequest) -> Plan[StudyRequest]:
     if request.weighting == "amounts" and not (lives and lives.amounts is not None and lives.amounts.any()):
         raise InputError("Weighting by amounts needs records with an `amount`.", "/weighting")
     graduation = request.graduation
-    if "graduation" not in request.model_fields_set and request.law is None:
+    if AGE_WIDTH in source.keys and decrement == DEATH and "graduation" not in request.model_fields_set:
+        graduation = None
+    elif "graduation" not in request.model_fields_set and request.law is None:
         graduation = WhittakerHenderson()
     filled = {
         "decrement": decrement,
@@ -91,6 +96,8 @@ def _plan(store: Store, request: StudyRequest) -> Plan[StudyRequest]:
         _need(source, "age", "/rate_year")
     request = request.model_copy(update=filled)
     expectation_of(store, request, source)
+    if lives is not None:
+        check_exit_day(lives, request)
     surfaces = 5.0 * (1 + 2 * len(request.by)) if request.graduation and len(request.graduation.over or ()) > 1 else 0.2
     return Plan(request, surfaces + len(source.table) * _SECONDS_PER_RECORD, 300 + len(source.table) * 4e-4)
 
@@ -118,9 +125,8 @@ def _rows(cells: StudyCells, names: Sequence[str], level: float, standard: float
 def _run(store: Store, request: StudyRequest, runner: Runner) -> Outcome:
     source = StudyData.load(store, request)
     expectation = expectation_of(store, request, source)
-    of_law = [name for name in (request.law.factors if request.law else []) if name in source.table.labels]
     of_expected = [expectation.factor] if expectation and expectation.factor else []
-    observed, period = observe(source, request, [*request.by, *of_law, *of_expected])
+    observed, period = observe(source, request, [*request.by, *of_expected])
     runner.progress(0.3)
     cells, conventions, expected_tests = observed.cells, observed.conventions, None
     notes = observed.warnings + gap_by_amounts(cells, request) + pandemic_share(cells, request)
@@ -156,7 +162,7 @@ def _run(store: Store, request: StudyRequest, runner: Runner) -> Outcome:
         },
         from_attributes=True,
     )
-    merged = cells.by([name for name in cells.keys if name != "issue_age"])
+    merged = cells.by([name for name in cells.keys if name != ISSUE_AGE])
     arrays = StoredStudy(merged, kept, law, law_factors, notes, law_notes).to_tree()
     filled = request.model_copy(update={"period": period})
     return Outcome(result, arrays, warnings + law_notes + graduation_warnings, request.decrement, request=filled)

@@ -56,7 +56,7 @@ def test_a_mapped_header_in_thousands_is_converted(api):
     options = {"columns": "exposure=Exposure (000s)", "categories": '["zone, old"]'}
     stored = api.upload("experience", ("a.csv", content), **options)
     assert (stored["count"], stored["exposure"], stored["columns"][0]["type"]) == (16, 3750, "category")
-    assert stored["warnings"] == ["Exposure (000s) is multiplied by 1,000."]
+    assert stored["notes"] == ["Exposure (000s) is multiplied by 1,000."]
 
 
 def test_a_json_export_loads_again_unless_it_is_a_part(api):

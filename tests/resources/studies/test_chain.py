@@ -63,7 +63,7 @@ def test_the_oldest_ages_are_closed_by_kannisto(api, study):
     line = np.polyfit(np.arange(76, 91), np.log(fitted / (1 - fitted)), 1)
     found = survival(api, own(study, closed_above=90), 100, 5)
     assert found["value"] == pytest.approx(np.exp(-(1 / (1 + np.exp(-np.polyval(line, np.arange(100, 105))))).sum()))
-    assert any("above 90 are closed" in each for each in found["warnings"])
+    assert any("above 90 are closed" in each for each in found["notes"])
 
 
 def test_records_to_a_quote_with_a_national_improvement(api, study, nation):

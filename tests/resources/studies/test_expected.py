@@ -18,7 +18,7 @@ def force(q):
 def study(api):
     """A man from 60 to 62 in 2010 and 2011, who dies, and a woman from 61 to 62 in 2011, who lapses."""
     columns = ("born", "issue_age", "entry_age", "exit_age", "status", "sex", "product", "amount")
-    rows = [(1950, 60, 60, 62, "death", "M", "A", 100), (1950, 50, 61, 62, "lapse", "F", "B", 300)]
+    rows = [("1950-01-01", 60, 60, 62, "death", "M", "A", 100), ("1950-01-01", 50, 61, 62, "lapse", "F", "B", 300)]
     records = api.create("records", {"rows": [dict(zip(columns, row, strict=True)) for row in rows]})
     return lambda expected, send=api.create, **more: send(
         "studies", {"records_id": records["id"], "expected": expected} | more

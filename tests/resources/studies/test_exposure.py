@@ -36,7 +36,7 @@ def test_the_census_of_actxps(api):
     assert (study["deaths"], round(study["initial_exposure"], 4)) == (published["surrenders"], published["exposure"])
     assert api.create("studies", body)["initial_exposure"] - study["initial_exposure"] == pytest.approx(5 / 366)
     assert study["graduation"]["policy_year"][0] == 1
-    assert "No period is given" in api.create("studies", {"records_id": records["id"]})["warnings"][0]
+    assert "No period is given" in api.create("studies", {"records_id": records["id"]})["notes"][0]
 
 
 def anniversary(origin, years, leap_day):
@@ -145,24 +145,33 @@ def test_other_spellings_give_the_same_study_and_so_does_the_export(api):
 def test_doubtful_records_draw_warnings(api):
     twins = upload(api, "entry_age,exit_age,died", "60.5,70,0", "61,62.5,1", "60.5,70,0").json()
     assert "Row 4 repeats" in twins["warnings"][0]
-    coded = upload(api, "entry_age,exit_age,status", "60.5,70,0", "61.5,61.5,1").json()["warnings"]
-    assert "1 is taken as a death" in coded[0]
-    assert "row 3 is at the moment of entry" in coded[1]
+    coded = upload(api, "entry_age,exit_age,status", "60.5,70,0", "61.5,61.5,1").json()
+    assert "1 is taken as a death" in coded["warnings"][0]
+    assert "row 3 is at the moment of entry" in coded["notes"][0]
+    assert "died=status" in problem_of(upload(api, "entry_age,exit_age,status", *["60.5,70,1"] * 30))["detail"]
     assert "No status was found" in problem_of(upload(api, "entry_age,exit_age,sex", "60,70,F"))["detail"]
     lines = [f"{n},{1930 + n // 2}-01-01,2000-07-01,{'2015-07-01,lapse' if n % 2 else ',active'}" for n in range(60)]
     body = {"records_id": upload(api, HEADER, *lines).json()["id"], "period": ["2000-01-01", "2019-12-31"]}
-    said = " ".join(api.create("studies", body | {"decrement": "lapse"})["warnings"])
-    assert "no life enters or leaves after 2015-07-01" in said
-    assert "30 exits are dated on a policy anniversary" in said
-    assert "no event before 2015" in said
+    body |= {"decrement": "lapse"}
+    assert "30 exits are dated on a policy anniversary" in api.refused("studies", body)["detail"]
+    body |= {"exit_day": "first_uncovered"}
+    assert "no life enters or leaves after 2015-07-01" in api.refused("studies", body)["detail"]
+    lines = [f"{n},1940-01-01,{2000 + n % 9}-07-01,{'2015-03-01,death' if n % 2 else ',active'}" for n in range(90)]
+    body = {"records_id": upload(api, HEADER, *lines).json()["id"]}
+    lines += [f"{n},1930-01-01,2000-07-01,2015-02-01,death" for n in range(90, 99)]
+    refusal = api.refused("studies", {"records_id": upload(api, HEADER, *lines).json()["id"]})
+    assert ("no event before 2015" in refusal["detail"], refusal["errors"][0]["pointer"]) == (True, "/period")
+    assert api.create("studies", body | {"period": ["2015-01-01", "2015-03-31"]})["deaths"] == 45
 
 
-def test_columns_that_do_not_move_the_exposure_say_so(api):
-    def said(header, line):
-        return " ".join(upload(api, header, line).json()["warnings"])
-
+def test_policy_years_run_from_an_issue_of_either_kind(api):
     dated = "A,1950-01-01,2010-01-01,2015-01-01,death"
-    assert "one life, whatever its Policy count" in said(f"{HEADER},Policy count", f"{dated},20")
-    assert "need issue_date" in said(f"{HEADER},issue_age", f"{dated},50")
-    assert "need issue_age" in said("entry_age,exit_age,died,issue_date", "60,62.5,1,2001-01-01")
-    assert not said(f"{HEADER},issue_age,issue_date", f"{dated},50,2000-01-01")
+    assert "`issue_date`" in problem_of(upload(api, f"{HEADER},issue_age", f"{dated},50"))["detail"]
+    assert upload(api, f"{HEADER},issue_age", f"{dated},60").status_code == 201
+    records = upload(api, "born,entry_age,exit_age,died,issue_date", "1950,60,62,1,2001-01-01").json()
+    found = api.create("studies", {"records_id": records["id"]})
+    assert [(each["group"]["policy_year"], each["exposure"]) for each in found["by_policy_year"]] == [
+        (10, 0.5),
+        (11, 1),
+        (12, 0.5),
+    ]

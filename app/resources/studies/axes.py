@@ -1,0 +1,80 @@
+"""The ages, calendar years and policy years of ready-made counts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.core.arrays import Ints
+from app.core.errors import InputError
+from app.core.regression.experience import Experience
+from app.core.studies.lives import LAST_YEAR, OLDEST
+from app.formats.cells.ages import AgeBand, age_band, widened
+from app.formats.cells.names import AGE, YEAR, folded
+from app.formats.tables.blocks import ISSUE_AGE
+
+# The key of cells whose ages are bands: how many years each spans. The key `age` has its first.
+AGE_WIDTH = "age_width"
+OPEN = 0
+
+_HEADERS = {
+    "age": ("age", *AGE),
+    "issue_age": ISSUE_AGE,
+    "year": ("year", *YEAR),
+    "policy_year": ("policy year", "pol yr", "versicherungsjahr"),
+    "duration": ("duration", "dur"),
+}
+
+
+def _whole(table: Experience, column: str, least: int, most: int) -> Ints:
+    values = table.numbers(column)
+    table.refuse((values % 1 != 0) | (values < least) | (values > most), f"{column} must be whole, {least} to {most}.")
+    return values.astype(np.int64)
+
+
+def _bands(table: Experience, column: str) -> tuple[Ints, Ints]:
+    """Each row's first age and width. Ages in steps of five or ten start bands, as in a table."""
+    labels, codes = table.categories(column)
+    read = [age_band(label) for label in labels]
+    wrong = np.array([band is None for band in read])[codes]
+    table.refuse(wrong, f"{column} must be whole, 0 to {OLDEST}, or a band such as 60-64.")
+    distinct = sorted({band for band in read if band})
+    wide: dict[AgeBand | None, AgeBand] = dict(zip(distinct, widened(distinct), strict=True))
+    steps = np.diff([band.start for band in distinct])
+    if len(steps) > 1 and steps.min() > 1 and all(band.width == 1 for band in wide.values()):
+        raise InputError("These ages look like the starts of bands. Write each with its end, as 60-62.")
+    starts, widths = np.array([(wide[band].start, OPEN if wide[band].open else wide[band].width) for band in read]).T
+    return starts[codes], widths[codes]
+
+
+def with_axes(table: Experience) -> tuple[Experience, dict[str, Ints], list[str]]:
+    """The rows that have exposure, without the columns of their axes. Then those axes, and how they were read."""
+    columns = {folded(name): name for name in table.columns}
+    named = {
+        axis: found[0]
+        for axis, headers in _HEADERS.items()
+        if (found := [columns[folded(each)] for each in headers if folded(each) in columns])
+    }
+    # A first year with no exposure still shows how the years are counted.
+    from_zero = "duration" in named and named["duration"] not in table.labels and 0 in table.columns[named["duration"]]
+    table, keys, texts = table.take(table.exposures > 0), dict[str, Ints](), list[str]()
+    if "year" in named:
+        keys["year"] = _whole(table, named["year"], 1, LAST_YEAR)
+    if "policy_year" in named:
+        keys["policy_year"] = _whole(table, named["policy_year"], 1, OLDEST)
+    elif "duration" in named:
+        keys["policy_year"] = _whole(table, named["duration"], 0, OLDEST) + from_zero
+        texts.append(f"Duration {int(not from_zero)} is the first policy year.")
+    if "age" in named:
+        keys["age"], keys[AGE_WIDTH] = _bands(table, named["age"])
+    elif "issue_age" in named and "policy_year" in keys:
+        issued, keys[AGE_WIDTH] = _bands(table, named["issue_age"])
+        keys["age"] = issued + keys["policy_year"] - 1
+        table.refuse(keys["age"] > OLDEST, f"With its policy year, this is an age above {OLDEST}.")
+        texts.append("The age is that at issue, plus the completed policy years.")
+    if not keys:
+        raise InputError("The counts need a column age, year, policy_year or duration.")
+    if AGE_WIDTH in keys and (keys[AGE_WIDTH] == 1).all():
+        del keys[AGE_WIDTH]
+    texts += ["A band of ages goes by its first, and its exposure is spread evenly over it."] * (AGE_WIDTH in keys)
+    used = [column for axis, column in named.items() if axis != "issue_age"]
+    return replace(table, columns={name: each for name, each in table.columns.items() if name not in used}), keys, texts
