@@ -18,7 +18,6 @@ class Surface:
 
     Data that were pooled over several years still have a column for each year: see `over_periods`.
     `periods` then holds each period's first and last year, [period, 2].
-    `pools_zeros` is false in the fits of release 0.1.0, whose projections pass over a zero.
     """
 
     name: str
@@ -31,7 +30,6 @@ class Surface:
     deaths: Floats | None = None
     exposures: Floats | None = None
     periods: Ints | None = None
-    pools_zeros: bool = True
 
     @classmethod
     def assemble(

@@ -1,4 +1,4 @@
-"""A resource's name, label and notes. They are kept beside its document, which is never rewritten."""
+"""A resource's name, label and notes. They are kept beside its document, which only a migration rewrites."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence

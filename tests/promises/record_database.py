@@ -46,7 +46,7 @@ def fill(api, models):
         fit = api.create("fits", {"populations": choices, "model": options_of(kind)})
         body = {"fit_id": fit["id"], "population": "female", "horizon": 5, "quantiles": [], "paths": 2}
         api.create("projections", body)
-    mortality = {"type": "fit", "fit_id": fit["id"], "population": "female"}
+    mortality = {"type": "fit", "fit_id": fit["id"], "population": "female", "accept": ["unconverged"]}
     assumptions = {"valuation_date": "2020-07-01", "mortality": mortality, "interest": {"type": "annual", "rate": 0.03}}
     basis = api.create("bases", assumptions)
     book = api.create("portfolios", {"policies": [{"type": "annuity", "age": 70, "amount": 1, "frequency": 12}]})

@@ -57,14 +57,24 @@ def test_a_recorded_postgres_database_opens(archive, tmp_path):
         assert_opens(Deployment(tmp_path, database_url=url), stored, jobs)
 
 
+def assert_kept(shown, stored):
+    """A migration may add fields at any depth, and changes no value."""
+    if isinstance(stored, dict):
+        for name, value in stored.items():
+            assert_kept(shown[name], value)
+    else:
+        assert shown == stored
+
+
 def assert_opens(site, stored, jobs):
     with closing(site), site.client() as api:
         site.serve()
         assert len(everything(api, "jobs", status="succeeded")) == jobs > 0
         for document in stored:
             shown = api.read(document["url"])
-            assert shown.items() >= document.items()
-            assert set(shown["notes"]) <= set(shown["warnings"])
+            assert_kept(
+                shown, document | {"warnings": [each for each in document["warnings"] if each not in shown["notes"]]}
+            )
             assert document["id"] in [each["id"] for each in everything(api, "resources", q=shown["label"])]
             # An export reads the arrays too.
             assert api.get(f"{document['url']}/export.csv", params={"table": "summary"}).status_code == 200

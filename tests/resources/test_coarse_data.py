@@ -7,8 +7,6 @@ import pytest
 
 from app.core.errors import InputError
 from app.core.life_tables.closing import Closure
-from app.core.models.base import Fit
-from app.core.models.cohort.lee_carter import LeeCarter
 from app.core.models.few_deaths import modelled_rates
 from app.core.models.periods import by_single_years
 from app.core.models.registry import registered
@@ -47,18 +45,6 @@ def test_pooled_rates_find_a_known_law_to_its_last_year(counts):
     errors = np.log(modelled_rates(data if counts else replace(data, deaths=None, exposures=None)) / law)
     assert abs(errors.mean()) < 0.05
     assert abs(errors[:, -3:].mean()) < 0.15
-
-
-def test_a_fit_of_the_first_release_passes_over_a_zero_as_it_did():
-    data, model = surface("ISL", "female", [0, 40], [1990, 2019]), LeeCarter()
-    tree = (model := model.resolve([data])).fit([data], Runner()).to_tree()
-    del tree["surfaces"][0]["pools_zeros"], tree["surfaces"][0]["periods"]
-    fit = Fit.from_tree(tree)
-    observed, fitted = (
-        model.central(fit, ForecastOptions(jump_off=each), 0, 1, Runner()) for each in ("observed", "fitted")
-    )
-    last, start = data.rates[:, -1], fit.fitted_rates[0][:, -1]
-    np.testing.assert_allclose(np.exp(observed - fitted)[:, 0], np.where(last > 0, last / start, 1))
 
 
 @pytest.mark.parametrize(("age", "right"), [(60, 921.84), (64, 1345.12)])

@@ -92,7 +92,7 @@ class Fit:
     @classmethod
     def from_tree(cls, tree: Tree) -> Self:
         nested: Tree = {
-            "surfaces": [Surface.from_tree({"pools_zeros": False} | surface) for surface in tree["surfaces"]],
+            "surfaces": [Surface.from_tree(surface) for surface in tree["surfaces"]],
             "parts": [cls.from_tree(part) for part in tree["parts"]],
         }
         return cls(**(tree | nested))
@@ -178,7 +178,7 @@ class Model(Options):
 
     @abstractmethod
     def layout(self, parameters: FitParameters, grid: FitGrid) -> GroupLayout:
-        """The axes of every array in the `parameters` of a fit by this model, whichever release made it."""
+        """The axes of every array in the `parameters` of a fit by this model."""
 
     def labelled_parameters(self, parameters: FitParameters, grid: FitGrid) -> list[Parameter]:
         return labelled(parameters, self.layout(parameters, grid))

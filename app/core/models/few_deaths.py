@@ -88,7 +88,7 @@ def effective_counts(surface: Surface) -> tuple[Floats, Floats]:
 def _pooled(surface: Surface) -> tuple[Floats, Bools]:
     """The rates, with pooled ones in the cells of few expected deaths at ages that have a zero. Also those cells."""
     zeros = surface.used & (surface.rates == 0)
-    if not (surface.pools_zeros and zeros.any() and (surface.rates[surface.used] > 0).any()):
+    if not (zeros.any() and (surface.rates[surface.used] > 0).any()):
         return surface.rates, np.zeros(zeros.shape, bool)
     deaths, exposures = effective_counts(surface)
     rates = pilot_rates(deaths, exposures)

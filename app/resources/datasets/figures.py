@@ -34,7 +34,7 @@ def figures(_: Store, dataset: Json) -> Figures:
             f"Population: {name}",
             text("Ages", span(own["ages"])),
             text("Years", span(own["years"])),
-            count("Pooled periods", len(own.get("periods") or ()) or None),
+            count("Pooled periods", len(own["periods"] or ()) or None),
             yes_or_no("Has deaths and exposures", own["has_counts"]),
             *gap_figures(own["gaps"]),
         )

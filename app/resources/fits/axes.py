@@ -12,7 +12,7 @@ SERIES_AXES = ("age", "year", "cohort")
 
 
 def labelled_parameters(fit: Json) -> list[Parameter]:
-    """From a fit's document, of any release. `cohorts` is left out, as it is the coordinate of the cohort axis."""
+    """From a fit's document. `cohorts` is left out, as it is the coordinate of the cohort axis."""
     grid = FitGrid.of(fit["ages"], fit["years"], fit["populations"])
     found = model_of(fit).labelled_parameters(fit["parameters"], grid)
     return [each for each in found if [axis.name for axis in each.axes] != ["cohort"] or each.path[-1] != "cohorts"]

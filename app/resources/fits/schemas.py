@@ -51,8 +51,8 @@ class FitResult(Result):
     parameters: dict[str, Any]
     """Named as on the model's page in the docs."""
     parameter_axes: dict[str, list[ParameterAxis]] | None = None
-    """The axes of each array in `parameters`, outermost first, under its JSON Pointer, such as `/kt`. Fits that were
-    stored without this field have the same axes in their exports."""
+    """The axes of each array in `parameters`, outermost first, under its JSON Pointer, such as `/kt`. It is null in
+    fits of release 0.1.0, whose exports have the same axes."""
 
 
 class FittedRates(Result):

@@ -22,7 +22,7 @@ def figures(_: Store, book: Json) -> Figures:
         years("Oldest life", book["ages"][1], key=True),
         date("Dates were read at", book["as_of"]),
         text("Groups", joined(book["groups"])),
-        text("Product codes", joined(book["codes"]) if book.get("codes") else None),
-        text("Results can be grouped by", joined(book["columns"]) if book.get("columns") else None),
+        text("Product codes", joined(book["codes"]) if book["codes"] else None),
+        text("Results can be grouped by", joined(book["columns"]) if book["columns"] else None),
     )
     yield from section("Rows by product", *(count(heading(name), rows) for name, rows in book["products"].items()))

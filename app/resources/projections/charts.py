@@ -56,7 +56,7 @@ def _names(projections: list[Json]) -> list[str]:
     populations = [people(each["population"]).capitalize() for each in projections]
     if len(set(populations)) == len(populations):
         return populations
-    whose = (f": {name}" * bool(each.get("by_population")) for each, name in zip(projections, populations, strict=True))
+    whose = (f": {name}" * bool(each["by_population"]) for each, name in zip(projections, populations, strict=True))
     return distinct(title_of(each) + name for each, name in zip(projections, whose, strict=True))
 
 
@@ -140,7 +140,7 @@ def _fuzzy(subject: Subject) -> Json:
     def cuts(projection: Json, row: int) -> Bands:
         return {
             f"alpha-cut at {alpha}, which is no probability": (band["rates"]["lower"][row], band["rates"]["upper"][row])
-            for alpha, band in (projection.get("fuzzy_band") or {}).items()
+            for alpha, band in (projection["fuzzy_band"] or {}).items()
         }
 
     return _rates(subject, "Fuzzy band", cuts)
@@ -163,7 +163,7 @@ def _expectancy(subject: Subject) -> Json:
 
 CHARTS = {
     "fan": Chart(_fan),
-    "fuzzy_band": Chart(_fuzzy, lambda projection: projection.get("fuzzy_band")),
+    "fuzzy_band": Chart(_fuzzy, lambda projection: projection["fuzzy_band"]),
     "improvement": Chart(heat_map, lambda projection: len(projection["ages"]) > 2),
     "life_expectancy": Chart(_expectancy, lambda projection: projection["life_expectancy"]["ages"]),
 }

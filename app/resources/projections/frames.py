@@ -15,7 +15,7 @@ def _statistics(figures: Json, axes: Json, name: str) -> Frame:
 def _of_population(document: Json) -> dict[str, Frame]:
     ages, years = document.pop("ages"), document.pop("years")
     expectancy, closed = document.pop("life_expectancy"), document.pop("closed")
-    at, cuts = {"age": expectancy["ages"]}, document.pop("fuzzy_band", None) or {}
+    at, cuts = {"age": expectancy["ages"]}, document.pop("fuzzy_band") or {}
     axes = {
         "rates": {"age": ages, "year": years},
         "period_life_expectancy": at | {"year": years},
@@ -38,8 +38,8 @@ def _of_population(document: Json) -> dict[str, Frame]:
 
 def frames(store: Store, document: Json) -> dict[str, Frame]:
     """With several populations, each table starts with a column that names them."""
-    singles = each_population(document) if document.get("by_population") else []
-    document.pop("by_population", None)
+    singles = each_population(document) if document["by_population"] else []
+    del document["by_population"]
     tables = _of_population(document)
     if not singles:
         return tables

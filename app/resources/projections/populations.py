@@ -11,7 +11,7 @@ def each_request(request: Json) -> list[Json]:
 
 
 def each_population(projection: Json) -> list[Json]:
-    """From a projection's document."""
+    """From a projection's document, or from its brief, which has no figures."""
     figures = projection.get("by_population") or {}
     return [
         projection | figures.get(each["population"], {}) | {"population": each["population"], "request": each}

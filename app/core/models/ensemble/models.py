@@ -115,7 +115,7 @@ class FilteredModel(Model):
         """The filters go on by one year, not through the whole history again, and the members are weighted anew."""
         state = EnsembleState.of(fit)
         known = self._joint(fit.surfaces, state.references, runner)
-        # A fit that an earlier release stored is revised from its own path, not from the one that it would have now.
+        # The revision is added to the stored path, which is the one that was valued, whichever version made it.
         stored = np.array([each.path for each in state.populations])
         last = stored.shape[2] - 1
         gaps = (stored - known.paths(last))[..., np.arange(1, horizon + 2).clip(max=last)]

@@ -3,8 +3,6 @@
 from dataclasses import asdict, dataclass
 from typing import Self
 
-import numpy as np
-
 from app.core.arrays import Floats, Tree
 from app.core.models.base import Fit
 from app.core.models.ensemble.spread import Spread
@@ -33,13 +31,11 @@ class EnsembleState:
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
-        # Release 0.1.0 stored its one population at the top.
-        stored = fit.state.get("populations") or [fit.state | {"mixing": np.ones(1), "warnings": fit.warnings}]
         futures = [
             PopulationFuture(each["path"], Spread(**each["spread"]), each["impact"], each["mixing"], each["warnings"])
-            for each in stored
+            for each in fit.state["populations"]
         ]
-        return cls(futures, [Surface.from_tree(each) for each in fit.state.get("references", [])])
+        return cls(futures, [Surface.from_tree(each) for each in fit.state["references"]])
 
     def to_tree(self) -> Tree:
         populations = [vars(each) | {"spread": asdict(each.spread)} for each in self.populations]

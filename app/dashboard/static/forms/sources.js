@@ -61,7 +61,7 @@ export function sourcesOf(form) {
   return [
     ...forecastsOf(projections, fits).map((items) => source("Forecasts", items, items.map((each) => [each.population, { type: "fit", fit_id: each.request.fit_id, population: each.population, ...projected(each) }]))),
     ...grouped(fits, fitKey, (fit) => fit.populations).map((items) => source("Fits", items, items.flatMap((fit) => fit.populations.map((population) => [population, { type: "fit", fit_id: fit.id, population }])))),
-    ...tables.map((table) => source("Tables", [table], (table.mortality_columns ?? table.columns).map((column) => [column, { type: "table", table_id: table.id, column }]))),
+    ...tables.map((table) => source("Tables", [table], table.mortality_columns.map((column) => [column, { type: "table", table_id: table.id, column }]))),
     ...studies.filter((study) => study.request.decrement === "death").map((study) => source("Studies", [study], groupsOf(study).map(([name, own]) => [name, { type: "study", study_id: study.id, ...own }]))),
   ].filter((each) => Object.keys(each.members).length > 0);
 }

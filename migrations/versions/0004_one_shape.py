@@ -1,0 +1,171 @@
+"""Rewrites what earlier releases stored into the shapes that this one stores, so that each has one reader.
+
+No figure changes. Fields that a release lacked are added as empty, and a note is no longer among the warnings too.
+Nothing here imports the application, whose later shapes this must not follow.
+"""
+
+import io
+import json
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0004"
+down_revision = "0003"
+
+_CHUNK = 2**20
+
+Json = dict[str, Any]
+
+_ADDED: dict[str, Json] = {
+    "fit": {"parameter_axes": None},
+    "projection": {"by_population": None},
+    "reserve": dict.fromkeys(("valuation_date", "surface")),
+    "portfolio": {"codes": [], "columns": []},
+    "valuation": dict.fromkeys(
+        (
+            *("valuation_date", "present_values", "monthly_cash_flows", "reserves", "duration", "convexity"),
+            *("leg_durations", "groups", "stresses"),
+        )
+    ),
+}
+# What a stored basis or valuation warned of, and a new request must accept by name.
+_DOUBTS = {
+    "unconverged": "The fit (of the index dynamics )?did not converge",
+    "implausible": "This projection (is|has an) implausible|That is too young for this law",
+    "other_sex": "and their improvement is (fe)?male",
+}
+_RAN_OUT = "and mortality stops improving there"
+# Their paths were not judged, so they gave no warning.
+_UNJUDGED = (
+    *("gbm", "dynamic_lee_carter", "vasicek", "cir", "milevsky_promislow", "giacometti", "linear_filter"),
+    *("fractional_ou", "hybrid"),
+)
+
+
+def _fill(target: Json, defaults: Json) -> None:
+    for name, value in defaults.items():
+        target.setdefault(name, value)
+
+
+def _spell_out(stated: Any, told: str, models: dict[str, str]) -> None:
+    """Makes a stored request's mortality say what it was taken to mean, so that it goes on giving its figures."""
+    if not isinstance(stated, dict):
+        return
+    for part in stated.values():
+        _spell_out(part, told, models)
+    doubts = [name for name, words in _DOUBTS.items() if re.search(words, told)]
+    if stated.get("type") == "table" and _RAN_OUT in told and not stated.get("improvement"):
+        stated["improvement"] = {"type": "none", "base_year": None}
+    elif stated.get("type") == "scale" and "other_sex" in doubts:
+        stated["accept"] = ["other_sex"]
+    elif stated.get("type") == "fit":
+        doubts += ["implausible"] * (models.get(stated["fit_id"]) in _UNJUDGED and "implausible" not in doubts)
+        if accepted := [name for name in doubts if name != "other_sex" or "base_year" in stated]:
+            stated["accept"] = accepted
+
+
+def _documents(kind: str, brief: Json, document: Json, notes: list[str], models: dict[str, str]) -> None:
+    if kind in ("basis", "valuation"):
+        _spell_out(document["request"]["mortality"], " ".join(document["warnings"]), models)
+        brief["request"] = document["request"]
+    brief["warnings"] = document["warnings"] = [text for text in document["warnings"] if text not in notes]
+    _fill(document, _ADDED.get(kind, {}))
+    if kind in ("reserve", "valuation"):
+        brief.setdefault("valuation_date", None)
+    if kind == "dataset":
+        for own in document["by_population"].values():
+            own.setdefault("periods", None)
+    elif kind == "table":
+        holds = {name: own.setdefault("holds", "mortality") for name, own in document["by_column"].items()}
+        brief.setdefault("mortality_columns", [name for name, each in holds.items() if each == "mortality"])
+    elif kind == "projection":
+        brief.setdefault("populations", [document["population"]])
+    elif kind == "valuation":
+        _fill(document["cash_flows"], {"expenses": None, "commission": None})
+
+
+def _surfaces(tree: Json, name: str = "surfaces") -> None:
+    for surface in tree.get(name, []):
+        surface.pop("pools_zeros", None)
+        surface.setdefault("periods", None)
+
+
+def _fit(tree: Json) -> None:
+    _surfaces(tree)
+    _surfaces(state := tree["state"], "references")
+    tree.setdefault("forecast_warnings", [])
+    if "spread" in state:
+        # The first `auto` had one population, which drew one factor.
+        future = state | {"mixing": np.ones(1), "warnings": tree["warnings"]}
+        tree["state"] = {"populations": [future], "references": []}
+    for part in tree["parts"]:
+        _fit(part)
+
+
+_ARRAYS: dict[str, Callable[[Json], None]] = {"dataset": _surfaces, "backtest": _surfaces, "fit": _fit}
+
+
+def _repacked(packed: bytes, change: Callable[[Json], None]) -> bytes:
+    """The arrays are an .npz archive, whose member `tree` is JSON that names the others."""
+    with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
+        before = archive["tree"].tobytes()
+        change(tree := json.loads(before))
+        added: dict[str, Any] = {}
+
+        def named(array: Any) -> Json:
+            added[name := str(len(archive) + len(added))] = array
+            return {"$array": name}
+
+        if (after := json.dumps(tree, default=named).encode()) == before:
+            return packed
+        members = {**archive, **added, "tree": np.frombuffer(after, np.uint8)}
+    np.savez(buffer := io.BytesIO(), allow_pickle=False, **members)
+    return buffer.getvalue()
+
+
+def _read(connection: sa.Connection, resource_id: str, part: str) -> bytes:
+    wanted = {"id": resource_id, "part": part}
+    head = connection.execute(sa.text(f"SELECT {part} FROM resources WHERE id = :id"), wanted).scalar_one()
+    tail = sa.text("SELECT content FROM resource_chunks WHERE owner_id = :id AND part = :part ORDER BY number")
+    return b"".join([head, *connection.scalars(tail, wanted)])
+
+
+def _write(connection: sa.Connection, resource_id: str, part: str, before: bytes, after: bytes) -> None:
+    if after == before:
+        return
+    wanted = {"id": resource_id, "part": part}
+    head = sa.text(f"UPDATE resources SET {part} = :head, size = size + :growth WHERE id = :id")
+    connection.execute(head, wanted | {"head": after[:_CHUNK], "growth": len(after) - len(before)})
+    connection.execute(sa.text("DELETE FROM resource_chunks WHERE owner_id = :id AND part = :part"), wanted)
+    add = sa.text("INSERT INTO resource_chunks VALUES (:id, :part, :number, :content)")
+    for number, start in enumerate(range(_CHUNK, len(after), _CHUNK), 1):
+        connection.execute(add, wanted | {"number": number, "content": after[start : start + _CHUNK]})
+
+
+def _compact(value: Json) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def upgrade() -> None:
+    connection = op.get_bind()
+    fits = connection.execute(sa.text("SELECT id, variant FROM resources WHERE kind = 'fit'"))
+    models = {row.id: row.variant for row in fits}
+    listed = sa.text("SELECT id, kind, notes FROM resources LEFT JOIN labels ON resource_id = id")
+    for resource_id, kind, notes in connection.execute(listed).all():
+        wanted, notes = {"id": resource_id}, json.loads(notes or "[]")
+        if notes or kind in (*_ADDED, "dataset", "table", "basis"):
+            text = connection.execute(sa.text("SELECT brief FROM resources WHERE id = :id"), wanted).scalar_one()
+            stored = _read(connection, resource_id, "document")
+            _documents(kind, brief := json.loads(text), document := json.loads(stored), notes, models)
+            _write(connection, resource_id, "document", stored, _compact(document).encode())
+            rewritten = {"brief": _compact(brief), "growth": len(_compact(brief).encode()) - len(text.encode())}
+            update = sa.text("UPDATE resources SET brief = :brief, size = size + :growth WHERE id = :id")
+            connection.execute(update, wanted | rewritten)
+        if kind in _ARRAYS:
+            packed = _read(connection, resource_id, "arrays")
+            _write(connection, resource_id, "arrays", packed, _repacked(packed, _ARRAYS[kind]))

@@ -1,0 +1,77 @@
+"""The migration to one shape, on what the recorded databases lack: long values, and a basis that only warned."""
+
+import json
+import lzma
+import sqlite3
+from contextlib import closing
+from importlib import import_module
+
+import numpy as np
+import pytest
+from alembic.migration import MigrationContext
+from alembic.operations import Operations
+
+from app.core.errors import InputError
+from app.db.chunks import CHUNK_BYTES
+from app.db.packing import pack, unpack
+from app.db.store import Store
+from app.resources.datasets.service import DATASET
+from tests.promises.record_database import FOLDER
+from tests.support.desk import Desk
+
+ANNUITY = {"type": "annuity", "age": 70.5, "amount": 1}
+
+
+def migrated(folder, resource_id, change):
+    """The database of 0.2.0, with one resource's arrays changed before the migration."""
+    (folder / "mortalis.db").write_bytes(lzma.decompress((FOLDER / "0.2.0.db.xz").read_bytes()))
+    with closing(sqlite3.connect(folder / "mortalis.db")) as database, database:
+        [[packed]] = database.execute("SELECT arrays FROM resources WHERE id = ?", [resource_id])
+        change(tree := unpack(packed))
+        chunks = [(new := pack(tree))[start : start + CHUNK_BYTES] for start in range(0, len(pack(tree)), CHUNK_BYTES)]
+        growth = len(new) - len(packed)
+        database.execute(
+            "UPDATE resources SET arrays = ?, size = size + ? WHERE id = ?", [chunks[0], growth, resource_id]
+        )
+        for number, chunk in enumerate(chunks[1:], 1):
+            database.execute("INSERT INTO resource_chunks VALUES (?, 'arrays', ?, ?)", [resource_id, number, chunk])
+    return Desk(folder)
+
+
+def test_a_long_value_is_rewritten_whole_and_sizes_stay_true(tmp_path):
+    long = np.random.default_rng(1).random(400_000)
+    desk = migrated(tmp_path, "example-dataset", lambda tree: tree.update(long=long))
+    tree = Store(desk.engine, "any").arrays(DATASET, "example-dataset")
+    assert np.array_equal(tree["long"], long)
+    assert "pools_zeros" not in tree["surfaces"][0]
+    with closing(sqlite3.connect(tmp_path / "mortalis.db")) as database:
+        tail = "(SELECT coalesce(sum(length(content)), 0) FROM resource_chunks WHERE owner_id = id)"
+        whole = f"length(CAST(brief AS BLOB)) + length(document) + length(arrays) + {tail}"
+        assert database.execute(f"SELECT id FROM resources WHERE size != {whole}").fetchall() == []
+        told = database.execute("SELECT brief, notes FROM resources JOIN labels ON id = resource_id").fetchall()
+    assert any(json.loads(notes) for _, notes in told)
+    assert not any(set(json.loads(brief)["warnings"]) & set(json.loads(notes)) for brief, notes in told)
+
+
+def test_a_basis_on_a_table_that_ran_out_goes_on_giving_its_figures(tmp_path):
+    """Today's shapes pass through the migration as they are, so it can be run again on an older request."""
+    desk = Desk(tmp_path)
+    rates = {"ages": list(range(60, 111)), "years": [2006, 2007], "q": [[0.3, 0.2]] * 50 + [[1, 1]]}
+    mortality = {"type": "table", "table_id": desk.id_of("tables", rates), "improvement": {"type": "none"}}
+    basis = desk.create("bases", {"mortality": mortality, "interest": {"type": "annual", "rate": 0.03}})
+    body = {"portfolio_id": desk.id_of("portfolios", {"policies": [ANNUITY]}), "basis_id": basis["id"]}
+    value = desk.create("valuations", body)["value"]
+
+    basis["request"]["mortality"]["improvement"] = None
+    basis["warnings"] = [
+        "The table ends in 2007, and mortality stops improving there. Set `improvement` to carry it on."
+    ]
+    older = json.dumps(basis | {"created_at": "2026-01-01T00:00:00Z"}, separators=(",", ":"))
+    with closing(sqlite3.connect(tmp_path / "mortalis.db")) as database, database:
+        change = "UPDATE resources SET brief = ?, document = ? WHERE id = ?"
+        database.execute(change, [older, older.encode(), basis["id"]])
+    with pytest.raises(InputError, match="ends in 2007"):
+        desk.create("valuations", body)
+    with desk.engine.begin() as connection, Operations.context(MigrationContext.configure(connection)):
+        import_module("migrations.versions.0004_one_shape").upgrade()
+    assert desk.create("valuations", body)["value"] == value
