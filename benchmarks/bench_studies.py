@@ -43,6 +43,7 @@ def _census_rows() -> list[Row]:
         rows = ExposedDF(frame, _END, target_status="Surrender").data
         return rows.group_by("pol_yr").agg(pl.col("exposure").sum())["exposure"].sum()
 
+    what = f"Exposure by policy year of {len(lives):,} policies in memory"
     return [
         faster(what, seconds(ours, 15), "actxps", seconds(theirs, 15)),
         Row("Its total, in years", f"{ours():,.4f}", f"actxps: {theirs():,.4f}"),

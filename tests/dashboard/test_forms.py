@@ -18,7 +18,7 @@ def test_an_example_is_never_taken_unasked_and_own_data_are(page, api):
     own = api.dataset("NOR")
     visit(page, "backtests")
     expect(field(page, "/dataset_id")).to_have_value(own)
-    expect(field(page, "/years")).to_have_value("1965-2024")
+    expect(field(page, "/years")).to_have_value("")
 
 
 TYPED = [

@@ -90,7 +90,7 @@ def test_norways_files_to_a_fan_of_both_sexes_and_on_to_a_price(page, api):
     )
     women = result_of(page, api, "projections")
     expect(page.locator("h1")).to_have_text("Norway, women and men 0-100, auto, to 2074")
-    men = api.read(api.read("/v1/projections", rests_on=women["request"]["fit_id"])["items"][0]["url"])
+    men = women["by_population"]["male"]
     expected = {}
     for name, projection in (("Women", women), ("Men", men)):
         period = projection["life_expectancy"]["period"]

@@ -7,6 +7,12 @@ const base = new URL("..", import.meta.url).href.slice(0, -1);
 
 const key = () => sessionStorage.getItem("key");
 
+function askForKey() {
+  const dialog = document.querySelector("#key");
+  dialog.querySelector(".message").textContent = key() ? "That key is wrong, or has been revoked." : "";
+  if (!dialog.open) dialog.showModal();
+}
+
 export async function send(path, { method = "GET", body, form } = {}) {
   const headers = { ...(key() && { Authorization: `Bearer ${key()}` }) };
   if (body) headers["Content-Type"] = "application/json";
@@ -17,7 +23,7 @@ export async function send(path, { method = "GET", body, form } = {}) {
     throw { title: "The service cannot be reached", detail: "Check that it is still running, then try again." };
   }
   if (response.ok) return response;
-  if (response.status === 401 && !document.querySelector("#key").open) document.querySelector("#key").showModal();
+  if (response.status === 401) askForKey();
   throw await response.json().catch(() => ({ title: response.statusText, detail: `The answer was ${response.status}.` }));
 }
 

@@ -68,13 +68,19 @@ export function notice(kind, title, texts) {
   return texts.length > 0 && h("div", { class: `notice ${kind}` }, h("strong", {}, title), h("ul", {}, texts.map((text) => h("li", {}, spoken(text)))));
 }
 
+// Those of a file's faults that the problem's own sentence leaves out.
+export function otherFaults({ detail, errors = [] }) {
+  const others = errors.filter((fault) => fault.row && !(detail?.includes(fault.detail) && detail.includes(fault.row)));
+  const place = (fault) => [`Row ${fault.row}`, fault.column].filter(Boolean).join(", ");
+  return others.length > 0 && h("ul", { "data-faults": true }, others.map((fault) => h("li", {}, `${place(fault)}: `, spoken(fault.detail))));
+}
+
 export function problemNotice(problem) {
-  const others = (problem.errors ?? []).filter((fault) => fault.row).slice(1);
   return h(
     "div",
     { class: "notice error", role: "alert" },
     h("strong", {}, problem.title ?? "Something went wrong"),
     h("p", {}, spoken(problem.detail ?? String(problem))),
-    others.length > 0 && h("p", {}, `Also in rows ${others.map((fault) => fault.row).join(", ")}.`),
+    otherFaults(problem),
   );
 }

@@ -43,6 +43,7 @@ dialog.querySelector("form").addEventListener("submit", (event) => {
   if (event.submitter.value !== "save") return;
   sessionStorage.setItem("key", event.target.elements.key.value.trim());
   event.target.reset();
+  dialog.querySelector(".message").textContent = "";
   show();
 });
 addEventListener("hashchange", show);

@@ -8,7 +8,7 @@ import { MONEY, MULTIPLE, PERCENT, YEAR } from "./typing.js";
 
 const each = (names, about) => Object.fromEntries(names.split(" ").map((name) => [name, about]));
 
-const SOURCES = { dataset_id: "datasets", fit_id: "fits", table_id: "tables", curve_id: "curves" };
+const SOURCES = { dataset_id: "datasets", fit_id: "fits", table_id: "tables", curve_id: "curves", projection_id: "projections" };
 
 // The upload or fit that is named beside a field. A fit's document is large, so its entry in the list is taken.
 function beside({ owner }, form) {
@@ -110,7 +110,7 @@ const FIELDS = {
   column: { ...ofMany(columns), own: true },
   "CurveInterest.column": { label: "Currency or country" },
   "TableOffset.column": { needed: () => false },
-  "TableBelow.column": { choices: (place, form) => (place.owner.table_id ? columns(place, form) : columns(place.parent, form)), when: () => true, needed: () => false },
+  "TableBelow.column": { choices: (place, form) => (place.owner.table_id ? columns(place, form) : columns(place.parent, form)), when: () => true },
   "LifeTableRequest.sex": { choices: undefined, needed: undefined, none: undefined, hint: undefined },
   "AnnualInterest.rate": { label: "Rate a year" },
   "ForceOfInterest.rate": { label: "Force a year" },
@@ -125,15 +125,17 @@ const FIELDS = {
   ...each("rules interest_shocks", { when: usesMethod("standard") }),
   mass_lapse: { typed: PERCENT, when: usesMethod("standard"), hint: "The share that lapses at once: 70% for group pension funds." },
   capital: { start: { methods: ["standard"] } },
-  "ValuationRequest.by": { choices: ({ root }, form) => root.portfolio_id && (form.resource("portfolios", root.portfolio_id)?.columns ?? []), own: true, hint: "" },
+  "ValuationRequest.by": { choices: ({ root }, form) => root.portfolio_id && form.resource("portfolios", root.portfolio_id)?.columns, own: true, hint: "" },
   "StudyRequest.by": { choices: (place, form) => livesOf(place, form) && [...new Set([...factors(place, form), ...(livesOf(place, form).axes ?? [])])], own: true, hint: "" },
   "StudyRequest.period": { pair: ["First day observed", "Last day observed"], hints: periodHints, when: (place, form) => livesOf(place, form)?.axes?.includes("year") ?? true },
   "StudyRequest.issued": { pair: ["Issued from", "Issued until"] },
   "StudyRequest.graduation": { none: "Automatic", off: "None", hint: "" },
   decrement: { label: "Event studied", hint: "", choices: (place, form) => [...new Set(["death", "lapse", ...Object.keys(livesOf(place, form)?.statuses ?? {}).filter((status) => status !== "active")])] },
+  "ProjectionRequest.population": { when: (place, form) => !place.owner.populations && beside(place, form)?.populations?.length > 1 },
+  "ProjectionRequest.populations": { when: ({ owner }) => Boolean(owner.populations) },
   "ProjectionRequest.alpha_cuts": { when: (place, form) => modelOf(place, form)?.family === "fuzzy" },
   "FitRequest.references": { when: (place, form) => form.need("/v1/models")?.items.find((model) => model.type === place.owner.model?.type)?.takes_references },
-  ...each("FitRequest.ages FitRequest.years BacktestRequest.ages BacktestRequest.years", { hint: "" }),
+  ...each("FitRequest.ages FitRequest.years BacktestRequest.ages BacktestRequest.years", { hint: "Leave it empty for those that suit the model." }),
   "LifeTableRequest.year": { hint: "For a period table. By default the last observed year, or the first forecast one." },
   "LifeTableRequest.cohort": { label: "Or year of birth", hint: "For a cohort table." },
   ...each("contract FitRequest.model", { bare: true }),

@@ -65,7 +65,7 @@ export class Form {
       return this.uploads.has(value) ? undefined : value;
     };
     try {
-      history.replaceState({ form: { state: emptied(state), typed: this.typed, opened: this.opened, lostFiles: waiting.map((upload) => upload.title) } }, "");
+      history.replaceState({ ...history.state, form: { state: emptied(state), typed: this.typed, opened: this.opened, lostFiles: waiting.map((upload) => upload.title) } }, "");
     } catch {
       // Safari limits how often this may be done, and the next change tries again.
     }

@@ -6,7 +6,7 @@ import { day, isExample, KINDS, pageOf, titleOf, when, words } from "../text.js"
 import { choose, ticks } from "./controls.js";
 import { factorsOf, livesOf } from "./fields.js";
 import { alternatives, isObject, same, tagsOf, without } from "./schema.js";
-import { alike, mortalityFrom, newestOwn, SEXES, sexesOf, sexOf, sourcesOf } from "./sources.js";
+import { alike, mortalityFrom, newestOwn, SEXES, sexesOf, sexOf, sourcesOf, titleToPick } from "./sources.js";
 import { fileInput, Upload, UPLOADS } from "./upload.js";
 
 const KIND_OF = {
@@ -15,12 +15,12 @@ const KIND_OF = {
 };
 // These are chosen from the resource beside them, so go when it changes.
 const DEPENDENT = ["population", "column", "group"];
-const OF_ITS_SOURCE = [...DEPENDENT, "below", "rates", "closed_above"];
+const OF_ITS_SOURCE = [...DEPENDENT, "rates", "closed_above"];
 
 // Of those that would read alike, each also says when it was made.
 const toldApart = (titles, items) => titles.map((title, place) => (titles.indexOf(title) === titles.lastIndexOf(title) ? title : `${title} (${when(items[place].created_at, "medium")})`));
 
-export const choicesOf = (items) => toldApart(items.map(titleOf), items).map((title, place) => [items[place], title]).map(([item, title]) => [item.id, title, isExample(item) ? "Examples" : "Yours"]).sort((a, b) => b[2].localeCompare(a[2]));
+export const choicesOf = (items) => toldApart(items.map(titleToPick), items).map((title, place) => [items[place], title]).map(([item, title]) => [item.id, title, isExample(item) ? "Examples" : "Yours"]).sort((a, b) => b[2].localeCompare(a[2]));
 
 function valuationDate(form) {
   const request = form.state.valuation ?? form.state.request ?? {};
@@ -102,12 +102,30 @@ function covering(stated, groups) {
   return groups.length === 1 ? open() : Object.fromEntries(groups.map((group) => [group, structuredClone(stated[alike(Object.keys(stated), group)]) ?? open()]));
 }
 
-// One group's own source, with another's adjustments. An improvement's column is then to be chosen anew.
-function adjustedLike(stated, other) {
+const SEX_WORD = /(?<![a-z])(fe)?male/i;
+
+// The same fit or table for another group. If that has only the first group's sex, the form must ask for another.
+function forGroup(form, named, group, ownTable) {
+  const name = named.population ?? named.column;
+  if (named.fit_id) {
+    const offering = sourcesOf(form).filter(({ members }) => Object.values(members).some((each) => each.fit_id === named.fit_id));
+    const member = offering.map(({ members }) => members[alike(Object.keys(members), group)]).find(Boolean);
+    const isSexed = sexOf(name ?? form.resource("fits", named.fit_id)?.populations[0] ?? "");
+    return member || isSexed ? { ...named, fit_id: member?.fit_id, population: member?.population } : named;
+  }
+  const columns = form.resource("tables", named.table_id ?? ownTable)?.columns ?? [];
+  const stated = name ?? (columns.length === 1 ? columns[0] : "");
+  if (!sexOf(stated) || sexOf(stated) === sexOf(group)) return named;
+  const twin = columns.find((each) => each !== stated && each.replace(SEX_WORD, "") === stated.replace(SEX_WORD, "")) ?? alike(columns, group);
+  return twin ? { ...named, column: twin } : { ...named, table_id: undefined, column: undefined };
+}
+
+// One group's own source, with another's adjustments.
+function adjustedLike(form, stated, other, group) {
   const own = Object.entries(stated).filter(([name]) => [...ID_FIELDS, ...OF_ITS_SOURCE].includes(name));
-  const improvement = other.improvement && without(other.improvement, ...DEPENDENT);
-  const kept = same(improvement, stated.improvement && without(stated.improvement, ...DEPENDENT)) ? stated.improvement : improvement;
-  return structuredClone({ ...without(other, ...OF_ITS_SOURCE), ...Object.fromEntries(own), improvement: kept });
+  const { improvement, below } = other;
+  const theirs = { improvement: idOf(improvement) ? forGroup(form, improvement, group) : improvement, below: below && forGroup(form, below, group, stated.table_id) };
+  return structuredClone({ ...without(other, ...OF_ITS_SOURCE), ...Object.fromEntries(own), ...theirs });
 }
 
 function mortalityWidget(form, schema, place) {
@@ -163,7 +181,7 @@ function mortalityWidget(form, schema, place) {
   const boxes = isSplit && Object.entries(value).map(([group, stated]) => {
     const at = { ...place, owner: value, key: group, pointer: `${place.pointer}/${group}`, label: Array.isArray(value) ? `Life ${Number(group) + 1}` : words(group), required: true };
     const [leader, led] = Object.entries(value)[0];
-    const copy = stated !== led && stated.type === led.type && idOf(stated) && button(`Adjust like ${words(leader).toLowerCase()}`, () => form.set(at, adjustedLike(stated, led)), "quiet small");
+    const copy = stated !== led && stated.type === led.type && idOf(stated) && button(`Adjust like ${words(leader).toLowerCase()}`, () => form.set(at, adjustedLike(form, stated, led, group)), "quiet small");
     return form.box(at, h("div", { class: "stack" }, adjustments(at, stated, group), h("div", {}, copy)));
   });
   const canSplit = value && !["basis", "lapses"].includes(value.type) && (hasGroups ? groups.length > 1 : place.root.contract?.ages?.length > 1);
@@ -200,7 +218,9 @@ function referencesWidget(form, schema, place) {
   const own = [place.owner.dataset_id, ...(place.owner.populations ?? []).map((choice) => choice?.dataset_id)];
   const lenders = (dataset) => (dataset.populations.length === 1 ? dataset.populations : dataset.populations.filter(sexOf));
   const others = (form.need(listOf("datasets"))?.items ?? []).filter((dataset) => !own.includes(dataset.id));
-  const stated = place.owner.references ?? [];
+  // A country that has become the data is no longer in the list, and so cannot stay ticked.
+  const stated = (place.owner.references ?? []).filter((each) => !own.includes(each.dataset_id));
+  if (stated.length < place.owner.references?.length) place.owner.references = stated.length ? stated : undefined;
   const onchange = (ids) => {
     const of = (id) => (stated.some((each) => each.dataset_id === id) ? stated.filter((each) => each.dataset_id === id) : lenders(others.find((each) => each.id === id)).map((population) => ({ dataset_id: id, population })));
     form.set(place, ids.length ? ids.flatMap(of) : undefined);

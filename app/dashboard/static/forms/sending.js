@@ -19,18 +19,40 @@ async function remembered(kind, body) {
   return id && (await call(listOf(kind))).items.find((item) => item.id === id);
 }
 
+// A result and the one that it was edited from, whichever is asked for.
+const edits = () => JSON.parse(localStorage.getItem("edits") ?? "[]");
+export const partnerOf = (id) => (edits().findLast(([, later]) => later === id) ?? edits().findLast(([earlier]) => earlier === id))?.find((each) => each !== id);
+
+function noteEdit(address, page) {
+  const earlier = new URLSearchParams(address.split("?")[1]).get("again")?.split("/")[1];
+  if (earlier) localStorage.setItem("edits", JSON.stringify([...edits().slice(-200), [earlier, page.split("/").pop()]]));
+}
+
+// The jobs of a form that has been sent, by their requests. They stay in the page's entry of the history, for a reload.
+function keepJobs(form, jobs) {
+  if (location.hash === form.address) history.replaceState({ ...history.state, jobs }, "");
+}
+
 const inUse = (form) => [...form.uploads.values()].filter((upload) => form.shown.has(upload.id));
 
 // `steps(make, state)` sends the requests and gives the address of the page to show. It also writes the curl commands.
 // `make(kind, body, {at, reuse, title})` gives the `id` of what it made, and puts a refusal's fields under the pointer `at`.
 export function sendingForm(form, verb, steps) {
   const [outcome, submit] = [h("div", { class: "stack" }), h("button", {}, verb)];
+  let jobs = history.state?.jobs;
+
+  async function started(kind, body) {
+    const request = kind + canonical(body);
+    const job = await (jobs[request] ? call(jobs[request]) : call(`/v1/${kind}`, { method: "POST", body }));
+    keepJobs(form, Object.assign(jobs, { [request]: job.url }));
+    return job;
+  }
 
   async function make(kind, body, { at = "", reuse, title } = {}) {
     const earlier = reuse && (await remembered(kind, body));
     if (earlier) return earlier;
     try {
-      const job = await follow(await call(`/v1/${kind}`, { method: "POST", body }), outcome, title);
+      const job = await follow(await started(kind, body), outcome, title);
       if (!job?.result_url) throw job?.error ?? { title: "Cancelled", detail: "The job stored nothing." };
       const id = job.result_url.split("/").pop();
       if (reuse) remember(kind, body, id);
@@ -53,12 +75,14 @@ export function sendingForm(form, verb, steps) {
       state = state.replaceAll(`"${upload.id}"`, `"${(await upload.store()).id}"`);
     }
     form.keep(JSON.parse(state));
-    const page = await steps(make, JSON.parse(state));
+    jobs ??= {};
+    const page = await steps(make, JSON.parse(state)).finally(() => keepJobs(form, (jobs = undefined)));
+    noteEdit(form.address, page);
     if (submit.isConnected) location.hash = page;
   }
 
   async function onsubmit(event) {
-    event.preventDefault();
+    event?.preventDefault();
     submit.disabled = true;
     fill(outcome);
     await send().catch((problem) => {
@@ -88,6 +112,7 @@ export function sendingForm(form, verb, steps) {
     form.keep(form.state, inUse(form));
     write();
   };
+  if (jobs) onsubmit();
   const lost = notice("warning", "Choose these files again", form.lostFiles.map((title) => `${title} had not been stored when this page was left.`));
   const actions = h("div", { class: "sending stack" }, outcome, h("div", { class: "actions" }, submit));
   return h("form", { class: "stack narrow", onsubmit, novalidate: true }, lost, form.element, actions, h("div", { "data-curl": true }, shownCommands));

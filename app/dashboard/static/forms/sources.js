@@ -1,8 +1,8 @@
 // What can serve as mortality: forecasts, fits, tables and studies, each with a request for every population that it has.
 
 import { listOf } from "../api.js";
-import { isExample, titleOf } from "../text.js";
-import { canonical, named, pruned, same, without } from "./schema.js";
+import { isExample, kindOf, titleOf, words } from "../text.js";
+import { canonical, isObject, named, pruned, same, without } from "./schema.js";
 
 export const SEXES = ["female", "male"];
 
@@ -36,17 +36,19 @@ function grouped(items, keyOf, populationsOf) {
 
 const fitKey = (fit) => canonical(without(fit.request, "population", "name"));
 
-// Projections that differ in their population alone, and so make one forecast.
-export function forecastsOf(projections, fits) {
-  const fitOf = ({ request }) => fits.find((fit) => fit.id === request.fit_id);
-  const keyOf = (each) => canonical([fitOf(each) ? fitKey(fitOf(each)) : each.request.fit_id, without(each.request, "fit_id", "population", "name")]);
-  return grouped(projections, keyOf, (each) => [each.population]);
+// The fit and the population of each of a projection's forecasts.
+export const membersOf = ({ request }) => (request.populations ?? [request.population]).map((each) => (isObject(each) ? each : { fit_id: request.fit_id, population: each }));
+
+// A name of the user's own need not say whose forecast it is.
+export function titleToPick(item) {
+  const whose = kindOf(item) === "projections" && item.name && !isExample(item) && membersOf(item).map((each) => words(each.population).toLowerCase());
+  return whose ? `${titleOf(item)} (${whose.join(" and ")})` : titleOf(item);
 }
 
-// A label for several results that differ in their population.
-export function commonTitle(items) {
+// A label for several fits that differ in their population.
+function commonTitle(items) {
   const own = items.find((item) => item.name && !isExample(item));
-  if (own || items.length === 1) return titleOf(own ?? items[0]);
+  if (own || items.length === 1) return titleToPick(own ?? items[0]);
   return items[0].label.replace(/, (wo)?men (?=\d)/, items.length === 2 && items.every((item) => /, (wo)?men \d/.test(item.label)) ? ", women and men " : "$&");
 }
 
@@ -59,7 +61,7 @@ export function sourcesOf(form) {
   const source = (group, items, members) => ({ group, items, key: items[0].id, title: commonTitle(items), members: Object.fromEntries(members) });
   const groupsOf = (study) => (sexesOf(study).length ? sexesOf(study).map((group) => [group.sex, { group }]) : [["all", {}]]);
   return [
-    ...forecastsOf(projections, fits).map((items) => source("Forecasts", items, items.map((each) => [each.population, { type: "fit", fit_id: each.request.fit_id, population: each.population, ...projected(each) }]))),
+    ...projections.map((item) => source("Forecasts", [item], membersOf(item).map((each) => [each.population, { type: "fit", ...each, ...projected(item) }]))),
     ...grouped(fits, fitKey, (fit) => fit.populations).map((items) => source("Fits", items, items.flatMap((fit) => fit.populations.map((population) => [population, { type: "fit", fit_id: fit.id, population }])))),
     ...tables.map((table) => source("Tables", [table], table.mortality_columns.map((column) => [column, { type: "table", table_id: table.id, column }]))),
     ...studies.filter((study) => study.request.decrement === "death").map((study) => source("Studies", [study], groupsOf(study).map(([name, own]) => [name, { type: "study", study_id: study.id, ...own }]))),

@@ -1,7 +1,7 @@
 // Files on their way in: a preview of how they will be read, with lists that change it.
 
 import { call, curl, download } from "../api.js";
-import { button, fill, h, hint, newId, notice, problemNotice, select, spoken, table } from "../dom.js";
+import { button, fill, h, hint, newId, notice, otherFaults, problemNotice, select, spoken, table } from "../dom.js";
 import { labelOf, shown, words } from "../text.js";
 import { choose, ticks, typed } from "./controls.js";
 import { Form } from "./form.js";
@@ -22,7 +22,12 @@ export const UPLOADS = {
 };
 
 export function fileInput(kind, onfiles, { large, pointer } = {}) {
-  const take = (files) => files.length > 0 && onfiles([...files]);
+  // A browser sends no file that has changed on disk since it was chosen, and tells of no choice that it has seen before.
+  async function take(chosen) {
+    const files = await Promise.all([...chosen].map(async (file) => new File([await file.arrayBuffer()], file.name)));
+    input.value = "";
+    if (files.length > 0) onfiles(files);
+  }
   const input = h("input", { type: "file", multiple: true, "data-pointer": pointer, "data-upload": kind, onchange: (event) => take(event.target.files) });
   const text = large ? [h("strong", {}, `Drop ${UPLOADS[kind].noun} here, or choose files`), hint(UPLOADS[kind].about)] : `Upload ${UPLOADS[kind].noun}`;
   const zone = h("label", { class: large ? "drop" : "drop button quiet" }, text, input);
@@ -65,6 +70,10 @@ function suggested(headers) {
   if (ages.length !== 2 || !ages.every(sexOf) || sexOf(ages[0]) === sexOf(ages[1])) return null;
   return { columns: { age: ages[0], second_age: ages[1] }, defaults: { sex: sexOf(ages[0]), second_sex: sexOf(ages[1]) } };
 }
+
+// What the user has said of a file's columns is kept in this browser, for the next file with the same headers.
+const MAPPING = ["columns", "ignore", "defaults", "units", "categories", "values", "where"];
+const mappings = () => JSON.parse(localStorage.getItem("mappings") ?? "[]");
 
 export class Upload {
   constructor(description, kind, files, onread) {
@@ -115,12 +124,24 @@ export class Upload {
     if (asked !== this.asked) return;
     const isFirst = !this.preview;
     this.preview = preview;
-    const guess = isFirst && this.kind === "portfolios" && preview.error && !this.#namesRead.some((name) => /age|birth/.test(name)) && suggested(this.#headers);
-    if (guess) Object.assign(this.form.state, guess, { guessed: true });
-    else fill(this.status, this.#outcome());
+    const recalled = isFirst ? mappings().find(([layout]) => layout === this.#layout)?.[1] : this.#keepMapping();
+    const guess = recalled || (isFirst && this.kind === "portfolios" && preview.error && !this.#namesRead.some((name) => /age|birth/.test(name)) && suggested(this.#headers));
+    if (guess) Object.assign(this.form.state, guess, recalled ? { recalled: true } : { guessed: true });
+    if (recalled) this.mentioned = new Set(MAPPING.filter((name) => recalled[name]));
+    if (!guess) fill(this.status, this.#outcome());
     this.status.setAttribute("aria-busy", String(Boolean(guess)));
     await this.form.draw();
     this.onread();
+  }
+
+  get #layout() {
+    return JSON.stringify([this.kind, ...this.#headers]);
+  }
+
+  #keepMapping() {
+    const chosen = MAPPING.filter((name) => name in this.fields).map((name) => [name, this.form.state[name]]);
+    const others = mappings().filter(([layout]) => layout !== this.#layout);
+    if (this.#headers.length > 0) localStorage.setItem("mappings", JSON.stringify([...others.slice(-30), ...(chosen.length > 0 ? [[this.#layout, Object.fromEntries(chosen)]] : [])]));
   }
 
   // Dates become ages on the valuation date, wherever that is set, until the user gives another here.
@@ -188,7 +209,7 @@ export class Upload {
     if (this.#unanswered.length) return question(`The file does not say ${this.#unanswered.map((name) => ({ type: "what type the policies are", amount: "what they pay" })[name]).join(" or ")}. Choose its column, or give one value for every policy.`);
     // A message's examples of option text are for the API.
     const detail = error.detail.replaceAll(/,? as [\w:]+=\S*( or [\w:]+=\S*)?(?=\.)|, as \d{4}-\d\d-\d\d| `columns` maps them\./g, "").replace("in `columns`", "in the lists below");
-    return error.status === 422 ? question(spoken(detail)) : problemNotice(error);
+    return error.status === 422 ? [question(spoken(detail)), otherFaults(error)] : problemNotice(error);
   }
 
   #columnPicker(form, { header, read_as: name }, file) {
@@ -280,6 +301,7 @@ export class Upload {
     const omit = ["files", ...COMPOSED, ...Object.keys(composed)];
     return [
       sheet && h("div", { class: "fields" }, sheet),
+      form.state.recalled && hint("These choices are those of your last file with the same headers. Check that they still hold."),
       form.state.guessed && hint("The columns of age, and any sexes, are suggested from the headers. Check them."),
       this.#sheets.map((each) => this.#sample(form, each)),
       this.kind === "portfolios" && this.#sameForAll(form),

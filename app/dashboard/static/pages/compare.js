@@ -4,6 +4,7 @@ import { call, listOf } from "../api.js";
 import { chart } from "../chart.js";
 import { button, card, fill, fold, h, heading, hint, labelled, link, notice, problemNotice, select, table } from "../dom.js";
 import { choicesOf } from "../forms/pickers.js";
+import { partnerOf } from "../forms/sending.js";
 import { errorOf, formatted, isExample, KINDS, pageOf, titleOf } from "../text.js";
 import { follow } from "./jobs.js";
 import { bySection, chartNames } from "./result.js";
@@ -21,14 +22,18 @@ function paired(first, second) {
   return [...rows.values()];
 }
 
+// A figure's note names the years that it is of, and figures of different years have no difference.
+const yearsOf = (figure) => figure?.note?.match(/\b(1[89]|2\d)\d\d\b/g)?.join(" to ");
+
 function difference([a, b]) {
+  if (yearsOf(a) !== yearsOf(b)) return ["", ""];
   if (typeof a?.value !== "number" || typeof b?.value !== "number" || a.value === b.value) return ["", ""];
   const [change, sign] = [b.value - a.value, b.value > a.value ? "+" : ""];
   return [sign + formatted(change, a.format), a.value && a.format !== "percent" ? sign + formatted(change / Math.abs(a.value), "percent") : ""];
 }
 
 function figures(title, rows) {
-  const line = ({ label, sides }) => [label, ...sides.map((figure) => (figure ? [h("span", { class: figure.format === "text" && "prose" }, formatted(figure.value, figure.format)), hint(errorOf(figure))] : "–")), ...difference(sides)];
+  const line = ({ label, sides }) => [label, ...sides.map((figure) => (figure ? [h("span", { class: figure.format === "text" && "prose" }, formatted(figure.value, figure.format)), hint(errorOf(figure)), yearsOf(sides[0]) !== yearsOf(sides[1]) && hint(yearsOf(figure))] : "–")), ...difference(sides)];
   return table(title, [title, "A", "B", "B less A", "Change"], rows.map(line), (place) => place > 0);
 }
 
@@ -81,7 +86,7 @@ export async function comparePage(query) {
   // Unless both are given, the earlier of the two stands first.
   let [a, b] = [askedA ? await find(askedA) : own[0], askedB && (await find(askedB))];
   if (a && !b) {
-    b = own.find((item) => item.id !== a.id && item.population === a.population) ?? own.find((item) => item.id !== a.id);
+    b = askedA ? items.find((item) => item.id === partnerOf(a.id)) : own[1];
     if (b && b.created_at < a.created_at) [a, b] = [b, a];
   }
   const go = (first, second) => (location.hash = `#/compare?a=${kind}/${first ?? ""}${second ? `&b=${second}` : ""}`);

@@ -20,7 +20,13 @@ export async function follow(job, place, title = "Working") {
   while (unfinished(job)) {
     status.textContent = job.status === "queued" ? `${title}: waiting for a worker` : `${title}: ${Math.round(100 * job.progress)}%`;
     progress.value = job.progress;
-    job = await call(`${job.url}?wait=${place.isConnected ? 0.5 : 10}`);
+    job = await call(`${job.url}?wait=${place.isConnected ? 0.5 : 10}`).catch(async (problem) => {
+      // The job outlasts a restart of the service, or an outage of its database.
+      if (problem.status < 500) throw problem;
+      status.textContent = `${title}: waiting for the service`;
+      await new Promise((resume) => setTimeout(resume, 1000));
+      return job;
+    });
   }
   fill(place);
   return job;

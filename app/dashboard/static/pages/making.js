@@ -7,7 +7,6 @@ import { same } from "../forms/schema.js";
 import { sendingForm } from "../forms/sending.js";
 import { fileInput, Upload, UPLOADS } from "../forms/upload.js";
 import { kindOf, KINDS, pageOf } from "../text.js";
-import { windowOf } from "./forecast.js";
 import { basisFrom, newForm, queried, requestAgain, requestSchema, today } from "./starts.js";
 
 const ID_FIELDS = { datasets: "dataset_id", fits: "fit_id", records: "records_id", experience: "experience_id", portfolios: "portfolio_id", valuations: "to_id" };
@@ -16,7 +15,7 @@ const SOURCES = { datasets: "dataset", projections: "projection", tables: "table
 // When other data are chosen, `follow` sets the fields that depend on them.
 function onDataset(form, request) {
   const dataset = request.dataset_id && form.resource("datasets", request.dataset_id);
-  return dataset && [[dataset.ages, dataset.years], () => windowOf(dataset, dataset.populations.slice(0, 1))];
+  return dataset && [[dataset.ages, dataset.years], () => ({ ages: undefined, years: undefined })];
 }
 
 function onLives(form, request) {
@@ -32,7 +31,7 @@ export const MAKERS = {
   movements: { title: "Explain a movement", lead: "The steps from one valuation of a book to another.", verb: "Explain" },
   "life-tables": { title: "Make a life table", lead: "A period or cohort table from data, a forecast, a table or a law.", verb: "Make the table", start: { source: { type: "dataset" } } },
   fits: { title: "Fit a model", lead: "A fit alone, with its parameters and residuals.", verb: "Fit", follow: onDataset },
-  projections: { title: "Project a fit", lead: "Future death rates and life expectancy of one population.", verb: "Project" },
+  projections: { title: "Project a fit", lead: "Future death rates and life expectancy, from a stored fit.", verb: "Project" },
   diagnostics: { title: "Run a diagnostic", lead: "Look for long memory or for switching points in a dataset.", verb: "Run", follow: onDataset, start: { test: { type: "switching_points" } } },
   regressions: { title: "Fit a regression", lead: "A GLM, a network or a CANN on counts of events.", verb: "Fit" },
   calibrations: { title: "Calibrate log-OU", lead: "A random force of mortality, from one cohort's rates.", verb: "Calibrate" },
@@ -45,7 +44,7 @@ async function startOf(form, kind, from) {
   const start = { ...structuredClone(MAKERS[kind].start), ...(["reserves", "valuations"].includes(kind) && { valuation_date: today() }) };
   if (!from) return start;
   const type = SOURCES[kindOf(from)];
-  if (kind === "life-tables") return { source: { type, [`${type}_id`]: from.id }, year: type === "projection" ? from.years[0] : undefined };
+  if (kind === "life-tables") return { source: { type, [`${type}_id`]: from.id, population: from.by_population && from.population }, year: type === "projection" ? from.years[0] : undefined };
   return { ...start, [ID_FIELDS[kindOf(from)]]: from.id };
 }
 

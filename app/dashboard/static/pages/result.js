@@ -3,10 +3,10 @@
 import { call, curl, curlFold, download, openapi, send } from "../api.js";
 import { chart } from "../chart.js";
 import { button, card, fill, fold, h, hint, link, notice, problemNotice, spoken, table } from "../dom.js";
-import { commonTitle } from "../forms/sources.js";
+import { membersOf } from "../forms/sources.js";
 import { errorOf, formatted, isExample, kindOf, KINDS, pageOf, shown, titleOf, when, words, writerOf } from "../text.js";
 import { listing } from "./library.js";
-import { LAPSING, siblingsOf } from "./starts.js";
+import { LAPSING } from "./starts.js";
 
 const USES = { "Price a contract": "price", "Value a book": "value", "Set a basis": "bases" };
 // The pages that can start from each kind.
@@ -40,10 +40,10 @@ export async function chartNames(item) {
 
 export const bySection = (rows) => [...Map.groupBy(rows, (row) => row.section)];
 
-function title(item, together, failed) {
+function title(item, failed) {
   const place = h("div", { class: "title" });
   const show = () => {
-    const name = together.length > 1 ? commonTitle(together) : titleOf(item);
+    const name = titleOf(item);
     fill(place, h("h1", {}, name), !isExample(item) && button("Rename", edit, "link"));
     document.title = `${name} · Mortalis`;
   };
@@ -52,7 +52,7 @@ function title(item, together, failed) {
     async function onsubmit(event) {
       event.preventDefault();
       const body = { name: input.value.trim() || null };
-      await Promise.all(together.map((each) => send(each.url, { method: "PATCH", body }).then(() => Object.assign(each, body)))).catch(failed);
+      await send(item.url, { method: "PATCH", body }).then(() => Object.assign(item, body), failed);
       show();
       place.querySelector("button").focus();
     }
@@ -67,10 +67,10 @@ function title(item, together, failed) {
 const errorWithNote = (figure) => (figure.note?.startsWith("± ") ? `${errorOf(figure)} (${figure.note.slice(2)})` : errorOf(figure));
 const noteOf = (figure) => !figure.note?.startsWith("± ") && figure.note;
 
-function keyFigures(report, whose) {
+function keyFigures(report) {
   const one = (figure) => h("div", {}, h("dt", {}, figure.label), h("dd", {}, h("span", { class: "big" }, formatted(figure.value, figure.format)), hint(errorWithNote(figure)), hint(noteOf(figure))));
   const key = report.figures.filter((figure) => figure.key);
-  return key.length > 0 && h("section", { class: "card", "data-key-figures": true }, whose && h("h2", {}, whose), h("dl", { class: "figures" }, key.map(one)));
+  return key.length > 0 && h("section", { class: "card", "data-key-figures": true }, h("dl", { class: "figures" }, key.map(one)));
 }
 
 function allFigures(report) {
@@ -101,41 +101,42 @@ function dataTable(item, { name, title, rows: total }, failed) {
   return () => load(0);
 }
 
-function actions(item, together, again, isUsed, failed) {
+function actions(item, again, isUsed, failed) {
   const [kind, own] = [kindOf(item), `${kindOf(item)}/${item.id}`];
   const servesNoBasis = kind === "studies" && !["death", ...LAPSING].includes(item.decrement);
   const next = Object.entries((!servesNoBasis && NEXT[kind]) || {}).map(([label, page], place) => link(label, `#/${page}?from=${own}`, place || kind === "valuations" ? "button quiet" : "button"));
   const style = ["valuations", "reserves", "movements"].includes(kind) ? "" : "quiet";
-  const report = together.map((each) => button(`Report (${together.length > 1 ? words(each.population).toLowerCase() : "Excel"})`, () => download(`${each.url}/export.xlsx`).catch(failed), style));
+  const report = button("Report (Excel)", () => download(`${item.url}/export.xlsx`).catch(failed), style);
   async function remove() {
     if (isUsed) return failed({ title: "It is in use", detail: "Other results rest on it. They are listed under “Used by”, at the foot of this page: delete them first." });
-    if (!confirm(`Delete ${commonTitle(together)}${together.length > 1 ? ", for each population" : ""}?`)) return;
-    await Promise.all(together.map((each) => send(each.url, { method: "DELETE" }))).then(() => (location.hash = "#/results"), failed);
+    if (!confirm(`Delete ${titleOf(item)}?`)) return;
+    await send(item.url, { method: "DELETE" }).then(() => (location.hash = "#/results"), failed);
   }
   const change = again && [link("Edit and run again", `#/${again}?again=${own}`, "button quiet"), link("Compare", `#/compare?a=${own}`, "button quiet")];
   return h("div", { class: "actions" }, kind === "valuations" ? [report, next] : [next, report], change, !isExample(item) && button("Delete", remove, "quiet danger"));
 }
 
+// A table and its paths are of one population.
+function forecastFiles(item, failed) {
+  const members = membersOf(item).map((each) => each.population);
+  const ofEach = (label, file) => members.map((name) => [members.length > 1 ? `${words(name)}: ${label}` : label, `${file}population=${encodeURIComponent(name)}`]);
+  const files = [...ofEach("Table of q (XTbML)", "table.xml?"), ["Improvement scale (CSV)", "scale.csv"], ...ofEach("1,000 paths (NumPy)", "paths.npy?limit=1000&")];
+  return files.map(([label, file]) => button(label, () => download(`${item.url}/${file}`).catch(failed), "quiet small"));
+}
+
 export async function resultPage(kind, id) {
   const item = await call(`/v1/${kind}/${id}`);
-  const together = kind === "projections" ? (await siblingsOf(item)).map((each) => (each.id === id ? item : each)) : [item];
-  const [names, again, dependants, ...reports] = await Promise.all([chartNames(item), item.request && pageAgain(item), call(`/v1/resources?rests_on=${id}&limit=10`), ...together.map((each) => call(`${each.url}/report`))]);
-  const report = reports[together.indexOf(item)];
+  const [names, again, dependants, report] = await Promise.all([chartNames(item), item.request && pageAgain(item), call(`/v1/resources?rests_on=${id}&limit=10`), call(`${item.url}/report`)]);
   const errors = h("div");
   const failed = (problem) => fill(errors, problemNotice(problem));
-  const whose = (each) => together.length > 1 && words(each.population);
-  // Of several populations' warnings, those that are not common say whose they are.
-  const gathered = (field) => [...new Set(reports.flatMap((own, place) => own[field].map((text) => (reports.every((other) => other[field].includes(text)) || text.startsWith(`${together[place].population}: `) ? text : `${whose(together[place])}: ${text}`))))];
-  const beside = together.filter((each) => each !== item).map((each) => each.id).slice(0, 7);
-  const others = together.length > 1 && h("p", { class: "hint" }, `The figures and tables below are for ${whose(item).toLowerCase()}. Show them for `, together.filter((each) => each !== item).map((each) => [link(whose(each).toLowerCase(), pageOf(each.url)), " "]));
-  const files = kind === "projections" && Object.entries({ "Table of q (XTbML)": "table.xml", "Improvement scale (CSV)": "scale.csv", "1,000 paths (NumPy)": "paths.npy?limit=1000" }).map(([label, file]) => button(label, () => download(`${item.url}/${file}`).catch(failed), "quiet small"));
+  const files = kind === "projections" && forecastFiles(item, failed);
   const isMain = (each, place) => place === 0 && each.name !== "detected" && ["life-tables", "backtests", "movements"].includes(kind);
   const tables = report.tables.map((each, place) => fold(`${each.title} (${shown(each.rows)} ${each.rows === 1 ? "row" : "rows"})`, dataTable(item, each, failed), isMain(each, place)));
   const tablesCard = (tables.length > 0 || files) && card("Tables", h("div", { class: "stack", "data-tables": true }, tables, files && h("div", { class: "actions" }, files)));
   const sources = report.rests_on.map((each) => h("li", {}, link(titleOf(each), pageOf(each.url)), hint(KINDS[kindOf(each)])));
-  const notes = gathered("notes");
+  const { notes } = report;
   const took = item.compute_seconds === undefined ? "" : ` in ${shown(Number(item.compute_seconds.toPrecision(2)))} s`;
-  const lead = [KINDS[kind], item.name && titleOf(item) !== item.label && together.length === 1 && item.label, `made ${when(item.created_at)}${took}`].filter(Boolean).join(" · ");
+  const lead = [KINDS[kind], item.name && titleOf(item) !== item.label && item.label, `made ${when(item.created_at)}${took}`].filter(Boolean).join(" · ");
   const commands = () => [
     ...(item.request ? [curl(`/v1/${kind}?wait=60`, { method: "POST", body: item.request })] : []),
     curl(item.url),
@@ -143,12 +144,11 @@ export async function resultPage(kind, id) {
     ...names.map((name) => curl(`${item.url}/charts/${name}.svg`, { output: `${name}.svg` })),
   ].join("\n");
   return [
-    h("div", { class: "stack" }, h("div", {}, title(item, together, failed), h("p", { class: "lead" }, lead)), actions(item, together, again, dependants.items.length > 0, failed), errors),
-    h("div", { class: "sides" }, reports.map((each, place) => keyFigures(each, whose(together[place])))),
-    notice("warning", "Warnings", gathered("warnings")),
+    h("div", { class: "stack" }, h("div", {}, title(item, failed), h("p", { class: "lead" }, lead)), actions(item, again, dependants.items.length > 0, failed), errors),
+    keyFigures(report),
+    notice("warning", "Warnings", report.warnings),
     kind === "life-tables" && tablesCard,
-    names.length > 0 && h("div", { class: "charts" }, names.map((name) => chart(item, name, { beside }))),
-    others,
+    names.length > 0 && h("div", { class: "charts" }, names.map((name) => chart(item, name))),
     report.figures.some((figure) => !figure.key) && card("All figures", allFigures(report)),
     h("div", { class: "split" }, assumptions(report), h("div", { class: "stack" },
       sources.length > 0 && card("Rests on", h("ul", { class: "plain" }, sources)),

@@ -4,7 +4,7 @@ import { call, listOf, openapi } from "../api.js";
 import { Form } from "../forms/form.js";
 import { WIDGETS } from "../forms/pickers.js";
 import { isObject, pruned, same, without } from "../forms/schema.js";
-import { forecastsOf, mortalityFrom, SEXES, sexOf, sourcesOf } from "../forms/sources.js";
+import { membersOf, mortalityFrom, SEXES, sexOf, sourcesOf } from "../forms/sources.js";
 import { kindOf } from "../text.js";
 
 export const today = () => new Date().toLocaleDateString("sv");
@@ -16,12 +16,6 @@ export const queried = async (query, name) => (/^[\w-]+\/[\w-]+$/.test(query.get
 
 export async function newForm(state, build, widgets = []) {
   return new Form(await openapi(), state, build, [...widgets, ...WIDGETS]);
-}
-
-export async function siblingsOf(projection) {
-  const [projections, fits] = await Promise.all(["projections", "fits"].map(async (kind) => (await call(listOf(kind))).items));
-  const together = forecastsOf(projections, fits).find((items) => items.some((item) => item.id === projection.id)) ?? [projection];
-  return together.toSorted((a, b) => a.population.localeCompare(b.population));
 }
 
 // A stored reserve repeats in its contract what it took from its basis. Kept, that would outlast a change of basis.
@@ -38,12 +32,17 @@ async function withoutInherited(request, stored) {
   return { ...request, contract: { ...contract, ...(isOwn && { death_benefit_frequency: frequency, death_benefit_timing: timing }) } };
 }
 
+async function sexOfSource({ population, projection_id }) {
+  const name = population ?? (projection_id && (await call(`/v1/projections/${projection_id}`)).population);
+  return name && (sexOf(name) ?? "total");
+}
+
 export async function requestAgain(item) {
   const [description, kind] = [await openapi(), kindOf(item)];
   let request = without(pruned(description, requestSchema(description, kind), item.request), "name");
   if (kind === "studies" && item.request.graduation === null) request.graduation = null;
   // These were taken from the data, and must follow them if they change.
-  if (kind === "life-tables" && request.sex === request.source.population) delete request.sex;
+  if (kind === "life-tables" && request.sex === (await sexOfSource(request.source))) delete request.sex;
   if (kind === "projections" && same(request.life_expectancy_ages, [...new Set([item.ages[0], Math.max(item.ages[0], 65)])])) delete request.life_expectancy_ages;
   if (!request.basis_id) return request;
   request = without(request, "mortality", "interest", "valuation_date", "correlation");
@@ -52,7 +51,8 @@ export async function requestAgain(item) {
 
 // The life that the result which led here is about. A calibration holds for its first age alone.
 export function lifeOf(item) {
-  const [only, other] = item.populations ?? item.mortality_columns ?? [item.population ?? item.request?.population];
+  const projected = kindOf(item) === "projections" ? membersOf(item).map((each) => each.population) : undefined;
+  const [only, other] = projected ?? item.populations ?? item.mortality_columns ?? [item.population ?? item.request?.population];
   const sex = !other && sexOf(only);
   return { ...(sex && { sex }), ...(kindOf(item) === "calibrations" && { age: item.ages[0] }) };
 }
