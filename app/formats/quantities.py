@@ -8,18 +8,23 @@ import numpy as np
 from app.core.arrays import Bools, Floats, Ints
 from app.formats.cells import names
 from app.formats.cells.names import folded, sex_of, sexes_of, spellings, words
+from app.formats.containers.sheet import Sheet
 from app.formats.table import Table
 
+_POWER = r"10{0,2}(?:[ ,._'’\u00a0\u202f\u2009]000)+|10{2,6}"
 _PER = re.compile(
-    r"(?<![a-z])(?:per|pro|je|pour|por|x|×)[ _]?(10{2,6}|10{0,2}(?:[ ,.'\u00a0]000)+)(?!\d)"
-    r"|^(10{2,5}|1,000)[ _*·×]*(?=[qm])"
+    rf"(?:(?<![a-z])(?:per|pro|je|pour|por|auf|cada|x)|[×*])[ _]?({_POWER})(?!\d|[,.]\d| ?k\b)"
+    r"(?: (?:survivant|survivor|live|person|habitant|inhabitant|einwohner|lebende)\w*)?"
+    rf"|^({_POWER})[ _*·×]*(?=[qm])"
 )
 _PER_POWERS = {10**n: rf"(?:(?<![a-z])x|[×*·])? ?10(?:\^-?{n}|⁻?{raised})" for n, raised in enumerate("²³⁴⁵⁶", 2)}
 _PER_WORDS = {
-    10_000: r"‱|\(bps?\)|basis points",
-    1000: r"‰|(?:per|pro|je|pour|por)[ _-]?(?:thousand|mille?|tausend)(?![a-z])",
+    1_000_000: r"(?:per|pro|je|par|por)[ _-]?(?:million|millón|milione)(?![a-z])",
+    100_000: r"(?:per|pro|je|pour|por)[ _-]?(?:100 ?k|hundred[ -]thousand|hunderttausend|cent mille|cien mil|lakh)\b",
+    10_000: r"per[ _-]?(?:10 ?k|ten[ -]thousand)\b|‱|\(bps?\)|basis points",
+    1000: r"‰|(?:per|pro|je|pour|por)[ _-]?(?:thousand|mille?|tausend|1 ?k)(?![a-z])",
     # The sign in "qx 80% male" is no scale.
-    100: r"(?<!\d)(?<!\d )%|per[ _]?cent[o]?(?![a-z])|prozent|pour ?cent|por ciento",
+    100: r"(?<!\d)(?<!\d )%|per[ _]?cent[o]?(?![a-z])|per hundred|prozent|pour ?cent|por ciento",
 }
 # A title may speak of percentages, and a note of rates per 1,000, without meaning the figures of the table.
 _TITLED_PERCENT = re.compile(r"\b(?:in|en) (?:%|per ?cent|prozent|pour ?cent)|\((?:%|per ?cent)\)", re.IGNORECASE)
@@ -28,20 +33,24 @@ _NOTED_SCALE = re.compile(
     r"(?: (?:are|is|expressed|given|shown|quoted|sind|sont))* (?:per|in|pro|je|pour|en|por) .{1,12}",
     re.IGNORECASE,
 )
-_REMARK = re.compile(r"[(\[](?:n|number|count|anzahl|central|person[ -]years|years)[)\]]")
+_REMARK = re.compile(
+    r"[(\[](?:n|number|count|anzahl|central|person[ -]years|years|âge en années révolues)[)\]]"
+    # As INSEE heads its columns.
+    r"|\bsexe (?=masculin|féminin)|\bà l'âge x\b|(?<=[est] )[se]\(x\)|(?<=mortalité )q\(x, ?x ?\+ ?1\)"
+)
 _FEWEST_FOR_TREND = 6
 _UN_FILE = re.compile(r"(mx|qx|pop)([MF])(?![a-z])")
 _SYMBOL = re.compile(r"\[(\w\(x\))\]$")
 # "rates" leaves open whether they are m or q.
 _PHRASES = {
     "deaths": ("deaths", *names.DEATHS),
-    "exposures": ("exposure", *names.EXPOSURE),
+    "exposures": ("exposure", "initial exposure", *names.EXPOSURE),
     "headcount": spellings(
         "population, populations, pop, bevölkerung, bevoelkerung, einwohner, población, popolazione"
     ),
     "m": spellings("m, mx, nmx, 5mx, mxn, mxt, central rate, central death rate, central death rates, crude rate"),
     "q": spellings(
-        "q, qx, qy, nqx, 5qx, qxn, qxt, probability, probability of death, probability of dying, "
+        "q, qx, qy, q(x x+1), nqx, 5qx, qxn, qxt, probability, probability of death, probability of dying, "
         "death probability, death probabilities, sterbewahrscheinlichkeit, sterbewahrscheinlichkeiten, quotient, "
         "quotient de mortalité, "
         "quotients de mortalité, probabilité de décès, probabilidad de muerte, probabilità di morte"
@@ -50,7 +59,9 @@ _PHRASES = {
         "rate, rates, death rate, death rates, mortality, mortality rate, mortality rates, sterberate, sterbeziffer, "
         "taux, taux de mortalité, taux de décès, tasa, tasa de mortalidad, tasso, tasso di mortalità"
     ),
-    "survivors": spellings("lx, ly, survivors, überlebende, survivants, supervivientes, sopravviventi"),
+    "survivors": spellings(
+        "lx, ly, survivors, überlebende, survivants, survivantes, supervivientes, sobrevivientes, sopravviventi"
+    ),
     "expectancy": spellings(
         "ex, ey, life expectancy, lebenserwartung, espérance de vie, esperanza de vida, speranza di vita"
     ),
@@ -147,10 +158,21 @@ def captioned_quantity(table: Table) -> str | None:
 
 def captioned_sex(table: Table, by_file_name: bool) -> str | None:
     for caption in captions(table)[: 3 if by_file_name or _UN_FILE.match(table.file) else 2]:
-        caption = caption[:1000].replace("fltper", "female").replace("mltper", "male")
-        if len(found := {sex_of(word) for word in words(caption) if len(word) > 3} - {None, "total"}) == 1:
-            return found.pop()
+        if sex := _sex_named(caption.replace("fltper", "female").replace("mltper", "male")):
+            return sex
     return None
+
+
+def _sex_named(text: str) -> str | None:
+    found = {sex_of(word) for word in words(text[:1000]) if len(word) > 3} - {None, "total"}
+    return found.pop() if len(found) == 1 else None
+
+
+def are_by_sex(places: list[tuple[Sheet, int]]) -> bool:
+    """Whether each of these sheets is named for a sex, or has a sex of its own in the title above its header."""
+    titled = [_sex_named(" ".join(" ".join(sheet.row(at)) for at in range(header))) for sheet, header in places]
+    named = all(sex_of(sheet.detected.get("sheet", "")) for sheet, _ in places)
+    return named or (all(titled) and len(set(titled)) == len(titled))
 
 
 def _ceiling(ages: Ints) -> Floats:

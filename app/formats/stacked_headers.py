@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from itertools import accumulate
 
-from app.formats.cells.names import folded, sex_of, words
+from app.formats.cells.names import AGE, folded, sex_of, words
 from app.formats.cells.numbers import looks_missing, looks_numeric
 from app.formats.containers.sheet import SPACES, Sheet
 
@@ -36,15 +36,25 @@ def _sex_in(text: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
+def _is_between(sheet: Sheet, index: int, keys: Collection[int]) -> bool:
+    row = sheet.row(index)
+    return len(row) - 1 in keys and folded(row[-1]) in map(folded, ("age", *AGE))
+
+
 def stacked_names(sheet: Sheet, header: int, last: int, width: int, keys: Collection[int]) -> list[str]:
     """Each column's header, after as many of the labels above it as it takes to tell what the column is.
 
     A label reaches to the right as far as the next one.
     """
     first = header
-    while first and last - first < _MOST_LEVELS and sheet.filled[first - 1] > 1:
+    # The name of the ages may stand alone on rows between two levels, as "Age" above "x".
+    while (
+        first and last - first < _MOST_LEVELS and (sheet.filled[first - 1] > 1 or _is_between(sheet, first - 1, keys))
+    ):
         first -= 1
     levels = [_padded(sheet.row(index), width) for index in range(first, last + 1)]
+    for index in (index for index in range(first, header) if sheet.filled[index] == 1):
+        levels[index - first] = [""] * width
     names = [next((level[at] for level in reversed(levels[header - first :]) if level[at]), "") for at in range(width)]
     for height, level in reversed(list(enumerate(levels[:-1]))):
         level = ["" if at in keys and height >= header - first else cell for at, cell in enumerate(level)]

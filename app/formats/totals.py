@@ -29,8 +29,9 @@ def _sums(table: Table, totals: Bools) -> Iterator[float]:
             continue
         own, others = values[totals], values[~totals]
         # Each figure may have been rounded.
-        matches = np.isclose([own.max(), own.sum(), own.sum() / 2], others.sum(), rtol=1e-4, atol=0)
-        if matches.any() and others.sum() > others.max() > 0:
+        candidates = [own.max(), own.sum(), own.sum() / 2] if len(own) < len(others) else [own.max()]
+        matches = np.isclose(candidates, others.sum(), rtol=1e-4, atol=0)
+        if matches.any() and own.max() > others.max() > 0:
             yield others.sum()
 
 
@@ -51,9 +52,9 @@ def _unlabelled(table: Table) -> Bools:
     return last & (len(sums) > 1 or (len(table) > 3 and sum(sums) > _LARGEST_CHANCE_SUM))
 
 
-def without_totals(table: Table, levels: tuple[str, ...] = ()) -> Table:
-    """In the columns `levels`, such as the sex of a table, a total is data in its own right."""
-    labelled = {name: table.cells_like(name, _STEMS, _PERHAPS) for name in table.names if name not in levels}
+def without_totals(table: Table, keys: tuple[str, ...] = ()) -> Table:
+    """Rates do not add up, and those of both sexes are data. So a table of them names the `keys` to look under."""
+    labelled = {name: table.cells_like(name, _STEMS, _PERHAPS) for name in keys or table.names if name in table}
     labelled = {name: rows for name, rows in labelled.items() if rows.any() and not rows.all()}
     totals = np.zeros(len(table), bool)
     for name, rows in labelled.items():
@@ -62,4 +63,4 @@ def without_totals(table: Table, levels: tuple[str, ...] = ()) -> Table:
             totals |= rows
         elif name in _NAMING:
             totals |= table.cells_like(name, _STEMS, _PLAINLY)
-    return table.without(totals if totals.any() or levels else _unlabelled(table), "Totals are left out, in rows {}.")
+    return table.without(totals if totals.any() or keys else _unlabelled(table), "Totals are left out, in rows {}.")

@@ -41,6 +41,11 @@ def test_only_policies_in_force_are_read(text):
     assert (book.age.tolist(), book.amount.tolist()) == ([66, 72, 81], [1000, 2000, 3500])
 
 
+def test_a_level_that_happens_to_be_called_total_is_data():
+    rows = [PENSION | {"Cover": cover, "frequency": 12} for cover in ("Total", "Partial") * 3]
+    assert len(read(*rows).book) == len(read(*rows[1:4], *rows[3:]).book) == 6
+
+
 def test_an_ordinary_extract_is_asked_nothing():
     about = {"Surname": "Dead", "Address": "1 Premium Way", "Spouse name": "Kim", "Marital status": "widowed"}
     about |= {"Pension scheme": 7, "Pension number": 88, "Currency": "EUR", "Status": "A", "Bonus": 0}

@@ -41,9 +41,11 @@ def test_calendar_years_in_the_corner():
     assert at(only(f"Age\\Year,1950,1951\n{ROWS}", measure="q"), 61, 1951) == 0.0108
 
 
-def test_a_dataset_that_speaks_of_generations_is_warned_of():
-    found = test_datasets.reading(("a.csv", f"Cohort death rates\nAge,1950,1951\n{ROWS}"), measure="m")
-    assert "taken as calendar years" in found.warnings[0]
+def test_a_dataset_that_speaks_of_generations_is_asked_about():
+    content = ("a.csv", f"Cohort death rates\nAge,1950,1951\n{ROWS}")
+    with pytest.raises(InvalidFile, match="`years_of`"):
+        test_datasets.reading(content, measure="m")
+    assert test_datasets.reading(content, measure="m", years_of="calendar").items[0].years.tolist() == [1950, 1951]
 
 
 @pytest.mark.parametrize(
@@ -140,7 +142,9 @@ def test_rates_that_are_not_spot_are_asked_about(header, kind):
 
 
 def test_par_in_a_note_and_in_french():
-    assert "note speaks of par" in test_curves.reading("term,rate\n1,2\n2,3\nNote: par yields\n", **PERCENT).warnings[0]
+    for text in ("term,rate\n1,2\n2,3\nNote: par yields\n", "term,yield\n1,2\n"):
+        with pytest.raises(InvalidFile, match="`quoted`"):
+            test_curves.reading(text, **PERCENT)
     assert not test_curves.reading("Taux par durée\nterm,rate\n1,2\n2,3\n", **PERCENT).warnings
 
 
@@ -176,10 +180,10 @@ def test_a_titles_unit_of_exposure(files):
     ("content", "options", "note"),
     [
         ("Deaths and population in thousands\nyear,age,deaths,exposure\n2019,20,1,300\n", {}, "not of which column"),
-        ("year,age,deaths,initial\n2019,20,1,300\n", {"columns": "exposure=initial"}, "as central exposure"),
+        ("year,age,deaths,initial\n2019,20,2,301\n", {"columns": "exposure=initial"}, "made central"),
     ],
 )
-def test_doubtful_exposures_are_kept_and_warned_of(content, options, note):
+def test_what_is_made_of_an_exposure_is_told(content, options, note):
     found = test_datasets.reading(("a.csv", content), **options)
     assert (found.items[0].exposures[0, 0], note in found.warnings[0]) == (300, True)
 

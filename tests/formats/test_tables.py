@@ -74,21 +74,26 @@ def test_stacked_headers_give_the_dav_rate_for_2010():
 def test_a_sample_of_the_soas_tables_keeps_its_figures():
     with zipfile.ZipFile(shared("data/formats/xtbml/even_ids.zip")) as archive:
 
-        def read(number):
+        def read(number, **options):
             content = archive.read(f"t{number}.xml")
             figures = [float(text) for text in re.findall(rb"<Y [^>]*>([^<]+)", content)]
-            return read_mortality_tables([File("t.xml", content)], TableFileOptions()), figures
+            return read_mortality_tables([File("t.xml", content)], TableFileOptions(**options)), figures
 
         for number in (3124, 1506, 1230, 1584, 3374, 1440):
-            found, figures = read(number)
+            found, figures = read(number, **{"falls": "positive"} if number == 1440 else {})
             assert np.concatenate([table.q.ravel() for table in found.items]).tolist() == figures
-        assert "`falls`" in found.warnings[0]
         abridged, figures = read(23004)
         survival = np.multiply.reduceat(1 - abridged.items[0].q, [0, 1, *range(5, 81, 5)])
         assert 1 - survival == pytest.approx(figures)
         # TM92 is by attained age, and the last of its figures for age 94 is that of the fifth policy year.
         assert read(2362)[0].items[0].life(94, issue_age=90)[0] == 0.153155
-        for number, cause in ((3140, "factoring out"), (1554, "since a claim"), (2718, "age 14: The survivors rise")):
+        for number, cause in (
+            (3140, "factoring out"),
+            (1554, "since a claim"),
+            (2718, "age 14: The survivors rise"),
+            (1440, "`falls`"),
+            (23026, "`closing`"),
+        ):
             with pytest.raises(InvalidFile, match=cause):
                 read(number)
 
@@ -152,7 +157,7 @@ def test_a_table_that_an_empty_cell_cuts_short_is_warned_of():
 
 
 def test_a_scale_beside_rates_is_a_scale():
-    found = tables("Age,Male,Improvement\n60,.01,-.015\n", name="rates_and_scale.csv", measure="q")
+    found = tables("Age,Male,Improvement\n60,.01,.015\n", name="rates_and_scale.csv", measure="q")
     assert {name: table.holds for name, table in found.items()} == {"male": "mortality", "Improvement": "improvement"}
     flipped = tables("Improvement factors (%)\nAge,Male\n60,-1.5\n", per=100, falls="negative")["male"]
     assert (flipped.holds, flipped.q.tolist()) == ("improvement", [0.015])

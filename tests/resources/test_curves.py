@@ -62,9 +62,11 @@ def test_faults_are_named_by_row(api, rows, words):
     assert (place(problem)[1], words in problem["detail"]) == (3, True)
 
 
-def test_a_doubtful_unit_is_warned_of(api):
-    made = api.upload("curves", ("c.csv", "term,rate\n1,0.03\n"), unit="percent", compounding="annual")
-    assert "Check the unit" in made["warnings"][0]
+@pytest.mark.parametrize(("rate", "unit", "meant"), [(0.03, "percent", 0.0003), (0.5, "decimal", 0.5)])
+def test_a_doubtful_unit_is_asked_about(api, rate, unit, meant):
+    file, options = ("c.csv", f"term,rate\n1,{rate}\n"), {"unit": unit, "compounding": "annual"}
+    assert "`accept`" in problem_of(api.send_files("curves", file, **options))["detail"]
+    assert values(api, file, accept="unusual_rates", **options)["annual_rates"] == pytest.approx([meant])
 
 
 def test_json(api):

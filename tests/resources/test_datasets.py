@@ -149,7 +149,7 @@ def test_measure_and_scale(api):
 
 def test_ages_that_start_groups(api):
     found = values(api, ("a.csv", "year,age,rate\n" + "".join(f"2000,{age},0.001\n" for age in (0, 1, 5, 10, 15))))
-    assert (found["age_widths"], len(found["warnings"])) == ([1, 4, 5, 5, 5], 1)
+    assert (found["age_widths"], len(found["notes"])) == ([1, 4, 5, 5, 5], 1)
 
 
 @pytest.mark.parametrize(

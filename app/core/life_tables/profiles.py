@@ -120,7 +120,9 @@ def joined_rates(surface: Surface, past: Floats, smooth: Floats, future: Floats,
     return _known(ages, rates)
 
 
-def tabulated_q(table: MortalityTable, line: Line, first: int, issue_age: int | None) -> tuple[Floats, list[str]]:
+def tabulated_q(
+    table: MortalityTable, line: Line, first: int, issue_age: int | None, evenly: bool = True
+) -> tuple[Floats, list[str]]:
     """The q from age `first` as far as the table goes, or until one of them is 1."""
     warnings = []
     if table.years is None:
@@ -133,7 +135,21 @@ def tabulated_q(table: MortalityTable, line: Line, first: int, issue_age: int | 
         q = table.q[first - table.ages[0] :, line.columns(table.years, table.ages)[0]]
         q = q[: np.flatnonzero(np.isfinite(q)).max(initial=0) + 1]
         _known(first + np.arange(len(q)), q)
-    return q[: np.append(np.flatnonzero(q == 1), len(q))[0] + 1], warnings
+    q = q[: np.append(np.flatnonzero(q == 1), len(q))[0] + 1]
+    if table.age_basis != "reached_in_year":
+        return q, warnings
+    if len(q) < 2:
+        raise InputError("By age reached in the year, a year of life needs the rates of two ages.", "/ages")
+    return between_birthdays(q[:-1], q[1:], first + np.arange(len(q) - 1), evenly), warnings
+
+
+def between_birthdays(q: Floats, following: Floats, ages: Ints, evenly: bool = True) -> Floats:
+    """q from x to x + 1, of rates that run from x − ½ to x + ½ and a year on. That at 0 runs from birth to ½.
+
+    Of the lives at x − ½, a share 1 − q/2 reach x if deaths fall `evenly`, and √(1 − q) under a constant force.
+    """
+    halves = 1 - np.array([q, following]) / 2 if evenly else np.sqrt(1 - np.array([q, following]))
+    return 1 - (1 - q) * halves[1] / np.where(ages == 0, 1, halves[0])
 
 
 def closed_by_kannisto(first: int, rates: Floats) -> tuple[Floats, list[str]]:

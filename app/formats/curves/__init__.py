@@ -1,6 +1,7 @@
 """Curves from EIOPA's workbook, and from terms down or across with rates or discount factors."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from app.core.arrays import Floats
 from app.core.errors import InputError, listed
 from app.core.notices import Note
 from app.core.spot_curve import Quoted, SpotCurve
+from app.formats.all_faults import with_all_faults
+from app.formats.cells.dates import order_shown
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_numeric
 from app.formats.containers.archives import unpacked
@@ -21,9 +24,9 @@ from app.formats.curves.eiopa import (
     is_companion,
     with_parameters,
 )
-from app.formats.curves.facts import with_facts
+from app.formats.curves.facts import date_in, with_facts
 from app.formats.curves.options import HIGHEST_RATE, LOWEST_RATE, MAX_TERMS, CurveFileOptions
-from app.formats.curves.quotes import kind_in, quoted_as, rates_in
+from app.formats.curves.quotes import check_unit, kind_in, quoted_as, rates_in
 from app.formats.curves.terms import (
     VOCABULARY,
     AcrossNamer,
@@ -40,6 +43,7 @@ from app.formats.limits import MAX_POPULATIONS, check_limit
 from app.formats.quantities import captions
 from app.formats.reading import located, no_header, only_one, read_sheets
 from app.formats.table import Table
+from app.formats.totals import without_totals
 
 _EXPORTED_HEADERS = ["column", "term", "annual_rate", "discount_factor"]
 
@@ -68,6 +72,7 @@ def _curve(
     terms, values = terms[given[np.argsort(terms[given])]], values[given[np.argsort(terms[given])]]
     if quoted is None:
         return Extract([SpotCurve(name, terms[terms > 0], np.log(values[terms > 0]))])
+    check_unit(table, values, options)
     try:
         curve = SpotCurve.from_quotes(name, terms, values, options.compounding or "annual", quoted)
     except InputError as error:
@@ -77,7 +82,7 @@ def _curve(
 
 def forward_warnings(terms: Floats, quoted: Quoted) -> list[str]:
     span = "from its term to the next" if terms[0] == 0 else "from the term before its own up to its own"
-    return [f"Each forward rate is taken to hold {span}."] * (quoted == "forward")
+    return [Note(f"Each forward rate is taken to hold {span}.")] * (quoted == "forward")
 
 
 def _value_columns(table: Table, options: CurveFileOptions) -> list[str]:
@@ -120,7 +125,7 @@ def _column_down(table: Table, column: str, name: str, terms: Floats, options: C
     table.refuse(inside & ~given, column, "The value is missing. Give it, or leave the row out with `rows`.")
     if len(rows := table.rows[~given & (terms > 0)]):
         span = f"{terms[given].min():g} to {terms[given].max():g} years"
-        warnings.append(f"{name} is empty in rows {listed(rows.tolist())}, so is extended from its terms of {span}.")
+        warnings.append(Note(f"{name} is empty in rows {listed(rows.tolist())}, so has the terms of {span}."))
     found = _curve(table, name, terms, values, quoted, options)
     return Extract(found.items, warnings=warnings + found.warnings)
 
@@ -141,6 +146,13 @@ def _curves_down(table: Table, options: CurveFileOptions) -> list[Extract[SpotCu
     return curves
 
 
+def _dates_of(table: Table, column: str) -> dict[str, date | None]:
+    """Of curves that are named by their dates. The whole column may show the order of day and month."""
+    names = table.categories(column)[0]
+    order = order_shown(names)
+    return {name: date_in(name, order) for name in names}
+
+
 def _curves_across(table: Table, options: CurveFileOptions) -> list[Extract[SpotCurve]]:
     """A row without values, such as a holiday's, is no curve."""
     labels = label_columns(table)
@@ -152,12 +164,15 @@ def _curves_across(table: Table, options: CurveFileOptions) -> list[Extract[Spot
     table = table.take(
         ~np.logical_and.reduce([table.missing(c) for c, term in zip(columns, terms, strict=True) if term])
     )
+    dates = _dates_of(table, corner)
+    if options.date and any(dates.values()):
+        table = table.take(np.array([dates[name] == options.date for name in table.text(corner)]))
     if len(table) > MAX_POPULATIONS or not len(table):
-        raise table.error(f"It holds {len(table):,} curves. Pick 1 to {MAX_POPULATIONS} with `rows` or `where`.")
-    totals = np.array([folded(name) in ("total", "sum", "summe") for name in table.text(corner)])
-    table.refuse(totals, corner, "A total is no curve. Leave it out with `rows`.")
+        raise table.error(
+            f"It holds {len(table):,} curves. Pick 1 to {MAX_POPULATIONS} with `date`, `rows` or `where`."
+        )
     names, curves = table.text(corner), []
-    table.refuse(table.repeats(table.categories(corner)[1]), corner, "This curve is given twice.")
+    table.refuse_repeats(table.categories(corner)[1], corner, "curve")
     factors = np.array([any(map(_says_discount, [name, *captions(table)[:2]])) for name in names])
     values = np.empty((len(table), len(columns)))
     for place, (column, term) in enumerate(zip(columns, terms, strict=True)):
@@ -167,10 +182,12 @@ def _curves_across(table: Table, options: CurveFileOptions) -> list[Extract[Spot
         dated = folded(table.headers[corner]) == "date" or (name[:1].isdigit() and not looks_numeric(name))
         quoted, warnings = (None, []) if is_factor else quoted_as(table, name, options, doubtful=dated)
         found = _curve(table, name[:200] or "rate", terms, row, quoted, options)
-        curves.append(Extract(found.items, warnings=warnings + found.warnings))
+        curves.append(
+            Extract([replace(curve, date=dates[name]) for curve in found.items], warnings=warnings + found.warnings)
+        )
     if len(rows := table.rows[np.logical_or.reduce([table.missing(column) for column in columns])]):
         note = f"{table.file}: rows {listed(rows.tolist())} lack some terms, which are filled from the others."
-        curves.append(Extract(warnings=[note]))
+        curves.append(Extract(warnings=[Note(note)]))
     return curves
 
 
@@ -191,7 +208,10 @@ def _eiopa_table(sheet: Sheet, header: int, options: CurveFileOptions) -> Table:
 def _eiopa_curves(sheet: Sheet, header: int, options: CurveFileOptions) -> tuple[Table, Extract[SpotCurve]]:
     table = _eiopa_table(sheet, header, options)
     found = _curves_down(
-        table, options.model_copy(update={"unit": "decimal", "compounding": "annual", "quoted": "spot"})
+        table,
+        options.model_copy(
+            update={"unit": "decimal", "compounding": "annual", "quoted": "spot", "accept": "unusual_rates"}
+        ),
     )
     curves = [with_parameters(curve, sheet, header, options) for each in found for curve in each.items]
     return table, Extract(curves, warnings=[warning for each in found for warning in each.warnings])
@@ -228,21 +248,15 @@ def _file_curves(whole: File, sheets: list[Sheet], options: CurveFileOptions) ->
     if found := located(
         sheets, lambda s: None if across_header(s, namer) is not None else find_header(s, namer, ["term"])
     ):
-        table = table_at(*only_one(found), namer, options)
+        table = without_totals(table_at(*only_one(found), namer, options), ("term",))
         table.detected["layout"] = "terms_down"
-        return table, _curves_down(table, options)
+        return table, with_all_faults(table, lambda own: _curves_down(own, options))
     if found := located(sheets, lambda sheet: across_header(sheet, namer)):
         table = table_at(*only_one(found), AcrossNamer(VOCABULARY, options), options)
+        table = without_totals(table, ("curve",))
         table.detected["layout"] = "terms_across"
-        return table, _curves_across(table, options)
+        return table, with_all_faults(table, lambda own: _curves_across(own, options))
     raise no_header(file, sheets, ["term"])
-
-
-def plausibility_warnings(curve: SpotCurve) -> list[str]:
-    highest = np.abs(curve.annual_rates).max()
-    if 0 < highest < 0.001 or highest > 0.25:
-        return [f"The largest rate of {curve.name} is {highest:.4%} a year. Check the unit."]
-    return []
 
 
 def read_curves(files: list[File], options: CurveFileOptions) -> Extract[SpotCurve]:
@@ -250,12 +264,12 @@ def read_curves(files: list[File], options: CurveFileOptions) -> Extract[SpotCur
     files = [file for file in files if not is_companion(file.name)] or files
     for file, sheets in zip(files, read_sheets(files, options), strict=True):
         table, found = _file_curves(file, sheets, options)
+        extract.warnings += table.remarks
         extract.warnings += [warning for each in found for warning in each.warnings]
         for curve in (curve for each in found for curve in each.items):
             if curve.name in (other.name for other in extract.items):
                 raise table.error(f"The curve {curve.name} is given twice.")
             extract.items.append(with_facts(curve, options, captions(table)))
-            extract.warnings += plausibility_warnings(curve)
         check_limit(file.name, "curves", len(extract.items), MAX_POPULATIONS)
         extract.detected.append(table.detected)
     return extract

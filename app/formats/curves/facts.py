@@ -10,6 +10,7 @@ from app.core.spot_curve import SpotCurve
 from app.formats.cells import CellError
 from app.formats.cells.dates import order_shown, parse_date
 from app.formats.curves.options import CurveFacts
+from app.formats.options import DateOrder
 
 _DATE = re.compile(
     r"(?<!\d)(?:(?:19|20)\d\d[-_./]?\d\d[-_./]?\d\d"
@@ -17,14 +18,14 @@ _DATE = re.compile(
 )
 
 
-def date_in(text: str) -> date | None:
+def date_in(text: str, order: DateOrder | None = None) -> date | None:
     """The one date that a text states beyond doubt."""
     dates = set()
     for written in _DATE.findall(text[:1000]):
         # Eight digits need not be a date, and 01/02/2020 is either of two.
         with suppress(CellError):
             written = written.replace("_", "-")
-            dates.add(parse_date(written, order_shown([written])))
+            dates.add(parse_date(written, order or order_shown([written])))
     return dates.pop() if len(dates) == 1 else None
 
 

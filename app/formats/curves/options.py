@@ -31,7 +31,12 @@ class CurveFacts(Options):
     """What the rates include: 0.0014 for 14 basis points. Solvency II does not shock it."""
 
 
-class CurveFileOptions(FileOptions, CurveFacts):
+class CurveOptions(CurveFacts):
+    accept: Literal["unusual_rates"] | None = None
+    """Lets in rates that look as if their unit were wrong."""
+
+
+class CurveFileOptions(FileOptions, CurveOptions):
     unit: RateUnit | None = None
     """Whether 3% is written 0.03, 3 or 300. Needed unless the file is EIOPA's or shows a % sign."""
     compounding: Compounding | None = None

@@ -35,6 +35,8 @@ _A_MONTH = re.compile(
     r"\b(?:month|quarter)ly (?:\w+ )?rates?\b|\brates? (?:per|a) (?:month|quarter)\b|taux mensuels?|monatszins"
 )
 _A_YEAR = re.compile(r"\bannuali[sz]ed\b|\bper (?:annum|year)\b|\bp a\b")
+_YIELDS = re.compile("yield|rendite|rendement", re.IGNORECASE)
+_LEAST_USUAL, _MOST_USUAL = 0.001, 0.25
 ASK_QUOTED = "Set `quoted` to par, forward or instantaneous_forward to have them converted, or to spot."
 
 
@@ -53,13 +55,27 @@ def quoted_as(table: Table, header: str, options: CurveFileOptions, doubtful: bo
     if said and not quoted.endswith(said):
         warnings.append(f"{table.file} seems to hold {said} rates, but `quoted` is {quoted}.")
     if not said and not options.quoted and (noted := kind_in(table.notes)) in ("par", "forward"):
-        warnings.append(
-            f"{table.file}: a note speaks of {noted} rates, but these are taken as spot rates. {ASK_QUOTED}"
-        )
-    if not said and not options.quoted and re.search("yield|rendite|rendement", f"{header} {table.title}".lower()):
+        raise table.error(f"A note speaks of {noted} rates. {ASK_QUOTED}")
+    if not said and not options.quoted and _YIELDS.search(header):
+        raise table.error(f"It does not say which kind of yields it holds. {ASK_QUOTED}")
+    # Any curve may be called a yield curve.
+    if not said and not options.quoted and _YIELDS.search(table.title):
         warnings.append(f"{table.file}: the yields are taken as spot rates. If they are par yields, set `quoted`.")
     table.detected["quoted"] = quoted
     return quoted, warnings
+
+
+def doubt_of_unit(rates: Floats, unit: str) -> str | None:
+    """Of one curve's rates as decimals, where only the request says their `unit`."""
+    highest = np.nanmax(np.abs(rates), initial=0)
+    doubtful = highest > _MOST_USUAL if unit == "decimal" else 0 < highest < _LEAST_USUAL
+    return f"Read as {unit}, the largest rate is {highest:.4%} a year." if doubtful else None
+
+
+def check_unit(table: Table, rates: Floats, options: CurveFileOptions) -> None:
+    unit = table.detected["unit"]
+    if "unit_from" not in table.detected and not options.accept and (doubt := doubt_of_unit(rates, unit)):
+        raise table.error(f"{doubt} Check `unit`, or set `accept` to unusual_rates.")
 
 
 def _is_by_month(table: Table, column: str, options: CurveFileOptions) -> bool:
@@ -91,6 +107,7 @@ def rates_in(table: Table, column: str, options: CurveFileOptions) -> Floats:
     if said and options.unit not in (None, said):
         raise table.error(f"The file says {said}, but `unit` is {options.unit}.", column=column)
     unit = options.unit or said
+    table.detected.update({"unit_from": "file"} if said else {})
     asks = [] if unit else ["`unit` to decimal (0.03 for 3%), percent or basis_points"]
     asks += (
         []

@@ -23,7 +23,7 @@ VOCABULARY = {
         "laufzeit, restlaufzeit, jahr, jahre, monat, monate, maturité, échéance, durée, mois, plazo, vencimiento, "
         "scadenza, durata"
     ),
-    "curve": spellings("name, scenario, currency, country, date, column, datum"),
+    "curve": spellings("name, scenario, currency, country, date, observation date, column, datum"),
     "rate": (),
     "discount_factor": spellings(
         "discount factors, discount, df, diskontfaktor, abzinsungsfaktor, facteur d'actualisation, "
@@ -32,7 +32,12 @@ VOCABULARY = {
 }
 # By how many make a year.
 _TENORS = {1: "y|yrs?|years?|j|jahre?|a|ans?", 12: "m|mos?|mths?|months?|monate?|mois", 52: "w|wks?|weeks?"}
-_TENOR = re.compile(r"(\d{1,4}(?:[.,]\d+)?)[ -]?(?:" + "|".join(f"({unit})" for unit in _TENORS.values()) + ")")
+# A series' code may come first, as in CMT_6M and DGS3MO.
+_TENOR = re.compile(
+    r"(?:[a-z][a-z_ ]{0,20})?(\d{1,4}(?:[.,]\d+)?)[ -]?(?:" + "|".join(f"({unit})" for unit in _TENORS.values()) + ")"
+)
+# The Federal Reserve's codes leave out the unit of years.
+_IN_YEARS = re.compile(r"(?:dgs|dfii|sveny|svenpy|svenf|threefy)\d\d?")
 _UNITS = {1: "years", 2: "half-years", 4: "quarters", 12: "months", 26: "fortnights", 52: "weeks"}
 _TITLED_MONTHS = re.compile(r"\b(?:in|by|en|nach) (?:months?|monaten|mois|meses|mesi)\b|monthly discount factors")
 _TOP_ROWS = 100
@@ -70,8 +75,12 @@ class AcrossNamer(Namer):
         return table.find(name) or (label_columns(table)[0] if folded(name) in ("curve", "date") else None)
 
 
+def _as_tenor(cell: str) -> re.Match[str] | None:
+    return _TENOR.fullmatch(cell.lower() + "y" * bool(_IN_YEARS.fullmatch(cell.lower())))
+
+
 def _tenor(cell: str) -> float:
-    if not (found := _TENOR.fullmatch(cell.lower())):
+    if not (found := _as_tenor(cell)):
         raise CellError(f"{shown(cell)} is not a term such as 6M or 10Y.")
     return float(found[1].replace(",", ".")) / next(
         n for n, unit in zip(_TENORS, found.groups()[1:], strict=True) if unit
@@ -92,12 +101,12 @@ def terms_in(table: Table) -> Floats:
         terms = np.array(values)[codes]
     wrong = (terms != 0) & ((terms < SHORTEST_TERM) | (terms > MAX_TERM))
     table.refuse(wrong, "term", f"A term runs from 0 to {MAX_TERM} years. If these are months, head them `months`.")
-    table.refuse(table.repeats(terms), "term", "This term is given twice.")
+    table.refuse_repeats(terms, "term", "term")
     return terms
 
 
 def _is_term(cell: str) -> bool:
-    return looks_numeric(cell) or bool(_TENOR.fullmatch(cell.lower()))
+    return looks_numeric(cell) or bool(_as_tenor(cell))
 
 
 def across_header(sheet: Sheet, namer: Namer) -> int | None:

@@ -3,11 +3,13 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 
 from app.core.notices import Note
 from app.core.surface import Surface
+from app.formats.all_faults import with_all_faults
 from app.formats.cells.names import sex_of
 from app.formats.containers.archives import unpacked
 from app.formats.containers.sheet import Sheet
@@ -21,7 +23,7 @@ from app.formats.datasets.regions import hmd_country, regions_of, with_un_region
 from app.formats.files import Extract, File, file_error
 from app.formats.headers import find_header, table_at
 from app.formats.limits import MAX_DATASET_CELLS, MAX_DATASET_VALUES, MAX_POPULATIONS, Allowance, check_limit
-from app.formats.quantities import quantities_named
+from app.formats.quantities import are_by_sex, quantities_named
 from app.formats.reading import located, no_header, only_one, read_sheets
 from app.formats.table import Table
 from app.formats.unnamed_keys import with_named_keys
@@ -40,7 +42,9 @@ def _tables(files: list[File], options: DatasetFileOptions) -> list[Table]:
             raise no_header(file.name, sheets, ["age", "year"])
         # Sheets belong together if each is named for a year, quantity or sex. Others may be versions of one table.
         labels = [sheet.detected.get("sheet", "") for sheet, _ in found]
-        if not all(sheet_year(label) or quantities_named(label) or sex_of(label) for label in labels):
+        if not (
+            are_by_sex(found) or all(sheet_year(each) or quantities_named(each) or sex_of(each) for each in labels)
+        ):
             found = [only_one(found)]
         tables += [with_un_regions(eurostat.untangled(table_at(*place, namer, options))) for place in found]
     return tables
@@ -81,13 +85,19 @@ def _populations(layers: list[Layer]) -> dict[str, list[Layer]]:
 def _surface(name: str, layers: list[Layer], options: DatasetFileOptions, room: Allowance) -> Extract[Surface]:
     layers, ages = with_one_open_age(name, layers)
     layers, years = with_years_of_deaths(layers)
+    today = date.today().year
     if options.years:
         first, last = map(int, options.years.split("-"))
         if not (layers := within_years(layers, np.arange(first, last + 1))):
-            return Extract(warnings=[f"{name} has none of the years {options.years}, and is left out."])
-    surface, warnings = surface_of(name, layers, room)
-    if surface and surface.years[-1] > date.today().year:
-        warnings.append("Some years lie in the future, so are projections. Set `years` to keep only observed ones.")
+            return Extract(warnings=[Note(f"{name} has none of the years {options.years}, and is left out.")])
+    elif any((layer.years + np.maximum(layer.lengths, 1)).max() > today + 1 for layer in layers):
+        past = (layer.take(layer.years + np.maximum(layer.lengths, 1) <= today + 1) for layer in layers)
+        if observed := [layer for layer in past if len(layer.values)]:
+            layers = observed
+            years.append(f"The years after {today} are left out. If earlier ones are projections too, set `years`.")
+        else:
+            years.append("All the years lie in the future, so are projections.")
+    surface, warnings = surface_of(name, layers, room, options.per)
     return Extract([surface] if surface else [], warnings=ages + years + warnings)
 
 
@@ -96,11 +106,11 @@ def read_dataset(files: list[File], options: DatasetFileOptions) -> Extract[Surf
     room = Allowance("values", MAX_DATASET_VALUES)
     for table, holds, region in zip(tables, _stated_contents(tables, options), regions_of(tables), strict=True):
         room.spend(table.file, len(table) * len(table.names))
-        found = layers_in(table, options, holds, len(tables) == 1)
+        found = with_all_faults(table, partial(layers_in, options=options, holds=holds, alone=len(tables) == 1))
         layers += [replace(layer, region=layer.region or region) for layer in found.items]
         extract.detected += found.detected
         extract.warnings += found.warnings
-    if (options.measure or options.per) and not any(layer.quantity in ("m", "q") for layer in layers):
+    if (options.measure or (options.per or 1) > 1) and not any(layer.quantity in ("m", "q") for layer in layers):
         raise tables[0].error("`measure` and `per` apply to rates, but these are deaths and exposures.")
     _check_countries_are_whole(layers)
     populations = _populations(layers)

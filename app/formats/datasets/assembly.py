@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.notices import Note
 from app.core.surface import Surface
 from app.formats.cells.ages import AgeBand
 from app.formats.datasets.checks import Matrices, checked_surface
@@ -91,7 +92,7 @@ def _periods(layers: list[Layer]) -> tuple[Ints, Ints]:
     return years, lengths
 
 
-def surface_of(name: str, layers: list[Layer], room: Allowance) -> tuple[Surface | None, list[str]]:
+def surface_of(name: str, layers: list[Layer], room: Allowance, per: int | None) -> tuple[Surface | None, list[str]]:
     """The surface and its warnings. There is none if every rate is missing."""
     by_quantity = defaultdict(list)
     for layer in layers:
@@ -122,7 +123,7 @@ def surface_of(name: str, layers: list[Layer], room: Allowance) -> tuple[Surface
         bands,
         years,
         {quantity: grid.values for quantity, grid in grids.items()},
-        next((layer.per for layer in layers if layer.per), None),
+        next((layer.per for layer in layers if layer.per), per),
         lambda detail, quantity, age, year: grids[quantity].error(detail, int(grids[quantity].origins[age, year])),
     )
     for quantity, grid in grids.items():
@@ -132,7 +133,7 @@ def surface_of(name: str, layers: list[Layer], room: Allowance) -> tuple[Surface
             given.refuse(~np.isnan(grid.values) & (other.origins == _ABSENT), quantity, detail)
     surface, warnings = checked_surface(given)
     if not surface.used.any():
-        return None, [f"{name} has no rates at all, and is left out."]
+        return None, [Note(f"{name} has no rates at all, and is left out.")]
     absent = next(iter(grids.values())).origins == _ABSENT
     surface = surface.over_periods(lengths) if (lengths > 1).any() else surface
     return surface, warnings + given.warn(absent, "Cells that have no row are taken as missing.")

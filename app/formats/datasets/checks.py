@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
+from app.core.notices import Note
 from app.core.surface import Surface
 from app.formats.cells.ages import AgeBand
 from app.formats.quantities import (
@@ -76,9 +77,9 @@ def _central_rates(given: Matrices) -> tuple[Floats | None, list[str]]:
     if measure == "m":
         return rates, warnings
     given.refuse(rates > 1, "q", "A probability q cannot be above 1. Check `measure` and `per`.")
-    warnings += given.warn(rates == 1, "A q of 1 has no finite central rate, and is taken as missing.")
+    warnings += map(Note, given.warn(rates == 1, "A q of 1 has no finite central rate, and is taken as missing."))
     if (widths > 1).any():
-        warnings.append("The q of an age group is taken as the probability of dying within the whole group.")
+        warnings.append(Note("The q of an age group is taken as the probability of dying within the whole group."))
     return -np.log1p(-np.where(rates == 1, np.nan, rates)) / widths, warnings
 
 
@@ -97,8 +98,10 @@ def _check_counts(given: Matrices, deaths: Floats, exposures: Floats, rates: Flo
         given.refuse(apart & young, "deaths", "The deaths, exposure and rate do not belong together.")
     observed = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
     high = too_high_for_unit(observed, given.ages[:, None])
+    if given.per is None:
+        advice = "If the exposures are in thousands, say so in their header. If they are right, set `per` to 1."
+        given.refuse(high, "exposures", f"Most death rates are higher than any on record. {advice}")
     return [
-        *given.warn(high, "Most death rates are higher than any on record. Check the unit of the exposures."),
         *given.warn((deaths > 0) & (exposures == 0), "Deaths with no exposure are left out of fits."),
         *given.warn(
             np.isnan(deaths) != np.isnan(exposures), "Cells with deaths or exposure alone are left out of fits."

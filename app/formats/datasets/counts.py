@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from app.core.arrays import Floats
-from app.formats.cells.names import words
+from app.core.notices import Note
 from app.formats.cells.units import Unit, unit_of
 from app.formats.datasets.contents import Content
 from app.formats.quantities import quantities_named
@@ -34,7 +34,7 @@ def _titled_factor(table: Table, content: Content, alone: bool, warnings: list[s
         return 1
     factor = _factor(unit_of(found[0]), content.quantity) if alone or content.quantity != "deaths" else 1
     what = "deaths" if content.quantity == "deaths" else "exposures"
-    warnings += [f"{table.file}: the title says {found[0]}, so the {what} are multiplied by {factor:g}."] * (
+    warnings += [Note(f"{table.file}: the title says {found[0]}, so the {what} are multiplied by {factor:g}.")] * (
         factor != 1
     )
     return factor
@@ -47,7 +47,5 @@ def counts_in(table: Table, content: Content, alone: bool, warnings: list[str]) 
     header = table.headers[content.columns[0]]
     # A header that `columns` names may be in thousands, or in person-months.
     factor = _factor(unit_of(header), content.quantity) if content.columns[0] in table.options.column_mapping else 1
-    if content.quantity == "exposures" and "initial" in words(header):
-        warnings.append(f"{header} is taken as central exposure, which is the initial one less about half the deaths.")
     factor = _titled_factor(table, content, alone, warnings) if factor == 1 else factor
     return np.array([table.numbers(column) for column in content.columns]) * factor

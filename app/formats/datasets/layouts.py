@@ -10,12 +10,14 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import listed
 from app.core.notices import Note
 from app.formats.cells import CellError, names
+from app.formats.cells.age_bases import age_bases_said
 from app.formats.cells.ages import AgeBand, age_band, parse_age, widened
 from app.formats.cells.calendar import PERIOD, year_columns, years_said
-from app.formats.cells.names import folded, spellings
+from app.formats.cells.names import folded, spellings, words
 from app.formats.cells.numbers import looks_numeric
 from app.formats.containers.sheet import Sheet
 from app.formats.datasets import eurostat
+from app.formats.datasets.age_reached import by_birthdays
 from app.formats.datasets.contents import Content, long_contents, sole_content
 from app.formats.datasets.counts import counts_in
 from app.formats.datasets.layers import COUNTED, OPEN_ENDED, Layer
@@ -28,6 +30,7 @@ from app.formats.headers import Namer, find_header
 from app.formats.limits import MAX_POPULATIONS, check_limit
 from app.formats.quantities import captioned_sex, listed_scale, unit_rates
 from app.formats.table import Table
+from app.formats.totals import without_totals
 
 _WONDER_AGES = "single-year ages, five-year age groups, ten-year age groups"
 VOCABULARY = {
@@ -47,6 +50,10 @@ _NO_AGE |= {"alterunbekannt", "unbekannt", "ageunknown", "unknownage", "inconnu"
 
 class DatasetNamer(Namer):
     keys = ("age", "year")
+
+    def name(self, header: str) -> str | None:
+        is_age = "age" not in self.mapping and words(header[:200])[:1] == ["age"] and age_bases_said(header)
+        return super().name(header) or ("age" if is_age else None)
 
     def preferred(self, name: str, rivals: list[str]) -> list[str]:
         years = [header for header in rivals if name == "year" and folded(header) in map(folded, names.YEAR)]
@@ -102,7 +109,9 @@ def _only_year(table: Table, stated: int | None, warnings: list[str]) -> int:
     sheet, pooled = table.detected.get("sheet", ""), re.search(r"^Year/Month: (.*)", table.notes, re.MULTILINE)
     if stated is not None:
         return stated
-    if year := sheet_year(sheet):
+    # INSEE names a sheet for the last of the years that its title pools.
+    titled = [each[0] for each in PERIOD.finditer(table.title[:300]) if each[2] == sheet and sheet_year(each[0])]
+    if year := sheet_year(sheet := titled[0] if titled else sheet):
         if PERIOD.fullmatch(sheet):
             warnings.append("Each sheet pools several years and stands for the middle one, so changes are smoothed.")
         return year
@@ -154,17 +163,19 @@ def _axes(table: Table, options: DatasetFileOptions, warnings: list[str]) -> _Ax
 def _without_totals(table: Table, warnings: list[str]) -> Table:
     """Sums over ages, and people of unknown age, have no cell on a surface."""
     apart = np.zeros(len(table), bool)
-    for column, words in (("age", _NO_AGE), (table.find("notes"), {"total"})):
+    for column, known in (("age", _NO_AGE), (table.find("notes"), {"total"})):
         if column and column in table:
             labels, codes = table.categories(column)
-            apart |= np.array([folded(label) in words for label in labels])[codes]
+            apart |= np.array([folded(label) in known for label in labels])[codes]
     if apart.all():
         raise table.error("Every row is a total, or of unknown age.")
     if apart.any():
         warnings.append(
             Note(f"{table.file}: totals and unknown ages are left out, in rows {listed(table.rows[apart].tolist())}.")
         )
-    return table.take(~apart) if apart.any() else table
+    table = without_totals(table.take(~apart) if apart.any() else table, ("age", "year"))
+    warnings += table.remarks
+    return table
 
 
 def _groups(table: Table) -> tuple[list[str], dict[tuple[str, str], Ints]]:
@@ -230,26 +241,43 @@ def _rates_for_the_uncounted(
     return [*(layer for layer in layers if (layer.region, layer.population) in counted), *rates]
 
 
-def _check_calendar_years(table: Table, options: DatasetFileOptions, warnings: list[str]) -> None:
+def _check_calendar_years(table: Table, options: DatasetFileOptions) -> None:
+    if options.years_of:
+        return
     # The corner of a wide table may name what goes across.
     said = years_said(f"{table.title} {table.detected.get('sheet', '')} {table.headers[table.names[0]]}")
     by_birth = "year" not in table and ("cohort" in table or said == "birth")
     if re.search(r"\(cohort", table.title, re.IGNORECASE) or (by_birth and options.year is None):
         raise table.error("Its years are years of birth. Send period data, or send a generation table to /v1/tables.")
     if said != "calendar" and "cohort" not in table and options.year is None:
-        advice = "If they are years of birth, send it to /v1/tables with `years_of` set to birth."
-        warnings.append(f"{table.file} speaks of generations, but its years are taken as calendar years. {advice}")
+        advice = "Set `years_of` to calendar, or send it to /v1/tables if its years are years of birth."
+        raise table.error(f"It speaks of generations. {advice}")
+
+
+def _is_by_age_reached(table: Table, options: DatasetFileOptions) -> bool:
+    said = age_bases_said(f"{table.title} {table.headers.get('age', '')}")
+    return options.age_basis == "reached_in_year" if options.age_basis else "reached_in_year" in said
+
+
+def _central(table: Table, content: Content, values: Floats, contents: list[Content], warnings: list[str]) -> Floats:
+    """Initial exposure follows each death to the end of its year, which is half a year on average."""
+    if content.quantity != "exposures" or "initial" not in words(header := table.headers[content.columns[0]]):
+        return values
+    if not (deaths := [each for each in contents if (each.quantity, each.sex) == ("deaths", content.sex)]):
+        raise table.error("An initial exposure needs its deaths in the same table.", column=content.columns[0])
+    warnings.append(Note(f"{header} is made central, by taking off half a year for each death."))
+    return values - counts_in(table, deaths[0], False, []) / 2
 
 
 def layers_in(table: Table, options: DatasetFileOptions, holds: str | None, alone: bool) -> Extract[Layer]:
     """Unless the table is `alone`, its file's name may tell its sex from that of the others."""
     extract = Extract[Layer]()
-    _check_calendar_years(table, options, extract.warnings)
+    _check_calendar_years(table, options)
     table, coded = eurostat.narrowed(table)
     table = _without_totals(table, extract.warnings)
     axes, (grouping, groups) = _axes(table, options, extract.warnings), _groups(table)
     if (bands := widened(axes.bands)) != axes.bands:
-        extract.warnings.append(f"{table.file}: each age is taken as the start of a group, as {bands[-2]}.")
+        extract.warnings.append(Note(f"{table.file}: each age is taken as the start of a group, as {bands[-2]}."))
         axes = replace(axes, bands=bands)
     if axes.across:
         contents = [sole_content(table, axes.across, None, holds, coded, options, alone)]
@@ -263,8 +291,12 @@ def layers_in(table: Table, options: DatasetFileOptions, holds: str | None, alon
         else:
             only = all(each.quantity == content.quantity for each in contents)
             values, per = counts_in(table, content, only, extract.warnings), None
+            values = _central(table, content, values, contents, extract.warnings)
         extract.items += _layers(table, replace(content, sex=content.sex or titled_sex), axes, groups, values, per)
     extract.items = _rates_for_the_uncounted(table, extract.items, axes, groups, options)
+    if _is_by_age_reached(table, options):
+        extract.items = list(map(by_birthdays, extract.items))
+        extract.warnings.append(Note(f"{table.file} is by age reached in the year, and is converted to exact ages."))
     used = {"age", "year", "cohort", *grouping, *(column for content in contents for column in content.columns)}
     used |= {"per"} if listed_scale(table) else set()
     if axes.across and not {"age", "year"} & set(table.names):

@@ -83,10 +83,12 @@ def with_years_of_deaths(layers: list[Layer]) -> tuple[list[Layer], list[str]]:
             raise counts[0].table.error(f"{detail} {years[-1]} has both. Add them, or set `counted_on` to mid_year.")
         warnings.append(Note("Each year's exposure is the mean of the populations at its start and its end."))
         if len(lacking := np.setdiff1d(years, counted)):
-            warnings.append(f"These years lack one of those populations, and are left out: {listed(lacking.tolist())}.")
+            warnings.append(
+                Note(f"These years lack one of those populations, and are left out: {listed(lacking.tolist())}.")
+            )
         return within_years(layers, np.intersect1d(years, counted)), warnings
     exposed = _years_of(layers, "exposures")
     if len(spare := exposed[(exposed < years[0]) | (exposed > years[-1])]) and len(spare) < len(exposed):
         note = f"There are exposures but no deaths in {listed(spare.tolist())}, which are left out."
-        return within_years(layers, np.arange(years[0], years[-1] + 1)), [note]
+        return within_years(layers, np.arange(years[0], years[-1] + 1)), [Note(note)]
     return layers, []

@@ -6,16 +6,18 @@ from functools import partial
 
 from app.core.errors import InputError
 from app.core.life_tables.mortality_table import MortalityTable
-from app.formats.cells.names import sex_of
 from app.formats.containers.archives import unpacked
 from app.formats.containers.sheet import Sheet
 from app.formats.files import Extract, File, file_error
 from app.formats.headers import find_header, table_at
 from app.formats.limits import MAX_POPULATIONS, check_limit
+from app.formats.quantities import are_by_sex
 from app.formats.reading import located, no_header, only_one, read_sheets
+from app.formats.table import Table
 from app.formats.tables import soa
+from app.formats.tables.ages_across import header_of_ages_across, with_ages_down
 from app.formats.tables.blocks import VOCABULARY, TableNamer
-from app.formats.tables.layouts import tables_in
+from app.formats.tables.columns import tables_in
 from app.formats.tables.options import TableFileOptions
 from app.formats.tables.soa_rows import is_soa_sheet, read_soa_sheet
 from app.formats.tables.xtbml import is_xml, read_xtbml
@@ -28,6 +30,11 @@ _WITHOUT_AGES = {name: others for name, others in VOCABULARY.items() if name != 
 def _refuse_other_options(options: TableFileOptions, allowed: set[str]) -> None:
     for option in options.model_fields_set & (TableFileOptions.model_fields.keys() - allowed):
         raise InputError(f"The Society of Actuaries' files describe themselves, so leave out `{option}`.", f"/{option}")
+
+
+def _of_each_sex(places: list[tuple[Sheet, int]], namer: TableNamer, options: TableFileOptions) -> list[Table]:
+    """Sheets belong together if each is of another sex. Others may be versions of one table."""
+    return [table_at(*place, namer, options) for place in (places if are_by_sex(places) else [only_one(places)])]
 
 
 def _file_tables(file: str, sheets: list[Sheet], options: TableFileOptions) -> list[Extract[MortalityTable]]:
@@ -45,11 +52,9 @@ def _file_tables(file: str, sheets: list[Sheet], options: TableFileOptions) -> l
     for key, naming, prepare in ways:
         ready = [each for each in map(prepare, sheets) if each is not None]
         if places := located(ready, partial(find_header, namer=naming, required=[key])):
-            by_sex = all(sex_of(sheet.detected.get("sheet", "")) for sheet, _ in places)
-            return [
-                tables_in(table_at(*place, naming, options), options)
-                for place in (places if by_sex else [only_one(places)])
-            ]
+            return [tables_in(table, options) for table in _of_each_sex(places, naming, options)]
+    if places := located(sheets, partial(header_of_ages_across, namer=namer)):
+        return [tables_in(with_ages_down(table), options) for table in _of_each_sex(places, namer, options)]
     raise no_header(file, sheets, ["age"])
 
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from app.core.arrays import Ints
 from app.core.life_tables.mortality_table import Holds, MortalityTable
+from app.core.notices import Note
 from app.formats.cells.ages import MAX_AGE
 from app.formats.limits import MAX_YEARS
 from app.formats.quantities import scale_warnings
 from app.formats.tables.age_bases import on_basis
 from app.formats.tables.entries import ASK_GROUPS, ULTIMATE, Entries, at_single_ages, from_survivors
+from app.formats.tables.open_groups import with_old_ages
 from app.formats.tables.sense import check_sense, sense_warnings
 
 
@@ -42,7 +44,7 @@ def with_last_duration_ultimate(entries: Entries) -> tuple[Entries, list[str]]:
         return entries, []
     last = entries.durations.max()
     note = f"There are no ultimate rates, so those of policy year {last + 1} stand for every later year."
-    return replace(entries, durations=np.where(entries.durations == last, ULTIMATE, entries.durations)), [note]
+    return replace(entries, durations=np.where(entries.durations == last, ULTIMATE, entries.durations)), [Note(note)]
 
 
 def _as_q(name: str, entries: Entries) -> tuple[Entries, list[str]]:
@@ -56,15 +58,17 @@ def _as_q(name: str, entries: Entries) -> tuple[Entries, list[str]]:
         entries, warnings = from_survivors(entries)
     elif entries.holds in (None, "mortality"):
         warnings = scale_warnings(entries.rates, entries.ages, entries.per or 1)
+        if warnings and entries.per_from_request and entries.holds is None:
+            entries.refuse(entries.rates > 0, f"{warnings[0]} If they really are so low, set `holds` to mortality.")
     if entries.measure == "m":
         widths = entries.widths if entries.groups == "whole" and entries.widths is not None else 1
         entries = replace(entries, rates=-np.expm1(-entries.rates * widths), measure="q")
     entries, notes = at_single_ages(entries)
-    entries = entries.take(entries.ages <= MAX_AGE)
+    entries, closed = with_old_ages(entries.take(entries.ages <= MAX_AGE))
     if entries.by_birth and entries.years is not None:
         entries = replace(entries, years=entries.years + entries.ages)
-        notes.append("Its years are years of birth. Each rate is stored under the year of birth plus the age.")
-    return entries, warnings + notes
+        notes.append(Note("Its years are years of birth. Each rate is stored under the year of birth plus the age."))
+    return entries, warnings + notes + closed
 
 
 def assemble(name: str, entries: Entries) -> tuple[MortalityTable, list[str]]:
@@ -85,7 +89,7 @@ def assemble(name: str, entries: Entries) -> tuple[MortalityTable, list[str]]:
         by_year = np.full((len(span), len(years)), np.nan)
         by_year[ages - span[0], entries.years - years[0]] = q
         if (holes := int(np.isnan(by_year).sum())) and not entries.by_birth:
-            warnings.append(f"{name} has no rate in {holes:,} of its {by_year.size:,} cells.")
+            warnings.append(Note(f"{name} has no rate in {holes:,} of its {by_year.size:,} cells."))
         table = MortalityTable(name, span, by_year, years)
     elif not ultimate.all():
         issued, durations = (ages - entries.durations)[~ultimate], entries.durations[~ultimate]
@@ -95,4 +99,4 @@ def assemble(name: str, entries: Entries) -> tuple[MortalityTable, list[str]]:
     if entries.age_basis == "next_birthday" and span[-1] == 0:
         raise entries.error("Ages next birthday start at 1.", 0)
     table, notes = on_basis(replace(table, holds=entries.holds or "mortality", axis=entries.axis), entries.age_basis)
-    return table, warnings + notes + sense_warnings(table)
+    return table, warnings + notes + sense_warnings(table) * (entries.closing != "none")

@@ -12,7 +12,7 @@ from app.core.life_tables.mortality_table import Axis, Holds
 from app.core.notices import Note
 from app.formats.cells.age_bases import StatedAgeBasis
 from app.formats.cells.ages import MAX_AGE
-from app.formats.tables.options import AgeGroups
+from app.formats.tables.options import AgeGroups, Closing, Falls
 
 ULTIMATE = -1
 # Survivors who are this old, or this few of the first, end a table. Otherwise it is an extract.
@@ -48,6 +48,9 @@ class Entries:
     groups: AgeGroups | None = None
     places: Ints | None = None
     age_basis: StatedAgeBasis | None = None
+    per_from_request: bool = False
+    falls: Falls | None = None
+    closing: Closing | None = None
 
     def refuse(self, wrong: Bools, detail: str) -> None:
         if wrong.any():
@@ -93,7 +96,7 @@ def from_survivors(entries: Entries) -> tuple[Entries, list[str]]:
                 following[last] = 0
                 warnings.append(Note(f"The survivors end at age {ages[last]}, where q is taken as 1."))
             else:
-                warnings.append(f"The survivors stop at age {ages[last]}, for which there is therefore no q.")
+                warnings.append(Note(f"The survivors stop at age {ages[last]}, for which there is therefore no q."))
     if len(select := np.flatnonzero(entries.durations != ULTIMATE)):
         period, keys = entries.durations.max() + 1, zip(ages.tolist(), entries.durations.tolist(), strict=True)
         known = dict(zip(keys, alive.tolist(), strict=True))
@@ -159,4 +162,4 @@ def at_single_ages(entries: Entries) -> tuple[Entries, list[str]]:
         "yearly": "Each rate is taken to hold in every year of its group.",
         "interpolated": "The rates are given at sample ages, and are interpolated between them.",
     }[str(groups)]
-    return replace(found, widths=None), [note] * (len(found.ages) > len(entries.ages))
+    return replace(found, widths=None), [Note(note)] * (len(found.ages) > len(entries.ages))

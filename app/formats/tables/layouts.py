@@ -1,32 +1,28 @@
 """Tables in rows and columns, long or wide, as entries."""
 
 import re
-from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import listed
-from app.core.life_tables.mortality_table import Holds, MortalityTable
+from app.core.life_tables.mortality_table import Holds
+from app.core.notices import Note
 from app.formats.cells.age_bases import StatedAgeBasis
 from app.formats.cells.ages import widened
 from app.formats.cells.calendar import parse_year, years_said
 from app.formats.cells.names import folded, words
 from app.formats.cells.units import periods_a_year
-from app.formats.files import Extract
-from app.formats.limits import MAX_DATASET_CELLS, MAX_POPULATIONS, check_limit
-from app.formats.quantities import captioned_sex, captions, header_meanings, listed_scale, unit_rates
+from app.formats.quantities import captions, unit_rates
 from app.formats.table import Table
 from app.formats.tables.age_bases import captioned_basis
-from app.formats.tables.assembly import assemble, unnamed, with_last_duration_ultimate
-from app.formats.tables.blocks import ISSUE_AGE, KEYS, Block, blocks_in
-from app.formats.tables.contents import with_contents
+from app.formats.tables.assembly import with_last_duration_ultimate
+from app.formats.tables.blocks import ISSUE_AGE, Block
 from app.formats.tables.entries import ULTIMATE, Entries
-from app.formats.tables.labels import by_labels, label_columns
 from app.formats.tables.meanings import ASK_YEARS, parse_duration
 from app.formats.tables.options import AgeGroups, TableFileOptions
-from app.formats.tables.scales import by_the_year, options_by_kind
+from app.formats.tables.scales import by_the_year
 
 _OF_SEVERAL_YEARS = re.compile(r"(?<![\w.])(?:[2-9]|10)(?:q[ _(]?x|[ -]years? (?:q|prob|death prob))", re.IGNORECASE)
 _OF_A_GROUP = re.compile(r"(?<![a-z\d])(?:n|5)[ _]?q|q ?\(x, ?n\)", re.IGNORECASE)
@@ -143,7 +139,7 @@ def _figures(table: Table, block: Block, options: TableFileOptions, measure: str
     return np.concatenate([values for values, _ in columns]), columns[0][1]
 
 
-def _entries(table: Table, block: Block, options: TableFileOptions) -> tuple[Entries, list[str]]:
+def entries_of(table: Table, block: Block, options: TableFileOptions) -> tuple[Entries, list[str]]:
     """`table` holds the rows of one sex and label."""
     measure: Any = block.measure
     holds, (ages, widths), warnings = block.holds, _axis(table, block, options), list[str]()
@@ -158,7 +154,7 @@ def _entries(table: Table, block: Block, options: TableFileOptions) -> tuple[Ent
     if years is None and np.isnan(rates).any():
         rows = table.rows[np.isnan(rates).reshape(-1, len(table)).any(axis=0)].tolist()
         what = header if len(block.sources) == 1 else "A select or ultimate rate"
-        warnings.append(f"{what} is empty in rows {listed(rows)}, so the table has no rate there.")
+        warnings.append(Note(f"{what} is empty in rows {listed(rows)}, so the table has no rate there."))
     ages, durations = _attained(table, block, options, ages)
     entries = Entries(
         ages,
@@ -174,59 +170,12 @@ def _entries(table: Table, block: Block, options: TableFileOptions) -> tuple[Ent
         np.tile(widths, len(block.sources)),
         _groups(table, block, options, measure, holds),
         age_basis=_age_basis(table, block, options),
+        per_from_request=options.per is not None,
+        # Our own exports say what they hold, and were asked these when they came in.
+        falls=options.falls or ("positive" if "holds" in table else None),
+        closing=options.closing or ("none" if "holds" in table else None),
     )
     if len(block.sources) > 1:
         entries, notes = with_last_duration_ultimate(entries)
         warnings += notes
     return entries, warnings
-
-
-def _without_empty_columns(table: Table) -> Table:
-    """Tables that are listed one below another may differ in their layout."""
-    kept = [column for column in table.names if column == "q" or not table.missing(column).all()]
-    return replace(table, cells={c: table.cells[c] for c in kept}, headers={c: table.headers[c] for c in kept})
-
-
-def _own_rows(table: Table, block: Block) -> Table:
-    """Of tables side by side, one may end before another."""
-    empty = [table.missing(column) for column in (block.axis, *(source.column for source in block.sources))]
-    return table.take(~np.logical_and.reduce(empty))
-
-
-def _select_warnings(blocks: list[Block]) -> list[str]:
-    named = [block.name for block in blocks if len(block.sources) == 1 and block.name]
-    if not any("ultimate" in words(name) for name in named):
-        return []
-    advice = "For a select period of one year, head the columns q[x] and qx."
-    return [
-        f"{name} is a table of its own, and holds in every year after issue. {advice}"
-        for name in named
-        if "select" in words(name)
-    ]
-
-
-def tables_in(table: Table, options: TableFileOptions) -> Extract[MortalityTable]:
-    check_limit(table.file, "rates", len(table) * len(table.names), MAX_DATASET_CELLS)
-    extract, used = Extract[MortalityTable](), set(KEYS) - (set() if listed_scale(table) else {"per"})
-    for listed_as, own in by_labels(table, ["column"] * ("column" in table)):
-        own = _without_empty_columns(own) if listed_as else own
-        blocks = list(with_contents(own, blocks_in(own, options), options))
-        labels = label_columns(own, blocks)
-        used |= {*labels, *(b.axis for b in blocks), *(source.column for block in blocks for source in block.sources)}
-        scaled, notes = options_by_kind(own, blocks, options)
-        extract.warnings += notes + _select_warnings(blocks)
-        for block, own_options in zip(blocks, scaled, strict=True):
-            for label, part in by_labels(_own_rows(own, block), labels):
-                name = " ".join(f"{listed_as} {block.name or ''} {label}".split())[:200]
-                entries, notes = _entries(part, block, own_options)
-                found, warnings = assemble(name or captioned_sex(table, True) or unnamed(entries.holds), entries)
-                extract.items.append(found)
-                extract.warnings += notes + warnings
-                check_limit(table.file, "columns of rates", len(extract.items), MAX_POPULATIONS)
-    if figures := [table.headers[c] for c in table.names if c not in used and table.is_numeric(c)]:
-        meanings = dict(zip(table.headers.values(), header_meanings(list(table.headers.values())), strict=True))
-        unread = [header for header in figures if not meanings[header].quantity]
-        extract.warnings += [f"{table.file}: these columns of figures were not read: {listed(unread)}."] * bool(unread)
-    layouts = " and ".join(dict.fromkeys(found.layout for found in extract.items))
-    extract.detected.append(table.detected | {"layout": layouts} | table.unused(used))
-    return extract

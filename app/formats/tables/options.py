@@ -8,6 +8,8 @@ from app.formats.cells.calendar import YearsOf
 from app.formats.options import FileOptions, Per
 
 AgeGroups = Literal["whole", "yearly", "interpolated"]
+Falls = Literal["positive", "negative"]
+Closing = Literal["kannisto", "none"]
 
 
 class TableFileOptions(FileOptions):
@@ -25,5 +27,7 @@ class TableFileOptions(FileOptions):
     """Whether its years are `calendar` years or years of `birth`, where the title leaves a doubt."""
     age_groups: AgeGroups | None = None
     """Where ages go in steps: each q is for the `whole` group, or `yearly` within it, or is to be `interpolated`."""
-    falls: Literal["positive", "negative"] | None = None
-    """The sign with which an improvement scale writes a fall in mortality. By default positive."""
+    falls: Falls | None = None
+    """The sign with which an improvement scale writes a fall in mortality. Needed if it is mostly negative."""
+    closing: Closing | None = None
+    """Where q is 1 at the start of an open group, such as 85+: `kannisto` carries the rates on, `none` keeps it."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import listed
+from app.core.notices import Note
 from app.formats.cells.names import words
 from app.formats.cells.units import periods_a_year, unit_of
 from app.formats.quantities import too_high_for_unit
@@ -33,9 +34,9 @@ def by_the_year(rates: Floats, measure: str, header: str, title: str) -> tuple[F
         return rates, []
     note = f"{said} is by the {_PERIOD_NAMES[times]}, and is stored as the yearly rate"
     if measure == "m":
-        return rates * times, [f"{note} {times:g} m."]
+        return rates * times, [Note(f"{note} {times:g} m.")]
     yearly = np.where((rates >= 0) & (rates <= 1), 1 - (1 - rates.clip(0, 1)) ** times, rates)
-    return yearly, [f"{note} 1 − (1 − q)^{times:g}."]
+    return yearly, [Note(f"{note} 1 − (1 − q)^{times:g}.")]
 
 
 def _too_high(table: Table, block: Block) -> bool:
@@ -66,5 +67,5 @@ def options_by_kind(
     scaled = [block for kind, block in zip(is_scale, blocks, strict=True) if kind in needing]
     headers = listed([table.headers[block.sources[0].column] for block in scaled])
     unscaled = options.model_copy(update={"per": None})
-    warnings = [f"`per` is applied to {headers}, and to no other column."]
+    warnings: list[str] = [Note(f"`per` is applied to {headers}, and to no other column.")]
     return [options if kind in needing else unscaled for kind in is_scale], warnings

@@ -6,11 +6,10 @@ from app.core.arrays import Floats, Ints
 from app.core.life_tables.mortality_table import MortalityTable
 from app.formats.quantities import ASK_PER, falls_through_old_age, looks_like_survivors, too_high_for_unit
 from app.formats.tables.entries import Entries
+from app.formats.tables.open_groups import EARLY_END, starts_open_group
 
 # Improvement of a tenth a year is about the most on record, and then only at a few ages.
 _MOST_USUAL_IMPROVEMENT = 0.1
-# Real tables reach a q of 1 at 99 or later.
-_EARLY_END = 95
 
 
 def _longest_line(entries: Entries) -> tuple[Ints, Floats]:
@@ -52,6 +51,9 @@ def _check_scale(entries: Entries) -> None:
         detail = "The rates are too high for improvement per unit. Set `per` to 100 if they are percentages."
         entries.refuse(sizes > _MOST_USUAL_IMPROVEMENT, detail)
     entries.refuse(entries.rates >= 1, "A rate of improvement must be below 1.")
+    if entries.falls is None and (entries.rates < 0).sum() > 3 * (entries.rates > 0).sum():
+        advice = "Set `falls` to negative if it writes a fall so, or to positive if mortality is to rise."
+        entries.refuse(entries.rates < 0, f"The scale is mostly negative. {advice}")
 
 
 def check_sense(entries: Entries) -> None:
@@ -73,21 +75,20 @@ def is_doubtful(table: MortalityTable) -> bool:
     if table.holds != "mortality":
         return table.holds == "improvement" and too_high_for_improvement(q)
     lines = ((table.ages[np.isfinite(line)], line[np.isfinite(line)]) for line in q.T)
-    return bool(too_high_for_unit(q, table.ages[:, None]).any()) or any(falls_through_old_age(*each) for each in lines)
+    return bool(too_high_for_unit(q, table.ages[:, None]).any()) or any(
+        falls_through_old_age(ages, line) or starts_open_group(ages.tolist(), line.tolist()) for ages, line in lines
+    )
 
 
 def sense_warnings(table: MortalityTable) -> list[str]:
     name, q = table.name, table.q if table.years is None else table.q[:, -1]
-    if table.holds == "improvement" and (table.q < 0).sum() > 3 * (table.q > 0).sum():
-        advice = "If its source writes a fall in mortality as negative, set `falls` to negative."
-        return [f"{name} is mostly negative, so makes mortality rise. {advice}"]
     if table.holds != "mortality":
         return []
     if falls_through_old_age(table.ages, q):
         return [f"{name} falls through old age, as mortality does not."]
-    if len(ends := table.ages[q == 1]) and ends[0] < _EARLY_END:
+    if len(ends := table.ages[q == 1]) and ends[0] < EARLY_END:
         return [
             f"{name} has a q of 1 at age {ends[0]}, so nobody reaches {ends[0] + 1}. If that age stands for all older "
-            "ones, annuities on this table are too cheap: join it to another for the older ages."
+            "ones, set `closing` to kannisto."
         ]
     return []

@@ -9,6 +9,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.life_tables.mortality_table import Holds, MortalityTable
+from app.core.notices import Note
 from app.formats.cells import shown
 from app.formats.cells.ages import MAX_AGE
 from app.formats.cells.calendar import years_said
@@ -23,7 +24,7 @@ from app.formats.tables.meanings import ASK_YEARS
 from app.formats.tables.options import AgeGroups, TableFileOptions
 
 # The options that can add to what such a file says of itself.
-OPTIONS = {"holds", "per", "years_of", "age_groups", "falls", "age_basis"}
+OPTIONS = {"holds", "per", "years_of", "age_groups", "falls", "age_basis", "closing"}
 
 _CONTENTS: dict[Holds | None, str] = {
     "improvement": "improvement|scale",
@@ -188,7 +189,8 @@ def _entries(published: Publication, parts: list[Part], holds: Holds | None, opt
     said = options.years_of or ("calendar" if published.provider == "Mortalis" else years_said(about))
     captions = [published.title, parts[0].description, published.description] * (published.provider != "Mortalis")
     basis = options.age_basis or captioned_basis(captions, partial(file_error, published.file))
-    entries = replace(entries, by_birth=said != "calendar", age_basis=basis)
+    entries = replace(entries, by_birth=said != "calendar", age_basis=basis, closing=options.closing)
+    entries = replace(entries, falls=options.falls or ("positive" if published.provider == "Mortalis" else None))
     given = entries.take(figures > 0)
     line = max(given.lines(), key=len, default=np.zeros(0, int))
     counted = (
@@ -240,7 +242,7 @@ def tables_of(published: Publication, options: TableFileOptions) -> Extract[Mort
         entries, notes = with_last_duration_ultimate(_entries(published, own, holds, options))
         if ((beyond := entries.ages > MAX_AGE) & ~np.isnan(entries.rates)).any() and not beyond.all():
             entries = entries.take(~beyond)
-            notes.append(f"The rates above age {MAX_AGE} are left out.")
+            notes.append(Note(f"The rates above age {MAX_AGE} are left out."))
         table, warnings = assemble(name, entries)
         extract.items.append(table)
         extract.warnings += notes + warnings

@@ -14,6 +14,7 @@ from app.formats.curves.options import (
     SHORTEST_TERM,
     CurveFacts,
     CurveFileOptions,
+    CurveOptions,
 )
 from app.formats.limits import MAX_POPULATIONS
 from app.jobs.computation import Request, Result
@@ -28,7 +29,7 @@ class CurveForm(Request, CurveFileOptions):
     """Upload spot, par or forward rates, or discount factors: EIOPA's workbook, or terms down or across."""
 
 
-class CurveJson(Request, CurveFacts):
+class CurveJson(Request, CurveOptions):
     """One curve's `rates`, or several under `columns`."""
 
     terms: Annotated[list[Term], Field(min_length=1, max_length=MAX_TERMS)]

@@ -10,9 +10,10 @@ from app.core.errors import InputError
 from app.core.spot_curve import SpotCurve
 from app.db.cache import Derived
 from app.db.store import Kind, Store
-from app.formats.curves import forward_warnings, plausibility_warnings, read_curves
+from app.formats.curves import forward_warnings, read_curves
 from app.formats.curves.facts import with_facts
 from app.formats.curves.options import CurveFacts
+from app.formats.curves.quotes import doubt_of_unit
 from app.formats.files import Extract, File
 from app.jobs.computation import Outcome
 from app.resources.columns import pick_column
@@ -57,7 +58,9 @@ def from_json(body: CurveJson) -> Outcome:
             raise InputError(detail, "/columns" if body.columns else "/rates")
         curve = SpotCurve.from_quotes(name, terms, np.array(rates), body.compounding, body.quoted)
         extract.items.append(with_facts(curve, body, []))
-        extract.warnings += plausibility_warnings(extract.items[-1]) + forward_warnings(terms, body.quoted)
+        extract.warnings += forward_warnings(terms, body.quoted)
+        if not body.accept and (doubt := doubt_of_unit(np.array(rates), "decimal")):
+            raise InputError(f"{doubt} Write 3% as 0.03, or set `accept` to unusual_rates.", "/accept")
     return outcome_of(extract)
 
 

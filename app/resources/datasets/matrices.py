@@ -21,7 +21,7 @@ def read_matrices(body: DatasetJson) -> Extract[Surface]:
     if body.populations and (body.deaths or body.exposures or body.rates):
         raise InputError("Give the matrices either under `populations` or beside it, not both.", "/populations")
     populations: dict[str, PopulationValues] = body.populations or {"total": body}
-    if (body.measure or body.per) and not any(population.rates for population in populations.values()):
+    if (body.measure or (body.per or 1) > 1) and not any(population.rates for population in populations.values()):
         raise InputError("`measure` and `per` apply to `rates`, but there are none.", "/rates")
     Allowance("cells of age and year", MAX_DATASET_CELLS).spend("The body", len(populations) * len(body.ages) * span)
     extract = Extract[Surface](detected=[{"layout": "json"} | ({"measure": body.measure} if body.measure else {})])

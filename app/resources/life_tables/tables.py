@@ -8,6 +8,7 @@ from app.core.life_tables.closing import OLDEST_AGE
 from app.core.life_tables.mortality_table import MortalityTable
 from app.core.life_tables.profiles import Line, closed_by_kannisto, tabulated_q
 from app.core.life_tables.table import Conventions, sex_of
+from app.core.notices import Note
 from app.db.store import Store
 from app.resources.life_tables.schemas import LifeTableRequest, TableSource
 from app.resources.tables.service import load_table
@@ -63,9 +64,9 @@ def central_rates(
     """From the first age, such that the conventions give back the table's q."""
     table, first = load_table(store, source.table_id, source.column, "/source"), (request.ages or [])[0]
     youngest = _youngest(table, request.line, source)
-    q, warnings = tabulated_q(table, request.line, youngest, source.issue_age)
+    q, warnings = tabulated_q(table, request.line, youngest, source.issue_age, request.fractional_ages == "uniform")
     if table.select_period and source.issue_age is None:
-        warnings.append("These are the ultimate rates. Give `issue_age` for the select ones.")
+        warnings.append(Note("These are the ultimate rates. Give `issue_age` for the select ones."))
     last, ends = youngest + len(q) - 1, q[-1] == 1
     rates = conventions.rates_of(youngest + np.arange(len(q)), np.where(q < 1, q, 0.0))
     if ends:

@@ -11,7 +11,7 @@ from app.formats.cells.ages import MAX_AGE
 from app.formats.cells.calendar import YearsOf
 from app.formats.limits import MAX_POPULATIONS, MAX_YEARS
 from app.formats.options import Per
-from app.formats.tables.options import AgeGroups, TableFileOptions
+from app.formats.tables.options import AgeGroups, Closing, Falls, TableFileOptions
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
 
@@ -43,6 +43,10 @@ class TableJson(Request, TableColumn):
     """Where ages go in steps: each q is for the `whole` group, or `yearly` within it, or is to be `interpolated`."""
     age_basis: StatedAgeBasis = "exact"
     """How the ages are counted."""
+    falls: Falls | None = None
+    """The sign with which an improvement scale writes a fall in mortality. Needed if it is mostly negative."""
+    closing: Closing | None = None
+    """Where q is 1 at the start of an open group, such as 85+: `kannisto` carries the rates on, `none` keeps it."""
     years_of: YearsOf = "calendar"
     """Whether `years` are `calendar` years or years of `birth`."""
     years: Annotated[list[Year], Field(min_length=1, max_length=MAX_YEARS)] | None = None

@@ -99,7 +99,9 @@ def _entries(column: TableColumn, body: TableJson) -> Entries:
     years = np.tile(body.years, len(q)) if body.years else None
     rates, by_birth = rates / (body.per or 1), body.years_of == "birth"
     entries = Entries(ages, durations, years, rates, "q", body.per, error, body.holds, body.axis, by_birth)
-    entries = replace(entries, age_basis=body.age_basis)
+    entries = replace(entries, age_basis=body.age_basis, falls=body.falls, closing=body.closing)
+    if body.holds == "improvement" and body.falls == "negative":
+        entries = replace(entries, rates=0.0 - rates)
     return in_steps(entries, body.age_groups) if body.age_groups else entries
 
 

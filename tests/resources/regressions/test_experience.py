@@ -67,7 +67,12 @@ def test_a_json_export_loads_again_unless_it_is_a_part(api):
     assert "only some rows" in part.json()["detail"]
 
 
-@pytest.mark.parametrize("totals", ["5,30,Total,", "5,30,,", "2,10,All,1\n3,20,All,2"])
+@pytest.mark.parametrize("totals", ["5,30,Total,", "5,30,,"])
 def test_totals_are_left_out(api, totals):
     made = api.upload("experience", ("e.csv", f"deaths,exposure,sex,band\n2,10,F,1\n3,20,M,2\n{totals}\n"))
     assert (made["count"], made["exposure"]) == (5, 30)
+
+
+def test_a_level_that_sums_the_others_is_left_out(api):
+    text = "deaths,exposure,sex,age\n2,10,F,60\n3,20,M,60\n5,30,All,60\n4,9,F,61\n4,18,M,61\n8,27,All,61\n"
+    assert api.upload("experience", ("e.csv", text))["count"] == 13

@@ -1,0 +1,52 @@
+"""Tables that end early with a q of 1, which stands for all the older ages and not for one year."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.core.errors import InputError
+from app.core.life_tables.profiles import closed_by_kannisto
+from app.core.notices import Note
+from app.formats.tables.entries import Entries
+
+# Real tables reach a q of 1 at 99 or later. Open groups start at a multiple of five.
+EARLY_END, _OPEN_AGES = 95, range(70, 95, 5)
+# A table that truly ends has risen to about this by then.
+_NEARLY_OVER = 0.4
+
+
+def starts_open_group(ages: list[int], q: list[float]) -> bool:
+    """Of one line of rising single ages."""
+    last = q.index(1) if 1 in q else 0
+    return last > 0 and ages[last] in _OPEN_AGES and q[last - 1] < _NEARLY_OVER
+
+
+def with_old_ages(entries: Entries) -> tuple[Entries, list[str]]:
+    """`entries` hold q at single ages."""
+    if entries.holds not in (None, "mortality") or entries.closing == "none":
+        return entries, []
+    kept, sources, ages, rates = np.ones(len(entries.ages), bool), [], [], []
+    for line in entries.lines():
+        own, q = entries.ages[line], entries.rates[line]
+        last = int((q == 1).argmax())
+        if not (starts_open_group(own.tolist(), q.tolist()) or (entries.closing and last > 0)):
+            continue
+        advice = "Set `closing` to kannisto to carry the rates on to 120, or to none if nobody is to outlive this age."
+        entries.take(line).refuse(
+            (q == 1) & (not entries.closing), f"This q of 1 may stand for all older ages. {advice}"
+        )
+        try:
+            closed = -np.expm1(-closed_by_kannisto(int(own[0]), -np.log1p(-q[:last]))[0][last:])
+        except InputError as error:
+            raise entries.error(error.detail, 0) from None
+        kept[line[last:]] = False
+        sources.append(np.full(len(closed), line[last]))
+        ages.append(own[last] + np.arange(len(closed)))
+        rates.append(closed)
+    if not sources:
+        return entries, []
+    found = entries.take(np.concatenate([np.flatnonzero(kept), *sources]))
+    found = replace(
+        found, ages=np.concatenate([entries.ages[kept], *ages]), rates=np.concatenate([entries.rates[kept], *rates])
+    )
+    return found, [Note(f"From age {ages[0][0]} on, the rates follow Kannisto's law through the younger ones.")]
