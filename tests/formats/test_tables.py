@@ -82,7 +82,7 @@ def test_a_sample_of_the_soas_tables_keeps_its_figures():
         for number in (3124, 1506, 1230, 1584, 3374, 1440):
             found, figures = read(number, **{"falls": "positive"} if number == 1440 else {})
             assert np.concatenate([table.q.ravel() for table in found.items]).tolist() == figures
-        abridged, figures = read(23004)
+        abridged, figures = read(23004, closing="none")
         survival = np.multiply.reduceat(1 - abridged.items[0].q, [0, 1, *range(5, 81, 5)])
         assert 1 - survival == pytest.approx(figures)
         # TM92 is by attained age, and the last of its figures for age 94 is that of the fifth policy year.
