@@ -84,7 +84,12 @@ def _made(client: Mortalis, size: int) -> Iterator[tuple[str, float, Resource]]:
     yield step("datasets", pd.DataFrame({"age": age, "year": year, "deaths": deaths, "exposure": 1e5}))
     yield step("tables", pd.DataFrame({"age": age, "year": year, "qx": -np.expm1(-deaths / 1e5)}))
     terms = np.linspace(1, 100, 100 * size)
-    yield step("curves", pd.DataFrame({"term": terms, "rate": 0.03 - 0.01 * np.exp(-terms / 9)}), compounding="annual")
+    yield step(
+        "curves",
+        pd.DataFrame({"term": terms, "rate": 0.03 - 0.01 * np.exp(-terms / 9)}),
+        compounding="annual",
+        unit="decimal",
+    )
     yield step("portfolios", policies(10_000 * size))
     entry, count = rng.uniform(60, 85, 20_000 * size), 20_000 * size
     lived = rng.exponential(np.exp(10 - 0.09 * entry))
