@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Literal, Self
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from app.core.arrays import Floats, Tree
 from app.core.errors import InputError
@@ -43,7 +43,9 @@ def _bootstrapped(terms: Floats, yields: Floats, coupons_a_year: int) -> Floats:
             raise InputError(
                 f"No discount factor makes the bond of {term:g} years worth par. Check its yield.", "/rates"
             )
-        above_par(brentq(above_par, -_WIDEST_FORCE, _WIDEST_FORCE, (last, dates), xtol=1e-15), last, dates)
+        above_par(
+            scipy.optimize.brentq(above_par, -_WIDEST_FORCE, _WIDEST_FORCE, (last, dates), xtol=1e-15), last, dates
+        )
     return logs[1:]
 
 

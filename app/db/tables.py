@@ -59,6 +59,7 @@ resources = Table(
     Column("arrays", LargeBinary, nullable=False),
     Column("size", BigInteger, nullable=False, server_default="0"),
     Index("resources_by_age", "workspace", "kind", "created_at"),
+    Index("resources_of_all_kinds_by_age", "workspace", "created_at"),
     Index("resources_by_size", "workspace", "size"),
 )
 

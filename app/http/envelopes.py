@@ -50,9 +50,7 @@ class BriefPage(Result):
 
 
 def made_model(name: str, *bases: type[Result], **fields: Any) -> Any:
-    # It has no source to read docstrings from, and pydantic's search for one would slow every start.
-    options: dict[str, Any] = {"__doc__": bases[0].__doc__, "__cls_kwargs__": {"use_attribute_docstrings": False}}
-    return create_model(name.title().replace("_", ""), __base__=bases, **options, **fields)
+    return create_model(name.title().replace("_", ""), __base__=bases, __doc__=bases[0].__doc__, **fields)
 
 
 @cache

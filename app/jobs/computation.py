@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Annotated, Any, Generic, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 from pydantic_core import to_json
 
 from app import __version__
 from app.core.arrays import Json, Tree
+from app.core.described import Described
 from app.core.notices import notes_among, warnings_among
 from app.core.options import Name, Options
 from app.core.runner import Runner
@@ -23,10 +24,8 @@ class Request(Options):
     """Your own name for the result."""
 
 
-class Result(BaseModel):
+class Result(Described):
     """The base of what the API answers. NaN becomes null."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 Notes = Annotated[

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from scipy.optimize import newton
+import scipy
 
 from app.core.arrays import Floats, Ints
 from app.core.life_tables.laws import Law
@@ -53,7 +53,7 @@ def _balducci_hazard(rates: Floats) -> Floats:
     def excess(hazard: Floats) -> Floats:
         return np.log(4 * np.sinh(hazard / 2) ** 2 / hazard / rates)
 
-    return np.asarray(newton(excess, np.log1p(rates), lambda h: 1 / np.tanh(h / 2) - 1 / h, tol=1e-12))
+    return np.asarray(scipy.optimize.newton(excess, np.log1p(rates), lambda h: 1 / np.tanh(h / 2) - 1 / h, tol=1e-12))
 
 
 @dataclass(frozen=True)

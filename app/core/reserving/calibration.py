@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from app.core.arrays import Floats
 from app.core.processes.mean_reverting import decayed_time
@@ -62,6 +62,8 @@ def calibrate_log_ou(rates: Floats, estimator: Estimator) -> Calibration:
     best = int(np.argmin([loss(each) for each in grid]))
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     # The search never reaches its bounds, where no reversion and the fastest both lie.
-    reversion = float(min(*around, minimize_scalar(loss, bounds=around, options={"xatol": 1e-9}).x, key=loss))
+    reversion = float(
+        min(*around, scipy.optimize.minimize_scalar(loss, bounds=around, options={"xatol": 1e-9}).x, key=loss)
+    )
     log_likelihood, trend, volatility = _profile(rises, times, reversion)
     return Calibration(float(rates[0]), trend, reversion, volatility, log_likelihood)

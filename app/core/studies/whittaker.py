@@ -12,7 +12,8 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize, sparse, special
+import scipy
+from scipy import linalg, sparse, special
 
 from app.core.arrays import Floats
 from app.core.errors import InputError
@@ -152,7 +153,7 @@ def _best_smoothing(problem: _Problem, runner: Runner) -> Floats:
         best = min((best * (1 - axis) + value * axis for value in scan), key=loss)
     simplex = np.vstack([best, best + np.where(best > 0, -1.0, 1.0) * axes])
     options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-4}
-    found = optimize.minimize(loss, best, method="Nelder-Mead", bounds=[(low, high)] * len(axes), options=options)
+    found = scipy.optimize.minimize(loss, best, method="Nelder-Mead", bounds=[(low, high)] * len(axes), options=options)
     return np.exp(found.x)
 
 

@@ -2,16 +2,12 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from app.core.described import Described
 
 Format = Literal["money", "percent", "years", "count", "number", "text", "date"]
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-
-class ReportFigure(_Part):
+class ReportFigure(Described):
     section: str
     label: str
     """Unique within its section, and the same in every result of the kind that has this figure."""
@@ -27,13 +23,13 @@ class ReportFigure(_Part):
     """True for the two to five headline figures."""
 
 
-class ReportAssumption(_Part):
+class ReportAssumption(Described):
     section: str
     label: str
     text: str
 
 
-class ReportSource(_Part):
+class ReportSource(Described):
     id: str
     url: str
     kind: str
@@ -41,14 +37,14 @@ class ReportSource(_Part):
     name: str | None
 
 
-class ReportTable(_Part):
+class ReportTable(Described):
     name: str
     """The `table` of export.csv and export.json."""
     title: str
     rows: int
 
 
-class Report(_Part):
+class Report(Described):
     """A result's figures under plain labels, with the assumptions behind them in words."""
 
     title: str

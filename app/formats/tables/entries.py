@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.life_tables.mortality_table import Axis, Holds
@@ -122,7 +122,7 @@ def _graduated(starts: Ints, widths: Ints, q: Floats) -> Floats:
     shape, wanted = np.ones(len(ages)), np.log(np.maximum(hazards, _LEAST_FORCE))
     logs = wanted - np.log(widths)
     for _ in range(_GRADUATION_ROUNDS if len(q) > 1 and hazards.all() else 0):
-        shape = np.exp(make_interp_spline(starts + (widths - 1) / 2, logs, k=1)(ages))
+        shape = np.exp(scipy.interpolate.make_interp_spline(starts + (widths - 1) / 2, logs, k=1)(ages))
         logs += wanted - np.log(np.add.reduceat(shape, firsts))
     single = -np.expm1(-shape * np.repeat(hazards / np.add.reduceat(shape, firsts), widths))
     return np.where(np.repeat(widths == 1, widths), np.repeat(q, widths), single)

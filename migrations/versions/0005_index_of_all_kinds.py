@@ -1,0 +1,10 @@
+"""An index for the list of all kinds of resource together."""
+
+from alembic import op
+
+revision = "0005"
+down_revision = "0004"
+
+
+def upgrade() -> None:
+    op.create_index("resources_of_all_kinds_by_age", "resources", ["workspace", "created_at"])
