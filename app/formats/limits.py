@@ -28,12 +28,14 @@ def check_limit(file: str, what: str, count: int, limit: int) -> None:
 
 
 class Allowance:
-    """What is left of a limit that all the files of one upload share."""
+    """What is left of a limit that all the files of one upload share. It may lie `within` a wider one."""
 
-    def __init__(self, what: str, limit: int) -> None:
-        self.what, self.limit, self.left = what, limit, limit
+    def __init__(self, what: str, limit: int, within: "Allowance | None" = None) -> None:
+        self.what, self.limit, self.left, self.within = what, limit, limit, within
 
     def spend(self, file: str, amount: int) -> None:
         self.left -= amount
         if self.left < 0:
             raise too_large(file, self.what, self.limit)
+        if self.within:
+            self.within.spend(file, amount)

@@ -44,6 +44,8 @@ def _sheets(file: File, options: FileOptions, room: Allowance) -> list[Sheet]:
         return read_workbook(file, options.sheet, room)
     if is_parquet(file):
         return [read_parquet(file, room)]
+    if file.content.startswith(b"%PDF"):
+        raise file_error(file.name, "This is a PDF. Send the table as CSV or xlsx.")
     text, encoding = decoded(file, options.encoding)
     if text.startswith("```"):
         # Copied from a Markdown page. The blank line keeps the rows' numbers.
@@ -107,7 +109,7 @@ def read_tables(
             raise no_header(file.name, sheets, required)
         sheet, header = only_one(found)
         table = table_at(sheet, header, naming, options)
-        if not options.hidden_rows and len(hidden := np.intersect1d(table.rows, sheet.hidden)):
+        if not options.hidden_rows and len(hidden := table.rows[np.isin(table.rows, sheet.hidden)]):
             raise table.error(f"Rows {listed(hidden.tolist())} are hidden. Set `hidden_rows` to read or skip.")
         tables.append(without_totals(table))
     return tables

@@ -85,9 +85,9 @@ class Table:
         return replace(self.take(~dropped), remarks=(*self.remarks, Note(f"{self.file}: {said}")))
 
     def cells_like(self, column: str, stems: Collection[str], pattern: str) -> Bools:
-        """The cells that match the pattern, in any case. Each has one of the `stems`, which are far quicker to seek."""
-        text = bytes(self.cells[column].buffers()[2] or b"").lower()
-        if not text.islower() or not any(stem.encode() in text for stem in stems):
+        """The cells that match the pattern, in any case. Each has one of the `stems`, which are quicker to seek."""
+        text = pa.scalar(bytes(self.cells[column].buffers()[2] or b""))
+        if not pc.match_substring_regex(text, "|".join(stems), ignore_case=True).as_py():
             return np.zeros(len(self), bool)
         return numbers.as_mask(pc.match_substring_regex(self.cells[column], pattern, ignore_case=True))
 

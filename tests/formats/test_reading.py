@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import io
 from datetime import date
 
 import numpy as np
@@ -9,6 +10,9 @@ import pytest
 
 from app.core.errors import InputError
 from app.formats.cells.ages import age_band
+from app.formats.containers.delimited import read_delimited
+from app.formats.containers.encodings import decoded
+from app.formats.limits import Allowance
 from app.formats.options import DatedFileOptions
 from app.formats.reading import read_table
 from app.problems import InvalidFile
@@ -157,3 +161,29 @@ def test_real_policy_files_agree_with_the_standard_library(path):
     assert found.names == header
     assert found.numbers(header[2]).tolist() == [float(row[2]) for row in rows]
     assert found.text(header[-1]) == [row[-1] for row in rows]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("word", ["€", "männlich", "âge", "‰"])
+def test_every_documented_encoding_is_read(encoding, word):
+    for rows in (1, 20_000):
+        text = "a,b\n" + "1,2\n" * rows + f"3,{word}\n"
+        assert decoded(file(text.encode(encoding)), None)[0] == text
+
+
+def test_cells_are_those_of_the_standard_librarys_writer():
+    random, pieces = np.random.default_rng(5), ["a", "b c", "1.5", ";", '"', "x\ny", "é"]
+    for _ in range(40):
+        rows = [["".join(random.choice(pieces, 2)) for _ in range(random.choice([8, 8, 8, 5, 9]))] for _ in range(12)]
+        csv.writer(text := io.StringIO(), delimiter=";", lineterminator="\n").writerows([list("abcdefgh"), *rows])
+        sheet = read_delimited("f", "sep=;\n" + text.getvalue(), {}, Allowance("cells", 10**6))
+        assert [sheet.row(index) for index in range(1, len(sheet))] == rows
+        assert np.diff(sheet.rows)[1:].tolist() == [1 + "".join(row).count("\n") for row in rows[:-1]]
+
+
+@pytest.mark.parametrize(
+    "text", ['a,b\n1,2\n3,"4', 'a,b\n1,2\n3,"x\n4,"y\n5,6\n', 'a,b\n1,2\n3,"x\n' + "4,5\n" * 10**6], ids=len
+)
+def test_a_quote_that_never_closes_swallows_no_rows(text):
+    with pytest.raises(InvalidFile, match="quote"):
+        read_delimited("f", text, {}, Allowance("cells", 10**7))

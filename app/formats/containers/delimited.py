@@ -1,121 +1,117 @@
 """Text whose cells are parted by tabs, semicolons, bars, commas or spaces."""
 
 import csv
-import io
 import re
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
+from collections import Counter, defaultdict
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
-from app.formats.containers.sheet import SPACES, Cells, Sheet
+from app.formats.containers.sheet import SPACES, Block, Sheet
 from app.formats.files import file_error
 from app.formats.limits import MAX_ROWS, Allowance, check_limit
 
 # In order of preference: a comma is also a decimal mark, and spaces occur within cells.
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", SPACES: " "}
-# Stands in for the separators that lie outside quotes.
-_PARTING = "\x1f"
-_SAMPLE_CHARACTERS = 200_000
-_SAMPLE_LINES = 300
-# Exports, ours too, put an apostrophe before text that a spreadsheet would take for a formula.
-_GUARDED_FORMULA = r"'([=+@-])"
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_SAMPLE_CHARACTERS, _SAMPLE_LINES = 100_000, 300
+# A spreadsheet may save all its empty columns.
+_MOST_SEPARATORS, _LONGEST_ROW = 16_384, 2**21
+_UNCLOSED = 'A quote (") opens in this row and does not close at the end of its cell.'
 
 
 def read_delimited(file: str, text: str, detected: dict[str, str], room: Allowance) -> Sheet:
-    sheet = _parted(file, text, detected, room)
-    if "'" not in text or not re.search(_GUARDED_FORMULA, text):
-        return sheet
-    return replace(sheet, cells=pc.replace_substring_regex(sheet.cells, f"^{_GUARDED_FORMULA}", r"\1"))
-
-
-def _parted(file: str, text: str, detected: dict[str, str], room: Allowance) -> Sheet:
     check_limit(file, "rows", breaks := text.count("\n"), MAX_ROWS)
-    name = _separator(text)
+    name, width = _separator(text)
     if hint := re.match(r'"?sep=([\t;|,])"?\n', text):
-        name = next(name for name, mark in _SEPARATORS.items() if mark == hint[1])
-        text = text[hint.end() - 1 :]
-    mark, detected = _SEPARATORS[name], detected | {"format": "text", "separator": name}
-    room.spend(file, breaks + 1 + (_word_count(text) if name == SPACES else text.count(mark)))
-    lines, quoted = _lines(text), '"' in text
-    if quoted and (name == SPACES or _PARTING in text or not _quotes_close_in_line(lines, mark)):
-        return Sheet.of_rows(file, _quoted_rows(file, text, mark), detected)
+        name, text = next(name for name, mark in _SEPARATORS.items() if mark == hint[1]), text[hint.end() - 1 :]
+    mark = _SEPARATORS[name]
     if name == SPACES:
-        split = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
-    elif quoted:
-        split = pc.split_pattern(_lines(_parted_outside_quotes(text, mark)), _PARTING)
-    else:
-        split = pc.split_pattern(lines, mark)
-    cells = _unquoted(split.flatten()) if quoted else split.flatten()
-    return Sheet.of(file, cells, split.value_lengths().to_numpy(), np.arange(1, len(lines) + 1), detected)
-
-
-def _lines(text: str) -> Cells:
-    return pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
-
-
-def _word_count(text: str) -> int:
-    blank = np.frombuffer(text.encode(), np.uint8) <= ord(" ")
-    return int(np.count_nonzero(blank[:-1] > blank[1:]))
-
-
-def _quotes_close_in_line(lines: Cells, mark: str) -> bool:
-    """Whether every quote encloses a whole cell within one line. Such text needs no loop over its rows."""
-    cell = f' *"(?:[^"]|"")*" *|[^"{mark}]*'
-    return pc.all(pc.match_substring_regex(lines, f"^(?:{cell})(?:[{mark}](?:{cell}))*$")).as_py()
-
-
-def _parted_outside_quotes(text: str, mark: str) -> str:
-    codes = np.frombuffer(bytearray(text, "utf-8"), np.uint8)
-    inside = np.logical_xor.accumulate(codes == ord('"'))
-    codes[(codes == ord(mark)) & ~inside] = ord(_PARTING)
-    return str(codes.data, "utf-8")
-
-
-def _unquoted(cells: Cells) -> Cells:
-    cells = pc.ascii_trim(cells, " ")
-    inner = pc.replace_substring(pc.utf8_slice_codeunits(cells, 1, -1), '""', '"')
-    return pc.if_else(pc.starts_with(cells, '"'), inner, cells)
-
-
-def _quoted_rows(file: str, text: str, mark: str) -> Iterator[tuple[int, list[str]]]:
-    if mark == " ":
-        yield from ((row, _split(line, mark)) for row, line in enumerate(io.StringIO(text), 1))
-        return
-    padding = re.compile(f'(?<=") +(?=[{mark}]|$)')
-    # Strict, because a quote that never closes would swallow the rows after it.
-    lines = (padding.sub("", line) if '" ' in line and '"" ' not in line else line for line in io.StringIO(text))
-    reader, row = csv.reader(lines, delimiter=mark, skipinitialspace=True, strict=True), 1
+        text, mark = _with_tabs(text), "\t"
+    elif '"' in text and (' "' in text or '" ' in text):
+        # Spaces around a quoted cell would hide its quotes.
+        text = re.sub(f'(?m)(?:^|(?<=[{mark}])) +(?="(?!"[^{mark}\n ]))|(?<=") +(?=[{mark}]|$)', "", text)
+    # An empty line is read as a row of empty cells.
+    room.spend(file, max(breaks + 1 + text.count(mark), breaks * width))
     try:
-        for cells in reader:
-            if reader.line_num > row and any(cell.count(mark) >= len(cells) - 1 > 1 for cell in cells if "\n" in cell):
-                raise csv.Error
-            yield row, cells
-            row = reader.line_num + 1
-    except csv.Error:
-        raise file_error(
-            file, 'A quote (") opens in this row and does not close at the end of its cell.', row
-        ) from None
+        blocks = _blocks(file, text := text + "\n", mark, width)
+    except pa.ArrowInvalid:
+        raise file_error(file, 'A row is over 2 MB long, as it is when a quote (") never closes.') from None
+    if sum(len(block.rows) for block in blocks) <= breaks or '"' in text[text.rfind("\n", 0, -1) + 1 :]:
+        blocks = _by_line(file, text, mark, blocks)
+    if "'" in text and re.search("'[=+@-]", text):
+        # Exports, ours too, put an apostrophe before text that a spreadsheet would take for a formula.
+        blocks = [Block(rows, pc.replace_substring_regex(cells, r"^'([=+@-])", r"\1")) for rows, cells in blocks]
+    return Sheet.of(file, blocks, detected | {"format": "text", "separator": name})
 
 
-def _split(line: str, mark: str) -> list[str]:
-    if mark == " ":
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
-    return re.sub(r'"[^"]*"', "text", line).split(mark)
+def _with_tabs(text: str) -> str:
+    lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([text]), "\n").flatten())
+    if '"' in text:
+        return "\n".join(pc.replace_substring_regex(lines, r'("[^"]*"|\S+)\s+', "\\1\t").to_pylist())
+    return "\n".join(pc.binary_join(pc.ascii_split_whitespace(lines), "\t").to_pylist())
 
 
-def _separator(text: str) -> str:
-    """The separator that gives most rows the same width, with a header of that width above them."""
+def _blocks(file: str, text: str, mark: str, width: int) -> list[Block]:
+    """Numbered by record. pyarrow reads one `width` at a time."""
+    check_limit(file, "columns", width, _MOST_SEPARATORS)
+    others: dict[int, dict[int, str]] = defaultdict(dict)
+
+    def set_aside(row: Any) -> str:
+        others[row.actual_columns][row.number] = row.text
+        return "skip"
+
+    names, content = list(map(str, range(width))), text.encode()
+    table = pa.csv.read_csv(
+        pa.BufferReader(content),
+        pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=_LONGEST_ROW),
+        pa.csv.ParseOptions(
+            delimiter=mark, ignore_empty_lines=False, newlines_in_values=True, invalid_row_handler=set_aside
+        ),
+        pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    )
+    aside = [number - 1 for records in others.values() for number in records]
+    rows = np.delete(np.arange(1, table.num_rows + len(aside) + 1), aside)
+    return [
+        Block(
+            rows,
+            pa.concat_arrays(
+                [chunk for column in table.columns for chunk in column.chunks] or [pa.array([], pa.string())]
+            ),
+        )
+    ] + [
+        Block(np.array(list(records)), _blocks(file, "\n".join(records.values()) + "\n", mark, own)[0].cells)
+        for own, records in others.items()
+    ]
+
+
+def _by_line(file: str, text: str, mark: str, blocks: list[Block]) -> list[Block]:
+    """Where cells run over several lines. So does a quote that never closes, which would swallow the later rows."""
+    sound = f'^(?:(?:"(?:[^"]|"")*"|[^"{mark}\n][^{mark}\n]*|)[{mark}\n])*'
+    if rest := pc.replace_substring_regex(text, sound, "", max_replacements=1).as_py():
+        raise file_error(file, _UNCLOSED, text.count("\n") - rest.count("\n") + 1)
+    breaks, swallowing = np.zeros(sum(len(block.rows) for block in blocks) + 1, int), []
+    for rows, cells in (block for block in blocks if len(block.rows)):
+        own, marks = (pc.count_substring(cells, each).to_numpy().reshape(-1, len(rows)) for each in ("\n", mark))
+        breaks[rows] = own.sum(axis=0)
+        swallowing += rows[((own > 0) & (marks >= len(own) - 1) & (len(own) > 2)).any(axis=0)].tolist()
+    lines = np.arange(len(breaks)) + np.cumsum(breaks) - breaks
+    if swallowing:
+        raise file_error(file, _UNCLOSED, int(lines[min(swallowing)]))
+    return [Block(lines[rows], cells) for rows, cells in blocks]
+
+
+def _separator(text: str) -> tuple[str, int]:
+    """The separator that gives most rows the same width, with a header of that width above them, and that width."""
     lines = [line for line in text[:_SAMPLE_CHARACTERS].lstrip("\n").split("\n") if line.strip(" \t;,")]
     lines = list(takewhile(lambda line: line.strip('"\t;,') != "---", lines[:_SAMPLE_LINES])) or lines[:_SAMPLE_LINES]
-    best, best_score = "comma", 0.0
+    best, best_score = ("comma", 1), 0.0
     for name, mark in _SEPARATORS.items():
-        widths = [len(_split(line, mark)) for line in lines]
+        tidy = [" ".join(line.split()) for line in lines] if name == SPACES else lines
+        widths = [len(next(csv.reader([line], delimiter=mark, skipinitialspace=True))) for line in tidy]
         if counts := Counter(width for width in widths if width > 1):
             width, count = max(counts.items(), key=lambda pair: pair[::-1])
             run = next((i for i in range(len(lines) - 1) if widths[i] == widths[i + 1] == width), widths.index(width))
@@ -125,5 +121,5 @@ def _separator(text: str) -> str:
             # One that parts every line alike, the first too, beats one that stands only within the rows' text.
             score += 0.25 * (name != SPACES and count == len(lines) and width > 2 and run == 0 and headed)
             if score > best_score + 0.2 or not best_score:
-                best, best_score = name, score
+                best, best_score = (name, width), score
     return best

@@ -3,15 +3,14 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from xml.etree.ElementTree import Element, ParseError
+from functools import partial
+from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import iterparse
 
-from app.formats.containers.percentages import Places
-from app.formats.containers.sheet import UNCALCULATED, cell_text
-from app.formats.files import File, file_error
-from app.formats.limits import MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS, Allowance, check_limit
+from app.formats.containers.sheet import UNCALCULATED, Grid, cell_text
+from app.formats.files import File
+from app.formats.limits import MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, Allowance, check_limit
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
@@ -57,48 +56,28 @@ def _row(file: str, row: Element) -> list[str]:
     return cells
 
 
-class Ods:
-    def __init__(self, file: File, room: Allowance) -> None:
-        self._sheets: dict[str, list[tuple[int, list[str]]]] = {}
-        self._hidden_rows: dict[str, list[int]] = {}
-        try:
-            with zipfile.ZipFile(io.BytesIO(file.content)) as archive, archive.open("content.xml") as content:
-                self._read(file.name, (element for _, element in iterparse(content, forbid_dtd=True)), room)
-        except (KeyError, ValueError, ParseError, RecursionError):
-            raise file_error(
-                file.name, "The workbook is damaged or has a password. Save it again, or as CSV."
-            ) from None
-        self.names = list(self._sheets)
+def _percent_cells(rows: dict[int, list[str]]) -> list[tuple[int, int]]:
+    return [(n, at) for n, row in rows.items() for at, cell in enumerate(row, 1) if isinstance(cell, _Percentage)]
 
-    def _read(self, file: str, elements: Iterator[Element], room: Allowance) -> None:
-        cells, text = Allowance("cells", MAX_WORKBOOK_CELLS), Allowance("bytes when unpacked", MAX_UNPACKED_BYTES)
-        rows, number, width = list[tuple[int, list[str]]](), 1, 0
-        hidden: list[int] = []
-        for element in elements:
+
+class Ods:
+    kind = "ods"
+
+    def __init__(self, file: File, room: Allowance) -> None:
+        grids, text = dict[str, Grid](), Allowance("bytes when unpacked", MAX_UNPACKED_BYTES)
+        rows, hidden, number = dict[int, list[str]](), list[int](), 1
+        content = io.BytesIO(zipfile.ZipFile(io.BytesIO(file.content)).read("content.xml"))
+        for _, element in iterparse(content, forbid_dtd=True):
             if element.tag == f"{_TABLE}table-row":
-                row, repeats = _row(file, element), _repeats(element, "rows")
-                if row:
-                    check_limit(file, "rows", number + repeats - 1, MAX_ROWS)
-                    text.spend(file, repeats * sum(map(len, row)))
-                    rows += [(each, row) for each in range(number, number + repeats)]
-                    if element.get(f"{_TABLE}visibility") in ("collapse", "filter"):
-                        hidden += range(number, number + repeats)
-                number, width = number + repeats, max(width, len(row))
+                numbers = range(number, number := number + _repeats(element, "rows"))
+                if row := _row(file.name, element):
+                    check_limit(file.name, "rows", numbers[-1], MAX_ROWS)
+                    text.spend(file.name, len(numbers) * sum(map(len, row)))
+                    rows |= dict.fromkeys(numbers, row)
+                    hidden += numbers if element.get(f"{_TABLE}visibility") in ("collapse", "filter") else []
                 element.clear()
             elif element.tag == f"{_TABLE}table":
-                for allowance in (cells, room):
-                    allowance.spend(file, width * len(rows))
-                name = element.get(f"{_TABLE}name", "")
-                self._sheets[name], self._hidden_rows[name] = rows, hidden
-                rows, hidden, number, width = [], [], 1, 0
-
-    def hidden_rows(self, name: str) -> list[int]:
-        return self._hidden_rows[name]
-
-    def percent_cells(self, name: str) -> Places:
-        cells = ((number, column, cell) for number, row in self._sheets[name] for column, cell in enumerate(row, 1))
-        return {(number, column) for number, column, cell in cells if isinstance(cell, _Percentage)}
-
-    def rows(self, name: str) -> Iterator[tuple[int, list[str]]]:
-        width = max((len(row) for _, row in self._sheets[name]), default=0)
-        return ((number, row + [""] * (width - len(row))) for number, row in self._sheets[name])
+                room.spend(file.name, max(map(len, rows.values()), default=0) * len(rows))
+                grids[element.get(f"{_TABLE}name", "")] = Grid(rows, partial(_percent_cells, rows), hidden)
+                rows, hidden, number = {}, [], 1
+        self.names, self.grid = list(grids), grids.__getitem__

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from app.formats.containers.sheet import Cells, Sheet
+from app.formats.containers.sheet import Block, Cells, Sheet
 from app.formats.files import File, file_error
 from app.formats.limits import MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, Allowance, check_limit
 
@@ -46,12 +46,9 @@ def read_parquet(file: File, room: Allowance) -> Sheet:
         # pandas saves its row labels under such a name.
         named = [pair for pair in zip(table.column_names, table.columns, strict=True) if "__index_level" not in pair[0]]
         columns = [pa.concat_arrays([pa.array([name]), _as_text(file.name, name, c, text)]) for name, c in named]
-        height, width = table.num_rows + 1, len(columns)
-        cells = pa.concat_arrays(columns).take(
-            np.arange(height * width, dtype=np.int32).reshape(width, height).T.ravel()
-        )
+        block = Block(np.arange(table.num_rows + 1), pa.concat_arrays(columns))
     except (pa.ArrowException, OSError, ValueError):
         raise file_error(
             file.name, "The Parquet file is damaged, or holds values that are not text or numbers."
         ) from None
-    return Sheet.of(file.name, cells, np.full(height, width), np.arange(height), {"format": "parquet"})
+    return Sheet.of(file.name, [block], {"format": "parquet"})

@@ -5,13 +5,11 @@ written out, it is read as it is shown. Other columns are left as fractions, whi
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from decimal import Decimal, InvalidOperation
-from itertools import chain, islice
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import islice
 
-Row = tuple[int, list[str]]
-# A row's number and a column's, both from 1.
-Places = set[tuple[int, int]]
+from app.formats.containers.sheet import Grid, cell_text
 
 _HEADER_ROWS, _LONGEST_UNIT = 110, 12
 # The sign in "UFR 3.3%" is no unit.
@@ -25,13 +23,9 @@ def is_percent_format(code: str) -> bool:
 
 
 def _signed(fraction: str) -> str:
-    try:
-        percent = Decimal(fraction).scaleb(2)
-    except InvalidOperation:
+    if not re.fullmatch(r"-?[\d.]+(?:e[-+]\d+)?", fraction):
         return fraction
-    if not percent.is_finite():
-        return fraction
-    whole, _, decimals = f"{percent:f}".partition(".")
+    whole, _, decimals = f"{Decimal(fraction).scaleb(2):f}".partition(".")
     # A fourth decimal keeps 1.234 from looking like a thousand.
     return f"{whole}.{decimals:0<4}%"
 
@@ -42,13 +36,12 @@ def _percent_headers(row: list[str]) -> list[int]:
     return [] if is_title else [column for column, cell in enumerate(row, 1) if _SAYS_PERCENT.search(cell[:200])]
 
 
-def with_percent_signs(rows: Iterable[Row], percent_cells: Callable[[], Places]) -> Iterator[Row]:
-    """`percent_cells` may be slow, so it is called only if some header says percent."""
-    top = list(islice(rest := iter(rows), _HEADER_ROWS))
-    columns = {column for _, row in top for column in _percent_headers(row)}
-    places = {place for place in percent_cells() if place[1] in columns} if columns else set()
-    for number, row in chain(top, rest):
-        yield (
-            number,
-            [_signed(cell) if (number, at) in places else cell for at, cell in enumerate(row, 1)] if places else row,
-        )
+def with_percent_signs(grid: Grid) -> Iterator[tuple[int, list[str]]]:
+    """The rows as text, all of one width."""
+    top = (list(map(cell_text, row)) for row in islice(grid.rows.values(), _HEADER_ROWS))
+    columns = {column for row in top for column in _percent_headers(row)}
+    places = {place for place in grid.percent_cells() if place[1] in columns} if columns else set()
+    width = max(map(len, grid.rows.values()), default=0)
+    for number, values in grid.rows.items():
+        row = [*map(cell_text, values), *[""] * (width - len(values))]
+        yield number, [_signed(c) if (number, at) in places else c for at, c in enumerate(row, 1)] if places else row

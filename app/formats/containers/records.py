@@ -1,9 +1,10 @@
 """JSON as rows: a list of records or of rows, one record a line, or an object of columns."""
 
-import json
 import re
 from itertools import chain
 from typing import Any
+
+import jiter
 
 from app.formats.containers.encodings import decoded
 from app.formats.containers.sheet import Sheet, cell_text
@@ -19,20 +20,13 @@ def is_json(text: str) -> bool:
 
 def parse_json(file: str, text: str) -> Any:
     check_limit(file, "bytes of JSON", len(text), MAX_JSON_BYTES)
-
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(record := dict(pairs)) < len(pairs):
-            raise file_error(file, "An object in the JSON has the same key twice.")
-        return record
-
     if re.search(r"\}[ \t]*\n\s*\{", text):
         text = "[" + re.sub(r"\}[ \t]*\n(?=\s*\{)", "},\n", text) + "]"
     try:
-        return json.loads(text, object_pairs_hook=without_repeats)
-    except json.JSONDecodeError as error:
-        raise file_error(file, f"This is not valid JSON: {error.msg}.", error.lineno) from None
-    except (ValueError, RecursionError):
-        raise file_error(file, "The JSON is nested too deeply, or holds too long a number.") from None
+        return jiter.from_json(text.encode(), catch_duplicate_keys=True)
+    except ValueError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        raise file_error(file, f"This is not valid JSON: {str(error)[:200]}.", line and int(line[1])) from None
 
 
 def json_object(file: File, keys: set[str]) -> dict[str, Any] | None:
@@ -59,10 +53,7 @@ def records_sheet(file: str, value: Any, detected: dict[str, str], room: Allowan
     else:
         raise file_error(file, 'The JSON must be a list of records, such as [{"age": 60, ...}, ...].')
     numbered = ((number, [cell_text(cell) for cell in row]) for number, row in enumerate(rows))
-    try:
-        return Sheet.of_rows(file, numbered, detected | {"format": "json"})
-    except (UnicodeError, RecursionError):
-        raise file_error(file, "The JSON holds text that is not valid Unicode, or is nested too deeply.") from None
+    return Sheet.of_rows(file, numbered, detected | {"format": "json"})
 
 
 def _rows_within(file: str, value: dict[str, Any]) -> list[Any]:

@@ -1,10 +1,10 @@
 """Rows of text cells, before anything is known about headers or types."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
-from itertools import islice
-from typing import Any, Self
+from itertools import groupby, islice
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -24,9 +24,27 @@ PADDED = "0{2,64}"
 _BATCH_ROWS = 20_000
 
 
+class Grid(NamedTuple):
+    """A workbook's sheet, by the rows' numbers. A cell that holds an error has its text, and is not empty.
+
+    `percent_cells` gives the row and column, from 1, of each number that is shown as a percentage. It may be slow.
+    """
+
+    rows: dict[int, list[Any]]
+    percent_cells: Callable[[], Iterable[tuple[int, int]]]
+    hidden: list[int]
+
+
+class Block(NamedTuple):
+    """Rows of one width by their numbers, and their cells, column after column."""
+
+    rows: Ints
+    cells: Cells
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """Row i is `cells[starts[i]:][:widths[i]]`, and an editor shows it as row `rows[i]`. Empty rows are left out.
+    """Cell j of row i is `cells[starts[i] + j * steps[i]]`. An editor shows the row as `rows[i]`. None is empty.
 
     Cells are trimmed. `filled` counts a row's cells that hold something, and `reach` is where the last of them ends.
     `hidden` are the numbers of the rows that a workbook does not show.
@@ -34,37 +52,39 @@ class Sheet:
 
     file: str
     cells: Cells
+    rows: Ints
     starts: Ints
+    steps: Ints
     widths: Ints
     filled: Ints
     reach: Ints
-    rows: Ints
     detected: dict[str, str]
     hidden: Sequence[int] = ()
 
     @classmethod
-    def of(cls, file: str, cells: Cells, widths: Ints, rows: Ints, detected: dict[str, str]) -> Self:
+    def of(cls, file: str, blocks: list[Block], detected: dict[str, str]) -> Self:
+        cells = pa.concat_arrays([pa.array([], pa.string()), *(pc.utf8_trim_whitespace(each.cells) for each in blocks)])
+        is_used, at = pc.not_equal(cells, "").to_numpy(zero_copy_only=False), 0
+        parts = [np.empty((6, 0), np.int32)]
+        for rows, own in (block for block in blocks if len(block.cells)):
+            used = is_used[at : at + len(own)].reshape(-1, len(rows))
+            reach = (used * np.arange(1, len(used) + 1, dtype=np.int32)[:, None]).max(axis=0)
+            about = np.broadcast_arrays(rows, at + np.arange(len(rows)), len(rows), len(used), used.sum(axis=0), reach)
+            parts.append(np.array(about, np.int32)[:, reach > 0])
+            at += len(own)
+        rows, starts, steps, widths, filled, reach = (about := np.hstack(parts))[:, np.argsort(about[0], kind="stable")]
         check_limit(file, "rows", len(rows), MAX_ROWS)
-        cells = pc.utf8_trim_whitespace(cells)
-        starts = np.cumsum(widths, dtype=np.int64) - widths
-        starts, rows, widths = starts[widths > 0], rows[widths > 0], widths[widths > 0]
-        if not len(rows):
-            return cls(file, cells, starts, widths, widths, widths, rows, detected)
-        used = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
-        filled = np.add.reduceat(used, starts, dtype=np.int32)
-        reach = np.maximum.reduceat(np.arange(1, len(used) + 1, dtype=np.int32) * used, starts) - starts
-        check_limit(file, "columns", int(reach.max()), MAX_COLUMNS)
-        kept = filled > 0
-        return cls(file, cells, starts[kept], widths[kept], filled[kept], reach[kept], rows[kept], detected)
+        check_limit(file, "columns", int(reach.max(initial=0)), MAX_COLUMNS)
+        return cls(file, cells, rows.astype(np.int64), starts, steps, widths, filled, reach, detected)
 
     @classmethod
     def of_rows(cls, file: str, numbered: Iterable[tuple[int, Sequence[str]]], detected: dict[str, str]) -> Self:
-        chunks, widths, rows, source = [pa.array([], pa.string())], [], [], iter(numbered)
-        while batch := list(islice(source, _BATCH_ROWS)):
-            chunks.append(pa.array([cell for _, row in batch for cell in row], pa.string()))
-            widths += [len(row) for _, row in batch]
-            rows += [number for number, _ in batch]
-        return cls.of(file, pa.concat_arrays(chunks), np.array(widths, np.int64), np.array(rows, np.int64), detected)
+        blocks = []
+        for _, alike in groupby(numbered, lambda row: len(row[1])):
+            while batch := dict(islice(alike, _BATCH_ROWS)):
+                cells = [cell for column in zip(*batch.values(), strict=True) for cell in column]
+                blocks.append(Block(np.array(list(batch)), pa.array(cells, pa.string())))
+        return cls.of(file, blocks, detected)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -75,12 +95,11 @@ class Sheet:
         return self.detected.get("separator")
 
     def row(self, index: int) -> list[str]:
-        return self.cells.slice(self.starts[index], self.reach[index]).to_pylist()
+        return self.cells.take(self.starts[index] + self.steps[index] * np.arange(self.reach[index])).to_pylist()
 
     def column(self, place: int, indices: Ints) -> Cells:
-        if self.widths.min() > place or not (absent := self.widths[indices] <= place).any():
-            return self.cells.take(self.starts[indices] + place)
-        return self.cells.take(pa.array(self.starts[indices] + place, mask=absent)).fill_null("")
+        places, absent = self.starts[indices] + place * self.steps[indices], self.widths[indices] <= place
+        return self.cells.take(pa.array(places, mask=absent)).fill_null("") if absent.any() else self.cells.take(places)
 
 
 def cell_text(value: object) -> str:

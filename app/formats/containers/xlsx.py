@@ -3,21 +3,12 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from python_calamine import CalamineWorkbook
 
-from app.formats.containers.percentages import Places
-from app.formats.containers.sheet import cell_text
-from app.formats.containers.xlsx_marks import (
-    awaits_calculation,
-    marks_in,
-    padded_styles,
-    percent_references,
-    sheet_parts,
-)
+from app.formats.containers import xlsx_marks as marks
+from app.formats.containers.sheet import Grid
 from app.formats.files import File, file_error
 from app.formats.limits import MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS, Allowance, check_limit
 
@@ -33,51 +24,35 @@ _STATED_COUNT = re.compile(rb"uniqueCount\s*=\s*[\"']0*(\d{1,30})")
 
 
 class Xlsx:
+    kind = "xlsx"
+
     def __init__(self, file: File, room: Allowance) -> None:
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
             parts = {name: archive.read(name) for name in archive.namelist()}
         _check_size(file, parts, room)
-        with _reading(file):
-            self._file, self._book = file, CalamineWorkbook.from_filelike(io.BytesIO(file.content))
-            self._styles = parts.get("xl/styles.xml", b"")
-            self._sheets, self._padded = sheet_parts(parts), padded_styles(self._styles)
-        self._uncalculated = awaits_calculation(parts, list(self._sheets.values()))
+        self._file, self._book = file.name, CalamineWorkbook.from_filelike(io.BytesIO(file.content))
+        self._styles, self._sheets = parts.get("xl/styles.xml", b""), marks.sheet_parts(parts)
+        self._padded = marks.padded_styles(self._styles)
+        self._uncalculated = marks.awaits_calculation(parts, list(self._sheets.values()))
         self.names = self._book.sheet_names
 
-    def rows(self, name: str) -> Iterator[tuple[int, list[str]]]:
-        with _reading(self._file):
-            rows: list[list[Any]] = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        for place, text in marks_in(self._sheets.get(name, b""), self._padded, self._uncalculated):
-            if not (found := _REFERENCE.fullmatch(place)):
-                raise file_error(
-                    self._file.name, f"A cell of {name} holds {text}. Mend it, and save the workbook again."
-                )
-            row, column = int(found[2]), _column_number(found[1])
-            rows += [[] for _ in range(row - len(rows))]
-            rows[row - 1] += [""] * (column - len(rows[row - 1]))
-            rows[row - 1][column - 1] = text
-        width = max(map(len, rows), default=0)
-        return ((number, [*map(cell_text, row), *[""] * (width - len(row))]) for number, row in enumerate(rows, 1))
-
-    def hidden_rows(self, name: str) -> list[int]:
+    def grid(self, name: str) -> Grid:
         xml = self._sheets.get(name, b"")
-        return [int(number) for number in _HIDDEN_ROW.findall(xml)] if b"hidden" in xml else []
+        rows: dict[int, list[Any]] = dict(
+            enumerate(self._book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1)
+        )
+        for reference, text in marks.marks_in(xml, self._padded, self._uncalculated):
+            if not (place := _place(reference)):
+                raise file_error(self._file, f"A cell of {name} holds {text}. Mend it, and save the workbook again.")
+            row = rows.setdefault(place[0], [])
+            row += [""] * (place[1] - len(row))
+            row[place[1] - 1] = text
+        hidden = list(map(int, _HIDDEN_ROW.findall(xml))) if b"hidden" in xml else []
+        return Grid(rows, lambda: filter(None, map(_place, marks.percent_references(xml, self._styles))), hidden)
 
-    def percent_cells(self, name: str) -> Places:
-        with _reading(self._file):
-            found = map(_REFERENCE.fullmatch, percent_references(self._sheets.get(name, b""), self._styles))
-            return {(int(each[2]), _column_number(each[1])) for each in found if each}
 
-
-@contextmanager
-def _reading(file: File) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        # A panic in the Rust reader is no Exception, and its class cannot be imported.
-        if isinstance(error, Exception) or type(error).__name__ == "PanicException":
-            raise file_error(file.name, "The workbook is damaged. Save it again as xlsx or CSV.") from None
-        raise
+def _place(reference: bytes) -> tuple[int, int] | None:
+    return (int(found[2]), _column_number(found[1])) if (found := _REFERENCE.fullmatch(reference)) else None
 
 
 def _column_number(letters: bytes) -> int:
@@ -110,6 +85,5 @@ def _check_size(file: File, parts: dict[str, bytes], room: Allowance) -> None:
         check_limit(file.name, "columns", width, MAX_COLUMNS)
         cells += height * width
         copied += sum(lengths[index] for use in _SHARED_USE.finditer(xml) if (index := int(use[1])) < len(lengths))
-    check_limit(file.name, "cells", cells, MAX_WORKBOOK_CELLS)
     check_limit(file.name, "bytes when unpacked", copied, MAX_UNPACKED_BYTES)
     room.spend(file.name, cells)
