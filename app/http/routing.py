@@ -38,7 +38,8 @@ class JsonRoute(APIRoute):
         body, media = await request.body(), _header(request, b"content-type") or ""
         if body and not is_json(media):
             raise wrong_media(media)
-        return parsed(self.body_field.field_info.annotation or object, body)
+        model: Any = self.body_field.field_info.annotation
+        return parsed(model, body)
 
     def with_body(self) -> Callable[[Request, Any], Coroutine[Any, Any, Response]]:
         general = super().get_route_handler()

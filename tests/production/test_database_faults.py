@@ -97,7 +97,7 @@ def test_outages_longer_than_a_lease_use_up_no_attempt(tmp_path):
         site = Deployment(tmp_path, database_url=postgres.new_database(), **HASTY | {"lease_seconds": 2})
         with closing(site), site.client() as api:
             server = site.serve()
-            job = submit(api, "reserves", simulation(600_000))
+            job = submit(api, "reserves", simulation(300_000))
             for _ in range(2):
                 eventually(lambda: api.get(job["url"]).json().get("status") == "running")
                 postgres.stop()

@@ -33,7 +33,8 @@ def _csv_column(cells: Sequence[Any]) -> Iterable[Any]:
 
 def csv_chunks(frame: Frame) -> Iterator[bytes]:
     """Text that starts like a formula gets a leading apostrophe."""
-    for columns in chain([[[name] for name in frame]], in_parts(frame, range(length_of(frame)))):
+    headers: list[Sequence[Any]] = [[name] for name in frame]
+    for columns in chain([headers], in_parts(frame, range(length_of(frame)))):
         text = io.StringIO()
         csv.writer(text, lineterminator="\r\n").writerows(zip(*map(_csv_column, columns), strict=True))
         yield text.getvalue().encode()
