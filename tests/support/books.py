@@ -13,14 +13,17 @@ DISABILITY = {
     "incidence": {"a": 0.002, "b": 1e-5, "c": 1.12, "by_age": [0.001, 0.004, 0.002], "first_age": 18},
     "recovery": {"a": 0.15},
 }
+NO_EXPENSES = dict.fromkeys(("initial", "yearly", "growth", "per_claim", "of_premiums"), 0)
 CHARGES = {
     "inflation": {"type": "curve", "curve_id": "example-curve"},
     "expenses": {"initial": 80, "yearly": 24, "frequency": 4, "growth": 0.02, "per_claim": 30, "of_premiums": 0.03},
     "lapses": {"rate": [0.1, 0.06, 0.03], "surrender_value": [0, 50, 200]},
     "disability": DISABILITY,
     "products": {
+        "plain": {},
         "monthly": {
-            "expenses": {"yearly": 60, "frequency": 12, "growth": 0.01, "growth_timing": "continuous", "per_claim": 9},
+            "expenses": NO_EXPENSES
+            | {"yearly": 60, "frequency": 12, "growth": 0.01, "growth_timing": "continuous", "per_claim": 9},
             "lapses": {
                 "rate": [0.12, 0.04],
                 "frequency": 12,
@@ -30,7 +33,7 @@ CHARGES = {
             "claims": {"frequency": 12, "timing": "advance"},
         },
         "yearly": {
-            "expenses": {"of_first_year_premiums": 0.8},
+            "expenses": NO_EXPENSES | {"of_first_year_premiums": 0.8},
             "lapses": {"rate": 0.07, "frequency": 1, "surrender_value": 75},
             "claims": {"frequency": 1},
         },
@@ -63,7 +66,7 @@ def policy(draw):
     cover = {"death_benefit": 1e4} | shape | saving | sometimes(premium_term=5)
     couple = {"second_age": round(age - draw.uniform(-3, 6), 1), "second_sex": "female"} | sometimes(second_rating=1.5)
     deferred = {"deferral": 6.25, "premium": 500} | income | (sometimes(revalued=True) if "indexed" in income else {})
-    return row | draw.choice(
+    row |= draw.choice(
         [
             {"type": "annuity"} | in_payment | sometimes(guarantee=7.5) | sometimes(term=15),
             {"type": "annuity", "death_benefit": 400} | deferred | sometimes(guarantee=5),
@@ -82,6 +85,8 @@ def policy(draw):
             {"type": "disability", "amount": 1200} | sometimes(frequency=12) | saving,
         ]
     )
+    # An income has no sum assured of which to pay a share.
+    return row | ({"product": "yearly"} if row["product"] == "monthly" and "deferral" in row else {})
 
 
 def contract_of(row):
