@@ -16,8 +16,6 @@ from app.core.life_tables.expectancy import life_expectancy
 from app.core.life_tables.law_fitting import LawFitter, squares_misfit
 from app.core.projection.histograms import Bins
 from app.core.projection.paths import FactorPaths
-from app.core.reserving.expected.curves import _hazard_of
-from app.core.reserving.expected.states import _series
 from app.core.reserving.interpolation import lagrange_weights
 from app.core.reserving.sweep import Diffusion, sweep
 from app.core.reserving.systems import ONE, Driver, System
@@ -51,8 +49,6 @@ def elementary() -> Iterator[Row]:
     pairs = {
         "exp": (fast_math.exp, lambda x: math.exp(x)),
         "log": (fast_math.log, lambda x: math.log(x)),
-        "(1 − exp(−x))/x": (_series, lambda x: -math.expm1(-x) / x),
-        "−ln(1 − q)": (_hazard_of, lambda q: -math.log1p(-q)),
     }
     for name, (ours, theirs) in pairs.items():
         what = f"{name} of 100,000 small numbers inside a kernel"

@@ -85,10 +85,15 @@ def helper(function: F) -> F:
     return cast(F, numba.njit(nogil=True, error_model="numpy", fastmath=_FAST)(function))
 
 
-def lean_helper(function: F) -> F:
+def lean_helper(function: F, inlined: bool = False) -> F:
     """A helper that allocates nothing. It counts no references to its arrays, which would cost more than its work."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inlined}
     return cast(F, numba.njit(nogil=True, error_model="numpy", fastmath=_FAST, **options)(function))
+
+
+def inlined(function: F) -> F:
+    """A lean helper that is compiled into each of its callers, because a call would cost more than its work."""
+    return lean_helper(function, inlined=True)
 
 
 def compile_all() -> None:

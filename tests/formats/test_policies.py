@@ -126,7 +126,7 @@ def test_a_book_as_it_is_extracted():
         "death_benefit_growth": [0, 0, 0.02, 0],
         "surrender_value": [nan, 7, nan, nan],
         "disabled": [0, 0, 0, 1],
-        "premium_term": [0, 20, 20, 15],
+        "premium_term": [nan] * 4,
         "count": [1, 0, 1, 1],
     }
     np.testing.assert_equal({name: getattr(found.book, name).tolist() for name in expected}, expected)
@@ -139,10 +139,10 @@ def test_a_book_as_it_is_extracted():
     [
         (PENSION | {"deferral": "#N/A"}, "row 2, column deferral: .*spreadsheet error #N/A"),
         (PENSION | {"sex": "#¡REF!"}, "row 2, column sex: .*spreadsheet error"),
-        (TERM | {"disabled": "yes"}, "Only a disability"),
-        (TERM | {"indexed": "yes"}, "Only an income"),
+        (TERM | {"disabled": "yes"}, "has no disabled"),
+        (TERM | {"indexed": "yes"}, "has no indexed"),
         (PENSION | {"index_floor": 0.03, "index_cap": 0.02}, "floor is above"),
-        (PENSION | {"decreasing": "yes"}, "Only cover"),
+        (PENSION | {"decreasing": "yes"}, "has no decreasing"),
         (PENSION | {"next_payment": 0.5, "frequency": 12}, "more than one period"),
         (without(PENSION, "amount") | {"Benefit": 5}, "amount is missing.*not read: Benefit"),
         (without(TERM, "age") | {"Age (at maturity)": 41}, r"not read: Age \(at maturity\)"),
@@ -171,9 +171,12 @@ def test_a_gap_is_warned_of_unless_its_default_is_stated(row, column, value):
     assert read(row | {column: value}, row, defaults=f"{column}=").warnings == []
 
 
-def test_an_escalating_income_in_payment_is_warned_of():
+def test_an_escalating_income_in_payment_must_say_as_of_when_it_is():
     row = PENSION | {"escalation": 0.03, "duration": 15}
-    assert "current_amount=amount" in read(row).warnings[0]
+    extract = without(row, "amount") | {"pension": row["amount"]}
+    with pytest.raises(InvalidFile, match="current_amount=pension"):
+        read(extract)
+    assert read(extract, columns="amount=pension").book.amount_is_current == read(row).book.amount_is_current == [False]
     current = read(row, columns="current_amount=amount")
     assert (current.warnings, current.book.amount_is_current) == ([], [True])
 

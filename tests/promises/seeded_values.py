@@ -50,5 +50,4 @@ def figures(desk, kind):
         "stressed": list(found["stresses"][0]["present_values"].values()),
         "risks": [found["capital"]["standard"][name] for name in risks],
         "durations": [found["duration"], found["convexity"]],
-        "spread": [found["distribution"]["sd"] if found["distribution"] else 0],
     }

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.core.arrays import Floats
+from app.core.reserving.accrual import Accrual
 from app.core.reserving.basis import Basis
-from app.core.reserving.expected.values import Accrual
 from app.core.reserving.forces.base import KnownForce
 from app.core.reserving.lives import Life
 from app.core.reserving.policy import Policy, Weights

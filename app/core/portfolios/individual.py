@@ -20,10 +20,11 @@ from app.core.arrays import Floats
 from app.core.portfolios.fates import Fates
 from app.core.portfolios.valuation import Portfolio
 from app.core.processes.shocks import generator
+from app.core.reserving.expected.layout import Group
+from app.core.reserving.general_form import PaymentConventions, general_form
 from app.core.reserving.lives import life_of
 from app.core.reserving.mortality.base import Mortality
-from app.core.reserving.payments.general_form import PaymentConventions, general_form
-from app.core.reserving.payments.records import Charges, Terms
+from app.core.reserving.policies.charges import Charges
 from app.core.reserving.policy import reserve_weights
 from app.core.runner import Runner, add_up
 
@@ -35,22 +36,27 @@ _YEARS_OF_INCOME = 15
 
 
 def _fates_by_row(portfolio: Portfolio, mortalities: Sequence[Mortality]) -> Callable[[int], Fates]:
-    schedules = portfolio.pricing.schedules.tolist()
+    pricing = portfolio.pricing
 
     @lru_cache(1)
     def fates(row: int) -> Fates:
-        terms = Terms(*portfolio.terms(slice(row, row + 1))[0].tolist())
-        insured = [(terms.group, terms.age, terms.rating), (terms.second_group, terms.second_age, terms.second_rating)]
-        ends, lives, woolhouse = terms.deferral + terms.term - terms.duration, [], False
-        for group, age, rating in insured[: 1 + (portfolio.book.second_group[row] >= 0)]:
-            mortality = mortalities[int(group)]
-            selected = terms.duration if mortality.select_period else None
-            lives.append(life_of(mortality, age, ends, rating, max(-terms.duration, 0), selected)[0])
+        policy, lives, woolhouse = portfolio.book.policy(row), [], False
+        ends = policy.remaining
+        for (group, age), rating in zip(policy.lives, (policy.rating, policy.second_rating), strict=False):
+            mortality, before = mortalities[group], Group(*portfolio.tables.groups[group]).selected_before
+            lives.append(life_of(mortality, age, ends, rating, policy.duration, before)[0])
             woolhouse |= mortality.fractional == "woolhouse"
         end = min(ends, floor(min(max(life.limit for life in lives), ends)) + 1.0)
-        charges = Charges(*portfolio.pricing.charges[int(terms.charges)].tolist())
-        policy = general_form(terms, charges, schedules, end, PaymentConventions(woolhouse, portfolio.prices.at))
-        return Fates(policy, lives, portfolio.interest, reserve_weights(1.0))
+        charges, conventions = (
+            Charges(*pricing.charges[policy.code].tolist()),
+            PaymentConventions(woolhouse, portfolio.prices.knots),
+        )
+        return Fates(
+            general_form(policy, charges, pricing.schedules[0], end, conventions),
+            lives,
+            portfolio.interest,
+            reserve_weights(1.0),
+        )
 
     return fates
 
@@ -62,16 +68,19 @@ def deviations(
     fates = _fates_by_row(portfolio, mortalities)
     book = portfolio.book
     sizes = _YEARS_OF_INCOME * (book.amount + book.premium) + book.death_benefit + book.survival_benefit
-    counts = book.count * (book.remaining > 0)
+    # A count that is not whole stands for the next whole number of lives, each with its share of the amounts.
+    counts = np.ceil(book.count) * (book.remaining > 0)
+    shares = book.count / np.maximum(counts, 1)
+    sizes = sizes * shares
     order = np.argsort(-sizes, kind="stable")
     taken = np.zeros(len(book))
-    taken[order] = np.diff(np.minimum(np.cumsum(np.floor(counts[order])), SIMULATED_LIVES), prepend=0)
+    taken[order] = np.diff(np.minimum(np.cumsum(counts[order]), SIMULATED_LIVES), prepend=0)
     largest = np.repeat(np.arange(len(book)), taken.astype(int))
 
     def one_life(number: int) -> dict[str, Floats]:
         row = largest[number]
         values = fates(int(row)).draw(generator(seed, number, _LARGEST), paths)
-        return {"total": values - central[row] / book.count[row]}
+        return {"total": shares[row] * values - central[row] / counts[row]}
 
     with runner.part(0.0, 0.6):
         total = runner.fold(one_life, len(largest), add_up)["total"] if len(largest) else np.zeros(paths)
@@ -86,7 +95,7 @@ def deviations(
     def one_row(number: int) -> dict[str, float]:
         row, draws = rows[number], _SAMPLE_DRAWS * int(times[number])
         variance = fates(int(row)).draw(generator(seed, number + 1, _SAMPLE), draws).var(ddof=1)
-        return {"share": times[number] * variance / sizes[row] ** 2}
+        return {"share": times[number] * variance * (shares[row] / sizes[row]) ** 2}
 
     with runner.part(0.6, 1.0):
         variance = spreads.sum() * runner.fold(one_row, len(rows), add_up)["share"] / _SAMPLED_POLICIES

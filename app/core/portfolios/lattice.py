@@ -22,9 +22,10 @@ from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
 from app.core.errors import InputError
 from app.core.fast_math import exp
-from app.core.portfolios.book import Book
 from app.core.reserving.expected.cohorts import Cohorts
+from app.core.reserving.expected.layout import table_age
 from app.core.reserving.mortality.base import Mortality
+from app.core.reserving.policies.book import Book
 
 MOST_RATINGS = 100
 _AGES = 256
@@ -75,12 +76,15 @@ class Lattice:
     older: Floats
 
     @classmethod
-    def around(cls, book: Book, groups: Ints, mortalities: Sequence[Mortality]) -> Self:
-        """`groups` gives the mortality of each of the book's groups."""
+    def around(cls, book: Book, mortalities: Sequence[Mortality]) -> Self:
         paired = np.flatnonzero(book.second_group >= 0)
-        group = groups[np.concatenate([book.group, book.second_group[paired]])]
-        shifts, by_age = np.array([(each.age_shift, not each.by_time) for each in mortalities]).T
-        ages = np.maximum(np.concatenate([book.age, book.second_age[paired]]) + shifts[group], 0) * by_age[group]
+        group = np.concatenate([book.group, book.second_group[paired]])
+        ages, durations = (
+            np.append(first, second[paired]) for first, second in ((book.age, book.second_age), (book.duration,) * 2)
+        )
+        for number, mortality in enumerate(mortalities):
+            own = group == number
+            ages[own] = 0 if mortality.by_time else np.maximum(table_age(mortality, ages[own], durations[own]), 0)
         rating = np.concatenate([book.rating, book.second_rating[paired]])
         ratings = np.unique(rating[:1] if (rating == rating[0]).all() else rating)
         if len(ratings) > MOST_RATINGS:

@@ -5,14 +5,17 @@ from typing import Self, TypedDict
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.portfolios.lattice import Lattice
 from app.core.portfolios.valuation import Portfolio
 from app.core.processes.shocks import block_count, block_size
+from app.core.reserving.cash_flows.pricing import Outputs, padded
 from app.core.reserving.expected.cohorts import SharedScenarios
-from app.core.reserving.expected.values import Outputs
-from app.core.reserving.payments.records import LEGS, SIGNS
+from app.core.reserving.policies.book import DISABILITY
+from app.core.reserving.policies.streams import LEGS, SIGNS
 from app.core.runner import Runner, add_up
+
+_BUMP = 1e-6
 
 
 class _Placed(TypedDict):
@@ -20,8 +23,22 @@ class _Placed(TypedDict):
     weights: Floats
 
 
-def on_central_path(portfolio: Portfolio) -> Portfolio:
-    return replace(portfolio, run=portfolio.run._replace(expected=False))
+def _weights_by_bumping(central: Portfolio, rows: Ints, years: int) -> Floats:
+    """For policies whose disabled have a mortality of their own, so that no payment follows one survival ratio.
+
+    The weights after year k add up to −(∂V/∂Xₖ) / r, for that year's excess hazard Xₖ. That makes the scenario's value
+    right to first order.
+    """
+    book = central.book.take(rows)
+    count = min(int(book.remaining.max()) + 2, years - 1)
+    bumped = [replace(central, shock=central.shock._replace(bumped_year=year, bump=_BUMP)) for year in range(count)]
+    values = replace(central, book=book).legs_under(bumped, Runner()) @ SIGNS
+    later = np.zeros((len(rows), years + 1))
+    later[:, 0], later[:, 1 : count + 1] = (
+        values[:, 0],
+        (values[:, :1] - values[:, 1:]) / (_BUMP * book.rating[:, None]),
+    )
+    return -np.diff(later, axis=1)
 
 
 @dataclass(frozen=True)
@@ -35,13 +52,18 @@ class LatticeBook:
 
     @classmethod
     def of(cls, portfolio: Portfolio, lattice: Lattice, scenarios: SharedScenarios, runner: Runner) -> Self:
-        pricing, years = on_central_path(portfolio).pricing, portfolio.years + 1
+        central, book, years = portfolio.on_central_path(), portfolio.book, portfolio.years + 1
+        frail = np.array(
+            [bool(each.disability and each.disability.disabled_mortality != 1) for each in central.assumptions]
+        )
 
         def work(part: slice) -> _Placed:
-            terms, statuses = portfolio.terms(part), 3 if (lattice.places[part, 1] >= 0).any() else 1
-            out = Outputs(np.zeros((len(terms), 1, len(LEGS))), weights=np.zeros((len(terms), statuses, years)))
-            pricing.add(terms, out)
-            lattice.add(out.weights, part, weights := np.zeros((len(lattice.cells), years)))
+            records, statuses = book.records(part), 3 if (lattice.places[part, 1] >= 0).any() else 1
+            own = np.zeros((len(records), statuses, padded(years)))
+            central.pricing.add(records, out := Outputs(np.zeros((len(records), 1, len(LEGS))), weights=own))
+            if frail.any() and len(rows := np.flatnonzero(frail[book.code[part]] & (book.product[part] == DISABILITY))):
+                own[rows, 0, :years] = _weights_by_bumping(central, rows + part.start, years)
+            lattice.add(own[..., :years], part, weights := np.zeros((len(lattice.cells), years)))
             return {"central": [out.values[:, 0] @ SIGNS], "weights": weights}
 
         found = portfolio.in_blocks(work, runner)

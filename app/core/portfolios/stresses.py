@@ -9,8 +9,8 @@ from pydantic import Field
 from app.core.arrays import Floats
 from app.core.options import Name, Options
 from app.core.portfolios.valuation import Portfolio
-from app.core.reserving.contracts.terms import Lapses, ProductAssumptions, by_year
-from app.core.reserving.expected.values import Accrual
+from app.core.reserving.accrual import Accrual
+from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
 
 # Spot rates are changed at every month up to this many years, and at every year after.
 _MONTHLY_YEARS, _LAST_YEAR = 60, 400
@@ -48,21 +48,18 @@ def with_spot_rates(curve: Accrual, change: Callable[[Floats, Floats], Floats]) 
     return curve.mapped(lambda times, sums: times * np.log1p(change(times, np.expm1(sums / times))), spot_times())
 
 
-def _charged(assumptions: ProductAssumptions, stress: Stress, largest_lapse_fall: float) -> ProductAssumptions:
-    expenses, lapses = assumptions.expenses, assumptions.lapses
-    if expenses is not None:
-        scaled = {name: stress.expenses * getattr(expenses, name) for name in ("initial", "yearly", "per_claim")}
-        expenses = expenses.model_copy(update=scaled | {"growth": expenses.growth + stress.expense_growth})
-    if isinstance(lapses, Lapses):
-        rates = [min(max(stress.lapses * rate, rate - largest_lapse_fall), 1.0) for rate in by_year(lapses.rate)]
-        lapses = lapses.model_copy(update={"rate": rates})
-    return assumptions.model_copy(update={"expenses": expenses, "lapses": lapses})
+def _lapsing(assumptions: ProductAssumptions, factor: float, largest_fall: float) -> ProductAssumptions:
+    if not isinstance(lapses := assumptions.lapses, Lapses) or factor == 1:
+        return assumptions
+    rates = [min(max(factor * rate, rate - largest_fall), 1.0) for rate in by_year(lapses.rate)]
+    return assumptions.model_copy(update={"lapses": lapses.model_copy(update={"rate": rates})})
 
 
-def stressed(portfolio: Portfolio, stress: Stress, largest_lapse_fall: float = 1.0, **run: float) -> Portfolio:
-    """`run` holds any further fields of `Run`."""
-    shocks = {"q_factor": stress.mortality, "q_added": stress.catastrophe, "recovery": stress.recovery}
-    shocks |= {"first_year_incidence": stress.incidence, "later_incidence": stress.incidence}
+def stressed(portfolio: Portfolio, stress: Stress, largest_lapse_fall: float = 1.0, **shock: float) -> Portfolio:
+    """`shock` holds any further fields of `Shock`."""
+    changes = {"q_factor": stress.mortality, "q_added": stress.catastrophe, "recovery": stress.recovery}
+    changes |= {"first_year_incidence": stress.incidence, "later_incidence": stress.incidence}
+    changes |= {"expenses": stress.expenses, "expense_growth": stress.expense_growth}
 
     def shifted(curve: Accrual, shift: float) -> Accrual:
         return with_spot_rates(curve, lambda _, rates: rates + shift) if shift else curve
@@ -71,6 +68,6 @@ def stressed(portfolio: Portfolio, stress: Stress, largest_lapse_fall: float = 1
         portfolio,
         interest=shifted(portfolio.interest, stress.interest),
         prices=shifted(portfolio.prices, stress.inflation),
-        assumptions=[_charged(each, stress, largest_lapse_fall) for each in portfolio.assumptions],
-        run=portfolio.run._replace(**shocks | run),
+        assumptions=[_lapsing(each, stress.lapses, largest_lapse_fall) for each in portfolio.assumptions],
+        shock=portfolio.shock._replace(**changes | shock),
     )

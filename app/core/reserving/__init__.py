@@ -1,5 +1,5 @@
-"""The value of one contract, by Thiele's equations or from expected survival.
+"""The value of one contract, by a projection of its cash flows or by Thiele's equations.
 
-`contracts` and `payments` say what is paid, and `mortality`, `forces` and `basis` what is assumed. `systems` writes
-both as Thiele's equations, which `stepping` solves for the `engines`. `expected` is the quick way for quotes and books.
+`policies` says what is paid, and `mortality`, `forces` and `basis` what is assumed. `cash_flows` projects quotes and
+books on the `expected` survival. `systems` writes Thiele's equations, which `stepping` solves for the `engines`.
 """

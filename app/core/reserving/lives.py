@@ -1,16 +1,16 @@
 """Following one life through a `Mortality`."""
 
 from dataclasses import dataclass
-from math import floor, inf
+from math import inf
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.core.processes.shocks import Shocks, generator
-from app.core.reserving.expected.layout import LONGEST_LIFE, SPENT
+from app.core.reserving.expected.layout import LONGEST_LIFE, SPENT, table_age
 from app.core.reserving.forces.base import CERTAIN, Force, KnownForce, RandomForce
 from app.core.reserving.forces.fitted import CohortForce, FittedForce
-from app.core.reserving.mortality.base import Mortality, outside_ages
+from app.core.reserving.mortality.base import ULTIMATE, Mortality
 from app.core.reserving.timeline import INSTANT, Steps, Timeline
 
 # Paths of low mortality outlive the central one, so under a diffusion nobody is given up before this age.
@@ -40,14 +40,14 @@ class Life:
         return hazards
 
 
-def force_of(mortality: Mortality, age: float, term: float, issue_age: int | None = None, entry: float = 0.0) -> Force:
+def force_of(mortality: Mortality, age: float, term: float, selected: float = ULTIMATE, entry: float = 0.0) -> Force:
     """Of a life whose shifted age at time 0 is `age`, before any multiplier."""
     if mortality.own_force is not None and (mortality.by_time or entry == 0):
         force = mortality.own_force(age, min(term, LONGEST_LIFE))
         if isinstance(force, RandomForce):
             force.scenario = mortality.scenario
         return force
-    cohort = CohortForce(mortality, age, issue_age, entry)
+    cohort = CohortForce(mortality, age, selected, entry)
     return cohort if mortality.projection is None else FittedForce(cohort, mortality.projection)
 
 
@@ -98,17 +98,11 @@ def _for_life(mortality: Mortality, force: Force, multiplier: float, age: float)
 
 
 def life_of(
-    mortality: Mortality, age: float, term: float, rating: float, entry: float, selected: float | None
+    mortality: Mortality, age: float, term: float, rating: float, duration: float, selected_before: float
 ) -> tuple[Life, list[str]]:
-    """A life of this age at time 0, who is covered from the time `entry` until `term`.
-
-    It was `selected` so many years ago, or takes ultimate rates.
-    """
-    shifted, multiplier = age + mortality.age_shift, mortality.multiplier * rating
-    if not mortality.by_time and not mortality.first_age <= shifted + entry + INSTANT < mortality.limit:
-        raise outside_ages(mortality.source, mortality.first_age, mortality.limit, shifted + entry)
-    issue_age = None if selected is None else floor(shifted - selected + INSTANT)
-    force = force_of(mortality, shifted, term, issue_age, entry)
+    """A life of this age at time 0, who is covered until `term`. It was selected so many years before issue."""
+    shifted, multiplier = table_age(mortality, age, duration), mortality.multiplier * rating
+    force = force_of(mortality, shifted, term, duration + selected_before, max(-duration, 0.0))
     if mortality.last_age is not None or term < inf:
         return Life(force, multiplier, mortality.limit - shifted), []
     return _for_life(mortality, force, multiplier, age)

@@ -1,13 +1,16 @@
 """The general form of a contract: states, transitions, and payments in a state, on a transition or at a date."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from math import inf, log1p
+from math import inf
 from typing import Literal
 
 import numpy as np
 
 from app.core.arrays import Floats
+from app.core.reserving.policies.book import Book
+from app.core.reserving.policies.shapes import amounts_at
+from app.core.reserving.policies.streams import Stream
 from app.core.reserving.timeline import INSTANT, Steps
 
 # `premium` and `commission` are per unit of yearly premium, so that the premium can be solved for.
@@ -23,38 +26,25 @@ def reserve_weights(premium: float) -> Weights:
 
 @dataclass(frozen=True)
 class Amount:
-    """`values` by policy year from the time `issue`, the last one repeating, times growth from the time `since`.
+    """A stream's amount by time, with what its shape is read from. `prices` are the knots of a log price index."""
 
-    Growth comes once a year, or continuously if `smooth`. `factor` is any further multiple, by time.
-    """
+    stream: Stream
+    policy: Book
+    schedules: Floats
+    prices: Floats = field(default_factory=lambda: np.zeros((2, 0)))
 
-    values: tuple[float, ...]
-    growth: float = 0.0
-    since: float = 0.0
-    smooth: bool = False
-    issue: float = 0.0
-    factor: Callable[[Floats], Floats] | None = None
+    @classmethod
+    def listed(cls, values: Sequence[float], issue: float = 0.0, **shape: float) -> "Amount":
+        """By policy year, the last one repeating. `shape` holds any other fields of its stream."""
+        return cls(Stream(schedule_count=len(values), **shape), Book(duration=-issue), np.array(values, float))
 
     def at(self, dates: Floats) -> Floats:
         """For dates of payment. One that is an anniversary but for rounding has the amount of the new year."""
-        return self._amounts(dates, dates + INSTANT)
+        return amounts_at(self.stream, self.policy, self.schedules, self.prices, dates, INSTANT)
 
     def during(self, times: Floats) -> Floats:
         """For times between dates, however close to one: a year's lapses may all come in its last moment."""
-        return self._amounts(times, times)
-
-    def _amounts(self, times: Floats, counted: Floats) -> Floats:
-        """Whatever changes in steps is read at the `counted` times."""
-        if len(self.values) == 1:
-            amounts = np.full(len(times), self.values[0])
-        else:
-            amounts = np.array(self.values).take((counted - self.issue).astype(int), mode="clip")
-        if self.factor is not None:
-            amounts *= self.factor(counted)
-        if self.growth == 0:
-            return amounts
-        elapsed = times - self.since if self.smooth else np.floor(counted - self.since)
-        return amounts * np.exp(log1p(self.growth) * np.maximum(elapsed, 0))
+        return amounts_at(self.stream, self.policy, self.schedules, self.prices, times, 0.0)
 
 
 @dataclass(frozen=True)
@@ -180,7 +170,7 @@ class Policy:
         windows: list[Flow | Lump | Transition] = [*paid, *self.transitions]
         times = [np.array([*self.changes, *(time for each in windows for time in (each.start, each.end))])]
         times += [dated.times for dated in self.dated]
-        times += [np.arange(each.amount.since, self.horizon) for each in paid if each.amount.growth]
+        times += [np.arange(each.amount.stream.since, self.horizon) for each in paid if each.amount.stream.growth]
         return np.concatenate(times)
 
     def depends_on_lifetime_alone(self, life: int) -> bool:

@@ -7,7 +7,11 @@ from typing import Self
 import numpy as np
 
 from app.core.arrays import Floats, Ints
-from app.core.reserving.payments.records import INSTANT as INSTANT
+
+# Times closer than this, in years, are the same time.
+INSTANT = 1e-9
+# Long enough to tell "just before" from "at", and too short to move a value.
+MOMENT = 1e-8
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,13 @@ from pydantic import Field
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import listed
 from app.core.notices import Note
-from app.core.portfolios.book import PRODUCTS, Book
+from app.core.reserving.policies.book import FIELDS, PRODUCTS, Book, Column
 from app.formats.all_faults import with_all_faults
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_missing
 from app.formats.files import File
 from app.formats.options import DatedFileOptions, Pairs, pairs_of
 from app.formats.policies import checks, standing, times, written
-from app.formats.policies.benefits import CoverColumns, IncomeColumns
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
 from app.formats.policies.unread import check_unread
@@ -38,7 +37,6 @@ from app.formats.table import Table
 MOST_GROUPS = 20
 _MOST_CODES = 1000
 _LONGEST_ID = 64
-_MOST_MONEY = 1e15
 # Administration systems end a whole-life policy at their table's last age.
 _LIMITING_AGE = 110
 _IN_MONTHS = {"months", "mths", "monate", "monaten", "mois", "meses", "mesi"}
@@ -65,6 +63,7 @@ class Policies:
     columns: list[written.FileColumn]
     detected: dict[str, str]
     warnings: list[str]
+    dead: NDArray[Any] | None
 
 
 def _with_types_found(table: Table, defaults: dict[str, str]) -> Table:
@@ -127,7 +126,7 @@ def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools) -
             f"The term is missing among policies that have one. {ask}, or set `defaults` to term= if it is for life."
         )
         cells.table.refuse(cover & np.isinf(term), column, detail)
-    saving = cover & np.isfinite(term) & (cells.numbers("surrender_value", 0, _MOST_MONEY) > 0)
+    saving = cover & np.isfinite(term) & (cells.field("surrender_value") > 0)
     cells.table.refuse(saving, "surrender_value", f"With a surrender value this may be an endowment. {ask}.")
     insurance = np.where(np.isinf(term), TYPES["wholelife"], TYPES["term"])
     products = np.where(paired, TYPES["lastsurvivor"], np.where(amount > 0, TYPES["annuity"], insurance))
@@ -152,15 +151,16 @@ def _frequency(cells: PolicyCells, column: str, default: float = 1.0) -> Floats:
     if _IN_MONTHS & set(words(header := cells.table.headers.get(column, ""))):
         cells.warnings.append(Note(f"{header} is the months between payments, so that 3 is quarterly."))
         return cells.coded(column, MONTHS_APART, "1, 2, 3, 4, 6 or 12 months", default).astype(float)
-    known = FREQUENCIES | CONTINUOUS if column == "frequency" else FREQUENCIES
-    return cells.coded(column, known, "1, 2, 3, 4, 6, 12, 26 or 52 payments a year", default).astype(float)
+    return cells.coded(column, FREQUENCIES | CONTINUOUS, "1, 2, 3, 4, 6, 12, 26 or 52 payments a year", default).astype(
+        float
+    )
 
 
-def _income(cells: PolicyCells) -> IncomeColumns:
+def _income(cells: PolicyCells) -> dict[str, Column]:
     """Its `frequency` and `arrears` are NaN where the row's type must decide them."""
     frequency = _frequency(cells, "frequency", np.nan)
     paid = np.nan_to_num(frequency, nan=1.0)
-    amounts = {name: cells.numbers(name, 0, _MOST_MONEY, times=paid) for name in ("amount", "current_amount")}
+    amounts = {name: cells.field("amount", np.nan, name, paid) for name in ("amount", "current_amount")}
     timing = cells.coded("timing", ARREARS, "advance or arrears", np.nan).astype(float)
     if "arrears" in cells:
         said = cells.flags("arrears")
@@ -169,14 +169,14 @@ def _income(cells: PolicyCells) -> IncomeColumns:
             clash, "arrears", "This disagrees with the timing. Name the column that is wrong in `ignore`."
         )
         timing = np.fmax(timing, said)
-    revalued = cells.flags("revalued")
-    guarantees = {name: cells.numbers(name, 0, 50) for name in ("guarantee", "guarantee_months")}
+    revalued = cells.field("revalued")
+    guarantees = {name: cells.field("guarantee", np.nan, name) for name in ("guarantee", "guarantee_months")}
     linked, floor, cap = ESCALATION_TYPES["level"]
     if "escalation_type" in cells:
         linked, floor, cap = cells.coded(
             "escalation_type", ESCALATION_TYPES, listed(list(ESCALATION_TYPES), 20), (0, floor, cap)
         ).T
-    floor, cap = cells.numbers("index_floor", -0.25, 0.25, floor), cells.numbers("index_cap", -0.25, 0.25, cap)
+    floor, cap = cells.field("index_floor", floor), cells.field("index_cap", cap)
     # Where a row has both, the income as it stands is the better one to go on from.
     current = np.isfinite(amounts["current_amount"])
     return {
@@ -184,34 +184,29 @@ def _income(cells: PolicyCells) -> IncomeColumns:
         "amount_is_current": current,
         "frequency": frequency,
         "arrears": timing,
-        "escalation": cells.numbers("escalation", -0.25, 0.25, 0.0),
-        "indexed": cells.flags("indexed", np.isfinite(floor) | np.isfinite(cap) | revalued | (linked == 1)),
+        "indexed": cells.field("indexed", np.isfinite(floor) | np.isfinite(cap) | revalued | (linked == 1)),
         "revalued": revalued,
         "index_floor": floor,
         "index_cap": cap,
-        "revisable": cells.flags("revisable"),
-        "disabled": cells.flags("disabled"),
-        "deferral": cells.numbers("deferral", 0, 100, 0.0),
         "guarantee": np.nan_to_num(times.one_of(cells, guarantees)),
-        "survivor_fraction": cells.numbers("survivor_fraction", 0, 1, 1.0),
-        "second_survivor_fraction": cells.numbers("second_survivor_fraction", 0, 1, 1.0),
-    }
+    } | {name: cells.field(name) for name in ("deferral", "second_survivor_fraction")}
 
 
-def _cover(cells: PolicyCells, product: Ints) -> CoverColumns:
-    assured, pure = cells.numbers("sum_assured", 0, _MOST_MONEY, 0.0), product == TYPES["pureendowment"]
-    matures, loan_rate = pure | (product == TYPES["endowment"]), cells.numbers("loan_rate", 0, 0.3, 0.0)
-    on_death = cells.numbers("death_benefit", 0, _MOST_MONEY, assured * ~pure)
-    on_survival = cells.numbers("survival_benefit", 0, _MOST_MONEY, assured * matures)
+def _cover(cells: PolicyCells, product: Ints) -> dict[str, Column]:
+    assured, pure = cells.field("death_benefit", column="sum_assured"), product == TYPES["pureendowment"]
+    matures, loan_rate = pure | (product == TYPES["endowment"]), cells.field("loan_rate")
+    on_death, on_survival = (
+        cells.field("death_benefit", assured * ~pure),
+        cells.field("survival_benefit", assured * matures),
+    )
     overruled = (assured > 0) & (assured != on_death) & (assured != on_survival)
     cells.note(overruled, "sum_assured plays no part in rows {}, whose death_benefit or survival_benefit is used.")
+    decreasing = cells.field("decreasing", loan_rate > 0)
     return {
         "death_benefit": on_death,
         "survival_benefit": on_survival,
-        "death_benefit_growth": cells.numbers("death_benefit_growth", -0.25, 0.25, 0.0),
-        "decreasing": cells.flags("decreasing", loan_rate > 0),
+        "decreasing": decreasing,
         "loan_rate": loan_rate,
-        "surrender_value": cells.numbers("surrender_value", 0, _MOST_MONEY),
     }
 
 
@@ -230,7 +225,7 @@ def _ids(table: Table) -> NDArray[Any] | None:
     return ids
 
 
-def _check_second_lives(cells: PolicyCells, income: IncomeColumns, paired: Bools) -> None:
+def _check_second_lives(cells: PolicyCells, income: dict[str, Column], paired: Bools) -> None:
     column = "second_survivor_fraction"
     # Our own exports give a single life the fraction 1.
     exported = (income["second_survivor_fraction"] == 1) & (cells.table.headers.get(column) == column)
@@ -260,30 +255,18 @@ def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list
     _check_second_lives(cells, income, paired)
     premium_frequency = _frequency(cells, "premium_frequency")
     disability = product == TYPES["disability"]
-    pension = (income["amount"] > 0) & ~disability
     # As in a single contract, a disability income is continuous, or else in arrears.
     income["frequency"] = np.where(np.isnan(income["frequency"]), ~disability, income["frequency"])
     income["arrears"] = np.where(np.isnan(income["arrears"]), disability, income["arrears"] == 1)
-    book = Book(
-        product=product,
-        code=code,
-        count=cells.numbers("count", 0, 1e9, 1.0),
-        duration=duration,
-        age=age,
-        group=group,
-        rating=cells.numbers("rating", 0.01, 20, 1.0),
-        second_age=np.where(paired, second_age, 0.0),
-        second_group=second_group,
-        second_rating=cells.numbers("second_rating", 0.01, 20, 1.0),
-        term=term,
-        next_payment=times.next_payments(cells, as_of),
-        premium=cells.numbers("premium", 0, _MOST_MONEY, 0.0, premium_frequency),
-        premium_frequency=premium_frequency,
-        premium_term=cells.numbers("premium_term", 0, 150, np.where(pension, income["deferral"], term)),
-        **income,
-        **_cover(cells, product),
-    )
-    return book, groups, codes
+    columns = income | _cover(cells, product)
+    columns |= {"product": product, "code": code, "group": group, "second_group": second_group, "age": age}
+    columns |= {"second_age": np.where(paired, second_age, 0.0), "duration": duration, "term": term}
+    columns |= {"next_payment": times.next_payments(cells, as_of), "premium_frequency": premium_frequency}
+    columns["premium"] = cells.field("premium", times=np.maximum(premium_frequency, 1))
+    columns["premium_term"] = cells.numbers("premium_term", 0, FIELDS["premium_term"].high)
+    # Every other field is the column of its name.
+    columns |= {name: cells.field(name) for name in FIELDS if name not in columns}
+    return Book.from_tree(columns | {"size": len(cells)}), groups, codes
 
 
 def _columns(table: Table) -> list[written.FileColumn]:
@@ -297,10 +280,10 @@ def _columns(table: Table) -> list[written.FileColumn]:
 
 
 def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Policies]:
-    table = standing.in_force(table, options.as_of)
+    table, dead = standing.in_force(table, options.as_of)
     cells = PolicyCells(table, pairs_of(options.defaults), pairs_of(options.units))
     book, groups, codes = _book(cells, options.as_of)
-    checks.check(cells.table, book)
+    checks.check(cells, book)
     standing.check_statuses(table, book)
     checks.warn_of_gaps(cells, book)
     warnings = cells.warnings + checks.book_warnings(cells.table, book)
@@ -308,7 +291,15 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Po
     if unused := table.unused([*VOCABULARY, "row"]):
         warnings.append(Note(f"These columns play no part in any value: {unused['unused_columns']}."))
     return cells, Policies(
-        book, groups, codes, _ids(cells.table), table.rows, _columns(table), table.detected | unused, warnings
+        book,
+        groups,
+        codes,
+        _ids(cells.table),
+        table.rows,
+        _columns(table),
+        table.detected | unused,
+        warnings,
+        None if dead is None else np.array([each.encode() for each in dead], "S"),
     )
 
 

@@ -13,6 +13,7 @@ from app.core.arrays import Bools, Floats
 from app.core.calendar import Dates
 from app.core.errors import InputError, listed
 from app.core.notices import Note
+from app.core.reserving.policies.book import FIELDS
 from app.formats.cells import CellError, shown
 from app.formats.cells.age_bases import years_to_exact
 from app.formats.cells.names import folded
@@ -24,6 +25,7 @@ from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.table import Table
 
 _UNITS = "years, months, weeks, days, monthly, quarterly, instalment, thousands, millions, percent or decimal"
+_USUAL_RATE = 0.25
 _NEVER_NONE = ("count", "issue_date")
 
 
@@ -90,6 +92,16 @@ class PolicyCells:
         empty = self._record_gaps(column, np.isnan(values))
         return np.where(empty, default, values) if empty.any() else values
 
+    def field(self, name: str, default: Any = None, column: str | None = None, times: Floats | None = None) -> Any:
+        """A field of the book, from the column of its name or from another. An empty cell takes its default."""
+        field, column = FIELDS[name], column or name
+        default = field.default if default is None else default
+        if field.unit == "flag":
+            return self.flags(column, default)
+        # A larger rate is nearly always a percentage, so it needs its unit stated.
+        limit = _USUAL_RATE if field.unit == "rate" and column not in self._stated_units else np.inf
+        return self.numbers(column, max(field.low, -limit), min(field.high, limit), default, times)
+
     def _converted(self, column: str, values: Floats, highest: float, times: Floats | None) -> Floats:
         unit, table = self.unit(column), self.table
         if not suits(unit, column):
@@ -141,7 +153,7 @@ class PolicyCells:
         self._record_gaps(column, np.array([value is None for value in values])[codes])
         return np.array([default if value is None else value for value in values])[codes]
 
-    def flags(self, column: str, default: bool | Bools = False) -> Bools:
+    def flags(self, column: str, default: Any = False) -> NDArray[Any]:
         values = np.broadcast_to(default, len(self))
         if column in self:
             given = ~self._record_gaps(column, self.table.missing(column))

@@ -7,7 +7,8 @@ import numpy as np
 
 from app.core.arrays import Bools
 from app.core.errors import listed
-from app.core.portfolios.book import Book
+from app.core.reserving.policies.book import Book
+from app.core.reserving.policies.streams import is_pension
 from app.formats.cells.names import folded, spellings, words
 from app.formats.cells.numbers import looks_missing
 from app.formats.lives.vocabulary import status_of
@@ -114,8 +115,12 @@ def _ended(table: Table, column: str, as_of: date | None) -> tuple[Bools, Bools 
     return ended, False
 
 
-def in_force(table: Table, as_of: date | None) -> Table:
-    """Without the rows whose status, flag or date of exit says that they have ended."""
+def in_force(table: Table, as_of: date | None) -> tuple[Table, list[str] | None]:
+    """Without the rows whose status, flag or date of exit says that they have ended.
+
+    If there are any, it also gives the ids of those that ended by death.
+    """
+    dead = None
     for column in _free(table):
         ended, died = _ended(table, column, as_of)
         for other in (other for other in _OUTLIVING if other in table and (ended & died).any()):
@@ -125,17 +130,21 @@ def in_force(table: Table, as_of: date | None) -> Table:
                 "Give what is still paid a row of its own, and leave this one out with `where`."
             )
             table.refuse(ended & died & outlives, column, detail)
+        if ended.any() and "id" in table:
+            dead = (dead or []) + table.cells["id"].filter(ended & died).to_pylist()
         table = table.without(ended, f"By {table.headers[column]}, rows {{}} are no longer in force, and are left out.")
-    return table
+    return table, dead
 
 
 def check_statuses(table: Table, book: Book) -> None:
     """A status that says more than the row's own figures do."""
+    saving_years = np.where(is_pension(book), book.deferral, book.term)
     for column in (name for name in table.names if _STATUS.fullmatch(folded(table.headers[name]))):
         rules = (
             (
                 _PAID_UP,
-                (book.premium > 0) & (book.premium_term > book.duration),
+                (book.premium > 0)
+                & ~(np.where(np.isnan(book.premium_term), saving_years, book.premium_term) <= book.duration),
                 "has premiums to pay. Empty its `premium`",
             ),
             (_DEFERRED, (book.amount > 0) & (book.deferral == 0), "starts at once. Give its `deferral`"),

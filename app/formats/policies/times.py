@@ -42,10 +42,22 @@ def _age_from_birth(cells: PolicyCells, column: str, as_of: date | None) -> Floa
     return ages
 
 
+def _with_age_at_issue(cells: PolicyCells, age: Floats, duration: Floats, as_of: date | None) -> Floats:
+    """Counting days can put a birthday a day out, which would enter a table by age last birthday a whole year out.
+
+    So such an age moves by up to that day, to agree with the calendar on the age at issue.
+    """
+    dated = cells.given("issue_date")
+    issued = np.where(dated, cells.dates("issue_date", dated), _valuation_day(as_of, "dates of birth"))
+    least = np.floor(years_between(cells.dates("date_of_birth"), issued) + 1e-9) + duration
+    held = np.clip(age, least, least + 1 - 1e-6)
+    return np.where(np.abs(held - age) < 2 / _DAYS_A_YEAR, held, age)
+
+
 def first_ages(cells: PolicyCells, duration: Floats, as_of: date | None) -> Floats:
     ways = {
-        "age": cells.numbers("age", 0, 130),
-        "entry_age": cells.numbers("entry_age", 0, 130) + duration,
+        "age": cells.field("age", np.nan),
+        "entry_age": cells.field("age", np.nan, "entry_age") + duration,
         "date_of_birth": _age_from_birth(cells, "date_of_birth", as_of),
     }
     if not (columns := [column for column in ways if column in cells]):
@@ -53,6 +65,8 @@ def first_ages(cells: PolicyCells, duration: Floats, as_of: date | None) -> Floa
             "There is no column age, entry_age or date_of_birth. Name one in `columns`, as age=HEADER."
         )
     age = one_of(cells, ways)
+    if "date_of_birth" in cells:
+        age = _with_age_at_issue(cells, age, duration, as_of)
     cells.table.refuse(~(age >= 0), columns[0], "The age is missing, or is below 0 at the valuation date.")
     cells.table.refuse(age > 130, columns[0], "With its duration, this is an age above 130.")
     return age
@@ -61,7 +75,7 @@ def first_ages(cells: PolicyCells, duration: Floats, as_of: date | None) -> Floa
 def second_ages(cells: PolicyCells, as_of: date | None) -> Floats:
     """NaN where there is one life."""
     born = _age_from_birth(cells, "second_date_of_birth", as_of)
-    ages = one_of(cells, {"second_age": cells.numbers("second_age", 0, 130), "second_date_of_birth": born})
+    ages = one_of(cells, {"second_age": cells.field("second_age", np.nan), "second_date_of_birth": born})
     if "second_sex" in cells and (ages == 0).any():
         return np.where((ages == 0) & cells.table.missing("second_sex"), np.nan, ages)
     return ages
@@ -96,7 +110,7 @@ def _is_rounded(years: Floats, exact: Floats) -> Bools:
 def durations_and_terms(cells: PolicyCells, deferral: Floats, as_of: date | None) -> tuple[Floats, Floats]:
     """Years since issue, and the term as at issue. A number comes before a date, unless it is that date's whole years.
     Any two of the start, the term and the end give the third."""
-    ways = {name: cells.numbers(name, -50, 130) for name in ("duration", "duration_months")}
+    ways = {name: cells.field("duration", np.nan, name) for name in ("duration", "duration_months")}
     duration, term = one_of(cells, ways), cells.numbers("term", 0.001, _LONGEST_TERM)
     if "issue_date" in cells:
         issued = 0.0 - _years_to(cells, "issue_date", np.isnan(duration), as_of)
@@ -135,4 +149,4 @@ def next_payments(cells: PolicyCells, as_of: date | None) -> Floats:
     """Years from time 0, or NaN."""
     dated = _years_to(cells, "next_payment_date", np.ones(len(cells), bool), as_of)
     cells.table.refuse(dated < 0, "next_payment_date", f"It is before `as_of`, {as_of}.")
-    return one_of(cells, {"next_payment": cells.numbers("next_payment", 0, 101), "next_payment_date": dated})
+    return one_of(cells, {"next_payment": cells.field("next_payment"), "next_payment_date": dated})

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from app.core.reserving.policies.book import FIELDS
 from app.formats.cells.age_bases import age_bases_said, without_age_basis
 from app.formats.cells.names import folded, words
 from app.formats.cells.units import Unit, unit_of
@@ -10,14 +11,17 @@ from app.formats.headers import BRACKETS, Namer, brackets_first
 from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.table import Table
 
-SPANS = {"age", "entry_age", "second_age", "duration", "duration_months", "next_payment", "deferral", "guarantee"}
-SPANS |= {"guarantee_months", "term", "remaining_term", "premium_term"}
+
+def _measured_in(*units: str) -> set[str]:
+    return {name for name, field in FIELDS.items() if field.unit in units}
+
+
+SPANS = _measured_in("years") | {"entry_age", "duration_months", "guarantee_months", "remaining_term"}
+AGES = {"age", "entry_age", "second_age"}
 # Amounts a year, each with the column that says how often it is paid.
 FLOWS = {"amount": "frequency", "current_amount": "frequency", "premium": "premium_frequency"}
-SUMS = {"death_benefit", "survival_benefit", "sum_assured", "surrender_value", "count"}
-SHARES = {"escalation", "index_floor", "index_cap", "loan_rate", "death_benefit_growth", "rating", "second_rating"}
-SHARES |= {"survivor_fraction", "second_survivor_fraction"}
-AGES = {"age", "entry_age", "second_age"}
+SUMS = _measured_in("money", "count") | {"sum_assured"}
+SHARES = _measured_in("rate", "share", "multiple")
 _MEASURED = {*SPANS, *FLOWS, *SUMS, *SHARES}
 
 _HARMLESS = re.compile(

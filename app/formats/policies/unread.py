@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from app.core.portfolios.book import Book
+from app.core.reserving.policies.book import Book
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_missing
 from app.formats.policies.vocabulary import VOCABULARY

@@ -2,7 +2,7 @@
 
 import math
 
-from app.core.portfolios.book import PRODUCTS
+from app.core.reserving.policies.book import FIELDS, PRODUCTS
 from app.formats.cells import names
 from app.formats.cells.names import folded, spellings
 
@@ -26,7 +26,6 @@ VOCABULARY = {
         "date of maturity, expiry date, end date, policy end date, ablauf, ablaufdatum, vertragsende, "
         "date d'échéance, fecha de vencimiento, data di scadenza"
     ),
-    "next_payment": (),
     "next_payment_date": spellings("date of next payment, next due date, nächste zahlung, prochain paiement"),
     "sex": (*names.SEX, "annuitant sex", "group"),
     "rating": spellings("rating multiplier, multiplier"),
@@ -34,7 +33,6 @@ VOCABULARY = {
     "second_date_of_birth": spellings("date of birth 2, spouse date of birth, dependant date of birth"),
     "second_sex": spellings("sex 2, second group, spouse sex, dependant sex, dependent sex, partner sex"),
     "second_rating": spellings("dependant rating"),
-    "survivor_fraction": (),
     "second_survivor_fraction": spellings("dependant pct, reversion, spouse fraction"),
     "amount": spellings("annual income, annual amount, annuity, pension, rente, jahresrente, renta, rendita"),
     "current_amount": spellings(
@@ -42,7 +40,6 @@ VOCABULARY = {
     ),
     "frequency": spellings("payment frequency, zahlweise, fréquence, frecuencia, frequenza"),
     "timing": (),
-    "arrears": (),
     "escalation": spellings(
         "escalation rate, indexation, pension increase, pension increases, pension increase rate, annuity increase, "
         "dynamik, rentendynamik, rentensteigerung"
@@ -52,7 +49,6 @@ VOCABULARY = {
     "revalued": spellings("revalued in deferment, indexed in deferment"),
     "index_floor": spellings("inflation floor, indexation floor"),
     "index_cap": spellings("inflation cap, indexation cap"),
-    "revisable": (),
     "disabled": spellings("in claim"),
     "deferral": spellings("deferment, deferral period, deferment period, aufschubzeit, différé"),
     "guarantee": spellings("guarantee years, guarantee period, garantiezeit"),
@@ -60,7 +56,6 @@ VOCABULARY = {
     "term": spellings("policy term, original term, laufzeit, durée, plazo, durata"),
     "remaining_term": spellings("outstanding term, unexpired term, term remaining, term to run, restlaufzeit"),
     "death_benefit": spellings("todesfallleistung, capital décès"),
-    "death_benefit_growth": (),
     "decreasing": spellings("decreasing cover"),
     "loan_rate": spellings("mortgage rate, loan interest rate"),
     "survival_benefit": spellings("maturity benefit, erlebensfallleistung"),
@@ -72,6 +67,7 @@ VOCABULARY = {
     "premium_frequency": spellings("prem freq, premium freq"),
     "premium_term": spellings("premium payment term, premium paying term, beitragszahlungsdauer"),
 }
+VOCABULARY |= {name: () for name in FIELDS if name not in (*VOCABULARY, "amount_is_current")}
 
 TYPES = {folded(name): place for place, name in enumerate(PRODUCTS)}
 TYPES |= {"pension": TYPES["annuity"], "terminsurance": TYPES["term"], "termassurance": TYPES["term"]}
@@ -86,7 +82,7 @@ _FREQUENCY_WORDS = {
     52: "weekly",
 }
 FREQUENCIES = {word: times for times, texts in _FREQUENCY_WORDS.items() for word in texts.split()}
-FREQUENCIES |= {str(times): times for times in (1, 2, 3, 4, 6, 12, 26, 52)}
+FREQUENCIES |= {str(times): times for times in (1, 2, 3, 4, 6, 12, 13, 24, 26, 52, 365)}
 MONTHS_APART = {word: times for word, times in FREQUENCIES.items() if not word.isdecimal()}
 MONTHS_APART |= {str(12 // times): times for times in (1, 2, 3, 4, 6, 12)}
 CONTINUOUS = {"continuous": 0, "continuously": 0, "0": 0}

@@ -54,7 +54,9 @@ def with_contents(table: Table, blocks: list[Block], options: TableFileOptions) 
         if block.measure and options.measure and block.measure != options.measure:
             raise table.error(f"The header says {block.measure}, but `measure` is {options.measure}.")
         if holds in (None, "mortality"):
-            measure = block.measure or unsaid
+            # Select tables are published only as probabilities.
+            select = len({each.duration for each in block.sources}) > 1
+            measure = block.measure or unsaid or ("q" if select else None)
         else:
             measure = "q" if holds == "improvement" or block.holds else block.measure or options.measure or "q"
         if not measure:

@@ -72,4 +72,4 @@ class ByAge(MortalityOptions):
         if self.improvement is not None and self.needs_date(store):
             with within("/improvement"):
                 mortality = self.improved(store, mortality)
-        return replace(mortality, multiplier=self.multiplier, age_shift=self.age_shift)
+        return replace(mortality, multiplier=self.multiplier, age_shift=mortality.age_shift + self.age_shift)

@@ -2,8 +2,8 @@
 
 from app.core.arrays import Json
 from app.resources.bases.frames import discount_frame, lives_frame
+from app.resources.bases.resolving import load_basis
 from app.resources.bases.scales import SCALE_CHART
-from app.resources.bases.service import load_basis
 from app.resources.charts.readings import two_decimals
 from app.resources.charts.style import (
     Chart,

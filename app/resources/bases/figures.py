@@ -5,7 +5,7 @@ from itertools import combinations
 from app.core.arrays import Json
 from app.db.store import Store
 from app.resources.bases.frames import discount_frame, lives_frame
-from app.resources.bases.service import load_basis
+from app.resources.bases.resolving import load_basis
 from app.resources.reports.figures import (
     ERROR_BOUND,
     Figures,

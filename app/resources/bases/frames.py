@@ -7,16 +7,16 @@ import numpy as np
 
 from app.core.arrays import Json
 from app.core.errors import InputError
-from app.core.reserving.contracts.annuities import Annuity
-from app.core.reserving.contracts.base import Product
-from app.core.reserving.contracts.insurances import TermInsurance
-from app.core.reserving.contracts.terms import Lapses, ProductAssumptions, by_year
-from app.core.reserving.expected.values import NO_INFLATION
+from app.core.reserving.accrual import NO_INFLATION
+from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
+from app.core.reserving.policies.contracts import Annuity, Product, TermInsurance
 from app.db.store import Store
 from app.formats.exports.frames import Frame, stacked
-from app.resources.bases.prepared import Economy, PreparedBasis
+from app.resources.bases.doubts import EVERY_DOUBT
+from app.resources.bases.interest import Economy
+from app.resources.bases.prepared import PreparedBasis
+from app.resources.bases.resolving import load_basis
 from app.resources.bases.scales import scale_frames
-from app.resources.bases.service import load_basis
 from app.resources.quotes.expected import quote_on
 from app.resources.reserves.fields import QuoteFields
 
@@ -33,7 +33,7 @@ def _quoted(basis: PreparedBasis, contract: Product) -> QuoteFields | None:
 
 def lives_frame(basis: PreparedBasis, ages: Iterable[int]) -> Frame:
     """For lives of each exact age on the valuation date, just selected, with no expenses and no lapses."""
-    bare = replace(basis, general=ProductAssumptions(), products={})
+    bare = replace(basis, general=ProductAssumptions(), products={}, accepted=EVERY_DOUBT)
     undiscounted, rows = replace(bare, economy=Economy(NO_INFLATION)), []
     groups: list[str | None] = [*(basis.names or ())] or [None]
     for group in groups:
@@ -62,7 +62,7 @@ def frames(store: Store, document: Json) -> dict[str, Frame]:
     basis = load_basis(store, document["id"])
     lapses: list[Frame] = [
         {"product": [code] * len(rates), "policy_year": range(1, len(rates) + 1), "rate": rates}
-        for code, assumed in zip(basis.charge_rows, basis.assumptions, strict=True)
+        for code, assumed in zip([None, *basis.products], basis.assumptions, strict=True)
         if isinstance(assumed.lapses, Lapses) and (rates := by_year(assumed.lapses.rate))
     ]
     tables = {"lives": lives_frame(basis, range(111)), "discount": discount_frame(basis, range(1, 101))}

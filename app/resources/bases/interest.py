@@ -1,18 +1,23 @@
 """Interest and inflation, as a request states them."""
 
+from collections.abc import Collection
+from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Annotated, Literal
+from math import inf
+from typing import Annotated, Literal, Self
 
 from app.core.options import Name, Options, ResourceId, tagged
+from app.core.reserving.accrual import Accrual
+from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.forces.base import Force, KnownForce
 from app.core.reserving.interest import AnnualInterest, ForceOfInterest, VasicekInterest
-from app.core.reserving.mortality.base import Caveat
+from app.core.spot_curve import SpotCurve
 from app.db.store import Store
-from app.resources.curves.service import file_dates, load_curve
+from app.resources.bases.doubts import doubted
+from app.resources.curves.service import load_curve
 
-_UNLIKELY_RATE = 0.25
-# A curve of the last working day still serves.
-_FRESH = timedelta(7)
+# Curves are published monthly.
+_FRESH = timedelta(31)
 
 
 class CurveInterest(Options):
@@ -28,33 +33,54 @@ KnownInterest = Annotated[AnnualInterest | ForceOfInterest | CurveInterest, tagg
 AnyInterest = Annotated[AnnualInterest | ForceOfInterest | CurveInterest | VasicekInterest, tagged()]
 
 
-def _as_percent_slip(interest: AnnualInterest | ForceOfInterest | VasicekInterest, pointer: str) -> tuple[Caveat, ...]:
-    """Someone who means 1% or 0.5% may write 1 or 0.5, which the bounds let through."""
-    rates = (interest.initial, interest.level) if isinstance(interest, VasicekInterest) else (interest.rate,)
-    if abs(rate := max(rates, key=abs)) < _UNLIKELY_RATE:
-        return ()
-    noun = "inflation" if pointer == "/inflation" else "interest"
-    return (Caveat(f"The {noun} is {100 * rate:g}% a year. If {rate:g}% was meant, write {rate / 100:g}."),)
-
-
-def interest_force(
-    store: Store, interest: AnyInterest, horizon: float, pointer: str = "/interest"
-) -> tuple[Force, tuple[Caveat, ...]]:
-    """`horizon` sizes the grid of a random rate."""
-    if not isinstance(interest, CurveInterest):
-        return interest.force(horizon), _as_percent_slip(interest, pointer)
-    curve = load_curve(store, interest.curve_id, interest.column, pointer)
-    noun = "inflation curve" if pointer == "/inflation" else "curve"
-    text = f"The {noun} ends at {curve.terms[-1]:g} years. Its last forward rate is used beyond."
-    force = KnownForce(
+def curve_force(curve: SpotCurve) -> Force:
+    return KnownForce(
         lambda steps: curve.log_discount(steps.starts) - curve.log_discount(steps.ends), lambda _: curve.terms
     )
-    return force, (Caveat(text, after=float(curve.terms[-1]) + 1),)
 
 
-def stale_curve(store: Store, interest: AnyInterest | None, day: date | None) -> list[str]:
-    """A valuation on another date than its curve's is usually a slip."""
-    if day is None or not isinstance(interest, CurveInterest):
-        return []
-    stale = [dated for dated in file_dates(store, interest.curve_id, "/interest") if abs(dated - day) > _FRESH]
-    return [f"The curve's file is dated {dated}, but the valuation date is {day}." for dated in stale[:1]]
+def interest_force(store: Store, interest: AnyInterest, horizon: float, pointer: str = "/interest") -> Force:
+    """`horizon` sizes the grid of a random rate."""
+    if isinstance(interest, CurveInterest):
+        return curve_force(load_curve(store, interest.curve_id, interest.column, pointer))
+    return interest.force(horizon)
+
+
+def accrual_of(store: Store, interest: AnyInterest, pointer: str) -> tuple[Accrual, float, str]:
+    """With the time after which it is extrapolated too far to pass in silence, and what to say then."""
+    accrual = Accrual.of(interest_force(store, interest, LONGEST_LIFE, pointer))
+    if not isinstance(interest, CurveInterest):
+        return accrual, inf, ""
+    last, noun = float(accrual.knots[0, -2]), "inflation curve" if pointer == "/inflation" else "curve"
+    return accrual, last + 1, f"The {noun} ends at {last:g} years. Its last forward rate is used beyond."
+
+
+@dataclass(frozen=True)
+class Economy:
+    """Interest and any inflation, each as `accrual_of` gives it."""
+
+    interest: Accrual
+    interest_ends: float = inf
+    interest_ending: str = ""
+    prices: Accrual | None = None
+    prices_end: float = inf
+    prices_ending: str = ""
+
+    @classmethod
+    def of(cls, store: Store, interest: AnyInterest, inflation: KnownInterest | None) -> Self:
+        earned = accrual_of(store, interest, "/interest")
+        return cls(*earned) if inflation is None else cls(*earned, *accrual_of(store, inflation, "/inflation"))
+
+
+def stale_curves(
+    store: Store, interest: AnyInterest, inflation: KnownInterest | None, day: date | None, accepted: Collection[str]
+) -> list[str]:
+    """Questions a curve that is of another date than the valuation."""
+    warnings = []
+    for pointer, stated in (("/interest", interest), ("/inflation", inflation)):
+        if day and isinstance(stated, CurveInterest):
+            dated = load_curve(store, stated.curve_id, stated.column, pointer).date
+            if dated and abs(dated - day) > _FRESH:
+                text = f"The curve is dated {dated}, but the valuation date is {day}."
+                warnings.append(doubted(text, "curve_date", accepted, f"{pointer}/curve_id"))
+    return warnings

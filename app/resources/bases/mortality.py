@@ -21,8 +21,6 @@ from app.resources.bases.improvement import FitImprovement
 from app.resources.bases.studies import StudyMortality
 from app.resources.tables.service import load_table
 
-_UNLIKELY_MULTIPLE = 10
-
 
 class FitMortality(ByAge, FitChoice):
     """A stored fit. Mortality is constant in each age-year cell, and the life follows its cohort."""
@@ -62,7 +60,7 @@ class TableMortality(ByAge):
     """May be left out where the table has one."""
     below: TableBelow | None = None
     duration: int | None = Field(None, ge=0, le=130)
-    """For a select table: whole years since the life was selected, in place of the contract's `duration`."""
+    """For a select table: whole years since the life was selected, for a policy that has no `duration`."""
     select: bool = True
     """If false, a select table's ultimate rates apply to everyone."""
     fractional_ages: Literal["uniform", "constant_force", "balducci", "woolhouse"] = "constant_force"
@@ -139,24 +137,11 @@ OneOrByGroup = Annotated[
 ]
 
 
-def _as_percent_slips(stated: StatedMortality) -> tuple[Caveat, ...]:
-    """Someone who means 90% may write 90, which the bounds let through."""
-    of_q = getattr(stated, "q_multiplier", None) or 1
-    largest = {"multiplier": stated.multiplier, "q_multiplier": max(of_q.values()) if isinstance(of_q, dict) else of_q}
-    return tuple(
-        Caveat(f"`{name}` makes mortality {each:g} times as high. If {each:g}% was meant, write {each / 100:g}.")
-        for name, each in largest.items()
-        if each > _UNLIKELY_MULTIPLE
-    )
-
-
 def mortality_of(store: Store, stated: StatedMortality, start: float | None, scenario: str) -> Mortality:
     """A diffusion's lives move together if they have the same `scenario`."""
     if isinstance(stated, DiffusionMortality):
-        mortality = replace(stated.rates(), multiplier=stated.multiplier, scenario=scenario)
-    else:
-        mortality = stated.built(store, start)
-    return replace(mortality, caveats=mortality.caveats + _as_percent_slips(stated))
+        return replace(stated.rates(), multiplier=stated.multiplier, scenario=scenario)
+    return stated.built(store, start)
 
 
 def fit_behind(stated: StatedMortality) -> FitChoice | None:

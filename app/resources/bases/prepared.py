@@ -1,28 +1,31 @@
-"""A basis as quotes and valuations use it: made once, then only read."""
+"""A basis as quotes, reserves and valuations use it: made once, then only read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
-
-import numpy as np
+from typing import Self
 
 from app.core.arrays import Floats, Json
+from app.core.errors import InputError
 from app.core.processes.shocks import BLOCK_PATHS
-from app.core.reserving.contracts.base import Contract
-from app.core.reserving.contracts.terms import ProductAssumptions
+from app.core.reserving.accrual import NO_INFLATION
+from app.core.reserving.cash_flows.pricing import Pricing
+from app.core.reserving.cash_flows.records import Shock
 from app.core.reserving.expected.cohorts import SharedScenarios
-from app.core.reserving.expected.layout import LONGEST_LIFE
+from app.core.reserving.expected.layout import LONGEST_LIFE, Group
 from app.core.reserving.expected.moments import simulate_moments
-from app.core.reserving.expected.tables import SurvivalTables
-from app.core.reserving.expected.values import NO_INFLATION, Accrual, Pricing
-from app.core.reserving.mortality.base import Caveat
-from app.core.reserving.payments.charges import Schedules, charges_of
+from app.core.reserving.expected.tables import Coverage, SurvivalTables
+from app.core.reserving.policies.assumptions import ProductAssumptions
+from app.core.reserving.policies.charges import Schedules, tabulated
+from app.core.reserving.policies.contracts import Contract
 from app.core.runner import Runner
 from app.db.store import Store
-from app.resources.bases.groups import Groups
-from app.resources.bases.interest import AnyInterest, KnownInterest, interest_force
-from app.resources.bases.mortality import StatedMortality
-from app.resources.bases.products import layered, pays_nothing_on_lapsing, sources
+from app.resources.bases.doubts import doubted
+from app.resources.bases.groups import Groups, crossed_sex, group_of
+from app.resources.bases.interest import AnyInterest, Economy
+from app.resources.bases.mortality import StatedMortality, TableMortality
+from app.resources.bases.products import layered, sources, unlisted
 
 _OLDEST_LIFE = 130
 
@@ -51,93 +54,99 @@ def survival_tables(
 
 
 @dataclass(frozen=True)
-class Economy:
-    """Interest and any inflation, each with what to say of a contract that outlasts its curve."""
-
-    interest: Accrual
-    interest_caveats: tuple[Caveat, ...] = ()
-    prices: Accrual | None = None
-    price_caveats: tuple[Caveat, ...] = ()
-
-    @classmethod
-    def of(cls, store: Store, interest: AnyInterest, inflation: KnownInterest | None) -> "Economy":
-        force, caveats = interest_force(store, interest, LONGEST_LIFE)
-        if inflation is None:
-            return cls(Accrual.of(force), caveats)
-        rising, notes = interest_force(store, inflation, LONGEST_LIFE, "/inflation")
-        return cls(Accrual.of(force), caveats, Accrual.of(rising), notes)
-
-    def index_notes(self, years: float) -> list[str]:
-        """For an indexed income that is paid for so long."""
-        return [each.text for each in self.price_caveats if years > each.after]
-
-
-@dataclass(frozen=True)
 class PreparedBasis:
-    """`names` are its groups', or None where the first mortality serves all, or each of a contract's lives has its own.
+    """Assumptions that a request states itself are a basis with no `id`.
 
-    A `stored` basis takes a contract with no `duration` as just selected.
+    `names` are its groups', or None where the first mortality serves all, or each of a contract's lives has its own.
+    A stored basis comes with its `tables`, and another with its `groups`, from which `with_tables` gets them.
     """
 
-    tables: SurvivalTables
+    id: str | None
+    names: list[str] | None
     stated: Sequence[StatedMortality]
     pointers: Sequence[str]
-    names: list[str] | None
+    coverage: Sequence[Coverage]
+    day: date | None
+    interest: AnyInterest
+    stated_correlation: float | None
+    correlation: Floats | None
     economy: Economy
     general: ProductAssumptions
     products: Mapping[str, ProductAssumptions]
-    date: str | None
-    correlation: list[list[float]] | None
+    accepted: frozenset[str]
     warnings: list[str]
-    stored: bool
+    random: bool
+    tables: SurvivalTables | None = None
+    groups: Groups | None = None
+
+    def mortality_of(self, store: Store, places: Sequence[int] | None = None) -> Groups:
+        """That of the groups in these places, or of all. A stored basis reads its fits and tables only now."""
+        places = range(len(self.stated)) if places is None else places
+        if self.groups is not None:
+            return self.groups.take(places)
+        groups = Groups.of(store, [(self.stated[place], f"/{place}") for place in places], self.day)
+        return replace(groups, pointers=["/basis_id"] * len(places))
 
     @cached_property
-    def charge_rows(self) -> dict[str | None, int]:
-        """The row of `Charges` for each product code. The first is for any other."""
+    def selected_before(self) -> list[int]:
+        """By group: the years by which its lives were selected before issue."""
+        return [each.duration or 0 if isinstance(each, TableMortality) else 0 for each in self.stated]
+
+    def with_tables(self, tables: SurvivalTables) -> Self:
+        return replace(self, tables=tables.selected_before(self.selected_before), coverage=tables.coverage)
+
+    def group_for(self, sex: str | None, life: int, accepted: Collection[str], pointer: str) -> tuple[int, list[str]]:
+        """The place of a life's mortality, and what to say of it. `life` counts a contract's lives."""
+        place = life % len(self.stated) if self.names is None else group_of(self.names, sex, pointer)
+        crossed = crossed_sex(sex, self.coverage[place].sex)
+        return place, crossed and [doubted(crossed[0], "other_sex", accepted, pointer)]
+
+    @cached_property
+    def _rows(self) -> dict[str | None, int]:
         return {code: row for row, code in enumerate([None, *self.products])}
+
+    def row_for(self, code: str | None, accepted: Collection[str], pointer: str) -> tuple[int, list[str]]:
+        """The row of a product's `assumptions`, and what to say of it."""
+        missing = unlisted(code, self.products)
+        return self._rows.get(code, 0), missing and [doubted(missing[0], "unlisted_product", accepted, pointer)]
 
     @cached_property
     def assumptions(self) -> list[ProductAssumptions]:
-        """By row."""
+        """The general ones, and then each product's."""
         return [self.general, *(layered(each, self.general) for each in self.products.values())]
 
     def settings_for(self, own: ProductAssumptions, code: str | None) -> Json:
         """What a quote says of how it was made."""
-        whose = sources(own, self.products.get(code or ""), self.general) if self.stored else {}
-        return {"paths": self.tables.paths} | whose
+        whose = sources(own, self.products.get(code or ""), self.general) if self.id else {}
+        return {"paths": self.tables.paths if self.tables else 0} | whose
 
     @cached_property
     def settings(self) -> list[Json]:
         """By row, for a contract that states no assumption of its own."""
-        return [self.settings_for(ProductAssumptions(), code) for code in self.charge_rows]
-
-    @cached_property
-    def forfeits(self) -> list[bool]:
-        """By row."""
-        return [pays_nothing_on_lapsing(each) for each in self.assumptions]
-
-    @property
-    def random(self) -> bool:
-        return self.tables.paths > 0
+        return [self.settings_for(ProductAssumptions(), code) for code in self._rows]
 
     @cached_property
     def endless(self) -> bool:
-        return any(each.endless for each in self.tables.coverage)
+        return any(each.endless for each in self.coverage)
 
     def outlasted_by(self, contract: Contract) -> bool:
         """Whether its lives may outlast the tables, so that only Thiele's equations can state its error."""
         return self.endless and contract.ends > _OLDEST_LIFE - max(life.age for life in contract.lives)
 
-    def pricing_with(self, assumptions: Sequence[ProductAssumptions]) -> Pricing:
-        schedules = Schedules()
-        charges = np.array([charges_of(each, schedules) for each in assumptions], float)
-        economy = self.economy
-        return Pricing(self.tables, economy.interest, economy.prices or NO_INFLATION, charges, schedules.array())
+    @cached_property
+    def charges(self) -> tuple[Floats, Schedules]:
+        return tabulated(self.assumptions)
 
     @cached_property
     def pricing(self) -> Pricing:
-        return self.pricing_with(self.assumptions)
+        """For quotes, which also bound their errors."""
+        assert self.tables is not None
+        (charges, schedules), economy = self.charges, self.economy
+        uncertain = any(max(Group(*each).law_at, Group(*each).moments_at) >= 0 for each in self.tables.groups)
+        shocks = [Shock(), Shock(erring=True, same_lapses=True)][: 1 + uncertain]
+        lists = schedules.array()[None].repeat(len(shocks), axis=0)
+        return Pricing(self.tables, economy.interest, economy.prices or NO_INFLATION, charges, lists, shocks)
 
-    @cached_property
-    def schedules(self) -> list[float]:
-        return self.pricing.schedules.tolist()
+    def blamed(self, error: InputError, group: int) -> InputError:
+        """For a fault in a group's mortality. A stored basis cannot change, so the contract must."""
+        return InputError(error.detail, "/contract" if self.id else self.pointers[group] + (error.pointer or ""))

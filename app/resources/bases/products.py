@@ -1,23 +1,20 @@
 """Expenses, lapses and claims: whose apply to a policy, and reading those that are tables."""
 
 from collections.abc import Mapping
-from math import inf
 from typing import Any, TypeVar
 
 import numpy as np
 
 from app.core.errors import InputError, within
 from app.core.options import Options
-from app.core.reserving.contracts.base import Product
-from app.core.reserving.contracts.terms import (
+from app.core.reserving.mortality.base import hazard
+from app.core.reserving.policies.assumptions import (
     DisabilityRates,
     Intensity,
     Lapses,
     ProductAssumptions,
     TableLapses,
-    by_year,
 )
-from app.core.reserving.mortality.base import hazard
 from app.db.store import Store
 from app.resources.columns import pick_column
 from app.resources.tables.service import load_table, load_tables
@@ -25,20 +22,53 @@ from app.resources.tables.service import load_table, load_tables
 Stated = TypeVar("Stated", bound=Options)
 
 _MOST_FORCE = 1000.0
-FORFEITED = (
-    "The basis's lapses pay no surrender value, so a policy that holds savings loses them on lapsing, "
-    "which lowers the value. Set `lapses.surrender_value`, or give its product other lapses."
-)
+_COSTS = ("initial", "yearly", "per_claim", "of_premiums", "of_first_year_premiums")
 
 
 def layered(*layers: ProductAssumptions | None) -> ProductAssumptions:
-    """Each assumption from the first layer that has it."""
+    """Each assumption from the first layer that has it. Disability rates are taken one by one."""
     given = [layer for layer in layers if layer is not None]
     found: dict[str, Any] = {
         name: next((value for layer in given if (value := getattr(layer, name)) is not None), None)
         for name in ProductAssumptions.model_fields
     }
+    if rates := [layer.disability for layer in reversed(given) if layer.disability]:
+        stated = {name: getattr(each, name) for each in rates for name in each.model_fields_set}
+        found["disability"] = DisabilityRates.model_construct(**stated) if stated.get("incidence") else None
     return ProductAssumptions.model_construct(**found)
+
+
+def unlisted(code: str | None, products: Mapping[str, ProductAssumptions]) -> list[str]:
+    if code is None or code in products or not products:
+        return []
+    return [f"The basis lists no product {code}, which leaves it the general assumptions."]
+
+
+def check_layers(own: ProductAssumptions, below: ProductAssumptions, pointer: str) -> None:
+    """Expenses replace those below them as a whole, so any that would vanish must be stated. `{}` is none."""
+    if own.expenses is None or below.expenses is None or not own.expenses.model_fields_set:
+        return
+    grows = ("growth",) if own.expenses.yearly or own.expenses.per_claim else ()
+    unstated = [name for name in _COSTS + grows if name not in own.expenses.model_fields_set]
+    if lost := [name for name in unstated if getattr(below.expenses, name)]:
+        names = ", ".join(f"`{name}`" for name in lost)
+        detail = (
+            f"These expenses replace the basis's as a whole, and those also have {names}. State each, which may be 0."
+        )
+        raise InputError(detail, f"{pointer}/expenses/{lost[0]}")
+
+
+def settled(store: Store, assumptions: ProductAssumptions, general: ProductAssumptions | None) -> ProductAssumptions:
+    """With their tables read and their defaults filled in. A product's come with the basis's `general` ones."""
+    own, filled = with_tables(store, assumptions), dict[str, Any]()
+    if own.expenses is not None and own.expenses.in_money_of is None:
+        filled["expenses"] = own.expenses.model_copy(update={"in_money_of": "valuation_date"})
+    if own.lapses is not None and own.lapses.surrender_for is None:
+        of_savings = general is None and own.lapses.surrender_value_of == "sum_assured"
+        filled["lapses"] = own.lapses.model_copy(update={"surrender_for": "savings" if of_savings else "all"})
+    if own.disability is not None and general is not None:
+        filled["disability"] = layered(own, with_tables(store, general)).disability
+    return own.model_copy(update=filled)
 
 
 def sources(own: ProductAssumptions, product: ProductAssumptions | None, basis: ProductAssumptions) -> dict[str, str]:
@@ -48,30 +78,6 @@ def sources(own: ProductAssumptions, product: ProductAssumptions | None, basis: 
         name: next((whose for whose, layer in layers if getattr(layer, name) is not None), "none")
         for name in ("expenses", "lapses", "claims")
     }
-
-
-def inheriting(contract: Product, basis: ProductAssumptions, products: Mapping[str, ProductAssumptions]) -> Product:
-    """The contract, stating as its own whatever it takes from its product and the basis."""
-    assumptions = layered(contract.assumptions(), products.get(contract.product or ""), basis)
-    return contract.model_copy(update=contract.assuming(assumptions))
-
-
-def unlisted(code: str | None, products: Mapping[str, ProductAssumptions]) -> list[str]:
-    if code is None or code in products or not products:
-        return []
-    return [f"The basis lists no product {code}, so its general assumptions apply."]
-
-
-def pays_nothing_on_lapsing(assumptions: ProductAssumptions) -> bool:
-    lapses = assumptions.lapses
-    return isinstance(lapses, Lapses) and any(by_year(lapses.rate)) and not any(by_year(lapses.surrender_value))
-
-
-def holds_savings(terms: Any) -> Any:
-    """Of `Terms` or a book's rows: an endowment, deferred income or life cover, without its own surrender value."""
-    deferred, for_life = terms.deferral > terms.duration, (terms.term == inf) & (terms.amount == 0)
-    saves = (terms.survival_benefit > 0) | (deferred & (terms.deferral > 0)) | for_life
-    return saves & (terms.surrender_value != terms.surrender_value)
 
 
 def _lapses(store: Store, stated: TableLapses) -> Lapses:

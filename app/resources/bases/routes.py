@@ -7,7 +7,8 @@ from app.resources.bases.assumptions import assumptions
 from app.resources.bases.charts import CHARTS
 from app.resources.bases.figures import figures
 from app.resources.bases.frames import frames
-from app.resources.bases.service import BASIS, PREPARING
+from app.resources.bases.resolving import BASIS
+from app.resources.bases.service import PREPARING
 from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
 

@@ -6,9 +6,10 @@ from typing import Any
 from pydantic import Field
 
 from app.core.options import MAX_PATHS, Name, Seed
-from app.core.reserving.contracts.terms import AnyLapses, Claims, DisabilityRates, Expenses, ProductAssumptions
+from app.core.reserving.policies.assumptions import AnyLapses, Claims, DisabilityRates, Expenses, ProductAssumptions
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
+from app.resources.bases.doubts import Accepted
 from app.resources.bases.groups import Correlation
 from app.resources.bases.interest import AnyInterest, KnownInterest
 from app.resources.bases.mortality import OneOrByGroup
@@ -20,7 +21,7 @@ class BasisRequest(Request):
     """Store a set of assumptions, and prepare its expected survival for quotes and valuations."""
 
     valuation_date: date | None = None
-    """Time 0 is the start of this day. By default 1 January after a fit's data, or else today."""
+    """Time 0 is the start of this day. By default today."""
     mortality: OneOrByGroup
     """One for all lives, or one for each group, such as `female` and `male`."""
     interest: AnyInterest
@@ -31,16 +32,16 @@ class BasisRequest(Request):
     lapses: AnyLapses | None = None
     claims: Claims | None = None
     disability: DisabilityRates | None = None
-    """For the disability policies of a portfolio."""
     products: dict[Name, ProductAssumptions] = Field({}, max_length=1000)
     """By a policy's `product` code."""
     correlation: Correlation | None = None
-    """Between separate fits or diffusions. By default that of past yearly changes for fits, and 0 for diffusions."""
+    """Between separate fits or diffusions. Only fits have a default: that of their past yearly changes."""
     tolerance: float = Field(1e-4, ge=1e-6, le=0.1)
     """Random mortality is simulated until a life annuity's error estimate is this small a share of it."""
     max_paths: int | None = Field(None, ge=100, le=MAX_PATHS)
     """By default as many as take about half a minute."""
     seed: Seed = 1
+    accept: Accepted = Field([])
 
     @property
     def general(self) -> ProductAssumptions:

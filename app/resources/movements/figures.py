@@ -35,4 +35,9 @@ def figures(_: Store, movement: Json) -> Figures:
         count("Rows that changed", rows["changed"]),
         money("Value of the expected exits", movement["expected_exits"]),
         money("Value of the actual exits", movement["actual_exits"]),
+        *(
+            money(f"Value of the {kind} {'deaths' if cause == 'deaths' else 'other exits'}", value)
+            for cause, exits in (movement.get("exits") or {}).items()
+            for kind, value in exits.items()
+        ),
     )

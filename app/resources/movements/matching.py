@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.core.arrays import Ints
-from app.core.portfolios.book import Book
+from app.core.reserving.policies.book import Book
 from app.resources.portfolios.service import StoredPortfolio
 
 _SAME_AGE = 3 / 365

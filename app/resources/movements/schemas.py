@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from app.core.options import ResourceId
+from pydantic import Field
+
+from app.core.options import Name, ResourceId
 from app.jobs.computation import Request, Result
 
 StepName = Literal[
@@ -38,6 +40,8 @@ class MovementRequest(Request):
 
     from_id: ResourceId
     to_id: ResourceId
+    by: list[Name] = Field([], max_length=5)
+    """Columns that both policy files have. `groups` then has the steps for each combination of their values."""
 
 
 class Step(Result):
@@ -45,6 +49,22 @@ class Step(Result):
     change: float
     value: float
     """After this step."""
+
+
+class MovementGroup(Result):
+    key: dict[str, str]
+    """Its value in each column of `by`. A policy that is in both files has that of the later one."""
+    opening: float
+    closing: float
+    steps: list[Step]
+
+
+class Exits(Result):
+    """The value, on the closing date, of policies that leave."""
+
+    expected: float
+    actual: float | None
+    """Null unless the later policy file lists policies that have ended, with their status."""
 
 
 class MovementResult(Result):
@@ -60,5 +80,8 @@ class MovementResult(Result):
     expected_exits: float
     """The value of the policies that were expected to leave. `policies_out` is this less `actual_exits`."""
     actual_exits: float
+    exits: dict[Literal["deaths", "other"], Exits] | None = None
+    """The two above, by cause."""
     policies: dict[str, int]
     """How many rows are `out`, `in` and `changed`."""
+    groups: list[MovementGroup] | None = None

@@ -21,7 +21,7 @@ _MADE_UP: Json = {
     "name": "Four made-up model points",
     "policies": [
         {"id": "A", "type": "annuity", "sex": "female", "age": 67.5, "amount": 12_000, "frequency": 12, "count": 400},
-        {"id": "B", "type": "annuity", "sex": "male", "age": 52, "amount": 9000, "deferral": 13, "count": 300},
+        {"id": "B", "type": "annuity", "sex": "male", "age": 72, "amount": 9000, "duration": 7, "count": 300},
         {
             "id": "C",
             "type": "term",

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from app.core.arrays import Tree
 from app.core.options import Name
-from app.core.portfolios.book import PRODUCTS
+from app.core.reserving.policies.book import PRODUCTS
 from app.db.store import Kind, Store
 from app.formats.files import File
 from app.formats.policies import PolicyFileOptions, read_policies
@@ -60,6 +60,7 @@ def from_files(files: list[File], options: PolicyFileOptions) -> Outcome:
     book, types = found.book, np.bincount(found.book.product, minlength=len(PRODUCTS))
     arrays: Tree = {"book": book.to_tree(), "groups": found.groups, "ids": found.ids, "rows": found.rows}
     arrays |= {"as_written": found.columns} | ({"codes": found.codes} if found.codes else {})
+    arrays |= {} if found.dead is None else {"dead": found.dead}
     result = PortfolioResult(
         policies=len(book),
         count=book.count.sum(),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Ints, Tree
 from app.core.errors import InputError, listed
-from app.core.portfolios.book import PRODUCTS, Book
+from app.core.reserving.policies.book import PRODUCTS, Book
 from app.formats.cells.names import folded
 from app.formats.exports.frames import Frame, LazyColumn, column_of
 from app.formats.options import FileOptions
@@ -38,16 +38,29 @@ class StoredPortfolio:
     codes: list[str] = field(default_factory=list)
     as_of: date | None = None
     file_columns: list[written.FileColumn] = field(default_factory=list)
+    dead: NDArray[Any] | None = None
+    """The ids of the rows that were left out as deaths, if the file lists policies that have ended."""
 
     @classmethod
     def from_tree(cls, tree: Tree, as_of: str | None) -> Self:
         book, columns = Book.from_tree(tree["book"]), tree.get("as_written", [])
         day = date.fromisoformat(as_of) if as_of else None
-        return cls(book, tree["groups"], tree["ids"], tree["rows"], tree.get("codes", []), day, columns)
+        return cls(
+            book, tree["groups"], tree["ids"], tree["rows"], tree.get("codes", []), day, columns, tree.get("dead")
+        )
 
     def labels(self, part: slice) -> list[str]:
         """The policies' ids, or their rows in the file where it has no ids."""
         return [str(row) for row in self.rows[part]] if self.ids is None else [each.decode() for each in self.ids[part]]
+
+    def place_of(self, label: str) -> int | None:
+        """That of the policy with this id, or in this row of a file that has no ids."""
+        found = (
+            self.ids == label.encode()
+            if self.ids is not None
+            else self.rows == (int(label) if label.isdecimal() else -1)
+        )
+        return int(found.argmax()) if found.any() else None
 
     @property
     def _coded(self) -> dict[str, tuple[list[str], Ints]]:
@@ -66,23 +79,29 @@ class StoredPortfolio:
         names = [name for name, _ in self._named_columns]
         return list(dict.fromkeys([*self._coded, *names]))
 
-    def column(self, name: str) -> tuple[list[str], Ints]:
-        """The labels that occur, and each row's index among them. Cells are as the file wrote them, except under
-        type and sex. Case and punctuation matter only where they tell names apart."""
+    def column_named(self, name: str) -> str:
+        """Case and punctuation matter only where they tell names apart."""
         names = self.column_names
         if not (found := [name] if name in names else [each for each in names if folded(each) == folded(name)]):
             raise InputError(f"The portfolio has no column {name}, only: {listed(names, 60)}.")
-        if found[0] in self._coded:
-            labels, codes = self._coded[found[0]]
+        return found[0]
+
+    def column(self, name: str) -> tuple[list[str], Ints]:
+        """The labels that occur, and each row's index among them. Cells are as the file wrote them, except under
+        type and sex."""
+        found = self.column_named(name)
+        if found in self._coded:
+            labels, codes = self._coded[found]
             occurs = np.bincount(codes % len(labels), minlength=len(labels)) > 0
             return [labels[place] for place in np.flatnonzero(occurs)], (np.cumsum(occurs) - 1)[codes]
-        column = next(each for name, each in self._named_columns if name == found[0])
+        column = next(each for name, each in self._named_columns if name == found)
         cells = pa.array(self.labels(slice(None))) if column["name"] == "id" else written.cells_of(column)
         return written.labelled(cells)
 
     def frame(self) -> Frame:
         """A policy file that loads as this portfolio. What no policy uses is left out."""
-        book, columns = self.book, self.book.columns_in_use()
+        book = self.book
+        columns = {name: getattr(book, name) for name in ("product", "group", "age")} | book.columns_in_use()
         frame: Frame = {
             "id": LazyColumn(len(book), self.labels),
             "row": column_of(self.rows),

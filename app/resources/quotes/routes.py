@@ -6,16 +6,17 @@ from fastapi import APIRouter, Request, Response
 from pydantic_core import to_json
 
 from app.core.arrays import Json
-from app.core.reserving.contracts.base import Product
+from app.core.reserving.policies.contracts import Product
 from app.db.idempotency import create_once
 from app.http.computed import body_with
 from app.http.context import IdempotencyKey, json_response, once_for, recently, service_of, store_of
 from app.http.limits import BodyLimit
 from app.http.routing import JsonRoute, direct_router
-from app.resources.bases.service import BASIS, load_basis
+from app.resources.bases.resolving import BASIS, load_basis
+from app.resources.quotes.batch import quote_batch
 from app.resources.quotes.expected import quote_on
 from app.resources.quotes.schemas import BatchRequest, QuoteBatch
-from app.resources.quotes.service import quote, quote_batch, takes_expected_survival
+from app.resources.quotes.service import is_plain, quote
 from app.resources.reserves import examples
 from app.resources.reserves.schemas import Quote, ReserveRequest
 from app.resources.resource import Resource
@@ -39,8 +40,8 @@ async def create_quote(
     contract = body.contract
     if body.basis_id is not None and key is None and isinstance(contract, Product) and not contract.names_tables:
         basis = await recently(request, load_basis, body.basis_id)
-        if takes_expected_survival(body, basis):
-            return json_response(to_json(quote_on(basis, contract)))
+        if is_plain(body, basis):
+            return json_response(to_json(quote_on(basis, contract, body.accept)))
 
     def answer() -> bytes:
         fields = quote(store := store_of(request), body)

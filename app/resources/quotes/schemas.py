@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, SkipValidation
 
-from app.core.reserving.contracts import AnyContract
+from app.core.reserving.policies.any_contract import AnyContract
 from app.jobs.computation import Result
 from app.problems import ProblemDetails
 from app.resources.reserves.schemas import Assumptions, Quote

@@ -10,7 +10,7 @@ from typing import Any
 
 from app.core.arrays import Json
 from app.core.errors import listed
-from app.core.reserving.contracts.terms import by_year
+from app.core.reserving.policies.assumptions import by_year
 from app.labels import title_of
 from app.resources.reports.words import (
     capitalised,

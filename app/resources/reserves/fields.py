@@ -13,8 +13,8 @@ class HeadlineFields(TypedDict):
     premium: float
     net_premium: float | None
     premium_error_estimate: float | None
-    method: str
     error_estimate: float
+    method: str
     standard_error: float | None
     distribution: Distribution | None
     settings: Mapping[str, object]

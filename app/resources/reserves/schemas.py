@@ -7,10 +7,11 @@ from pydantic import Discriminator, Field, Tag
 
 from app.core.options import AlphaCuts, ResourceId
 from app.core.reserving.basis import Pandemic
-from app.core.reserving.contracts import AnyContract
 from app.core.reserving.methods import AnyMethod, Auto
+from app.core.reserving.policies.any_contract import AnyContract
 from app.http.envelopes import Matrix
 from app.jobs.computation import Notes, Request, Result
+from app.resources.bases.doubts import Accepted
 from app.resources.bases.groups import Correlation
 from app.resources.bases.interest import AnyInterest
 from app.resources.bases.mortality import AnyMortality
@@ -29,9 +30,10 @@ class Assumptions(Request):
     """One for all the lives, who then share its scenario, or a list with one for each life."""
     interest: AnyInterest | None = None
     valuation_date: date | None = None
-    """Time 0 is the start of this day. Under a fit, by default 1 January after its data."""
+    """Time 0 is the start of this day. By default today."""
     correlation: Correlation | None = None
-    """Between the lives' mortality. By default that of past yearly changes for fits, and 0 for diffusions."""
+    """Between the lives' mortality. Only fits have a default: that of their past yearly changes."""
+    accept: Accepted = Field([])
 
 
 class ReserveRequest(Assumptions):
@@ -73,9 +75,9 @@ class QuoteResult(Result):
     net_premium: float | None
     """Solved without expenses."""
     premium_error_estimate: float | None
-    method: str
     error_estimate: float
     """An absolute bound on the numerical error of `value`. For Monte Carlo, four standard errors plus bias."""
+    method: str
     standard_error: float | None
     distribution: Distribution | None
     settings: dict[str, Any]

@@ -13,8 +13,8 @@ from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.problems import InvalidRequest
+from app.resources.bases.resolving import with_every_cohort
 from app.resources.quotes.expected import quote_on
-from app.resources.quotes.inline import prepared_for
 from app.resources.reserves.case import Case, check
 from app.resources.reserves.fields import HeadlineFields
 from app.resources.reserves.label import label
@@ -57,7 +57,7 @@ def headline(case: Case, runner: Runner) -> HeadlineFields:
         "settings": case.engine.settings,
         "correlation": None if case.correlation is None else case.correlation.tolist(),
         "fuzzy_band": bands or None,
-        "valuation_date": str(case.groups.day) if case.groups.day else None,
+        "valuation_date": str(case.prepared.day) if case.prepared.day else None,
     }
 
 
@@ -77,7 +77,7 @@ def _run(store: Store, request: ReserveRequest, runner: Runner) -> Outcome:
     with runner.part(split, 1.0):
         details = case.engine.details(fields["premium"], runner)
     if isinstance(case.method, ExpectedSurvival):
-        quote = quote_on(prepared_for(store, case.filled, case.groups, runner), case.filled.contract)
+        quote = quote_on(with_every_cohort(store, case.prepared, runner), case.filled.contract, request.accept)
         fields |= {
             "value": quote["value"],
             "premium": quote["premium"],

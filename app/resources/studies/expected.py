@@ -8,9 +8,9 @@ from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import InputError, listed, within
 from app.core.life_tables.mortality_table import MortalityTable
 from app.core.notices import Note, prefixed
-from app.core.reserving.contracts.terms import Lapses, ProductAssumptions, by_year
 from app.core.reserving.expected.layout import SPENT
 from app.core.reserving.mortality.base import ULTIMATE, Mortality, concerning, hazard, no_rate
+from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
 from app.core.studies.cells import ISSUE_AGE, StudyCells
 from app.core.studies.lives import DEATH, LAPSES
 from app.db.store import Store
@@ -20,7 +20,7 @@ from app.resources.bases.by_age import ByAge
 from app.resources.bases.groups import crossed_sex, group_of
 from app.resources.bases.mortality import FitMortality, StatedMortality, TableMortality
 from app.resources.bases.products import layered, unlisted, with_tables
-from app.resources.bases.service import stated_by_group, stored_request
+from app.resources.bases.resolving import stated_by_group, stored_request
 from app.resources.records.service import factor_named
 from app.resources.studies.axes import AGE_WIDTH
 from app.resources.studies.observed import StudyData
@@ -151,20 +151,12 @@ def _year_of_age(
 ) -> Floats:
     """The mean force over the year of age `own`, in each cell's calendar year and policy year."""
     since = cells.keys.get("policy_year", np.full(len(cells), ULTIMATE + 1)) - 1
-    ages, last_issue_age = own + mortality.age_shift, np.full(len(cells), np.inf)
-    infants = np.zeros(len(cells), bool)
-    for table, used in _tables(store, stated, own):
-        if table.age_basis == "last_birthday" and ISSUE_AGE in cells.keys:
-            ages[used] = (cells.keys[ISSUE_AGE] + since + mortality.age_shift)[used]
-        if table.age_basis == "reached_in_year":
-            infants |= used & (ages == 0)
-            ages[used] += 0.5
-        if table.issue_ages is not None:
-            last_issue_age[used] = table.issue_ages[-1]
+    ages = own + mortality.age_shift + 0.0
+    if mortality.last_birthday and ISSUE_AGE in cells.keys:
+        ages = cells.keys[ISSUE_AGE] + since + mortality.age_shift + 0.0
     forces, whole = np.zeros(len(cells)), np.floor(ages).astype(np.int64)
-    # The rate at 0 by age reached is for half a year, so counts in full.
-    for at, weights in ((whole, 1 - ages % 1 + infants / 2), (whole + 1, ages % 1)):
-        selected = np.where((at - since > last_issue_age) | (since >= mortality.select_period), ULTIMATE, since)
+    for at, weights in ((whole, 1 - ages % 1), (whole + 1, ages % 1)):
+        selected = np.where(since >= mortality.select_period, ULTIMATE, since)
         needed = weights > 0
         forces[needed] += weights[needed] * _hazards(mortality, *(each[needed] for each in (own, at, years, selected)))
     return forces

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from app.core.options import Level, Name, Options, Range, ResourceId, tagged
-from app.core.reserving.contracts.terms import AnyLapses
+from app.core.reserving.policies.assumptions import AnyLapses
 from app.core.studies.exposure import ExitDay, LeapDay, RateYear
 from app.core.studies.law_fit import LawName
 from app.core.studies.lives import FIRST_YEAR, LAST_YEAR

@@ -10,7 +10,7 @@ from app.core.notices import Note
 from app.core.portfolios.recalibration import Refittable, recalibrated_values
 from app.core.portfolios.run_off import LatticeBook
 from app.core.portfolios.surface_capital import check_surface, one_year_changes
-from app.core.portfolios.valuation import Portfolio
+from app.core.portfolios.valuation import Flows, Portfolio
 from app.core.reserving.forces.fitted import FittedForce
 from app.core.runner import Runner
 from app.db.store import Store
@@ -21,7 +21,7 @@ from app.resources.valuations.assembly import Assembled
 from app.resources.valuations.schemas import Capital, CapitalOptions, OneYearCapital
 from app.resources.valuations.standard import shocked_curves, standard_capital
 
-_STANDARD_WALKS = 12
+_STANDARD_WALKS = 6
 _SECONDS_PER_SURFACE = 1.0
 
 
@@ -56,6 +56,9 @@ def plan_capital(store: Store, case: Assembled, options: CapitalOptions, walk_se
                 raise InputError(
                     "Recalibration adds the year after the data, so the valuation date must be in that year."
                 )
+            if options.refits * (1 - options.level) < 1.999:
+                detail = f"{options.refits} refits are too few to reach the level {options.level}, and would understate"
+                raise InputError(f"{detail} the capital. Set `refits` to {round(2 / (1 - options.level))} or more.")
             seconds += options.refits * sum(each.stored(store).model.about.seconds for each in _fits(case).values())
     return seconds
 
@@ -91,15 +94,11 @@ def _recalibration(
         case.warnings.append(
             Note("A fit to rates alone is refitted to the simulated rates, with no noise from deaths.")
         )
-    if options.refits * (1 - options.level) < 2:
-        case.warnings.append(
-            f"{options.refits} refits are too few to reach the level {options.level}: capital is too low."
-        )
     return values - values.mean()
 
 
 def capital_of(
-    store: Store, case: Assembled, portfolio: Portfolio, value: float, run_off: LatticeBook | None, runner: Runner
+    store: Store, case: Assembled, portfolio: Portfolio, flows: Flows, run_off: LatticeBook | None, runner: Runner
 ) -> Capital | None:
     if (options := case.request.capital) is None:
         return None
@@ -108,7 +107,7 @@ def capital_of(
     for step, method in enumerate(methods):
         with runner.part(step / len(methods), (step + 1) / len(methods)):
             if method == "standard":
-                standard, solvency = standard_capital(store, case, portfolio, value, options, runner)
+                standard, solvency = standard_capital(store, case, portfolio, flows, options, runner)
                 continue
             assert run_off is not None
             if method == "surface":

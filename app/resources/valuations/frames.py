@@ -1,8 +1,8 @@
 """A valuation as tidy tables."""
 
 from app.core.arrays import Json
-from app.core.portfolios.book import PRODUCTS
-from app.core.reserving.payments.records import LEGS
+from app.core.reserving.policies.book import PRODUCTS
+from app.core.reserving.policies.streams import LEGS
 from app.db.store import Store
 from app.formats.exports.frames import Frame, LazyColumn, column_of, stacked
 from app.resources.portfolios.service import load_portfolio
@@ -26,6 +26,8 @@ def _listed(document: Json) -> dict[str, Frame]:
     tables = {name: _timed(flows, name, {}) for name in _PERIODS if (flows := document.pop(name, None))}
     if reserves := document.pop("reserves", None):
         tables["cash_flows"]["reserve"] = reserves
+    if counts := document.pop("counts", None):
+        tables["counts"] = _timed(counts, "monthly_cash_flows" if "monthly_cash_flows" in tables else "cash_flows", {})
     if groups := document.pop("groups", None):
         # A column of the file may share its name with one of ours.
         keys = [{f"by {column}": label for column, label in group.pop("key").items()} for group in groups]
@@ -41,9 +43,9 @@ def _listed(document: Json) -> dict[str, Frame]:
         tables["stresses"] = _rows([stress | own for stress, own in zip(stresses, legs, strict=True)])
     if details := (document.get("capital") or {}).get("solvency"):
         capital = details.pop("projected_capital")
-        tables["projected_capital"] = {"time": list(range(len(capital))), "capital": capital} | details.pop(
-            "projected_risks"
-        )
+        risks = details.pop("projected_risks") | {"operational": details.pop("projected_operational", None)}
+        tables["projected_capital"] = {"time": list(range(len(capital))), "capital": capital}
+        tables["projected_capital"] |= {name: each for name, each in risks.items() if each is not None}
     return tables
 
 

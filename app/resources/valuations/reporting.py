@@ -8,12 +8,14 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints, Json
 from app.core.errors import InputError, within
-from app.core.portfolios.book import PRODUCTS
 from app.core.portfolios.valuation import Flows, Portfolio
-from app.core.reserving.payments.records import LEGS, SIGNS
+from app.core.reserving.cash_flows.records import COUNTS, IN_FORCE
+from app.core.reserving.policies.book import PRODUCTS
+from app.core.reserving.policies.streams import LEGS, SIGNS
 from app.resources.portfolios.service import StoredPortfolio
-from app.resources.valuations.schemas import PolicyGroup, PortfolioCashFlows, PresentValues
+from app.resources.valuations.schemas import PolicyCounts, PolicyGroup, PortfolioCashFlows, PresentValues
 
+PER_YEAR = {"yearly": 1, "monthly": 12}
 _MOST_GROUPED_NUMBERS = 500_000
 
 
@@ -33,6 +35,7 @@ class FlowFields(CashFlowFields):
     by_product: dict[str, float]
     by_group: dict[str, float]
     groups: list[PolicyGroup] | None
+    counts: PolicyCounts
     reserves: list[float]
     duration: float | None
     convexity: float | None
@@ -61,18 +64,26 @@ def present_values(legs: Floats) -> PresentValues:
     return PresentValues(**dict(zip(LEGS, legs.tolist(), strict=True)))
 
 
-def _cash_flows(cash: Floats) -> PortfolioCashFlows:
+def cash_flows_of(cash: Floats) -> PortfolioCashFlows:
     legs: Json = dict(zip(LEGS, cash.tolist(), strict=True))
     return PortfolioCashFlows.model_construct(times=list(range(cash.shape[1])), net=(SIGNS @ cash).tolist(), **legs)
 
 
+def counts_of(booked: Floats, periods: int) -> PolicyCounts:
+    """From [row, period]."""
+    rows: Json = dict(zip(COUNTS, np.maximum(booked[IN_FORCE:, :periods], 0).tolist(), strict=True))
+    return PolicyCounts.model_construct(times=list(range(periods)), **rows)
+
+
 def _totals_by(names: Sequence[str], codes: Ints, values: Floats) -> dict[str, float]:
+    if codes.strides == (0,):
+        return {names[codes[0]]: float(values.sum())}
     totals = np.bincount(codes, values)
     return {names[code]: float(totals[code]) for code in np.flatnonzero(np.bincount(codes))}
 
 
-def _used(cash: Floats) -> int:
-    return int(np.flatnonzero(cash.any(axis=(0, 1))).max(initial=0)) + 1
+def periods_used(booked: Floats) -> int:
+    return int(np.flatnonzero(booked.any(axis=(0, 1))).max(initial=0)) + 1
 
 
 def report(
@@ -83,13 +94,13 @@ def report(
     labels: list[dict[str, str]],
     keys: Ints | None,
 ) -> FlowFields:
-    book, totals = stored.book, flows.legs.sum(axis=0)
+    book, totals = stored.book, np.ones(len(flows.legs)) @ flows.legs
     yearly = flows.cash.reshape(*flows.cash.shape[:2], -1, per_year).sum(axis=3)
-    years, months, value = _used(yearly), _used(flows.cash), float(flows.values.sum())
+    years, months, value = periods_used(yearly), periods_used(flows.cash), float(flows.values.sum())
 
     def cash_flows(key: int | slice) -> CashFlowFields:
         def of(cash: Floats, periods: int) -> PortfolioCashFlows:
-            return _cash_flows(cash[key, :, :periods].reshape(-1, len(LEGS), periods).sum(axis=0))
+            return cash_flows_of(cash[key, :, :periods].reshape(-1, len(LEGS), periods).sum(axis=0))
 
         return {"cash_flows": of(yearly, years), "monthly_cash_flows": of(flows.cash, months) if per_year > 1 else None}
 
@@ -107,7 +118,7 @@ def report(
             )
             for key, (label, row) in enumerate(zip(labels, sums, strict=True))
         ]
-    ahead = np.cumsum((SIGNS @ flows.worth)[::-1])[::-1][::per_year][:years]
+    ahead = np.cumsum((SIGNS @ flows.worth.sum(axis=0))[::-1])[::-1][::per_year][:years]
     # A value that is nil but for rounding has no duration.
     duration, convexity = (SIGNS @ flows.timed / value).tolist() if abs(value) > 1e-9 * totals.sum() else (None, None)
     return {
@@ -118,6 +129,7 @@ def report(
         "by_product": _totals_by(PRODUCTS, book.product, flows.values),
         "by_group": _totals_by(stored.groups, book.group, flows.values),
         "groups": groups,
+        "counts": counts_of(flows.booked.sum(axis=0), periods_used(flows.booked)),
         "reserves": (ahead * np.exp(portfolio.interest.at(np.arange(years + 0.0)))).tolist(),
         "duration": duration,
         "convexity": convexity,

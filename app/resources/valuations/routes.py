@@ -3,7 +3,7 @@
 from itertools import repeat
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Path, Query
 
 from app.core.arrays import Json
 from app.http.collection import id_of, router_for
@@ -18,8 +18,9 @@ from app.resources.valuations.charts import CHARTS
 from app.resources.valuations.figures import figures
 from app.resources.valuations.frames import frames
 from app.resources.valuations.reporting import present_values
-from app.resources.valuations.schemas import PolicyValue, PolicyValuePage
+from app.resources.valuations.schemas import Periods, PolicyTrace, PolicyValue, PolicyValuePage
 from app.resources.valuations.service import VALUATION, VALUING
+from app.resources.valuations.trace import trace
 
 _ON_FITS: Json = {
     "portfolio_id": PORTFOLIO.example_id,
@@ -28,6 +29,7 @@ _ON_FITS: Json = {
         "male": {"type": "fit", "fit_id": "example-fit-male"},
     },
     "interest": {"type": "annual", "rate": 0.03},
+    "valuation_date": "2020-01-01",
     "paths": 2000,
 }
 _ON_A_BASIS: Json = {"portfolio_id": PORTFOLIO.example_id, "basis_id": "example-basis"}
@@ -70,6 +72,19 @@ def list_policy_values(
     rows = zip(stored.labels(part), stored.rows[part].tolist(), values[part].tolist(), legs, strict=False)
     items = [PolicyValue(id=label, row=row, value=value, present_values=each) for label, row, value, each in rows]
     return PolicyValuePage(items=items, next_cursor=str(part.stop) if part.stop < len(values) else None)
+
+
+@router.get("/{id}/policies/{policy:path}", dependencies=[HEAVY])
+def trace_policy(
+    store: CallerStore,
+    id: Annotated[str, id_of(VALUATION)],
+    policy: Annotated[
+        str, Path(max_length=200, description="Its id, or its row if the file has no ids.", examples=["A"])
+    ],
+    periods: Annotated[Periods | None, Query(description="By default those of the valuation's cash flows.")] = None,
+) -> PolicyTrace:
+    """One policy's counts, cash flows and reserve, period by period."""
+    return trace(store, id, policy, periods)
 
 
 _STORED = {"": _ON_FITS, "-on-basis": _ON_A_BASIS, "-restated": _RESTATED}

@@ -6,14 +6,17 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.core.options import Level, Levels, Name, Options, PathCount, ResourceId, Seed
-from app.core.portfolios.solvency import Rules
+from app.core.portfolios.interest_shocks import Rules
 from app.core.portfolios.stresses import Stress
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
+from app.resources.bases.doubts import Accepted
 from app.resources.bases.groups import Correlation
 from app.resources.bases.interest import AnyInterest, KnownInterest
 from app.resources.bases.mortality import OneOrByGroup
 from app.resources.reserves.schemas import Distribution
+
+Periods = Literal["yearly", "monthly"]
 
 
 class ShockedCurves(Options):
@@ -30,11 +33,11 @@ class CapitalOptions(Options):
     """Of surface and recalibration. The standard shocks are fixed."""
     refits: int = Field(1000, ge=20, le=100_000)
     rules: Rules | None = None
-    """Which Solvency II rules give the risk margin. By default those in force on the valuation date."""
+    """The Solvency II rules for the risk margin and the interest shocks. By default those of the valuation date."""
     mass_lapse: float = Field(0.4, ge=0, le=1)
     """The share that lapses at once: 0.7 for group pension funds."""
     interest_shocks: ShockedCurves | None = None
-    """By default they come from the formula in force until 29 January 2027."""
+    """By default they come from the formula of the `rules`."""
 
 
 class ValuationRequest(Request):
@@ -47,20 +50,21 @@ class ValuationRequest(Request):
     """One for all lives, or one for each of the portfolio's groups, by its name."""
     interest: AnyInterest | None = None
     valuation_date: date | None = None
-    """Under a fit, by default 1 January after its data. Otherwise the portfolio's `as_of`."""
+    """By default the portfolio's `as_of`, or else today."""
     correlation: Correlation | None = None
-    """Between separate fits. By default that of their past yearly changes."""
+    """Between separate random mortalities. Fits default to that of their past yearly changes."""
     paths: PathCount = 10_000
     seed: Seed = 1
     quantiles: Levels = Field([0.5, 0.95, 0.99, 0.995])
     individual_risk: bool = False
     """Add the chance in each life's own death to the run-off distribution."""
     capital: CapitalOptions | None = None
-    cash_flows: Literal["yearly", "monthly"] = "yearly"
-    """With `monthly`, the result also has `monthly_cash_flows`."""
+    cash_flows: Periods = "yearly"
+    """With `monthly`, the result also has `monthly_cash_flows`, and its `counts` are by month."""
     by: list[Name] = Field([], max_length=5)
     """Columns of the policy file. `groups` then has the results for each combination of their values."""
     stresses: list[Stress] = Field([], max_length=50)
+    accept: Accepted = Field([])
 
 
 class FilledValuationRequest(ValuationRequest):
@@ -88,6 +92,24 @@ class PortfolioCashFlows(Result):
     expenses: list[float] | None = None
     commission: list[float] | None = None
     net: list[float]
+
+
+class PolicyCounts(Result):
+    """Expected numbers of policies, by period. `in_force` rises by `entries`, and falls by the three exits."""
+
+    times: list[int]
+    """Whole years from time 0, or whole months if the cash flows are monthly."""
+    in_force: list[float]
+    """As the period begins, with those that mature at that moment."""
+    entries: list[float]
+    """Future business that begins after the period does, and no later than it ends."""
+    deaths: list[float]
+    """Those that end a policy."""
+    lapses: list[float]
+    maturities: list[float]
+    """Policies that reach the end of their term."""
+    sum_assured: list[float]
+    """Of those in force: the larger of the death benefit as it then stands and the survival benefit."""
 
 
 class PresentValues(Result):
@@ -154,8 +176,10 @@ class SolvencyDetails(Result):
     floor: float
     """The capital of year t counts in the risk margin by the larger of this and `decay` to the power t."""
     projected_capital: list[float]
-    """At each whole year from time 0, in that year's money."""
+    """At each whole year from time 0, in that year's money, on the curve without any volatility adjustment."""
     projected_risks: dict[str, list[float]]
+    projected_operational: list[float] | None = None
+    """The capital for operational risk, which the risk margin adds to `projected_capital`."""
     projection_method: str
     interest: InterestShocks
 
@@ -201,6 +225,7 @@ class ValuationResult(Result):
     """The day of time 0. Null only where none was given, and no rate depends on it."""
     present_values: PresentValues | None = None
     monthly_cash_flows: PortfolioCashFlows | None = None
+    counts: PolicyCounts | None = None
     reserves: list[float] | None = None
     """The value expected at each of the yearly cash flows' `times`, in that year's money."""
     duration: float | None = None
@@ -218,6 +243,20 @@ class PolicyValue(Result):
     value: float
     """For all the `count` policies of the row."""
     present_values: PresentValues | None = None
+
+
+class PolicyTrace(PolicyValue):
+    """One row's projection, for all its `count` policies. Every list is by period."""
+
+    periods: Periods
+    counts: PolicyCounts
+    cash_flows: PortfolioCashFlows
+    discount_factors: list[float]
+    """To the start of each period."""
+    discounted: list[float]
+    """The present value of each period's net cash flow. These add up to `value`."""
+    reserves: list[float]
+    """The value expected as each period begins, in the money of that time."""
 
 
 class PolicyValuePage(Result):

@@ -12,16 +12,16 @@ from app.core.portfolios import run_off
 from app.core.portfolios.individual import SIMULATED_LIVES, deviations
 from app.core.portfolios.stresses import stressed
 from app.core.portfolios.valuation import Portfolio
-from app.core.reserving.payments.records import SIGNS
+from app.core.reserving.policies.streams import SIGNS
 from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
+from app.resources.bases.doubts import EVERY_DOUBT
 from app.resources.reserves.service import distribution_of
-from app.resources.valuations.assembly import Assembled, assemble
+from app.resources.valuations.assembly import Assembled, assemble, judge_book
 from app.resources.valuations.capital import capital_of, plan_capital, tail_mean
-from app.resources.valuations.checks import forecast_warnings
 from app.resources.valuations.label import label
-from app.resources.valuations.reporting import grouping, present_values, report
+from app.resources.valuations.reporting import PER_YEAR, grouping, present_values, report
 from app.resources.valuations.schemas import (
     FilledValuationRequest,
     RunOff,
@@ -32,19 +32,20 @@ from app.resources.valuations.schemas import (
 
 VALUATION = Kind("valuation", "valuations", label)
 
-SECONDS_PER_POLICY, _SECONDS_PER_CELL_YEAR_PATH, _SECONDS_PER_LIFE_PATH = 3e-6, 3e-10, 2e-7
-_PER_YEAR = {"yearly": 1, "monthly": 12}
+SECONDS_PER_POLICY, _SECONDS_PER_CELL_YEAR_PATH, _SECONDS_PER_LIFE_PATH = 2e-6, 3e-10, 2e-7
 _NOT_FINITE = "The value is not finite: check the interest and the mortality."
 _ENDLESS = "Some lives may outlive the years for which this mortality is followed. They are taken to die then."
 
 
 def _plan(store: Store, request: ValuationRequest) -> Plan[ValuationRequest]:
     case = assemble(store, request)
+    judge_book(case.stored, case.book, case.basis, case.accepted)
     book, random = case.stored.book, bool(case.groups.drivers)
-    grouping(case.stored, request.by, case.years * _PER_YEAR[request.cash_flows])
+    grouping(case.stored, request.by, case.years * PER_YEAR[request.cash_flows])
     walk, cells = len(book) * SECONDS_PER_POLICY, len(case.lattice.cells) if random else 0
     per_path = (
-        case.scenarios.seconds_per_path * (1 + (case.basis is None)) + case.years * cells * _SECONDS_PER_CELL_YEAR_PATH
+        case.scenarios.seconds_per_path * (1 + (case.basis.id is None))
+        + case.years * cells * _SECONDS_PER_CELL_YEAR_PATH
     )
     per_path += request.individual_risk * min(book.count.sum(), SIMULATED_LIVES) * _SECONDS_PER_LIFE_PATH
     seconds = case.groups.seconds + (1 + random + len(request.stresses)) * walk + request.paths * per_path
@@ -59,14 +60,18 @@ def checked_values(case: Assembled, portfolio: Portfolio, values: Floats) -> Flo
     """Refuses the first policy that has no value, with the rate that it lacks."""
     if np.abs(values).max() < 1e100:
         return values
-    book, row = portfolio.book, int(np.argmax(~(np.abs(values) < 1e100)))
-    duration, years = float(book.duration[row]), float(book.remaining[row])
-    for age, group in ((book.age[row], book.group[row]), (book.second_age[row], book.second_group[row])):
-        place = int(portfolio.groups[group])
-        if group >= 0 and (gap := portfolio.tables.gap(place, float(age), duration, max(-duration, 0), years)):
-            with within(case.groups.pointers[min(place, len(case.groups.pointers) - 1)]):
-                raise InputError(f"Row {case.stored.rows[row]}: {gap.detail}")
+    row = int(np.argmax(~(np.abs(values) < 1e100)))
+    if gap := portfolio.tables.gap(portfolio.book.policy(row)):
+        pointers = case.basis.pointers
+        raise InputError(f"Row {case.stored.rows[row]}: {gap[1].detail}", pointers[min(gap[0], len(pointers) - 1)])
     raise InputError(_NOT_FINITE)
+
+
+def reassembled(store: Store, valuation_id: str) -> Assembled:
+    """A stored valuation, on the date that it had, and with no question asked again."""
+    brief = store.brief(VALUATION, valuation_id)
+    dated = {"valuation_date": day} if (day := brief.get("valuation_date")) else {}
+    return assemble(store, ValuationRequest.model_validate(brief["request"] | dated), EVERY_DOUBT)
 
 
 def _distribution(totals: Floats, value: float, levels: list[float], uncertainty: list[str]) -> RunOff:
@@ -109,7 +114,10 @@ def _risk(
             uncertainty += each.projection.forecaster.uncertainty if each.projection else ["process"]
     if request.individual_risk:
         with runner.part(0.7, 1.0):
-            totals = totals + deviations(portfolio, case.groups.mortality, central, request.paths, request.seed, runner)
+            chance = deviations(portfolio, case.groups.mortality, central, request.paths, request.seed, runner)
+        # Where every payment goes one way, chance scales with the scenario, and so cannot turn the value negative.
+        one_way = central.sum() > 0 and not portfolio.book.premium.any()
+        totals = totals + chance * (totals / central.sum() if one_way else 1)
         uncertainty.append("individual_lives")
     distribution = _distribution(totals, value, request.quantiles, uncertainty) if uncertainty else None
     return {"standard_error": standard_error, "central_value": central.sum(), "distribution": distribution}, on_lattice
@@ -143,12 +151,14 @@ def _stresses(case: Assembled, portfolio: Portfolio, value: float, runner: Runne
 
 
 def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
-    case, per_year = assemble(store, request), _PER_YEAR[request.cash_flows]
+    case, per_year = assemble(store, request), PER_YEAR[request.cash_flows]
     labels, keys = grouping(case.stored, request.by, case.years * per_year)
     with runner.part(0.0, 0.2):
-        portfolio = case.portfolio(case.tables(runner))
+        basis = case.with_tables(runner)
+    portfolio = case.portfolio(basis.tables)
+    case.warnings.extend(judge_book(case.stored, case.book, basis, case.accepted))
     with runner.part(0.2, 0.35):
-        flows = portfolio.flows(per_year, case.years * per_year, keys, runner)
+        flows = portfolio.flows(per_year, keys, runner)
     values = checked_values(case, portfolio, flows.values)
     fields = report(case.stored, portfolio, flows, per_year, labels, keys)
     with runner.part(0.35, 0.65):
@@ -156,16 +166,12 @@ def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
     with runner.part(0.65, 0.7):
         stresses = _stresses(case, portfolio, fields["value"], runner)
     with runner.part(0.7, 1.0):
-        capital = capital_of(store, case, portfolio, fields["value"], on_lattice, runner)
-    correlation, day = None if case.correlation is None else case.correlation.tolist(), case.groups.day
+        capital = capital_of(store, case, portfolio, flows, on_lattice, runner)
+    correlation, day = None if basis.correlation is None else basis.correlation.tolist(), basis.day
     result = ValuationResult(
         **fields, **risk, correlation=correlation, capital=capital, stresses=stresses, valuation_date=day and str(day)
     )
-    forecasts = forecast_warnings(case.stored, [case.groups.mortality[place] for place in case.places])
-    endless = (
-        any(portfolio.tables.coverage[place].endless for place in case.places) and np.isinf(portfolio.book.term).any()
-    )
-    warnings = forecasts + case.warnings + [_ENDLESS] * bool(endless)
+    warnings = case.warnings + [_ENDLESS] * bool(basis.endless and np.isinf(portfolio.book.term).any())
     return Outcome(result, {"values": values, "legs": flows.legs}, warnings, request=case.request)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from app.core.portfolios.movement import aged, inflated
-from app.core.reserving.contracts.terms import Expenses, ProductAssumptions
-from app.core.reserving.expected.values import Accrual
+from app.core.reserving.accrual import Accrual
+from app.core.reserving.policies.assumptions import Expenses, ProductAssumptions
 from app.resources.portfolios.service import load_portfolio
 from tests.support.known_bases import MAKEHAM, curve, on_curve, on_makeham
 

@@ -1,19 +1,15 @@
 """A book on shared scenarios, against the same scenarios valued by plain loops and against known distributions."""
 
-from dataclasses import fields
-
 import numpy as np
 import pytest
 from scipy.special import expit, logit
 from scipy.stats import binom, norm
 
 from app.core.portfolios import recalibration
-from app.core.portfolios.book import Book
 from app.core.portfolios.recalibration import _with_year
 from app.core.portfolios.run_off import LatticeBook
-from app.core.portfolios.solvency import _Reserves
+from app.core.portfolios.solvency import projected_losses
 from app.core.projection.paths import DensePaths
-from app.core.reserving.expected.layout import IN_FORCE
 from app.core.runner import Runner
 from app.core.surface import Surface
 from app.resources.valuations.assembly import assemble
@@ -57,7 +53,7 @@ def row_of(contract):
 def case_of(desk, rows, **assumptions):
     portfolio_id = desk.id_of("portfolios", {"policies": rows})
     case = assemble(desk.store, ValuationRequest(portfolio_id=portfolio_id, **assumptions))
-    return case, case.portfolio(case.tables(Runner()))
+    return case, case.portfolio(case.with_tables(Runner()).tables)
 
 
 @pytest.mark.parametrize(
@@ -285,15 +281,6 @@ def test_the_largest_life_is_simulated_and_not_taken_as_normal(desk):
     assert list(found["quantiles"].values()) == pytest.approx([0, 1], abs=0.002)
 
 
-def test_a_book_of_the_first_release_has_none_of_the_later_features():
-    names = [each.name for each in fields(Book)]
-    given = names[: names.index("code")]
-    book = Book.from_tree(dict.fromkeys(given, np.zeros(1)) | {"size": 1})
-    later = {name: float(getattr(book, name)[0]) for name in names if name not in given}
-    unset = {"code": -1, "next_payment": np.nan, "surrender_value": np.nan, "index_floor": -np.inf, "index_cap": np.inf}
-    assert later == pytest.approx(dict.fromkeys(later, 0) | unset, nan_ok=True)
-
-
 def test_two_lives_share_a_payment_among_the_four_pairs_of_whole_ages_around_them(desk):
     row = {"type": "joint_life", "age": 72.25, "second_age": 65.6, "amount": 1}
     request = {"mortality": FIT.stated(desk), "interest": THREE_PERCENT}
@@ -314,11 +301,10 @@ def test_two_lives_share_a_payment_among_the_four_pairs_of_whole_ages_around_the
 )
 def test_what_is_still_to_be_paid_and_who_is_in_force_in_each_year(desk, contract):
     portfolio = case_of(desk, [row_of(contract)], mortality=MAKEHAM, interest=THREE_PERCENT)[1]
-    found, paid = _Reserves.of(portfolio.pricing, portfolio.terms(slice(1)), 16), on_makeham(contract)
-    # A guarantee counts in full when it begins.
-    years = [year for year in range(12) if not 2 < year < 2 + contract.get("guarantee", 0)]
-    assert found.ahead[0, years] == pytest.approx([paid.worth_from(year) for year in years], rel=1e-6)
-    assert found.by_year[0, IN_FORCE, :12] == pytest.approx(paid.in_force[:12], rel=1e-6)
+    flows, paid = portfolio.flows(1, None, Runner()), on_makeham(contract)
+    ahead = np.cumsum(flows.worth[0, 0, ::-1])[::-1]
+    assert ahead[:12] == pytest.approx([paid.worth_from(year) for year in range(12)], rel=1e-6)
+    assert flows.counts["in_force"][0, :12] == pytest.approx(paid.in_force[:12], rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -331,8 +317,8 @@ def test_what_is_still_to_be_paid_and_who_is_in_force_in_each_year(desk, contrac
     ],
 )
 def test_fates_are_paid_on_their_dates_which_high_interest_tells_apart(desk, contract, assumptions):
-    interest = {"type": "annual", "rate": 0.5}
-    found = with_individual_risk(desk, [contract], paths=20_000, quantiles=[1e-9], interest=interest, **assumptions)
+    stated = {"interest": {"type": "annual", "rate": 0.5}, "accept": ["percentage"]}
+    found = with_individual_risk(desk, [contract], paths=20_000, quantiles=[1e-9], **assumptions | stated)
     own = {f"death_benefit_{key}": value for key, value in assumptions.get("claims", {}).items()}
     spread, expected = found["distribution"], on_makeham(contract | own, lambda times: 1.5**-times).value
     mean = found["value"] + spread["expected_shortfall"]["1e-09"]
@@ -347,7 +333,7 @@ def test_a_refit_projects_from_the_simulated_year_with_its_own_drift(desk, monke
         return futures[-1]
 
     monkeypatch.setattr(recalibration, "_refitted_paths", recorded)
-    capital = {"methods": ["recalibration"], "refits": 100}
+    capital = {"methods": ["recalibration"], "refits": 100, "level": 0.9}
     desk.valued([WHOLE_AGE], mortality=FIT.stated(desk), interest=THREE_PERCENT, paths=2, capital=capital)
     index = (futures[0][0][0][20, :5] - np.log(FIT.rates(70, 0))) / FIT.loading(70)
     np.testing.assert_allclose(index, index[0] + np.outer(range(5), (20 * FIT.drift + index[0]) / 21), atol=1e-6)
@@ -375,5 +361,6 @@ def test_a_stress_of_random_mortality_scales_its_spread_too(desk, factor):
 def test_a_guarantee_that_has_begun_is_no_longer_at_stake_next_year(desk):
     contract = ANNUITY | {"guarantee": 12}
     portfolio = case_of(desk, [contract], mortality=MAKEHAM, interest=THREE_PERCENT)[1]
-    ahead = _Reserves.of(portfolio.pricing, portfolio.terms(slice(1)), 16).ahead[0]
-    assert ahead[:2] == pytest.approx([three_percent(np.arange(12)).sum(), 0])
+    losses, ahead = projected_losses(portfolio, 0.4, Runner())
+    assert not losses["longevity"].any()
+    assert ahead[:2] == pytest.approx([three_percent(np.arange(years)).sum() for years in (12, 11)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.core.portfolios.stresses import with_spot_rates
-from app.core.reserving.expected.values import Accrual
+from app.core.reserving.accrual import Accrual
 from tests.support.by_hand import LEGS, ByHand
 from tests.support.known_bases import CURVE, INFLATION, accumulation, curve, on_curve, table, tabled, ultimate_q
 
@@ -61,6 +61,7 @@ def by_hand(policy, later=0, first_year_incidence=None, largest_fall=1, spot=Non
         "amount": policy.get("amount", 0) * stress["amount"] * (prices(later) if policy.get("indexed") else 1),
         "expenses": EXPENSES
         | costs
+        | {"of_premiums": EXPENSES["of_premiums"] * stress.get("commission", 1)}
         | {"growth": 0.02 + stress.get("expense_growth", 0), "in_money_of": "valuation_date"},
         "lapses": LAPSES | {"rate": np.clip(rates * stress["lapses"], rates - largest_fall, 1 - 1e-15)},
         "incidence": {"by_age": incidence, "first_age": age},
@@ -95,7 +96,7 @@ SHOCKS = {
     "longevity": {"mortality": 0.8},
     "catastrophe": {"catastrophe": 0.0015},
     "disability": {"incidence": 1.25, "recovery": 0.8, "first_year_incidence": 1.35},
-    "expense": {"expenses": 1.1, "expense_growth": 0.01},
+    "expense": {"expenses": 1.1, "expense_growth": 0.01, "commission": 1.1},
     "revision": {"amount": 1.03},
     "lapse_up": {"lapses": 1.5},
     "lapse_down": {"lapses": 0.5, "largest_fall": 0.2},
@@ -146,10 +147,14 @@ def test_a_later_years_capital_is_that_of_the_policies_then_in_force(desk):
 def test_the_risk_margin(desk, day, cost, decay):
     row = {"type": "annuity", "age": 60, "amount": 1, "term": 30}
     request = {"mortality": table(desk), "interest": curve(desk), "valuation_date": day}
-    found = desk.valued([row], capital={"methods": ["standard"]}, **request)["capital"]
+    valuation = desk.valued([row], capital={"methods": ["standard"]}, **request)
+    found = valuation["capital"]
     years = np.arange(29)
     weights = np.maximum(decay**years, 0.5) * on_curve(years + 1)
-    assert found["standard"]["risk_margin"] == pytest.approx(cost * weights @ found["solvency"]["projected_capital"])
+    capital = np.array(found["solvency"]["projected_capital"])
+    operational = np.minimum(0.3 * capital, 0.0045 * np.array(valuation["reserves"][:29]))
+    assert found["solvency"]["projected_operational"] == pytest.approx(operational)
+    assert found["standard"]["risk_margin"] == pytest.approx(cost * weights @ (capital + operational))
 
 
 # Articles 166 and 167: the term, and the rise and the fall in per cent.
@@ -163,6 +168,7 @@ def test_the_interest_shocks(desk, rate):
     terms, up, down = np.array([each.split() for each in SPOT_SHOCKS.split(",")], float).T
     rows = [{"type": "pure_endowment", "age": 1, "term": term, "survival_benefit": 1} for term in terms.tolist()]
     request = {"mortality": {"type": "makeham", "a": 0, "b": 0, "c": 1}, "interest": {"type": "annual", "rate": rate}}
+    request["valuation_date"] = "2027-01-29"
     found = desk.valued(rows, capital={"methods": ["standard"]}, **request)["capital"]["solvency"]["interest"]
     assert found["up"] == pytest.approx(((1 + rate + np.maximum(rate * up / 100, 0.01)) ** -terms).sum())
     assert found["down"] == pytest.approx(((1 + rate - max(rate, 0) * down / 100) ** -terms).sum())

@@ -1,6 +1,7 @@
 """What a basis keeps of its scenarios, and the errors that quotes state, against plain sums over the same paths."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from app.core.reserving.mortality.estimation import EstimationError, with_error
 from app.core.runner import Runner
 from app.resources.bases.groups import Groups
 from app.resources.bases.mortality import FitMortality, MakehamMortality
-from app.resources.bases.service import load_basis
+from app.resources.bases.resolving import load_basis
 from tests.support.by_hand import STEP, ByHand
 from tests.support.known_bases import MAKEHAM, SELECT_TABLE, LeeCarter, select_q, table, three_percent, ultimate_q
 
@@ -25,7 +26,9 @@ FIT, YEARS, NO_INTEREST = LeeCarter(), 8, {"type": "force", "rate": 0}
 
 def scenarios_of(desk, start=2020.0):
     """For the cohorts 68 to 77, on twice the fit's rates."""
-    (mortality,) = Groups.of(desk.store, [(FitMortality(**FIT.stated(desk, multiplier=2)), "")], None).mortality
+    (mortality,) = Groups.of(
+        desk.store, [(FitMortality(**FIT.stated(desk, multiplier=2)), "")], date(2020, 1, 1)
+    ).mortality
     return SharedScenarios.of([replace(mortality, start=start)], [(68.5, 76)], YEARS, None)
 
 
@@ -120,7 +123,7 @@ def test_select_rates_that_a_fit_improves(desk, age):
     )
     times = (np.arange(4 * 240) + 0.5) * STEP
     ages = np.floor(age + times)
-    base = -3 * STEP * np.log1p(-select_q(ages, ages - int(age)))
+    base = -3 * STEP * np.log1p(-select_q(ages, np.floor(times)))
     walks = np.cumsum(np.random.default_rng(0).normal(size=(14, 3000)), axis=0)[10:]
     walks = np.hstack([walks, -walks]) / walks.std(axis=1, keepdims=True) * np.sqrt(np.arange(11, 15))[:, None]
     index = (FIT.drift * np.arange(11, 15)[:, None] + FIT.deviation * walks)[times[::120].astype(int)]
@@ -132,7 +135,9 @@ def test_select_rates_that_a_fit_improves(desk, age):
 
 def test_an_estimation_error_is_drawn_once_for_each_path(desk):
     error = EstimationError("level", "one", 2, lambda z: np.exp(0.1 * z), lambda ages, *_: (ages >= 70) * 1, 1e-7)
-    bases = Groups.of(desk.store, [(MakehamMortality(**MAKEHAM), "/0"), (FitMortality(**FIT.stated(desk)), "/1")], None)
+    bases = Groups.of(
+        desk.store, [(MakehamMortality(**MAKEHAM), "/0"), (FitMortality(**FIT.stated(desk)), "/1")], date(2020, 1, 1)
+    )
     cells = np.array([60, 65, 80]), np.array([2020, 2024, 2021]), np.full(3, 99)
 
     def drawn(mortality):
@@ -284,7 +289,7 @@ def test_a_table_that_ends_with_survivors_is_routine_only_where_few_are_left(des
     quote = desk.create(
         "quotes", {"contract": {"type": "annuity", "age": 100}, "mortality": mortality, "interest": NO_INTEREST}
     )
-    assert (len(quote["warnings"]), len(quote["notes"])) == (1, routine)
+    assert (len(quote["warnings"]), len(quote["notes"])) == (not routine, routine)
 
 
 def test_a_continuous_income_on_two_lives_takes_their_covariance_within_each_step(desk):
@@ -308,7 +313,7 @@ def test_a_fit_improves_a_table_by_year_only_after_its_base_year(desk):
 
 def test_pooled_rates_improve_from_the_fits_mean_over_their_years(desk):
     stated = [(MakehamMortality(**MAKEHAM), "/0"), (FitMortality(**FIT.stated(desk)), "/1")]
-    base, fitted = Groups.of(desk.store, stated, None).mortality
+    base, fitted = Groups.of(desk.store, stated, date(2020, 1, 1)).mortality
     pooled = Observed(np.array([2017, 2019]), np.tile([0.25, 0.75], (121, 1)))
     improved = improved_by_fit(replace(base, start=2020.0), fitted.projection, 2018, pooled)
     cell = np.array([70]), np.array([2025])

@@ -1,6 +1,7 @@
 """The extremes over a fuzzy band, against trying every choice of its edges, and warnings that go by age."""
 
 from dataclasses import replace
+from datetime import date
 from itertools import product
 
 import numpy as np
@@ -56,7 +57,7 @@ def test_each_year_takes_the_edge_that_its_sum_at_risk_asks_for(desk, alpha):
 
 
 def test_a_forecasts_warning_reaches_the_lives_that_pass_through_its_ages(desk, monkeypatch):
-    (mortality,) = Groups.of(desk.store, [(FitMortality(**FIT.stated(desk)), "")], None).mortality
+    (mortality,) = Groups.of(desk.store, [(FitMortality(**FIT.stated(desk)), "")], date(2020, 1, 1)).mortality
     monkeypatch.setattr(mortality.projection.forecaster, "warnings", ["all", about_ages("{}", [50, 65, 66, 81])])
     lives = {
         (40, 45): ["50"],

@@ -88,8 +88,11 @@ def mortalities(desk):
         "older": (table(desk, age_shift=3.25, multiplier=1.7), of(plain, 3.25, 1.7)),
         "younger": (table(desk, age_shift=-4), of(plain, -4)),
         # Selected at 65.15, so at 65 last birthday.
-        "select": (table(desk, SELECT_TABLE), of(lambda x, _: select_q(x, x - 65))),
-        "shifted select": (table(desk, SELECT_TABLE, age_shift=-2.25), of(lambda x, _: select_q(x, x - 62), -2.25)),
+        "select": (table(desk, SELECT_TABLE), of(lambda x, t: select_q(x, np.floor(DURATION + t)))),
+        "shifted select": (
+            table(desk, SELECT_TABLE, age_shift=-2.25),
+            of(lambda x, t: select_q(x, np.floor(DURATION + t)), -2.25),
+        ),
         "ultimate": (table(desk, SELECT_TABLE, select=False), of(plain)),
         "joined": (
             table(desk, below={"age": 70, "table_id": halved}),
@@ -155,7 +158,7 @@ def test_two_lives_each_take_their_own_group_and_selection(desk):
     basis_id = desk.id_of("bases", {"mortality": groups, "interest": THREE_PERCENT, "valuation_date": DAY})
     terms = {"type": "last_survivor", "amount": 1, "term": 12, "sex": "M", "second_sex": "F", "duration": 0.25}
     contract = terms | {"ages": [75, 70.5], "survivor_fractions": [0.2, 0.9]}
-    expected = by_hand(contract, makeham(75, 2), tabled(lambda x, _: select_q(x, x - 67), 67.5)).value
+    expected = by_hand(contract, makeham(75, 2), tabled(lambda x, t: select_q(x, np.floor(0.25 + t)), 67.5)).value
     row = terms | {"age": 75, "second_age": 70.5, "survivor_fraction": 0.2, "second_survivor_fraction": 0.9}
     found = [desk.valued([row], basis_id=basis_id)["value"]]
     found += [desk.create(to, {"basis_id": basis_id, "contract": contract})["value"] for to in ("quotes", "reserves")]
@@ -165,9 +168,9 @@ def test_two_lives_each_take_their_own_group_and_selection(desk):
 @pytest.mark.parametrize("method", ["ode", "expected_survival"])
 def test_selection_comes_from_the_table_or_the_contract(desk, method):
     new = {name: value for name, value in INCOME.items() if name != "duration"}
-    for contract, options, issue_age in ((new, {"duration": 1}, 65), (new, {}, 0), (new | {"duration": -2}, {}, 68)):
+    for contract, options, since in ((new, {"duration": 1}, 1), (new, {}, 0), (new | {"duration": -2}, {}, -2)):
         body = {"contract": contract, "mortality": table(desk, SELECT_TABLE, **options), "interest": THREE_PERCENT}
-        hazards = tabled(lambda x, _, issue_age=issue_age: select_q(x, np.maximum(x - issue_age, 0)), AGE, RATING)
+        hazards = tabled(lambda x, t, since=since: select_q(x, np.floor(np.maximum(since + t, 0))), AGE, RATING)
         value = desk.create("quotes", body | {"method": {"type": method}})["value"]
         assert value == pytest.approx(by_hand(contract, hazards).value, rel=1e-9)
 

@@ -2,21 +2,22 @@
 
 from itertools import pairwise
 
+import numba
 import numpy as np
 import pytest
 from scipy.linalg import expm
 from scipy.optimize import minimize
 from scipy.stats import norm
 
+from app.core import lanes
 from app.core.processes.shocks import generator
 from app.core.projection.forecaster import FactorForecaster
+from app.core.reserving.accrual import Accrual
 from app.core.reserving.axes import GaussianAxis, SquareRootAxis
 from app.core.reserving.calibration import calibrate_log_ou
+from app.core.reserving.decay import decayed, hazard_of, paired
 from app.core.reserving.engines.thiele import _judge
-from app.core.reserving.expected import states
-from app.core.reserving.expected.curves import _hazard_of
 from app.core.reserving.expected.matching import MatchedShocks
-from app.core.reserving.expected.values import Accrual
 from app.core.reserving.forces.fitted import principal_axes
 from app.core.reserving.interpolation import lagrange_weights
 from app.core.reserving.sweep import Diffusion, sweep
@@ -103,33 +104,40 @@ def test_extrapolation_trusts_only_errors_that_fall_fourfold():
     assert errors == pytest.approx([0.04 / 16 - 0.04 / 256, 0.1])
 
 
-@pytest.fixture
-def interpreted(monkeypatch):
-    """The kernel's helpers can be called only from compiled code, so their Python source is run."""
-    for name in ("_series", "mean_decay", "_mean_slope", "_pair"):
-        monkeypatch.setattr(states, name, getattr(states, name).py_func)
-    monkeypatch.setattr(states, "exp", np.exp)
-    return states
+@numba.njit
+def of_lanes(x, out):
+    """`Lanes` exist only in compiled code."""
+    value = lanes.load(x, 0)
+    results = (*decayed(value), hazard_of(value), lanes.log(value), lanes.sums_before(value), lanes.sums_from(value))
+    for row in range(len(results)):
+        lanes.store(out, 8 * row, results[row])
 
 
-def test_the_series_are_exact_to_rounding(interpreted):
-    for x in (-0.059, 0.01, 0.059, 0.061, 0.9, 4.0):
-        assert interpreted.mean_decay(x) == pytest.approx(-np.expm1(-x) / x, rel=5e-15, abs=0)
-    for q in (-0.9, -0.049, 1e-9, 0.049, 0.051, 0.9):
-        assert _hazard_of.py_func(q) == pytest.approx(-np.log1p(-q), rel=1e-15, abs=0)
+@numba.njit
+def of_a_pair(a, b, into, back):
+    held = lanes.each_lane(0.6), lanes.each_lane(0.3)
+    hazards = (lanes.each_lane(a), lanes.each_lane(b)), lanes.each_lane(into), lanes.each_lane(back)
+    ends, means = paired(hazards[0], hazards[1], hazards[2], held, True)
+    return lanes.lane(ends[0], 0), lanes.lane(ends[1], 0), lanes.lane(means[0], 7), lanes.lane(means[1], 7)
+
+
+@pytest.mark.parametrize("largest", [0.049, 0.059, 0.9])
+def test_the_series_are_exact_to_rounding(largest):
+    x, found = largest * np.array([-1, -0.3, 1e-8, 0.01, 0.2, 0.5, 0.9, 1]), np.empty((6, 8))
+    of_lanes(x, found)
+    expected = np.exp(-x), -np.expm1(-x) / x, -np.log1p(-x)
+    np.testing.assert_allclose(found[:3], expected, rtol=5e-15)
+    np.testing.assert_allclose(found[3, 2:], np.log(x[2:]), rtol=1e-15)
+    np.testing.assert_allclose(found[4:], [np.cumsum(x) - x, np.cumsum(x[::-1])[::-1]], atol=1e-15)
 
 
 @pytest.mark.parametrize("size", [0.012, 0.1, 30])
 @pytest.mark.parametrize(("back", "interest"), [(0, 0.002), (0.2, 0.002), (0.2, -0.5)])
-def test_a_pair_of_states_follows_the_matrix_exponential(interpreted, size, back, interest):
-    generator = size * np.array([[-0.7, back], [0.3, -0.4]])
-
-    def mean(matrix):
-        return np.linalg.solve(matrix, expm(matrix) - np.eye(2)) @ [0.6, 0.3]
-
-    expected = [*expm(generator) @ [0.6, 0.3], *mean(generator), *mean(generator - interest * np.eye(2))]
-    found = interpreted._pair(0.7 * size, 0.4 * size, 0.3 * size, back * size, 0.6, 0.3, interest)
-    assert found == pytest.approx(expected, rel=1e-11)
+def test_a_pair_of_states_follows_the_matrix_exponential(size, back, interest):
+    matrix = size * np.array([[-0.7, back], [0.3, -0.4]]) - interest * np.eye(2)
+    mean = np.linalg.solve(matrix, expm(matrix) - np.eye(2)) @ [0.6, 0.3]
+    found = of_a_pair(0.7 * size + interest, 0.4 * size + interest, 0.3 * size, back * size * 1.0)
+    assert found == pytest.approx([*expm(matrix) @ [0.6, 0.3], *mean], rel=1e-11)
 
 
 def test_matched_shocks_have_exactly_the_covariance_of_their_sums():

@@ -81,7 +81,7 @@ CHARGES = {
     "monthly": {
         "expenses": COSTS | {"growth_timing": "continuous", "frequency": 12},
         "lapses": {"rate": [0.15, 0.3, 0.1], "frequency": 12, "surrender_value": [0.1, 0.3, 0.5, 0.6]}
-        | {"surrender_value_of": "sum_assured"},
+        | {"surrender_value_of": "sum_assured", "surrender_for": "all"},
         "claims": {"frequency": 12, "timing": "advance"},
     },
     "yearly": {
@@ -107,12 +107,16 @@ IN_FORCE = [
 
 def cases(products, charges):
     """Each product at two durations, which differ from one set of charges to the next."""
-    turn = list(CHARGES).index(charges)
+    turn, found = list(CHARGES).index(charges), list(IN_FORCE)
     for place, (name, product) in enumerate(products.items()):
         for duration in (DURATIONS[(place + turn + step) % 5] for step in (0, 2)):
             if not (duration < 0 and name == "guarantee and cover"):
-                yield product | {"duration": duration}
-    yield from IN_FORCE
+                found.append(product | {"duration": duration})
+    # A deferred income has no sum assured of which to pay a share.
+    waiting = [
+        each.get("deferral", 0) > max(each["duration"], 0) and not np.any(each.get("death_benefit")) for each in found
+    ]
+    return [each for each, waits in zip(found, waiting, strict=True) if not (waits and charges == "monthly")]
 
 
 def by_hand(contract, charges):
@@ -214,23 +218,27 @@ def test_a_solved_premium_covers_benefits_expenses_and_commission(desk, method):
     assert quote["premium_error_estimate"] == pytest.approx(quote["error_estimate"] / (premiums - commission), rel=1e-5)
 
 
-def test_a_rows_own_surrender_value_comes_before_the_basiss(desk):
+def test_a_rows_own_surrender_value_holds_until_its_anniversary(desk):
     rows = [ENDOWMENT | {"surrender_value": 750}, ENDOWMENT | {"surrender_value": 0}]
     found = desk.valued(rows, basis_id=basis_id(desk, "continuous"))["legs"]
     for row, legs in zip(rows, found, strict=True):
-        own = {"lapses": LAPSES | {"surrender_value": row["surrender_value"]}, "expenses": COSTS | COMMISSION}
+        own = {
+            "lapses": LAPSES | {"surrender_value": [row["surrender_value"], *LAPSES["surrender_value"][1:]]},
+            "expenses": COSTS | COMMISSION,
+        }
         assert legs == pytest.approx(on_makeham(ENDOWMENT | own, on_curve).present_values, rel=2e-6)
 
 
 @pytest.mark.parametrize("method", ["expected_survival", "ode"])
 def test_a_contracts_own_assumptions_come_before_its_products_and_the_basiss(desk, method):
-    products = {"cheap": {"expenses": {"yearly": 5}}}
+    nothing = dict.fromkeys(("initial", "growth", "per_claim", "of_premiums", "of_first_year_premiums"), 0)
+    products = {"cheap": {"expenses": nothing | {"yearly": 5}}}
     body = {"basis_id": basis_id(desk, "yearly", products=products), "method": {"type": method}}
     contract = PENSION | {"duration": 0.6, "death_benefit": 50_000, "product": "cheap"}
     inherited = {"expenses": {"yearly": 5}, "lapses": CHARGES["yearly"]["lapses"], "death_benefit_frequency": 1}
     owns = [
         {},
-        {"expenses": COSTS},
+        {"expenses": COSTS | {"in_money_of": "issue"}},
         {"expenses": COSTS | {"growth_timing": "continuous", "in_money_of": "issue"}, "death_benefit_frequency": 3},
         {"lapses": {"rate": 0}, "expenses": {}, "premium": 0},
         {"lapses": {"rate": [0.1, 0.3], "frequency": 5, "surrender_value": 9}, "death_benefit_frequency": "continuous"},
@@ -255,7 +263,7 @@ def test_policies_on_different_regular_grids_each_have_their_own_discounts(desk)
 
 def test_a_continuous_income_steps_up_on_the_anniversaries_of_its_own_start(desk):
     contract = ANNUITY | {"frequency": "continuous", "deferral": 0.6, "escalation": 0.3}
-    body = {"contract": contract, "mortality": table(desk), "interest": curve(desk)}
+    body = {"contract": contract, "mortality": table(desk), "interest": curve(desk), "accept": ["percentage"]}
     expected = ByHand(contract, [tabled(lambda ages, _: ultimate_q(ages), 70.25)], on_curve).payments().value
     quote = desk.create("quotes", body | {"method": {"type": "expected_survival"}})
     assert quote["value"] == pytest.approx(expected, rel=1e-6)

@@ -324,7 +324,12 @@ def test_probabilities_under_pandemics(desk):
 
 @pytest.mark.parametrize(
     ("mortality", "contract", "steps"),
-    [("fit", {}, 1), ("fit", {"lapses": {"rate": 0.1}}, 12), (LOG_OU, {}, 12), (LOG_OU | {"reversion": 5}, {}, 40)],
+    [
+        ("fit", {}, 1),
+        ("fit", {"lapses": {"rate": 0.1, "surrender_value": 0}}, 12),
+        (LOG_OU, {}, 12),
+        (LOG_OU | {"reversion": 5}, {}, 40),
+    ],
 )
 def test_a_simulations_own_step_and_its_even_number_of_paths(desk, mortality, contract, steps):
     found = valued(desk, POLICY | contract, FIT.stated(desk) if mortality == "fit" else mortality, simulated(201))

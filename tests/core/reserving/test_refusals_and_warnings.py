@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from app.core.reserving.contracts.disability import Disability
+from app.core.reserving.policies.contracts import Disability
 from app.resources.reserves.case import check
 from app.resources.reserves.schemas import ReserveRequest
 from tests.support.known_bases import MAKEHAM, SELECT_TABLE, TABLE, THREE_PERCENT, LeeCarter, curve, table
@@ -23,7 +23,7 @@ GENERAL = {
     "transitions": [DYING],
     "payments": [PAYING],
 }
-LAPSING = {"lapses": {"rate": 0.1}}
+LAPSING = {"lapses": {"rate": 0.1, "surrender_value": 0}}
 FIT = LeeCarter()
 
 
@@ -110,6 +110,7 @@ def test_a_mortality_that_cannot_value_the_life(desk, method):
     below = {"age": 70, "table_id": part_of_table(desk, 20, 69)["table_id"]}
     rates = [[None if age == 75 else q, q] for age, q in zip(TABLE["ages"], TABLE["q"], strict=True)]
     holed = table(desk, TABLE | {"years": [2020, 2021], "q": rates}, year=2020, improvement={"type": "none"})
+    late = SELECT_TABLE | {name: SELECT_TABLE[name][10:] for name in ("issue_ages", "select_q")}
     pairs = [
         (part_of_table(desk, 65, 74), {"age_shift": -0.5}, "covers ages 65 to 74, and this life is 64.5"),
         (part_of_table(desk, 65, 74), {"age_shift": 0.5}, "ends at age 74 with survivors"),
@@ -120,7 +121,7 @@ def test_a_mortality_that_cannot_value_the_life(desk, method):
         (by_year(desk, year=2020, improvement={"type": "none"}), {"improvement": None}, "ends in 2021, before"),
         (table(desk, year=2019, improvement=scale(desk)), {"year": 2018}, "starts in 2020, and its rates for 2019"),
         (holed | {"age_shift": 9}, {"age_shift": 9.5}, "no q at age 75 in 2020"),
-        (table(desk, SELECT_TABLE, duration=0, age_shift=24), {"age_shift": 25}, "age 90, for a life selected at 90"),
+        (table(desk, late, age_shift=-35), {"age_shift": -35.5}, "age 29, for a life selected at 29"),
     ]
     if method == "ode":
         improved = table(desk, improvement=FIT.stated(desk, base_year=1999))
@@ -157,10 +158,10 @@ def test_a_method_that_does_not_apply(desk):
         ("closed_form", in_advance, {"interest": short_rate}, "paid in advance"),
         ("pde", FUND, {"interest": short_rate}, "a fund under random interest"),
         ("pde", in_advance, {"interest": short_rate}, "paid in advance"),
-        ("pde", COUPLE, {"mortality": [CIR] * 2, "interest": short_rate}, "3 random factors"),
+        ("pde", COUPLE, {"mortality": [CIR] * 2, "interest": short_rate, "correlation": 0}, "3 random factors"),
         ("pde", COUPLE, {"mortality": [VASICEK, LOG_OU], "correlation": 0.5}, "same reversion"),
         ("pde", TERM, {"mortality": FIT.stated(desk, parameter_uncertainty=True)}, "no Markov state"),
-        ("expected_survival", frail, {"mortality": CIR}, "need Thiele's equations"),
+        ("expected_survival", frail, {"mortality": CIR}, "needs Thiele's equations"),
         ("expected_survival", FUND, {}, "need Thiele's equations"),
         ("expected_survival", GENERAL, {}, "need Thiele's equations"),
         ("ode", GENERAL, {"mortality": table(desk, fractional_ages="woolhouse")}, "for the named products"),
@@ -168,7 +169,11 @@ def test_a_method_that_does_not_apply(desk):
     for method, contract, changes, words in refusals:
         assert words in desk.refused("reserves", body_of(desk, contract, method={"type": method}, **changes)).detail
     exact = {"type": "closed_form"}
-    for contract, changes in ((DISABILITY, {"mortality": CIR}), (COUPLE, {"mortality": [CIR] * 2}), (in_advance, {})):
+    for contract, changes in (
+        (DISABILITY, {"mortality": CIR}),
+        (COUPLE, {"mortality": [CIR] * 2, "correlation": 0}),
+        (in_advance, {}),
+    ):
         assert desk.headline(body_of(desk, contract, method=exact, **changes))["value"] > 0
     grids = [
         ({"scheme": "explicit", "nodes": 101, "steps_per_year": 1}, "unstable"),
@@ -181,7 +186,7 @@ def test_a_method_that_does_not_apply(desk):
         )
     exploding = {"type": "force", "rate": -0.5}, {"type": "makeham", "a": 0, "b": 0, "c": 1}
     body = body_of(desk, ANNUITY | {"term": 300, "escalation": 0.5}, interest=exploding[0], mortality=exploding[1])
-    assert "not finite" in desk.refused("quotes", body).detail
+    assert "not finite" in desk.refused("quotes", body | {"accept": ["percentage"]}).detail
 
 
 def test_the_fewest_stable_steps_are_named(desk):
@@ -204,13 +209,13 @@ def test_warnings_come_when_they_apply(desk):
     men = scale(desk, q=None, columns={"male": {"q": [[0.01] * 2] * 10}})
     lower = {"age": 70, "column": "male"}
     changes = [
-        (ANNUITY | {"duration": 10}, {"duration": 10.5}, "beyond the term"),
-        (indexed | {"duration": 0.5}, {"duration": 1}, "taken as it stands"),
-        (indexed | {"duration": 2, "amount_is_current": True}, {"amount_is_current": False}, "taken as it stands"),
-        (indexed | {"duration": 2, "deferral": 5}, {"revalued": True}, "taken as it stands"),
-        (indexed | {"deferral": 2, "duration": 2}, {"duration": 1.5}, "Set `revalued`"),
-        (indexed | {"deferral": 2, "revalued": True}, {"revalued": False}, "Set `revalued`"),
-        (indexed | {"duration": -1}, {"deferral": 0.5}, "Set `revalued`"),
+        (ANNUITY | {"duration": 10}, {"duration": 10.5}, "beyond its term"),
+        (indexed | {"duration": 0.5}, {"duration": 1}, "that at time 0"),
+        (indexed | {"duration": 2, "amount_is_current": True}, {"amount_is_current": False}, "that at time 0"),
+        (indexed | {"duration": 2, "deferral": 5}, {"revalued": True}, "that at time 0"),
+        (indexed | {"deferral": 2, "duration": 2}, {"duration": 1.5}, "`revalued` makes"),
+        (indexed | {"deferral": 2, "revalued": True}, {"revalued": False}, "`revalued` makes"),
+        (indexed | {"duration": -1}, {"deferral": 0.5}, "`revalued` makes"),
         (indexed, {"index_floor": 0}, "A floor or a cap"),
         (indexed, {"index_cap": 0}, "A floor or a cap"),
     ]
@@ -241,7 +246,8 @@ def test_warnings_come_when_they_apply(desk):
     rates = {"table_id": desk.id_of("tables", {"holds": "incidence", "ages": [50, 51], "q": [0.01, 0.01]})}
     pairs.append((*(body_of(desk, DISABILITY | {"incidence": rates, "term": term}) for term in (2, 2.5)), "at age 51"))
     for quiet, warned, words in pairs:
-        told = [words in " ".join(desk.create("quotes", body)["warnings"]) for body in (quiet, warned)]
+        answers = [desk.create("quotes", body | {"accept": ["other_sex"]}) for body in (quiet, warned)]
+        told = [words in " ".join(each["warnings"] + each["notes"]) for each in answers]
         assert told == [False, True], words
 
 

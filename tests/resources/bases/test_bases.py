@@ -1,6 +1,7 @@
 """Stored bases, their dates, and quotes on them."""
 
 import math
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -68,16 +69,18 @@ def test_the_engines_agree_at_any_date(api, day):
     assert abs(central["value"] - pde["value"]) > others[0]["error_estimate"]
 
 
-def test_a_default_date_is_stated_and_warned_of(api):
+def test_a_default_date_is_today(api):
     def dated(result):
-        return result["valuation_date"], any("No valuation date" in each for each in result["warnings"])
+        return result["valuation_date"], any("No `valuation_date`" in each for each in result["notes"])
 
     body = {"mortality": FITS["female"], "interest": THREE}
     basis, single = api.create("bases", body), {"contract": ANNUITY}
-    book = {"portfolio_id": "example-portfolio", "paths": 2}
+    book = {"portfolio_id": api.create("portfolios", {"policies": [ANNUITY]})["id"], "paths": 2}
     for assumptions in (body, {"basis_id": basis["id"]}):
         for resource, own in (("quotes", single), ("reserves", single), ("valuations", book)):
-            assert dated(api.create(resource, assumptions | own)) == dated(basis) == ("2020-01-01", True)
+            assert (
+                dated(api.create(resource, assumptions | own)) == dated(basis) == (str(datetime.now(UTC).date()), True)
+            )
     assert dated(api.create("reserves", body | single | {"mortality": FITS["female"] | {"year": 2024}})) == (
         "2024-01-01",
         False,
@@ -111,7 +114,7 @@ def test_two_lives_take_their_covariance(api, on_fits, contract):
 def test_a_rating_multiplies_the_force_on_every_path(api, on_fits, rating):
     quick = quote(api, on_fits, ANNUITY | {"rating": rating})
     body = {"contract": ANNUITY, "mortality": FITS["female"] | {"multiplier": rating}, "interest": THREE}
-    pde = api.create("reserves", body | {"valuation_date": "2026-12-31"})
+    pde = api.create("reserves", body | {"valuation_date": "2026-12-31", "accept": ["percentage"]})
     assert abs(quick["value"] - pde["value"]) <= quick["error_estimate"] < 2e-4 * max(rating, 1) * pde["value"]
 
 
@@ -144,13 +147,16 @@ def test_every_kind_of_mortality_serves_a_basis_and_a_portfolio(api, mortality):
 
 
 def test_a_contracts_own_assumptions_come_before_its_products_and_the_basiss(api):
-    products = {"T": {"lapses": {"rate": 0.2}}}
-    basis = stored(api, NOBODY_DIES, ZERO, lapses={"rate": 0.1}, expenses={"initial": 5}, products=products)
+    def lapses(rate):
+        return {"lapses": {"rate": rate, "surrender_value": 0}}
+
+    more = {"expenses": {"initial": 5}, "products": {"T": lapses(0.2)}, "accept": ["unlisted_product"]}
+    basis = stored(api, NOBODY_DIES, ZERO, **lapses(0.1), **more)
     contract = {"type": "pure_endowment", "age": 40, "term": 2, "survival_benefit": 100}
     cases = [
         ({}, 86, "basis"),
         ({"product": "T"}, 69, "product"),
-        ({"product": "T", "lapses": {"rate": 0.5}}, 30, "contract"),
+        ({"product": "T"} | lapses(0.5), 30, "contract"),
         ({"product": "other", "expenses": {}}, 81, "basis"),
     ]
     for own, right, whose in cases:
@@ -167,7 +173,9 @@ def test_a_basiss_expenses_are_in_todays_money_and_a_contracts_as_at_issue(api):
     contract = {"type": "pure_endowment", "age": 40, "term": 5, "duration": 3, "survival_benefit": 0}
     right = sum(1.1 ** (month / 12) for month in range(24))
     assert both_ways(api, basis, contract) == pytest.approx([right] * 2)
-    assert both_ways(api, basis, contract | {"expenses": expenses}) == pytest.approx([right * 1.1**3] * 2)
+    assert both_ways(api, basis, contract | {"expenses": expenses | {"in_money_of": "issue"}}) == pytest.approx(
+        [right * 1.1**3] * 2
+    )
 
 
 def test_decreasing_cover_is_the_loan_outstanding(api):
@@ -209,7 +217,7 @@ def test_a_basis_takes_a_new_contract_as_just_selected(api):
     contract, q = {"type": "term", "age": 50, "term": 1, "death_benefit": 1}, SELECT_TABLE["q"][50 - 18]
     basis = stored(api, table, ZERO)
     assert both_ways(api, basis, contract) == pytest.approx([0.5 * q] * 2)
-    assert "just selected" in quote(api, basis, contract)["warnings"][0]
+    assert "just selected" in quote(api, basis, contract)["notes"][0]
     assert both_ways(api, basis, contract | {"duration": 1, "term": 2}) == pytest.approx([0.65 * q] * 2)
     assert both_ways(api, stored(api, table | {"select": False}, ZERO), contract) == pytest.approx([q] * 2)
 
@@ -269,7 +277,7 @@ def test_a_deleted_basis_quotes_no_more_and_holds_its_fit_until_then(api):
     fit = api.create("fits", QUICK_FIT)
     basis = stored(api, {"type": "fit", "fit_id": fit["id"]}, max_paths=100)
     assert "After 100 paths" in " ".join(basis["warnings"])
-    assert quote(api, basis, ANNUITY)["value"] > 0
+    assert quote(api, basis, ANNUITY | {"sex": "male"})["value"] > 0
     problem_of(api.delete(fit["url"]), 409)
     assert api.delete(basis["url"]).status_code == 204
     assert pointers(api.refused("quotes", {"basis_id": basis["id"], "contract": ANNUITY}, 404)) == ["/basis_id"]
@@ -307,9 +315,11 @@ def test_a_bad_request_names_its_field(api, resource, body, pointer):
         ({"type": "whole_life", "death_benefit": 1, "product": "paid"}, False),
     ],
 )
-def test_lapses_that_take_savings_for_nothing_are_warned_of(api, policy, forfeits):
+def test_lapses_that_take_savings_for_nothing_are_refused(api, policy, forfeits):
     products = {"paid": {"lapses": {"rate": 0.05, "surrender_value": 0.5}}}
     basis = stored(api, {"type": "makeham", "a": 5e-4, "b": 1e-5, "c": 1.1}, lapses={"rate": 0.05}, products=products)
     policy = policy | {"age": 50}
-    answers = quote(api, basis, policy), quote(api, basis, policy, method={"type": "ode"}), valued(api, [policy], basis)
-    assert ["no surrender value" in str(each["warnings"]) for each in answers] == [forfeits] * 3
+    book = {"portfolio_id": api.create("portfolios", {"policies": [policy]})["id"]}
+    for resource, body in (("quotes", {"contract": policy}), ("reserves", {"contract": policy}), ("valuations", book)):
+        answer = api.post(f"/v1/{resource}", json=body | {"basis_id": basis["id"]})
+        assert (answer.status_code == 422, "`lapses.surrender_value`" in answer.text) == (forfeits, forfeits)

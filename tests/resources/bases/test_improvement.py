@@ -153,7 +153,7 @@ def test_a_table_of_a_fits_own_rates_improved_by_it_is_that_fit(api, model, base
 
     portfolio = api.create("portfolios", {"policies": [{"type": "annuity", "age": 65, "term": 35, "amount": 1}]})
     body = {"portfolio_id": portfolio["id"], "interest": FOUR, "paths": 500}
-    body |= {"capital": {"methods": ["recalibration", *["surface"] * (model != "auto")], "refits": 20}}
+    body |= {"capital": {"methods": ["recalibration", *["surface"] * (model != "auto")], "refits": 20, "level": 0.9}}
     first, second = (
         api.create("valuations", body | {"mortality": each | {"year": 2020}}) for each in (direct, improved)
     )
@@ -168,7 +168,7 @@ def test_lapses_and_disability_take_their_rates_from_tables(api):
         "age": 60,
         "term": 3,
         "survival_benefit": 1,
-        "lapses": {"table_id": lapses["id"]},
+        "lapses": {"table_id": lapses["id"], "surrender_value": 0},
     }
     nobody_dies = {"type": "makeham", "a": 0, "b": 0, "c": 1}
     assert [each["value"] for each in both_ways(api, contract, nobody_dies)] == pytest.approx([0.9 * 0.95**2] * 2)
@@ -187,7 +187,7 @@ def test_lapses_and_disability_take_their_rates_from_tables(api):
 @pytest.mark.parametrize(
     ("change", "pointer"),
     [
-        ({"improvement": {"type": "constant", "rate": 0.01, "base_year": 2020}}, "/mortality/year"),
+        ({"year": 2020}, "/mortality/year"),
         ({"improvement": {"type": "constant", "rate": 0.01}, "year": 2020}, "/mortality/improvement/base_year"),
         (
             {"improvement": {"type": "scale", "table_id": "example-table", "base_year": 2020}, "year": 2020},

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from app.resources.quotes.batch import quote_batch
 from app.resources.quotes.schemas import BatchRequest
-from app.resources.quotes.service import quote_batch
 from tests.support.api import pointers, problem_of
 from tests.support.books import valued
 
@@ -32,7 +32,7 @@ def test_an_indexed_income_rises_while_deferred_only_if_revalued(api, revalued, 
     pension = {"type": "annuity", "age": 50, "amount": 1000, "deferral": deferral, "term": 2, "indexed": True}
     for answer in three_ways(api, stored(api, NOBODY_DIES, inflation=TWO), pension | {"revalued": revalued}):
         assert answer["value"] == pytest.approx(1000 * 1.02**rises * 2.02, rel=1e-10)
-        assert ("Set `revalued`" in str(answer["warnings"])) != revalued
+        assert ("`revalued` makes" in str(answer["notes"])) != revalued
 
 
 def test_a_revalued_pension_that_rose_as_expected_has_not_changed(api):
@@ -98,7 +98,7 @@ def test_a_batch_stops_at_a_contracts_first_faults():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**22
-    assert (pointers(many["error"])[0], pointers(number["error"])) == ("/contracts/0/field0", ["/contracts/1"])
+    assert (pointers(many["error"])[0], pointers(number["error"])) == ("/contracts/0", ["/contracts/1"])
     assert "value" in good
 
 
@@ -106,21 +106,6 @@ def test_a_reserve_by_expected_survival_takes_its_basiss_expenses(api):
     basis = stored(api, NOBODY_DIES, expenses={"initial": 300})
     body = {"basis_id": basis["id"], "contract": TERM, "method": {"type": "expected_survival"}}
     assert api.create("reserves", body)["value"] == pytest.approx(300 - 10 * 5)
-
-
-@pytest.mark.parametrize(("rate", "warned"), [(1, True), (0.5, True), (0.12, False)])
-def test_interest_that_was_probably_meant_in_percent_is_questioned(api, rate, warned):
-    mortality = {"type": "table", "table_id": "example-table", "column": "male"}
-    stated = {"mortality": mortality, "interest": {"type": "annual", "rate": rate}, "valuation_date": "2026-01-01"}
-    basis, contract = api.create("bases", stated), {"contract": {"type": "annuity", "age": 65}}
-    results = [
-        basis,
-        api.create("quotes", stated | contract),
-        api.create("quotes", {"basis_id": basis["id"]} | contract),
-    ]
-    results.append(api.create("valuations", stated | {"portfolio_id": "example-portfolio"}))
-    text = f"The interest is {100 * rate:g}% a year. If {rate:g}% was meant, write {rate / 100:g}."
-    assert [text in each["warnings"] for each in results] == [warned] * 4
 
 
 @pytest.mark.parametrize(("incidence", "warned"), [({}, True), ({"b": 1e-4, "c": 1.1}, False)])
@@ -140,49 +125,3 @@ def test_a_sex_that_several_groups_share_must_be_named_in_full(api):
         assert api.create(resource, on_basis | {"contract": contract | {"sex": "M"}})["value"] > 0
     book = api.create("portfolios", {"policies": [contract | {"sex": "female"}]})
     assert "female" in api.refused("valuations", on_basis | {"portfolio_id": book["id"]})["detail"]
-
-
-@pytest.mark.parametrize("ages", [[65, 65], [40, 80]])
-def test_a_diffusion_says_that_it_takes_no_account_of_age(api, ages):
-    mortality = {"type": "gbm", "initial": 0.01, "drift": 0.08, "volatility": 0.05}
-    stated = {"mortality": mortality, "interest": {"type": "annual", "rate": 0.03}}
-    policies = [{"type": "annuity", "age": age, "amount": 1, "term": 5} for age in ages]
-    book = api.create("portfolios", {"policies": policies})
-    valuation = api.create("valuations", stated | {"portfolio_id": book["id"], "paths": 10})
-    assert any("aged 40 to 80 all have the same" in text for text in valuation["warnings"]) == (ages[0] != ages[1])
-    assert any("whatever the age" in text for text in api.create("quotes", stated | {"contract": policies[0]})["notes"])
-
-
-def warnings_everywhere(api, assumptions, contract):
-    """Of a quote, a reserve and a book of that contract, each with these assumptions and on a basis of them."""
-    book = {"portfolio_id": api.create("portfolios", {"policies": [contract]})["id"], "paths": 10}
-    on_basis = {"basis_id": api.create("bases", assumptions | {"max_paths": 200, "tolerance": 0.1})["id"]}
-    bodies = {"quotes": {"contract": contract}, "reserves": {"contract": contract}, "valuations": book}
-    results = [api.create(kind, body | each) for kind, body in bodies.items() for each in (assumptions, on_basis)]
-    results += api.create("quotes/batch", assumptions | {"contracts": [contract]})["items"]
-    return [" ".join(text for text in each["warnings"] if text not in each["notes"]) for each in results]
-
-
-@pytest.mark.parametrize(("age", "warned"), [(29, True), (30, False), (30.9, False), (65, True)])
-def test_a_calibration_warns_of_a_life_of_another_age(api, age, warned):
-    assumptions = {"mortality": api.read("/v1/calibrations/example-calibration")["mortality"]}
-    assumptions["interest"] = {"type": "annual", "rate": 0.03}
-    found = warnings_everywhere(api, assumptions, {"type": "annuity", "age": age, "amount": 1, "term": 5})
-    assert ["the mortality of age 30" in each for each in found] == [warned] * 7
-
-
-@pytest.mark.parametrize(("day", "warned"), [("2026-01-02", False), ("2026-12-24", True)])
-def test_a_dated_curve_warns_of_a_valuation_on_another_date(api, day, warned):
-    curve = api.upload("curves", ("RFR_20251231_spot.csv", b"term,rate\n1,2%\n10,3%\n"), compounding="annual")
-    assumptions = {"mortality": {"type": "table", "table_id": "example-table", "column": "male"}, "valuation_date": day}
-    assumptions["interest"] = {"type": "curve", "curve_id": curve["id"]}
-    found = warnings_everywhere(api, assumptions, {"type": "annuity", "age": 65, "amount": 1, "term": 5})
-    assert ["is dated 2025-12-31" in each for each in found] == [warned] * 7
-
-
-@pytest.mark.parametrize("multiples", [{"multiplier": 90}, {"q_multiplier": {"0": 1, "60": 90}}, {"multiplier": 3}])
-def test_a_multiple_that_looks_like_a_percentage_is_questioned(api, multiples):
-    mortality = {"type": "table", "table_id": "example-table", "column": "male"} | multiples
-    assumptions = {"mortality": mortality, "interest": {"type": "annual", "rate": 0.03}}
-    found = warnings_everywhere(api, assumptions, {"type": "annuity", "age": 40, "amount": 1, "term": 5})
-    assert ["If 90% was meant, write 0.9." in each for each in found] == [multiples != {"multiplier": 3}] * 7

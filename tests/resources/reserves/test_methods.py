@@ -146,7 +146,7 @@ def test_ages_outside_a_fit(api):
     mortality = {"type": "fit", "fit_id": fit["id"], "year": fit["years"][-1] + 1}
     assert pointers(api.refused("reserves", annuity(mortality, age=54))) == ["/mortality/fit_id"]
     assert api.create("quotes", annuity(mortality, term=25))["warnings"] == []
-    assert "Kannisto" in api.create("quotes", annuity(mortality, term=26))["warnings"][0]
+    assert "Kannisto" in api.create("quotes", annuity(mortality, term=26))["notes"][0]
 
 
 def test_a_heavy_quote_is_sent_to_reserves(api):
@@ -168,7 +168,8 @@ def test_repeats_are_answered_alike_until_what_they_rest_on_is_deleted(api):
 
 
 def test_a_cbd_fit_has_a_surface_in_two_factors(api):
-    body = annuity({"type": "fit", "fit_id": api.fit("EW", "cbd", ages=[55, 89])["id"]}, term=30)
+    fit = api.fit("EW", "cbd", ages=[55, 89])
+    body = annuity({"type": "fit", "fit_id": fit["id"], "year": fit["years"][-1] + 1}, term=30)
     pde, paths = api.create("reserves", body), api.create("reserves", body | {"method": {"type": "monte_carlo"}})
     assert (pde["method"], pde["surface_axes"]) == ("pde", ["mortality", "factor"])
     assert abs(pde["value"] - paths["value"]) <= pde["error_estimate"] + paths["error_estimate"] < 1e-3

@@ -65,7 +65,8 @@ def test_select_rates_come_before_ultimate_ones(api):
     )
     assert survival(api, mortality | {"duration": 0}, 50, 3) == pytest.approx(0.99 * 0.98 * 0.7)
     assert survival(api, mortality | {"duration": 1}, 52, 2) == pytest.approx(0.96 * 0.6)
-    assert survival(api, mortality, 50, 2) == pytest.approx(0.9 * 0.8)
+    assert survival(api, mortality, 50, 2) == pytest.approx(0.99 * 0.98)
+    assert survival(api, mortality | {"select": False}, 50, 2) == pytest.approx(0.9 * 0.8)
 
 
 def test_a_table_by_year_follows_the_calendar(api):
@@ -76,10 +77,10 @@ def test_a_table_by_year_follows_the_calendar(api):
 def test_a_real_select_table_and_a_curve(api):
     mortality = {"type": "table", "table_id": api.upload("tables", shared("data/formats/xtbml/t3287.xml"))["id"]}
     curve = api.create("curves", {"terms": [1, 10], "rates": [-0.005, 0.02], "compounding": "annual"})
-    select, ultimate = (survival(api, mortality | more, 45, 10) for more in ({"duration": 0}, {}))
+    select, ultimate = (survival(api, mortality | more, 45, 10) for more in ({}, {"select": False}))
     assert 0.95 < ultimate < select < 1
     discounted = survival(api, mortality, 45, 10, {"type": "curve", "curve_id": curve["id"]})
-    assert discounted == pytest.approx(ultimate * 1.02**-10, rel=1e-12)
+    assert discounted == pytest.approx(select * 1.02**-10, rel=1e-12)
 
 
 def test_a_law(api):

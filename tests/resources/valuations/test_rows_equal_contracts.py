@@ -28,7 +28,14 @@ def mortality(api, kind):
 def test_a_row_is_its_contract(api, kind):
     interest = {"type": "curve", "curve_id": "example-curve"}
     basis = api.create(
-        "bases", {"valuation_date": "2026-09-16", "mortality": mortality(api, kind), "interest": interest} | CHARGES
+        "bases",
+        {
+            "valuation_date": "2026-09-16",
+            "mortality": mortality(api, kind),
+            "interest": interest,
+            "accept": ["other_sex"],
+        }
+        | CHARGES,
     )
     rows = [policy(random.Random(f"{kind} {number}")) for number in range(ROWS)]
     valuation = valued(api, rows, basis, paths=2)

@@ -150,7 +150,7 @@ def test_capital_on_the_surface_is_a_revaluation_after_a_bad_year(api):
     fit = api.fit("EW")
     policy, mortality = (
         {"type": "annuity", "age": 65, "amount": 1, "timing": "arrears"},
-        {"type": "fit", "fit_id": fit["id"]},
+        {"type": "fit", "fit_id": fit["id"], "year": fit["years"][-1] + 1},
     )
     capital = valued(api, [policy], mortality, capital={"methods": ["surface", "recalibration"]})["capital"]
     stored = reserve(api, policy, {"type": "pde"}, {"male": mortality})
@@ -212,7 +212,7 @@ def test_the_canadian_joint_annuities(api):
     ("change", "pointer"),
     [
         ({"mortality": {"female": FITS["female"]}}, "/mortality"),
-        ({"mortality": {"male": FITS["male"] | {"age_shift": 50}}}, "/mortality/male"),
+        ({"mortality": {"male": FITS["male"] | {"age_shift": 50}}}, "/mortality/male/fit_id"),
         ({"mortality": FITS["male"] | {"year": 2025}, "capital": {"methods": ["recalibration"]}}, "/capital/methods"),
         (
             {"mortality": FITS["male"] | {"parameter_uncertainty": True}, "capital": {"methods": ["surface"]}},

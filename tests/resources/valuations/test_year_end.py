@@ -62,6 +62,7 @@ def test_lifelibs_term_book(api, term_basis):
 
 def test_its_life_module_and_risk_margin(api, term_basis):
     points, right = basic_term.model_points(), reference("solvency")["basic_term"]
+    right = right | right["with_commission"]
     found = value_points(api, term_basis, points[points["duration_mth"] > 0], capital=STANDARD)
     standard, details = found["capital"]["standard"], found["capital"]["solvency"]
     assert found["value"] == pytest.approx(right["best_estimate"], rel=1e-10)
@@ -69,9 +70,10 @@ def test_its_life_module_and_risk_margin(api, term_basis):
         assert standard[name] == pytest.approx(right[name], rel=1e-8, abs=1e-3), name
     assert (standard["capital"], standard["lapse"]) == pytest.approx((right["life_scr"], right["mass_lapse"]), rel=1e-8)
     spots = basic_term.spot_rates()
-    direct = sum(
-        0.06 * capital / (1 + spots[t + 1]) ** (t + 1) for t, capital in enumerate(details["projected_capital"])
-    )
+    capital, premiums = np.array(details["projected_capital"]), np.array(found["cash_flows"]["premiums"])
+    years = np.arange(len(capital))
+    operational = np.minimum(0.3 * capital, np.maximum(0.04 * premiums, 0.0045 * np.array(found["reserves"]))[years])
+    direct = 0.06 * (capital + operational) @ (1 + spots[years + 1]) ** -(years + 1.0)
     assert (details["rules"], standard["risk_margin"]) == ("until_2027_01_29", pytest.approx(direct))
     assert "Assets" in details["scope"]
 
@@ -128,10 +130,14 @@ def test_the_rules_follow_the_date(api, day, override, cost, decay):
         return sum(1000 * ((1 - q) / 1.03) ** k for k in range(years))
 
     capital = [0.98**t * (annuity(0.016, 30 - t) - annuity(0.02, 30 - t)) for t in range(29)]
-    margin = cost * sum(max(decay**t, 0.5) * each / 1.03 ** (t + 1) for t, each in enumerate(capital))
+    held = [each + min(0.3 * each, 0.0045 * 0.98**t * annuity(0.02, 30 - t)) for t, each in enumerate(capital)]
+    margin = cost * sum(max(decay**t, 0.5) * each / 1.03 ** (t + 1) for t, each in enumerate(held))
     assert found["capital"]["solvency"]["projected_capital"] == pytest.approx(capital)
     assert found["capital"]["standard"]["risk_margin"] == pytest.approx(margin)
-    assert any("29 January" in warning for warning in found["warnings"]) == (decay < 1)
+    # The rate for one year falls to 3% · (1 − 0.75) or to 3% · (1 − 0.58) − 1.16%.
+    first = valued(api, [row | {"term": 2}], flat_basis(api, day), capital=STANDARD | {"rules": override})
+    down = 0.03 * 0.42 - 0.0116 if decay < 1 else 0.03 * 0.25
+    assert first["capital"]["solvency"]["interest"]["down"] == pytest.approx(1000 + 980 / (1 + down))
 
 
 @pytest.mark.parametrize("rate", [0.03, 0.005, -0.004])
@@ -203,9 +209,14 @@ def test_each_stress_is_the_value_on_the_changed_basis(api):
 def test_rows_that_hold_nothing_and_a_group_on_the_wrong_sex(api):
     men = {"type": "table", "table_id": "example-table", "column": "male"}
     row = {"type": "term", "age": 50, "term": 10, "death_benefit": 1000, "sex": "female"}
-    found = valued(api, [row, row | {"count": 0, "age": 129}, row | {"duration": 11}], flat_basis(api, mortality=men))
+    found = valued(
+        api,
+        [row, row | {"count": 0, "age": 129}, row | {"duration": 11}],
+        flat_basis(api, mortality=men),
+        accept=["other_sex"],
+    )
     assert [each["value"] > 0 for each in found["each"]] == [True, False, False]
-    assert "The group female is valued on male mortality." in found["warnings"]
+    assert "The group female is given male mortality." in found["warnings"]
 
 
 def test_select_rates_follow_each_policys_duration(api):

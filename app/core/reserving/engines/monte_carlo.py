@@ -114,7 +114,9 @@ class MonteCarloEngine(Engine):
         self._yearly = not self.policy.fund and not isinstance(self.basis.interest, RandomForce)
         self._yearly &= all(isinstance(force, RandomForce) and force.stepwise for force in forces)
         paid: list[Flow | Lump] = [*self.policy.flows, *self.policy.lumps]
-        smooth = any(each.amount.smooth for each in paid) or any(each.intensity for each in self.policy.transitions)
+        smooth = any(each.amount.stream.smooth for each in paid) or any(
+            each.intensity for each in self.policy.transitions
+        )
         smooth |= self.policy.backdates
         default = 1 if self._yearly and not smooth else max(12, min(ceil(8 * self._reversion), 365))
         self._steps_per_year = self.steps_per_year or default

@@ -120,7 +120,7 @@ class SharedScenarios:
         for index, (mortality, (low, high)) in enumerate(zip(groups, ages, strict=True)):
             if (driver := driver_of(mortality)) is not None:
                 last = min(high + mortality.age_shift + 1, mortality.limit - 1)
-                youngest = floor(min(max(low + mortality.age_shift, 0), last))
+                youngest = floor(min(max(low + mortality.age_shift - mortality.last_birthday, 0), last))
                 span = (0, 0, years) if mortality.by_time else (youngest, floor(last), min(years, _LONGEST_FITTED))
                 cohorts[index] = Cohorts(mortality, driver, *span)
         return cls(cohorts, correlation)

@@ -1,8 +1,10 @@
-"""The records, tables and scratch rows that the kernel of expected values reads and writes."""
+"""How the tables of expected survival are laid out."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from app.core.reserving.timeline import INSTANT
 
 # How deaths fall within a year of age.
 CONSTANT_FORCE, WOOLHOUSE, UNIFORM, BALDUCCI, BY_LAW = range(5)
@@ -37,29 +39,12 @@ class Group(NamedTuple):
     moment_years: float = 0
     first_node: float = 0
     node_step: float = 1
+    # Whether lives enter at their age last birthday at issue, and the years by which selection came before issue.
+    last_birthday: float = False
+    selected_before: float = 0
 
 
-class Run(NamedTuple):
-    """How one pass over the policies is made.
-
-    Each yearly q becomes `q_factor` · q, plus `q_added` until the time `added_until`. Cash flows are counted in
-    `buckets_a_year`. `correlation_error` is how far off the correlation of two lives' survival may be, and
-    `relative_error` the share by which any payment's worth may be.
-    """
-
-    expected: float = True
-    q_factor: float = 1.0
-    q_added: float = 0.0
-    added_until: float = 1.0
-    first_year_incidence: float = 1.0
-    later_incidence: float = 1.0
-    recovery: float = 1.0
-    buckets_a_year: float = 0.0
-    correlation_error: float = 0.0
-    relative_error: float = 0.0
-
-
-GROUP, RUN = (np.dtype([(name, "f8") for name in row._fields]) for row in (Group, Run))
+GROUP = np.dtype([(name, "f8") for name in Group._fields])
 
 # A law's share of the year's hazard at each twenty-fourth of the year, then the error of interpolating it.
 LAW_PARTS = 12
@@ -69,20 +54,16 @@ LAW_COLUMNS = 2 * LAW_PARTS + 2
 RATINGS = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0])
 ERROR, HALFWAY_ERROR, DEVIATION, MOMENT_COLUMNS = range(6, 10)
 
-# Scratch rows, by edge of a policy's timeline or by the step that follows it. Hazards, lapsing and interest are
-# accumulated from time 0. The second line is by payment of one stream. The third has rows for each of three states:
-# its probability at the edge, its mean over the step, that mean discounted, and the hazard of a death that ends it all.
-TIMES, SPARE, MERGED, FIRST_HAZARD, SECOND_HAZARD, COVARIANCE, LAPSING, INTEREST, DISCOUNT, ONSET = range(10)
-BEGINS, WHEN, SIZE, CASH, WORTH = range(10, 15)
-PROBABILITY, OCCUPIED, DISCOUNTED, EXIT, SCRATCH_ROWS = range(15, 28, 3)
-
-# What a policy has in each whole year: the net worth of its payments from then on, the probability of being in force
-# then, the share of those that can lapse then, and what they would all be paid if they did.
-WORTH_AHEAD, IN_FORCE, LAPSABLE, SURRENDER, YEARLY_ROWS = range(5)
-
 # The hazard of a step that nobody survives.
 CERTAIN = 1e9
 # A life with no last age ends where the central path's survival falls to exp(−36), below rounding.
 SPENT = 36.0
 # Under a law or a diffusion, which have no last age, nobody is followed for more years than this.
 LONGEST_LIFE = 300
+
+
+def table_age(group: Any, age: Any, duration: Any) -> Any:
+    """The age at which a life reads the rates of a `Group`, or of anything else with these two fields of one."""
+    if group.last_birthday:
+        return age + group.age_shift - ((age - duration + INSTANT) % 1 - INSTANT)
+    return age + group.age_shift

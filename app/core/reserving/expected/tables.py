@@ -1,7 +1,7 @@
 """Every group's mortality as plain arrays, which are all that a quote needs of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, inf, isnan
 from typing import Any, Self
 
@@ -11,12 +11,12 @@ from app.core.arrays import Floats, Ints, Tree
 from app.core.errors import InputError
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.cohorts import SharedScenarios
-from app.core.reserving.expected.layout import LAW_COLUMNS, LAW_PARTS, LONGEST_LIFE, SPENT, Group
+from app.core.reserving.expected.layout import LAW_COLUMNS, LAW_PARTS, LONGEST_LIFE, SPENT, Group, table_age
 from app.core.reserving.expected.moments import Moments
 from app.core.reserving.forces.base import CERTAIN
 from app.core.reserving.lives import NO_SURVIVORS, OLDEST_UNDER_DIFFUSION, driver_of
-from app.core.reserving.mortality.base import Caveat, Integral, Mortality, no_rate, outside_ages
-from app.core.reserving.timeline import INSTANT
+from app.core.reserving.mortality.base import Caveat, Integral, Mortality, no_rate
+from app.core.reserving.policies.book import Book
 
 # A contract's life is at most 130, and is shifted by at most 50.
 OLDEST_START = 180
@@ -44,10 +44,22 @@ class Coverage:
     sex: str
     endless: bool
     caveats: tuple[Caveat, ...]
+    last_birthday: bool = False
 
-    def check(self, age: float) -> None:
-        if not self.first_age <= age + self.age_shift + INSTANT < self.limit:
-            raise outside_ages(self.source, int(self.first_age), self.limit, age + self.age_shift)
+    @classmethod
+    def of(cls, mortality: Mortality, caveats: tuple[Caveat, ...], endless: bool = False) -> Self:
+        return cls(
+            source=mortality.source,
+            first_age=-inf if mortality.by_time else mortality.first_age,
+            limit=inf if mortality.by_time else mortality.limit,
+            age_shift=mortality.age_shift,
+            select=bool(mortality.select_period),
+            first_year=floor(mortality.start) if mortality.dated else None,
+            sex=mortality.sex,
+            endless=endless,
+            caveats=caveats,
+            last_birthday=mortality.last_birthday,
+        )
 
 
 def _law_ages(mortality: Mortality, law: Integral) -> Ints:
@@ -155,6 +167,7 @@ class SurvivalTables:
                 by_time=each.by_time,
                 least_age=OLDEST_UNDER_DIFFUSION if each.by_time and driver_of(each) else 0,
                 law_at=place(shapes),
+                last_birthday=each.last_birthday,
             )
             table = None if moments is None else moments.tables.get(index)
             if moments is not None and table is not None:
@@ -168,14 +181,7 @@ class SurvivalTables:
                 )
                 nodes += len(table[:: moments.node_step])
             groups.append(group)
-            first, limit = (-inf, inf) if each.by_time else (each.first_age, each.limit)
-            first_year, endless = floor(each.start) if each.dated else None, _is_endless(each, hazards, table)
-            select = bool(each.select_period)
-            coverage.append(
-                Coverage(
-                    each.source, first, limit, each.age_shift, select, first_year, each.sex, endless, each.all_caveats
-                )
-            )
+            coverage.append(Coverage.of(each, each.all_caveats, _is_endless(each, hazards, table)))
         arrays = np.array(groups, float), np.concatenate(blocks)
         if moments is None:
             return cls(*arrays, np.zeros((1, 1, 1), np.float32), coverage)
@@ -183,18 +189,28 @@ class SurvivalTables:
             *arrays, moments.correlations, coverage, moments.paths, moments.annuity_error, moments.covariance_error
         )
 
-    def gap(self, index: int, age: float, selected: float, entry: float, years: float) -> InputError | None:
-        """The first rate that this life needs and the tables lack."""
-        group, covered = Group(*self.groups[index]), self.coverage[index]
-        shape = int(group.select_period + 1), int(group.ages), int(group.years)
-        hazards, shifted = self.cells[int(group.at) :][: np.prod(shape)].reshape(shape), age + group.age_shift
-        issue_age = None if isnan(selected) or not covered.select else floor(shifted - selected + INSTANT)
-        for time in np.arange(entry + 1e-6, min(years, group.limit - shifted, LONGEST_LIFE) + 1 / 48, 1 / 48):
-            whole, year = floor(shifted + time), min(int(group.phase + time), shape[2] - 1)
-            layer = -1 if issue_age is None else min(whole - issue_age, shape[0] - 1)
-            if isnan(hazards[layer, min(whole - int(group.first_age), shape[1] - 1), year]):
-                calendar = None if covered.first_year is None else covered.first_year + year
-                return no_rate(covered.source, whole, calendar, issue_age)
+    def selected_before(self, years: Sequence[float]) -> Self:
+        """With each group's lives selected so many years before issue."""
+        groups = self.groups.copy()
+        groups[:, Group._fields.index("selected_before")] = years
+        return replace(self, groups=groups)
+
+    def gap(self, policy: Book) -> tuple[int, InputError] | None:
+        """The first rate that a policy needs and the tables lack, with its group."""
+        for index, age in policy.lives:
+            group, covered = Group(*self.groups[index]), self.coverage[index]
+            shape = int(group.select_period + 1), int(group.ages), int(group.years)
+            hazards = self.cells[int(group.at) :][: np.prod(shape)].reshape(shape)
+            shifted = table_age(group, age, policy.duration)
+            until = min(policy.remaining, group.limit - shifted, LONGEST_LIFE)
+            for time in np.arange(max(-policy.duration, 0) + 1e-6, until + 1 / 48, 1 / 48):
+                whole, year = floor(shifted + time), min(int(group.phase + time), shape[2] - 1)
+                since = min(floor(policy.duration + group.selected_before + time), shape[0] - 1)
+                if isnan(hazards[since, min(whole - int(group.first_age), shape[1] - 1), year]):
+                    calendar = None if covered.first_year is None else covered.first_year + year
+                    return index, no_rate(
+                        covered.source, whole, calendar, whole - since if since < shape[0] - 1 else None
+                    )
         return None
 
     def to_tree(self) -> Tree:

@@ -25,17 +25,19 @@ _USUAL_YEARS = 50
 class CohortForce(Force):
     """The life has this `age`, already shifted, at time 0. No rate is read before the time `entry`.
 
-    `issue_age` is its whole age when it was selected, or None for ultimate rates.
+    It was `selected` so many years before time 0. Select rates go by whole years since then and by whole attained
+    age. So a life selected between birthdays has those of the two issue ages either side, each for part of a year.
     """
 
     mortality: Mortality
     age: float
-    issue_age: int | None = None
+    selected: float = ULTIMATE
     entry: float = 0.0
 
     def breakpoints(self, horizon: float) -> Floats:
         new_years = birthdays(self.mortality.start, horizon if self.mortality.dated else 0.0)
-        return np.concatenate([birthdays(self.age, horizon), new_years])
+        anniversaries = birthdays(self.selected, min(horizon, self.mortality.select_period - self.selected + 0.5))
+        return np.concatenate([birthdays(self.age, horizon), new_years, anniversaries])
 
     def central(self, steps: Steps) -> Floats:
         return self.along(None, steps)[:, 0]
@@ -49,12 +51,13 @@ class CohortForce(Force):
         mortality = self.mortality
         times = np.clip(steps.middles, self.entry + INSTANT, max(mortality.limit - self.age - INSTANT, self.entry))
         ages, years = np.floor(self.age + times).astype(np.int64), (mortality.start + times).astype(np.int64)
-        _, first, cell = np.unique(ages + years, return_index=True, return_inverse=True)
-        selected = np.full(len(first), ULTIMATE) if self.issue_age is None else ages[first] - self.issue_age
-        yearly = mortality.hazards(ages[first], years[first], selected, paths)
+        since = np.clip(self.selected + times, 0, mortality.select_period).astype(np.int64)
+        _, first, cell = np.unique(ages + years + since, return_index=True, return_inverse=True)
+        yearly = mortality.hazards(ages[first], years[first], since[first], paths)
         if (gaps := first[np.isnan(yearly[:, 0])]).size:
             year = int(years[gaps[0]]) if mortality.dated else None
-            raise no_rate(mortality.source, int(ages[gaps[0]]), year, self.issue_age)
+            age, select = int(ages[gaps[0]]), int(since[gaps[0]])
+            raise no_rate(mortality.source, age, year, age - select if select < mortality.select_period else None)
         hazards = yearly[cell]
         if mortality.fractional in ("constant_force", "woolhouse"):
             hazards *= steps.lengths[:, None]

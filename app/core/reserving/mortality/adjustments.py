@@ -35,6 +35,8 @@ def joined(below: Mortality, age: int, above: Mortality) -> Mortality:
     """One mortality under this age, and another from it on."""
     if below.limit < age:
         raise InputError(f"This table ends at age {below.last_age}, short of {age - 1}.", "/below/age")
+    if (below.age_shift, below.last_birthday) != (above.age_shift, above.last_birthday):
+        raise InputError("The two tables count ages in different ways. Upload both with one `age_basis`.", "/below")
     if above.first_age > age:
         raise InputError(f"The table above starts at age {above.first_age}, after {age}.", "/below/age")
 
@@ -44,7 +46,8 @@ def joined(below: Mortality, age: int, above: Mortality) -> Mortality:
 
     caveats = [replace(each, below_age=min(age, each.below_age)) for each in below.caveats if each.above_age < age]
     if {below.sex, above.sex} == {"female", "male"}:
-        caveats.append(Caveat(f"The table below {age} is {below.sex}, and the one above is {above.sex}."))
+        text = f"The table below {age} is {below.sex}, and the one above is {above.sex}."
+        caveats.append(Caveat(text, below_age=age, refusal="/below", doubt="other_sex"))
     period, dated = max(below.select_period, above.select_period), below.dated or above.dated
     return _wrapped(above, hazards, *caveats, first_age=min(below.first_age, age), select_period=period, dated=dated)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Caveat:
     """What to tell of a life that passes `above_age`, and is followed past the time `after`.
 
     It must also start under `below_age`, and not under `from_age`. With a `refusal`, which is a pointer, such a
-    life cannot be valued.
+    life cannot be valued, unless the request accepts its `doubt`.
     """
 
     text: str
@@ -57,14 +57,19 @@ class Caveat:
     after: float = -inf
     refusal: str | None = None
     from_age: float = -inf
+    doubt: str | None = None
+
+    def concerns(self, youngest: Any, oldest: Any, years: Any) -> Any:
+        """For numbers, or for arrays by life."""
+        starts = (youngest >= self.from_age) & (youngest < self.below_age)
+        return starts & (oldest > self.above_age + INSTANT) & (years > self.after + INSTANT)
 
 
 def concerning(caveats: tuple[Caveat, ...], youngest: float, oldest: float, years: float) -> list[str]:
     """The texts for lives who are followed between these ages, for this long."""
     texts = []
     for each in caveats:
-        starts = each.from_age <= youngest < each.below_age
-        if starts and oldest > each.above_age + INSTANT and years > each.after + INSTANT:
+        if each.concerns(youngest, oldest, years):
             if each.refusal is not None:
                 raise InputError(each.text, each.refusal)
             texts.append(each.text)
@@ -99,7 +104,7 @@ class Mortality:
 
     Time 0 is the calendar time `start`, such as 2026.5, which matters only if the rates are `dated`. They are
     random if there is a `projection`, whose paths `hazards` then takes. `multiplier` and `age_shift` are applied
-    last, by whoever follows a life.
+    last, by whoever follows a life. Under `last_birthday` a life enters the rates at its whole age at issue.
 
     A `law` shapes the force within each year of age. `own_force` gives a life's force by its age and the
     contract's term, where that is more than the rates say. A diffusion goes `by_time`: its ages are years since
@@ -116,6 +121,7 @@ class Mortality:
     projection: Projection | None = None
     multiplier: float = 1.0
     age_shift: float = 0.0
+    last_birthday: bool = False
     law: Integral | None = None
     own_force: Callable[[float, float], Force] | None = None
     by_time: bool = False
@@ -143,12 +149,6 @@ class Mortality:
         """[age, year]."""
         rows, columns = (each.ravel() for each in np.meshgrid(ages, years, indexing="ij"))
         return self.hazards(rows, columns, np.full(len(rows), selected), None).reshape(len(ages), len(years))
-
-
-def outside_ages(source: str, first_age: int, limit: float, age: float) -> InputError:
-    covered = f"{first_age} and over" if limit == inf else f"{first_age} to {limit - 1:g}"
-    pointer = "/age_shift" if source == "law" else f"/{source}_id"
-    return InputError(f"The {source} covers ages {covered}, and this life is {age:g}.", pointer)
 
 
 def no_rate(source: str, age: int, year: int | None, issue_age: int | None) -> InputError:

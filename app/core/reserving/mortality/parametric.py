@@ -73,7 +73,7 @@ class DiffusionMortality(MortalityOptions):
     """It goes by the time since the valuation, whatever the age."""
 
     age: float | None = Field(None, ge=0, le=130)
-    """The age that `initial` is for. It moves no value, but a life a year or more from it gets a warning."""
+    """The age that `initial` is for. It moves no value, but a life a year or more from it is refused."""
 
     def _caveats(self) -> tuple[Caveat, ...]:
         if self.age is None:
@@ -83,7 +83,8 @@ class DiffusionMortality(MortalityOptions):
             f"This diffusion starts from the mortality of age {self.age:g}, which misvalues a life of any other age. "
             "Calibrate it from the life's own age."
         )
-        return Caveat(text, below_age=self.age - 1 + 2 * INSTANT), Caveat(text, from_age=self.age + 1)
+        misfit = Caveat(text, refusal="/age", doubt="other_age")
+        return replace(misfit, below_age=self.age - 1 + 2 * INSTANT), replace(misfit, from_age=self.age + 1)
 
     @abstractmethod
     def force(self, term: float) -> Force:
@@ -154,7 +155,8 @@ class VasicekMortality(_MeanReverting):
         if chances.max() < 1e-3 or self.volatility < NO_VOLATILITY:
             return super().rates()
         text = f"This mortality is negative with a probability of up to {chances.max():.2g}. CIR stays positive."
-        return replace(super().rates(), caveats=(Caveat(text, after=float(times[(chances >= 1e-3).argmax()])),))
+        negative = Caveat(text, after=float(times[(chances >= 1e-3).argmax()]))
+        return replace(super().rates(), caveats=(*self._caveats(), negative))
 
 
 class CirMortality(_MeanReverting):

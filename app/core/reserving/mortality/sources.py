@@ -53,6 +53,8 @@ def _layers(table: MortalityTable) -> Floats:
     if table.issue_ages is not None and table.select_q is not None:
         for since, rates in enumerate(table.select_q.T):
             q[since, table.issue_ages + since, 0] = rates
+            # A life selected past the select ages takes the ultimate rates.
+            q[since, table.issue_ages[-1] + since + 1 :] = q[-1, table.issue_ages[-1] + since + 1 :]
     return q
 
 
@@ -82,7 +84,10 @@ def tabulated(table: MortalityTable, start: float | None) -> Mortality:
     # A year that stops in old age is closed there. One that stops earlier lacks its older generations.
     closed = (last_ages >= min(_OLD_AGE, last_age)) & known.any(axis=0)
     q[:, (np.arange(len(known))[:, None] > last_ages) & closed] = 1.0
-    rates = hazard(q)
+    rates, midyear = hazard(q), table.age_basis == "reached_in_year"
+    if midyear:
+        # Each rate runs from half a year before its age, so the first covers only half a year of life.
+        rates[:, 0] *= 2
 
     def hazards(ages: Ints, years: Ints, selected: Ints, paths: Paths | None) -> Floats:
         columns = np.clip(years - first_year, 0, rates.shape[2] - 1)
@@ -95,6 +100,8 @@ def tabulated(table: MortalityTable, start: float | None) -> Mortality:
         table.select_period,
         start or 0.0,
         dated=table.years is not None,
+        age_shift=0.5 * midyear,
+        last_birthday=table.age_basis == "last_birthday",
         source="table",
         sex=sex_of(table.name),
         caveats=_closing(last_ages[closed], last_q[closed]),

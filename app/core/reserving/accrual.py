@@ -1,0 +1,82 @@
+"""Interest and inflation as the projection reads them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.reserving.forces.base import AffineForce, Force
+from app.core.reserving.timeline import INSTANT, Timeline
+
+# Beyond the longest deferral and term together, and any guarantee.
+_LAST_TIME = 680
+_SMOOTH_KNOTS_A_YEAR, _SMOOTH_YEARS = 24, 150
+_MOST_PIECES = 366
+
+
+@dataclass(frozen=True)
+class Accrual:
+    """∫δ from time 0, as `knots` [(time, integral), knot], joined by lines that are off by up to `error`."""
+
+    knots: Floats
+    error: float = 0.0
+
+    @classmethod
+    def of(cls, force: Force) -> Self:
+        """Of a random short rate, which is independent of mortality, the expected discount is taken."""
+        if not isinstance(force, AffineForce):
+            times = force.breakpoints(_LAST_TIME)
+            timeline = Timeline(np.concatenate([[0.0], times[(times > 0) & (times < _LAST_TIME)], [_LAST_TIME]]))
+            return cls.through(timeline.edges, np.append(0.0, np.cumsum(force.central(timeline.steps))))
+        times = np.append(
+            np.arange(_SMOOTH_YEARS * _SMOOTH_KNOTS_A_YEAR) / _SMOOTH_KNOTS_A_YEAR,
+            np.arange(_SMOOTH_YEARS, _LAST_TIME + 1),
+        )
+        sums, middles = force.exponent(times, 1.0), force.exponent((times[1:] + times[:-1]) / 2, 1.0)
+        return cls(np.array([times, sums]), float(np.abs(middles - (sums[1:] + sums[:-1]) / 2).max()))
+
+    @classmethod
+    def through(cls, times: Floats, sums: Floats, error: float = 0.0) -> Self:
+        """A curve whose knots fall on more points of the year than there are days is read daily."""
+        if len(_points_of_year(times)) <= _MOST_PIECES:
+            return cls(np.array([times, sums]), error)
+        days = np.append(np.arange(np.ceil(times[-2]) * _MOST_PIECES + 1) / _MOST_PIECES, times[-1])
+        daily = np.interp(days, times, sums)
+        return cls(np.array([days, daily]), error + float(np.abs(np.interp(times, days, daily) - sums).max()))
+
+    def at(self, times: Floats) -> Floats:
+        """The first stretch also runs back before time 0."""
+        return np.interp(times, *self.knots) + np.minimum(times, 0) * self.knots[1, 1] / self.knots[0, 1]
+
+    @cached_property
+    def by_piece(self) -> tuple[Floats, Floats]:
+        """The points of the year at which any knot falls, which cut each year into pieces.
+
+        Then [piece, (discount factor at its start, force of interest), year from −1]. No interest runs before time 0.
+        """
+        pieces = _points_of_year(self.knots[0])
+        edges = np.append(pieces, 1.0)
+        sums = np.interp(edges[:, None] + np.arange(-1, _LAST_TIME), *self.knots)
+        forces = np.diff(sums, axis=0) / np.diff(edges)[:, None]
+        return pieces, np.stack([np.exp(-np.maximum(sums[:-1], -700)), forces], axis=1)
+
+    def mapped(self, change: Callable[[Floats, Floats], Floats], knots: Floats | None = None) -> Self:
+        """With `change(times, integrals)` as the integrals, at its own knots and any more."""
+        times = self.knots[0] if knots is None else np.union1d(self.knots[0].round(12), knots.round(12))
+        return self.through(times, np.append(0.0, change(times[1:], self.at(times[1:]))), self.error)
+
+    def later(self, years: float) -> Self:
+        """The forward curve that starts so many years from now."""
+        times = np.append(years, self.knots[0][self.knots[0] > years + INSTANT])
+        return self.through(times - years, self.at(times) - self.at(times[:1]), self.error)
+
+
+def _points_of_year(times: Floats) -> Floats:
+    points = np.sort(np.maximum(times[:-1] - np.floor(times[:-1] + INSTANT), 0))
+    return points[np.diff(points, prepend=-1) > INSTANT]
+
+
+NO_INFLATION = Accrual(np.array([[0.0, _LAST_TIME], [0.0, 0.0]]))

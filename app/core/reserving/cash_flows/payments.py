@@ -1,0 +1,92 @@
+"""A stream's payments: its amount and shape at each due, times a count, times a discount factor."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.core import fast_math
+from app.core.arrays import Floats
+from app.core.compiled import inlined
+from app.core.lanes import Lanes, Row, each_lane, row_from, where
+from app.core.reserving.cash_flows.calendar import AT_ONCE, CLAIMS, CONTINUOUSLY, INSTALMENTS
+from app.core.reserving.cash_flows.records import CERTAINLY, Rows, status_of
+from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR
+from app.core.reserving.policies.shapes import shape, steps_a_year
+from app.core.reserving.policies.streams import GUARANTEED, ON_DEATH, ON_DISABLEMENT, ON_LAPSE
+from app.core.reserving.timeline import INSTANT
+
+
+class Payments(NamedTuple):
+    """What one stream pays to one status. `amounts` are by due, `counts` by period, and the rest by the period paid."""
+
+    amounts: Row
+    counts: Row
+    discounts: Row
+    times: Row
+    booked_when_paid: bool
+
+
+@inlined
+def statuses_of(policy: Any) -> int:
+    return 3 if policy.product == LAST_SURVIVOR else 2 if policy.product == DISABILITY else 1
+
+
+@inlined
+def share_of(policy: Any, shares: tuple[float, float, float], status: int) -> float:
+    """From a stream's shares by state. Each life's status overlaps the joint one, which so takes only the rest."""
+    if status == 0 and policy.product == LAST_SURVIVOR:
+        return shares[0] - shares[1] - shares[2]
+    return shares[0] if status == 0 else shares[1] if status == 1 else shares[2]
+
+
+@inlined
+def fill_amounts(
+    stream: Any,
+    paying: Any,
+    dues: Any,
+    policy: Any,
+    schedules: Floats,
+    levels: Floats,
+    growth: float,
+    years: Lanes,
+    out: Row,
+) -> None:
+    """Amount × shape at each due, or 0 outside the stream. The shape is worked out again only where it steps."""
+    steps, step, read_at = max(steps_a_year(stream, policy), 1.0 * (growth != 0)), np.nan, 0.0
+    force, amount = fast_math.log(1 + growth) if growth else 0.0, each_lane(stream.amount)
+    for number in range(len(dues)):
+        due, size = dues[number], dues[number].size
+        if steps:
+            now = np.floor((due.begins - stream.since + INSTANT) * steps)
+            if now != step:
+                step, read_at, begins = now, due.begins, years + due.begins
+                amount = stream.amount * shape(stream, policy, schedules, levels, force, begins, begins + INSTANT)
+            if stream.smooth:
+                size *= fast_math.exp(force * (due.begins - read_at))
+        out[number] = where((years > paying.after - due.time) & (years < paying.before - due.time), amount * size, 0.0)
+
+
+@inlined
+def payments_of(stream: Any, paying: Any, rows: Rows, number: int) -> Payments:
+    status = status_of(rows, CERTAINLY if stream.event == GUARANTEED else number)
+    counts = status.in_force if paying.manner == INSTALMENTS else status.exposure
+    if stream.event == ON_DEATH:
+        counts = status.deaths
+    elif stream.event == ON_LAPSE:
+        counts = rows.lapses
+    elif stream.event == ON_DISABLEMENT:
+        counts = rows.disablements
+    amounts = row_from(rows.amounts, paying.first_amount)
+    if paying.manner in (CONTINUOUSLY, AT_ONCE):
+        return Payments(amounts, counts, status.mean_discount, status.mean_time, False)
+    return Payments(amounts, counts, rows.discount, rows.time, paying.manner == CLAIMS)
+
+
+@inlined
+def worth_of(dues: Any, payments: Payments) -> Lanes:
+    """The present value of each year's."""
+    worth = each_lane(0.0)
+    for number in range(len(dues)):
+        due = dues[number]
+        worth += payments.amounts[number] * payments.counts[due.period] * payments.discounts[due.paid]
+    return worth

@@ -1,0 +1,292 @@
+"""The hazards of death, lapse and disablement in each period, and the discount to it. `years` run from time 0."""
+
+from typing import Any
+
+import numpy as np
+
+from app.core import fast_math
+from app.core.arrays import Floats
+from app.core.compiled import inlined, lean_helper
+from app.core.lanes import Lanes, Row, at_least, at_most, each_lane, exp, floor, lane, load, magnitude, take, where
+from app.core.reserving.cash_flows.records import Life, Plan, Rows, Status
+from app.core.reserving.decay import decayed, hazard_of, mean_decay
+from app.core.reserving.expected.layout import (
+    BALDUCCI,
+    CERTAIN,
+    DEVIATION,
+    ERROR,
+    HALFWAY_ERROR,
+    LAW_COLUMNS,
+    LAW_PARTS,
+    LONGEST_LIFE,
+    MOMENT_COLUMNS,
+    RATINGS,
+    SPENT,
+    UNIFORM,
+    WOOLHOUSE,
+    table_age,
+)
+from app.core.reserving.policies.streams import SLACK
+from app.core.reserving.timeline import INSTANT
+
+_table_age = inlined(table_age)
+
+
+@inlined
+def _held(value: Lanes, most: float) -> Lanes:
+    return at_most(at_least(value, 0.0), most)
+
+
+@lean_helper
+def _lifetime(group: Any, cells: Floats, age: float, table_age: float, rating: float, needed: float) -> float:
+    """Of a life whose mortality has no last age. It is infinite if that is later than `needed`."""
+    spent, years = 0.0, 0.0
+    while spent < SPENT and years < LONGEST_LIFE:
+        if years > needed:
+            return np.inf
+        row = min(max(np.ceil(table_age) + years - 1 + group.by_time - group.first_age, 0.0), group.ages - 1)
+        spent += rating * group.multiplier * cells[int(group.at + row * group.years + min(years, group.years - 1))]
+        years += 1
+    return max(years, np.ceil(group.least_age - age))
+
+
+@inlined
+def life_in(group: Any, cells: Floats, age: float, rating: float, duration: float, needed: float) -> tuple[float, ...]:
+    """The other fields of a `Life` in this group."""
+    read_at = 0.0 if group.by_time else _table_age(group, age, duration)
+    limit = group.limit - read_at if group.limit < np.inf else _lifetime(group, cells, age, read_at, rating, needed)
+    return read_at, rating, duration + group.selected_before, limit
+
+
+@inlined
+def _moments_at(group: Any, cohort: Any, years: Lanes) -> Lanes:
+    row = min(max(cohort - group.youngest, 0.0), group.cohorts - 1)
+    return group.moments_at + (row * group.moment_years + _held(years, group.moment_years - 1)) * MOMENT_COLUMNS
+
+
+@lean_helper
+def _expected_excess(life: Life, cells: Floats, cohort: float, years: Lanes, q_factor: float) -> Lanes:
+    """What random mortality adds to the central force, per unit of rating."""
+    # A multiple of q scales the scenarios' spread as a rating does.
+    spread, node = min(life.rating * q_factor, max(life.rating, RATINGS[-1])), 0
+    while node < len(RATINGS) - 2 and spread >= RATINGS[node + 1]:
+        node += 1
+    at, beyond = (
+        _moments_at(life.group, cohort, years) + node,
+        (spread - RATINGS[node]) / (RATINGS[node + 1] - RATINGS[node]),
+    )
+    below = take(cells, at)
+    return below + beyond * (take(cells, at + 1) - below) if beyond else below
+
+
+@lean_helper
+def _excess_error(life: Life, cells: Floats, cohort: float, years: Lanes, entry: float) -> Lanes:
+    """A life that enters later lacks the covariance of the years before with its own."""
+    at, into = _moments_at(life.group, cohort, years), life.age - np.floor(life.age)
+    error = take(cells, at + ERROR) + 4 * into * (1 - into) * take(cells, at + HALFWAY_ERROR)
+    error *= life.rating * max(life.rating, 1.0)
+    if entry > 0:
+        unseen = take(cells, _moments_at(life.group, cohort, each_lane(np.ceil(entry) - 1)) + DEVIATION)
+        earlier = where(years > 0, take(cells, _moments_at(life.group, cohort, years - 1) + DEVIATION), 0.0)
+        spreading = life.rating * life.rating * unseen * magnitude(take(cells, at + DEVIATION) - earlier)
+        error += where(years + 1 > entry, spreading, 0.0)
+    return error
+
+
+@inlined
+def read_rates(life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lanes, shock: Any, out: Row) -> None:
+    """For each span: the table's hazard, and the force that random mortality adds. Both are 0 outside the cover."""
+    group, multiple = life.group, life.rating * life.group.multiplier
+    layer, random = group.ages * group.years, shock.expected and group.moments_at >= 0
+    select = life.selected + lane(years, 0) < group.select_period
+    for span in range(plan.spans):
+        middle = (spans[span] + spans[span + 1]) * 0.5
+        age = np.floor(life.age + middle)
+        cell = group.at + _held(years + (age - group.first_age), group.ages - 1) * group.years
+        cell += at_most(years + np.floor(group.phase + middle), group.years - 1)
+        hazard = ultimate = take(cells, cell + group.select_period * layer)
+        if select:
+            hazard = take(cells, cell + _held(years + np.floor(life.selected + middle), group.select_period) * layer)
+        covered = (years > plan.entry - middle) & (years < min(plan.end - spans[span] - INSTANT, life.limit - middle))
+        extra = each_lane(0.0)
+        if random:
+            extra = life.rating * _expected_excess(life, cells, age, years, shock.q_factor)
+            if select:
+                extra *= where(ultimate > 0, hazard / ultimate, 1.0)
+            extra = where(covered, extra if group.by_time else at_least(extra, hazard * -multiple), 0.0)
+            if shock.erring:
+                extra += _excess_error(life, cells, age, years, plan.entry)
+        out[2 * span], out[2 * span + 1] = where(covered, hazard, 0.0), where(hazard >= CERTAIN, 0.0, extra)
+
+
+@lean_helper
+def _law_share(cells: Floats, shapes: Lanes, into: float) -> Lanes:
+    """A parabola through the ends and the middle of the twelfth that holds this point of the year of age."""
+    part = min(int(into * LAW_PARTS), LAW_PARTS - 1)
+    s, at = into * LAW_PARTS - part, shapes + 2 * part
+    start, middle, end = take(cells, at), take(cells, at + 1), take(cells, at + 2)
+    share = start + s * (end - start) + 4 * s * (1 - s) * (middle - (start + end) * 0.5)
+    return at_most(at_least(share, at_most(at_most(start, middle), end)), at_least(at_least(start, middle), end))
+
+
+@lean_helper
+def _part_of_year(life: Life, cells: Floats, years: Lanes, period: Any, hazard: Lanes, erring: bool) -> Lanes:
+    """The part of a year of age's hazard that falls in a period, where the force is not constant.
+
+    Between the shares s and e of the year, q is (e − s) q / (1 − s q) under uniform deaths, and
+    (e − s) q / (1 − (1 − e) q) under Balducci's rule.
+    """
+    group, age = life.group, np.floor(life.age + period.start + 0.5 * period.length)
+    start = max(life.age + period.start - age, 0.0)
+    end = min(start + period.length, 1.0)
+    if group.convention > BALDUCCI:
+        shapes = group.law_at + _held(years + (age - group.first_age), group.ages - 1) * LAW_COLUMNS
+        part = hazard * (_law_share(cells, shapes, end) - _law_share(cells, shapes, start))
+        return part + magnitude(hazard) * take(cells, shapes + (LAW_COLUMNS - 1)) * period.length if erring else part
+    q = hazard * mean_decay(hazard)
+    return hazard_of((end - start) * q / (1 - (start if group.convention == UNIFORM else 1 - end) * q))
+
+
+@inlined
+def fill_hazards(
+    life: Life, cells: Floats, plan: Plan, spans: Floats, periods: Any, years: Lanes, shock: Any, rates: Row, out: Row
+) -> Lanes:
+    """The hazard of death in each period, from the life's `rates`. Returns the whole year's."""
+    multiple, shaped = life.rating * life.group.multiplier, life.group.convention > WOOLHOUSE
+    whole, place = each_lane(0.0), 0
+    for span in range(plan.spans):
+        hazard, extra, middle = rates[2 * span], rates[2 * span + 1], (spans[span] + spans[span + 1]) * 0.5
+        if shock.q_factor != 1 or shock.q_added != 0:
+            force, added = multiple * hazard + extra, (years < shock.added_years) & (years > plan.entry - middle)
+            q = force * mean_decay(force) * shock.q_factor + where(added, shock.q_added, 0.0)
+            hazard, extra = where(hazard >= CERTAIN, hazard, hazard_of(q) * (1 / multiple)), each_lane(0.0)
+        if shock.bump:
+            extra += where((years == shock.bumped_year) & (years > plan.entry - middle), life.rating * shock.bump, 0.0)
+        extra = where(years > life.limit - middle, CERTAIN, extra)
+        force = multiple * hazard + extra
+        while place < plan.periods and periods[place].span == span:
+            period = periods[place]
+            if shaped:
+                part = _part_of_year(life, cells, years, period, hazard, shock.erring != 0)
+                out[place] = multiple * part + extra * period.length
+            else:
+                out[place] = force * period.length
+            whole += out[place]
+            place += 1
+    return whole
+
+
+@inlined
+def _deviation(life: Life, cells: Floats, years: Lanes) -> Lanes:
+    cohort = np.floor(life.age)
+    younger = take(cells, _moments_at(life.group, cohort, years) + DEVIATION)
+    older = take(cells, _moments_at(life.group, cohort + 1, years) + DEVIATION)
+    return younger + (life.age - cohort) * (older - younger)
+
+
+@inlined
+def _node(life: Life) -> float:
+    group = life.group
+    nearest = np.floor((life.age - group.youngest) / group.node_step + 0.5)
+    return group.first_node + min(max(nearest, 0.0), (group.cohorts - 1) // group.node_step)
+
+
+@lean_helper
+def covariance_by(first: Life, second: Life, cells: Floats, correlations: Any, shift: float, years: Lanes) -> Lanes:
+    """ln (E[S₁S₂] / E[S₁] E[S₂]) = r₁ r₂ (ρ + shift) σ₁ σ₂, at the start of each year.
+
+    r is a life's rating, σ the deviation of its log survival, and ρ their correlation. It is exact if they are normal.
+    """
+    nodes = correlations.shape[1]
+    pairs = (_held(years - 1, len(correlations) - 1) * nodes + _node(first)) * nodes + _node(second)
+    spread = first.rating * second.rating * _deviation(first, cells, years - 1) * _deviation(second, cells, years - 1)
+    return where(years > 0, spread * (take(correlations, pairs) + shift), 0.0)
+
+
+@inlined
+def fill_joint_hazards(
+    plan: Plan, periods: Any, years: Lanes, common: Lanes, first: Row, second: Row, out: Row
+) -> Lanes:
+    """Lives on shared scenarios survive together more often, as if a force `common` to both could kill them at once."""
+    whole = each_lane(0.0)
+    for place in range(plan.periods):
+        one, other = first[place], second[place]
+        together = where(years > plan.entry - periods[place].start - INSTANT, common * periods[place].length, 0.0)
+        out[place] = one + other - at_most(at_most(together, magnitude(one)), magnitude(other))
+        whole += out[place]
+    return whole
+
+
+@inlined
+def lapsed_by(charges: Any, schedules: Floats, durations: Lanes) -> Lanes:
+    """The hazard of lapsing from issue up to these durations."""
+    year = _held(floor(durations), charges.lapse_count - 1)
+    return take(schedules, charges.lapse_at + charges.lapse_count + year) + (durations - year) * take(
+        schedules, charges.lapse_at + year
+    )
+
+
+@inlined
+def fill_lapsing(
+    charges: Any, schedules: Floats, issue: float, plan: Plan, periods: Any, years: Lanes, out: Row
+) -> Lanes:
+    """The hazard of lapsing in each period, or the probability at its end if that is a date. Returns the year's."""
+    frequency, before, policy_year = charges.lapse_frequency, plan.lapses_until, np.nan
+    if frequency:
+        # Nobody lapses on the day that the policy ends.
+        before = issue + (np.ceil((before - issue) * frequency - SLACK) - 1) / frequency
+    whole = force = rate = each_lane(0.0)
+    for place in range(plan.periods):
+        period = periods[place]
+        if frequency and not period.lapse_date:
+            continue
+        middle = period.start + 0.5 * period.length
+        if np.floor(middle - issue) != policy_year:
+            policy_year = np.floor(middle - issue)
+            force = take(schedules, charges.lapse_at + _held(years + policy_year, charges.lapse_count - 1))
+            if frequency:
+                force *= 1 / frequency
+                rate = force * mean_decay(force)
+        can_lapse = (years > plan.entry - middle) & (years < before - middle)
+        hazard = where(can_lapse, force if frequency else force * period.length, 0.0)
+        out[place] = where(can_lapse, rate, 0.0) if frequency else hazard
+        whole += hazard
+    return whole
+
+
+@lean_helper
+def fill_intensity(
+    schedules: Floats, at: float, age: float, plan: Plan, periods: Any, years: Lanes, factor: Lanes, out: Row
+) -> None:
+    """∫ (a + b cˣ + the table's force) over each period, times `factor`, for a life of this age at time 0."""
+    numbers = schedules[int(max(at, 0.0)) :]
+    for place in range(plan.periods):
+        out[place], start, length = each_lane(0.0), periods[place].start, periods[place].length
+        if at >= 0:
+            slope, middle = fast_math.log(numbers[2]), start + 0.5 * length
+            tabled = take(numbers, 5 + _held(years + (np.floor(age + middle) - numbers[3]), numbers[4] - 1))
+            rising = numbers[1] * exp(slope * (years + (age + start + length))) * mean_decay(each_lane(slope * length))
+            covered = (years > plan.entry - middle) & (years < plan.end - middle)
+            out[place] = where(covered, (numbers[0] + tabled + rising) * factor * length, 0.0)
+
+
+@inlined
+def fill_discounts(
+    pieces: Floats, curve: Floats, plan: Plan, periods: Any, first_year: int, years: Lanes, rows: Rows
+) -> None:
+    """`curve` is [piece, (discount factor at its start, force of interest), year from −1]."""
+    width = curve.shape[2]
+    for place in range(plan.periods + 2):
+        period = periods[place]
+        if period.discounted:
+            at = 2 * period.piece * width + first_year + period.year + 1
+            force = load(curve, at + width)
+            rows.discount[place] = load(curve, at) * decayed(force * (period.start - pieces[period.piece]))[0]
+            rows.interest[place] = force * period.length
+            rows.time[place] = at_least(years + (period.start + period.year), 0.0)
+
+
+@inlined
+def fill_mean_times(rows: Rows, status: Status, place: int, length: float, decay: Lanes) -> None:
+    """A density exp(−x s) on a period has its centre at s = 1/2 − x/12, to first order in the decay x."""
+    status.mean_time[place] = rows.time[place] + length * (0.5 - at_most(at_least(decay, -5.9), 5.9) * (1 / 12))

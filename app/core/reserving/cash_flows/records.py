@@ -1,0 +1,158 @@
+"""What the projection is told, and the rows that it fills."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.core.compiled import inlined
+from app.core.lanes import Row, row_from
+
+
+class Run(NamedTuple):
+    """How one pass over the policies is made. Nothing is projected beyond so many `years`.
+
+    `correlation_error` is how far off the correlation of two lives' survival may be, and `relative_error` the share
+    by which any payment's worth may be.
+    """
+
+    years: float = np.inf
+    correlation_error: float = 0.0
+    relative_error: float = 0.0
+
+
+class Shock(NamedTuple):
+    """One set of assumptions on which each policy is projected, as changes to the basis.
+
+    It is on `expected` survival, or else on the central path.
+    Each yearly q becomes `q_factor` · q, plus `q_added` for `added_years`. A life's force in the year `bumped_year`
+    gains `bump` times its rating. If `erring`, each hazard is raised by the bound on its error. `revision`
+    multiplies revisable incomes. Lapse rates are the shock's own row of the schedules.
+    """
+
+    expected: float = True
+    q_factor: float = 1.0
+    q_added: float = 0.0
+    added_years: float = 1.0
+    bumped_year: float = -1
+    bump: float = 0.0
+    erring: float = False
+    first_year_incidence: float = 1.0
+    later_incidence: float = 1.0
+    recovery: float = 1.0
+    expenses: float = 1.0
+    expense_growth: float = 0.0
+    revision: float = 1.0
+    # What need not be worked out again, because it is as under the shock before.
+    same_counts: float = False
+    same_lapses: float = False
+
+
+RUN, SHOCK = (np.dtype([(name, "f8") for name in record._fields]) for record in (Run, Shock))
+
+# What is booked by period: each leg's cash, then its present value, then these.
+WORTH = 4
+COUNTS = ("in_force", "entries", "deaths", "lapses", "maturities", "sum_assured")
+IN_FORCE, ENTRIES, DEATHS, LAPSES, MATURITIES, SUM_ASSURED, BOOKED_ROWS = range(8, 15)
+
+
+class Life(NamedTuple):
+    """At time 0 it reads its group's rates at `age`, `selected` years after selection. It has died by `limit`."""
+
+    group: Any
+    age: float
+    rating: float
+    selected: float
+    limit: float
+
+
+class Plan(NamedTuple):
+    """One policy's times, in years from time 0, and how its year is cut.
+
+    It is in force from `entry` to `end`, may lapse until `lapses_until`, and pays nothing after `horizon`. `within`
+    says that something is paid inside periods, and not only at their edges.
+    """
+
+    entry: float
+    end: float
+    lapses_until: float
+    horizon: float
+    within: bool
+    periods: int
+    spans: int
+
+
+class Status(NamedTuple):
+    """Rows by period for one way of being in force, per policy at time 0.
+
+    The first status is that all the lives are alive and active. A last survivor also has each life being alive,
+    whatever became of the other, and a disability policy has being disabled.
+    """
+
+    hazard: Row
+    # At the period's start, and on average within it.
+    in_force: Row
+    exposure: Row
+    deaths: Row
+    # The discount factor and the time of a payment that follows the exposure.
+    mean_discount: Row
+    mean_time: Row
+
+
+class Rows(NamedTuple):
+    """Rows by period that all statuses share. Each holds `size` periods."""
+
+    # The time of the period's start, the discount factor to it, and ∫δ over the period.
+    time: Row
+    discount: Row
+    interest: Row
+    # The hazard of lapsing, or at a date for lapses its probability, and the policies that do lapse.
+    lapsing: Row
+    lapses: Row
+    # The hazards of disablement and recovery, and the lives that do become disabled.
+    incidence: Row
+    recovery: Row
+    disablements: Row
+    # Each life's unshocked rates, by span.
+    rates: Row
+    statuses: Row
+    # What each stream pays for one count.
+    amounts: Row
+    size: int
+
+
+# The last status stands for payments that are certain.
+CERTAINLY = 3
+_STATUS_ROWS = len(Status._fields)
+ROWS_BEFORE_AMOUNTS = 11 + (CERTAINLY + 1) * _STATUS_ROWS
+
+
+@inlined
+def rows_in(row: Row, size: int) -> Rows:
+    return Rows(
+        row,
+        row_from(row, size),
+        row_from(row, 2 * size),
+        row_from(row, 3 * size),
+        row_from(row, 4 * size),
+        row_from(row, 5 * size),
+        row_from(row, 6 * size),
+        row_from(row, 7 * size),
+        row_from(row, 8 * size),
+        row_from(row, 11 * size),
+        row_from(row, ROWS_BEFORE_AMOUNTS * size),
+        size,
+    )
+
+
+@inlined
+def status_of(rows: Rows, number: int) -> Status:
+    size = rows.size
+    row = row_from(rows.statuses, number * _STATUS_ROWS * size)
+    return Status(
+        row,
+        row_from(row, size),
+        row_from(row, 2 * size),
+        row_from(row, 3 * size),
+        row_from(row, 4 * size),
+        row_from(row, 5 * size),
+    )

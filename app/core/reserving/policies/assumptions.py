@@ -1,0 +1,143 @@
+"""What contracts and bases both can state: expenses, lapses, claims and intensities."""
+
+from math import inf
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from app.core.arrays import Floats
+from app.core.errors import InputError
+from app.core.options import Name, Options, ResourceId
+from app.core.reserving.policies.book import LONGEST_TERM, MOST_MONEY
+from app.core.reserving.timeline import Steps
+
+Age = Annotated[float, Field(ge=0, le=130)]
+Years = Annotated[float, Field(ge=0, le=LONGEST_TERM)]
+TermYears = Annotated[float, Field(ge=0.001, le=LONGEST_TERM)]
+Money = Annotated[float, Field(ge=0, le=MOST_MONEY)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Growth = Annotated[float, Field(ge=-0.5, le=0.5)]
+PerYear = Annotated[int, Field(ge=1, le=365)]
+Frequency = Literal["continuous"] | PerYear
+Timing = Literal["advance", "arrears"]
+MoneyByYear = Money | Annotated[list[Money], Field(min_length=1, max_length=LONGEST_TERM)]
+Probability = Annotated[float, Field(ge=0, lt=1)]
+Force = Annotated[float, Field(ge=0, le=1000)]
+
+
+def by_year(amounts: Any) -> tuple[float, ...]:
+    return tuple(amounts) if isinstance(amounts, list) else (amounts,)
+
+
+class Intensity(Options):
+    """a + b·c^age a year, plus a table's value by age last birthday, whose last entry repeats."""
+
+    a: Force = 0.0
+    b: Force = 0.0
+    c: float = Field(1.0, ge=0.5, le=2)
+    by_age: Annotated[list[Force], Field(min_length=1, max_length=131)] | None = None
+    first_age: int = Field(0, ge=0, le=130)
+    """The age of the first entry of `by_age`."""
+    table_id: ResourceId | None = None
+    """An uploaded table of yearly rates by age, which fills `by_age`."""
+    column: Name | None = None
+
+    def check(self, age: float, pointer: str) -> None:
+        if self.by_age is not None and age < self.first_age:
+            raise InputError(f"The table starts at age {self.first_age}, above {age:g}.", f"{pointer}/first_age")
+
+    def integrated(self, age: float, steps: Steps) -> Floats:
+        total = self.a * steps.lengths + self.b * self.c**age * steps.growth(np.log(self.c))
+        if self.by_age is None:
+            return total
+        rows = (age + steps.middles).astype(int) - self.first_age
+        return total + np.array(self.by_age).take(rows, mode="clip") * steps.lengths
+
+
+class Expenses(Options):
+    initial: Money = 0.0
+    """Once, at issue."""
+    yearly: Money = 0.0
+    """Per year while the policy is in force."""
+    frequency: PerYear = 1
+    """Instalments of `yearly`, each at the start of its part of the policy year."""
+    growth: Growth = 0.0
+    """Yearly inflation of `yearly` and `per_claim`."""
+    growth_timing: Literal["yearly", "continuous"] = "yearly"
+    in_money_of: Literal["issue", "valuation_date"] | None = None
+    """When `growth` starts. In a basis it is by default the valuation date. A contract with a `duration` must say."""
+    per_claim: Money = 0.0
+    """With each death benefit."""
+    of_premiums: Fraction = 0.0
+    """A share of every premium."""
+    of_first_year_premiums: float = Field(0.0, ge=0, le=10)
+    """A further share of the first year's premiums."""
+
+
+class _Lapsing(Options):
+    frequency: Frequency = "continuous"
+    """With 12, policies lapse only at the end of each policy month, after its deaths."""
+    surrender_value: MoneyByYear | None = None
+    """Paid on lapsing: one amount, or a list by policy year. A policy that holds savings needs one, which may be 0."""
+    surrender_value_of: Literal["money", "sum_assured"] = "money"
+    """With `sum_assured`, the surrender value is a share of the larger of the death and survival benefits."""
+    surrender_for: Literal["all", "savings"] | None = None
+    """Whether pure protection is paid it too. By default it is, except that a basis's general share is for savings."""
+
+
+class Lapses(_Lapsing):
+    rate: Probability | Annotated[list[Probability], Field(min_length=1, max_length=LONGEST_TERM)]
+    """The yearly probability of lapsing in the absence of death, or a list by policy year whose last repeats."""
+
+
+class TableLapses(_Lapsing):
+    """Lapses whose rates by policy year are an uploaded table's."""
+
+    table_id: ResourceId
+    column: Name | None = None
+
+
+def _lapse_shape(value: Any) -> str:
+    return "table" if isinstance(value, TableLapses) or (isinstance(value, dict) and "table_id" in value) else "rates"
+
+
+AnyLapses = Annotated[
+    Annotated[TableLapses, Tag("table")] | Annotated[Lapses, Tag("rates")], Discriminator(_lapse_shape)
+]
+
+
+class Claims(Options):
+    """When a death benefit is paid."""
+
+    frequency: Frequency = "continuous"
+    """`continuous` pays at death; 1 pays for the policy year of death, and 12 for the month."""
+    timing: Timing = "arrears"
+    """At the end of that period, or in `advance` at its start."""
+
+
+class DisabilityRates(Options):
+    incidence: Intensity
+    """From active to disabled."""
+    recovery: Intensity | None = None
+    """From disabled to active. Left out, disability is permanent."""
+    disabled_mortality: float = Field(1.0, ge=0, le=100)
+    """The mortality of the disabled, as a multiple of that of the active."""
+
+
+class ProductAssumptions(Options):
+    """Each that is given replaces the basis's own as a whole."""
+
+    expenses: Expenses | None = None
+    lapses: AnyLapses | None = None
+    claims: Claims | None = None
+    disability: DisabilityRates | None = None
+
+
+def per_year(frequency: Frequency) -> int:
+    """0 is continuous."""
+    return 0 if frequency == "continuous" else frequency
+
+
+def or_forever(years: float | None) -> float:
+    return inf if years is None else years

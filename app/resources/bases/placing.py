@@ -1,0 +1,186 @@
+"""Whether a basis can value policies, and what to say of how it does.
+
+A quote, a batch, a reserve and a book are all judged here. Each test suits a column and a single number alike.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.core.notices import Note
+from app.core.projection.doubts import refusal_of
+from app.core.reserving.expected.layout import table_age
+from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
+from app.core.reserving.policies.book import DISABILITY, FIELDS, UNIT_LINKED, Book, Column, anywhere
+from app.core.reserving.policies.streams import holds_savings, is_pension
+from app.core.reserving.timeline import INSTANT
+from app.resources.bases.doubts import UNLIKELY_RATE, as_percentage
+from app.resources.bases.prepared import PreparedBasis
+
+_RATES = [name for name, field in FIELDS.items() if field.unit == "rate"]
+_JUST_SELECTED = Note("A life with no `duration` is taken as just selected. `select: false` gives ultimate rates.")
+_BOUNDED_INDEX = "A floor or a cap acts on expected inflation alone: its value as an option is left out."
+_NOT_REVALUED = Note("An indexed income rises only once it is in payment. `revalued` makes it rise while deferred too.")
+_AS_IT_STANDS = Note("An indexed income's `amount` is that at time 0, with all past inflation in it.")
+_EXPIRED = Note("A policy whose duration is beyond its term is worth nothing.")
+_NO_SURRENDER_VALUE = (
+    "The policy holds savings, and its lapses do not say what is paid on surrender. "
+    "Set `lapses.surrender_value`, which may be 0, or give its product other lapses."
+)
+_NO_LATER_VALUES = (
+    "The policy's `surrender_value` is today's, and its lapses do not say what the later ones are. "
+    "Set `lapses.surrender_value`, which may be 0."
+)
+_NO_SUM_ASSURED = (
+    "The surrender value is a share of the sum assured, and a deferred income has none. "
+    "Give its product `lapses.surrender_value` in money."
+)
+
+
+class Finding(NamedTuple):
+    """What to say of the policies `where` it holds. With a `pointer` it is a refusal.
+
+    A text that is a function takes the policy, as a book of one.
+    """
+
+    where: Column
+    text: str | Callable[[Book], str]
+    pointer: str | None = None
+
+    def about(self, book: Book, place: int | None = None) -> str:
+        return self.text if isinstance(self.text, str) else self.text(book if place is None else book.policy(place))
+
+
+def _doubt(where: Column, text: Callable[[Book], str], doubt: str, accepted: Collection[str], pointer: str) -> Finding:
+    if doubt in accepted:
+        return Finding(where, text)
+    return Finding(where, lambda policy: refusal_of(text(policy), doubt), pointer)
+
+
+def _each(places: Column) -> list[int]:
+    return np.flatnonzero(np.bincount(places + 1)[1:]).tolist() if type(places) is np.ndarray else [places]
+
+
+def _least(one: Column, other: Column) -> Column:
+    return np.minimum(one, other) if np.ndarray in (type(one), type(other)) else min(one, other)
+
+
+def _of_lives(
+    basis: PreparedBasis, book: Book, life: int, group: int, own: Column, accepted: Collection[str]
+) -> Iterator[Finding]:
+    """For the first or second lives that are of one group."""
+    covered, duration, remaining = basis.coverage[group], book.duration, book.remaining
+    at = "/contract" if basis.id else basis.pointers[group]
+
+    def entering(policies: Book) -> Column:
+        age = table_age(covered, policies.second_age if life else policies.age, policies.duration)
+        return age - _least(policies.duration, 0.0)
+
+    first = entering(book)
+    age = first + _least(duration, 0.0)
+    if anywhere(outside := own & ((first + INSTANT < covered.first_age) | (first + INSTANT >= covered.limit))):
+        ages = f"{covered.first_age:g} " + ("and over" if covered.limit == inf else f"to {covered.limit - 1:g}")
+        field = "/age_shift" if covered.source == "law" else f"/{covered.source}_id"
+        text = f"The {covered.source} covers ages {ages}, and this life is "
+        yield Finding(outside, lambda policy: f"{text}{entering(policy):g}.", at if basis.id else at + field)
+    if covered.caveats:
+        last, years = age + remaining, _least(remaining, covered.limit - age)
+        for caveat in covered.caveats:
+            if anywhere(where := own & caveat.concerns(first, last, years)):
+                if caveat.refusal is None or caveat.doubt in accepted:
+                    yield Finding(where, caveat.text)
+                else:
+                    text = refusal_of(caveat.text, caveat.doubt) if caveat.doubt else caveat.text
+                    yield Finding(where, text, at if basis.id else at + caveat.refusal)
+    if covered.select and basis.selected_before[group]:
+        detail = "The policy has a `duration`, so leave the table's out."
+        yield Finding(own & (duration != 0), detail, at if basis.id else f"{at}/duration")
+    elif covered.select:
+        yield Finding(own & (duration == 0), _JUST_SELECTED)
+    if anywhere(beyond := own & (_least(remaining, covered.limit - age) > basis.economy.interest_ends)):
+        yield Finding(beyond, basis.economy.interest_ending)
+    if anywhere(
+        beyond := own & (book.indexed * _least(remaining, min(covered.limit, 1e3) - age) > basis.economy.prices_end)
+    ):
+        yield Finding(beyond, basis.economy.prices_ending)
+
+
+def _by_row(book: Book, assumptions: Sequence[ProductAssumptions], test: Callable[[Any], bool]) -> Column:
+    """Whether each policy has lapses that pass a test."""
+
+    def passes(each: ProductAssumptions) -> bool:
+        return isinstance(each.lapses, Lapses) and test(each.lapses) and any(by_year(each.lapses.rate))
+
+    if type(book.code) is not np.ndarray:
+        return passes(assumptions[book.code])
+    passing = np.array([passes(each) for each in assumptions])
+    return passing[book.code] if passing.any() else False
+
+
+def _of_surrenders(book: Book, assumptions: Sequence[ProductAssumptions], live: Column) -> Iterator[Finding]:
+    pointer = "/contract/lapses/surrender_value"
+    if anywhere(unstated := live & _by_row(book, assumptions, lambda lapses: lapses.surrender_value is None)):
+        yield Finding(unstated & holds_savings(book) & (book.product != UNIT_LINKED), _NO_SURRENDER_VALUE, pointer)
+        yield Finding(unstated & (book.surrender_value > 0) & (is_pension(book) == 0), _NO_LATER_VALUES, pointer)
+    if anywhere(waiting := live & (book.deferral > 0) & (book.deferral > book.duration)):
+
+        def is_share(lapses: Lapses) -> bool:
+            return lapses.surrender_value_of == "sum_assured" and any(by_year(lapses.surrender_value or 0))
+
+        general = _by_row(book, assumptions, lambda lapses: lapses.surrender_for == "savings")
+        share = _by_row(book, assumptions, is_share)
+        yield Finding(waiting & share & (general | (book.death_benefit == 0)), _NO_SUM_ASSURED, pointer)
+
+
+def _of_disability(book: Book, assumptions: Sequence[ProductAssumptions], insured: Column) -> Iterator[Finding]:
+    for row in _each(book.code[insured] if type(book.code) is type(insured) is np.ndarray else book.code):
+        own, rates = insured & (book.code == row), assumptions[row].disability
+        if rates is None:
+            yield Finding(
+                own, "Disability income needs an `incidence`, or a basis with `disability`.", "/contract/incidence"
+            )
+            continue
+        if not (rates.incidence.a or rates.incidence.b or any(rates.incidence.by_age or ())):
+            yield Finding(own & (book.disabled == 0), "The incidence is zero, so no income is ever paid.")
+        for name, each in (("incidence", rates.incidence), ("recovery", rates.recovery)):
+            if each is not None and each.by_age is not None:
+                young, end = book.age - _least(book.duration, 0.0) < each.first_age, each.first_age + len(each.by_age)
+                detail = f"The table of {name} starts at age {each.first_age}, above this life's."
+                yield Finding(own & young, detail, f"/contract/{name}/first_age")
+                detail = f"A table of disability rates ends at age {end - 1}. Its last rate is used beyond."
+                yield Finding(own & (each.table_id is not None) & (book.age + book.remaining > end), detail)
+
+
+def findings(
+    basis: PreparedBasis, book: Book, assumptions: Sequence[ProductAssumptions], accepted: Collection[str]
+) -> Iterator[Finding]:
+    """The book's groups are the basis's, and its codes are rows of `assumptions`. Some findings hold for no policy."""
+    expired = book.remaining < 0
+    live = (book.count > 0) & (expired == 0)
+    yield Finding(expired, _EXPIRED)
+    for name in _RATES:
+        size = abs(getattr(book, name))
+        if anywhere(large := (size >= UNLIKELY_RATE) & (size < inf)):
+
+            def text(policy: Book, name: str = name) -> str:
+                return as_percentage(name, getattr(policy, name))
+
+            yield _doubt(live & large, text, "percentage", accepted, f"/contract/{name}")
+    for life, (groups, _) in enumerate(book.lives):
+        for group in _each(groups):
+            yield from _of_lives(basis, book, life, group, live & (groups == group), accepted)
+    if anywhere(indexed := live & (book.indexed != 0)):
+        if basis.economy.prices is None:
+            yield Finding(indexed, "An indexed income needs a basis with `inflation`.", "/contract/indexed")
+        yield Finding(indexed & ((book.index_floor > -inf) | (book.index_cap < inf)), _BOUNDED_INDEX)
+        drawn = book.duration - book.deferral
+        yield Finding(indexed & (drawn < 0) & (book.deferral > 0) & (book.revalued == 0), _NOT_REVALUED)
+        yield Finding(
+            indexed & (book.amount_is_current == 0) & (drawn + book.deferral * book.revalued >= 1), _AS_IT_STANDS
+        )
+    if type(book.code) is np.ndarray or assumptions[book.code].lapses is not None:
+        yield from _of_surrenders(book, assumptions, live)
+    if anywhere(insured := live & (book.product == DISABILITY)):
+        yield from _of_disability(book, assumptions, insured)

@@ -1,0 +1,263 @@
+"""Requests that a default could value wrongly. Each gets the right answer, or a refusal that names the remedy."""
+
+from datetime import UTC, datetime
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from tests.support.api import pointers, problem_of
+from tests.support.books import valued
+from tests.support.shared import shared
+
+MAKEHAM = {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124}
+ZERO, THREE = ({"type": "annual", "rate": rate} for rate in (0, 0.03))
+ANNUITY = {"type": "annuity", "age": 65, "amount": 10_000}
+DEFERRED = ANNUITY | {"age": 45, "deferral": 20}
+TERM = {"type": "term", "age": 45, "term": 10, "death_benefit": 100_000}
+LAPSES = [0.1, 0.08, 0.06, 0.04, 0.02]
+MEN = {"type": "table", "table_id": "example-table", "column": "male"}
+
+
+def basis(api, **changes):
+    return api.create("bases", {"valuation_date": "2026-12-31", "mortality": MAKEHAM, "interest": THREE} | changes)
+
+
+def uploaded(api, path):
+    return {"type": "table", "table_id": api.upload("tables", shared(path))["id"]}
+
+
+def every_way(api, assumptions, contract, **more):
+    """As a quote, in a batch, as a reserve and as a row: each answer's value, or the refusal."""
+    book = {"portfolio_id": api.create("portfolios", {"policies": [contract]})["id"], "paths": 10}
+    bodies = {"quotes": {"contract": contract}, "quotes/batch": {"contracts": [contract]}}
+    found = []
+    for kind, body in (bodies | {"reserves": bodies["quotes"], "valuations": book}).items():
+        answer = api.post(
+            f"/v1/{kind}",
+            json=assumptions | body | more,
+            params={"wait": 60} if kind[-1] == "s" and kind != "quotes" else {},
+        ).json()
+        answer = answer["items"][0] if "items" in answer else answer
+        found.append(answer["value"] if "value" in answer else answer.get("error", answer)["detail"])
+    return found
+
+
+def on(stored):
+    return {"basis_id": stored["id"]}
+
+
+def assert_asked(found, words):
+    assert [isinstance(each, str) and words in each for each in found] == [True] * 4, found
+
+
+def test_the_select_period_runs_from_the_anniversary(api):
+    mortality = uploaded(api, "cases/select_anniversary_table.csv")
+    stored, cover = basis(api, mortality=mortality, interest=ZERO), TERM | {"term": 2}
+    ages = [50, 50.25, 50.5, 50.99, 51]
+    prices = [api.create("quotes", on(stored) | {"contract": cover | {"age": age}})["value"] for age in ages]
+    # Between birthdays each year's force is that of the two issue ages, in proportion.
+    by_hand = [1e5 * (1 - (0.999 * 0.998) ** (51 - age) * (0.9989 * 0.9978) ** (age - 50)) for age in ages]
+    assert prices == pytest.approx(by_hand)
+    assert (prices[0], prices[-1]) == pytest.approx((299.80, 329.76), abs=0.005)
+    assert all(younger < older for younger, older in pairwise(prices))
+    book = api.upload("portfolios", shared("cases/select_anniversary_policies.csv"), as_of="2025-01-01")
+    dated = {"portfolio_id": book["id"], "mortality": mortality, "interest": ZERO}
+    rows = api.read(api.create("valuations", dated)["url"] + "/policies")["items"]
+    assert [row["value"] for row in rows] == pytest.approx([299.8, 314.9, 327.3], abs=0.15)
+
+
+def test_a_select_table_gives_one_premium_inline_and_on_a_basis(api):
+    mortality = uploaded(api, "data/formats/xtbml/t3287.xml")
+    contract = TERM | {"death_benefit": 1e6, "death_benefit_frequency": 1, "premium": "solve"}
+    for assumptions in ({"mortality": mortality, "interest": THREE}, on(basis(api, mortality=mortality))):
+        assert api.create("quotes", assumptions | {"contract": contract})["premium"] == pytest.approx(
+            1584.63, abs=0.005
+        )
+
+
+@pytest.mark.parametrize(
+    ("file", "age", "right"),
+    [
+        ("age_last_birthday.csv", 71.5, 2200),
+        ("age_last_birthday.csv", 71, 2200),
+        ("age_reached_in_year.csv", 81, 4800.47),
+        ("past_select_ages.csv", 72, 2400),
+    ],
+)
+def test_a_table_is_entered_at_its_own_kind_of_age(api, file, age, right):
+    assumptions = {"mortality": uploaded(api, f"cases/{file}"), "interest": ZERO}
+    assert every_way(api, assumptions, TERM | {"age": age, "term": 1}) == pytest.approx([right] * 4, abs=0.005)
+
+
+def test_a_birthday_on_the_day_of_issue_counts_though_days_do_not_make_whole_years(api):
+    rows = [{"date_of_birth": born, "issue_date": "2022-02-28"} for born in ("1951-02-28", "1951-03-01")]
+    cover = {"type": "term", "term": 1, "death_benefit": 1e5}
+    book = api.create("portfolios", {"policies": [cover | row for row in rows], "as_of": "2022-02-28"})
+    body = {"portfolio_id": book["id"], "mortality": uploaded(api, "cases/age_last_birthday.csv"), "interest": ZERO}
+    rows = api.read(api.create("valuations", body)["url"] + "/policies")["items"]
+    assert [row["value"] for row in rows] == pytest.approx([2200, 2000])
+
+
+def test_lapses_do_not_take_savings_unasked(api):
+    assert_asked(every_way(api, on(basis(api, lapses={"rate": LAPSES})), DEFERRED), "`lapses.surrender_value`")
+    forfeited = basis(api, lapses={"rate": LAPSES, "surrender_value": 0})
+    assert every_way(api, on(forfeited), DEFERRED) == pytest.approx([47_012] * 4, abs=0.5)
+    own = {"mortality": MAKEHAM, "interest": THREE, "contract": DEFERRED | {"lapses": {"rate": LAPSES}}}
+    assert pointers(api.refused("quotes", own)) == ["/contract/lapses/surrender_value"]
+
+
+def test_a_share_of_the_sum_assured_is_for_policies_that_save_one(api):
+    share = {"rate": LAPSES, "surrender_value": 0.4, "surrender_value_of": "sum_assured"}
+    paying, plain = on(basis(api, lapses=share)), on(basis(api, lapses={"rate": LAPSES}))
+    assert every_way(api, paying, TERM) == pytest.approx(every_way(api, plain, TERM))
+    assert_asked(every_way(api, paying, DEFERRED), "in money")
+    endowment, money = TERM | {"type": "endowment", "survival_benefit": 1e5}, {"rate": LAPSES, "surrender_value": 4e4}
+    assert every_way(api, paying, endowment) == pytest.approx(every_way(api, on(basis(api, lapses=money)), endowment))
+
+
+def test_a_policys_surrender_value_is_todays(api):
+    policy = TERM | {"type": "endowment", "survival_benefit": 1e5, "duration": 2.5, "surrender_value": 6000}
+    assert_asked(every_way(api, on(basis(api, lapses={"rate": 0.05})), policy), "`lapses.surrender_value`")
+    later = [0, 0, 9999, 20_000, 30_000, 50_000]
+    found = every_way(api, on(basis(api, lapses={"rate": 0.05, "surrender_value": later})), policy)
+    by_rule = basis(api, lapses={"rate": 0.05, "surrender_value": [0, 0, 6000, *later[3:]]})
+    assert found == pytest.approx(every_way(api, on(by_rule), policy | {"surrender_value": None}))
+
+
+def slips(api):
+    curve = api.upload("curves", ("RFR_20251231_spot.csv", b"term,rate\n1,2%\n10,3%\n"), compounding="annual")
+    calibrated = api.read("/v1/calibrations/example-calibration")["mortality"]
+    short = ANNUITY | {"term": 5}
+    return {
+        "percentage": [
+            ({"mortality": MAKEHAM | {"multiplier": 85}}, short),
+            ({"mortality": MEN | {"q_multiplier": {"0": 1, "60": 90}}}, short),
+            ({"interest": {"type": "annual", "rate": 0.5}}, short),
+        ],
+        "other_sex": [({"mortality": MEN}, short | {"sex": "F"})],
+        "other_age": [({"mortality": calibrated}, short | {"age": age}) for age in (29, 50)],
+        "curve_date": [({"interest": {"type": "curve", "curve_id": curve["id"]}}, short)],
+    }
+
+
+@pytest.mark.parametrize("doubt", ["percentage", "other_sex", "other_age", "curve_date"])
+def test_a_likely_slip_is_refused_unless_accepted_by_name(api, doubt):
+    for changes, contract in slips(api)[doubt]:
+        assumptions = {"mortality": MAKEHAM, "interest": THREE, "valuation_date": "2026-12-31"} | changes
+        assert_asked(every_way(api, assumptions, contract), f'"{doubt}" to `accept`')
+        insisted = every_way(api, assumptions, contract, accept=[doubt])
+        stored = basis(api, **changes, accept=[doubt], max_paths=200, tolerance=0.1)
+        assert insisted + every_way(api, on(stored), contract) == pytest.approx([insisted[0]] * 8, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("resource", "body", "pointer"),
+    [
+        ("quotes", {"contract": ANNUITY | {"escalation": 0.5}}, "/contract/escalation"),
+        ("quotes", {"contract": ANNUITY | {"expenses": {"yearly": 5, "growth": 0.4}}}, "/contract/expenses/growth"),
+        (
+            "valuations",
+            {"portfolio_id": "example-portfolio", "stresses": [{"name": "light", "mortality": 85}]},
+            "/stresses/0/mortality",
+        ),
+        (
+            "bases",
+            {"lapses": {"rate": 0.1, "surrender_value": [0, 80], "surrender_value_of": "sum_assured"}},
+            "/lapses/surrender_value",
+        ),
+        ("bases", {"inflation": {"type": "annual", "rate": 0.5}}, "/inflation/rate"),
+    ],
+)
+def test_a_percentage_is_named_at_its_field(api, resource, body, pointer):
+    body = {"mortality": MAKEHAM, "interest": THREE} | body
+    assert pointers(api.refused(resource, body)) == [pointer]
+    assert any("% was meant" in text for text in api.create(resource, body | {"accept": ["percentage"]})["warnings"])
+
+
+def test_a_product_that_the_basis_does_not_list_is_asked_about(api):
+    stored = on(basis(api, products={"T10": {"expenses": {"yearly": 10}}}))
+    assert_asked(every_way(api, stored, TERM | {"product": "T20"}), "no product T20")
+    assert every_way(api, on(basis(api)), TERM | {"product": "T20"}) == pytest.approx(every_way(api, stored, TERM))
+
+
+def test_expenses_do_not_vanish_or_change_their_money_unasked(api):
+    body = {"mortality": MAKEHAM, "interest": THREE, "expenses": {"yearly": 60}}
+    refusal = api.refused("bases", body | {"products": {"T": {"expenses": {"initial": 300}}}})
+    assert pointers(refusal) == ["/products/T/expenses/yearly"]
+    growing, policy = {"yearly": 60, "growth": 0.03}, TERM | {"duration": 4}
+    for money in ("issue", "valuation_date"):
+        stated = growing | {"in_money_of": money}
+        own = api.create("quotes", on(basis(api)) | {"contract": policy | {"expenses": stated}})["value"]
+        assert every_way(api, on(basis(api, expenses=stated)), policy) == pytest.approx([own] * 4)
+    refusal = api.refused("quotes", on(basis(api)) | {"contract": policy | {"expenses": growing}})
+    assert pointers(refusal) == ["/contract/expenses/in_money_of"]
+
+
+def test_a_disability_contract_takes_what_it_leaves_out_from_the_basis(api):
+    rates = {"incidence": {"a": 0.01}, "recovery": {"a": 0.2}, "disabled_mortality": 3}
+    stored, policy = on(basis(api, disability=rates)), {"type": "disability", "age": 40, "term": 25, "amount": 1e4}
+    whole = api.create("quotes", {"mortality": MAKEHAM, "interest": THREE, "contract": policy | rates})["value"]
+    partly = api.create("quotes", stored | {"contract": policy | {"incidence": rates["incidence"]}})["value"]
+    assert [*every_way(api, stored, policy), partly] == pytest.approx([whole] * 5)
+    assert_asked(every_way(api, on(basis(api)), policy), "`incidence`")
+
+
+def test_without_a_date_it_is_the_portfolios_or_else_today(api):
+    body = {"mortality": {"type": "fit", "fit_id": "example-fit"}, "interest": THREE, "paths": 2}
+    for as_of, day in (("2025-12-31", "2025-12-31"), (None, str(datetime.now(UTC).date()))):
+        book = api.create("portfolios", {"policies": [ANNUITY], "as_of": as_of})
+        assert api.create("valuations", body | {"portfolio_id": book["id"]})["valuation_date"] == day
+
+
+def test_a_book_of_another_date_is_valued_from_its_dates_or_asked_about(api):
+    stored, pension = on(basis(api)), {"type": "annuity", "amount": 10_000}
+    dated, aged = (
+        {"portfolio_id": api.create("portfolios", {"policies": [pension | own], "as_of": "2025-12-31"})["id"]}
+        for own in ({"date_of_birth": "1950-12-31"}, {"age": 75})
+    )
+    assert api.create("valuations", stored | dated)["value"] == pytest.approx(113_998, abs=0.5)
+    assert '"as_of" to `accept`' in api.refused("valuations", stored | aged)["detail"]
+    row = {"type": "term", "date_of_birth": "1970-03-17", "issue_date": "2019-08-05", "term": 20, "death_benefit": 1e5}
+    books = (
+        api.create("portfolios", {"policies": [row | {"premium": 300}], "as_of": day})
+        for day in ("2026-03-31", "2026-12-31")
+    )
+    carried, read = (api.create("valuations", stored | {"portfolio_id": book["id"]})["value"] for book in books)
+    assert carried == pytest.approx(read, abs=0.5)
+
+
+def test_diffusions_in_one_book_must_say_how_they_move_together(api):
+    own = {"type": "gbm", "initial": 0.01, "drift": 0.08, "volatility": 0.05}
+    book = api.create("portfolios", {"policies": [ANNUITY | {"sex": sex, "term": 20} for sex in "FM"]})
+    body = {"portfolio_id": book["id"], "mortality": {"female": own, "male": own}, "interest": THREE, "paths": 2000}
+    assert pointers(api.refused("valuations", body)) == ["/correlation"]
+    apart, together = (api.create("valuations", body | {"correlation": rho})["distribution"]["sd"] for rho in (0, 0.9))
+    assert together / apart == pytest.approx(1.9**0.5, rel=0.05)
+    mixed = api.create("portfolios", {"policies": [ANNUITY | {"age": age, "term": 5} for age in (40, 80)]})
+    refusal = api.post("/v1/valuations", json=body | {"portfolio_id": mixed["id"], "mortality": own})
+    assert "aged 40 to 80" in problem_of(refusal, 422)["detail"]
+
+
+@pytest.mark.parametrize("disabled", [True, False])
+def test_scenarios_move_the_disabled_by_their_own_mortality(api, disabled):
+    rates = {"incidence": {"a": 0.05}, "recovery": {"a": 0.02}, "disabled_mortality": 5}
+    stored = basis(api, mortality={"type": "fit", "fit_id": "example-fit"}, disability=rates, max_paths=1000)
+    policy = {"type": "disability", "age": 55, "term": 25, "amount": 10_000, "disabled": disabled}
+    method = {"type": "monte_carlo", "paths": 2000}
+    alone = api.create("reserves", on(stored) | {"contract": policy, "method": method})
+    found = valued(api, [policy], stored, paths=4000)
+    assert found["distribution"]["sd"] == pytest.approx(alone["distribution"]["sd"], rel=0.06)
+    assert found["value"] == pytest.approx(alone["value"], rel=1e-3)
+
+
+@pytest.mark.parametrize("mortality", [MAKEHAM, {"type": "fit", "fit_id": "example-fit"}])
+def test_half_an_annuity_is_never_worth_less_than_nothing(api, mortality):
+    row = ANNUITY | {"age": 85, "count": 0.5, "timing": "arrears"}
+    found = valued(
+        api, [row], basis(api, mortality=mortality, max_paths=1000), individual_risk=True, quantiles=[1e-9, 0.5]
+    )
+    spread = found["distribution"]
+    assert spread["quantiles"]["1e-09"] == pytest.approx(0, abs=1e-6)
+    centres = np.convolve(spread["bin_edges"], [0.5, 0.5], "valid")
+    assert np.average(centres, weights=spread["counts"]) == pytest.approx(found["value"], rel=0.04)
