@@ -52,6 +52,13 @@ def _fill(target: Json, defaults: Json) -> None:
         target.setdefault(name, value)
 
 
+def _keep_volatility(stated: Json, told: str, models: dict[str, str]) -> None:
+    """Its paths are drawn again from the seed, and were drawn with the trend in their volatility."""
+    model = models.get(stated["fit_id"])
+    if model == "giacometti" or (model in ("vasicek", "cir", "hybrid") and "Volatility keeps its fitted" in told):
+        stated.setdefault("volatility_trend", "continue")
+
+
 def _spell_out(stated: Any, told: str, models: dict[str, str]) -> None:
     """Makes a stored request's mortality say what it was taken to mean, so that it goes on giving its figures."""
     if not isinstance(stated, dict):
@@ -64,6 +71,7 @@ def _spell_out(stated: Any, told: str, models: dict[str, str]) -> None:
     elif stated.get("type") == "scale" and "other_sex" in doubts:
         stated["accept"] = ["other_sex"]
     elif stated.get("type") == "fit":
+        _keep_volatility(stated, told, models)
         doubts += ["implausible"] * (models.get(stated["fit_id"]) in _UNJUDGED and "implausible" not in doubts)
         if accepted := [name for name in doubts if name != "other_sex" or "base_year" in stated]:
             stated["accept"] = accepted
@@ -72,6 +80,9 @@ def _spell_out(stated: Any, told: str, models: dict[str, str]) -> None:
 def _documents(kind: str, brief: Json, document: Json, notes: list[str], models: dict[str, str]) -> None:
     if kind in ("basis", "valuation"):
         _spell_out(document["request"]["mortality"], " ".join(document["warnings"]), models)
+        brief["request"] = document["request"]
+    elif kind == "projection":
+        _keep_volatility(document["request"], " ".join(document["warnings"]), models)
         brief["request"] = document["request"]
     brief["warnings"] = document["warnings"] = [text for text in document["warnings"] if text not in notes]
     _fill(document, _ADDED.get(kind, {}))

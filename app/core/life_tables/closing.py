@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.elementwise import exp_of, log_of
 from app.core.errors import InputError
 from app.core.life_tables.bands import Bands
 from app.core.notices import Note
@@ -65,20 +66,20 @@ class Closure:
 
     def within(self, log_rates: Callable[[Ints], Floats], ages: Ints) -> Floats:
         """Rates [age, ...] at ages up to `last_age`. `log_rates(rows)` gives those of one row for each of the ages."""
-        return np.exp(log_rates(self.row_of(ages))) if self._bands is None else self._bands.graduated(log_rates, ages)
+        return exp_of(log_rates(self.row_of(ages))) if self._bands is None else self._bands.graduated(log_rates, ages)
 
     def extend(self, log_rates: Floats, ages: Ints, out: Floats | None = None) -> Floats:
         """Rates at `ages`, from the log rates of `rows` on the first axis; `ages` broadcasts over the rest."""
         if not self.possible:
             raise InputError(f"Closing the ages above {self.last_age} needs a fit of two ages or more.")
         logits = log_rates.clip(-np.inf, _HIGHEST_LOG_RATE)
-        logits -= np.log(1 - np.exp(logits))
+        logits -= log_of(1 - exp_of(logits))
         line = self._line.astype(logits.dtype) @ logits.reshape(len(logits), -1)
         mean, slope = line.reshape(2, *logits.shape[1:])
         # Mortality that falls with age would make lives endless.
-        odds = np.multiply(np.maximum(slope, 0), (self._centre - ages).astype(logits.dtype), out=out)
+        odds = np.multiply(np.maximum(slope, 0), (self._centre - ages).astype(logits.dtype))
         odds -= mean
-        np.exp(odds.clip(-np.inf, _HIGHEST_LOG_ODDS, out=odds), out=odds)
+        odds = exp_of(odds.clip(-np.inf, _HIGHEST_LOG_ODDS, out=odds), out)
         odds += 1
         return np.reciprocal(odds, out=odds)
 
@@ -87,7 +88,7 @@ class Closure:
         ages, own = np.arange(self.first_age, OLDEST_AGE + 1), self.last_age + 1 - self.first_age
         rates = np.empty((len(ages), *log_rates.shape[1:]), log_rates.dtype)
         if self._bands is None:
-            np.exp(log_rates[:own], out=rates[:own])
+            exp_of(log_rates[:own], rates[:own])
         else:
             rates[:own] = self.within(lambda rows: log_rates[rows], ages[:own])
         if own < len(ages):

@@ -5,25 +5,46 @@
 λ is the centrality, and I the modified Bessel function of the first kind.
 """
 
+import math
+
 import numpy as np
 from scipy.special import ive
 
 from app.core.arrays import Floats
+from app.core.compiled import kernel
 
 # From here on, two terms of Debye's expansion give ln I to 1e-6, at a tenth of the cost.
 _DEBYE_FROM = 50.0
+# From this mean on, that stand-in moves no quantile from 0.5% to 99.5% by more than 0.04 deviations.
+_NEARLY_NORMAL_FROM = 400.0
+
+
+@kernel("void(npy_rng, f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+def _fill_draws(rng: np.random.Generator, freedom: Floats, centrality: Floats, normals: Floats, out: Floats) -> None:
+    for row in range(len(out)):
+        degrees, centres, shifts, draws = freedom[row], centrality[row], normals[row], out[row]
+        for path in range(len(draws)):
+            # a (b + Z)² has the law's mean a (1 + b²) and its variance 2a² (1 + 2b²).
+            mean, half_variance = degrees + centres[path], degrees + 2 * centres[path]
+            square = math.sqrt(max(mean * mean - half_variance, 0.0))
+            draws[path] = (math.sqrt(square) + math.sqrt(half_variance / (mean + square)) * shifts[path]) ** 2
+        for path in range(len(draws)):
+            if degrees + centres[path] < _NEARLY_NORMAL_FROM:
+                left = centres[path] - 2 * rng.standard_exponential()
+                shifted = (shifts[path] + math.sqrt(left)) ** 2 if left > 0 else 0.0
+                draws[path] = 2 * rng.standard_gamma((degrees + (left > 0)) / 2) + shifted
 
 
 def noncentral_draw(rng: np.random.Generator, freedom: Floats, centrality: Floats, normals: Floats) -> Floats:
-    """Exact draws that move with `normals`, through which they can be correlated. Any freedom works.
+    """Draws [row, path] that move with `normals`, through which they can be correlated. Any `freedom` [row] works.
 
     The law is a Poisson mixture. Once its first arrival has come, what is left has two more degrees of
-    freedom, and one of them is a shifted normal squared.
+    freedom, and one of them is a shifted normal squared. Where the mean is large, a shifted normal squared with the
+    same mean and variance stands for it all, at a fifth of the cost (Andersen, 2008).
     """
-    left = centrality - 2 * rng.standard_exponential(normals.shape)
-    arrived = left > 0
-    shifted = (normals + np.sqrt(np.maximum(left, 0.0))) ** 2
-    return 2 * rng.standard_gamma((freedom + arrived) / 2) + arrived * shifted
+    out = np.empty(normals.shape)
+    _fill_draws(rng, *(np.ascontiguousarray(each) for each in (freedom, centrality, normals)), out)
+    return out
 
 
 def noncentral_log_density(x: Floats, freedom: Floats, centrality: Floats) -> Floats:

@@ -35,6 +35,8 @@ class ForecastOptions(Options):
     long_term_improvement: LongTermImprovement | None = None
     converge: Convergence | None = None
     """For any model: the central path follows the fit's smoothed improvements, converging to a long-term rate."""
+    volatility_trend: Literal["hold", "continue"] = "hold"
+    """For a diffusion whose volatility grows or fades: it stays at its last fitted value, or its trend goes on."""
     regimes: Literal["continue", "switch"] = "continue"
     """For a hybrid fit: the last regime goes on, or the fitted regimes recur at the estimated rate of switching."""
 

@@ -15,7 +15,6 @@ from app.core.arrays import Floats
 from app.core.compiled import kernel
 
 
-@kernel("void(f8[:, ::1], f8[::1], f8[::1], u4[:, ::1], f8[::1], f8[::1])")
 def _count(values: Floats, low: Floats, width: Floats, counts: NDArray[np.uint32], least: Floats, most: Floats) -> None:
     top, places = counts.shape[1] - 1.0, np.empty(values.shape[1], np.uint32)
     for cell in range(values.shape[0]):
@@ -34,6 +33,11 @@ def _count(values: Floats, low: Floats, width: Floats, counts: NDArray[np.uint32
             for value in row:
                 smallest, largest = min(smallest, value), max(largest, value)
             least[cell], most[cell] = smallest, largest
+
+
+_COUNT_BY_SIZE = {
+    size: kernel(f"void(f{size}[:, ::1], f8[::1], f8[::1], u4[:, ::1], f8[::1], f8[::1])")(_count) for size in (4, 8)
+}
 
 
 @kernel("void(u4[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1])")
@@ -95,7 +99,7 @@ class Bins:
         """Count values [cell, path] into histograms, from this cell on."""
         part = slice(first_cell, first_cell + len(values))
         arrays = histograms["counts"][part], histograms["least"][part], histograms["most"][part]
-        _count(np.ascontiguousarray(values), self.low[part], self.width[part], *arrays)
+        _COUNT_BY_SIZE[values.itemsize](np.ascontiguousarray(values), self.low[part], self.width[part], *arrays)
 
     def quantiles(self, histograms: Histograms, levels: list[float]) -> tuple[Floats, Floats]:
         """Quantiles [level, cell] at ascending levels, and the widest bin used in each cell."""

@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
+from app.core.elementwise import exp_of, log1p_of, log_of
 from app.core.life_tables.closing import OLDEST_AGE, Closure
 
 Link = Literal["log", "logit"]
@@ -20,7 +22,7 @@ LOG_RATE_BOUNDS = (-60.0, 30.0)
 def log_rate_of(predictor: Floats, link: Link) -> Floats:
     """Log central rates. Under the logit link the predictor is logit q, and m = −ln(1 − q)."""
     bounded = np.clip(predictor, *LOG_RATE_BOUNDS)
-    return bounded if link == "log" else np.log(np.log1p(np.exp(bounded)))
+    return bounded if link == "log" else log_of(log1p_of(exp_of(bounded)))
 
 
 class Paths(ABC):
@@ -33,6 +35,10 @@ class Paths(ABC):
     def grid(self, rows: int, years: Ints) -> Floats:
         """Log rates [row, year, path] for all rows."""
         return self.cells(np.arange(rows)[:, None], years[None, :])
+
+    def year(self, rows: int, year: int) -> NDArray[np.float32]:
+        """One year's log rates [row, path], in single precision, which is ample for quantiles and twice as quick."""
+        return self.grid(rows, np.array([year]))[:, 0].astype(np.float32)
 
     def rates_at(self, closure: Closure, ages: Ints, years: Ints) -> Floats:
         """Rates [cell, path] at paired single ages and years, such as a cohort's diagonal."""
@@ -57,6 +63,10 @@ class DensePaths(Paths):
 
     def cells(self, rows: Ints, years: Ints) -> Floats:
         return np.clip(self.log_rates[rows, years], *LOG_RATE_BOUNDS)
+
+    def year(self, rows: int, year: int) -> NDArray[np.float32]:
+        log_rates = self.log_rates[:, year].astype(np.float32)
+        return log_rates.clip(*LOG_RATE_BOUNDS, out=log_rates)
 
 
 @kernel("void(f8[::1], f8[:, ::1], f8[:, ::1], i8[:, ::1], f8[:, ::1])")
@@ -109,6 +119,14 @@ class FactorPaths(Paths):
     def cells(self, rows: Ints, years: Ints) -> Floats:
         places = np.asarray(years)[..., None] + self.states.shape[1] * np.arange(len(self.states))
         return combined(self.trend[rows, years], self.loadings[rows], self._series, places, self.link)
+
+    def year(self, rows: int, year: int) -> NDArray[np.float32]:
+        if self.link != "log":
+            return super().year(rows, year)
+        series = np.ones((len(self.states) + 1, self.states.shape[2]), np.float32)
+        series[1:] = self.states[:, year]
+        log_rates = np.column_stack([self.trend[:, year], self.loadings]).astype(np.float32) @ series
+        return log_rates.clip(*LOG_RATE_BOUNDS, out=log_rates)
 
     @cached_property
     def _series(self) -> Floats:

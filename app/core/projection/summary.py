@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ def _quantiles(
 ) -> tuple[Floats, Floats]:
     """Quantiles [level, cell] and their error [cell], with bins set by the first block."""
     ranges = [(values.min(axis=1), values.max(axis=1)) for values in measure(0)]
-    least, most = (np.concatenate(side) for side in zip(*ranges, strict=True))
+    least, most = (np.concatenate(side, dtype=float) for side in zip(*ranges, strict=True))
     bins = Bins.around(least, most, bin_count)
     # The histograms are large, so each set covers several blocks.
     chunks = min(-(-blocks // 5), _MOST_CHUNKS)
@@ -117,10 +118,13 @@ def _from_cells(
     def measure(number: int) -> Iterator[Floats]:
         paths = simulation.block(number)
         for year in range(horizon):
-            log_rates = simulation.year(paths, number, year)
-            yield log_rates
             # Single precision is quicker, and its error is a thousandth of a bin's width.
-            yield period_expectancy(log_rates.astype(np.float32), closure, ages).astype(float)
+            noisy = simulation.sampling_noise
+            log_rates: Any = (
+                simulation.year(paths, number, year).astype(np.float32) if noisy else paths.year(rows, year)
+            )
+            yield log_rates
+            yield period_expectancy(log_rates, closure, ages)
         for age in ages:
             yield cohort_expectancy(paths, closure, age)[None]
 

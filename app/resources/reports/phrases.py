@@ -120,6 +120,8 @@ _DEATHS_IN_YEAR = {
     "woolhouse": "Payments within a year are valued by Woolhouse's rule.",
 }
 _MOST_LISTED = 40
+# Few models have a choice in these, so their defaults go unsaid.
+_USUAL_FUTURES = (("regimes", "continue"), ("volatility_trend", "hold"))
 
 
 def is_stated(field: str, value: Any) -> bool:
@@ -185,8 +187,9 @@ class Phrases:
     def _fit(self, stated: Json) -> str:
         population, jump_off = stated.pop("population", None), stated.pop("jump_off", None)
         uncertain = stated.pop("parameter_uncertainty", False)
-        if stated.get("regimes") == "continue":
-            del stated["regimes"]
+        for field, usual in _USUAL_FUTURES:
+            if stated.get(field) == usual:
+                del stated[field]
         return (
             f"the fit {self.value('fit_id', stated.pop('fit_id'))}"
             + (f" ({population})" if population else "")
@@ -340,7 +343,7 @@ def qualified(name: str, role: str) -> str:
 def own_rows(say: Phrases, request: Json, **special: Callable[[Phrases, Any], Rows]) -> Rows:
     """A row for each field of a request. Those named in `special` have words of their own."""
     for field, value in request.items():
-        if value in (None, [], {}) or field == "name" or (field, value) == ("regimes", "continue"):
+        if value in (None, [], {}) or field == "name" or (field, value) in _USUAL_FUTURES:
             continue
         if field in special:
             yield from special[field](say, value)

@@ -30,10 +30,19 @@ def test_linear_transitions_match_quadrature(drift):
 @pytest.mark.parametrize(("freedom", "centrality"), [(0.3, 1.5), (0.5, 900.0), (6.0, 0.2), (400.0, 60.0)])
 def test_noncentral_draws_and_density_match_scipy(freedom, centrality):
     rng, law = generator(1), stats.ncx2(freedom, centrality)
-    draws = noncentral_draw(rng, np.array(freedom), np.array(centrality), rng.standard_normal(20_000))
+    draws = noncentral_draw(
+        rng, np.array([freedom]), np.full((1, 20_000), centrality), rng.standard_normal((1, 20_000))
+    )[0]
     assert stats.kstest(draws, law.cdf).pvalue > 0.01
     density = noncentral_log_density(draws[:200], np.array(freedom), np.array(centrality))
     np.testing.assert_allclose(density, law.logpdf(draws[:200]), atol=1e-6)
+
+
+@pytest.mark.parametrize(("freedom", "centrality"), [(0.1, 400.0), (400.0, 0.1), (200.0, 200.0)])
+def test_the_stand_in_for_a_large_mean_keeps_the_far_quantiles(freedom, centrality):
+    levels, law = np.array([0.005, 0.025, 0.5, 0.975, 0.995]), stats.ncx2(freedom, centrality)
+    draws = noncentral_draw(generator(1), np.array([freedom]), np.full((1, 5), centrality), stats.norm.ppf([levels]))
+    np.testing.assert_allclose(draws[0], law.ppf(levels), atol=0.04 * law.std())
 
 
 def test_the_filter_gives_statsmodels_likelihood_across_holes():

@@ -5,13 +5,15 @@ another, if `matching` keeps its rates continuous.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import exprel
 
 from app.core.arrays import Floats, Tree
+from app.core.elementwise import log_of
 from app.core.processes.linear_sde import aligned_root, yearly_transition
 from app.core.processes.moment_equations import LinearSde
 from app.core.processes.noncentral import noncentral_draw
@@ -31,7 +33,7 @@ class AgeProcess(ABC):
 
     @abstractmethod
     def step(self, state: Floats, year: int, normals: Floats, rng: np.random.Generator) -> Floats:
-        """The exact transition into `year`. `normals` are shaped as the state, and the first moves the rate."""
+        """The transition into `year`. `normals` are shaped as the state, and the first moves the rate."""
 
     @abstractmethod
     def log_rates(self, state: Floats, year: int) -> Floats:
@@ -52,6 +54,10 @@ class AgeProcess(ABC):
     @abstractmethod
     def shock_sizes(self, state: Floats, year: int) -> Floats:
         """The standard deviation [row] of the next year's log rate."""
+
+    @abstractmethod
+    def held_from(self, year: int) -> Self:
+        """With the volatility of this year for ever."""
 
     def to_tree(self) -> Tree:
         return {"kind": type(self).__name__} | {field.name: getattr(self, field.name) for field in fields(self)}
@@ -79,6 +85,10 @@ class LogLinear(AgeProcess):
         """The transition matrix, and a root of the shock's covariance at t = 0."""
         transition, covariance = yearly_transition(self.drift, self.diffusion, self.growth)
         return transition, aligned_root(covariance, self.readout)
+
+    def held_from(self, year: int) -> Self:
+        grown = np.exp(self.growth * (year - self.origin))[:, None, None]
+        return replace(self, growth=0 * self.growth, diffusion=self.diffusion * grown)
 
     def root(self, year: int) -> Floats:
         return self.yearly[1] * np.exp(self.growth * (year - self.origin))[:, None, None]
@@ -137,6 +147,10 @@ class RevertingRate(AgeProcess):
     def decay(self) -> Floats:
         return np.exp(-self.reversion)
 
+    def held_from(self, year: int) -> Self:
+        grown = np.exp(self.growth * (year - self.origin))
+        return replace(self, growth=0 * self.growth, volatility=self.volatility * grown)
+
     def equation(self) -> LinearSde:
         """With time counted from the origin."""
         drift, squared = -self.reversion[:, None, None], self.volatility[:, None, None] ** 2
@@ -158,10 +172,11 @@ class RevertingRate(AgeProcess):
         if not self.square_root:
             return decay * state + level * (1 - decay) + np.sqrt(constant) * normals
         scale = slope / decay / 4
-        return scale * noncentral_draw(rng, level * (1 - decay) / scale, state * (decay / scale), normals)
+        freedom, centrality = level * (1 - decay) / scale, state * (decay / scale)
+        return scale * noncentral_draw(rng, freedom[:, 0, 0], centrality[:, 0], normals[:, 0])[:, None]
 
     def log_rates(self, state: Floats, year: int) -> Floats:
-        return np.log(np.maximum(state[:, 0], self.floor[:, None]))
+        return log_of(np.maximum(state[:, 0], self.floor[:, None]))
 
     def matching(self, state: Floats, year: int, log_rates: Floats) -> Floats:
         return np.exp(log_rates)[:, None]

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -172,6 +172,8 @@ class DiffusionModel(ByAgeModel):
     def forecaster(self, fit: Fit, options: ForecastOptions, population: int, runner: Runner) -> DiffusionForecaster:
         surfaces, surface, state = fit.surfaces, fit.surfaces[population], DiffusionState.of(fit)
         start, warnings = state.start, []
+        if options.volatility_trend == "hold":
+            start = replace(start, process=start.process.held_from(start.year))
         if options.jump_off == "observed":
             warnings = observed_gap(surface, np.zeros(len(surface.ages)))[1] + self._noisy_start(surface)
             start = start.observed(self._last_observed(surfaces))

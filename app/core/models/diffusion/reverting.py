@@ -47,7 +47,7 @@ class Vasicek(RateDiffusion):
         source=f"{_SOURCE}, 1.7",
         least_years=6,
         jump_off="observed",
-        forecast_options=(),
+        forecast_options=("volatility_trend",),
         seconds=1.5,
     )
     square_root = False
@@ -65,7 +65,7 @@ class CoxIngersollRoss(RateDiffusion):
         source=f"{_SOURCE}, 1.7",
         least_years=6,
         jump_off="observed",
-        forecast_options=(),
+        forecast_options=("volatility_trend",),
         seconds=1.5,
     )
     square_root = True
@@ -123,6 +123,7 @@ class Giacometti(DiffusionModel):
         source=f"Giacometti, Ortobelli and Bertocchi (2011); {_SOURCE}, 1.9",
         least_years=7,
         jump_off="observed",
+        forecast_options=("parameter_uncertainty", "volatility_trend"),
         seconds=1.5,
     )
 

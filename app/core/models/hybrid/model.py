@@ -64,7 +64,7 @@ class Hybrid(Model, Switching):
         source="Rossa, Socha and Szymański (2018), 2 and 3",
         needs="What the base model needs, in every regime. Its jump-off and forecast options apply.",
         populations=(1, max(model.about.populations[1] for model in (*cohort.MODELS, *diffusion.MODELS))),
-        forecast_options=(*COHORT_OPTIONS, "regimes"),
+        forecast_options=(*COHORT_OPTIONS, "volatility_trend", "regimes"),
         seconds=1.0,
         example={"base": {"type": "lee_carter"}},
     )

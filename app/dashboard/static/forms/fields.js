@@ -61,7 +61,7 @@ const FIELDS = {
   ...each("rating second_rating disabled_mortality", { typed: MULTIPLE }),
   ...each("death_benefit survival_benefit fund maturity_guarantee death_guarantee disability_benefit per_claim Expenses.yearly Expenses.initial", { typed: MONEY }),
   ...each("year base_year cohort first_year shock_years exclude_years switches seed", { typed: YEAR }),
-  ...each("bootstrap period_dynamics cohort_dynamics lookback long_term_improvement regimes", { when: forecastOption }),
+  ...each("bootstrap period_dynamics cohort_dynamics lookback long_term_improvement volatility_trend regimes", { when: forecastOption }),
   // An ensemble always includes the error of its trend.
   parameter_uncertainty: { when: (place, form) => forecastOption(place, form) && modelOf(place, form)?.family !== "ensemble" },
   jump_off: { hint: "The rates of the last year, from which the forecast leaves.", usual: (place, form) => !["hybrid", "neural"].includes(modelOf(place, form)?.family) && modelOf(place, form)?.jump_off },

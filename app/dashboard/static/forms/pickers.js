@@ -80,7 +80,7 @@ const idOf = (stated) => ID_FIELDS.map((name) => stated?.[name]).find(Boolean);
 const OTHER_TYPES = { makeham: "Makeham's law", law: "Another law", basis: "The mortality of a basis", lapses: "Lapse rates" };
 
 // Those that a user has chosen. The others are each model's own.
-const forecastOptions = (stated) => ["bootstrap", "period_dynamics", "cohort_dynamics", "lookback", "long_term_improvement", "regimes"].map((name) => stated[name]);
+const forecastOptions = (stated) => ["bootstrap", "period_dynamics", "cohort_dynamics", "lookback", "long_term_improvement", "converge", "volatility_trend", "regimes"].map((name) => stated[name]);
 
 // Several sources may offer the same, and then the one that the user took goes first.
 function sourceOf(sources, members, taken) {
