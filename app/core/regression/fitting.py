@@ -45,7 +45,7 @@ def divided(specification: Specification, table: Experience) -> tuple[Experience
     for name, cap in (("counts", specification.max_count), ("exposures", specification.max_exposure)):
         if cap is not None and (over := int((getattr(table, name) > cap).sum())):
             capped[name] = np.minimum(getattr(table, name), cap)
-            warnings.append(f"{over:,} {name} were cut to {cap:g}.")
+            warnings.append(Note(f"{over:,} {name} were cut to {cap:g}."))
     table = replace(table, **capped)
     exposed = table.exposures > 0
     if not exposed.all():

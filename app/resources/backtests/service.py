@@ -65,7 +65,7 @@ def _warnings(request: BacktestRequest, rows: list[LeaderboardRow]) -> list[str]
         warnings.append(f"Some fits of these models did not converge, so do not rely on them: {listed(unsettled)}.")
     alone = sorted(row.label for row in rows if not request.models[row.index].about.takes_references)
     if request.references and alone:
-        warnings.append(f"These models take no `references`, and are fitted without them: {listed(alone)}.")
+        warnings.append(Note(f"These models take no `references`, and are fitted without them: {listed(alone)}."))
     if not request.sampling_noise:
         warnings.append(
             Note("The intervals leave out sampling noise, so they cover fewer observed rates than true ones.")

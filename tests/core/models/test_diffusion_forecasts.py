@@ -25,11 +25,21 @@ def paths_of(model, fit, horizon, paths, population=0, lead=None, **options):
 def test_paths_have_the_analytic_moments(name):
     options, truth = DIFFUSIONS[name]
     model, fit = fitted(options, surface_of(rates_of(options, truth, 3, 70), deaths=20_000))
-    rates, outlook = np.exp(paths_of(model, fit, 25, 20_000)[:, [0, 4, 9, 24]]), fit.parameters["outlook"]
+    own = {"volatility_trend": "continue"} if "volatility_trend" in model.about.forecast_options else {}
+    rates, outlook = np.exp(paths_of(model, fit, 25, 20_000, **own)[:, [0, 4, 9, 24]]), fit.parameters["outlook"]
     mean, variance = outlook["mean"][:, :4], outlook["variance"][:, :4]
     assert np.abs((rates.mean(axis=2) - mean) / np.sqrt(variance / 20_000)).max() < 4
     np.testing.assert_allclose(rates.var(axis=2), variance, rtol=0.05)
     assert np.isfinite(paths_of(model, fit, 320, 20)).all()
+
+
+def test_a_growing_volatility_is_held_at_its_last_value():
+    options, truth = DIFFUSIONS["giacometti"]
+    model, fit = fitted(options, surface_of(rates_of(options, truth, 3, 70), deaths=20_000))
+    found = fit.parameters
+    last = found["volatility"] * np.exp(69 * found["volatility_growth"])
+    variance = last**2 * -np.expm1(-2 * 100 * found["reversion"]) / (2 * found["reversion"])
+    np.testing.assert_allclose(paths_of(model, fit, 100, 20_000)[:, -1].var(axis=1), variance, rtol=0.04)
 
 
 @pytest.mark.parametrize("name", ["gbm", "milevsky_promislow, modified"])

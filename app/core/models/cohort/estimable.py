@@ -10,6 +10,7 @@ from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import InputError, listed
 from app.core.models.cohort.terms import ApcTerms, birth_years, cohort_positions
 from app.core.models.few_deaths import modelled_rates
+from app.core.notices import Note
 from app.core.options import Options, Range, Year
 from app.core.surface import Surface
 
@@ -62,7 +63,7 @@ class Weighting(Options):
             idle += [] if cells.any() else [number]
         warnings = [f"The weights numbered {listed(idle)}, from 0, cover no fitted cell."] if idle else []
         if outside := sorted(set(self.exclude_years) - set(surface.years.tolist())):
-            warnings.append(f"The excluded years {listed(outside)} are not among the fitted ones.")
+            warnings.append(Note(f"The excluded years {listed(outside)} are not among the fitted ones."))
         return replace(surface, weights=weights), warnings
 
     def year_weights(self, surface: Surface) -> Floats:
@@ -113,7 +114,7 @@ class Estimable:
             warnings.append(f"Ages {thin} have too few deaths for a trend of their own, and borrow their neighbours'.")
         if not years.all():
             empty = listed(surface.years[~years].tolist())
-            warnings.append(f"Years {empty} are left out, or have too few deaths or no data, so have no index.")
+            warnings.append(Note(f"Years {empty} are left out, or have too few deaths or no data, so have no index."))
         if positions is not None and cohorts is not None:
             if (dropped := surface.used & ~cohorts[positions]).any():
                 born = listed(birth_years(surface)[np.unique(positions[dropped])].tolist())

@@ -19,6 +19,7 @@ from app.core.models.cohort.grammar import Loading, Structure
 from app.core.models.cohort.losses import Loss, loss_of, squares_of
 from app.core.models.cohort.newton import BilinearProblem, Point, Solution, maximise, moved, newton_step, refit_ages
 from app.core.models.cohort.terms import ApcEstimate, ApcTerms, cohort_positions
+from app.core.notices import Note
 from app.core.runner import Runner
 from app.core.surface import Surface
 
@@ -35,7 +36,7 @@ _STEEP = (
     "The cohort effects have a steep trend that the period term cancels. Projections carry the two on separately, "
     "so they are safer with `cohort_trend` set to zero."
 )
-_HELD = (
+_HELD: str = Note(
     "The likelihood has no maximum at a moderate cohort trend: the period and cohort terms grow while they "
     "cancel. That trend is held at zero, which costs one parameter."
 )

@@ -18,6 +18,7 @@ from app.core.models.cohort.index_forecast import IndexForecast
 from app.core.models.cohort.terms import ApcTerms, cohort_positions, predictor_of
 from app.core.models.jump_off import observed_gap
 from app.core.models.plausibility import plausibility_warnings
+from app.core.notices import Note
 from app.core.processes.random_walk import RandomWalk
 from app.core.processes.shocks import Shocks
 from app.core.projection.assumptions import IndexDynamics
@@ -157,7 +158,9 @@ class TermForecaster(Forecaster):
         self.uncertainty += ["bootstrap"] * (self._fits > 1)
         if self.lag:
             year = self.surface.years[self._last]
-            self.warnings.append(f"The paths start from {year}, the last year with an index, and run on from there.")
+            self.warnings.append(
+                Note(f"The paths start from {year}, the last year with an index, and run on from there.")
+            )
         if not all(each.converged for each in (self._period, self._cohort) if each):
             self.warnings.append(Unconverged("The fit of the index dynamics did not converge. Try lower orders."))
 

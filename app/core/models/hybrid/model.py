@@ -16,6 +16,7 @@ from app.core.models.hybrid.chain import RegimeChain
 from app.core.models.hybrid.families import family_of
 from app.core.models.regimes import Switching, SwitchParameters, in_regime, spans
 from app.core.models.registry import union_of
+from app.core.notices import Note
 from app.core.projection.forecaster import Forecaster, ForecastOptions
 from app.core.runner import Runner
 from app.core.surface import Surface
@@ -153,7 +154,9 @@ class Hybrid(Model, Switching):
         forecaster = self.base.forecaster(fit.parts[-1], options, population, runner)
         first, last = chain.spans[-1]
         if options.regimes == "switch":
-            forecaster.warnings.append("The fit has one regime, so its rate of switching is 0 and no path switches.")
+            forecaster.warnings.append(
+                Note("The fit has one regime, so its rate of switching is 0 and no path switches.")
+            )
         elif chain.rate:
             remedies = ['`"regimes": "switch"` allows for more switches']
             if last - first < _SHORT_REGIME and "parameter_uncertainty" in self.base.about.forecast_options:
