@@ -69,7 +69,7 @@ class Recent:
 
     def clear(self) -> None:
         """Any thread may call this. Only the event loop reads and writes the entries, so they need no lock."""
-        self.entries = TTLCache[Hashable, Any](10_000, TRUSTED_SECONDS)
+        self.entries: TTLCache[Hashable, Any] = TTLCache(10_000, TRUSTED_SECONDS)
 
 
 RECENT = Recent()
