@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Annotated, Literal
 
+import jiter
 from pydantic import AfterValidator, Field
 
 from app.core.options import Name, Options
@@ -17,13 +18,13 @@ def pairs_of(text: str | None) -> dict[str, str]:
         return {}
     try:
         if text.lstrip().startswith("{"):
-            pairs = list(json.loads(text).items())
+            pairs = list(jiter.from_json(text.encode(), catch_duplicate_keys=True).items())
         else:
             pairs = [pair.split("=", 1) for pair in text.split(",")]
         mapping = {name.strip(): str(value).strip() for name, value in pairs}
         "".join([*mapping, *mapping.values()]).encode()
     except (ValueError, AttributeError, RecursionError):
-        raise ValueError('write it as name=value,name=value or as {"name": "value"}') from None
+        raise ValueError('write it as name=value,name=value or as {"name": "value"}, with each name once') from None
     if len(mapping) < len(pairs):
         raise ValueError("a name appears twice")
     return mapping

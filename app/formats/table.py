@@ -133,6 +133,8 @@ class Table:
         typed = "separator" not in self.detected
         cells = self.checked(column)
         try:
+            if self.detected["format"] == "json" and not self.options.decimal:
+                numbers.refuse_doubtful_text(cells)
             values, mark = numbers.parse_numbers(cells, self.options.decimal, self._likely_mark, typed)
         except CellsError as error:
             cause = error.detail

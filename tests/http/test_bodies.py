@@ -55,6 +55,15 @@ def test_a_value_that_would_be_misread_is_refused(api, route, body, pointer, adv
     assert advice in problem["detail"]
 
 
+def test_an_uploads_rows_and_options_are_read_as_strictly(api):
+    policy = {"type": "annuity", "sex": "male", "age": 65.125, "amount": 12.5}
+    assert api.create("portfolios", {"policies": [policy]})["ages"] == [65.125] * 2
+    (fault,) = api.refused("portfolios", {"policies": [policy, policy | {"amount": "10.000"}]})["errors"]
+    assert (fault["row"], fault["column"]) == (2, "amount")
+    twice = api.send_files("portfolios", ("a.csv", "type,sex,amount\nannuity,male,1\n"), defaults='{"age":60,"age":70}')
+    assert pointers(problem_of(twice)) == ["/defaults"]
+
+
 def test_a_batch_refuses_such_a_contract_alone(api):
     contracts = [TERM | {"age": True}, TERM, TERM | {"death_benefit": "10.000"}]
     items = api.create("quotes/batch", {"basis_id": "example-basis", "contracts": contracts})["items"]

@@ -80,6 +80,12 @@ def marks_shown(cells: Cells) -> set[DecimalMark]:
     return {mark for mark, only in marks.items() if only.any()}
 
 
+def refuse_doubtful_text(cells: Cells) -> None:
+    """For JSON, whose true numbers never become cells with just three decimals."""
+    if (doubtful := as_mask(pc.match_substring_regex(cells, r"^[-+]?[1-9]\d{0,2}\.\d{3}$"))).any():
+        raise CellsError("could be about one or about a thousand. Write the number, without quotes.", doubtful)
+
+
 def parse_numbers(
     cells: Cells, stated: DecimalMark | None, likely: Callable[[str], DecimalMark | None], typed: bool
 ) -> tuple[Floats, DecimalMark | None]:
