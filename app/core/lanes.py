@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.np.arrayobj import load_item
 
 from app.core.compiled import inlined
 from app.core.fast_math import LOG2_E, ROOT_HALF_BITS, exp_of_rest, log_of_parts
@@ -39,9 +40,9 @@ register_model(_Vector)(
 )
 
 
-def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
-    """Places from `WIDTH` on give 0."""
-    return builder.shuffle_vector(vector, ir.Constant(vector.type, None), ir.Constant(_PLACES, places))
+def _shuffled(builder: Any, vector: Any, places: list[int], beyond: float = 0.0) -> Any:
+    """Places from `WIDTH` on give the number `beyond`."""
+    return builder.shuffle_vector(vector, _FLOATS([beyond] * WIDTH), ir.Constant(_PLACES, places))
 
 
 def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -94,19 +95,19 @@ def _llvm(name: str) -> Callable[..., Any]:
     return build
 
 
-def _running_sums(builder: Any, value: Any, direction: int) -> Any:
+def _running(builder: Any, combine: Any, neutral: float, value: Any, direction: int) -> Any:
     for step in (direction * 2**power for power in range(WIDTH.bit_length() - 1)):
         others = [place + step if 0 <= place + step < WIDTH else WIDTH for place in range(WIDTH)]
-        value = builder.fadd(value, _shuffled(builder, value, others))
+        value = combine(value, _shuffled(builder, value, others, neutral))
     return value
 
 
-def _sums_before(builder: Any, value: Any) -> Any:
-    return _running_sums(builder, _shuffled(builder, value, [WIDTH, *range(WIDTH - 1)]), -1)
+def _products_before(builder: Any, value: Any) -> Any:
+    return _running(builder, builder.fmul, 1.0, _shuffled(builder, value, [WIDTH, *range(WIDTH - 1)], 1.0), -1)
 
 
 def _sums_from(builder: Any, value: Any) -> Any:
-    return _running_sums(builder, value, 1)
+    return _running(builder, builder.fadd, 0.0, value, 1)
 
 
 def _total(builder: Any, value: Any) -> Any:
@@ -138,7 +139,7 @@ counting_from = intrinsic(lambda _, first: _on_lanes(_LANES, _counting, first))
 floor = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("floor"), value))
 magnitude = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("fabs"), value))
 sqrt = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("sqrt"), value))
-sums_before = intrinsic(lambda _, value: _on_lanes(_LANES, _sums_before, value))
+products_before = intrinsic(lambda _, value: _on_lanes(_LANES, _products_before, value))
 sums_from = intrinsic(lambda _, value: _on_lanes(_LANES, _sums_from, value))
 total = intrinsic(lambda _, value: _on_lanes(types.float64, _total, value))
 any_of = intrinsic(lambda _, mask: _on_lanes(types.boolean, _any_of, mask))
@@ -173,6 +174,17 @@ def take(_: Any, array: Any, places: Any) -> Any:
         return found
 
     return _LANES(array, places), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def entry(_: Any, array: Any, place: Any) -> Any:
+    """`array[place]` for a place that is not negative, which spares a short loop the test for one that is."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.gep(_first_of(context, builder, array, values[0]), [values[1]])
+        return load_item(context, builder, array, address)
+
+    return array.dtype(array, types.intp), lower
 
 
 def _address(context: Any, builder: Any, kind: Any, values: Any) -> Any:

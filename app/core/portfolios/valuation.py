@@ -97,12 +97,12 @@ class Portfolio:
     years: int
     shock: Shock = field(default_factory=Shock)
 
-    def pricing_under(self, others: Sequence["Portfolio"], years: float = np.inf) -> Pricing:
+    def pricing_under(self, others: Sequence["Portfolio"], **run: float) -> Pricing:
         """For projecting each policy on its own assumptions and then on the others' shocks and lapses."""
         charges, schedules = zip(*(tabulated(each.assumptions) for each in (self, *others)), strict=True)
         shocks = [each.shock for each in (self, *others)]
         lists = np.array([each.values for each in schedules], float)
-        return Pricing(self.tables, self.interest, self.prices, charges[0], lists, shocks, Run(years=years))
+        return Pricing(self.tables, self.interest, self.prices, charges[0], lists, shocks, Run(**run))
 
     @cached_property
     def pricing(self) -> Pricing:
@@ -133,14 +133,15 @@ class Portfolio:
         """Present values [policy, leg]."""
         return self.legs_under([], runner)[:, 0]
 
-    def flows(self, per_year: int, keys: Ints | None, runner: Runner) -> Flows:
-        """In periods of 1/`per_year`. `keys` puts each policy in a group."""
+    def flows(self, per_year: int, keys: Ints | None, runner: Runner, worth_by_period: bool = False) -> Flows:
+        """In periods of 1/`per_year`. `keys` puts each policy in a group. By default `worth` is right only by year."""
+        pricing = self.pricing_under([], worth_by_bucket=worth_by_period)
         buckets, groups = np.arange(per_year) / per_year, 1 if keys is None else int(keys.max()) + 1
 
         def work(part: slice) -> _BlockFlows:
             records, (booked, timed) = self.book.records(part), booking(groups, per_year, self.years)
             out = Outputs(np.zeros((len(records), 1, len(LEGS))), booked=booked, timed=timed)
-            self.pricing.add(records, out, buckets, None if keys is None else keys[part])
+            pricing.add(records, out, buckets, None if keys is None else keys[part])
             return {"legs": [out.values[:, 0]], "booked": booked, "timed": timed}
 
         found = self.in_blocks(work, runner)
@@ -150,11 +151,11 @@ class Portfolio:
     def booked_until(self, time: float, runner: Runner) -> Floats:
         """[policy, row]: the cash, its worth and the counts of all periods before this time."""
         whole, rest = divmod(round(time, 9), 1)
-        buckets, pricing = np.unique([0.0, rest]), self.pricing_under([], time + 1)
+        buckets, pricing = np.unique([0.0, rest]), self.pricing_under([], years=time, worth_by_bucket=True)
 
         def work(part: slice) -> dict[str, list[Floats]]:
             records = self.book.records(part)
-            booked, timed = booking(len(records), len(buckets), int(time) + 1)
+            booked, timed = booking(len(records), len(buckets), int(time))
             out = Outputs(np.zeros((len(records), 0, len(LEGS))), booked=booked, timed=timed)
             pricing.add(records, out, buckets, np.arange(len(records)))
             earlier = booked[..., : int(whole) + 1].sum(axis=(2, 3))

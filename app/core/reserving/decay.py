@@ -5,7 +5,7 @@ from app.core.lanes import Lanes, any_of, exp, log, magnitude, sqrt, where
 from app.core.reserving.expected.layout import CERTAIN
 
 # Below this, the series is exact to rounding.
-_SMALL = 0.06
+SMALL = 0.06
 
 
 @inlined
@@ -16,18 +16,21 @@ def _series(x: Lanes) -> Lanes:
 
 
 @inlined
-def decayed(x: Lanes) -> tuple[Lanes, Lanes]:
-    """What is left of 1 after the hazard x, which is e⁻ˣ, and its mean on the way, (1 − e⁻ˣ) / x."""
-    mean, large = _series(x), magnitude(x) > _SMALL
-    if not any_of(large):
+def decayed(x: Lanes, small: bool) -> tuple[Lanes, Lanes]:
+    """What is left of 1 after the hazard x, which is e⁻ˣ, and its mean on the way, (1 − e⁻ˣ) / x.
+
+    A caller that knows x to be `SMALL` says so, and spares the test.
+    """
+    mean = _series(x)
+    if small or not any_of(magnitude(x) > SMALL):
         return 1 - x * mean, mean
     left = exp(0.0 - x)
-    return left, where(large, (1 - left) / x, mean)
+    return left, where(magnitude(x) > SMALL, (1 - left) / x, mean)
 
 
 @inlined
 def mean_decay(x: Lanes) -> Lanes:
-    return decayed(x)[1]
+    return decayed(x, False)[1]
 
 
 @lean_helper
@@ -70,7 +73,7 @@ def paired(
     fast = where(coupled, (a + b + sqrt((a - b) * (a - b) + 4 * into * back)) * 0.5, where(a > b, a, b))
     slow = where(coupled, (a * b - into * back) / fast, where(a > b, b, a))
     turned = (slow - a) * first + back * second, into * first + (slow - b) * second
-    left, mean = decayed(slow)
+    left, mean = decayed(slow, False)
     slope = left * mean_decay(fast - slow)
     ends = left * first + slope * turned[0], left * second + slope * turned[1]
     if not with_means:

@@ -39,7 +39,7 @@ def _refusal(error: ValidationError | InputError | Problem, request: BatchReques
     """A `RefusedQuote`, with its pointers moved to the contract's place in the batch."""
     if isinstance(error, ValidationError):
         if (count := error.error_count()) > _MOST_FAULTS:
-            error = InputError(f"The contract has {count:,} unknown fields. /docs lists the known.")
+            error = InputError(f"The contract has {count:,} unknown fields. /docs lists the known.", "/contract")
         else:
             errors = error.errors(include_url=False)
             error = invalid_request(body_faults(AnyContract, errors, request.contracts[place], "/contract"))

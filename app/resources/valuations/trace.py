@@ -21,7 +21,7 @@ def trace(store: Store, valuation_id: str, label: str, periods: Periods | None) 
     book, periods = case.book.take(slice(place, place + 1)), periods or case.request.cash_flows
     portfolio = case.portfolio(case.with_tables(runner).tables)
     flows = replace(portfolio, book=book, years=run_off_years(book, case.basis.coverage)).flows(
-        PER_YEAR[periods], None, runner
+        PER_YEAR[periods], None, runner, True
     )
     count = periods_used(flows.booked)
     discounts = np.exp(-portfolio.interest.at(np.arange(count) / PER_YEAR[periods]))

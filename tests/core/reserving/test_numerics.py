@@ -108,7 +108,7 @@ def test_extrapolation_trusts_only_errors_that_fall_fourfold():
 def of_lanes(x, out):
     """`Lanes` exist only in compiled code."""
     value = lanes.load(x, 0)
-    results = (*decayed(value), hazard_of(value), lanes.log(value), lanes.sums_before(value), lanes.sums_from(value))
+    results = (*decayed(value, False), hazard_of(value), lanes.log(value), lanes.products_before(value), lanes.sums_from(value))
     for row in range(len(results)):
         lanes.store(out, 8 * row, results[row])
 
@@ -128,7 +128,7 @@ def test_the_series_are_exact_to_rounding(largest):
     expected = np.exp(-x), -np.expm1(-x) / x, -np.log1p(-x)
     np.testing.assert_allclose(found[:3], expected, rtol=5e-15)
     np.testing.assert_allclose(found[3, 2:], np.log(x[2:]), rtol=1e-15)
-    np.testing.assert_allclose(found[4:], [np.cumsum(x) - x, np.cumsum(x[::-1])[::-1]], atol=1e-15)
+    np.testing.assert_allclose(found[4:], [np.cumprod(x) / x, np.cumsum(x[::-1])[::-1]], atol=1e-15)
 
 
 @pytest.mark.parametrize("size", [0.012, 0.1, 30])

@@ -1,66 +1,126 @@
-"""How many policies are in force, die and lapse in each period, for one at time 0.
+"""How many policies are in force, die and lapse in each period.
 
-Within a period the hazards are constant. So of those in force at its start, a total hazard x leaves exp(−x), the
-exposure is the share (1 − exp(−x)) / x, and each decrement takes its own hazard times the exposure. Lapses on dates
-come after the period's deaths. See Dickson, Hardy and Waters (2020), chapter 8.
+Within a period of the length h the forces are constant. So of those in force at its start, a total force κ leaves
+exp(−κh), they live (1 − exp(−κh)) / κ years each, and each decrement takes its own force times the years lived. Lapses
+on dates come after the period's deaths. See Dickson, Hardy and Waters (2020), chapter 8.
 """
 
 from typing import Any
 
 from app.core.arrays import Floats
 from app.core.compiled import inlined, lean_helper
-from app.core.lanes import WIDTH, Lanes, at_least, counting_from, each_lane, exp, lane, sums_before, where
-from app.core.reserving.cash_flows.rates import fill_mean_times
+from app.core.lanes import (
+    WIDTH,
+    Lanes,
+    any_of,
+    at_least,
+    at_most,
+    counting_from,
+    each_lane,
+    entry,
+    lane,
+    magnitude,
+    products_before,
+    where,
+)
+from app.core.reserving.cash_flows.calendar import LAPSE_DATE
 from app.core.reserving.cash_flows.records import CERTAINLY, Plan, Rows, Status, status_of
-from app.core.reserving.decay import decayed, mean_decay, paired
+from app.core.reserving.decay import SMALL, decayed, mean_decay, paired
+from app.core.reserving.timeline import INSTANT
 
 # How a status lapses.
 NEVER, CONTINUOUSLY, ON_DATES = range(3)
 
 
-@lean_helper
-def follow(rows: Rows, status: Status, plan: Plan, periods: Any, lapses: int, opening: float, yearly: Lanes) -> float:
-    """A status that nobody enters. `opening` is in force as the first year begins, and each year has the total hazard
-    `yearly`. Returns what is in force as the last ends."""
-    in_force = opening * exp(0.0 - sums_before(yearly))
-    for place in range(plan.periods):
-        dying = status.hazard[place]
-        leaving = dying + rows.lapsing[place] if lapses == CONTINUOUSLY else dying
-        staying, exposed = decayed(leaving)
-        exposure = in_force * exposed
-        status.in_force[place], status.exposure[place], status.deaths[place] = in_force, exposure, dying * exposure
-        in_force *= staying
+@inlined
+def _lapsing_on_date(rows: Rows, plan: Plan, periods: Any, place: int, years: Lanes) -> Lanes:
+    """The share that lapses as a period ends. Nobody lapses on the day that the policy ends."""
+    period = entry(periods, place)
+    return where(years < plan.lapses_until - INSTANT - period.start - period.length, rows.lapsing[period.span], 0.0)
+
+
+@inlined
+def _fill_means(rows: Rows, status: Status, place: int, length: float, decay: Lanes, discounted: Lanes) -> None:
+    """A density exp(−x s) on a period has its centre at s = 1/2 − x/12, to first order in the decay x."""
+    status.mean_discount[place] = rows.discount[place] * discounted
+    status.mean_time[place] = rows.time[place] + (0.5 * length - at_most(at_least(decay, -5.9), 5.9) * (length / 12))
+
+
+@inlined
+def _follow(
+    rows: Rows, status: Status, plan: Plan, periods: Any, years: Lanes, lapses: int, small: bool, plain: bool
+) -> Lanes:
+    """Fills a status's rows for one in force as each year begins, and returns who is as it ends."""
+    in_force = each_lane(1.0)
+    deaths = lapsed = lived = each_lane(0.0)
+    for place in range(plan.periods + 1):
+        status.in_force[place], status.deaths[place] = in_force, deaths
+        if lapses:
+            rows.lapses[place] = lapsed
+        if not plain:
+            status.lived[place] = lived
+        if place == plan.periods:
+            break
+        span, length = entry(periods, place).span, entry(periods, place).length
+        dying = status.force[span] * length
+        lapsing = rows.lapsing[span] * length if lapses == CONTINUOUSLY else each_lane(0.0)
+        leaving = dying + lapsing if lapses == CONTINUOUSLY else dying
+        staying, mean = decayed(leaving, small)
+        exposed = in_force * mean
+        in_force, deaths = in_force * staying, deaths + dying * exposed
         if lapses == CONTINUOUSLY:
-            rows.lapses[place] = rows.lapsing[place] * exposure
-        elif lapses == ON_DATES:
-            rows.lapses[place] = in_force * rows.lapsing[place] if periods[place].lapse_date else each_lane(0.0)
-            in_force -= rows.lapses[place]
-        if plan.within:
-            decay = leaving + rows.interest[place]
-            status.mean_discount[place] = rows.discount[place] * mean_decay(decay) / exposed
-            fill_mean_times(rows, status, place, periods[place].length, decay)
-    return lane(in_force, WIDTH - 1)
+            lapsed += lapsing * exposed
+        elif lapses == ON_DATES and entry(periods, place + 1).marks & LAPSE_DATE:
+            leavers = in_force * _lapsing_on_date(rows, plan, periods, place, years)
+            in_force, lapsed = in_force - leavers, lapsed + leavers
+        if not plain:
+            lived += exposed * length
+            if plan.within:
+                decay = leaving + rows.interest[place] * length
+                _fill_means(rows, status, place, length, decay, mean_decay(decay) / mean)
+    return in_force
 
 
 @lean_helper
-def fill_certain(rows: Rows, plan: Plan, periods: Any) -> None:
+def follow(rows: Rows, status: Status, plan: Plan, periods: Any, years: Lanes, lapses: int, opening: float) -> float:
+    """A status that nobody enters. `opening` is in force as the first year begins. Returns who is as the last ends."""
+    largest = each_lane(0.0)
+    for span in range(plan.spans):
+        leaving = status.force[span] + rows.lapsing[span] if lapses == CONTINUOUSLY else status.force[span]
+        largest = at_least(largest, magnitude(leaving))
+    small = not any_of(largest * plan.longest_period > SMALL)
+    # The commonest cases are each compiled without the tests that they do not need.
+    if small and not plan.lived and lapses == NEVER:
+        staying = _follow(rows, status, plan, periods, years, NEVER, True, True)
+    elif small and not plan.lived and lapses == ON_DATES:
+        staying = _follow(rows, status, plan, periods, years, ON_DATES, True, True)
+    else:
+        staying = _follow(rows, status, plan, periods, years, lapses, small, False)
+    status.opening[0], status.in_force[plan.periods + 1] = opening * products_before(staying), each_lane(0.0)
+    return lane(status.opening[0] * staying, WIDTH - 1)
+
+
+@lean_helper
+def fill_certain(rows: Rows, plan: Plan, periods: Any, years: Lanes) -> None:
     """The status that nobody leaves, for guaranteed payments."""
     certain = status_of(rows, CERTAINLY)
-    for place in range(plan.periods):
-        certain.hazard[place] = each_lane(0.0)
-    follow(rows, certain, plan, periods, NEVER, 1.0, each_lane(0.0))
+    for span in range(plan.spans):
+        certain.force[span] = each_lane(0.0)
+    follow(rows, certain, plan, periods, years, NEVER, 1.0)
 
 
 @inlined
 def _keep(
-    rows: Rows, status: Status, place: int, length: float, counts: tuple[Lanes, Lanes, Lanes], within: bool
+    rows: Rows, status: Status, period: Any, place: int, counts: tuple[Lanes, Lanes, Lanes], within: bool
 ) -> None:
-    in_force, exposure, discounted = counts
-    status.in_force[place], status.exposure[place] = in_force, exposure
-    status.deaths[place] = status.hazard[place] * exposure
+    """`counts` are who is in force as the period ends, on average within it, and that average discounted."""
+    in_force, mean, discounted = counts
+    force, length = status.force[period.span], period.length
+    status.in_force[place + 1], status.lived[place + 1] = in_force, status.lived[place] + mean * length
+    status.deaths[place + 1] = status.deaths[place] + force * mean * length
     if within:
-        status.mean_discount[place] = rows.discount[place] * where(exposure > 0, discounted / exposure, 1.0)
-        fill_mean_times(rows, status, place, length, status.hazard[place] + rows.interest[place])
+        decay = (force + rows.interest[place]) * length
+        _fill_means(rows, status, place, length, decay, where(mean > 0, discounted / mean, 1.0))
 
 
 @lean_helper
@@ -70,47 +130,57 @@ def _follow_pair(
     disability: bool,
     plan: Plan,
     periods: Any,
+    years: Lanes,
     lapses: int,
     held: tuple[Lanes, Lanes],
     keep: bool,
 ) -> tuple[Lanes, Lanes]:
     """Carries two states through each year: the first status, and being disabled or being the one life left."""
-    first, none = status_of(rows, 0), each_lane(0.0)
+    # A life's own status also holds the times when both are alive.
+    first, none, both = status_of(rows, 0), each_lane(0.0), 0.0 if disability else 1.0
+    rows.lapses[0] = rows.disablements[0] = none
+    for status, in_force in ((first, held[0]), (other, held[1] + both * held[0])):
+        status.opening[0], status.in_force[0], status.in_force[plan.periods + 1] = each_lane(1.0), in_force, none
+        status.deaths[0] = status.lived[0] = none
     for place in range(plan.periods):
-        lapsing = rows.lapsing[place] if lapses == CONTINUOUSLY else none
-        leaving, own = first.hazard[place] + lapsing, other.hazard[place]
-        into, back = first.hazard[place] - own, none
+        period, span, length = periods[place], periods[place].span, periods[place].length
+        lapsing = rows.lapsing[span] * length if lapses == CONTINUOUSLY else none
+        leaving, own = first.force[span] * length + lapsing, other.force[span] * length
+        into, back = (first.force[span] - other.force[span]) * length, none
         if disability:
-            into, back = rows.incidence[place], rows.recovery[place]
+            into, back = rows.incidence[span] * length, rows.recovery[span] * length
             leaving, own = leaving + into, own + back
         ends, means = paired((leaving, own), into, back, held, keep)
-        lapsed = ends[0] * rows.lapsing[place] if lapses == ON_DATES and periods[place].lapse_date else none
-        if keep:
-            worth, interest, length = means, rows.interest[place], periods[place].length
-            if plan.within:
-                worth = paired((leaving + interest, own + interest), into, back, held, True)[1]
-            _keep(rows, first, place, length, (held[0], means[0], worth[0]), plan.within)
-            # A life's own status also holds the times when both are alive.
-            both = 0.0 if disability else 1.0
-            counts = held[1] + both * held[0], means[1] + both * means[0], worth[1] + both * worth[0]
-            _keep(rows, other, place, length, counts, plan.within)
-            rows.lapses[place], rows.disablements[place] = lapsed + lapsing * means[0], into * means[0]
+        worth, lapsed = means, none
+        if keep and plan.within:
+            interest = rows.interest[place] * length
+            worth = paired((leaving + interest, own + interest), into, back, held, True)[1]
+        if lapses == ON_DATES and periods[place + 1].marks & LAPSE_DATE:
+            lapsed = ends[0] * _lapsing_on_date(rows, plan, periods, place, years)
         held = ends[0] - lapsed, ends[1]
+        if keep:
+            _keep(rows, first, period, place, (held[0], means[0], worth[0]), plan.within)
+            counts = held[1] + both * held[0], means[1] + both * means[0], worth[1] + both * worth[0]
+            _keep(rows, other, period, place, counts, plan.within)
+            rows.lapses[place + 1] = rows.lapses[place] + lapsed + lapsing * means[0]
+            rows.disablements[place + 1] = rows.disablements[place] + into * means[0]
     return held
 
 
 @lean_helper
-def follow_states(rows: Rows, disability: bool, plan: Plan, periods: Any, lapses: int, opening: Floats) -> None:
+def follow_states(
+    rows: Rows, disability: bool, plan: Plan, periods: Any, years: Lanes, lapses: int, opening: Floats
+) -> None:
     """A disability policy, or a last survivor that can lapse. `opening` is by status, and is carried forward.
 
     Where a year begins depends on the years before. So each is first followed from either state alone, and those
-    outcomes are chained.
+    outcomes are chained. The rows are then per policy at time 0.
     """
     one, none, lanes, start = each_lane(1.0), each_lane(0.0), counting_from(0), opening[0]
     for number in range(1, 2 if disability else 3):
         other = status_of(rows, number)
-        from_first = _follow_pair(rows, other, disability, plan, periods, lapses, (one, none), False)
-        from_second = _follow_pair(rows, other, disability, plan, periods, lapses, (none, one), False)
+        from_first = _follow_pair(rows, other, disability, plan, periods, years, lapses, (one, none), False)
+        from_second = _follow_pair(rows, other, disability, plan, periods, years, lapses, (none, one), False)
         first, second = start, opening[number] - (0.0 if disability else start)
         firsts = seconds = none
         for year in range(WIDTH):
@@ -119,5 +189,5 @@ def follow_states(rows: Rows, disability: bool, plan: Plan, periods: Any, lapses
                 first * lane(from_first[0], year) + second * lane(from_second[0], year),
                 first * lane(from_first[1], year) + second * lane(from_second[1], year),
             )
-        _follow_pair(rows, other, disability, plan, periods, lapses, (firsts, at_least(seconds, 0.0)), True)
+        _follow_pair(rows, other, disability, plan, periods, years, lapses, (firsts, at_least(seconds, 0.0)), True)
         opening[0], opening[number] = first, second + (0.0 if disability else first)

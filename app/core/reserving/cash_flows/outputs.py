@@ -13,9 +13,11 @@ from app.core.compiled import inlined, lean_helper
 from app.core.lanes import (
     WIDTH,
     Lanes,
+    Row,
     add_to,
     at_least,
     each_lane,
+    entry,
     lane,
     load,
     magnitude,
@@ -24,8 +26,8 @@ from app.core.lanes import (
     total,
     where,
 )
-from app.core.reserving.cash_flows.calendar import period_at
-from app.core.reserving.cash_flows.payments import Payments, share_of, statuses_of
+from app.core.reserving.cash_flows.calendar import BUCKET, period_at
+from app.core.reserving.cash_flows.payments import Payments, count_of, share_of, statuses_of
 from app.core.reserving.cash_flows.records import (
     DEATHS,
     ENTRIES,
@@ -43,7 +45,7 @@ from app.core.reserving.policies.shapes import shape, steps_a_year
 from app.core.reserving.policies.streams import COVER, ON_DEATH, ON_LAPSE
 from app.core.reserving.timeline import INSTANT
 
-_IN_ANY_STATE = (1.0, 1.0, 1.0)
+IN_ANY_STATE = (1.0, 1.0, 1.0)
 # A policy's rows by year under each shock: the net worth of that year's payments, and the policies in force as it
 # begins. Under the first shock also those that can lapse then, and what all of those would be paid, at time 0.
 NET_WORTH, OPENING, LAPSABLE, SURRENDERS, YEARLY_ROWS = range(5)
@@ -51,81 +53,83 @@ NET_WORTH, OPENING, LAPSABLE, SURRENDERS, YEARLY_ROWS = range(5)
 
 @inlined
 def book_cash(
-    dues: Any, payments: Payments, periods: Any, scale: float, booked: Floats, at: int, timed: Floats, leg: int
+    dues: Any, payments: Payments, scale: float, booked: Floats, at: int, by_bucket: bool, timed: Floats
 ) -> Lanes:
-    """Adds cash and its worth to their buckets, and Σ t · worth and Σ t² · worth to `timed`. Returns the worth."""
-    row = booked.shape[2] * booked.shape[3]
-    worth = first = second = each_lane(0.0)
+    """Adds one leg's cash and its worth from the place `at`, and Σ t · worth and Σ t² · worth. Returns the worth."""
+    width, units = booked.shape[3], payments.opening * scale
+    worth_at = at + WORTH * booked.shape[2] * width
+    worth = apart = first = second = each_lane(0.0)
     for number in range(len(dues)):
-        due = dues[number]
-        # A lapse on a date still belongs to the period that ends there.
-        place = at + leg * row + periods[due.paid if payments.booked_when_paid else due.period].booked
-        cash = payments.amounts[number] * payments.counts[due.period] * scale
+        due = entry(dues, number)
+        cash = payments.amounts[number] * count_of(due, payments.counts) * units
         value, time = cash * payments.discounts[due.paid], payments.times[due.paid]
-        add_to(booked, place, cash)
-        add_to(booked, place + WORTH * row, value)
-        worth, first, second = worth + value, first + value * time, second + value * time * time
-    timed[leg, 0] += total(first)
-    timed[leg, 1] += total(second)
-    return worth
+        add_to(booked, at + due.booked, cash)
+        # The width is even, so an odd place is in another year.
+        if by_bucket or due.booked & 1:
+            add_to(booked, worth_at + due.booked, value)
+            apart += value
+        else:
+            worth += value
+        value *= time
+        first, second = first + value, second + value * time
+    add_to(booked, worth_at, worth)
+    timed[0] += total(first)
+    timed[1] += total(second)
+    return worth + apart
 
 
 @inlined
 def in_force_at(policy: Any, rows: Rows, place: int) -> Lanes:
     in_force = each_lane(0.0)
     for number in range(statuses_of(policy)):
-        in_force += share_of(policy, _IN_ANY_STATE, number) * status_of(rows, number).in_force[place]
+        status = status_of(rows, number)
+        in_force += share_of(policy, IN_ANY_STATE, number) * status.opening[0] * status.in_force[place]
     return in_force
 
 
 @inlined
 def book_counts(
     policy: Any,
-    streams: Any,
+    cover: Any,
     schedules: Floats,
     plan: Plan,
     periods: Any,
-    rows: Rows,
-    lapses: bool,
+    status: Status,
+    lapses: Row,
+    lapsing: float,
     years: Lanes,
     scale: float,
     booked: Floats,
     at: int,
 ) -> None:
-    """Those in force as each bucket begins, with their sum assured, and those who die or lapse within it."""
-    row, cover, steps, step = booked.shape[2] * booked.shape[3], -1, 0.0, np.nan
-    for number in range(len(streams)):
-        if streams[number].part == COVER:
-            cover, steps = number, steps_a_year(streams[number], policy)
-    on_death, first, states = each_lane(policy.death_benefit), status_of(rows, 0), statuses_of(policy)
-    cover_ends, place = streams[cover].end if cover >= 0 else 0.0, 0
-    while place < plan.periods:
-        bucket, start = periods[place].booked, periods[place].start
-        now = np.floor((start + policy.duration + INSTANT) * steps)
-        if steps and now != step:
-            step, times, stream = now, years + start, streams[cover]
-            growth = fast_math.log(1 + stream.growth)
-            on_death = stream.amount * shape(stream, policy, schedules, schedules, growth, times, times + INSTANT)
-        in_force = first.in_force[place] if states == 1 else in_force_at(policy, rows, place)
-        begun = (years > plan.entry - start - INSTANT) & (years < plan.end - start + INSTANT)
-        in_force = where(begun, in_force * scale, 0.0)
-        assured = at_least(where(years < cover_ends - start + INSTANT, on_death, 0.0), policy.survival_benefit)
-        deaths = lapsed = each_lane(0.0)
-        while place < plan.periods and periods[place].booked == bucket:
-            dying = first.deaths[place]
-            if states > 1:
-                dying *= share_of(policy, _IN_ANY_STATE, 0)
-                for number in range(1, states):
-                    dying += status_of(rows, number).deaths[place]
-            deaths += where(years < plan.end - periods[place].start - INSTANT, dying, 0.0)
-            if lapses:
-                lapsed += rows.lapses[place]
-            place += 1
-        add_to(booked, at + IN_FORCE * row + bucket, in_force)
-        add_to(booked, at + SUM_ASSURED * row + bucket, in_force * assured)
-        add_to(booked, at + DEATHS * row + bucket, deaths * scale)
-        if lapses:
-            add_to(booked, at + LAPSES * row + bucket, lapsed * scale)
+    """A status's policies as each bucket begins, with their sum assured, and those that die or lapse within it.
+
+    `cover` is the stream of the death benefit, if there is one. `lapsing` is the scale of the `lapses`, or 0.
+    """
+    row, units, insures = booked.shape[2] * booked.shape[3], status.opening[0] * scale, cover.part == COVER
+    steps, step = steps_a_year(cover, policy) if insures else 0.0, np.nan
+    after, before, at_maturity = plan.entry - INSTANT - years, plan.end + INSTANT - years, policy.survival_benefit
+    # An annuity's cover ends with its deferral, before the policy does.
+    level, cover_ends = not steps and (not insures or cover.end >= plan.end), cover.end + INSTANT - years
+    on_death, since = each_lane(policy.death_benefit), 0
+    assured = at_least(on_death, at_maturity)
+    for place in range(1, plan.periods + 1):
+        if entry(periods, place).marks & BUCKET:
+            bucket, start = at + entry(periods, since).booked, entry(periods, since).start
+            if not level:
+                now = np.floor((start + policy.duration + INSTANT) * steps)
+                if steps and now != step:
+                    step, times, growth = now, years + start, fast_math.log(1 + cover.growth)
+                    on_death = cover.amount * shape(cover, policy, schedules, schedules, growth, times, times + INSTANT)
+                assured = at_least(where(cover_ends > start, on_death, 0.0), at_maturity)
+            in_force = where((after < start) & (before > start), status.in_force[since] * units, 0.0)
+            add_to(booked, bucket + IN_FORCE * row, in_force)
+            add_to(booked, bucket + DEATHS * row, (status.deaths[place] - status.deaths[since]) * units)
+            if insures or at_maturity:
+                add_to(booked, bucket + SUM_ASSURED * row, in_force * assured)
+            if lapsing:
+                add_to(booked, bucket + LAPSES * row, (lapses[place] - lapses[since]) * status.opening[0] * lapsing)
+            since = place
 
 
 @lean_helper
@@ -136,12 +140,12 @@ def book_entry_and_end(
     row = booked.shape[2] * booked.shape[3]
     year = np.floor(plan.end + INSTANT)
     if year < lane(years, 0) + WIDTH:
-        place = period_at(periods, 0, plan.end - year)
+        place = period_at(periods, plan.end - year)
         maturities = where(years == year, in_force_at(policy, rows, place) * scale, 0.0)
         add_to(booked, at + MATURITIES * row + periods[place].booked, maturities)
     if plan.entry > INSTANT:
         year = np.floor(plan.entry - INSTANT)
-        place = period_at(periods, 0, plan.entry - year) - 1
+        place = period_at(periods, plan.entry - year) - 1
         add_to(booked, at + ENTRIES * row + periods[place].booked, where(years == year, scale, 0.0))
 
 
@@ -170,14 +174,16 @@ def add_weights(
     """
     worth = later = each_lane(0.0)
     for number in range(len(dues)):
-        due = dues[number]
+        due = entry(dues, number)
         unit = payments.amounts[number] * payments.discounts[due.paid]
-        value = unit * payments.counts[due.period]
+        value = unit * count_of(due, payments.counts)
         worth += value
         if stream.event == ON_DEATH:
-            later += value * due.time - unit * status.exposure[due.period] * periods[due.period].length
+            middle = (periods[due.since].start + periods[due.until].start + periods[due.until].year) * 0.5
+            later += value * middle - unit * count_of(due, status.lived)
         else:
             later += value * (payments.times[due.paid] - years)
+    worth, later = worth * payments.opening, later * payments.opening
     first = int(lane(years, 0))
     add_to(weights, first, (worth - later) * scale)
     add_to(weights, first + 1, later * scale)
@@ -190,7 +196,7 @@ def add_lapsable(
     """For a mass lapse as each year begins."""
     can_lapse = (years > plan.entry - INSTANT) & (years < plan.lapses_until - INSTANT)
     lapsable, paid, first = (
-        where(can_lapse, status_of(rows, 0).in_force[0] * scale, 0.0),
+        where(can_lapse, status_of(rows, 0).opening[0] * status_of(rows, 0).in_force[0] * scale, 0.0),
         each_lane(0.0),
         int(lane(years, 0)),
     )

@@ -7,8 +7,8 @@ import numpy as np
 from app.core import fast_math
 from app.core.arrays import Floats
 from app.core.compiled import inlined
-from app.core.lanes import Lanes, Row, each_lane, row_from, where
-from app.core.reserving.cash_flows.calendar import AT_ONCE, CLAIMS, CONTINUOUSLY, INSTALMENTS
+from app.core.lanes import Lanes, Row, each_lane, entry, row_from, where
+from app.core.reserving.cash_flows.calendar import AT_ONCE, CONTINUOUSLY, INSTALMENTS
 from app.core.reserving.cash_flows.records import CERTAINLY, Rows, status_of
 from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR
 from app.core.reserving.policies.shapes import shape, steps_a_year
@@ -17,13 +17,13 @@ from app.core.reserving.timeline import INSTANT
 
 
 class Payments(NamedTuple):
-    """What one stream pays to one status. `amounts` are by due, `counts` by period, and the rest by the period paid."""
+    """What one stream pays to one status. `amounts` are by due, and the other rows by period. Counts are per `opening`."""
 
     amounts: Row
     counts: Row
     discounts: Row
     times: Row
-    booked_when_paid: bool
+    opening: Lanes
 
 
 @inlined
@@ -52,24 +52,30 @@ def fill_amounts(
     out: Row,
 ) -> None:
     """Amount × shape at each due, or 0 outside the stream. The shape is worked out again only where it steps."""
-    steps, step, read_at = max(steps_a_year(stream, policy), 1.0 * (growth != 0)), np.nan, 0.0
+    steps, step = max(steps_a_year(stream, policy), 1.0 * (growth != 0)), np.nan
     force, amount = fast_math.log(1 + growth) if growth else 0.0, each_lane(stream.amount)
+    since, smooth, read_at, gap, rise = stream.since - INSTANT, stream.smooth != 0, 0.0, 0.0, 1.0
+    after, before = paying.after - years, paying.before - years
     for number in range(len(dues)):
-        due, size = dues[number], dues[number].size
+        due = entry(dues, number)
         if steps:
-            now = np.floor((due.begins - stream.since + INSTANT) * steps)
+            now = np.floor((due.begins - since) * steps)
             if now != step:
-                step, read_at, begins = now, due.begins, years + due.begins
+                step, begins = now, years + due.begins
                 amount = stream.amount * shape(stream, policy, schedules, levels, force, begins, begins + INSTANT)
-            if stream.smooth:
-                size *= fast_math.exp(force * (due.begins - read_at))
-        out[number] = where((years > paying.after - due.time) & (years < paying.before - due.time), amount * size, 0.0)
+            elif smooth:
+                if abs(due.begins - read_at - gap) > 1e-15:
+                    gap = due.begins - read_at
+                    rise = fast_math.exp(force * gap)
+                amount *= rise
+            read_at = due.begins
+        out[number] = where((after < due.time) & (before > due.time), amount * due.size, 0.0)
 
 
 @inlined
 def payments_of(stream: Any, paying: Any, rows: Rows, number: int) -> Payments:
     status = status_of(rows, CERTAINLY if stream.event == GUARANTEED else number)
-    counts = status.in_force if paying.manner == INSTALMENTS else status.exposure
+    counts = status.in_force if paying.manner == INSTALMENTS else status.lived
     if stream.event == ON_DEATH:
         counts = status.deaths
     elif stream.event == ON_LAPSE:
@@ -78,8 +84,13 @@ def payments_of(stream: Any, paying: Any, rows: Rows, number: int) -> Payments:
         counts = rows.disablements
     amounts = row_from(rows.amounts, paying.first_amount)
     if paying.manner in (CONTINUOUSLY, AT_ONCE):
-        return Payments(amounts, counts, status.mean_discount, status.mean_time, False)
-    return Payments(amounts, counts, rows.discount, rows.time, paying.manner == CLAIMS)
+        return Payments(amounts, counts, status.mean_discount, status.mean_time, status.opening[0])
+    return Payments(amounts, counts, rows.discount, rows.time, status.opening[0])
+
+
+@inlined
+def count_of(due: Any, counts: Row) -> Lanes:
+    return counts[due.until] - counts[due.since]
 
 
 @inlined
@@ -87,6 +98,6 @@ def worth_of(dues: Any, payments: Payments) -> Lanes:
     """The present value of each year's."""
     worth = each_lane(0.0)
     for number in range(len(dues)):
-        due = dues[number]
-        worth += payments.amounts[number] * payments.counts[due.period] * payments.discounts[due.paid]
-    return worth
+        due = entry(dues, number)
+        worth += payments.amounts[number] * count_of(due, payments.counts) * payments.discounts[due.paid]
+    return worth * payments.opening

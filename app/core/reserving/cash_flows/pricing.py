@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +23,8 @@ _WHOLE_YEARS, _NOT_BOOKED = np.zeros(1), np.empty((0, 0, 0, 0))
 
 
 def padded(years: int) -> int:
-    """The width of an output by year: whole sets of lanes, and a year on either side."""
-    return (years // WIDTH + 1) * WIDTH + 2
+    """The width of an output by year: whole sets of lanes, with room for a year on either side."""
+    return (years // WIDTH + 2) * WIDTH
 
 
 class Outputs(NamedTuple):
@@ -44,8 +45,11 @@ class Outputs(NamedTuple):
 
 
 def booking(keys: int, buckets: int, years: int) -> tuple[Floats, Floats]:
-    """An empty `booked` and `timed`."""
-    return np.zeros((keys, BOOKED_ROWS, buckets, padded(years))), np.zeros((len(LEGS), 2))
+    """An empty `booked` and `timed`. Each row's year 0 starts a line of the processor's cache."""
+    shape = keys, BOOKED_ROWS, buckets, padded(years)
+    room = np.zeros(prod(shape) + WIDTH)
+    first = (-room.ctypes.data // room.itemsize - 1) % WIDTH
+    return room[first : first + prod(shape)].reshape(shape), np.zeros((len(LEGS), 2))
 
 
 def by_period(booked: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The hazards of death, lapse and disablement in each period, and the discount to it. `years` run from time 0."""
+"""The forces of death, lapse and disablement in each span, and the discount to each date. `years` run from time 0."""
 
 from typing import Any
 
@@ -7,8 +7,23 @@ import numpy as np
 from app.core import fast_math
 from app.core.arrays import Floats
 from app.core.compiled import inlined, lean_helper
-from app.core.lanes import Lanes, Row, at_least, at_most, each_lane, exp, floor, lane, load, magnitude, take, where
-from app.core.reserving.cash_flows.records import Life, Plan, Rows, Status
+from app.core.lanes import (
+    Lanes,
+    Row,
+    at_least,
+    at_most,
+    each_lane,
+    entry,
+    exp,
+    floor,
+    lane,
+    load,
+    magnitude,
+    take,
+    where,
+)
+from app.core.reserving.cash_flows.calendar import PAID
+from app.core.reserving.cash_flows.records import Life, Plan, Rows
 from app.core.reserving.decay import decayed, hazard_of, mean_decay
 from app.core.reserving.expected.layout import (
     BALDUCCI,
@@ -26,7 +41,6 @@ from app.core.reserving.expected.layout import (
     WOOLHOUSE,
     table_age,
 )
-from app.core.reserving.policies.streams import SLACK
 from app.core.reserving.timeline import INSTANT
 
 _table_age = inlined(table_age)
@@ -80,16 +94,16 @@ def _expected_excess(life: Life, cells: Floats, cohort: float, years: Lanes, q_f
 
 
 @lean_helper
-def _excess_error(life: Life, cells: Floats, cohort: float, years: Lanes, entry: float) -> Lanes:
+def _excess_error(life: Life, cells: Floats, cohort: float, years: Lanes, enters: float) -> Lanes:
     """A life that enters later lacks the covariance of the years before with its own."""
     at, into = _moments_at(life.group, cohort, years), life.age - np.floor(life.age)
     error = take(cells, at + ERROR) + 4 * into * (1 - into) * take(cells, at + HALFWAY_ERROR)
     error *= life.rating * max(life.rating, 1.0)
-    if entry > 0:
-        unseen = take(cells, _moments_at(life.group, cohort, each_lane(np.ceil(entry) - 1)) + DEVIATION)
+    if enters > 0:
+        unseen = take(cells, _moments_at(life.group, cohort, each_lane(np.ceil(enters) - 1)) + DEVIATION)
         earlier = where(years > 0, take(cells, _moments_at(life.group, cohort, years - 1) + DEVIATION), 0.0)
         spreading = life.rating * life.rating * unseen * magnitude(take(cells, at + DEVIATION) - earlier)
-        error += where(years + 1 > entry, spreading, 0.0)
+        error += where(years + 1 > enters, spreading, 0.0)
     return error
 
 
@@ -107,7 +121,7 @@ def read_rates(life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lane
         hazard = ultimate = take(cells, cell + group.select_period * layer)
         if select:
             hazard = take(cells, cell + _held(years + np.floor(life.selected + middle), group.select_period) * layer)
-        covered = (years > plan.entry - middle) & (years < min(plan.end - spans[span] - INSTANT, life.limit - middle))
+        covered = (years > plan.entry - middle) & (years < min(plan.end, life.limit) - middle)
         extra = each_lane(0.0)
         if random:
             extra = life.rating * _expected_excess(life, cells, age, years, shock.q_factor)
@@ -115,7 +129,7 @@ def read_rates(life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lane
                 extra *= where(ultimate > 0, hazard / ultimate, 1.0)
             extra = where(covered, extra if group.by_time else at_least(extra, hazard * -multiple), 0.0)
             if shock.erring:
-                extra += _excess_error(life, cells, age, years, plan.entry)
+                extra += where(years < plan.end - middle, _excess_error(life, cells, age, years, plan.entry), 0.0)
         out[2 * span], out[2 * span + 1] = where(covered, hazard, 0.0), where(hazard >= CERTAIN, 0.0, extra)
 
 
@@ -130,50 +144,45 @@ def _law_share(cells: Floats, shapes: Lanes, into: float) -> Lanes:
 
 
 @lean_helper
-def _part_of_year(life: Life, cells: Floats, years: Lanes, period: Any, hazard: Lanes, erring: bool) -> Lanes:
-    """The part of a year of age's hazard that falls in a period, where the force is not constant.
+def _shaped_force(
+    life: Life, cells: Floats, years: Lanes, span: tuple[float, float], hazard: Lanes, erring: bool
+) -> Lanes:
+    """The mean force in a span, from its year of age's hazard, where that is not spread evenly.
 
     Between the shares s and e of the year, q is (e − s) q / (1 − s q) under uniform deaths, and
     (e − s) q / (1 − (1 − e) q) under Balducci's rule.
     """
-    group, age = life.group, np.floor(life.age + period.start + 0.5 * period.length)
-    start = max(life.age + period.start - age, 0.0)
-    end = min(start + period.length, 1.0)
+    group, age, length = life.group, np.floor(life.age + 0.5 * (span[0] + span[1])), span[1] - span[0]
+    start = max(life.age + span[0] - age, 0.0)
+    end = min(start + length, 1.0)
     if group.convention > BALDUCCI:
         shapes = group.law_at + _held(years + (age - group.first_age), group.ages - 1) * LAW_COLUMNS
-        part = hazard * (_law_share(cells, shapes, end) - _law_share(cells, shapes, start))
-        return part + magnitude(hazard) * take(cells, shapes + (LAW_COLUMNS - 1)) * period.length if erring else part
+        force = hazard * (_law_share(cells, shapes, end) - _law_share(cells, shapes, start)) * (1 / length)
+        return force + magnitude(hazard) * take(cells, shapes + (LAW_COLUMNS - 1)) if erring else force
     q = hazard * mean_decay(hazard)
-    return hazard_of((end - start) * q / (1 - (start if group.convention == UNIFORM else 1 - end) * q))
+    return hazard_of((end - start) * q / (1 - (start if group.convention == UNIFORM else 1 - end) * q)) * (1 / length)
 
 
 @inlined
-def fill_hazards(
-    life: Life, cells: Floats, plan: Plan, spans: Floats, periods: Any, years: Lanes, shock: Any, rates: Row, out: Row
-) -> Lanes:
-    """The hazard of death in each period, from the life's `rates`. Returns the whole year's."""
+def fill_forces(
+    life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lanes, shock: Any, rates: Row, out: Row
+) -> None:
+    """The force of mortality in each span, from the life's `rates`."""
     multiple, shaped = life.rating * life.group.multiplier, life.group.convention > WOOLHOUSE
-    whole, place = each_lane(0.0), 0
+    q_factor, q_added, bump = shock.q_factor, shock.q_added, shock.bump
     for span in range(plan.spans):
         hazard, extra, middle = rates[2 * span], rates[2 * span + 1], (spans[span] + spans[span + 1]) * 0.5
-        if shock.q_factor != 1 or shock.q_added != 0:
+        if q_factor != 1 or (q_added != 0 and lane(years, 0) < shock.added_years):
             force, added = multiple * hazard + extra, (years < shock.added_years) & (years > plan.entry - middle)
-            q = force * mean_decay(force) * shock.q_factor + where(added, shock.q_added, 0.0)
+            q = force * mean_decay(force) * q_factor + where(added & (years < plan.end - middle), q_added, 0.0)
             hazard, extra = where(hazard >= CERTAIN, hazard, hazard_of(q) * (1 / multiple)), each_lane(0.0)
-        if shock.bump:
-            extra += where((years == shock.bumped_year) & (years > plan.entry - middle), life.rating * shock.bump, 0.0)
-        extra = where(years > life.limit - middle, CERTAIN, extra)
-        force = multiple * hazard + extra
-        while place < plan.periods and periods[place].span == span:
-            period = periods[place]
-            if shaped:
-                part = _part_of_year(life, cells, years, period, hazard, shock.erring != 0)
-                out[place] = multiple * part + extra * period.length
-            else:
-                out[place] = force * period.length
-            whole += out[place]
-            place += 1
-    return whole
+        if bump:
+            extra += where((years == shock.bumped_year) & (years > plan.entry - middle), life.rating * bump, 0.0)
+        if shaped:
+            hazard = _shaped_force(life, cells, years, (spans[span], spans[span + 1]), hazard, shock.erring != 0)
+        out[span] = where(
+            (years > life.limit - middle) & (years < plan.end - middle), CERTAIN, multiple * hazard + extra
+        )
 
 
 @inlined
@@ -204,17 +213,17 @@ def covariance_by(first: Life, second: Life, cells: Floats, correlations: Any, s
 
 
 @inlined
-def fill_joint_hazards(
-    plan: Plan, periods: Any, years: Lanes, common: Lanes, first: Row, second: Row, out: Row
-) -> Lanes:
+def fill_joint_forces(
+    plan: Plan, spans: Floats, years: Lanes, common: Lanes, first: Row, second: Row, out: Row
+) -> None:
     """Lives on shared scenarios survive together more often, as if a force `common` to both could kill them at once."""
-    whole = each_lane(0.0)
-    for place in range(plan.periods):
-        one, other = first[place], second[place]
-        together = where(years > plan.entry - periods[place].start - INSTANT, common * periods[place].length, 0.0)
-        out[place] = one + other - at_most(at_most(together, magnitude(one)), magnitude(other))
-        whole += out[place]
-    return whole
+    for span in range(plan.spans):
+        one, other, together = first[span], second[span], where(years > plan.entry - spans[span] - INSTANT, common, 0.0)
+        out[span] = where(
+            years < plan.end - spans[span] - INSTANT,
+            one + other - at_most(at_most(together, magnitude(one)), magnitude(other)),
+            0.0,
+        )
 
 
 @inlined
@@ -228,46 +237,35 @@ def lapsed_by(charges: Any, schedules: Floats, durations: Lanes) -> Lanes:
 
 @inlined
 def fill_lapsing(
-    charges: Any, schedules: Floats, issue: float, plan: Plan, periods: Any, years: Lanes, out: Row
-) -> Lanes:
-    """The hazard of lapsing in each period, or the probability at its end if that is a date. Returns the year's."""
-    frequency, before, policy_year = charges.lapse_frequency, plan.lapses_until, np.nan
-    if frequency:
-        # Nobody lapses on the day that the policy ends.
-        before = issue + (np.ceil((before - issue) * frequency - SLACK) - 1) / frequency
-    whole = force = rate = each_lane(0.0)
-    for place in range(plan.periods):
-        period = periods[place]
-        if frequency and not period.lapse_date:
-            continue
-        middle = period.start + 0.5 * period.length
+    charges: Any, schedules: Floats, issue: float, plan: Plan, spans: Floats, years: Lanes, out: Row
+) -> None:
+    """The force of lapsing in each span, or with dates for lapses the probability on each of them."""
+    policy_year, rate = np.nan, each_lane(0.0)
+    for span in range(plan.spans):
+        middle = (spans[span] + spans[span + 1]) * 0.5
         if np.floor(middle - issue) != policy_year:
             policy_year = np.floor(middle - issue)
-            force = take(schedules, charges.lapse_at + _held(years + policy_year, charges.lapse_count - 1))
-            if frequency:
-                force *= 1 / frequency
-                rate = force * mean_decay(force)
-        can_lapse = (years > plan.entry - middle) & (years < before - middle)
-        hazard = where(can_lapse, force if frequency else force * period.length, 0.0)
-        out[place] = where(can_lapse, rate, 0.0) if frequency else hazard
-        whole += hazard
-    return whole
+            rate = take(schedules, charges.lapse_at + _held(years + policy_year, charges.lapse_count - 1))
+            if charges.lapse_frequency:
+                rate *= 1 / charges.lapse_frequency
+                rate *= mean_decay(rate)
+        out[span] = where((years > plan.entry - middle) & (years < plan.lapses_until - middle), rate, 0.0)
 
 
 @lean_helper
 def fill_intensity(
-    schedules: Floats, at: float, age: float, plan: Plan, periods: Any, years: Lanes, factor: Lanes, out: Row
+    schedules: Floats, at: float, age: float, plan: Plan, spans: Floats, years: Lanes, factor: Lanes, out: Row
 ) -> None:
-    """∫ (a + b cˣ + the table's force) over each period, times `factor`, for a life of this age at time 0."""
+    """The mean of a + b cˣ + the table's force in each span, times `factor`, for a life of this age at time 0."""
     numbers = schedules[int(max(at, 0.0)) :]
-    for place in range(plan.periods):
-        out[place], start, length = each_lane(0.0), periods[place].start, periods[place].length
+    for span in range(plan.spans):
+        out[span], end, length = each_lane(0.0), spans[span + 1], spans[span + 1] - spans[span]
         if at >= 0:
-            slope, middle = fast_math.log(numbers[2]), start + 0.5 * length
+            slope, middle = fast_math.log(numbers[2]), end - 0.5 * length
             tabled = take(numbers, 5 + _held(years + (np.floor(age + middle) - numbers[3]), numbers[4] - 1))
-            rising = numbers[1] * exp(slope * (years + (age + start + length))) * mean_decay(each_lane(slope * length))
+            rising = numbers[1] * exp(slope * (years + (age + end))) * mean_decay(each_lane(slope * length))
             covered = (years > plan.entry - middle) & (years < plan.end - middle)
-            out[place] = where(covered, (numbers[0] + tabled + rising) * factor * length, 0.0)
+            out[span] = where(covered, (numbers[0] + tabled + rising) * factor, 0.0)
 
 
 @inlined
@@ -275,18 +273,26 @@ def fill_discounts(
     pieces: Floats, curve: Floats, plan: Plan, periods: Any, first_year: int, years: Lanes, rows: Rows
 ) -> None:
     """`curve` is [piece, (discount factor at its start, force of interest), year from −1]."""
-    width = curve.shape[2]
+    width, at, gap = curve.shape[2], -1, np.nan
+    discount = force = step = each_lane(0.0)
+    time = 0.0
     for place in range(plan.periods + 2):
-        period = periods[place]
-        if period.discounted:
-            at = 2 * period.piece * width + first_year + period.year + 1
-            force = load(curve, at + width)
-            rows.discount[place] = load(curve, at) * decayed(force * (period.start - pieces[period.piece]))[0]
-            rows.interest[place] = force * period.length
-            rows.time[place] = at_least(years + (period.start + period.year), 0.0)
-
-
-@inlined
-def fill_mean_times(rows: Rows, status: Status, place: int, length: float, decay: Lanes) -> None:
-    """A density exp(−x s) on a period has its centre at s = 1/2 − x/12, to first order in the decay x."""
-    status.mean_time[place] = rows.time[place] + length * (0.5 - at_most(at_least(decay, -5.9), 5.9) * (1 / 12))
+        period = entry(periods, place)
+        if period.marks & PAID:
+            if 2 * period.piece * width + first_year + period.year + 1 != at:
+                at, gap, time = (
+                    2 * period.piece * width + first_year + period.year + 1,
+                    np.nan,
+                    entry(pieces, period.piece),
+                )
+                discount, force = load(curve, at), load(curve, at + width)
+            # Dates are mostly evenly spaced, and then each is discounted by the same step from the last.
+            if not abs(period.start - time - gap) < 1e-15:
+                gap = period.start - time
+                step = decayed(force * gap, False)[0]
+            discount, time = discount * step, period.start
+            rows.discount[place], rows.time[place] = discount, years + (period.start + period.year)
+            if plan.within:
+                rows.interest[place] = force
+    # A claim that is paid in advance of time 0 is paid at time 0.
+    rows.time[plan.periods + 1] = at_least(rows.time[plan.periods + 1], 0.0)

@@ -12,10 +12,11 @@ class Run(NamedTuple):
     """How one pass over the policies is made. Nothing is projected beyond so many `years`.
 
     `correlation_error` is how far off the correlation of two lives' survival may be, and `relative_error` the share
-    by which any payment's worth may be.
+    by which any payment's worth may be. Present values are booked in each year's first bucket, unless `worth_by_bucket`.
     """
 
     years: float = np.inf
+    worth_by_bucket: float = False
     correlation_error: float = 0.0
     relative_error: float = 0.0
 
@@ -68,54 +69,57 @@ class Life(NamedTuple):
 class Plan(NamedTuple):
     """One policy's times, in years from time 0, and how its year is cut.
 
-    It is in force from `entry` to `end`, may lapse until `lapses_until`, and pays nothing after `horizon`. `within`
-    says that something is paid inside periods, and not only at their edges.
+    It is in force from `entry` to `end`, and may lapse until `lapses_until`. `within` says that something is paid
+    inside periods and not only at their edges, and `lived` that the years lived are wanted.
     """
 
     entry: float
     end: float
     lapses_until: float
-    horizon: float
     within: bool
+    lived: bool
     periods: int
     spans: int
+    longest_period: float
 
 
 class Status(NamedTuple):
-    """Rows by period for one way of being in force, per policy at time 0.
+    """One way of being in force. Its rows are per unit of `opening`, which is in force as each year begins.
 
     The first status is that all the lives are alive and active. A last survivor also has each life being alive,
     whatever became of the other, and a disability policy has being disabled.
     """
 
-    hazard: Row
-    # At the period's start, and on average within it.
+    opening: Row
+    # The force of mortality, by span.
+    force: Row
+    # At each period's start: who is in force, and since the year began, the deaths and the years lived.
     in_force: Row
-    exposure: Row
     deaths: Row
-    # The discount factor and the time of a payment that follows the exposure.
+    lived: Row
+    # The discount factor and the time of a payment that is spread over a period as its lives are.
     mean_discount: Row
     mean_time: Row
 
 
 class Rows(NamedTuple):
-    """Rows by period that all statuses share. Each holds `size` periods."""
+    """Rows that all statuses share. Each has room for `size` periods."""
 
-    # The time of the period's start, the discount factor to it, and ∫δ over the period.
+    # The time of a period's start, the discount factor to it, and the force of interest then.
     time: Row
     discount: Row
     interest: Row
-    # The hazard of lapsing, or at a date for lapses its probability, and the policies that do lapse.
+    # By span: the force of lapsing, or the probability on each date for lapses, and those of disablement and recovery.
     lapsing: Row
-    lapses: Row
-    # The hazards of disablement and recovery, and the lives that do become disabled.
     incidence: Row
     recovery: Row
+    # The first status's lapses and disablements, from the year's start to each period's.
+    lapses: Row
     disablements: Row
-    # Each life's unshocked rates, by span.
+    # Each life's unshocked rates, two for each span.
     rates: Row
     statuses: Row
-    # What each stream pays for one count.
+    # What each stream pays for one count, by due.
     amounts: Row
     size: int
 
@@ -123,7 +127,7 @@ class Rows(NamedTuple):
 # The last status stands for payments that are certain.
 CERTAINLY = 3
 _STATUS_ROWS = len(Status._fields)
-ROWS_BEFORE_AMOUNTS = 11 + (CERTAINLY + 1) * _STATUS_ROWS
+ROWS_BEFORE_AMOUNTS = 12 + (CERTAINLY + 1) * _STATUS_ROWS
 
 
 @inlined
@@ -138,7 +142,7 @@ def rows_in(row: Row, size: int) -> Rows:
         row_from(row, 6 * size),
         row_from(row, 7 * size),
         row_from(row, 8 * size),
-        row_from(row, 11 * size),
+        row_from(row, 12 * size),
         row_from(row, ROWS_BEFORE_AMOUNTS * size),
         size,
     )
@@ -155,4 +159,5 @@ def status_of(rows: Rows, number: int) -> Status:
         row_from(row, 3 * size),
         row_from(row, 4 * size),
         row_from(row, 5 * size),
+        row_from(row, 6 * size),
     )
