@@ -244,7 +244,7 @@ def _list_instalments(stream: Any, mark: int, periods: Any, count: int, dues: An
 def _list_claims(
     stream: Any, paying: Any, periods: Any, count: int, pieces: Floats, buckets: Floats, width: int, dues: Any
 ) -> int:
-    """One for each stretch of deaths that are paid together. A date in another year takes the period after the year's end."""
+    """One for each stretch of deaths paid together. A date in another year takes the period after the year's end."""
     mark, step, arrears, since, listed = paying.mark, 1 / stream.frequency, stream.delay != 0, 0, 0
     # The claims' period that is running: when it began, and the period that did so, or −1 if that was last year.
     began, begins = (0, 0.0) if periods[0].marks & mark else (-1, paying.first_date - step)

@@ -92,6 +92,8 @@ def follow(rows: Rows, status: Status, plan: Plan, periods: Any, years: Lanes, l
     # The commonest cases are each compiled without the tests that they do not need.
     if small and not plan.lived and lapses == NEVER:
         staying = _follow(rows, status, plan, periods, years, NEVER, True, True)
+    elif not plan.lived and lapses == NEVER:
+        staying = _follow(rows, status, plan, periods, years, NEVER, False, True)
     elif small and not plan.lived and lapses == ON_DATES:
         staying = _follow(rows, status, plan, periods, years, ON_DATES, True, True)
     else:

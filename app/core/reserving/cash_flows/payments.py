@@ -17,7 +17,7 @@ from app.core.reserving.timeline import INSTANT
 
 
 class Payments(NamedTuple):
-    """What one stream pays to one status. `amounts` are by due, and the other rows by period. Counts are per `opening`."""
+    """What one stream pays to one status. `amounts` are by due, the rest by period. Counts are per `opening`."""
 
     amounts: Row
     counts: Row

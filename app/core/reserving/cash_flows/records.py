@@ -12,7 +12,8 @@ class Run(NamedTuple):
     """How one pass over the policies is made. Nothing is projected beyond so many `years`.
 
     `correlation_error` is how far off the correlation of two lives' survival may be, and `relative_error` the share
-    by which any payment's worth may be. Present values are booked in each year's first bucket, unless `worth_by_bucket`.
+    by which any payment's worth may be. Present values are booked in each year's first bucket, unless
+    `worth_by_bucket`.
     """
 
     years: float = np.inf
