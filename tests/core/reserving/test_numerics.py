@@ -108,7 +108,13 @@ def test_extrapolation_trusts_only_errors_that_fall_fourfold():
 def of_lanes(x, out):
     """`Lanes` exist only in compiled code."""
     value = lanes.load(x, 0)
-    results = (*decayed(value, False), hazard_of(value), lanes.log(value), lanes.products_before(value), lanes.sums_from(value))
+    results = (
+        *decayed(value, False),
+        hazard_of(value),
+        lanes.log(value),
+        lanes.products_before(value),
+        lanes.sums_from(value),
+    )
     for row in range(len(results)):
         lanes.store(out, 8 * row, results[row])
 
