@@ -1,6 +1,6 @@
 """The base of everything that a request can say, and the field types that recur."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 
@@ -11,6 +11,11 @@ class Options(Described):
     """Frozen, closed to unknown fields, and finite."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def in_unit(unit: Literal["money", "years", "rate", "share", "multiple", "calendar year", "code"]) -> dict[str, Any]:
+    """A field's `json_schema_extra`. With its `title`, it tells reports and the dashboard how to word the field."""
+    return {"unit": unit}
 
 
 def tagged() -> Any:

@@ -83,13 +83,13 @@ class FileOptions(Options):
     """The sheet of a workbook to read, where several could be meant."""
     columns: Annotated[Pairs, AfterValidator(_distinct_headers)] | None = None
     """Which header holds what, where it is not recognised: `age=Alter,deaths=Tote`, or a JSON object."""
-    ignore: Names | None = None
+    ignore: Names | None = Field(default=None, title="Not read")
     """Headers of columns that are not to be read: `Notes,Age band`, or a JSON list."""
-    values: Annotated[Text, _parsing(replacements_of)] | None = None
+    values: Annotated[Text, _parsing(replacements_of)] | None = Field(default=None, title="Replace cells")
     """Cells to replace, as COLUMN:OLD=NEW: `type:WL=whole_life,term:9999=`. Without a column, in all of them."""
     rows: Annotated[str, Field(pattern=f"^{_RANGE}(, ?{_RANGE}){{0,99}}$")] | None = None
     """The rows of data to read, numbered as an editor shows them: `2-100,105,200-`."""
-    where: Pairs | None = None
+    where: Pairs | None = Field(default=None, title="Keep only rows with")
     """Only the rows with these values: `status=in force,country=Germany|France`, or a JSON object."""
     hidden_rows: Literal["read", "skip"] | None = None
     """What to do with rows that a workbook hides or filters out. Needed for policies, records and experience."""
@@ -119,5 +119,5 @@ class RateFileOptions(FileOptions):
 
     measure: Measure | None = None
     """Whether the rates are central rates `m` or one-year probabilities `q`, where the file does not say."""
-    per: Per | None = None
+    per: Per | None = Field(default=None, title="Rates are per")
     """What the rates are per, such as 1000, where the file does not say. Needed unless they look to be per unit."""

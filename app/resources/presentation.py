@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from fastapi import APIRouter
+from pydantic import BaseModel
 
 from app.core.arrays import Json
 from app.db.store import Kind, Store
@@ -29,6 +30,8 @@ class Presentation:
     """Of a brief. By default each field of its request is a row."""
     warnings_are_narrowed: bool = False
     """What rests on it repeats the warnings that concern its own lives and ages, so the rest would mislead."""
+    request: type[BaseModel] | None = None
+    """Its schema, which labels the assumptions. The registry takes it from the resource's computation."""
     downloads: APIRouter | None = None
     """Routes of the files that only this kind gives."""
 

@@ -1,5 +1,6 @@
 """Every resource, in the order of the console. An example may rest on those before it."""
 
+from dataclasses import replace
 from importlib import import_module
 
 from sqlalchemy import Engine, exc, select
@@ -40,7 +41,11 @@ def _resources_in(*folders: str) -> list[Resource]:
 
 
 _OWN = _resources_in(*_FOLDERS)
-PRESENTATIONS = {shown.kind.name: shown for each in _OWN if (shown := each.presentation)}
+PRESENTATIONS = {
+    shown.kind.name: replace(shown, request=each.computation and each.computation.request)
+    for each in _OWN
+    if (shown := each.presentation)
+}
 RESOURCES = [
     *_OWN,
     *_resources_in("search"),

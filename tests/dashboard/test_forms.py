@@ -11,6 +11,12 @@ pytestmark = pytest.mark.slow
 THREE_PERCENT = {"type": "annual", "rate": 0.03}
 
 
+@pytest.fixture(scope="module")
+def without_lapses(api):
+    """On the example basis, a contract that holds savings must say what a lapse pays."""
+    return api.create("bases", api.read("/v1/bases/example-basis")["request"] | {"lapses": None})["id"]
+
+
 def test_an_example_is_never_taken_unasked_and_own_data_are(page, api):
     visit(page, "fits")
     expect(field(page, "/dataset_id")).to_have_value("")
@@ -103,8 +109,8 @@ def test_a_forecasts_own_assumptions_follow_it_into_a_price(page, api):
     "contract",
     ["pension", "term", "whole_life", "endowment", "pure_endowment", "joint_life", "last_survivor"],
 )
-def test_each_contract_is_priced_as_it_opens(page, api, contract):
-    visit(page, "price?from=bases/example-basis")
+def test_each_contract_is_priced_as_it_opens(page, api, without_lapses, contract):
+    visit(page, f"price?from=bases/{without_lapses}")
     field(page, "/reserve/contract/type").select_option(contract)
     submit(page)
     reserve = result_of(page, api, "reserves")
@@ -117,7 +123,7 @@ def test_a_solved_premium_that_is_then_given_leaves_no_reserve(page, api):
     solved = api.create("reserves", {"basis_id": "example-basis", "contract": contract | {"premium": "solve"}})
     visit(page, f"price?again=reserves/{solved['id']}")
     field(page, "/reserve/contract/premium/way").select_option("stated")
-    page.get_by_label("Premium a year").fill(repr(solved["premium"]))
+    page.get_by_label("Yearly premium").fill(repr(solved["premium"]))
     submit(page)
     assert result_of(page, api, "reserves")["value"] == pytest.approx(0, abs=1e-4)
 
@@ -144,7 +150,7 @@ def test_new_assumptions_start_from_the_basis_in_sight_and_give_ages_their_date(
     request = result_of(page, api, "valuations")["request"]
     assert api.read(f"/v1/portfolios/{request['portfolio_id']}")["as_of"] == "2026-12-31"
     new, old = (api.read(f"/v1/bases/{each}")["request"] for each in (request["basis_id"], "example-basis"))
-    assert new == old | {"name": None, "valuation_date": "2026-12-31"}
+    assert new == old | {"name": None, "valuation_date": "2026-12-31", "lapses": old["lapses"] | {"surrender_value": 0}}
 
 
 def test_each_sex_takes_its_own_column_of_a_table_and_of_a_scale(page, api):
@@ -304,9 +310,9 @@ def test_a_price_starts_with_the_life_that_its_source_is_about(page, api):
     expect(field(page, "/reserve/contract/sex")).to_have_value(calibration["request"]["population"])
 
 
-def test_a_change_of_type_keeps_what_the_user_has_set(page, api):
+def test_a_change_of_type_keeps_what_the_user_has_set(page, api, without_lapses):
     contract = {"type": "term", "age": 52, "sex": "male", "term": 7, "death_benefit": 5e4, "rating": 1.5, "duration": 2}
-    first = api.create("reserves", {"basis_id": "example-basis", "contract": contract})
+    first = api.create("reserves", {"basis_id": without_lapses, "contract": contract})
     visit(page, f"price?again=reserves/{first['id']}")
     field(page, "/reserve/contract/type").select_option("endowment")
     submit(page)

@@ -35,7 +35,7 @@ def test_a_canadian_book_to_its_value_capital_and_report(page, api):
             page.get_by_role("link", name="Value a book").click,
             lambda: page.get_by_label("Drop a policy file").set_input_files(policies),
             lambda: page.get_by_label("Type", exact=True).select_option(label="Last survivor"),
-            lambda: page.get_by_label("Income a year").fill("10,000"),
+            lambda: page.get_by_label("Yearly income").fill("10,000"),
             lambda: page.get_by_label("Taken from").select_option("example-fit-male"),
             lambda: page.get_by_label("Upload a curve").set_input_files(curves),
             lambda: page.get_by_label("Sheet").select_option("RFR_spot_no_VA"),

@@ -15,7 +15,7 @@ from pydantic import Field
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import InputError
 from app.core.models.diffusion.observations import interpolated, log_rate_noise
-from app.core.options import Options, Seed
+from app.core.options import Options, Seed, in_unit
 from app.core.processes.fractional import fractional_noise
 from app.core.processes.shocks import Shocks, block_count, block_size, generator
 from app.core.runner import Runner
@@ -79,7 +79,7 @@ class LongMemoryTest(Options):
     estimators: list[HurstEstimator] = Field(list(get_args(HurstEstimator)), min_length=1, max_length=7)
     simulations: Annotated[int, Field(ge=200, le=10_000)] = 1000
     """Series simulated at each value of H."""
-    seed: Seed = 1
+    seed: Seed = Field(default=1, title="Random seed", json_schema_extra=in_unit("code"))
 
     def resolve(self, length: int, posted: bool) -> Self:
         if length < LEAST_LENGTH:

@@ -2,8 +2,10 @@
 
 from typing import Literal, Self
 
+from pydantic import Field
+
 from app.core.errors import InputError
-from app.core.options import Year
+from app.core.options import Year, in_unit
 from app.core.surface import Surface
 from app.core.time_series.switch_search import SwitchSearch
 
@@ -12,7 +14,7 @@ class SwitchingPointsTest(SwitchSearch):
     """Janic-Wróblewska and Ledwina's rank test by age and pooled, and a trend-break test on the period index."""
 
     type: Literal["switching_points"] = "switching_points"
-    first_year: Year | None = None
+    first_year: Year | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """Of a posted series. By default 0, so that a `year` is a position."""
 
     def seconds_for(self, surfaces: list[Surface]) -> float:

@@ -15,7 +15,7 @@ from app.core.models.cohort.lee_carter import LeeCarter
 from app.core.models.diffusion.observations import interpolated
 from app.core.models.few_deaths import modelled_log_rates
 from app.core.notices import Note
-from app.core.options import Options, Year
+from app.core.options import Options, Year, in_unit
 from app.core.runner import Runner
 from app.core.surface import Surface
 from app.core.time_series.switch_search import LEAST_YEARS, Finding, Switch, SwitchSearch, testable
@@ -96,7 +96,7 @@ class FoundSwitches:
 class Switching(Options):
     """The options of a model that has regimes."""
 
-    switches: Switches = "detect"
+    switches: Switches = Field(default="detect", json_schema_extra=in_unit("calendar year"))
     """The years that end one regime and start the next, or "detect" for those that a test finds significant."""
     detection: SwitchDetection | None = None
 

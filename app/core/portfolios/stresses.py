@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from app.core.arrays import Floats
-from app.core.options import Name, Options
+from app.core.options import Name, Options, in_unit
 from app.core.portfolios.valuation import Portfolio
 from app.core.reserving.accrual import Accrual
 from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
@@ -20,23 +20,31 @@ class Stress(Options):
     """Changes that are made together. Those left out change nothing."""
 
     name: Name
-    mortality: float = Field(1.0, ge=0, le=100)
+    mortality: float = Field(
+        1.0, ge=0, le=100, title="Share of the basis's mortality", json_schema_extra=in_unit("multiple")
+    )
     """Multiplies every yearly q, after any rating."""
-    catastrophe: float = Field(0.0, ge=0, le=1)
+    catastrophe: float = Field(0.0, ge=0, le=1, json_schema_extra=in_unit("rate"))
     """Added to q in the first twelve months."""
-    interest: float = Field(0.0, ge=-0.2, le=0.2)
+    interest: float = Field(0.0, ge=-0.2, le=0.2, title="Change in interest", json_schema_extra=in_unit("rate"))
     """Added to every yearly spot rate."""
-    inflation: float = Field(0.0, ge=-0.2, le=0.2)
+    inflation: float = Field(0.0, ge=-0.2, le=0.2, title="Change in inflation", json_schema_extra=in_unit("rate"))
     """Added to every yearly spot rate of the basis's inflation."""
-    expenses: float = Field(1.0, ge=0, le=100)
+    expenses: float = Field(
+        1.0, ge=0, le=100, title="Share of the basis's expenses", json_schema_extra=in_unit("multiple")
+    )
     """Multiplies the expenses, but not the commission."""
-    expense_growth: float = Field(0.0, ge=-0.2, le=0.2)
+    expense_growth: float = Field(0.0, ge=-0.2, le=0.2, json_schema_extra=in_unit("rate"))
     """Added to their yearly growth."""
-    lapses: float = Field(1.0, ge=0, le=100)
+    lapses: float = Field(1.0, ge=0, le=100, title="Share of the basis's lapses", json_schema_extra=in_unit("multiple"))
     """Multiplies every yearly lapse rate, up to 1."""
-    incidence: float = Field(1.0, ge=0, le=100)
+    incidence: float = Field(
+        1.0, ge=0, le=100, title="Share of the basis's incidence", json_schema_extra=in_unit("multiple")
+    )
     """Multiplies the intensity of disablement."""
-    recovery: float = Field(1.0, ge=0, le=100)
+    recovery: float = Field(
+        1.0, ge=0, le=100, title="Share of the basis's recovery", json_schema_extra=in_unit("multiple")
+    )
 
 
 def spot_times() -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from app.core.arrays import Floats
-from app.core.options import Options, Range, Seed, tagged
+from app.core.options import Options, Range, Seed, in_unit, tagged
 from app.core.processes.arima import Arima
 
 
@@ -53,14 +53,14 @@ class Bootstrap(Options):
     type: Literal["semiparametric", "residual"]
     """Redraw deaths as Poisson around those observed, or resample the fit's deviance residuals."""
     refits: int = Field(1000, ge=2, le=5000)
-    seed: Seed = 1
+    seed: Seed = Field(default=1, title="Random seed", json_schema_extra=in_unit("code"))
     """Of the resampling alone."""
 
 
 class LongTermImprovement(Options):
     """The central path's yearly improvement moves in a straight line from the model's own to a chosen rate."""
 
-    rate: float = Field(ge=-0.05, le=0.1)
+    rate: float = Field(ge=-0.05, le=0.1, title="Fall in mortality a year", json_schema_extra=in_unit("rate"))
     """The share by which death rates fall each year, such as 0.015."""
     convergence_years: int = Field(20, ge=1, le=200)
     """The projected year, counting from 1, in which the rate is reached."""

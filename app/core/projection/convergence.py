@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from app.core.arrays import Floats
-from app.core.options import Options, Year
+from app.core.options import Options, Year, in_unit
 
 _Rate = Annotated[float, Field(ge=-0.05, le=0.1)]
 RateByAge = _Rate | Annotated[dict[Annotated[int, Field(ge=0, le=130)], _Rate], Field(min_length=1)]
@@ -32,15 +32,15 @@ def _cubic(shares: Floats) -> Floats:
 class Convergence(Options):
     """Improvement moves along cubics, by age and by cohort, from that of `from_year` to a long-term rate."""
 
-    from_year: Year | None = None
+    from_year: Year | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """The last historical year, whose rates are the initial ones. A fit's is by default its last."""
-    rate: RateByAge
+    rate: RateByAge = Field(json_schema_extra=in_unit("rate"))
     """The long-term yearly fall in q, such as 0.015. By age, as {"85": 0.015, "110": 0}, it runs in straight lines."""
     years: int = Field(10, ge=1, le=100)
     """Until the cubic at each age reaches the long-term rate."""
     cohort_years: int = Field(20, ge=1, le=100)
     """Until the cubic along each cohort does."""
-    initial_addition: RateByAge = 0.0
+    initial_addition: RateByAge = Field(default=0.0, json_schema_extra=in_unit("rate"))
     """Added to the initial rates, at all ages or by age. The historical years stay as they are."""
 
     @property

@@ -19,9 +19,9 @@ from app.core.surface import Surface
 class ForecastOptions(Options):
     """How a fit is carried into the future, alike in projections and reserves."""
 
-    jump_off: Literal["fitted", "observed"] | None = None
+    jump_off: Literal["fitted", "observed"] | None = Field(default=None, title="Starting rates")
     """Start from the fitted or the observed rates of the last year. Each model has its own default."""
-    parameter_uncertainty: bool = False
+    parameter_uncertainty: bool = Field(default=False, title="With the error in the trend")
     """Include the estimation error of the trend."""
     bootstrap: Bootstrap | None = None
     """Include the estimation error of the fitted age, period and cohort terms."""
@@ -32,7 +32,7 @@ class ForecastOptions(Options):
     the effects have no quadratic trend."""
     lookback: Annotated[int, Field(ge=3, le=1000)] | None = None
     """Estimate the period dynamics from this many of the last years. By default all."""
-    long_term_improvement: LongTermImprovement | None = None
+    long_term_improvement: LongTermImprovement | None = Field(default=None, title="Long-term improvement")
     converge: Convergence | None = None
     """For any model: the central path follows the fit's smoothed improvements, converging to a long-term rate."""
     volatility_trend: Literal["hold", "continue"] = "hold"

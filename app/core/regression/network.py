@@ -16,7 +16,7 @@ from pydantic import Field
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.learning import jit, load_jax
-from app.core.options import Options
+from app.core.options import Options, in_unit
 from app.core.regression.experience import deviance
 from app.core.runner import Runner
 
@@ -37,7 +37,9 @@ class Training(Options):
     """The most passes through the rows."""
     patience: int = Field(15, ge=1, le=10_000)
     """Stop after this many epochs with no gain on the validation rows. The best epoch's weights are kept."""
-    validation_fraction: Annotated[float, Field(ge=0.02, le=0.5)] = 0.1
+    validation_fraction: Annotated[float, Field(ge=0.02, le=0.5)] = Field(
+        default=0.1, json_schema_extra=in_unit("share")
+    )
     """The share of the rows to learn from that decides when to stop."""
     learning_rate: Annotated[float, Field(ge=1e-5, le=0.1)] = 0.01
     """Of Adam with Nesterov momentum."""

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from app.core import learning
 from app.core.errors import InputError, within
-from app.core.options import Name, Options, Seed, tagged
+from app.core.options import Name, Options, Seed, in_unit, tagged
 from app.core.regression.covariates import Covariate
 from app.core.regression.experience import Experience
 from app.core.regression.network import Training
@@ -44,11 +44,11 @@ class Specification(Options):
     """Larger counts are cut to this."""
     max_exposure: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     """Larger exposures are cut to this."""
-    test_fraction: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    test_fraction: Annotated[float, Field(ge=0, le=0.5)] = Field(default=0.0, json_schema_extra=in_unit("share"))
     """The share of rows held out at random, to score the fit."""
     scan_interactions: bool = False
     """Rank the pairs of covariates by what a network on that pair alone adds to the GLM."""
-    seed: Seed = 0
+    seed: Seed = Field(default=0, title="Random seed", json_schema_extra=in_unit("code"))
     """Fixes the held-out rows, the first weights and the batches."""
 
     def resolve(self, table: Experience) -> Self:

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from app.core.arrays import Floats
 from app.core.errors import InputError
-from app.core.options import Options
+from app.core.options import Options, in_unit
 from app.core.reserving.forces.base import AffineForce, Force, KnownForce, RandomForce
 from app.core.reserving.lives import Life
 from app.core.reserving.policy import Policy
@@ -26,7 +26,7 @@ class Pandemic(Options):
     In it the force of mortality μ becomes μ (1 + severity · Z) + excess · Z, for a lognormal Z of mean 1.
     """
 
-    probability: float = Field(gt=0, le=1)
+    probability: float = Field(gt=0, le=1, json_schema_extra=in_unit("share"))
     severity: float = Field(0.0, ge=0, le=100)
     excess: float = Field(0.0, ge=0, le=10)
     dispersion: float = Field(0.0, ge=0, le=1.5)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from app.core.errors import InputError
-from app.core.options import Levels, Options, Seed, tagged
+from app.core.options import Levels, Options, Seed, in_unit, tagged
 from app.core.reserving.basis import Basis
 from app.core.reserving.engines.monte_carlo import MonteCarloEngine
 from app.core.reserving.engines.results import Engine
@@ -99,9 +99,9 @@ class MonteCarlo(Method):
     """Simulated scenarios, for any model. Gives the distribution of the value over scenarios."""
 
     type: Literal["monte_carlo"] = "monte_carlo"
-    paths: int = Field(10_000, ge=2, le=10_000_000)
-    seed: Seed = 1
-    quantiles: Levels = Field([0.005, 0.025, 0.5, 0.975, 0.99, 0.995])
+    paths: int = Field(10_000, ge=2, le=10_000_000, title="Scenarios")
+    seed: Seed = Field(default=1, title="Random seed", json_schema_extra=in_unit("code"))
+    quantiles: Levels = Field([0.005, 0.025, 0.5, 0.975, 0.99, 0.995], json_schema_extra=in_unit("share"))
     steps_per_year: int | None = Field(None, ge=1, le=365)
     """By default 1 under fits, where that is exact, and otherwise 12, or more for fast reversion."""
     antithetic: bool = True

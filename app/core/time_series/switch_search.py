@@ -17,7 +17,7 @@ from pydantic import Field, model_validator
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import InputError
-from app.core.options import Options, Seed
+from app.core.options import Options, Seed, in_unit
 from app.core.processes.shocks import generator
 from app.core.runner import Runner
 from app.core.time_series.switch_scans import (
@@ -84,9 +84,9 @@ class SwitchSearch(Options):
     """Permutation tests, repeated on each side of every significant switch."""
 
     permutations: int = Field(2000, ge=99, le=100_000)
-    seed: Seed = 1
-    significance: float = Field(0.05, ge=0.001, le=0.5)
-    trim: float = Field(0.1, ge=0, le=0.4)
+    seed: Seed = Field(default=1, title="Random seed", json_schema_extra=in_unit("code"))
+    significance: float = Field(0.05, ge=0.001, le=0.5, json_schema_extra=in_unit("share"))
+    trim: float = Field(0.1, ge=0, le=0.4, json_schema_extra=in_unit("share"))
     """The share of the yearly changes at each end in which no switch is sought."""
     max_switches: int = Field(3, ge=1, le=10)
     min_regime_years: int = Field(3, ge=3, le=200)

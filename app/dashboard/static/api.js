@@ -1,6 +1,7 @@
 // Calls to the API, and the same calls as curl commands.
 
 import { button, fold, h } from "./dom.js";
+import { learnFields } from "./text.js";
 
 // The service may stand under a path prefix.
 const base = new URL("..", import.meta.url).href.slice(0, -1);
@@ -30,7 +31,10 @@ export async function send(path, { method = "GET", body, form } = {}) {
 export const call = async (path, options) => (await send(path, options)).json();
 
 let description;
-export const openapi = async () => (description ??= await call("/openapi.json"));
+export async function openapi() {
+  if (!description) learnFields((description = await call("/openapi.json")));
+  return description;
+}
 
 // The newest of a kind, for lists to choose from.
 export const listOf = (kind) => `/v1/${kind}?limit=200`;

@@ -14,17 +14,23 @@ export function words(name) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-// What a field is called wherever it occurs, if that is not its name.
-const LABELS = {
-  by: "Group by", columns: "Columns", defaults: "The same for every policy", values: "Replace cells", where: "Keep only rows with", ignore: "Not read",
-  horizon: "Years ahead", paths: "Scenarios", max_paths: "Most scenarios", multiplier: "Share of this mortality", q_multiplier: "Share of each q",
-  second_sex: "Second life's sex", second_age: "Second life's age", second_rating: "Second life's rating", references: "Borrow the trend of",
-  as_of: "Ages as of", jump_off: "Start from", portfolio_id: "Policies", dataset_id: "Mortality data", from_id: "From the valuation", to_id: "To the valuation",
-  long_term_improvement: "Long-term improvement", amount_is_current: "The income is as it stands today", of_premiums: "Commission on premiums",
-  of_first_year_premiums: "Extra first-year commission", individual_risk: "Add the chance in each life's death", seed: "Random seed",
-};
+// A field's label is the title that its schema states. Where it states none, the API's description has one made from the name.
+const statedTitle = (name, { title }) => (title?.toLowerCase() === name.replaceAll("_", " ") && /^([A-Z][a-z0-9]*( |$))+$/.test(title) ? undefined : title);
 
-export const labelOf = (name) => (Object.hasOwn(LABELS, name) ? LABELS[name] : words(name));
+// For text that names a field without saying whose: each name's field, if all of that name have one title.
+const byName = new Map();
+
+export function learnFields({ components }) {
+  const fields = Object.values(components.schemas).filter((schema) => schema.additionalProperties === false).flatMap((schema) => Object.entries(schema.properties ?? {}));
+  for (const [name, own] of Map.groupBy(fields, ([name]) => name)) {
+    if (new Set(own.map((each) => statedTitle(...each))).size === 1) byName.set(name, own[0][1]);
+  }
+}
+
+export function labelOf(name, field = byName.get(name) ?? {}) {
+  const label = statedTitle(name, field) ?? words(name);
+  return field.unit === "years" && !/year|\bage/i.test(label) ? `${label} (years)` : label;
+}
 
 export const KINDS = {
   datasets: "Mortality data", tables: "Table", curves: "Interest curve", portfolios: "Policy file", records: "Records of lives", experience: "Experience counts",

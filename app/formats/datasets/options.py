@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.core.options import Year
+from app.core.options import Year, in_unit
 from app.formats.datasets.times import CountedOn
 from app.formats.options import RateFileOptions
 
@@ -14,7 +14,7 @@ _QUANTITY = "(deaths|exposures|rates)"
 class DatasetFileOptions(RateFileOptions):
     holds: Annotated[str, Field(pattern=f"^{_QUANTITY}(, ?{_QUANTITY}){{0,49}}$")] | None = None
     """What each file holds, in order, where its header, title and name do not say: `deaths,exposures` or `rates`."""
-    year: Year | None = None
+    year: Year | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """The calendar year of a file that has no years."""
     years: Annotated[str, Field(pattern="^[0-9]{1,4}-[0-9]{1,4}$")] | None = None
     """The years to keep, as `1950-2019`. By default all that are not in the future."""

@@ -43,11 +43,11 @@ _IN_MONTHS = {"months", "mths", "monate", "monaten", "mois", "meses", "mesi"}
 
 
 class PolicyFileOptions(DatedFileOptions):
-    defaults: Pairs | None = None
+    defaults: Pairs | None = Field(default=None, title="The same for every row")
     """Values for absent columns and empty cells: `type=last_survivor,sex=male,amount=1`, or a JSON object."""
     units: Pairs | None = None
     """Units that the headers do not state: `term=months,premium=instalment,amount=monthly,escalation=percent`."""
-    as_of: Annotated[date, Field(ge=date(1800, 1, 1))] | None = None
+    as_of: Annotated[date, Field(ge=date(1800, 1, 1))] | None = Field(default=None, title="Ages as of")
     """The valuation date, at which dates become ages, durations and terms, as 2026-01-01."""
 
 

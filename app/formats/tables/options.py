@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from app.core.life_tables.mortality_table import Holds
 from app.formats.cells.age_bases import StatedAgeBasis
 from app.formats.cells.calendar import YearsOf
@@ -17,7 +19,7 @@ class TableFileOptions(FileOptions):
     """What the rates are of, where the header and title do not say. By default mortality."""
     measure: Literal["m", "q", "survivors"] | None = None
     """Whether the figures are central rates `m`, probabilities `q` or `survivors`, where the file does not say."""
-    per: Per | None = None
+    per: Per | None = Field(default=None, title="Rates are per")
     """What the rates are per, such as 1000, where the file does not say. Needed unless they look to be per unit."""
     select_age: Literal["issue", "attained"] | None = None
     """Whether the ages of a select table's rows are ages at issue or attained ages, where the header does not say."""
@@ -29,5 +31,5 @@ class TableFileOptions(FileOptions):
     """Where ages go in steps: each q is for the `whole` group, or `yearly` within it, or is to be `interpolated`."""
     falls: Falls | None = None
     """The sign with which an improvement scale writes a fall in mortality. Needed if it is mostly negative."""
-    closing: Closing | None = None
+    closing: Closing | None = Field(default=None, title="Closing of the oldest ages")
     """Where q is 1 at the start of an open group, such as 85+: `kannisto` carries the rates on, `none` keeps it."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from app.core.models.catalogue import AnyModel
-from app.core.options import Options, Range, Seed, Year, tagged
+from app.core.options import Options, Range, Seed, Year, in_unit, tagged
 from app.core.projection.forecaster import ForecastOptions
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
@@ -22,7 +22,7 @@ class FixedOrigin(Options):
     """One fit for each model."""
 
     type: Literal["fixed"] = "fixed"
-    year: Year
+    year: Year = Field(json_schema_extra=in_unit("calendar year"))
     """The last year that the fit sees."""
 
 
@@ -53,20 +53,22 @@ class BacktestRequest(Request, WithReferences, Source):
     """One entry for each of `models`, such as {"jump_off": "observed"}, or {} for a model's defaults."""
     origin: Annotated[FixedOrigin | RollingOrigin, tagged()] | None = None
     """By default fixed, at the longest horizon before the last year."""
-    horizon: Horizon | None = None
+    horizon: Horizon | None = Field(default=None, title="Years ahead")
     """Score every year up to so many after the origin. By default 15, or fewer where the data are short."""
-    horizons: Annotated[list[Horizon], Field(min_length=1, max_length=100)] | None = None
+    horizons: Annotated[list[Horizon], Field(min_length=1, max_length=100)] | None = Field(
+        default=None, title="Years ahead"
+    )
     """In place of `horizon`: score just these years ahead, such as [1, 5, 10]."""
     rank_by: Ranking = "crps"
-    level: float = Field(0.95, ge=0.01, le=0.999)
+    level: float = Field(0.95, ge=0.01, le=0.999, title="Level of confidence", json_schema_extra=in_unit("share"))
     """Of the central intervals."""
-    sampling_noise: bool | None = None
+    sampling_noise: bool | None = Field(default=None, title="With chance in the counted deaths")
     """Add Poisson noise at each origin's exposures to the paths. By default wherever exposures are known."""
-    paths: int = Field(1000, ge=20, le=20_000)
-    seed: Seed = 1
+    paths: int = Field(1000, ge=20, le=20_000, title="Scenarios")
+    seed: Seed = Field(default=1, title="Random seed", json_schema_extra=in_unit("code"))
     life_expectancy_age: int | None = Field(None, ge=0, le=130)
     """By default 65, or the first age if 65 is not among the ages."""
-    interest_rate: float = Field(0.03, ge=-0.1, le=1)
+    interest_rate: float = Field(0.03, ge=-0.1, le=1, json_schema_extra=in_unit("rate"))
     """Yearly, for the annuities."""
 
     @model_validator(mode="after")

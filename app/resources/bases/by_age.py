@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field
 
 from app.core.errors import InputError, within
-from app.core.options import Year
+from app.core.options import Year, in_unit
 from app.core.reserving.mortality.adjustments import q_multiplied
 from app.core.reserving.mortality.base import Mortality
 from app.core.reserving.mortality.parametric import MortalityOptions
@@ -21,10 +21,12 @@ WholeAge = Annotated[int, Field(ge=0, le=130)]
 class ByAge(MortalityOptions):
     """Mortality that goes by age, and the adjustments that any such takes, in the order in which they apply."""
 
-    q_multiplier: Multiple | Annotated[dict[WholeAge, Multiple], Field(min_length=1)] | None = None
+    q_multiplier: Multiple | Annotated[dict[WholeAge, Multiple], Field(min_length=1)] | None = Field(
+        default=None, title="Share of each q", json_schema_extra=in_unit("multiple")
+    )
     """Multiplies each yearly q, up to 1. By age, as {"0": 1.1, "80": 1}, each holds from its age to the next."""
     improvement: AnyImprovement | None = None
-    year: Year | None = None
+    year: Year | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """Time 0 is 1 January of this year, in place of a `valuation_date`."""
     age_shift: float = Field(0.0, ge=-50, le=50)
     """Years added to the age."""

@@ -12,7 +12,7 @@ from pydantic import Field
 from app.core.errors import InputError, within
 from app.core.life_tables.mortality_table import MortalityTable
 from app.core.life_tables.table import sex_of
-from app.core.options import Name, Options, ResourceId, Year, tagged
+from app.core.options import Name, Options, ResourceId, Year, in_unit, tagged
 from app.core.projection.convergence import Convergence
 from app.core.projection.doubts import Doubt, refusal_of
 from app.core.reserving.mortality import adjustments
@@ -25,7 +25,7 @@ from app.resources.tables.service import load_table
 
 class Improvement(Options):
     type: Any
-    base_year: Year | None = None
+    base_year: Year | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """The year that the rates are for. Rates by calendar year hold up to it, and by default it is their last.
     A study's is by default its centre."""
 
@@ -77,7 +77,7 @@ class ConstantImprovement(Improvement):
     """q falls by the same share each year, at every age."""
 
     type: Literal["constant"] = "constant"
-    rate: float = Field(ge=-0.2, le=0.2)
+    rate: float = Field(ge=-0.2, le=0.2, title="Fall in mortality a year", json_schema_extra=in_unit("rate"))
     """0.015 for 1.5% a year."""
     form: Form = "geometric"
 

@@ -6,6 +6,8 @@ from datetime import date, timedelta
 from math import inf
 from typing import Annotated, Literal, Self
 
+from pydantic import Field
+
 from app.core.options import Name, Options, ResourceId, tagged
 from app.core.reserving.accrual import Accrual
 from app.core.reserving.expected.layout import LONGEST_LIFE
@@ -25,7 +27,7 @@ class CurveInterest(Options):
 
     type: Literal["curve"] = "curve"
     curve_id: ResourceId
-    column: Name | None = None
+    column: Name | None = Field(default=None, title="Currency or country")
     """May be left out where the curve has one."""
 
 

@@ -59,11 +59,13 @@ class TableMortality(ByAge):
     column: Name | None = None
     """May be left out where the table has one."""
     below: TableBelow | None = None
-    duration: int | None = Field(None, ge=0, le=130)
+    duration: int | None = Field(None, ge=0, le=130, title="Years since selection")
     """For a select table: whole years since the life was selected, for a policy that has no `duration`."""
     select: bool = True
     """If false, a select table's ultimate rates apply to everyone."""
-    fractional_ages: Literal["uniform", "constant_force", "balducci", "woolhouse"] = "constant_force"
+    fractional_ages: Literal["uniform", "constant_force", "balducci", "woolhouse"] = Field(
+        default="constant_force", title="Deaths within a year of age"
+    )
     """How deaths fall within a year of age. Under `woolhouse`, monthly ä is the yearly one less 11/24."""
 
     def _table(self, store: Store, table_id: str, column: str | None) -> MortalityTable:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from app.core.options import MAX_PATHS, Name, Seed
+from app.core.options import MAX_PATHS, Name, Seed, in_unit
 from app.core.reserving.policies.assumptions import AnyLapses, Claims, DisabilityRates, Expenses, ProductAssumptions
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
@@ -36,11 +36,11 @@ class BasisRequest(Request):
     """By a policy's `product` code."""
     correlation: Correlation | None = None
     """Between separate fits or diffusions. Only fits have a default: that of their past yearly changes."""
-    tolerance: float = Field(1e-4, ge=1e-6, le=0.1)
+    tolerance: float = Field(1e-4, ge=1e-6, le=0.1, title="Numerical tolerance")
     """Random mortality is simulated until a life annuity's error estimate is this small a share of it."""
-    max_paths: int | None = Field(None, ge=100, le=MAX_PATHS)
+    max_paths: int | None = Field(None, ge=100, le=MAX_PATHS, title="Most scenarios")
     """By default as many as take about half a minute."""
-    seed: Seed = 1
+    seed: Seed = Field(default=1, title="Random seed", json_schema_extra=in_unit("code"))
     accept: Accepted = Field([])
 
     @property

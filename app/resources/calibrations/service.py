@@ -1,11 +1,11 @@
 """Calibrating log-OU mortality to a cohort of a dataset."""
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from app.core.arrays import Floats
 from app.core.errors import InputError
-from app.core.options import Range, Year
+from app.core.options import Range, Year, in_unit
 from app.core.reserving.calibration import FASTEST_REVERSION, Estimator, calibrate_log_ou
 from app.core.reserving.mortality.parametric import LogOuMortality
 from app.core.runner import Runner
@@ -23,9 +23,9 @@ _LEAST_AGES = 5
 class CalibrationRequest(Request, PopulationChoice):
     """Calibrate log-OU mortality to a cohort's rates, or to one year's rates by age, for use in a reserve."""
 
-    cohort: Year | None = None
+    cohort: Year | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """The year of birth, as calendar year minus age."""
-    year: Year | None = None
+    year: Year | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """In place of `cohort`: take this year's rates at every age."""
     ages: Range
     """The first is the age at time 0."""

@@ -86,7 +86,7 @@ class DatasetValues(Result):
 
 
 class PopulationChoice(Options):
-    dataset_id: ResourceId
+    dataset_id: ResourceId = Field(title="Mortality data")
     population: Name | None = None
     """May be left out where the dataset has one."""
 
@@ -105,7 +105,7 @@ class Selection(Window, PopulationChoice):
 class Source(Window):
     """A block of one population, or of several."""
 
-    dataset_id: ResourceId | None = None
+    dataset_id: ResourceId | None = Field(default=None, title="Mortality data")
     population: Name | None = None
     """May be left out where the dataset has one."""
     populations: Annotated[list[PopulationChoice], Field(min_length=1, max_length=40)] | None = None

@@ -16,7 +16,7 @@ AnyTest = Annotated[LongMemoryTest | SwitchingPointsTest, tagged()]
 class DiagnosticRequest(Request, Window):
     """Test each age of a dataset, or a series of your own."""
 
-    dataset_id: ResourceId | None = None
+    dataset_id: ResourceId | None = Field(default=None, title="Mortality data")
     population: Name | None = None
     """By default every population of the dataset."""
     series: Annotated[list[float], Field(min_length=3, max_length=5000)] | None = None

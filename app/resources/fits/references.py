@@ -18,7 +18,9 @@ from app.resources.datasets.service import DATASET, load_population
 
 
 class WithReferences(Options):
-    references: Annotated[list[PopulationChoice], Field(max_length=100)] | None = None
+    references: Annotated[list[PopulationChoice], Field(max_length=100)] | None = Field(
+        default=None, title="Trend borrowed from"
+    )
     """Other populations that lend their trend to a model that takes them, such as `auto`. They are cut at the fit's
     last year, and are not themselves projected."""
 

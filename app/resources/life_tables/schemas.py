@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from app.core.life_tables.laws import AnyLaw
 from app.core.life_tables.profiles import Line
 from app.core.life_tables.table import Fractional, Infant, Sex
-from app.core.options import Name, Options, Range, ResourceId, Year, tagged
+from app.core.options import Name, Options, Range, ResourceId, Year, in_unit, tagged
 from app.jobs.computation import Request, Result
 from app.resources.datasets.schemas import PopulationChoice
 
@@ -54,9 +54,9 @@ class LifeTableRequest(Request):
     """A period table for a `year`, a cohort table for a `cohort`, or the table of a law."""
 
     source: Annotated[DatasetSource | ProjectionSource | TableSource | LawSource, tagged()]
-    year: Year | None = None
+    year: Year | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """The calendar year of a period table. By default the last observed, or the first projected."""
-    cohort: Year | None = None
+    cohort: Year | None = Field(default=None, title="Year of birth", json_schema_extra=in_unit("calendar year"))
     """The year of birth of a cohort table, which takes age x from the year cohort + x."""
     ages: Range | None = None
     """The first age, and the open one. By default all that the source has, up to 120 for a law or a projection."""
@@ -64,13 +64,13 @@ class LifeTableRequest(Request):
     """Show the rows 0, 1–4, 5–9 and so on."""
     radix: float = Field(100_000, ge=1e-6, le=1e12)
     """The lives at the first age."""
-    fractional_ages: Fractional | None = None
+    fractional_ages: Fractional | None = Field(default=None, title="Deaths within a year of age")
     """How deaths fall within a year of age. By default constant_force for a projection, and otherwise uniform."""
-    infant: Infant | None = None
+    infant: Infant | None = Field(default=None, title="Rule for the first year of life")
     """The rule for the first year of life. By default andreev_kingkade for a dataset, and otherwise none."""
     sex: Sex | None = None
     """For the infant rule. By default read from the population's name."""
-    closing: Literal["constant_force", "kannisto"] | None = None
+    closing: Literal["constant_force", "kannisto"] | None = Field(default=None, title="Closing of the oldest ages")
     """constant_force keeps the rate of the open age for ever, pooling any older data into it. kannisto carries the
     rates on to 120 by that law. By default kannisto, but constant_force for a dataset that has no open group
     below 80."""

@@ -38,9 +38,9 @@ STEP_TITLES: dict[StepName, str] = {
 class MovementRequest(Request):
     """Explain the change in value from one valuation to another, in steps that add up to it."""
 
-    from_id: ResourceId
-    to_id: ResourceId
-    by: list[Name] = Field([], max_length=5)
+    from_id: ResourceId = Field(title="Opening valuation")
+    to_id: ResourceId = Field(title="Closing valuation")
+    by: list[Name] = Field([], max_length=5, title="Group by")
     """Columns that both policy files have. `groups` then has the steps for each combination of their values."""
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.core.options import AlphaCuts, Levels, Name, Options, PathCount, ResourceId, Seed
+from app.core.options import AlphaCuts, Levels, Name, Options, PathCount, ResourceId, Seed, in_unit
 from app.core.projection.forecaster import ForecastOptions
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
@@ -26,16 +26,16 @@ class ProjectionRequest(Request, ForecastOptions):
     """For a fit of several populations."""
     populations: Annotated[list[Name | FitPopulation], Field(min_length=1, max_length=40)] | None = None
     """In place of `population`, to project several: names in this fit, or populations of other fits."""
-    horizon: int = Field(50, ge=1, le=200)
+    horizon: int = Field(50, ge=1, le=200, title="Years ahead")
     """Years after the last fitted one."""
-    paths: PathCount = 10_000
-    seed: Seed = 1
-    quantiles: Levels = Field([0.025, 0.5, 0.975])
-    sampling_noise: bool = False
+    paths: PathCount = Field(default=10_000, title="Scenarios")
+    seed: Seed = Field(default=1, title="Random seed", json_schema_extra=in_unit("code"))
+    quantiles: Levels = Field([0.025, 0.5, 0.975], json_schema_extra=in_unit("share"))
+    sampling_noise: bool = Field(default=False, title="With chance in the counted deaths")
     """Add Poisson noise at the last observed exposures, to compare with observed rates."""
     life_expectancy_ages: Annotated[list[Annotated[int, Field(ge=0, le=120)]], Field(max_length=25)] | None = None
     """By default the youngest fitted age, and 65 if it is older."""
-    alpha_cuts: AlphaCuts | None = None
+    alpha_cuts: AlphaCuts | None = Field(default=None, title="Alpha-cuts")
     """For a fuzzy fit: the memberships at which `fuzzy_band` is given. By default 0, the widest, and 0.5."""
 
 

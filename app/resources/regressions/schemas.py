@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.core.options import Name, Options, ResourceId
+from app.core.options import Name, Options, ResourceId, in_unit
 from app.core.regression.specification import Specification
 from app.jobs.computation import Request, Result
 from app.resources.experience.service import Records
@@ -17,13 +17,13 @@ class TableOffset(Options):
     table_id: ResourceId
     column: Name | None = None
     """The table's column for all rows. May be left out where it has one."""
-    by: Name | None = None
+    by: Name | None = Field(default=None, title="Group by")
     """In place of `column`: the experience's column, such as sex, whose levels pick the table's columns."""
     columns: Annotated[dict[Name, Name], Field(max_length=200)] | None = None
     """The table's column for each level of `by`. By default the one of that name."""
     age: Name = "age"
     """The experience's column of attained ages. Fractions are dropped."""
-    year: Name | None = None
+    year: Name | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """Its column of calendar years, for a table by year."""
     duration: Name | None = None
     """Its column of whole years since issue, from 0, for select rates. Without it the ultimate rates are used."""

@@ -8,6 +8,7 @@ from app.formats.exports.frames import leaves
 from app.formats.exports.report import ReportAssumption
 from app.labels import title_of
 from app.resources.presentation import Presentation
+from app.resources.reports.fields import with_fields
 from app.resources.reports.phrases import Phrases, Rows, by_group, own_rows, qualified
 from app.resources.reports.words import heading, spoken
 
@@ -56,6 +57,7 @@ def assumptions_of(
                 several = sum(other is shown for other, _ in lineage.values()) > 1
                 add(_UPLOADS, iter([(qualified(heading(kind), role * several), f"“{title_of(brief)}”: {how}")]))
             return
+        brief = brief | {"request": with_fields(brief["request"], shown.request)}
         plainly = [(heading(kind), own_rows(say, brief["request"]))]
         for section, rows in shown.assumptions(say, brief) if shown.assumptions else plainly:
             add(qualified(section, role), rows)

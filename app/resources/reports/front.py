@@ -15,8 +15,9 @@ from app.labels import title_of
 from app.resources.charts.rendering import rendered
 from app.resources.charts.style import Subject
 from app.resources.presentation import Presentation, Presentations
+from app.resources.reports.fields import titles_by_name
 from app.resources.reports.service import report_of
-from app.resources.reports.words import spoken
+from app.resources.reports.words import spoken, uncapitalised
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +34,13 @@ def _pictures(store: Store, shown: Presentation, document: Json, notes: list[str
             notes.append(f"The chart `{name}` could not be drawn. The figures and tables are whole.")
 
 
-def _for_a_board(warning: str) -> str:
-    """An option goes by its name in words, and not as code."""
-    return re.sub("`([^`]+)`", lambda found: f"“{spoken(found[1])}”", warning).replace(" to [] ", " to none ")
+def _for_a_board(warning: str, titles: Mapping[str, str]) -> str:
+    """An option goes by its label, and not as code."""
+
+    def labelled(found: re.Match[str]) -> str:
+        return f"“{uncapitalised(titles.get(found[1], spoken(found[1])))}”"
+
+    return re.sub("`([^`]+)`", labelled, warning).replace(" to [] ", " to none ")
 
 
 def front_of(
@@ -46,5 +51,8 @@ def front_of(
     label = f"{document['label']}. " if title_of(document) != document["label"] else ""
     subtitle = f"{label}Made on {made.day} {made:%B %Y} by Mortalis {document['version']}, with the id {resource_id}."
     report = report_of(store, shown, every, resource_id, frames)
-    report.warnings, report.notes = ([_for_a_board(text) for text in each] for each in (report.warnings, report.notes))
+    titles = titles_by_name(*(each.request for each in every.values() if each.request))
+    report.warnings, report.notes = (
+        [_for_a_board(text, titles) for text in each] for each in (report.warnings, report.notes)
+    )
     return Front(report, subtitle, list(_pictures(store, shown, document, report.notes)))

@@ -12,82 +12,23 @@ from app.core.arrays import Json
 from app.core.errors import listed
 from app.core.reserving.policies.assumptions import by_year
 from app.labels import title_of
+from app.resources.reports.fields import label_of, unit_of
 from app.resources.reports.words import (
     capitalised,
-    heading,
     how_often,
     in_figures,
     in_percent,
     joined,
     span,
     spoken,
+    uncapitalised,
 )
 
 # Each assumption's label and its text.
 Rows = Iterator[tuple[str, str]]
 Sections = Iterator[tuple[str, Rows]]
 
-_LABELS = {
-    "alpha_cuts": "Alpha-cuts",
-    "amount": "Yearly income",
-    "by": "Grouped by",
-    "closing": "Closing of the oldest ages",
-    "deferral": "Years of deferral",
-    "duration": "Years since issue",
-    "exit_day": "The day of exit is",
-    "expected_by": "Expected rates go by",
-    "fractional_ages": "Deaths within a year of age",
-    "from_id": "Opening valuation",
-    "guarantee": "Years of guaranteed payment",
-    "horizon": "Years ahead",
-    "horizons": "Years ahead",
-    "individual_risk": "With the chance in each life's death",
-    "infant": "Rule for the first year of life",
-    "jump_off": "Starts from the rates that were",
-    "leap_day": "Anniversary of 29 February",
-    "level": "Level of confidence",
-    "max_paths": "Most scenarios",
-    "parameter_uncertainty": "With the error in the trend",
-    "paths": "Scenarios",
-    "premium": "Yearly premium",
-    "premium_term": "Years of premiums",
-    "rate_year": "Initial exposure runs to the end of the year of",
-    "rating": "Multiple of mortality",
-    "sampling_noise": "With chance in the counted deaths",
-    "seed": "Random seed",
-    "term": "Term in years",
-    "to_id": "Closing valuation",
-    "tolerance": "Numerical tolerance",
-    "weighting": "Graduated by",
-}
-_PERCENTAGES = frozenset(
-    [
-        "credible_level",
-        "death_benefit_growth",
-        "escalation",
-        "fee",
-        "growth",
-        "guarantee_growth",
-        "index_cap",
-        "index_floor",
-        "initial_addition",
-        "interest_rate",
-        "loan_rate",
-        "mass_lapse",
-        "probability",
-        "quantiles",
-        "rate",
-        "significance",
-        "survivor_fractions",
-        "test_fraction",
-        "trim",
-        "validation_fraction",
-    ]
-)
 _RANGES = frozenset({"ages", "years", "cohorts", "period", "issued", "taper_ages"})
-_CALENDAR = frozenset(
-    {"year", "cohort", "base_year", "from_year", "first_year", "exclude_years", "shock_years", "switches", "seed"}
-)
 # These hold the user's own words.
 _VERBATIM = frozenset(
     [
@@ -161,12 +102,12 @@ class Phrases:
             return value if field in _VERBATIM else spoken(value)
         if field.endswith("frequency"):
             return how_often(value)
-        if field in _CALENDAR:
+        if unit_of(field) in ("calendar year", "code"):
             return str(value)
-        return in_percent(value) if field in _PERCENTAGES else in_figures(value)
+        return in_percent(value) if unit_of(field) in ("rate", "share") else in_figures(value)
 
     def _object(self, field: str, stated: Json) -> str:
-        if field in _PERCENTAGES and all(str(age).isdigit() for age in stated):
+        if unit_of(field) in ("rate", "share") and all(str(age).isdigit() for age in stated):
             return ", ".join(f"{in_percent(each)} at age {age}" for age, each in stated.items())
         if field in _VERBATIM and "type" not in stated and "dataset_id" not in stated:
             return ", ".join(f"{name}: {each}" for name, each in stated.items()) or "none"
@@ -177,7 +118,7 @@ class Phrases:
     def options(self, stated: Json, between: str = "; ") -> str:
         given = {name: each for name, each in stated.items() if is_stated(name, each)}
         return between.join(
-            f"{spoken(name.removesuffix('_id'))}: {self.value(name, each)}" for name, each in given.items()
+            f"{uncapitalised(label_of(name))}: {self.value(name, each)}" for name, each in given.items()
         )
 
     def _upload(self, stated: Json, field: str) -> str:
@@ -282,7 +223,10 @@ class Phrases:
             rates = f"the table {self._upload(stated, 'table_id')}"
         else:
             rates = "a yearly rate of " + _by_policy_year([in_percent(each) for each in by_year(stated.pop("rate"))])
-        paid, of_sum = by_year(stated.pop("surrender_value", 0)), stated.pop("surrender_value_of", "") == "sum_assured"
+        paid, of_sum = (
+            by_year(stated.pop("surrender_value", None) or 0),
+            stated.pop("surrender_value_of", "") == "sum_assured",
+        )
         amounts = _by_policy_year([(in_percent if of_sum else in_figures)(each) for each in paid])
         surrender = f"the surrender value{', as a share of the sum assured,' * of_sum} is {amounts}"
         return _sentences(
@@ -319,10 +263,6 @@ class Phrases:
         return said if field in _VERBATIM else capitalised(said)
 
 
-def label_of(field: str) -> str:
-    return _LABELS.get(field, heading(field.removesuffix("_id")))
-
-
 def rows_of(say: Phrases, stated: Json) -> Rows:
     for field, value in stated.items():
         if is_stated(field, value):
@@ -348,4 +288,4 @@ def own_rows(say: Phrases, request: Json, **special: Callable[[Phrases, Any], Ro
         if field in special:
             yield from special[field](say, value)
         else:
-            yield label_of(field), in_percent(value) if field == "level" else say.of(field, value)
+            yield label_of(field), say.of(field, value)

@@ -61,6 +61,11 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def uncapitalised(text: str) -> str:
+    """An abbreviation keeps its capitals."""
+    return text if text[:2].isupper() and text[1:2] else text[:1].lower() + text[1:]
+
+
 def heading(name: str) -> str:
     return capitalised(spoken(name))
 

@@ -2,8 +2,9 @@
 
 from app.core.arrays import Json
 from app.resources.bases.assumptions import AT_DEATH, basis_rows
+from app.resources.reports.fields import label_of
 from app.resources.reports.phrases import Phrases, Rows, Sections, own_rows, rows_of
-from app.resources.reports.words import joined, spoken
+from app.resources.reports.words import joined, uncapitalised
 
 
 def _contract(say: Phrases, contract: Json) -> Rows:
@@ -20,7 +21,13 @@ def _contract(say: Phrases, contract: Json) -> Rows:
     first = {name: contract.pop(name, None) for name in ("type", "age", "sex")}
     yield from rows_of(say, first | {name: value for name, value in contract.items() if name not in unused})
     if unused:
-        yield "It has no", joined(spoken(name) for name in unused if contract[name] is not False) + "."
+        yield (
+            "It has no",
+            joined(
+                uncapitalised(label_of(name)).removesuffix(" (years)") for name in unused if contract[name] is not False
+            )
+            + ".",
+        )
 
 
 def assumptions(say: Phrases, brief: Json) -> Sections:

@@ -40,9 +40,9 @@ class ReserveRequest(Assumptions):
     """Value one contract: expected benefits plus expenses minus premiums."""
 
     contract: AnyContract
-    method: AnyMethod = Auto()
+    method: AnyMethod = Field(default=Auto(), title="Numerical method")
     pandemic: Pandemic | None = None
-    alpha_cuts: AlphaCuts | None = None
+    alpha_cuts: AlphaCuts | None = Field(default=None, title="Alpha-cuts")
     """Under a fuzzy fit: the memberships at which `fuzzy_band` is given. By default 0, the widest, and 0.5."""
 
 

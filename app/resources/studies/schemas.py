@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from app.core.options import Level, Name, Options, Range, ResourceId, tagged
+from app.core.options import Level, Name, Options, Range, ResourceId, in_unit, tagged
 from app.core.reserving.policies.assumptions import AnyLapses
 from app.core.studies.exposure import ExitDay, LeapDay, RateYear
 from app.core.studies.law_fit import LawName
@@ -77,15 +77,15 @@ class WhittakerHenderson(Options):
 class CredibilityOptions(Options):
     """Full credibility is an error within `tolerance` with this `probability`: by default 1,082 events."""
 
-    probability: float = Field(0.9, ge=0.5, le=0.9999)
-    tolerance: float = Field(0.05, ge=0.001, le=1)
+    probability: float = Field(0.9, ge=0.5, le=0.9999, json_schema_extra=in_unit("share"))
+    tolerance: float = Field(0.05, ge=0.001, le=1, json_schema_extra=in_unit("share"))
 
 
 class StudyRequest(Request):
     """Measure exposure, compare actual with expected, and graduate."""
 
-    records_id: ResourceId | None = None
-    experience_id: ResourceId | None = None
+    records_id: ResourceId | None = Field(default=None, title="Records of lives")
+    experience_id: ResourceId | None = Field(default=None, title="Counts of events")
     """In place of records: counts whose `age`, `year`, and `policy_year` or `duration` are their axes."""
     period: Days | None = None
     """The first and the last day observed. By default all that the records cover."""
@@ -93,28 +93,28 @@ class StudyRequest(Request):
     """Only the policies issued from the first of these days to the last."""
     ages: Range | None = None
     """The first and last age observed. By default all."""
-    decrement: Name = "death"
+    decrement: Name = Field(default="death", title="Event studied")
     """The status that is studied. `lapse` includes surrenders and withdrawals."""
-    by: list[Name] = Field([], max_length=10)
+    by: list[Name] = Field([], max_length=10, title="Group by")
     """Factors, or age, year and policy_year, that make the `groups`."""
-    rate_year: RateYear | None = None
+    rate_year: RateYear | None = Field(default=None, title="Initial exposure runs to the end of the year of")
     """Whether initial exposure runs to the next birthday or policy anniversary. By default `age` for deaths alone."""
-    exit_day: ExitDay = "not_exposed"
+    exit_day: ExitDay = Field(default="not_exposed", title="The day of exit is")
     """Whether a life leaves as its exit date begins, or is `exposed` through it. With `first_uncovered`, the exit
     belongs to the day before, as a lapse dated on an anniversary does."""
-    leap_day: LeapDay = "february_28"
+    leap_day: LeapDay = Field(default="february_28", title="Anniversary of 29 February")
     """The anniversary of 29 February in other years."""
     expected: Expected | None = None
     """Any mortality by age, one for each group, a basis, or lapses."""
-    expected_by: Name = "sex"
+    expected_by: Name = Field(default="sex", title="Expected rates go by")
     """The factor whose levels are the groups of `expected`."""
-    level: Level = 0.95
+    level: Level = Field(default=0.95, title="Level of confidence", json_schema_extra=in_unit("share"))
     """Of the intervals."""
     credibility: CredibilityOptions = CredibilityOptions()
     law: LawOptions | None = None
     graduation: WhittakerHenderson | None = None
     """By default Whittaker-Henderson, unless there is a `law`. Null for none."""
-    weighting: Literal["lives", "amounts"] = "lives"
+    weighting: Literal["lives", "amounts"] = Field(default="lives", title="Graduated by")
     """Of the law and the graduation."""
 
     @model_validator(mode="after")

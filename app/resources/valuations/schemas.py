@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.core.options import Level, Levels, Name, Options, PathCount, ResourceId, Seed
+from app.core.options import Level, Levels, Name, Options, PathCount, ResourceId, Seed, in_unit
 from app.core.portfolios.interest_shocks import Rules
 from app.core.portfolios.stresses import Stress
 from app.http.envelopes import Matrix
@@ -29,12 +29,12 @@ class CapitalOptions(Options):
 
     methods: Annotated[list[Literal["standard", "surface", "recalibration"]], Field(min_length=1, max_length=3)]
     """Solvency II's life module; or for mortality alone, revaluation on the PDE surface or after refitting a year."""
-    level: Level = 0.995
+    level: Level = Field(default=0.995, title="Level of confidence", json_schema_extra=in_unit("share"))
     """Of surface and recalibration. The standard shocks are fixed."""
     refits: int = Field(1000, ge=20, le=100_000)
     rules: Rules | None = None
     """The Solvency II rules for the risk margin and the interest shocks. By default those of the valuation date."""
-    mass_lapse: float = Field(0.4, ge=0, le=1)
+    mass_lapse: float = Field(0.4, ge=0, le=1, json_schema_extra=in_unit("share"))
     """The share that lapses at once: 0.7 for group pension funds."""
     interest_shocks: ShockedCurves | None = None
     """By default they come from the formula of the `rules`."""
@@ -43,7 +43,7 @@ class CapitalOptions(Options):
 class ValuationRequest(Request):
     """Value a portfolio on shared mortality scenarios, with its run-off risk and capital."""
 
-    portfolio_id: ResourceId
+    portfolio_id: ResourceId = Field(title="Policies")
     basis_id: ResourceId | None = None
     """A stored basis, in place of the four fields that follow. Only a basis has expenses and lapses."""
     mortality: OneOrByGroup | None = None
@@ -53,15 +53,15 @@ class ValuationRequest(Request):
     """By default the portfolio's `as_of`, or else today."""
     correlation: Correlation | None = None
     """Between separate random mortalities. Fits default to that of their past yearly changes."""
-    paths: PathCount = 10_000
-    seed: Seed = 1
-    quantiles: Levels = Field([0.5, 0.95, 0.99, 0.995])
-    individual_risk: bool = False
+    paths: PathCount = Field(default=10_000, title="Scenarios")
+    seed: Seed = Field(default=1, title="Random seed", json_schema_extra=in_unit("code"))
+    quantiles: Levels = Field([0.5, 0.95, 0.99, 0.995], json_schema_extra=in_unit("share"))
+    individual_risk: bool = Field(default=False, title="With the chance in each life's death")
     """Add the chance in each life's own death to the run-off distribution."""
     capital: CapitalOptions | None = None
     cash_flows: Periods = "yearly"
     """With `monthly`, the result also has `monthly_cash_flows`, and its `counts` are by month."""
-    by: list[Name] = Field([], max_length=5)
+    by: list[Name] = Field([], max_length=5, title="Group by")
     """Columns of the policy file. `groups` then has the results for each combination of their values."""
     stresses: list[Stress] = Field([], max_length=50)
     accept: Accepted = Field([])

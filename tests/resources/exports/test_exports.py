@@ -71,11 +71,12 @@ def test_a_projection_as_a_tidy_table_as_paths_and_as_xtbml(api):
     table = api.upload("tables", ("table.xml", api.get(f"{projection['url']}/table.xml").content))
     body = {"contract": {"type": "annuity", "age": 62.5, "frequency": 12}, "interest": {"type": "annual", "rate": 0.03}}
     bases = (
-        {"type": "table", "table_id": table["id"], "year": 2023},
+        {"type": "table", "table_id": table["id"]},
         {"type": "fit", "fit_id": projection["request"]["fit_id"]},
     )
     from_table, from_fit = (
-        api.create("quotes", body | {"mortality": each, "method": {"type": "ode"}}) for each in bases
+        api.create("quotes", body | {"mortality": each, "method": {"type": "ode"}, "valuation_date": "2023-01-01"})
+        for each in bases
     )
     assert from_table["value"] == pytest.approx(from_fit["value"], rel=1e-10)
 
@@ -96,6 +97,7 @@ def test_a_workbook_states_the_assumptions_all_the_way_down(api):
 
 def test_a_workbook_opens_at_a_report_with_its_warnings_and_charts(api):
     body = {"portfolio_id": "example-portfolio", "mortality": {"type": "fit", "fit_id": "example-fit"}, "paths": 200}
+    body |= {"valuation_date": "2020-01-01", "accept": ["other_sex"]}
     valuation = api.create("valuations", body | {"name": "Årsslut 2026/Q4", "interest": {"type": "annual", "rate": 0}})
     response = api.get(f"{valuation['url']}/export.xlsx")
     assert f'filename="valuation-arsslut-2026-q4-{valuation["id"][:6]}.xlsx"' in response.headers["Content-Disposition"]

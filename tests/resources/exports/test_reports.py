@@ -76,12 +76,12 @@ def test_a_valuation_has_each_figure_under_its_own_label(api):
     assert {each["kind"] for each in found["rests_on"]} == {"portfolio", "basis", "table", "curve"}
 
 
-def test_a_valuation_states_its_error_its_default_date_and_the_fit_of_each_group(api):
+def test_a_valuation_states_its_error_its_date_and_the_fit_of_each_group(api):
     valuation = api.read("/v1/valuations/example-valuation")
     found = report(api, valuation)
     assert found["figures"][0]["error"] == valuation["standard_error"]
     assert figures(found)["Value at risk at 99.5%"] == valuation["distribution"]["value_at_risk"]["0.995"]
-    assert words(found)["Basis", "Valuation date"] == "2020-01-01, as none was given"
+    assert words(found)["Basis", "Valuation date"] == valuation["request"]["valuation_date"]
     assert words(found)["Fit (male)", "Population"] == "male"
     assert set(valuation["warnings"]) <= {*found["warnings"], *found["notes"]}
 
@@ -93,13 +93,7 @@ def test_a_valuation_states_what_the_upload_was_told_to_assume(api):
     assert (
         "where: status=A; defaults: type=annuity, amount=1200" in words(found)["How the uploads were read", "Portfolio"]
     )
-    assert any(text.startswith("Portfolio “a, 2 policies”: These columns were not read") for text in found["warnings"])
-
-
-def test_a_fit_states_that_no_year_counts_as_a_shock(api):
-    body = {"dataset_id": "example-dataset", "population": "male", "ages": [60, 70]}
-    fit = api.create("fits", body | {"model": {"type": "auto", "shock_years": []}})
-    assert words(report(api, fit))["Fit", "Model option: shock years"] == "None"
+    assert "Portfolio “a, 2 policies”: These columns play no part in any value: status." in found["notes"]
 
 
 @pytest.mark.parametrize("premium", [0, 100])
@@ -121,13 +115,24 @@ def test_a_projection_has_its_intervals(api):
     assert rates[0] * (1 - figures(report(api, projection))["At age 65"]) ** 49 == pytest.approx(rates[-1])
 
 
+def test_a_field_is_worded_as_its_schema_says(api):
+    contract = {"type": "term", "age": 40.5, "sex": "male", "term": 20, "death_benefit": 1e5, "decreasing": True}
+    reserve = api.create("reserves", {"basis_id": "example-basis", "contract": contract | {"loan_rate": 0.045}})
+    said, fields = words(report(api, reserve)), api.read("/openapi.json")["components"]["schemas"]["TermInsurance"]
+    assert said["Contract", fields["properties"]["loan_rate"]["title"]] == "4.5%"
+    assert said["Contract", "Term (years)"] == "20"
+    projection = words(report(api, api.create("projections", {"fit_id": "example-fit", "paths": 1500, "seed": 1234})))
+    assert [projection["Projection", label] for label in ("Scenarios", "Random seed")] == ["1,500", "1234"]
+
+
 def test_every_adjustment_of_mortality_is_told(api):
     mortality = {"type": "table", "table_id": "example-table", "column": "male", "age_shift": -2, "multiplier": 1.2}
     mortality |= {"q_multiplier": {"0": 1.1, "80": 0.9}, "below": {"age": 50, "column": "female"}}
     contract = {"type": "term", "age": 40, "term": 20, "death_benefit": 250_000, "premium": "solve"}
     body = {"contract": contract, "mortality": mortality, "interest": {"type": "annual", "rate": 0.0325}}
+    body["accept"] = ["other_sex"]
     said = words(report(api, api.create("reserves", body)))
     for part in ("column male", "110% from age 0 and 90% from age 80", "at 120%", "2 years younger", "age: 50"):
         assert part in said["Basis", "Mortality"]
-    assert (said["Contract", "Death benefit"], said["Contract", "Term in years"]) == ("250,000", "20")
+    assert (said["Contract", "Death benefit"], said["Contract", "Term (years)"]) == ("250,000", "20")
     assert said["Basis", "Interest"].startswith("3.25% a year")

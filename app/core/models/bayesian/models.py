@@ -20,7 +20,7 @@ from app.core.models.bayesian.posterior import CohortBands, Posterior, data_of
 from app.core.models.bayesian.sampling import Sampling, sample, summarise, waic
 from app.core.models.likelihood import poisson_scores
 from app.core.models.plausibility import plausibility_warnings
-from app.core.options import Year
+from app.core.options import Year, in_unit
 from app.core.projection.forecaster import Forecaster, ForecastOptions
 from app.core.runner import Runner
 from app.core.surface import Surface
@@ -48,9 +48,9 @@ def _about(title: str, formula: str, least_ages: int, seconds: float) -> About:
 class BayesianModel(Model):
     distribution: Literal["generalised_poisson", "poisson"] = "generalised_poisson"
     """Of deaths given the rate. poisson holds the dispersion ν at zero."""
-    exclude_years: list[Year] = Field([], max_length=1000)
+    exclude_years: list[Year] = Field([], max_length=1000, json_schema_extra=in_unit("calendar year"))
     """Years to treat as unseen, such as 2020 to 2022."""
-    credible_level: Annotated[float, Field(ge=0.5, le=0.999)] = 0.95
+    credible_level: Annotated[float, Field(ge=0.5, le=0.999)] = Field(default=0.95, json_schema_extra=in_unit("share"))
     """The probability between each parameter's `lower` and `upper`."""
     sampling: Sampling = Sampling()
 

@@ -12,7 +12,7 @@ from app.core.models.bayesian.generalised_poisson import log_pmf
 from app.core.models.bayesian.laplace import LaplaceApproximation, Whitening
 from app.core.models.bayesian.posterior import CellData, Posterior
 from app.core.models.bayesian.program import Program, program_for
-from app.core.options import Options, Seed
+from app.core.options import Options, Seed, in_unit
 from app.core.processes.shocks import generator
 from app.core.runner import Runner
 
@@ -34,7 +34,7 @@ class Sampling(Options):
     """Iterations of each chain that are used."""
     target_acceptance: Annotated[float, Field(ge=0.6, le=0.99)] = 0.85
     """Raise it against divergences, at the cost of time."""
-    seed: Seed = 0
+    seed: Seed = Field(default=0, title="Random seed", json_schema_extra=in_unit("code"))
 
 
 class CellMeans(NamedTuple):

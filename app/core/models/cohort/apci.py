@@ -23,7 +23,7 @@ from app.core.models.cohort.model import StructuredModel
 from app.core.models.cohort.named import AgeShapes, about
 from app.core.models.cohort.terms import ApcEstimate, ApcTerms, birth_years, cohort_positions
 from app.core.models.few_deaths import effective_counts
-from app.core.options import Options
+from app.core.options import Options, in_unit
 from app.core.projection.smoothing import roughness
 from app.core.runner import Runner
 from app.core.surface import Surface
@@ -43,7 +43,7 @@ class TermSmoothing(Options):
     """Of each age's steady improvement, s(x)."""
     period: _Power = 7.0
     """Of k(t). The lower it is, the more the initial rates follow the last few years."""
-    cohort: _Power = 7.0
+    cohort: _Power = Field(default=7.0, json_schema_extra=in_unit("calendar year"))
     """Of g(t − x)."""
 
 

@@ -11,7 +11,7 @@ from app.core.models.base import PENSION_AGES
 from app.core.models.cohort.grammar import CohortTrend, Loading, Structure
 from app.core.models.cohort.model import StructuredModel
 from app.core.models.cohort.named import AgeShapes, about
-from app.core.options import Options, tagged
+from app.core.options import Options, in_unit, tagged
 from app.core.surface import Surface
 
 
@@ -77,7 +77,7 @@ class Custom(StructuredModel):
     """Whether each age has a steady trend s(x) of its own."""
     period: list[AgeFunction] = Field(min_length=1, max_length=6)
     """The age function of each period index."""
-    cohort: AgeFunction | None = None
+    cohort: AgeFunction | None = Field(default=None, json_schema_extra=in_unit("calendar year"))
     """The age function of the cohort effect, if there is one."""
     cohort_trend: CohortTrend = "auto"
     """As in renshaw_haberman. It applies where a free age function meets a cohort term."""

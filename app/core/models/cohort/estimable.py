@@ -11,7 +11,7 @@ from app.core.errors import InputError, listed
 from app.core.models.cohort.terms import ApcTerms, birth_years, cohort_positions
 from app.core.models.few_deaths import modelled_rates
 from app.core.notices import Note
-from app.core.options import Options, Range, Year
+from app.core.options import Options, Range, Year, in_unit
 from app.core.surface import Surface
 
 
@@ -42,7 +42,7 @@ class Weighting(Options):
 
     clip_cohorts: Annotated[int, Field(ge=0, le=50)] | None = None
     """Leave out this many of the oldest and of the youngest cohorts. By default 3 with a cohort term, else 0."""
-    exclude_years: list[Year] = Field([], max_length=1000)
+    exclude_years: list[Year] = Field([], max_length=1000, json_schema_extra=in_unit("calendar year"))
     """Years to leave out, such as 2020 to 2022. Projections run through them as through unseen years."""
     weights: list[CellWeight] = Field([], max_length=15_000)
     """A weight on whole years also draws their indexes towards the path of the other years, in projections."""

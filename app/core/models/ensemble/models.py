@@ -20,7 +20,7 @@ from app.core.models.ensemble.state_space import Volatilities
 from app.core.models.jump_off import observed_gap
 from app.core.models.plausibility import long_run_warnings
 from app.core.models.references import over_years
-from app.core.options import Year
+from app.core.options import Year, in_unit
 from app.core.projection.forecaster import Forecaster, ForecastOptions
 from app.core.runner import Runner
 from app.core.surface import Surface
@@ -52,10 +52,12 @@ class FilteredModel(Model):
 
     history: int = Field(60, ge=3, le=300)
     """Fit so many of the last years. Earlier ones would add only to the long-term drift."""
-    shock_years: Annotated[list[Year], Field(max_length=300)] | None = None
+    shock_years: Annotated[list[Year], Field(max_length=300)] | None = Field(
+        default=None, json_schema_extra=in_unit("calendar year")
+    )
     """Years of passing high mortality, which set neither level nor trend. By default each year is weighted
     by its chance of being one, and breaks are detected."""
-    convergence: Annotated[float, Field(ge=0, le=0.2)] | None = None
+    convergence: Annotated[float, Field(ge=0, le=0.2)] | None = Field(default=None, json_schema_extra=in_unit("share"))
     """The share of its excess over `references` of its own sex that a large population closes each year.
     By default 0.02."""
 

@@ -21,7 +21,7 @@ from app.core.models.fuzzy.fuzzification import fuzzify
 from app.core.models.likelihood import poisson_scores
 from app.core.models.regimes import Switches, Switching, columns_of, in_regime, spans
 from app.core.notices import Note
-from app.core.options import DEFAULT_ALPHA_CUTS, AlphaCuts, level_key
+from app.core.options import DEFAULT_ALPHA_CUTS, AlphaCuts, in_unit, level_key
 from app.core.processes.random_walk import RandomWalk
 from app.core.projection.assumptions import ArimaDynamics, RandomWalkDynamics
 from app.core.projection.forecaster import Forecaster, ForecastOptions
@@ -70,9 +70,9 @@ class FuzzyLeeCarter(Model, Switching):
     type: Literal["fuzzy_lee_carter"] = "fuzzy_lee_carter"
     algebra: Algebra = "modified"
     """FLC, EFLC, MFLC, CFLC and QVLC of Rossa, Socha and Szymański (2018), in this order."""
-    switches: Switches = Field([])
+    switches: Switches = Field([], json_schema_extra=in_unit("calendar year"))
     """The years at which fuzzification starts afresh, or "detect" for those that a test finds significant."""
-    alpha_cuts: AlphaCuts = Field(DEFAULT_ALPHA_CUTS)
+    alpha_cuts: AlphaCuts = Field(DEFAULT_ALPHA_CUTS, title="Alpha-cuts")
     """The memberships at which the parameters' cuts are shown."""
 
     def resolve(self, surfaces: Sequence[Surface]) -> Self:

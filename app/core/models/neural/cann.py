@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NotRequired, Self, TypedDict
 
 import numpy as np
+from pydantic import Field
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
@@ -25,7 +26,7 @@ from app.core.models.few_deaths import modelled_rates
 from app.core.models.likelihood import poisson_scores
 from app.core.models.neural.forecaster import CannForecaster, drifting_loadings
 from app.core.models.registry import union_of
-from app.core.options import Seed
+from app.core.options import Seed, in_unit
 from app.core.processes.shocks import generator
 from app.core.projection.dependence import past_correlation
 from app.core.projection.forecaster import Forecaster, ForecastOptions
@@ -98,7 +99,7 @@ class Cann(Model, Training):
     type: Literal["cann"] = "cann"
     skip: Skip = LeeCarter()
     """Fitted first: to each population alone, or to all together if li_lee."""
-    seed: Seed = 0
+    seed: Seed = Field(default=0, title="Random seed", json_schema_extra=in_unit("code"))
     """Fixes the validation cells, the first weights and the batches."""
 
     def made_for(self) -> tuple[int, int]:

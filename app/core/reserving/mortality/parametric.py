@@ -13,7 +13,7 @@ from app.core.arrays import Floats
 from app.core.errors import InputError
 from app.core.life_tables.laws import AnyLaw
 from app.core.notices import Note
-from app.core.options import Options
+from app.core.options import Options, in_unit
 from app.core.processes.mean_reverting import decayed_time
 from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.forces.base import CERTAIN, Force, KnownForce, RandomForce
@@ -37,7 +37,9 @@ def _by_law(integral: Integral, **more: Any) -> Mortality:
 
 class MortalityOptions(Options):
     type: Any
-    multiplier: float = Field(1.0, ge=0.001, le=100)
+    multiplier: float = Field(
+        1.0, ge=0.001, le=100, title="Share of this mortality", json_schema_extra=in_unit("multiple")
+    )
     """Multiplies the force of mortality."""
 
 

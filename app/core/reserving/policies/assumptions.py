@@ -8,7 +8,7 @@ from pydantic import Discriminator, Field, Tag
 
 from app.core.arrays import Floats
 from app.core.errors import InputError
-from app.core.options import Name, Options, ResourceId
+from app.core.options import Name, Options, ResourceId, in_unit
 from app.core.reserving.policies.book import LONGEST_TERM, MOST_MONEY
 from app.core.reserving.timeline import Steps
 
@@ -56,38 +56,42 @@ class Intensity(Options):
 
 
 class Expenses(Options):
-    initial: Money = 0.0
+    initial: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
     """Once, at issue."""
-    yearly: Money = 0.0
+    yearly: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
     """Per year while the policy is in force."""
-    frequency: PerYear = 1
+    frequency: PerYear = Field(default=1, title="Payments a year")
     """Instalments of `yearly`, each at the start of its part of the policy year."""
-    growth: Growth = 0.0
+    growth: Growth = Field(default=0.0, json_schema_extra=in_unit("rate"))
     """Yearly inflation of `yearly` and `per_claim`."""
     growth_timing: Literal["yearly", "continuous"] = "yearly"
     in_money_of: Literal["issue", "valuation_date"] | None = None
     """When `growth` starts. In a basis it is by default the valuation date. A contract with a `duration` must say."""
-    per_claim: Money = 0.0
+    per_claim: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
     """With each death benefit."""
-    of_premiums: Fraction = 0.0
+    of_premiums: Fraction = Field(default=0.0, title="Commission on premiums", json_schema_extra=in_unit("share"))
     """A share of every premium."""
-    of_first_year_premiums: float = Field(0.0, ge=0, le=10)
+    of_first_year_premiums: float = Field(
+        0.0, ge=0, le=10, title="Extra first-year commission", json_schema_extra=in_unit("share")
+    )
     """A further share of the first year's premiums."""
 
 
 class _Lapsing(Options):
-    frequency: Frequency = "continuous"
+    frequency: Frequency = Field(default="continuous", title="Policies can lapse")
     """With 12, policies lapse only at the end of each policy month, after its deaths."""
     surrender_value: MoneyByYear | None = None
     """Paid on lapsing: one amount, or a list by policy year. A policy that holds savings needs one, which may be 0."""
-    surrender_value_of: Literal["money", "sum_assured"] = "money"
+    surrender_value_of: Literal["money", "sum_assured"] = Field(default="money", title="Surrender value as")
     """With `sum_assured`, the surrender value is a share of the larger of the death and survival benefits."""
     surrender_for: Literal["all", "savings"] | None = None
     """Whether pure protection is paid it too. By default it is, except that a basis's general share is for savings."""
 
 
 class Lapses(_Lapsing):
-    rate: Probability | Annotated[list[Probability], Field(min_length=1, max_length=LONGEST_TERM)]
+    rate: Probability | Annotated[list[Probability], Field(min_length=1, max_length=LONGEST_TERM)] = Field(
+        title="Lapses a year", json_schema_extra=in_unit("rate")
+    )
     """The yearly probability of lapsing in the absence of death, or a list by policy year whose last repeats."""
 
 
@@ -110,10 +114,14 @@ AnyLapses = Annotated[
 class Claims(Options):
     """When a death benefit is paid."""
 
-    frequency: Frequency = "continuous"
-    """`continuous` pays at death; 1 pays for the policy year of death, and 12 for the month."""
-    timing: Timing = "arrears"
-    """At the end of that period, or in `advance` at its start."""
+    frequency: Frequency = Field(
+        default="continuous",
+        title="How often",
+        description="`continuous` pays at death; 1 pays for the policy year of death, and 12 for the month.",
+    )
+    timing: Timing = Field(
+        default="arrears", title="When", description="At the end of that period, or in `advance` at its start."
+    )
 
 
 class DisabilityRates(Options):
@@ -121,7 +129,7 @@ class DisabilityRates(Options):
     """From active to disabled."""
     recovery: Intensity | None = None
     """From disabled to active. Left out, disability is permanent."""
-    disabled_mortality: float = Field(1.0, ge=0, le=100)
+    disabled_mortality: float = Field(1.0, ge=0, le=100, json_schema_extra=in_unit("multiple"))
     """The mortality of the disabled, as a multiple of that of the active."""
 
 

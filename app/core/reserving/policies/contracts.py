@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 from pydantic import Field, create_model
 
 from app.core.errors import InputError
-from app.core.options import Name, Options
+from app.core.options import Name, Options, in_unit
 from app.core.reserving.general_form import PaymentConventions, general_form
 from app.core.reserving.policies import book as types
 from app.core.reserving.policies.assumptions import (
@@ -69,7 +69,13 @@ class Contract(Options):
     premium: Money | Literal["solve"] = _premium(0.0)
     sex: Name | None = None
     """The life's group, for a basis whose mortality is by group."""
-    rating: float = Field(1.0, ge=FIELDS["rating"].low, le=FIELDS["rating"].high, description=FIELDS["rating"].meaning)
+    rating: float = Field(
+        1.0,
+        ge=FIELDS["rating"].low,
+        le=FIELDS["rating"].high,
+        description=FIELDS["rating"].meaning,
+        json_schema_extra=in_unit("multiple"),
+    )
 
     @property
     @abstractmethod
@@ -202,14 +208,14 @@ def can_lapse(book: Book) -> bool:
 class _UnitLinked(Product):
     is_linear = False
 
-    fund: float = Field(gt=0, le=1e15)
+    fund: float = Field(gt=0, le=1e15, json_schema_extra=in_unit("money"))
     """The value of the units at time 0."""
-    volatility: float = Field(ge=0.001, le=1)
-    fee: Fraction = 0.0
+    volatility: float = Field(ge=0.001, le=1, json_schema_extra=in_unit("rate"))
+    fee: Fraction = Field(default=0.0, json_schema_extra=in_unit("rate"))
     """Taken from the fund continuously, per year."""
-    maturity_guarantee: Money = 0.0
-    death_guarantee: Money = 0.0
-    guarantee_growth: Growth = 0.0
+    maturity_guarantee: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
+    death_guarantee: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
+    guarantee_growth: Growth = Field(default=0.0, json_schema_extra=in_unit("rate"))
     """The yearly rate at which both guarantees roll up, from issue."""
 
     def columns(self, schedules: Schedules) -> dict[str, float]:
@@ -263,10 +269,13 @@ def _fields_of(kind: int, own: dict[str, Any]) -> dict[str, Any]:
         found["timing"] = _described("arrears", own.get("timing", "advance"), Timing)
     if found.pop("second_age", None):
         del found["age"]
-        found = {"ages": (_pair(Age), ...), "second_sex": (Name | None, None)} | found
+        found = {"ages": (_pair(Age), ...), "second_sex": (Name | None, Field(None, title="Second life's sex"))} | found
     if found.pop("survivor_fraction", None) and found.pop("second_survivor_fraction"):
         shares = "The share of `amount` paid to the first life alone, and to the second alone."
-        found["survivor_fractions"] = _pair(Fraction), Field([1.0, 1.0], description=shares)
+        found["survivor_fractions"] = (
+            _pair(Fraction),
+            Field([1.0, 1.0], description=shares, json_schema_extra=in_unit("share")),
+        )
     if "death_benefit" in found:
         for name, claim in Claims.model_fields.items():
             found[f"death_benefit_{name}"] = claim.annotation, Field(claim.default, description=claim.description)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from app.core.errors import InputError, within
-from app.core.options import Name, Options, tagged
+from app.core.options import Name, Options, in_unit, tagged
 from app.core.reserving.general_form import PaymentConventions, intensity_for, pay_regularly
 from app.core.reserving.policies.assumptions import (
     Age,
@@ -39,7 +39,7 @@ class StateChange(Options):
     target: Name
     life: int | None = Field(None, ge=0, le=3)
     """The position in `ages` of the life whose death this is. `intensity` goes by its age, or the first's."""
-    multiplier: float = Field(1.0, ge=0, le=100)
+    multiplier: float = Field(1.0, ge=0, le=100, title="Share of this mortality", json_schema_extra=in_unit("multiple"))
     intensity: Intensity | None = None
     start: Years = 0.0
     end: TermYears | None = None
@@ -65,11 +65,11 @@ class _Payment(Options):
 
 
 class _OverTime(_Payment):
-    amount: MoneyByYear
+    amount: MoneyByYear = Field(json_schema_extra=in_unit("money"))
     """One amount, or a list by policy year whose last entry repeats."""
     start: Years = 0.0
     end: TermYears | None = None
-    growth: Growth = 0.0
+    growth: Growth = Field(default=0.0, json_schema_extra=in_unit("rate"))
     """The yearly rise from `start`."""
     growth_timing: Literal["yearly", "continuous"] = "yearly"
 
@@ -117,7 +117,7 @@ class AtDate(_Payment):
     type: Literal["at_date"] = "at_date"
     state: Name
     time: Years
-    amount: Money
+    amount: Money = Field(json_schema_extra=in_unit("money"))
 
     def add_to(self, policy: Policy, end: float) -> None:
         state = _state(policy, self.state, "state")
@@ -131,7 +131,7 @@ class MultiState(Contract):
     ages: Annotated[list[Age], Field(min_length=1, max_length=4)]
     sexes: Annotated[list[Name], Field(min_length=1, max_length=4)] | None = None
     """The group of each life in a basis, where they differ. By default all have `sex`."""
-    term: TermYears | None = None
+    term: TermYears | None = Field(default=None, json_schema_extra=in_unit("years"))
     """Left out, the contract runs until every life has died."""
     states: Annotated[list[Name], Field(min_length=1, max_length=16)]
     transitions: Annotated[list[StateChange], Field(max_length=64)]

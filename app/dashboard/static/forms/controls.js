@@ -4,7 +4,7 @@ import { h, select } from "../dom.js";
 import { words } from "../text.js";
 import { alternatives, defaultOf, isObject, same } from "./schema.js";
 import { alike } from "./sources.js";
-import { checkBounds, FRACTION, keyed, listOf, MONEY, NUMBER, RANGE, TEXT } from "./typing.js";
+import { checkBounds, FRACTION, keyed, listOf, IN_UNIT, MONEY, NUMBER, RANGE, TEXT } from "./typing.js";
 
 const FREQUENCIES = { 1: "Yearly", 2: "Half-yearly", 4: "Quarterly", 12: "Monthly", 26: "Fortnightly", 52: "Weekly", continuous: "Continuously" };
 const isNumber = (schema) => schema.type === "number" || schema.type === "integer";
@@ -102,7 +102,7 @@ function pair(form, schema, place, about) {
   const changed = () => (ends.every((end) => end === undefined) ? delete place.owner[place.key] : (place.owner[place.key] = ends));
   return about.pair.map((label, key) => {
     const own = { owner: ends, key, label, hint: about.hints?.(place, form)[key], pointer: `${place.pointer}/${key}`, changed, get required() { return place.required || ends[1 - key] !== undefined; } };
-    return item.format === "date" ? typed(form, own, TEXT, undefined, "date") : typed(form, own, bounded(about.typed ?? NUMBER, item));
+    return item.format === "date" ? typed(form, own, TEXT, undefined, "date") : typed(form, own, bounded(IN_UNIT[schema.unit] ?? NUMBER, item));
   });
 }
 
@@ -110,14 +110,14 @@ function premium(form, schema, place) {
   const given = place.owner[place.key] ?? (form.opened.has(place.pointer) ? 0 : defaultOf(schema));
   const stated = given !== "solve" && (given !== 0 || form.opened.has(place.pointer));
   form.opened[stated ? "add" : "delete"](place.pointer);
-  const way = { ...place, owner: { way: stated ? "stated" : given }, key: "way", pointer: `${place.pointer}/way` };
+  const way = { ...place, label: "Premium", owner: { way: stated ? "stated" : given }, key: "way", pointer: `${place.pointer}/way` };
   const onchoose = (next) => {
     form.opened[next === "stated" ? "add" : "delete"](place.pointer);
     delete form.typed[place.pointer];
     form.set(place, next === "stated" ? undefined : next);
   };
   const ways = [[0, "None"], ["solve", "Find the premium"], ["stated", "I give it"]];
-  const amount = stated && typed(form, { ...place, label: "Premium a year", required: true }, bounded(MONEY, alternatives(schema).find(isNumber)));
+  const amount = stated && typed(form, { ...place, required: true }, bounded(MONEY, alternatives(schema).find(isNumber)));
   return [choose(form, way, ways, { fallback: 0, onchoose }), amount];
 }
 
@@ -146,5 +146,5 @@ export function control(form, schema, place, about) {
   if (schema.type === "boolean" && fallback == null) return choose(form, place, [[true, "Yes"], [false, "No"]]);
   if (schema.type === "boolean") return tick(form, place, place.owner[place.key] ?? fallback, (on) => form.set(place, on === fallback ? undefined : on));
   if (schema.format === "date") return typed(form, place, TEXT, undefined, "date");
-  return typed(form, place, typingOf(form, schema, about.typedAs?.(place) ?? about.typed), fallback ?? undefined);
+  return typed(form, place, typingOf(form, schema, about.typedAs?.(place) ?? IN_UNIT[schema.unit]), fallback ?? undefined);
 }

@@ -1,10 +1,10 @@
-// What the schema does not say of a field: its label, how it is typed, when it applies, and what it can name.
+// What the schema does not say of a field: when it applies, and what it can name.
 // A field that is not listed here still gets a control, under "More options".
 
 import { listOf } from "../api.js";
 import { day } from "../text.js";
 import { SEXES, sexOf } from "./sources.js";
-import { MONEY, MULTIPLE, PERCENT, YEAR } from "./typing.js";
+import { MONEY, PERCENT } from "./typing.js";
 
 const each = (names, about) => Object.fromEntries(names.split(" ").map((name) => [name, about]));
 
@@ -54,93 +54,77 @@ const ofMany = (choices) => ({ choices, needed: choices, suggest: ofSameSex, whe
 
 // By a field's name, or by its schema's and its own.
 const FIELDS = {
-  ...each("escalation index_floor index_cap death_benefit_growth growth of_premiums of_first_year_premiums fee guarantee_growth quantiles", { typed: PERCENT }),
-  ...each("interest_rate probability significance test_fraction expense_growth catastrophe credible_level rate validation_fraction trim", { typed: PERCENT }),
-  ...each("UnitLinked.volatility VasicekInterest.initial VasicekInterest.level VasicekInterest.volatility", { typed: PERCENT }),
-  ...each("StudyRequest.level BacktestRequest.level CredibilityOptions.tolerance AutoEnsemble.convergence", { typed: PERCENT }),
-  ...each("rating second_rating disabled_mortality", { typed: MULTIPLE }),
-  ...each("death_benefit survival_benefit fund maturity_guarantee death_guarantee disability_benefit per_claim Expenses.yearly Expenses.initial", { typed: MONEY }),
-  ...each("year base_year cohort first_year shock_years exclude_years switches seed", { typed: YEAR }),
   ...each("bootstrap period_dynamics cohort_dynamics lookback long_term_improvement volatility_trend regimes", { when: forecastOption }),
   // An ensemble always includes the error of its trend.
   parameter_uncertainty: { when: (place, form) => forecastOption(place, form) && modelOf(place, form)?.family !== "ensemble" },
   jump_off: { hint: "The rates of the last year, from which the forecast leaves.", usual: (place, form) => !["hybrid", "neural"].includes(modelOf(place, form)?.family) && modelOf(place, form)?.jump_off },
-  "ProjectionRequest.life_expectancy_ages": { typed: YEAR },
   "DiagnosticRequest.population": { needed: () => false, none: "All" },
   ...each("sex second_sex", sex),
   ...each("premium_frequency premium_term", { when: hasPremium }),
   ...each("TableMortality.select TableSource.issue_age", { when: isSelect }),
-  ...each("TableMortality.duration", { label: "Years since selection", hint: "For every life, in place of its years since issue.", when: (place, form) => isSelect(place, form) && (!form.state.basis || "duration" in place.owner) }),
+  ...each("TableMortality.duration", { hint: "For every life, in place of its years since issue.", when: (place, form) => isSelect(place, form) && (!form.state.basis || "duration" in place.owner) }),
   ...each("expected_by TableOffset.by TableOffset.age TableOffset.duration RegressionRequest.portfolio", { choices: factors, own: true }),
   ...each("NumericCovariate.column CategoryCovariate.column BandedCovariate.column LawOptions.factors", { choices: factors, own: true, when: () => true }),
   ...each("death_benefit_frequency death_benefit_timing", { inherited: "As the basis, or else at death" }),
   ...each("FitMortality.year TableMortality.year MakehamMortality.year LawMortality.year StudyMortality.year", { when: ({ root }) => !root.valuation_date }),
-  ...each("TermInsurance.term Endowment.term PureEndowment.term UnitLinked.term Disability.term", { label: "Term (years)" }),
   ...each("JointLife.ages LastSurvivor.ages", { pair: ["First life's age", "Second life's age"] }),
-  ...each("TableForm.per DatasetForm.per", { label: "Rates are per" }),
   name: { hint: "Optional. Without one it gets a label that says what it is." },
   "Stress.name": { hint: "" },
-  multiplier: { typed: MULTIPLE, hint: "Multiplies the force of mortality." },
-  q_multiplier: { typed: MULTIPLE, hint: "Multiplies each yearly q. To vary it from each age on, write 0: 110%; 80: 100%." },
-  survivor_fractions: { typed: MULTIPLE, pair: ["Paid to the first life alone", "Paid to the second life alone"] },
-  amount: { typed: MONEY, label: "Income a year", hint: "" },
-  ...each("WhileInState.amount OnTransition.amount AtDate.amount", { label: "Amount" }),
-  frequency: { label: "How often", hint: "" },
-  timing: { label: "When" },
-  term: { label: "Term (years)", hint: "Counted from the end of the deferral. Empty for life." },
-  deferral: { label: "Deferred for (years)" },
-  guarantee: { label: "Guaranteed for (years)", hint: "Counted from the end of the deferral. It is paid for this long even if the life dies." },
-  duration: { label: "Years since issue", hint: "Ages are today's. Terms and amounts are as at issue." },
-  premium: { typed: MONEY, hint: "" },
-  loan_rate: { typed: PERCENT, when: ({ owner }) => owner.decreasing },
-  ...each("index_floor index_cap", { typed: PERCENT, when: ({ owner }) => owner.indexed }),
+  multiplier: { hint: "Multiplies the force of mortality." },
+  q_multiplier: { hint: "Multiplies each yearly q. To vary it from each age on, write 0: 110%; 80: 100%." },
+  survivor_fractions: { pair: ["Paid to the first life alone", "Paid to the second life alone"] },
+  amount: { hint: "" },
+  frequency: { hint: "" },
+  term: { hint: "Counted from the end of the deferral. Empty for life." },
+  guarantee: { hint: "Counted from the end of the deferral. It is paid for this long even if the life dies." },
+  duration: { hint: "Ages are today's. Terms and amounts are as at issue." },
+  premium: { hint: "" },
+  loan_rate: { when: ({ owner }) => owner.decreasing },
+  ...each("index_floor index_cap", { when: ({ owner }) => owner.indexed }),
   revalued: { when: ({ owner }) => owner.indexed },
-  escalation: { typed: PERCENT, when: ({ owner }) => !owner.indexed },
+  escalation: { when: ({ owner }) => !owner.indexed },
   surrender_value: { typedAs: ({ owner }) => (owner.surrender_value_of === "sum_assured" ? PERCENT : MONEY), hint: "One for all years, or one for each policy year." },
-  surrender_value_of: { label: "Surrender value as", hint: "", titles: { money: "An amount", sum_assured: "A share of the sum assured" } },
+  surrender_value_of: { hint: "", titles: { money: "An amount", sum_assured: "A share of the sum assured" } },
+  ...each("expenses lapses", { hint: "In place of the basis's." }),
+  ...each("BasisRequest.expenses BasisRequest.lapses ExpectedLapses.lapses Stress.expenses Stress.lapses", { hint: undefined }),
   ...each("Annuity.amount Pension.amount", { needed: () => true }),
-  expenses: { label: "Own expenses, in place of the basis's" },
-  lapses: { label: "Own lapses, in place of the basis's" },
-  ...each("BasisRequest.expenses", { label: "Expenses" }),
-  ...each("BasisRequest.lapses ExpectedLapses.lapses", { label: "Lapses" }),
-  ...Object.fromEntries(["mortality", "expenses", "lapses", "incidence", "recovery"].map((name) => [`Stress.${name}`, { typed: MULTIPLE, label: `Share of the basis's ${name}` }])),
-  ...Object.fromEntries(["interest", "inflation"].map((name) => [`Stress.${name}`, { typed: PERCENT, label: `Change in ${name}` }])),
+  "Disability.incidence": { needed: (place, form) => !statesDisability(place, form) },
   incidence: { check: (rates) => (rates.a || rates.b || rates.by_age || rates.table_id ? "" : "Give A or B, or a table under More options. Otherwise nobody becomes disabled.") },
   population: ofMany((place, form) => beside(place, form)?.populations),
   column: { ...ofMany(columns), own: true },
-  "CurveInterest.column": { label: "Currency or country" },
   "TableOffset.column": { needed: () => false },
   "TableBelow.column": { choices: (place, form) => (place.owner.table_id ? columns(place, form) : columns(place.parent, form)), when: () => true },
   "LifeTableRequest.sex": { choices: undefined, needed: undefined, none: undefined, hint: undefined },
-  "AnnualInterest.rate": { label: "Rate a year" },
-  "ForceOfInterest.rate": { label: "Force a year" },
-  "Lapses.rate": { label: "Lapses a year", hint: "One rate, or one for each policy year, as 10%, 8%, 5%. The last goes on." },
-  ...each("Lapses.frequency TableLapses.frequency", { label: "Policies can lapse" }),
-  ...each("ConstantImprovement.rate LongTermImprovement.rate", { label: "Fall in mortality a year", hint: "" }),
-  base_year: { typed: YEAR, hint: "The year that the rates are for.", needed: (place, form) => needsBaseYear(place.parent, form) },
+  "Lapses.rate": { hint: "One rate, or one for each policy year, as 10%, 8%, 5%. The last goes on." },
+  ...each("ConstantImprovement.rate LongTermImprovement.rate", { hint: "" }),
+  base_year: { hint: "The year that the rates are for.", needed: (place, form) => needsBaseYear(place.parent, form) },
   valuation_date: { hint: "Values are at the start of this day." },
-  "CapitalOptions.level": { typed: PERCENT, when: usesMethod("surface", "recalibration") },
+  "CapitalOptions.level": { when: usesMethod("surface", "recalibration") },
   "CapitalOptions.methods": { hint: "", titles: { standard: "Solvency II life module", surface: "One-year longevity risk, on the surface", recalibration: "One-year longevity risk, by refitting" } },
   refits: { when: ({ owner, ref }) => ref !== "CapitalOptions" || owner.methods?.includes("recalibration") },
   ...each("rules interest_shocks", { when: usesMethod("standard") }),
-  mass_lapse: { typed: PERCENT, when: usesMethod("standard"), hint: "The share that lapses at once: 70% for group pension funds." },
+  mass_lapse: { when: usesMethod("standard"), hint: "The share that lapses at once: 70% for group pension funds." },
   capital: { start: { methods: ["standard"] } },
   "ValuationRequest.by": { choices: ({ root }, form) => root.portfolio_id && form.resource("portfolios", root.portfolio_id)?.columns, own: true, hint: "" },
   "StudyRequest.by": { choices: (place, form) => livesOf(place, form) && [...new Set([...factors(place, form), ...(livesOf(place, form).axes ?? [])])], own: true, hint: "" },
   "StudyRequest.period": { pair: ["First day observed", "Last day observed"], hints: periodHints, when: (place, form) => livesOf(place, form)?.axes?.includes("year") ?? true },
   "StudyRequest.issued": { pair: ["Issued from", "Issued until"] },
   "StudyRequest.graduation": { none: "Automatic", off: "None", hint: "" },
-  decrement: { label: "Event studied", hint: "", choices: (place, form) => [...new Set(["death", "lapse", ...Object.keys(livesOf(place, form)?.statuses ?? {}).filter((status) => status !== "active")])] },
+  decrement: { hint: "", choices: (place, form) => [...new Set(["death", "lapse", ...Object.keys(livesOf(place, form)?.statuses ?? {}).filter((status) => status !== "active")])] },
   "ProjectionRequest.population": { when: (place, form) => !place.owner.populations && beside(place, form)?.populations?.length > 1 },
   "ProjectionRequest.populations": { when: ({ owner }) => Boolean(owner.populations) },
   "ProjectionRequest.alpha_cuts": { when: (place, form) => modelOf(place, form)?.family === "fuzzy" },
   "FitRequest.references": { when: (place, form) => form.need("/v1/models")?.items.find((model) => model.type === place.owner.model?.type)?.takes_references },
   ...each("FitRequest.ages FitRequest.years BacktestRequest.ages BacktestRequest.years", { hint: "Leave it empty for those that suit the model." }),
   "LifeTableRequest.year": { hint: "For a period table. By default the last observed year, or the first forecast one." },
-  "LifeTableRequest.cohort": { label: "Or year of birth", hint: "For a cohort table." },
+  "LifeTableRequest.cohort": { hint: "For a cohort table." },
   ...each("contract FitRequest.model", { bare: true }),
-  method: { label: "Numerical method" },
 };
+
+function statesDisability({ root, owner }, form) {
+  const basis = root.basis_id ? form.resource("bases", root.basis_id)?.request : form.state.basis;
+  return Boolean(basis?.products?.[owner.product]?.disability ?? basis?.disability);
+}
 
 function periodHints(place, form) {
   const lives = livesOf(place, form);
@@ -204,5 +188,4 @@ for (const ref of ["ReserveRequest", "ValuationRequest"]) {
   }
 }
 for (const ref of ["FitRequest", "BacktestRequest", "DiagnosticRequest"]) FIELDS[`${ref}.dataset_id`] = { needed: ({ owner }) => !owner.populations && !owner.series };
-FIELDS["StudyRequest.records_id"] = { label: "Records of lives", needed: ({ owner }) => !owner.experience_id };
-FIELDS["StudyRequest.experience_id"] = { label: "Counts, in place of records" };
+FIELDS["StudyRequest.records_id"] = { needed: ({ owner }) => !owner.experience_id };

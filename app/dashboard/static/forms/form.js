@@ -1,5 +1,5 @@
-// A form that edits plain objects, which are sent as they stand. The API's schema gives the fields, `fields.js` says
-// what they mean, and `widgets` replace the general controls where a job needs better.
+// A form that edits plain objects, which are sent as they stand. The API's schema gives the fields with their labels and
+// units, `fields.js` says when they apply, and `widgets` replace the general controls where a job needs better.
 //
 // A `place` is one value's position: its `owner` and `key`, its JSON `pointer`, and the `root` request that holds it.
 
@@ -171,7 +171,7 @@ export class Form {
     const usual = meaning.usual?.(place, this);
     if (usual && value[name] === (declared.default = usual)) delete value[name];
     const hint = meaning.hint ?? (declared.properties ? "" : declared.description);
-    return [declared, Object.assign(place, { required, hint, label: meaning.label ?? labelOf(name) }), meaning];
+    return [declared, Object.assign(place, { required, hint, label: labelOf(name, schema.properties[name]) }), meaning];
   }
 
   object(schema, value, parent, { lead, only, omit = [], more: rare = [], inSight = IN_SIGHT[schema.ref] ?? [] } = {}) {

@@ -112,3 +112,6 @@ export function checkBounds(schema, value, { write }) {
   if (value <= above) throw `It must be above ${write(above)}.`;
   if (value >= below) throw `It must be below ${write(below)}.`;
 }
+
+// By the unit that a field's schema states.
+export const IN_UNIT = { money: MONEY, rate: PERCENT, share: PERCENT, multiple: MULTIPLE, "calendar year": YEAR, code: YEAR };

@@ -5,7 +5,7 @@ import { button, fill, h, hint, newId, notice, otherFaults, problemNotice, selec
 import { labelOf, shown, words } from "../text.js";
 import { choose, ticks, typed } from "./controls.js";
 import { Form } from "./form.js";
-import { MONEY, NUMBER, PERCENT, TEXT } from "./typing.js";
+import { IN_UNIT, NUMBER, TEXT } from "./typing.js";
 
 const span = (ends) => ends.map((end) => shown(end, 3).replace(/^(\d),(\d{3})$/, "$1$2")).join(" to ");
 const some = (names) => (names.length > 6 ? `${names.slice(0, 5).join(", ")} and ${names.length - 5} more` : names.join(", "));
@@ -45,13 +45,18 @@ export function fileInput(kind, onfiles, { large, pointer } = {}) {
 const TYPES = ["annuity", "term", "whole_life", "endowment", "pure_endowment", "disability", "joint_life", "last_survivor"];
 const FREQUENCY = [["1", "Yearly"], ["2", "Half-yearly"], ["4", "Quarterly"], ["12", "Monthly"]];
 const SEX = [["female", "Female"], ["male", "Male"]];
-// What a policy file may leave to be the same in every row: a list of choices, or how it is typed.
+// What a policy file may leave to be the same in every row, with its choices if it is not typed.
 const SAME = {
-  type: TYPES.map((type) => [type, words(type)]), sex: SEX, second_sex: SEX, amount: MONEY, frequency: FREQUENCY, timing: [["advance", "In advance"], ["arrears", "In arrears"]],
-  death_benefit: MONEY, survival_benefit: MONEY, term: NUMBER, premium: MONEY, premium_frequency: FREQUENCY, escalation: PERCENT, deferral: NUMBER, guarantee: NUMBER,
-  duration: NUMBER, second_survivor_fraction: PERCENT, count: NUMBER,
+  type: TYPES.map((type) => [type, words(type)]), sex: SEX, second_sex: SEX, amount: null, frequency: FREQUENCY, timing: [["advance", "In advance"], ["arrears", "In arrears"]],
+  death_benefit: null, survival_benefit: null, term: null, premium: null, premium_frequency: FREQUENCY, escalation: null, deferral: null, guarantee: null,
+  duration: null, second_survivor_fraction: null, count: null,
 };
-const SAME_LABELS = { amount: "Income a year", premium: "Premium a year", frequency: "How often", timing: "When", second_survivor_fraction: "Paid to the second life alone" };
+
+// A policy file's column is a contract's field, where a contract has one of that name.
+function policyField({ components }, name) {
+  const fields = ["Annuity", "Endowment", "LastSurvivor"].map((ref) => components.schemas[ref].properties[name]);
+  return fields.find(Boolean) ?? (name.endsWith("survivor_fraction") ? { unit: "share" } : {});
+}
 const SCALES = ["thousands", "millions"];
 const UNITS = [
   [/^(amount|current_amount|premium)$/, ["yearly", "monthly", "quarterly", "weekly", "instalment", ...SCALES]],
@@ -226,7 +231,7 @@ export class Upload {
     const idle = this.kind === "portfolios" ? "Not read" : "Automatic";
     const isIdleUnread = (!name || own) && !ignore.includes(header);
     const known = [...new Set([...this.preview.known_columns, ...(name ? [name] : [])])];
-    const choices = [...(idle === "Not read" ? [[isIdleUnread ? "" : "-", idle]] : [...(name && !own ? [] : [["", idle]]), ["-", "Not read"]]), ...known.map((each) => [each, labelOf(each), "Read as"])];
+    const choices = [...(idle === "Not read" ? [[isIdleUnread ? "" : "-", idle]] : [...(name && !own ? [] : [["", idle]]), ["-", "Not read"]]), ...known.map((each) => [each, labelOf(each, this.kind === "portfolios" ? policyField(form.description, each) : {}), "Read as"])];
     const role = ignore.includes(header) ? "-" : (own ?? name ?? "");
     const picker = select(choices, role, onchange, { "aria-label": `Read ${header} as`, "data-pointer": `/columns/${file}/${header}`, class: role && role !== "-" && "chosen" });
     const offered = this.kind === "portfolios" && UNITS.find(([pattern]) => pattern.test(role))?.[1];
@@ -252,8 +257,8 @@ export class Upload {
   #sameForAll(form) {
     const { defaults } = form.state;
     const one = (name) => {
-      const place = { owner: defaults, key: name, pointer: `/defaults/${name}`, label: SAME_LABELS[name] ?? labelOf(name) };
-      return Array.isArray(SAME[name]) ? choose(form, place, SAME[name], { none: { frequency: "Yearly, by default", premium_frequency: "Yearly, by default", timing: "In advance, by default" }[name] ?? "Not given" }) : typed(form, place, SAME[name]);
+      const place = { owner: defaults, key: name, pointer: `/defaults/${name}`, label: labelOf(name, policyField(form.description, name)) };
+      return Array.isArray(SAME[name]) ? choose(form, place, SAME[name], { none: { frequency: "Yearly, by default", premium_frequency: "Yearly, by default", timing: "In advance, by default" }[name] ?? "Not given" }) : typed(form, place, IN_UNIT[policyField(form.description, name).unit] ?? NUMBER);
     };
     const paired = this.#namesRead.some((name) => name.startsWith("second_"));
     const lacking = ["type", "sex", paired && "second_sex", "amount", "frequency", "timing"].filter((name) => name && !this.#namesRead.includes(name));
@@ -264,13 +269,14 @@ export class Upload {
 
   // Rules that each name a column and a cell's text.
   #rules(form, name, labels) {
+    const title = labelOf(name, form.description.components.schemas[UPLOADS[this.kind].form].properties[name]);
     const rules = form.state[name];
     const row = (rule, index) => {
       const at = (key, label) => ({ owner: rule, key, label, pointer: `/${name}/${index}/${key}` });
       const column = choose(form, { ...at("column", "Column"), required: true }, this.#headers.map((header) => [header, header]));
       return h("div", { class: "actions" }, column, Object.entries(labels).map(([key, label]) => typed(form, at(key, label), TEXT)), button("Remove", () => form.draw(rules.splice(index, 1)), "quiet small"));
     };
-    return form.box({ label: labelOf(name), pointer: `/${name}` }, [rules.map(row), button("Add", () => form.draw(rules.push({})), "quiet small", { "aria-label": `Add to ${labelOf(name)}` })]);
+    return form.box({ label: title, pointer: `/${name}` }, [rules.map(row), button("Add", () => form.draw(rules.push({})), "quiet small", { "aria-label": `Add to ${title}` })]);
   }
 
   #holds(form) {

@@ -27,6 +27,8 @@ async function withoutInherited(request, stored) {
     if (same(stored.contract[name], inherited(name))) delete contract[name];
     else if (stored.contract[name] && inherited(name)) contract[name] ??= {};
   }
+  const rates = Object.keys(inherited("disability") ?? {});
+  if (rates.every((name) => same(stored.contract[name], inherited("disability")[name]))) for (const name of rates) delete contract[name];
   const { death_benefit_frequency: frequency, death_benefit_timing: timing } = stored.contract;
   const isOwn = frequency && !same({ frequency, timing }, inherited("claims") ?? { frequency: "continuous", timing: "arrears" });
   return { ...request, contract: { ...contract, ...(isOwn && { death_benefit_frequency: frequency, death_benefit_timing: timing }) } };
