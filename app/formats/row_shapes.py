@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from app.core.arrays import Ints
-from app.formats.cells.numbers import looks_missing, looks_numeric
+from app.formats.cells.numbers import looks_numeric
 from app.formats.cells.units import unit_of
 from app.formats.containers.sheet import SPACES, Sheet
 from app.formats.files import BadRows
@@ -14,6 +14,7 @@ _PLAIN_UNIT = re.compile(
     r"|[dmyjt ]{4,}|[mfw] [mfw]|y n|text|date|datum|code|count|number|no|anzahl|nombre|persons?|personen|lives|person"
     r"|probability|rate|fraction|currency|ratio|mille"
 )
+_DASHES = ("-", "–", "—")
 _MOST_WIDE_ROWS = 1000
 
 
@@ -21,9 +22,9 @@ def units_in(sheet: Sheet, index: int) -> list[str] | None:
     """If this row holds nothing but units: by column, the one that changes its figures, or else nothing."""
     if index + 1 >= len(sheet) or sheet.separator == SPACES:
         return None
-    row = ["" if looks_missing(cell) else cell.strip("()[]") for cell in sheet.row(index)]
+    row = ["" if cell in _DASHES else cell.strip("()[]") for cell in sheet.row(index)]
     units = [unit_of(cell[:200]) for cell in row]
-    if not any(row) or not any(map(looks_numeric, sheet.row(index + 1))):
+    if not any(map(looks_numeric, sheet.row(index + 1))):
         return None
     for cell, unit in zip(row, units, strict=True):
         if not _PLAIN_UNIT.fullmatch(unit.rest) or (looks_numeric(cell) and not re.fullmatch("[€$£]000", cell)):

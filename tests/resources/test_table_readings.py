@@ -111,6 +111,7 @@ def test_a_column_of_shares_among_the_rates_is_to_be_ignored(api, shares):
 
 def test_rows_of_units_and_of_totals_in_every_reader(api):
     assert values(api, "age,qx\nyears,per 1000\n60,10\n61,11\nAverage,10.5\n")["q"] == [0.01, 0.011]
+    assert values(api, "age,qx\n-,-\n60,0.01\n")["q"] == [0.01]
     curve = values(api, "term,rate\nmonths,%\n12,3\n24,4\nAverage,3.5\n", "curves", compounding="annual")
     assert curve["discount_factors"] == pytest.approx([1 / 1.03, 1.04**-2])
     text = "year,age,deaths,exposure\nyear,years,number,person-years\n2000,60,5,900\n2000,61,7,800\nTotal,,12,1700\n"
@@ -173,6 +174,7 @@ def test_eiopas_monthly_archive(api):
     [
         ("spot_20251231.csv", "", "2025-12-31"),
         ("spot_20260115.csv", "Spot rates at 31 December 2025\n", "2025-12-31"),
+        ("spot.csv", "# Exported: 2020-10-23\n", None),
         ("spot.csv", "Spot rates at 01/02/2025\n", None),
     ],
 )

@@ -16,12 +16,17 @@ _DATE = re.compile(
     r"(?<!\d)(?:(?:19|20)\d\d[-_./]?\d\d[-_./]?\d\d"
     r"|(?:\d\d?[-_./]\d\d?[-_./]|\d\d?\.?[-_ ]?[^\W\d_]{3,10}[-_ ]?|[^\W\d_]{3,10} \d\d?, )(?:19|20)\d\d)(?!\d)"
 )
+# When a file was made says nothing of the day of its rates.
+_OF_THE_FILE = re.compile(
+    r"\b(?:export|print|creat|generat|download|retriev|publish|releas|updat|erstellt|abgerufen|extrait)[^\n]*",
+    re.IGNORECASE,
+)
 
 
 def date_in(text: str, order: DateOrder | None = None) -> date | None:
     """The one date that a text states beyond doubt."""
     dates = set()
-    for written in _DATE.findall(text[:1000]):
+    for written in _DATE.findall(_OF_THE_FILE.sub("", text[:1000])):
         # Eight digits need not be a date, and 01/02/2020 is either of two.
         with suppress(CellError):
             written = written.replace("_", "-")
