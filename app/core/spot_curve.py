@@ -109,4 +109,5 @@ class SpotCurve:
 
     @classmethod
     def from_tree(cls, tree: Tree) -> Self:
-        return cls(**tree | ({"date": datetime.date.fromisoformat(tree["date"])} if "date" in tree else {}))
+        dated: Tree = {"date": datetime.date.fromisoformat(tree["date"])} if "date" in tree else {}
+        return cls(**tree | dated)

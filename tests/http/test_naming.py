@@ -77,7 +77,8 @@ def test_a_search_finds_what_rests_on_a_resource(api):
 @pytest.mark.parametrize("resource", ["datasets", "tables", "curves", "portfolios", "experience", "records"])
 def test_a_template_uploads_as_it_stands(api, resource):
     upload = api.upload(resource, ("mine.csv", api.get(f"/v1/{resource}/template.csv").content))
-    assert upload["warnings"] == ["term is empty in rows 2, 5, and is taken as for life."] * (resource == "portfolios")
+    assert upload["warnings"] == []
+    assert upload["notes"] == ["term is empty in rows 2, 5, and is taken as for life."] * (resource == "portfolios")
     assert upload["label"].startswith("mine")
 
 

@@ -72,7 +72,8 @@ class Sheet:
             about = np.broadcast_arrays(rows, at + np.arange(len(rows)), len(rows), len(used), used.sum(axis=0), reach)
             parts.append(np.array(about, np.int32)[:, reach > 0])
             at += len(own)
-        rows, starts, steps, widths, filled, reach = (about := np.hstack(parts))[:, np.argsort(about[0], kind="stable")]
+        whole = np.hstack(parts)
+        rows, starts, steps, widths, filled, reach = whole[:, np.argsort(whole[0], kind="stable")]
         check_limit(file, "rows", len(rows), MAX_ROWS)
         check_limit(file, "columns", int(reach.max(initial=0)), MAX_COLUMNS)
         return cls(file, cells, rows.astype(np.int64), starts, steps, widths, filled, reach, detected)

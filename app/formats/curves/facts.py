@@ -37,9 +37,8 @@ def date_in(text: str, order: DateOrder | None = None) -> date | None:
 def with_facts(curve: SpotCurve, stated: CurveFacts, captions: list[str]) -> SpotCurve:
     """A request's word comes first, then the file's own, then any date in the curve's name or the `captions`."""
     dated = curve.date or next(filter(None, map(date_in, [curve.name, *captions])), None)
-    curve = replace(
-        curve, **{"date": dated} | stated.model_dump(include=set(CurveFacts.model_fields), exclude_none=True)
-    )
+    facts = stated.model_dump(include=set(CurveFacts.model_fields), exclude_none=True)
+    curve = replace(replace(curve, date=dated), **facts)
     if (curve.ultimate_rate is None) != (curve.last_liquid_point is None):
         lacking = "ultimate_rate" if curve.ultimate_rate is None else "last_liquid_point"
         raise InputError("An extrapolation needs both `ultimate_rate` and `last_liquid_point`.", f"/{lacking}")

@@ -272,8 +272,10 @@ def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list
 def _columns(table: Table) -> list[written.FileColumn]:
     columns: list[written.FileColumn] = []
     for name, cells in table.cells.items():
-        text = written.PackedText() if name == "id" else written.packed(cells)
-        columns.append({"header": table.headers[name], "name": name if name in VOCABULARY else None, **text})
+        columns.append({"header": table.headers[name], "name": name if name in VOCABULARY else None})
+        if name != "id":
+            packed = written.packed(cells)
+            columns[-1].update({"text": packed["text"], "lengths": packed["lengths"]})
     for header, cells in table.ignored.items():
         columns.append({"header": header, "name": None, "ignored": True, **written.packed(cells)})
     return columns

@@ -87,7 +87,7 @@ def _by_status(table: Table, column: str) -> tuple[Bools, Bools]:
         header = table.headers[column]
         advice = f"Set `where` to those that are in force, as {header}=ONE|ANOTHER, or `ignore` to {header} if all are."
         raise table.error(f"These statuses are not known: {listed(unknown)}. {advice}", column=column)
-    return np.array(ended)[codes], np.equal(said, "death")[codes]
+    return np.array(ended)[codes], np.array([each == "death" for each in said])[codes]
 
 
 def _flags(table: Table, column: str, value: bool) -> Bools:

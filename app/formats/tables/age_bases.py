@@ -10,7 +10,8 @@ from app.formats.cells.age_bases import StatedAgeBasis, age_bases_said
 
 def captioned_basis(captions: Iterable[str], error: Callable[[str], Exception]) -> StatedAgeBasis:
     """From the first of the `captions` that speaks of it."""
-    said = next(filter(None, map(age_bases_said, captions)), ["exact"])
+    if not (said := next(filter(None, map(age_bases_said, captions)), None)):
+        return "exact"
     if len(said) > 1 and set(said) != {"exact", "nearest_birthday"}:
         raise error(f"It speaks of ages on two bases. Set `age_basis` to {' or '.join(said)}.")
     return said[0]

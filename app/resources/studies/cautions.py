@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.core.models.ensemble.disruptions import PANDEMIC_YEARS
+from app.core.models.base import PANDEMIC_YEARS
 from app.core.studies.cells import AXES, StudyCells
 from app.core.studies.fit_tests import tests_of_fit
 from app.core.studies.lives import DEATH
