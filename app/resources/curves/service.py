@@ -1,14 +1,9 @@
 """Storing interest curves, and loading one column."""
 
-import re
-from contextlib import suppress
-from datetime import date
-
 import numpy as np
 
 from app.core.errors import InputError
 from app.core.spot_curve import SpotCurve
-from app.db.cache import Derived
 from app.db.store import Kind, Store
 from app.formats.curves import forward_warnings, read_curves
 from app.formats.curves.facts import with_facts
@@ -21,10 +16,6 @@ from app.resources.curves.label import label
 from app.resources.curves.schemas import CurveForm, CurveJson, CurveResult
 
 CURVE = Kind("curve", "curves", label)
-
-_DATE = re.compile(r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)(?!\d)")
-# Quotes ask for these, and should not read a document each time.
-_FILE_DATES = Derived[list[date]](megabytes=1)
 
 
 def outcome_of(extract: Extract[SpotCurve]) -> Outcome:
@@ -68,17 +59,3 @@ def load_curve(store: Store, curve_id: str, column: str | None, pointer: str = "
     """`pointer` is the object in the request that holds `curve_id` and `column`."""
     columns = store.arrays(CURVE, curve_id, f"{pointer}/curve_id")["columns"]
     return SpotCurve.from_tree(pick_column(columns, column, f"{pointer}/column"))
-
-
-def file_dates(store: Store, curve_id: str, pointer: str) -> list[date]:
-    """Published curves carry their date in their file's name. `pointer` is the object that holds `curve_id`."""
-    key = curve_id, store.brief(CURVE, curve_id, f"{pointer}/curve_id")["created_at"]
-    if (dates := _FILE_DATES.get(key)) is None:
-        dates = []
-        for file in store.parsed(CURVE, curve_id)["detected"]:
-            if found := _DATE.search(file.get("file") or ""):
-                # Eight digits need not be a date.
-                with suppress(ValueError):
-                    dates.append(date(*map(int, found.groups())))
-        _FILE_DATES.put(key, dates)
-    return dates
