@@ -49,7 +49,7 @@ def test_a_preview_fits_a_phone_and_passes_axe(page):
     page.set_viewport_size({"width": 375, "height": 700})
     visit(page, "value")
     page.get_by_label("Drop a policy file").set_input_files(shared("data/formats/model_points/canlifins.csv"))
-    expect(page.get_by_label("Income a year")).to_be_visible()
+    expect(page.get_by_label("Yearly income")).to_be_visible()
     assert_usable(page)
 
 

@@ -151,7 +151,7 @@ export function chart(item, name, { beside = [], onload } = {}) {
       return labelled(words(parameter), select(values.map((each) => [each, each]), value, onchange, { name: parameter }));
     };
     stage.setAttribute("aria-label", spec.title.text);
-    fill(head, h("h2", {}, spec.title.text), h("p", { class: "hint" }, spec.title.subtitle));
+    fill(head, h("h2", {}, spec.title.text), h("p", { class: "hint" }, [spec.title.subtitle].flat().join(". ")));
     const choices = Object.entries(spec.usermeta.choices ?? {}).filter(([, { values }]) => values.length > 1);
     fill(tools, colours.size > 1 && h("div", { class: "chips", role: "group", "aria-label": "Series shown" }, [...colours].map(chip)), choices.map(picker));
     onload?.(spec);

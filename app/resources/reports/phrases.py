@@ -223,16 +223,15 @@ class Phrases:
             rates = f"the table {self._upload(stated, 'table_id')}"
         else:
             rates = "a yearly rate of " + _by_policy_year([in_percent(each) for each in by_year(stated.pop("rate"))])
-        paid, of_sum = (
-            by_year(stated.pop("surrender_value", None) or 0),
-            stated.pop("surrender_value_of", "") == "sum_assured",
-        )
+        given_value, whose = stated.pop("surrender_value", None), stated.pop("surrender_for", None)
+        paid, of_sum = by_year(given_value or 0), stated.pop("surrender_value_of", "") == "sum_assured"
         amounts = _by_policy_year([(in_percent if of_sum else in_figures)(each) for each in paid])
         surrender = f"the surrender value{', as a share of the sum assured,' * of_sum} is {amounts}"
+        surrender += ", for policies that hold savings" * (whose == "savings")
         return _sentences(
             rates,
             f"policies lapse {how_often(stated.pop('frequency', 'continuous'))}",
-            surrender if any(paid) else "no surrender value is paid",
+            surrender if any(paid) else f"no surrender value is {'stated' if given_value is None else 'paid'}",
             self.options(stated),
         )
 

@@ -60,7 +60,7 @@ class Expenses(Options):
     """Once, at issue."""
     yearly: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
     """Per year while the policy is in force."""
-    frequency: PerYear = Field(default=1, title="Payments a year")
+    frequency: PerYear = Field(default=1, title="How often")
     """Instalments of `yearly`, each at the start of its part of the policy year."""
     growth: Growth = Field(default=0.0, json_schema_extra=in_unit("rate"))
     """Yearly inflation of `yearly` and `per_claim`."""

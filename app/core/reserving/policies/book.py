@@ -94,8 +94,8 @@ class Book:
     amount_is_current: Column = _field(
         False, "Income is today's", "flag", _INCOMES, "`amount` is the income as it stands at time 0, not as it began."
     )
-    frequency: Column = _field(1.0, "Payments a year", "times a year", _INCOMES, "Of the income, or `continuous`.")
-    arrears: Column = _field(False, "Paid in", "flag", _INCOMES, "At the start of each period, or at its end.")
+    frequency: Column = _field(1.0, "How often", "times a year", _INCOMES, "Of the income, or `continuous`.")
+    arrears: Column = _field(False, "When paid", "flag", _INCOMES, "At the start of each period, or at its end.")
     deferral: Column = _field(0.0, "Deferral", "years", _PENSIONS, "Years from issue until the income starts.")
     guarantee: Column = _field(
         0.0,
@@ -160,7 +160,7 @@ class Book:
     )
 
     premium: Column = _field(0.0, "Yearly premium", "money a year")
-    premium_frequency: Column = _field(1.0, "Premiums a year", "times a year", meaning="In advance, or `continuous`.")
+    premium_frequency: Column = _field(1.0, "Premium frequency", "times a year", meaning="In advance, or `continuous`.")
     premium_term: Column = _field(
         nan,
         "Years of premiums",
