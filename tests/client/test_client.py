@@ -89,7 +89,10 @@ def test_a_refusal_and_a_failed_job_raise_their_problem(mortalis):
 def test_only_real_warnings_are_shown_and_at_the_callers_line(mortalis):
     with pytest.warns(MortalisWarning) as caught:
         quote = mortalis.quote(
-            contract={"type": "annuity", "age": 65}, mortality={"type": "fit", "fit_id": "example-fit"}, interest=ZERO
+            contract={"type": "annuity", "age": 65, "sex": "male"},
+            mortality={"type": "fit", "fit_id": "example-fit"},
+            interest=ZERO,
+            accept=["other_sex"],
         )
     assert quote["notes"]
     assert {str(each.message) for each in caught} == set(quote["warnings"])

@@ -84,10 +84,12 @@ def test_a_surface_is_read_in_mortality(page, api):
     assert reserve == pytest.approx(read["value"], rel=5e-4)
 
 
-def test_notes_stand_apart_from_warnings(page):
-    visit(page, "reserves/example-reserve")
+def test_notes_stand_apart_from_warnings(page, api):
+    request = api.read("/v1/reserves/example-reserve")["request"]
+    body = request | {"contract": request["contract"] | {"sex": "male"}, "accept": ["other_sex"]}
+    visit(page, f"reserves/{api.create('reserves', body)['id']}")
     expect(page.locator("[data-notes]")).to_contain_text("Kannisto")
-    expect(page.locator(".notice.warning")).to_contain_text("No valuation date")
+    expect(page.locator(".notice.warning")).to_contain_text("female mortality")
     expect(page.locator(".notice.warning")).not_to_contain_text("Kannisto")
 
 
