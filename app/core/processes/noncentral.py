@@ -43,7 +43,9 @@ def noncentral_draw(rng: np.random.Generator, freedom: Floats, centrality: Float
     same mean and variance stands for it all, at a fifth of the cost (Andersen, 2008).
     """
     out = np.empty(normals.shape)
-    _fill_draws(rng, *(np.ascontiguousarray(each) for each in (freedom, centrality, normals)), out)
+    _fill_draws(
+        rng, np.ascontiguousarray(freedom), np.ascontiguousarray(centrality), np.ascontiguousarray(normals), out
+    )
     return out
 
 

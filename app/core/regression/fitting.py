@@ -41,7 +41,7 @@ class Fitted:
 
 def divided(specification: Specification, table: Experience) -> tuple[Experience, Experience, list[str]]:
     """The exposed rows after their caps: those to learn from, and those held out."""
-    warnings, capped = [], {}
+    warnings, capped = list[str](), {}
     for name, cap in (("counts", specification.max_count), ("exposures", specification.max_exposure)):
         if cap is not None and (over := int((getattr(table, name) > cap).sum())):
             capped[name] = np.minimum(getattr(table, name), cap)

@@ -28,10 +28,10 @@ from app.core.projection.smoothing import roughness
 from app.core.runner import Runner
 from app.core.surface import Surface
 
-_TOLERANCE, _MOST_STEPS = 1e-6, 60
+_TOLERANCE, _MOST_STEPS = 1e-5, 60
 _NATION_DEATHS = 250_000
 
-_Power = Annotated[float, Field(ge=-2, le=12)]
+_Power = Annotated[float, Field(ge=-2, le=11)]
 
 
 class TermSmoothing(Options):
@@ -136,7 +136,8 @@ class Apci(StructuredModel):
             _, score, weights = (loss if steps else near).at(predictor)
             information = basis.T @ ((design.T * weights.ravel()) @ design @ basis)
             factor = cho_factor(information + penalty)
-            step = cho_solve(factor, basis.T @ (design.T @ score.ravel()) - penalty @ point)
+            # Solving for the next point, and not the step, never multiplies rounding errors by a large penalty.
+            step = cho_solve(factor, basis.T @ (design.T @ score.ravel()) + information @ point) - point
             move = float(np.abs(design @ (basis @ step)).max())
             point, steps = point + step / (max(move, 1.0) if steps else 1.0), steps + 1
 

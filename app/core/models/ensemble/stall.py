@@ -25,7 +25,7 @@ def _shortfall(own: Blend) -> tuple[float, float]:
     rows |= not rows.any()
     seen = own.observations.precisions[:, -_YEARS:].any(axis=0)
     weights = seen * (1 - own.disruptions.chances[-_YEARS:]) + 1e-9
-    slope = np.polyfit(np.arange(len(seen)), own.fitted[rows, -_YEARS:].mean(axis=0), 1, w=np.sqrt(weights))[0]
+    slope = np.polyfit(np.arange(seen.size), own.fitted[rows, -_YEARS:].mean(axis=0), 1, w=np.sqrt(weights))[0]
     return slope - own.space.usual_drift[rows].mean(), 1 - seen.sum() / _YEARS
 
 
