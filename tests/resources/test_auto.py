@@ -132,3 +132,15 @@ def test_a_reference_that_is_the_population_or_ends_early_or_lends_nothing_is_na
     assert of_references(api.create("projections", {"fit_id": fit["id"], "horizon": 2, "quantiles": []})) == warnings
     trial = {"references": references[1:2], "models": [{"type": "auto"}], "horizon": 2, "paths": 20}
     assert of_references(api.create("backtests", body | trial)) == [itself.replace("Reference 2", "Reference 1")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lent", [False, True], ids=["alone", "with references"])
+def test_intervals_hold_in_unsettled_countries(api, lent):
+    lenders = ("GBR_NP", "NOR", "JPN", "POL", "USA", "NZL_NP", "ITA", "SWE", "AUS", "FRATNP")
+    references, covered = [each for country in lenders * lent for each in sexes(api, country)], []
+    for country, first in (("BLR", 1989), ("CHL", 2004), ("GRC", 1994), ("SVN", 1994), ("TWN", 1989)):
+        body = {"populations": sexes(api, country), "ages": [50, 89], "references": references or None}
+        body |= {"models": [{"type": "auto"}], "origin": {"type": "rolling", "years": [first, 2004], "step": 5}}
+        covered += api.create("backtests", body | {"horizon": 15})["leaderboard"][0]["by_origin"]["coverage"]
+    assert 0.93 < np.mean(covered) < 0.975
