@@ -7,14 +7,13 @@ from contextlib import closing
 from importlib import import_module
 
 import numpy as np
-import pytest
 from alembic.migration import MigrationContext
 from alembic.operations import Operations
 
-from app.core.errors import InputError
 from app.db.chunks import CHUNK_BYTES
 from app.db.packing import pack, unpack
 from app.db.store import Store
+from app.resources.bases.service import BASIS
 from app.resources.datasets.service import DATASET
 from tests.promises.record_database import FOLDER
 from tests.support.desk import Desk
@@ -66,12 +65,12 @@ def test_a_basis_on_a_table_that_ran_out_goes_on_giving_its_figures(tmp_path):
     basis["warnings"] = [
         "The table ends in 2007, and mortality stops improving there. Set `improvement` to carry it on."
     ]
+    # Another time of creation keeps the basis that was prepared above out of it.
     older = json.dumps(basis | {"created_at": "2026-01-01T00:00:00Z"}, separators=(",", ":"))
     with closing(sqlite3.connect(tmp_path / "mortalis.db")) as database, database:
         change = "UPDATE resources SET brief = ?, document = ? WHERE id = ?"
         database.execute(change, [older, older.encode(), basis["id"]])
-    with pytest.raises(InputError, match="ends in 2007"):
-        desk.create("valuations", body)
     with desk.engine.begin() as connection, Operations.context(MigrationContext.configure(connection)):
         import_module("migrations.versions.0004_one_shape").upgrade()
+    assert desk.store.brief(BASIS, basis["id"])["request"]["mortality"]["improvement"]["type"] == "none"
     assert desk.create("valuations", body)["value"] == value

@@ -147,7 +147,7 @@ def test_a_converging_fit_prices_and_has_capital(api):
     def valued(rate):
         improvement = {"type": "fit", "fit_id": fit["id"], "base_year": 2019, "converge": {"rate": rate}}
         body = {"portfolio_id": book, "mortality": MAKEHAM | {"improvement": improvement}, "interest": THREE}
-        capital = {"methods": ["recalibration"], "refits": 40}
+        capital = {"methods": ["recalibration"], "refits": 40, "level": 0.9}
         return api.create("valuations", body | {"valuation_date": "2020-01-01", "paths": 500, "capital": capital})
 
     low, high = valued(0), valued(0.02)
