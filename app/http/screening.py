@@ -19,7 +19,7 @@ MOST_JSON_DEPTH = 32
 # Each takes two bytes to send and about seventy to hold. No valid body has more.
 MOST_JSON_CONTAINERS = 1_000_000
 # pydantic lists each unknown field, at a kilobyte apiece.
-_MOST_ERRORS = 250_000
+_MOST_ERRORS = 10_000
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _STEPS = bytes.maketrans(b'[{]}"', b"\x01\x01\xff\xff\x00")

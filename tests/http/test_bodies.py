@@ -90,11 +90,12 @@ def test_every_route_with_a_body_reads_it_by_the_same_rules():
     assert [route.name for route in with_body if not isinstance(route, JsonRoute)] == []
 
 
-@pytest.mark.parametrize("count", [2000, 100_000])
-def test_unknown_fields_by_the_thousand_name_the_first_and_hide_no_known_one(api, count):
+def test_unknown_fields_by_the_thousand_name_the_first_or_are_counted(api):
     body = simulation(10)
-    body["contract"] = {f"x{number}": 0 for number in range(count)} | body["contract"]
+    body["contract"] = {f"x{number}": 0 for number in range(2000)} | body["contract"]
     assert pointers(api.refused("quotes", body)) == [f"/contract/x{number}" for number in range(20)]
+    body["contract"] |= {f"x{number}": 0 for number in range(100_000)}
+    assert "100,000 unknown fields" in api.refused("quotes", body)["detail"]
 
 
 def test_validation_stops_at_the_first_faulty_member_of_every_collection():
