@@ -42,7 +42,7 @@ def _resources_in(*folders: str) -> list[Resource]:
 
 _OWN = _resources_in(*_FOLDERS)
 PRESENTATIONS = {
-    shown.kind.name: replace(shown, request=each.computation and each.computation.request)
+    shown.kind.name: replace(shown, request=each.computation.request if each.computation else None)
     for each in _OWN
     if (shown := each.presentation)
 }

@@ -50,7 +50,7 @@ def with_fields(stated: Any, annotation: Any) -> Any:
     model = annotation if annotation in models else next((each for each in models if _fits(each, stated)), None)
     named = {}
     for key, value in stated.items():
-        if info := model and model.model_fields.get(key):
+        if info := model.model_fields.get(key) if model else None:
             (key := FieldName(key)).info = info
         named[key] = with_fields(value, info.annotation if info else annotation)
     return named
