@@ -74,7 +74,8 @@ def rows() -> Iterator[Row]:
             "1,000,000 policies from CSV, checked and stored", times[1_000_000], "pandas, parsing alone", parse
         )
 
-        capital, one_fit = {"methods": ["recalibration"], "refits": 1000}, {"mortality": mortality["male"], "paths": 2}
+        capital = {"methods": ["recalibration"], "refits": 1000}
+        one_fit = {"mortality": mortality["male"], "paths": 2, "valuation_date": "2020-01-01", "accept": ["other_sex"]}
         plain = value(1000, **one_fit)
         yield beside(
             "Recalibration VaR, 1,000 Lee-Carter refits",
