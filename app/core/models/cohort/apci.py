@@ -23,7 +23,7 @@ from app.core.models.cohort.model import StructuredModel
 from app.core.models.cohort.named import AgeShapes, about
 from app.core.models.cohort.terms import ApcEstimate, ApcTerms, birth_years, cohort_positions
 from app.core.models.few_deaths import effective_counts
-from app.core.options import Options, in_unit
+from app.core.options import Options, Year, in_unit
 from app.core.projection.smoothing import roughness
 from app.core.runner import Runner
 from app.core.surface import Surface
@@ -67,6 +67,10 @@ class Apci(StructuredModel):
     type: Literal["apci"] = "apci"
     smoothing: TermSmoothing | None = None
     """Penalties on each term's roughness. {} takes those that suit a large nation. By default there are none."""
+    exclude_years: Annotated[list[Year], Field(max_length=1000)] | None = Field(  # type: ignore[assignment]
+        default=None, json_schema_extra=in_unit("calendar year")
+    )
+    """Years to leave out. With `smoothing`, so are those of 2020 to 2022 that no weight names, unless this is []."""
 
     def structure(self, surface: Surface) -> Structure:
         one = AgeShapes(surface).one
@@ -81,14 +85,24 @@ class Apci(StructuredModel):
     def resolve(self, surfaces: Sequence[Surface]) -> Self:
         """A penalty carries on the effects of the neighbouring cohorts, so none is clipped.
 
-        It would read the pandemic as a trend, so those years are left out unless the request weighs some years itself.
+        It would read the pandemic as a trend, so each of those years is left out unless the request names it.
         """
         filled: Json = {}
         if self.is_smooth():
             filled["clip_cohorts"] = self.clip_cohorts or 0
-            if not self.weights and not self.exclude_years:
-                filled["exclude_years"] = [year for year in PANDEMIC_YEARS if year in surfaces[0].years]
+            unnamed = {year for year in PANDEMIC_YEARS if year in surfaces[0].years and not self._weighs(year)}
+            if unnamed and self.exclude_years != []:
+                filled["exclude_years"] = sorted(unnamed.union(self.exclude_years or ()))
         return StructuredModel.resolve(self.model_copy(update=filled), surfaces)
+
+    def _weighs(self, year: int) -> bool:
+        """A weight on some ages or cohorts that only runs on into the pandemic says nothing about it."""
+        return any(
+            block.years[0] <= year <= block.years[1]
+            and (block.years[0] >= PANDEMIC_YEARS[0] or (block.ages is None and block.cohorts is None))
+            for block in self.weights
+            if block.years is not None
+        )
 
     def year_weights(self, surface: Surface) -> Floats:
         """A penalty has drawn the index of a light year to the others' already."""
@@ -148,5 +162,5 @@ class Apci(StructuredModel):
         terms = ApcTerms(self.link, static, ones[:, None], index[None], slopes, ones, effects, (index + shocks)[None])
         count, warnings = float(np.trace(cho_solve(factor, information))), list[str]()
         if unseen := surface.years[~surface.used.any(axis=0)].tolist():
-            warnings.append(f"Years {listed(unseen)} have no weight, and follow the others' trend. See `weights`.")
+            warnings.append(f"The fit gives {listed(unseen)} no weight, and follows the other years. See `weights`.")
         return ApcEstimate(terms, move <= _TOLERANCE, steps, count, warnings)

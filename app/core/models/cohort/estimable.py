@@ -53,7 +53,7 @@ class Weighting(Options):
             return surface, []
         positions, clip = cohort_positions(surface), self.clip_cohorts or 0
         weights = surface.weights * ((positions >= clip) & (positions <= positions.max() - clip))
-        weights[:, np.isin(surface.years, self.exclude_years)] = 0
+        weights[:, np.isin(surface.years, self.exclude_years or [])] = 0
         born, idle = birth_years(surface)[positions], []
         for number, block in enumerate(self.weights):
             cells = _inside(surface.ages, block.ages)[:, None] & _inside(surface.years, block.years)
@@ -62,7 +62,7 @@ class Weighting(Options):
             weights[cells] *= block.weight
             idle += [] if cells.any() else [number]
         warnings = [f"The weights numbered {listed(idle)}, from 0, cover no fitted cell."] if idle else []
-        if outside := sorted(set(self.exclude_years) - set(surface.years.tolist())):
+        if outside := sorted(set(self.exclude_years or ()) - set(surface.years.tolist())):
             warnings.append(Note(f"The excluded years {listed(outside)} are not among the fitted ones."))
         return replace(surface, weights=weights), warnings
 

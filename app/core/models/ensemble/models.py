@@ -11,7 +11,7 @@ from pydantic import Field
 from app.core.arrays import Floats
 from app.core.errors import InputError, listed
 from app.core.models.axes import OTHERS, POSITION, FitGrid, FitParameters, GroupLayout
-from app.core.models.base import About, AnyOptions, Fit, Model, Refitter
+from app.core.models.base import PANDEMIC_YEARS, About, AnyOptions, Fit, Model, Refitter
 from app.core.models.ensemble.forecaster import SpreadForecaster
 from app.core.models.ensemble.joint import Joint
 from app.core.models.ensemble.report import fit_of
@@ -56,7 +56,7 @@ class FilteredModel(Model):
         default=None, json_schema_extra=in_unit("calendar year")
     )
     """Years of passing high mortality, which set neither level nor trend. By default each year is weighted
-    by its chance of being one, and breaks are detected."""
+    by its chance of being one, and breaks are detected. A list of other years alone gains 2020 to 2022."""
     convergence: Annotated[float, Field(ge=0, le=0.2)] | None = Field(default=None, json_schema_extra=in_unit("share"))
     """The share of its excess over `references` of its own sex that a large population closes each year.
     By default 0.02."""
@@ -78,12 +78,16 @@ class FilteredModel(Model):
         super().resolve(surfaces)
         if outside := sorted(set(self.shock_years or []) - set(surfaces[0].years.tolist())):
             raise InputError(f"The shock years {listed(outside)} are not among the fitted ones.", "/model/shock_years")
+        shocks = self.shock_years
+        if shocks and set(shocks).isdisjoint(PANDEMIC_YEARS):
+            # Naming other years says nothing of the pandemic, which would otherwise count as lasting.
+            shocks = shocks + [year for year in PANDEMIC_YEARS if year in surfaces[0].years]
         for recent in map(self._recent, surfaces):
-            usable = (recent.used & (recent.rates > 0)).any(axis=0) & ~np.isin(recent.years, self.shock_years or [])
+            usable = (recent.used & (recent.rates > 0)).any(axis=0) & ~np.isin(recent.years, shocks or [])
             if usable.sum() < self.about.least_years:
                 detail = f"{self.type} needs {self.about.least_years} years with deaths and no shock in its `history`"
                 raise InputError(f"{detail}, and has {usable.sum()}.", "/model")
-        return self.model_copy(update={"convergence": self._convergence})
+        return self.model_copy(update={"convergence": self._convergence, "shock_years": shocks})
 
     def resolve_forecast(self, options: AnyOptions) -> AnyOptions:
         """The intervals are calibrated with the error of the trend in them, so it cannot be left out."""

@@ -79,7 +79,7 @@ class CohortRegimes(RegimeFamily):
         def elsewhere(first: int, last: int) -> bool:
             return (last < span[0] or first > span[1]) and last >= whole.years[0] and first <= whole.years[-1]
 
-        years = [year for year in self.base.exclude_years if not elsewhere(year, year)]
+        years = [year for year in self.base.exclude_years or () if not elsewhere(year, year)]
         weights = [block for block in self.base.weights if not (block.years and elsewhere(*block.years))]
         return self.base.model_copy(update={"exclude_years": years, "weights": weights})
 
