@@ -29,8 +29,10 @@ def by_age_and_year(table):
 
 
 def exported(api, fit, query="", **options):
+    """The scale's projected years, and the projection."""
     projection = api.create("projections", {"fit_id": fit["id"], "quantiles": []} | options)
-    return by_age_and_year(csv(api, f"{projection['url']}/scale.csv{query}")), projection
+    scale = by_age_and_year(csv(api, f"{projection['url']}/scale.csv{query}"))
+    return scale.loc[:, projection["years"][0] :], projection
 
 
 def basis_on(api, improvement):
@@ -85,7 +87,10 @@ def test_a_scale_by_year_asks_for_its_last_historical_year(api):
     upload = api.upload("tables", shared("data/bases/t3610.xml"))
     improvement = {"type": "scale", "table_id": upload["id"], "base_year": 2012, "converge": {"rate": 0.01}}
     body = {"mortality": MAKEHAM | {"improvement": improvement}, "interest": THREE}
-    assert pointers(api.refused("bases", body)) == ["/mortality/improvement/converge/from_year"]
+    problem = api.refused("bases", body)
+    assert pointers(problem) == ["/mortality/improvement/converge/from_year"]
+    assert "`from_year`" in problem["detail"]
+    assert "2036" not in problem["detail"]
 
 
 @pytest.mark.parametrize("model", ["apci", SMOOTH_APCI, "lee_carter", "auto"], ids=str)
@@ -121,8 +126,8 @@ def test_any_fit_converges_and_keeps_its_spread(api, model):
     (scale, converging), own = exported(api, fit, converge=TO_LONG_TERM, **body), exported(api, fit, **body)[1]
     ages = converging["ages"]
     q = -np.expm1(-np.array(converging["central"]))
-    np.testing.assert_allclose(1 - q[:, 1:] / q[:, :-1], scale.loc[ages, 2021:], atol=1e-9)
-    np.testing.assert_allclose(scale[2044], np.interp(scale.index, [85, 110], [0.015, 0]), atol=1e-12)
+    np.testing.assert_allclose(1 - q[:, 1:] / q[:, :-1], scale.loc[ages, 2021:2044], atol=1e-9)
+    np.testing.assert_allclose(scale.loc[ages, 2044], np.interp(ages, [85, 110], [0.015, 0]), atol=1e-12)
     row = ages.index(70)
     ratios = [each["quantiles"]["0.9"][row][-1] / each["quantiles"]["0.1"][row][-1] for each in (converging, own)]
     assert ratios[0] == pytest.approx(ratios[1], rel=5e-3)

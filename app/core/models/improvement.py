@@ -7,7 +7,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
-from app.core.life_tables.closing import OLDEST_AGE
+from app.core.life_tables.closing import OLDEST_AGE, Closure
 from app.core.models.base import PANDEMIC_YEARS, Fit, Model
 from app.core.models.cohort.terms import predictor_of
 from app.core.models.few_deaths import effective_counts
@@ -24,16 +24,27 @@ from app.core.runner import Runner
 from app.core.surface import Surface
 
 # These average over some six years of age to each side where deaths are many, and three calendar years.
-_AGE_PENALTY, _YEAR_PENALTY = 1000.0, 100.0
+AGE_PENALTY, _YEAR_PENALTY = 1000.0, 100.0
 # An age with this share of the most deaths at any age has half the weight, and none has less than the floor.
 _HALF_WEIGHT, _LEAST_WEIGHT = 0.1, 0.02
 # Above the fitted ages improvement falls to zero at this age, or over ten years if that is later.
 _NO_IMPROVEMENT_AGE, _LEAST_TAPER = 110, 10
 _HIGHEST_Q = 1 - 1e-12
+_LAST_AGE_THAT_COUNTS, _NOTABLE_GAP = 100, 0.001
 
 
 def log_q(log_rates: Floats) -> Floats:
     return np.log(-np.expm1(-np.exp(log_rates)))
+
+
+def log_rates_of(log_qs: Floats) -> Floats:
+    return log_rate_of(np.log(-np.log1p(-np.minimum(np.exp(log_qs), _HIGHEST_Q))), "log")
+
+
+def closed_scale(closure: Closure, log_rates: Floats) -> Floats:
+    """The scale [single age, year] of a path [row, year] as it is priced, from its second year on."""
+    q = -np.expm1(-closure.complete(log_rates))
+    return 1 - q[:, 1:] / q[:, :-1]
 
 
 @dataclass(frozen=True)
@@ -52,29 +63,26 @@ class FittedImprovement:
     def ages(self) -> Ints:
         return np.arange(self.surface.ages[0], max(OLDEST_AGE, self.surface.ages[-1]) + 1)
 
-    def _at_single_ages(self, changes: Floats) -> Floats:
+    def at_single_ages(self, changes: Floats) -> Floats:
         """The scale, from the changes in ln q [row, year]."""
         points, last = self.surface.midpoints, self.surface.midpoints[-1]
         taper = np.interp(self.ages, [last, max(_NO_IMPROVEMENT_AGE, last + _LEAST_TAPER)], [1.0, 0.0])
         return -np.expm1(np.array([np.interp(self.ages, points, each) * taper for each in changes.T]).T)
 
-    def _over_age(self, changes: Floats) -> Floats:
+    def over_age(self, changes: Floats, penalty: float = AGE_PENALTY) -> Floats:
+        """Smooths changes [row, year]."""
         surface = self.surface
         deaths = effective_counts(surface)[0][:, -10:].sum(axis=1) / surface.widths
         weights = np.maximum(deaths / (deaths + _HALF_WEIGHT * deaths.max() + 1e-300), _LEAST_WEIGHT) * surface.widths
-        return smoothed(changes, surface.midpoints, weights * np.isfinite(changes).all(axis=1), _AGE_PENALTY)
-
-    def smooth_scale(self, log_rates: Floats) -> Floats:
-        """Of a path [row, year] that starts a year before the scale does."""
-        return self._at_single_ages(self._over_age(np.diff(log_q(log_rates))))
+        return smoothed(changes, surface.midpoints, weights * np.isfinite(changes).all(axis=1), penalty)
 
     @cached_property
-    def history(self) -> Floats:
-        """Over the fitted years but the first. Unless the model has smoothed them, the pandemic's have no weight."""
+    def past_changes(self) -> Floats:
+        """In ln q [row, fitted year but the first]. Unless the model has smoothed them, the pandemic has no weight."""
         years, rates = self.surface.years, self.fit.fitted_rates[self.population]
         logs = log_q(np.log(rates, out=np.full(rates.shape, np.nan), where=rates > 0))
         if self.model.is_smooth() and np.isfinite(logs).all():
-            return self._at_single_ages(np.diff(logs))
+            return np.diff(logs)
         weights = np.isfinite(logs) * self.model.cell_weights(self.fit, self.population).clip(max=1)
         weights = np.where(weights.any(axis=1, keepdims=True), weights, np.isfinite(logs))
         ordinary = weights * ~np.isin(years, PANDEMIC_YEARS)
@@ -82,18 +90,20 @@ class FittedImprovement:
         lines = [
             smoothed(line[:, None], years * 1.0, own, _YEAR_PENALTY) for line, own in zip(logs, weights, strict=True)
         ]
-        return self._at_single_ages(self._over_age(np.diff(np.hstack(lines).T)))
+        return self.over_age(np.diff(np.hstack(lines).T))
 
     def from_year(self, converge: Convergence) -> int:
         first, last = self.surface.years[[0, -1]].tolist()
         if not first < (year := last if converge.from_year is None else converge.from_year) <= last:
-            raise InputError(f"The fit has improvements for {first + 1} to {last}.", "/converge/from_year")
+            detail = f"Set `from_year` to one of {first + 1} to {last}, for which the fit has improvements."
+            raise InputError(detail, "/converge/from_year")
         return year
 
     def converging_scale(self, converge: Convergence, horizon: int) -> Floats:
         """Over the years after the fitted ones."""
         passed = int(self.surface.years[-1]) - self.from_year(converge)
-        return converge.scale(self.history[:, -1 - passed], self.ages * 1.0, passed + horizon)[:, passed:]
+        initial = self.at_single_ages(self.past_changes[:, [-1 - passed]])[:, 0]
+        return converge.scale(initial, self.ages * 1.0, passed + horizon)[:, passed:]
 
     def jump_off_rates(self, options: ForecastOptions, central: Floats) -> Floats:
         """The fitted or observed log rates of the last year. `central` holds the first years after it."""
@@ -107,6 +117,20 @@ class FittedImprovement:
         own = forecaster.jump_off_rates
         return self.jump_off_rates(options, forecaster.central(2)) if own is None else own
 
+    def _departures(self, converge: Convergence, central: Floats) -> list[str]:
+        """Above the fitted ages the closing law sets the improvement, whatever the long-term rate says."""
+        closure = Closure(self.surface)
+        if not closure.possible or closure.last_age >= _LAST_AGE_THAT_COUNTS:
+            return []
+        row = _LAST_AGE_THAT_COUNTS - closure.first_age
+        priced = closed_scale(closure, central[:, -2:])[row, 0]
+        stated = self.converging_scale(converge, central.shape[1])[row, -1]
+        text = (
+            f"Above {closure.last_age} the scale follows the law that closes the ages, and comes to {priced:.2%} at "
+            f"{_LAST_AGE_THAT_COUNTS} where `rate` has {stated:.2%}. Fit up to that age for `rate` to hold there."
+        )
+        return [text] if abs(priced - stated) > _NOTABLE_GAP else []
+
     def converging(self, own: Forecaster, options: ForecastOptions, converge: Convergence) -> Forecaster:
         """The same errors about the converging path."""
         start = self.underlying_rates(own, options)
@@ -115,8 +139,7 @@ class FittedImprovement:
         def central(horizon: int) -> Floats:
             steps = np.log1p(-self.converging_scale(converge, horizon))
             by_row = np.array([np.interp(self.surface.midpoints, self.ages, each) for each in steps.T]).T
-            q = np.exp(log_q(start)[:, None] + np.cumsum(by_row, axis=1))
-            return log_rate_of(np.log(-np.log1p(-np.minimum(q, _HIGHEST_Q))), "log")
+            return log_rates_of(log_q(start)[:, None] + np.cumsum(by_row, axis=1))
 
         if isinstance(own, FactorForecaster):
             # It stays a factor model, so that Thiele's PDE still applies.
@@ -127,7 +150,9 @@ class FittedImprovement:
         else:
             forecaster = Adjusted(own, central)
             forecaster.shift = lambda horizon: central(horizon) - own.central(horizon)
+        forecaster.jump_off_rates = start
         forecaster.warnings = judged_again(forecaster, start)
+        forecaster.warnings += self._departures(converge, central(converge.settled_after + 2))
         if not self.model.is_smooth() and np.isin(self.surface.years, PANDEMIC_YEARS).any():
             forecaster.warnings.append(Note("The initial rates of improvement give 2020 to 2022 no weight."))
         return forecaster

@@ -41,16 +41,26 @@ class Convergence(Options):
     cohort_years: int = Field(20, ge=1, le=100)
     """Until the cubic along each cohort does."""
     initial_addition: RateByAge = Field(default=0.0, json_schema_extra=in_unit("rate"))
-    """Added to the initial rates, at all ages or by age. The historical years stay as they are."""
+    """Added to the initial rates, by age or as one number, which tapers at the oldest ages as `rate` does."""
 
     @property
     def settled_after(self) -> int:
         return max(self.years, self.cohort_years)
 
+    def _addition(self, ages: Floats) -> Floats:
+        """One number is added in full up to the age of the highest long-term rate, and in proportion to it above."""
+        addition = _at(self.initial_addition, ages)
+        if isinstance(self.initial_addition, dict) or not isinstance(self.rate, dict):
+            return addition
+        highest, peak = max((rate, age) for age, rate in self.rate.items())
+        if highest <= 0:
+            return addition
+        return addition * np.maximum(_at(self.rate, np.maximum(ages, peak)) / highest, 0)
+
     def scale(self, initial: Floats, ages: Floats, count: int) -> Floats:
         """s [age, 1 to `count` years on], from the `initial` rates at these ages."""
         ahead, now = np.arange(1.0, count + 1), ages[:, None]
-        initial = initial + _at(self.initial_addition, ages)
+        initial = initial + self._addition(ages)
         by_age = initial[:, None] + (_at(self.rate, now) - initial[:, None]) * _cubic(ahead / self.years)
         own, final = (
             np.interp(now - ahead, ages, initial),

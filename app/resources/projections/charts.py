@@ -29,7 +29,7 @@ from app.resources.charts.style import (
 from app.resources.datasets.charts import observed_expectancy
 from app.resources.fits.service import StoredFit, load_fit
 from app.resources.projections.populations import each_population, one_population
-from app.resources.projections.scales import heat_map
+from app.resources.projections.scales import has_scale, heat_map
 
 # The lower and upper edge of each band by its title, the widest first.
 Bands = dict[str, tuple[Sequence[float], Sequence[float]]]
@@ -164,6 +164,6 @@ def _expectancy(subject: Subject) -> Json:
 CHARTS = {
     "fan": Chart(_fan),
     "fuzzy_band": Chart(_fuzzy, lambda projection: projection["fuzzy_band"]),
-    "improvement": Chart(heat_map, lambda projection: len(projection["ages"]) > 2),
+    "improvement": Chart(heat_map, has_scale),
     "life_expectancy": Chart(_expectancy, lambda projection: projection["life_expectancy"]["ages"]),
 }

@@ -8,8 +8,10 @@ from app.core.arrays import Json
 from app.db.store import Store
 from app.formats.exports.report import ReportFigure
 from app.labels import people
+from app.resources.charts.scales import effect_figures
 from app.resources.life_tables.figures import TABLE_AGES
 from app.resources.projections.populations import each_population
+from app.resources.projections.scales import has_scale, scale_effect
 from app.resources.reports.figures import Figures, number, percent, section, text, years
 from app.resources.reports.words import in_percent, model_title, sources_of_uncertainty, span
 
@@ -48,10 +50,13 @@ def _of_population(projection: Json, whose: str, key_figures: bool) -> Figures:
     yield from section(f"Mean yearly fall in the central death rate{whose}", *falls)
 
 
-def figures(_: Store, projection: Json) -> Figures:
+def figures(store: Store, projection: Json) -> Figures:
     singles, ages = each_population(projection), projection["life_expectancy"]["ages"]
     for place, each in enumerate(singles):
-        yield from _of_population(each, f", {people(each['population'])}" * (len(singles) > 1), place < 2)
+        whose = f", {people(each['population'])}" * (len(singles) > 1)
+        yield from _of_population(each, whose, place < 2)
+        if has_scale(each):
+            yield from effect_figures(scale_effect(store, each), whose)
     yield from section(
         "Projection",
         text("Model", model_title(projection["model"]), key=not ages),

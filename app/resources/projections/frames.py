@@ -4,6 +4,7 @@ from app.core.arrays import Json
 from app.db.store import Store
 from app.formats.exports.frames import Frame, by_cell, length_of, stacked
 from app.resources.projections.populations import each_population
+from app.resources.projections.scales import scale_tables
 
 
 def _statistics(figures: Json, axes: Json, name: str) -> Frame:
@@ -38,12 +39,13 @@ def _of_population(document: Json) -> dict[str, Frame]:
 
 def frames(store: Store, document: Json) -> dict[str, Frame]:
     """With several populations, each table starts with a column that names them."""
+    scales = [scale_tables(store, each) for each in each_population(document)]
     singles = each_population(document) if document["by_population"] else []
     del document["by_population"]
-    tables = _of_population(document)
+    tables = _of_population(document) | scales[0]
     if not singles:
         return tables
-    own = {each["population"]: _of_population(each) for each in singles}
+    own = {each["population"]: _of_population(each) | scale for each, scale in zip(singles, scales, strict=True)}
     return {
         table: stacked([{"population": [name] * length_of(each[table])} | each[table] for name, each in own.items()])
         for table in tables

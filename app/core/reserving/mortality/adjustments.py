@@ -110,13 +110,17 @@ def converging(scale: MortalityTable, converge: Convergence, base_year: int) -> 
     last = base_year if converge.from_year is None and scale.years is None else converge.from_year
     if last is None or (scale.years is not None and not scale.years[0] <= last <= scale.years[-1]):
         assert scale.years is not None
-        span = f"{scale.years[0]} to {scale.years[-1]}"
-        raise InputError(f"Give the scale's last historical year, from {span}.", "/from_year")
+        outside = "" if last is None else f"The scale has no rates for {last}. "
+        raise InputError(
+            f"{outside}Set `from_year` to the scale's last historical year, which its publisher states: 2016 for "
+            "MP-2020, for example. The years after that are projected already.",
+            "/from_year",
+        )
     first = min(base_year, last) - _EARLIER_YEARS if scale.years is None else int(scale.years[0])
     rates = scale.q.reshape(len(scale.ages), -1)
     rates = rates[:, np.minimum(np.arange(last + 1 - first), rates.shape[1] - 1)]
     if not len(given := np.flatnonzero(np.isfinite(rates[:, -1]))):
-        raise InputError(f"The scale has no rates for {last}.", "/from_year")
+        raise InputError(f"The scale has no rates for {last}. Set `from_year` to a year that has them.", "/from_year")
     # The long-term rate goes by age beyond the scale's own ages too.
     ages = np.arange(max(OLDEST_AGE, scale.ages[-1]) + 1)
     past = rates[np.clip(ages - scale.ages[0], given[0], given[-1])]
