@@ -35,7 +35,8 @@ SHARED_OUT = {
         "leaderboard",
     ),
     "valuations": (
-        {"portfolio_id": "example-portfolio", "mortality": _FIT, "interest": LONG["interest"], "paths": 30_000},
+        {"portfolio_id": "example-portfolio", "mortality": _FIT, "interest": LONG["interest"], "paths": 30_000}
+        | {"accept": ["other_sex"]},
         "distribution",
     ),
 }

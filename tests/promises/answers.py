@@ -14,7 +14,11 @@ from tests.support.api import Api
 RECORDED = Path(__file__).with_name("answers.json")
 CONTRACTS, BOOKS = 160, 12
 
-_FITS = {"female": {"type": "fit", "fit_id": "example-fit"}, "male": {"type": "fit", "fit_id": "example-fit-male"}}
+# The first release valued on the first day after a fit's data.
+_FITS = {
+    "female": {"type": "fit", "fit_id": "example-fit", "year": 2020},
+    "male": {"type": "fit", "fit_id": "example-fit-male", "year": 2020},
+}
 _TABLE = {"type": "table", "table_id": "example-table", "column": "male"}
 _INTEREST = [
     {"type": "annual", "rate": 0.03},
@@ -117,7 +121,7 @@ def book_figures(api, seed):
     portfolio = api.create("portfolios", {"policies": [_policy(draw) for _ in range(25)]})
     mortality = [_FITS, _TABLE | {"multiplier": 0.9}, _FITS["male"] | {"year": 2025, "age_shift": -1.5}][seed % 3]
     body = {"portfolio_id": portfolio["id"], "mortality": mortality, "interest": draw.choice(_INTEREST), "paths": 4000}
-    valuation = api.create("valuations", body)
+    valuation = api.create("valuations", body | {"accept": ["other_sex"]})
     each = [item["value"] for item in api.read(f"{valuation['url']}/policies")["items"]]
     figures = {name: valuation[name] for name in ("value", "standard_error", "central_value")}
     flows = {name: valuation["cash_flows"][name][:12] for name in ("benefits", "premiums")}

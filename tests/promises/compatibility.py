@@ -148,6 +148,6 @@ def _written(document):
 
 
 if __name__ == "__main__":
-    if RECORDED.exists() and (broken := breaks(json.loads(RECORDED.read_text()), current())):
+    if "--breaking" not in sys.argv and (broken := breaks(json.loads(RECORDED.read_text()), current())):
         sys.exit("\n".join(["These changes would break programs that use the API:", *broken]))
     RECORDED.write_text(_written(current()))

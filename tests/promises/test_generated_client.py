@@ -28,7 +28,7 @@ def test_the_main_chain(api, tmp_path, monkeypatch):
     fit = call("fits.create_fit", body=models.FitRequest(dataset_id=dataset.id, model=models.LeeCarter()), wait=60)
     projection = call("projections.create_projection", body=models.ProjectionRequest(fit_id=fit.id, paths=100), wait=60)
     request = models.ReserveRequest(
-        contract=models.Annuity(age=65, term=30, timing=models.AnnuityTiming.ARREARS),
+        contract=models.Annuity(age=65, term=30, timing=models.AnnuityWhenPaid.ARREARS),
         mortality=models.FitMortality(fit_id=fit.id, year=2012),
         interest=models.AnnualInterest(rate=0.03),
     )

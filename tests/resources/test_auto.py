@@ -43,11 +43,11 @@ def test_bad_options_are_named(api, model, pointer):
 @pytest.mark.slow
 def test_capital_by_recalibration_is_a_part_of_the_whole_risk(api):
     mortality = {"type": "fit", "fit_id": api.create("fits", US_MEN | {"years": [1975, 2019]})["id"]}
-    basis = {"mortality": mortality, "interest": {"type": "annual", "rate": 0.03}}
+    basis = {"mortality": mortality, "interest": {"type": "annual", "rate": 0.03}, "valuation_date": "2020-01-01"}
     contract = {"type": "annuity", "age": 65, "amount": 100, "timing": "arrears"}
     reserve = api.create("reserves", basis | {"contract": contract})
     policies = api.upload("portfolios", ("book.csv", b"type,age,sex,amount,timing\nannuity,65,male,100,arrears\n"))
-    capital = {"methods": ["recalibration"], "refits": 200}
+    capital = {"methods": ["recalibration"], "refits": 200, "level": 0.99}
     valuation = api.create("valuations", basis | {"portfolio_id": policies["id"], "capital": capital})
     assert valuation["value"] == pytest.approx(reserve["value"], rel=0.002)
     # Revisions of a forecast are uncorrelated, so one year's is a part of all that the future holds.
@@ -94,7 +94,7 @@ def test_both_sexes_borrow_from_references_that_are_cut_at_the_last_year(api):
     np.testing.assert_allclose(
         api.read(f"{backtest['url']}/forecast", index=0, population="male")["central"], central(fit)
     )
-    assert "fitted without them: lee_carter" in backtest["warnings"][0]
+    assert "fitted without them: lee_carter" in backtest["notes"][0]
 
 
 def test_references_that_cannot_be_used_are_refused(api):

@@ -23,7 +23,7 @@ def term_cover(api, case, model, age, term):
     dataset = api.upload("datasets", shared(f"cases/{case}.csv"))
     fit = api.create("fits", {"dataset_id": dataset["id"], "model": {"type": model}})
     contract = {"type": "term", "age": age, "term": term, "death_benefit": 100_000}
-    mortality = {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"]}
+    mortality = {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"], "year": fit["request"]["years"][1] + 1}
     return api.create(
         "reserves", {"contract": contract, "mortality": mortality, "interest": {"type": "annual", "rate": 0}}
     )

@@ -47,10 +47,18 @@ def norway(api, kind):
     return api.create("fits", fit_request(kind, api.dataset("NOR")))
 
 
+def mortality_of(fit):
+    """Brief runs do not converge, and m8 is implausible after 50 years on so few ages."""
+    kind = fit["request"]["model"]["type"]
+    doubts = ["unconverged", "implausible"] if kind in QUICK else ["implausible"] * (kind == "m8")
+    return {"type": "fit", "fit_id": fit["id"], "population": "female", "accept": doubts}
+
+
 def annuity(api, fit, **method):
     body = {
         "contract": {"type": "annuity", "age": 65, "term": 25},
-        "mortality": {"type": "fit", "fit_id": fit["id"], "population": "female"},
+        "mortality": mortality_of(fit),
+        "valuation_date": "2020-01-01",
         "interest": {"type": "annual", "rate": 0.03},
         "method": method or {"type": "monte_carlo", "paths": 500},
     }
@@ -93,7 +101,7 @@ def test_fits_projects_and_prices_real_data(api, kind):
 @pytest.mark.slow
 def test_a_basis_quotes_what_plain_simulation_gives(api, kind):
     fit = norway(api, kind)
-    mortality, interest = {"type": "fit", "fit_id": fit["id"], "population": "female"}, {"type": "annual", "rate": 0.03}
+    mortality, interest = mortality_of(fit), {"type": "annual", "rate": 0.03}
     assumptions = {"mortality": mortality, "interest": interest, "valuation_date": "2020-01-01"}
     basis, contract = api.create("bases", assumptions), {"type": "annuity", "age": 65, "amount": 1, "frequency": 12}
     quote = api.create("quotes", {"basis_id": basis["id"], "contract": contract})

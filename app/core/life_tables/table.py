@@ -16,8 +16,8 @@ import scipy
 
 from app.core.arrays import Floats, Ints
 from app.core.life_tables.laws import Law
+from app.core.sexes import Sex
 
-Sex = Literal["female", "male", "total"]
 Infant = Literal["andreev_kingkade", "coale_demeny", "none"]
 Fractional = Literal["uniform", "constant_force", "balducci"]
 
@@ -37,14 +37,6 @@ _INFANT_RULES = {
 # A law is integrated this far beyond the open age.
 LAW_TAIL_YEARS = 2000
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-
-
-def sex_of(population: str) -> Sex:
-    """The sex that a population's name states."""
-    name = population.rsplit(":", 1)[-1].lower()
-    words = {"f": "female", "m": "male"}.get(name, name).replace("males", "male").split()
-    stated: list[Sex] = [sex for sex in ("female", "male") if sex in words]
-    return stated[0] if len(stated) == 1 else "total"
 
 
 def _balducci_hazard(rates: Floats) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, listed
-from app.core.life_tables.table import sex_of
 from app.core.regression.experience import Experience, label_of
+from app.core.sexes import sex_of
 from app.core.studies.cells import combinations
 
 _MOST_EFFECTS = 200

@@ -1,19 +1,15 @@
-"""Header names and the words for the sexes, in English, German, French, Spanish and Italian."""
+"""Header names, in English, German, French, Spanish and Italian."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Mapping
+
+from app.core.sexes import SEX_OF_WORD
+from app.core.sexes import words as words
 
 # The other spellings of each column's name. Case, accents, spaces and punctuation never matter.
 Vocabulary = Mapping[str, Collection[str]]
 
 _LITTLE_WORDS = re.compile(r" (?:(?:de|di|of) |d'|à l'|à la )")
-
-
-def words(text: str) -> list[str]:
-    """In lower case and without accents."""
-    bare = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    return re.findall(r"[^\W_]+", bare.casefold())
 
 
 def folded(text: str) -> str:
@@ -48,19 +44,10 @@ DATE_OF_BIRTH = spellings(
     "dob, birth date, birthday, born, geburtsdatum, date de naissance, fecha de nacimiento, data di nascita"
 )
 
-_SEXES = {
-    "female": "f females woman women w weiblich frau frauen femme femmes feminin mujer mujeres femenino femmina "
-    "femmine femminile donna donne",
-    "male": "m males man men h mannlich maennlich mann manner maenner homme hommes masculin hombre hombres varon "
-    "varones masculino maschio maschi maschile uomo uomini",
-    "total": "t both bothsexes all persons unisex insgesamt gesamt ensemble ambos ambossexos totale",
-}
-_SEX_OF = {word: sex for sex, others in _SEXES.items() for word in (sex, *others.split())}
-
 
 def sex_of(text: str) -> str | None:
     """female, male or total, if the text is a word for one of them."""
-    return _SEX_OF.get(folded(text))
+    return SEX_OF_WORD.get(folded(text))
 
 
 def sexes_of(labels: list[str], spanish: bool = False) -> list[str | None]:

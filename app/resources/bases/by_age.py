@@ -16,6 +16,7 @@ from app.resources.bases.improvement import AnyImprovement, FitImprovement
 
 Multiple = Annotated[float, Field(ge=0, le=100)]
 WholeAge = Annotated[int, Field(ge=0, le=130)]
+_EARLIEST_RATES = 1600
 
 
 class ByAge(MortalityOptions):
@@ -56,6 +57,8 @@ class ByAge(MortalityOptions):
         with within("/improvement"):
             if base_year is None:
                 raise InputError("Give the year that the rates are for, from which they improve.", "/base_year")
+            if base_year < _EARLIEST_RATES:
+                raise InputError(f"No rates are for the year {base_year}. Write the year in full.", "/base_year")
             improvement = (
                 improvement.with_fit_defaults(store) if isinstance(improvement, FitImprovement) else improvement
             )

@@ -8,7 +8,17 @@ from pydantic import BaseModel, Field
 from app.core.errors import InputError
 from app.core.projection.doubts import refusal_of
 
-Doubt = Literal["percentage", "other_sex", "other_age", "unlisted_product", "curve_date", "as_of", "no_charges"]
+Doubt = Literal[
+    "percentage",
+    "years",
+    "negative_mortality",
+    "other_sex",
+    "other_age",
+    "unlisted_product",
+    "curve_date",
+    "as_of",
+    "no_charges",
+]
 Accepted = Annotated[
     list[Doubt],
     Field(
@@ -29,7 +39,7 @@ _UNLIKELY |= {
     "disabled_mortality": 50,
     "catastrophe": 0.1,
 }
-_UNLIKELY_SHARE = 2.001
+_UNLIKELY_SHARE, _UNLIKELY_IMPROVEMENT = 2.001, 0.1
 
 
 def doubted(text: str, doubt: Doubt, accepted: Collection[str], pointer: str) -> str:
@@ -47,6 +57,8 @@ def _bounds(stated: BaseModel) -> dict[str, float]:
     kind, fields = getattr(stated, "type", None), vars(stated)
     if "surrender_value_of" in fields:
         return {"surrender_value": _UNLIKELY_SHARE} if fields["surrender_value_of"] == "sum_assured" else {}
+    if kind == "constant" and "base_year" in fields:
+        return {"rate": _UNLIKELY_IMPROVEMENT}
     if kind == "vasicek" and "multiplier" not in fields:
         return _UNLIKELY | {"initial": UNLIKELY_RATE}
     # A diffusion's level is a force of mortality.

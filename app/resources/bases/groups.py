@@ -12,13 +12,13 @@ from pydantic import Field
 from app.core.arrays import Floats
 from app.core.calendar import years_between
 from app.core.errors import InputError, listed, within
-from app.core.life_tables.table import sex_of
 from app.core.projection.dependence import past_correlation
 from app.core.reserving.forces.base import RandomForce
 from app.core.reserving.forces.fitted import FittedForce
 from app.core.reserving.lives import driver_of
 from app.core.reserving.mortality.base import Mortality
 from app.core.runner import Runner
+from app.core.sexes import sex_of, stated_sex
 from app.db.store import Store
 from app.resources.bases.by_age import ByAge
 from app.resources.bases.mortality import FitMortality, StatedMortality, mortality_of
@@ -74,6 +74,13 @@ def crossed_sex(group: str | None, mortality_sex: str) -> list[str]:
     if group is None or group == mortality_sex or {sex_of(group), mortality_sex} != {"female", "male"}:
         return []
     return [f"The group {group} is given {mortality_sex} mortality."]
+
+
+def untold_sex(group: str | None, mortality_sex: str) -> list[str]:
+    """For a life's own group, on mortality that is the same for all. Codes such as 1 and 2 could be either sex."""
+    if group is None or mortality_sex == "total" or stated_sex(group) is not None:
+        return []
+    return [f"The group {group} is of no known sex, and is given {mortality_sex} mortality."]
 
 
 def _start_of(store: Store, stated: ByAge, day: date) -> float:

@@ -11,13 +11,13 @@ from pydantic import Field
 
 from app.core.errors import InputError, within
 from app.core.life_tables.mortality_table import MortalityTable
-from app.core.life_tables.table import sex_of
 from app.core.options import Name, Options, ResourceId, Year, in_unit, tagged
 from app.core.projection.convergence import Convergence
 from app.core.projection.doubts import Doubt, refusal_of
 from app.core.reserving.mortality import adjustments
 from app.core.reserving.mortality.adjustments import Form
 from app.core.reserving.mortality.base import Caveat, Mortality
+from app.core.sexes import sex_of
 from app.db.store import Store
 from app.resources.bases.fits import FitChoice
 from app.resources.tables.service import load_table

@@ -75,14 +75,14 @@ class Economy:
 
 
 def stale_curves(
-    store: Store, interest: AnyInterest, inflation: KnownInterest | None, day: date | None, accepted: Collection[str]
+    store: Store, interest: AnyInterest, inflation: KnownInterest | None, day: date, accepted: Collection[str]
 ) -> list[str]:
     """Questions a curve that is of another date than the valuation."""
     warnings = []
     for pointer, stated in (("/interest", interest), ("/inflation", inflation)):
-        if day and isinstance(stated, CurveInterest):
+        if isinstance(stated, CurveInterest):
             dated = load_curve(store, stated.curve_id, stated.column, pointer).date
             if dated and abs(dated - day) > _FRESH:
-                text = f"The curve is dated {dated}, but the valuation date is {day}."
+                text = f"The curve is dated {dated}, but the `valuation_date` is {day}."
                 warnings.append(doubted(text, "curve_date", accepted, f"{pointer}/curve_id"))
     return warnings

@@ -33,6 +33,11 @@ _NO_LATER_VALUES = (
     "The policy's `surrender_value` is today's, and its lapses do not say what the later ones are. "
     "Set `lapses.surrender_value`, which may be 0."
 )
+_FOR_PROTECTION = (
+    "The policy is pure protection, and the basis's general lapses have a surrender value. "
+    "Set their `surrender_for` to savings or all, or give its product other lapses."
+)
+_LIKE_A_SHARE = "The surrender value is 1 at most, in money. For shares, set `surrender_value_of` to sum_assured."
 _NO_SUM_ASSURED = (
     "The surrender value is a share of the sum assured, and a deferred income has none. "
     "Give its product `lapses.surrender_value` in money."
@@ -84,7 +89,8 @@ def _of_lives(
         ages = f"{covered.first_age:g} " + ("and over" if covered.limit == inf else f"to {covered.limit - 1:g}")
         field = "/age_shift" if covered.source == "law" else f"/{covered.source}_id"
         text = f"The {covered.source} covers ages {ages}, and this life is "
-        yield Finding(outside, lambda policy: f"{text}{entering(policy):g}.", at if basis.id else at + field)
+        remedy = " Make a fit whose `ages` include it." if covered.source == "fit" else ""
+        yield Finding(outside, lambda policy: f"{text}{entering(policy):g}.{remedy}", at if basis.id else at + field)
     if covered.caveats:
         last, years = age + remaining, _least(remaining, covered.limit - age)
         for caveat in covered.caveats:
@@ -119,8 +125,21 @@ def _by_row(book: Book, assumptions: Sequence[ProductAssumptions], test: Callabl
     return passing[book.code] if passing.any() else False
 
 
-def _of_surrenders(book: Book, assumptions: Sequence[ProductAssumptions], live: Column) -> Iterator[Finding]:
+def _in_money(lapses: Lapses) -> float:
+    """The largest surrender value, if it is an amount."""
+    return max(by_year(lapses.surrender_value or 0)) if lapses.surrender_value_of == "money" else 0.0
+
+
+def _of_surrenders(
+    book: Book, assumptions: Sequence[ProductAssumptions], live: Column, general: Any, accepted: Collection[str]
+) -> Iterator[Finding]:
     pointer = "/contract/lapses/surrender_value"
+    if general is not None and general.surrender_for is None and _in_money(general):
+        reached = live & _by_row(book, assumptions, lambda lapses: lapses is general) & (holds_savings(book) == 0)
+        yield Finding(reached & (is_pension(book) == 0) & (book.surrender_value == 0), _FOR_PROTECTION, pointer)
+    if anywhere(tiny := live & _by_row(book, assumptions, lambda lapses: 0 < _in_money(lapses) <= 1)):
+        large = (book.death_benefit >= 1000) | (book.survival_benefit >= 1000)
+        yield _doubt(tiny & large, lambda _: _LIKE_A_SHARE, "percentage", accepted, pointer)
     if anywhere(unstated := live & _by_row(book, assumptions, lambda lapses: lapses.surrender_value is None)):
         yield Finding(unstated & holds_savings(book) & (book.product != UNIT_LINKED), _NO_SURRENDER_VALUE, pointer)
         yield Finding(unstated & (book.surrender_value > 0) & (is_pension(book) == 0), _NO_LATER_VALUES, pointer)
@@ -129,9 +148,9 @@ def _of_surrenders(book: Book, assumptions: Sequence[ProductAssumptions], live: 
         def is_share(lapses: Lapses) -> bool:
             return lapses.surrender_value_of == "sum_assured" and any(by_year(lapses.surrender_value or 0))
 
-        general = _by_row(book, assumptions, lambda lapses: lapses.surrender_for == "savings")
+        for_savings = _by_row(book, assumptions, lambda lapses: lapses.surrender_for == "savings")
         share = _by_row(book, assumptions, is_share)
-        yield Finding(waiting & share & (general | (book.death_benefit == 0)), _NO_SUM_ASSURED, pointer)
+        yield Finding(waiting & share & (for_savings | (book.death_benefit == 0)), _NO_SUM_ASSURED, pointer)
 
 
 def _of_disability(book: Book, assumptions: Sequence[ProductAssumptions], insured: Column) -> Iterator[Finding]:
@@ -153,6 +172,23 @@ def _of_disability(book: Book, assumptions: Sequence[ProductAssumptions], insure
                 yield Finding(own & (each.table_id is not None) & (book.age + book.remaining > end), detail)
 
 
+def _of_lengths(book: Book, live: Column, accepted: Collection[str]) -> Iterator[Finding]:
+    """Lengths that are far more likely to be months, or an age, than years."""
+    if anywhere(long := live & (book.guarantee >= 60)):
+        yield _doubt(long, lambda one: _in_months("guarantee", one.guarantee), "years", accepted, "/contract/guarantee")
+    if anywhere(long := live & (book.term >= 120) & (book.term < inf)):
+        long &= _least(book.term, 1000.0) % 60 == 0
+        yield _doubt(long, lambda one: _in_months("term", one.term), "years", accepted, "/contract/term")
+    if anywhere(late := live & (book.deferral >= 50)):
+        late &= book.age - book.duration + book.deferral > 100
+        text = "`deferral` is in years from issue, and is not an age. This income would begin after age 100."
+        yield _doubt(late, lambda _: text, "years", accepted, "/contract/deferral")
+
+
+def _in_months(name: str, years: float) -> str:
+    return f"`{name}` is {years:g} years. If months were meant, it is {years / 12:g}."
+
+
 def findings(
     basis: PreparedBasis, book: Book, assumptions: Sequence[ProductAssumptions], accepted: Collection[str]
 ) -> Iterator[Finding]:
@@ -168,6 +204,7 @@ def findings(
                 return as_percentage(name, getattr(policy, name))
 
             yield _doubt(live & large, text, "percentage", accepted, f"/contract/{name}")
+    yield from _of_lengths(book, live, accepted)
     for life, (groups, _) in enumerate(book.lives):
         for group in _each(groups):
             yield from _of_lives(basis, book, life, group, live & (groups == group), accepted)
@@ -181,6 +218,6 @@ def findings(
             indexed & (book.amount_is_current == 0) & (drawn + book.deferral * book.revalued >= 1), _AS_IT_STANDS
         )
     if type(book.code) is np.ndarray or assumptions[book.code].lapses is not None:
-        yield from _of_surrenders(book, assumptions, live)
+        yield from _of_surrenders(book, assumptions, live, basis.assumptions[0].lapses, accepted)
     if anywhere(insured := live & (book.product == DISABILITY)):
         yield from _of_disability(book, assumptions, insured)

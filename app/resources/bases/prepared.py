@@ -22,7 +22,7 @@ from app.core.reserving.policies.contracts import Contract
 from app.core.runner import Runner
 from app.db.store import Store
 from app.resources.bases.doubts import doubted
-from app.resources.bases.groups import Groups, crossed_sex, group_of
+from app.resources.bases.groups import Groups, crossed_sex, group_of, untold_sex
 from app.resources.bases.interest import AnyInterest, Economy
 from app.resources.bases.mortality import StatedMortality, TableMortality
 from app.resources.bases.products import layered, sources, unlisted
@@ -98,7 +98,8 @@ class PreparedBasis:
     def group_for(self, sex: str | None, life: int, accepted: Collection[str], pointer: str) -> tuple[int, list[str]]:
         """The place of a life's mortality, and what to say of it. `life` counts a contract's lives."""
         place = life % len(self.stated) if self.names is None else group_of(self.names, sex, pointer)
-        crossed = crossed_sex(sex, self.coverage[place].sex)
+        given = self.coverage[place].sex
+        crossed = crossed_sex(sex, given) if self.names else crossed_sex(sex, given) + untold_sex(sex, given)
         return place, crossed and [doubted(crossed[0], "other_sex", accepted, pointer)]
 
     @cached_property

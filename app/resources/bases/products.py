@@ -63,9 +63,10 @@ def settled(store: Store, assumptions: ProductAssumptions, general: ProductAssum
     own, filled = with_tables(store, assumptions), dict[str, Any]()
     if own.expenses is not None and own.expenses.in_money_of is None:
         filled["expenses"] = own.expenses.model_copy(update={"in_money_of": "valuation_date"})
-    if own.lapses is not None and own.lapses.surrender_for is None:
-        of_savings = general is None and own.lapses.surrender_value_of == "sum_assured"
-        filled["lapses"] = own.lapses.model_copy(update={"surrender_for": "savings" if of_savings else "all"})
+    if (lapses := own.lapses) is not None and lapses.surrender_for is None:
+        # A general value in money may or may not be meant for protection, so a policy that it would reach asks.
+        whose = "all" if general is not None else "savings" if lapses.surrender_value_of == "sum_assured" else None
+        filled["lapses"] = lapses.model_copy(update={"surrender_for": whose})
     if own.disability is not None and general is not None:
         filled["disability"] = layered(own, with_tables(store, general)).disability
     return own.model_copy(update=filled)

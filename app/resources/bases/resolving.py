@@ -83,7 +83,7 @@ def basis_from(
     day, warnings = _valuation_day(store, given, request.valuation_date, usual_day, always_dated)
     warnings += percentages(request, accepted, "")
     groups, products = Groups.of(store, given, day), {}
-    warnings += stale_curves(store, request.interest, request.inflation, day, accepted)
+    warnings += stale_curves(store, request.interest, request.inflation, day or today(), accepted)
     for code, assumptions in request.products.items():
         check_layers(assumptions, request.general, at := f"/products/{escaped(code)}")
         with within(at):

@@ -10,11 +10,11 @@ from pydantic import Field
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, listed, within
 from app.core.life_tables.closing import OLDEST_AGE
-from app.core.life_tables.table import sex_of
 from app.core.notices import Note, prefixed
 from app.core.options import Name, ResourceId
 from app.core.reserving.mortality.base import Caveat, Mortality
 from app.core.reserving.mortality.estimation import with_error
+from app.core.sexes import sex_of
 from app.core.studies.factors import level_among
 from app.core.studies.lives import DEATH
 from app.core.studies.own_rates import OwnRates, last_trusted_age

@@ -6,8 +6,9 @@ from pydantic import Field, model_validator
 
 from app.core.life_tables.laws import AnyLaw
 from app.core.life_tables.profiles import Line
-from app.core.life_tables.table import Fractional, Infant, Sex
+from app.core.life_tables.table import Fractional, Infant
 from app.core.options import Name, Options, Range, ResourceId, Year, in_unit, tagged
+from app.core.sexes import Sex
 from app.jobs.computation import Request, Result
 from app.resources.datasets.schemas import PopulationChoice
 

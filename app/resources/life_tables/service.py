@@ -8,8 +8,9 @@ from app.core.arrays import Floats, Json
 from app.core.errors import InputError, within
 from app.core.life_tables.closing import OLDEST_AGE, Closure
 from app.core.life_tables.profiles import EARLY_OPEN_AGE, closed_observed_rates, joined_rates, observed_rates
-from app.core.life_tables.table import LAW_TAIL_YEARS, Conventions, LifeTable, sex_of
+from app.core.life_tables.table import LAW_TAIL_YEARS, Conventions, LifeTable
 from app.core.runner import Runner
+from app.core.sexes import sex_of
 from app.core.surface import Surface
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan

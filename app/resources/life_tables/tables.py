@@ -7,8 +7,9 @@ from app.core.errors import InputError, within
 from app.core.life_tables.closing import OLDEST_AGE
 from app.core.life_tables.mortality_table import MortalityTable
 from app.core.life_tables.profiles import Line, closed_by_kannisto, tabulated_q
-from app.core.life_tables.table import Conventions, sex_of
+from app.core.life_tables.table import Conventions
 from app.core.notices import Note
+from app.core.sexes import sex_of
 from app.db.store import Store
 from app.resources.life_tables.schemas import LifeTableRequest, TableSource
 from app.resources.tables.service import load_table

@@ -54,7 +54,7 @@ def plan_capital(store: Store, case: Assembled, options: CapitalOptions, walk_se
         if "recalibration" in options.methods:
             if max(lags) >= 1:
                 raise InputError(
-                    "Recalibration adds the year after the data, so the valuation date must be in that year."
+                    "Recalibration adds the year after the fit's data, so the `valuation_date` must be in that year."
                 )
             if options.refits * (1 - options.level) < 1.999:
                 detail = f"{options.refits} refits are too few to reach the level {options.level}, and would understate"

@@ -11,7 +11,8 @@ from app.core.life_tables.expectancy import life_expectancy
 from app.core.life_tables.laws import LAWS
 from app.core.life_tables.mortality_table import MortalityTable
 from app.core.life_tables.profiles import Line, closed_observed_rates, observed_rates, tabulated_q
-from app.core.life_tables.table import Conventions, LifeTable, sex_of
+from app.core.life_tables.table import Conventions, LifeTable
+from app.core.sexes import sex_of
 from app.core.surface import Surface
 from tests.support.known_bases import SELECT_TABLE, TABLE, LeeCarter, select_q, ultimate_q
 
@@ -350,7 +351,7 @@ def test_a_tables_rates_for_one_life():
         (SELECT, {"age": 5}, "no q at age 5"),
         (SELECT, {"age": 10}, "no q at age 10"),
         (SELECT, {"age": 5, "issue_age": 6}, "above the present age"),
-        (SELECT, {"age": 7, "issue_age": 7}, "issue ages 4 to 6, not 7"),
+        (SELECT, {"age": 4, "issue_age": 3}, "issue ages 4 to 6, not 3"),
     ],
 )
 def test_a_life_that_a_table_lacks_is_refused(table, life, words):

@@ -261,3 +261,58 @@ def test_half_an_annuity_is_never_worth_less_than_nothing(api, mortality):
     assert spread["quantiles"]["1e-09"] == pytest.approx(0, abs=1e-6)
     centres = np.convolve(spread["bin_edges"], [0.5, 0.5], "valid")
     assert np.average(centres, weights=spread["counts"]) == pytest.approx(found["value"], rel=0.04)
+
+
+@pytest.mark.parametrize("sex", ["männlich", "Homme", "H", "man", "1"])
+def test_a_man_by_any_name_is_not_given_womens_mortality(api, sex):
+    women = {"mortality": MEN | {"column": "female"}, "interest": THREE}
+    assert_asked(every_way(api, women, ANNUITY | {"sex": sex}), "other_sex")
+
+
+def test_a_group_is_found_in_any_language(api):
+    both = basis(api, mortality={"Femmes": MEN | {"column": "female"}, "Hommes": MEN})
+    quote = api.create("quotes", on(both) | {"contract": ANNUITY | {"sex": "M"}})
+    alone = api.create("quotes", on(basis(api, mortality=MEN)) | {"contract": ANNUITY})
+    assert quote["value"] == pytest.approx(alone["value"], rel=1e-12)
+
+
+def test_a_general_surrender_value_in_money_must_say_whether_protection_gets_it(api):
+    lapses = {"rate": LAPSES, "surrender_value": [0, 2000, 4000]}
+    assert_asked(every_way(api, on(basis(api, lapses=lapses)), TERM), "surrender_for")
+    for_savings = every_way(api, on(basis(api, lapses=lapses | {"surrender_for": "savings"})), TERM)
+    assert for_savings == pytest.approx(every_way(api, on(basis(api, lapses={"rate": LAPSES})), TERM))
+
+
+def test_a_surrender_value_that_looks_like_a_share_is_questioned(api):
+    endowment = TERM | {"type": "endowment", "survival_benefit": 100_000}
+    stored = basis(api, lapses={"rate": LAPSES, "surrender_value": [0, 0.1, 0.8]})
+    assert_asked(every_way(api, on(stored), endowment), "surrender_value_of")
+
+
+@pytest.mark.parametrize("contract", [ANNUITY | {"guarantee": 120}, TERM | {"term": 240}, ANNUITY | {"deferral": 65}])
+def test_months_and_ages_are_not_taken_for_years(api, contract):
+    stored = on(basis(api))
+    assert_asked(every_way(api, stored, contract), '"years"')
+    values = every_way(api, stored, contract, accept=["years"])
+    assert values == pytest.approx([values[0]] * 4, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("mortality", "words"),
+    [
+        (MEN | {"improvement": {"type": "constant", "rate": 0.15, "base_year": 2019}}, "write 0.0015"),
+        (MEN | {"improvement": {"type": "constant", "rate": 0.015, "base_year": 20}}, "year in full"),
+        ({"type": "vasicek", "initial": 0.01, "reversion": 0.1, "level": 0.05, "volatility": 0.03}, "negative"),
+    ],
+)
+def test_mortality_that_cannot_be_meant_is_refused(api, mortality, words):
+    assert_asked(every_way(api, {"mortality": mortality, "interest": THREE}, ANNUITY), words)
+
+
+def test_an_old_curve_is_questioned_though_no_rate_needs_a_date(api):
+    path = shared("data/formats/eiopa/EIOPA_RFR_20251231_Term_Structures.xlsx")
+    interest = {"type": "curve", "curve_id": api.upload("curves", path, country="Euro")["id"]}
+    assumptions = {"mortality": MAKEHAM, "interest": interest}
+    assert_asked(every_way(api, assumptions, ANNUITY), "valuation_date")
+    values = every_way(api, assumptions, ANNUITY, valuation_date="2025-12-31")
+    assert values == pytest.approx([values[0]] * 4, rel=1e-6)

@@ -133,7 +133,7 @@ def test_estimation_error_stands_beside_a_fit_and_leaves_its_capital(api, study,
     fit = {"type": "fit", "fit_id": nation["id"]}
     portfolio = api.create("portfolios", {"policies": [{"age": 70, "amount": 1000, "sex": "male"}]})
     body = {"portfolio_id": portfolio["id"], "interest": INTEREST, "valuation_date": "2020-01-01", "paths": 500}
-    capital = {"methods": ["recalibration"], "refits": 20}
+    capital = {"methods": ["recalibration"], "refits": 20, "level": 0.9}
     known, unsure = (
         api.create(
             "valuations", body | {"mortality": own(study, improvement=fit, estimation_error=each), "capital": capital}

@@ -14,7 +14,7 @@ from pydantic import Field
 
 from app.core.arrays import Floats
 from app.core.errors import InputError, listed
-from app.core.life_tables.table import Conventions, LifeTable, sex_of
+from app.core.life_tables.table import Conventions, LifeTable
 from app.core.models.base import About
 from app.core.models.cohort import bilinear
 from app.core.models.cohort.estimable import Estimable, with_gaps
@@ -25,6 +25,7 @@ from app.core.models.cohort.terms import ApcEstimate, ApcTerms
 from app.core.models.few_deaths import modelled_log_rates
 from app.core.projection.paths import Link
 from app.core.runner import Runner
+from app.core.sexes import sex_of
 from app.core.surface import Surface
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
-from app.core.life_tables.table import Sex
 from app.core.notices import AboutAges
 from app.core.projection.doubts import Implausible, refusal_of
 from app.core.projection.paths import Paths
 from app.core.reserving.forces.base import CERTAIN, Force
 from app.core.reserving.mortality.projection import Projection
 from app.core.reserving.timeline import INSTANT
+from app.core.sexes import Sex
 
 # Years since selection that lie beyond every select period.
 ULTIMATE = 10_000

@@ -35,6 +35,10 @@ def _by_law(integral: Integral, **more: Any) -> Mortality:
     return Mortality(lambda ages, *_: integral(ages + 0.0, ages + 1.0)[:, None], fractional="law", law=integral, **more)
 
 
+# From this probability on, negative forces revive so many lives that a value means little.
+_OFTEN_NEGATIVE = 0.1
+
+
 class MortalityOptions(Options):
     type: Any
     multiplier: float = Field(
@@ -158,7 +162,11 @@ class VasicekMortality(_MeanReverting):
             return super().rates()
         text = f"This mortality is negative with a probability of up to {chances.max():.2g}. CIR stays positive."
         negative = Caveat(text, after=float(times[(chances >= 1e-3).argmax()]))
-        return replace(super().rates(), caveats=(*self._caveats(), negative))
+        caveats = (*self._caveats(), negative)
+        if chances.max() >= _OFTEN_NEGATIVE:
+            often = float(times[(chances >= _OFTEN_NEGATIVE).argmax()])
+            caveats += (Caveat(text, after=often, refusal="/volatility", doubt="negative_mortality"),)
+        return replace(super().rates(), caveats=caveats)
 
 
 class CirMortality(_MeanReverting):

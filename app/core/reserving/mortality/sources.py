@@ -8,11 +8,11 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
 from app.core.life_tables.closing import OLDEST_AGE
 from app.core.life_tables.mortality_table import MortalityTable
-from app.core.life_tables.table import sex_of
 from app.core.notices import Note
 from app.core.projection.paths import Paths
 from app.core.reserving.mortality.base import Caveat, Mortality, hazard, implausible
 from app.core.reserving.mortality.projection import Projection
+from app.core.sexes import sex_of
 
 # A table that ends before this age with survivors is a fragment, and cannot be closed by assuming death.
 _OLD_AGE = 100

@@ -85,7 +85,8 @@ class _Lapsing(Options):
     surrender_value_of: Literal["money", "sum_assured"] = Field(default="money", title="Surrender value as")
     """With `sum_assured`, the surrender value is a share of the larger of the death and survival benefits."""
     surrender_for: Literal["all", "savings"] | None = None
-    """Whether pure protection is paid it too. By default it is, except that a basis's general share is for savings."""
+    """Whether pure protection is paid it too. By default a contract's or a product's own is. A basis's general share
+    is for savings, and its general amount must say."""
 
 
 class Lapses(_Lapsing):
