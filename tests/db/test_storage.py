@@ -111,7 +111,7 @@ def test_a_released_sqlite_file_is_cut_up_made_private_and_shrinks(tmp_path):
 
         files = list(tmp_path.glob("mortalis.db*"))
         assert [stat.S_IMODE(each.stat().st_mode) for each in files] == [0o600] * 4
-        before = file.stat().st_size
+        before = sum(each.stat().st_size for each in files if not each.name.endswith(("-wal", "-shm")))
         assert api.delete("/v1/portfolios/large").status_code == 204
         eventually(lambda: sum(each.stat().st_size for each in files) < before - 0.75 * values.nbytes)
 

@@ -23,7 +23,7 @@ def projection(api, fit):
 def request(fit, contract, **more):
     return {
         "contract": contract,
-        "mortality": {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"]},
+        "mortality": {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"], "year": 2001},
         "interest": INTEREST,
     } | more
 

@@ -136,7 +136,7 @@ def _of_surrenders(
     pointer = "/contract/lapses/surrender_value"
     if general is not None and general.surrender_for is None and _in_money(general):
         reached = live & _by_row(book, assumptions, lambda lapses: lapses is general) & (holds_savings(book) == 0)
-        yield Finding(reached & (is_pension(book) == 0) & (book.surrender_value == 0), _FOR_PROTECTION, pointer)
+        yield Finding(reached & (is_pension(book) == 0) & ((book.surrender_value > 0) == 0), _FOR_PROTECTION, pointer)
     if anywhere(tiny := live & _by_row(book, assumptions, lambda lapses: 0 < _in_money(lapses) <= 1)):
         large = (book.death_benefit >= 1000) | (book.survival_benefit >= 1000)
         yield _doubt(tiny & large, lambda _: _LIKE_A_SHARE, "percentage", accepted, pointer)

@@ -79,7 +79,12 @@ def trace_policy(
     store: CallerStore,
     id: Annotated[str, id_of(VALUATION)],
     policy: Annotated[
-        str, Path(max_length=200, description="Its id, or its row if the file has no ids.", examples=["A"])
+        str,
+        Path(
+            max_length=200,
+            description="Its id, or its row if the file has no ids.",
+            openapi_examples={"example": {"value": "A"}},
+        ),
     ],
     periods: Annotated[Periods | None, Query(description="By default those of the valuation's cash flows.")] = None,
 ) -> PolicyTrace:

@@ -284,7 +284,7 @@ def test_a_surface_in_a_fund_and_in_mortality_names_each_axis(desk):
 
 
 def test_a_surface_leaves_out_the_nodes_near_its_boundary(desk):
-    found = reserve(desk, mortality=VASICEK | {"reversion": 0}, method={"type": "pde"})
+    found = reserve(desk, mortality=VASICEK | {"reversion": 0}, method={"type": "pde"}, accept=["negative_mortality"])
     nodes = load_surface(desk.store, found["id"]).axes[0]["nodes"]
     # The grid reaches six deviations and a margin, of which two and a half deviations are not read.
     reach = check(desk.store, ReserveRequest(**found["request"])).engine.grid.nodes[0][-1]

@@ -19,7 +19,7 @@ FIT, OTHER_FIT = LeeCarter(), LeeCarter(-9.2, -0.02, 0.08, seed=1)
 
 
 def valued(desk, contract, mortality, method, interest=THREE_PERCENT, **more):
-    assumptions = {"mortality": mortality, "interest": interest} | more
+    assumptions = {"mortality": mortality, "interest": interest, "accept": ["negative_mortality"]} | more
     if method != "expected_survival":
         stated = {"type": method} if isinstance(method, str) else method
         return desk.headline(assumptions | {"contract": contract, "method": stated})

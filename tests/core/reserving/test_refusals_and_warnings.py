@@ -186,13 +186,14 @@ def test_a_method_that_does_not_apply(desk):
         )
     exploding = {"type": "force", "rate": -0.5}, {"type": "makeham", "a": 0, "b": 0, "c": 1}
     body = body_of(desk, ANNUITY | {"term": 300, "escalation": 0.5}, interest=exploding[0], mortality=exploding[1])
-    assert "not finite" in desk.refused("quotes", body | {"accept": ["percentage"]}).detail
+    assert "not finite" in desk.refused("quotes", body | {"accept": ["percentage", "years"]}).detail
 
 
 def test_the_fewest_stable_steps_are_named(desk):
     def body(steps):
         method = {"type": "pde", "scheme": "explicit", "nodes": 61, "steps_per_year": steps}
-        return body_of(desk, TERM | {"term": 1}, mortality=VASICEK | {"reversion": 0, "volatility": 0.3}, method=method)
+        wild = VASICEK | {"reversion": 0, "volatility": 0.3}
+        return body_of(desk, TERM | {"term": 1}, mortality=wild, method=method) | {"accept": ["negative_mortality"]}
 
     # The 60 intervals span six deviations and a margin each way, and a half step may be up to their square.
     needed = int(np.ceil((30 / (6 + 0.7 / 0.3)) ** 2 / 2))

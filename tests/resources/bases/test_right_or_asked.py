@@ -289,7 +289,7 @@ def test_a_surrender_value_that_looks_like_a_share_is_questioned(api):
     assert_asked(every_way(api, on(stored), endowment), "surrender_value_of")
 
 
-@pytest.mark.parametrize("contract", [ANNUITY | {"guarantee": 120}, TERM | {"term": 240}, ANNUITY | {"deferral": 65}])
+@pytest.mark.parametrize("contract", [ANNUITY | {"guarantee": 120}, TERM | {"term": 120}, ANNUITY | {"deferral": 65}])
 def test_months_and_ages_are_not_taken_for_years(api, contract):
     stored = on(basis(api))
     assert_asked(every_way(api, stored, contract), '"years"')
