@@ -23,7 +23,12 @@ def projection(api, fit):
 def request(fit, contract, **more):
     return {
         "contract": contract,
-        "mortality": {"type": "fit", "fit_id": fit["id"], "accept": ["implausible"], "year": 2001},
+        "mortality": {
+            "type": "fit",
+            "fit_id": fit["id"],
+            "accept": ["implausible"],
+            "year": fit["request"]["years"][1] + 1,
+        },
         "interest": INTEREST,
     } | more
 

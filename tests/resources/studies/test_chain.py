@@ -142,7 +142,7 @@ def test_estimation_error_stands_beside_a_fit_and_leaves_its_capital(api, study,
     )
     assert unsure["capital"]["recalibration"] == pytest.approx(known["capital"]["recalibration"])
     assert any("not in one-year capital" in each for each in unsure["warnings"])
-    mortality = {"male": own(study, estimation_error=True), "female": fit}
+    mortality = {"own": own(study, estimation_error=True), "nation": fit}
     basis = api.create("bases", {"mortality": mortality, "interest": INTEREST, "max_paths": 500})
     assert basis["correlation"] == [[1, 0], [0, 1]]
 
