@@ -4,6 +4,7 @@ import json
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import TypedDict
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from app.core.regression.experience import MISSING, Experience
 from app.formats.all_faults import with_all_faults
 from app.formats.cells import names
 from app.formats.cells.ages import age_band
-from app.formats.cells.names import folded, spellings, words
+from app.formats.cells.names import folded, sex_of, spellings, words
 from app.formats.cells.units import periods_a_year, unit_of
+from app.formats.events import event_of
 from app.formats.files import File
 from app.formats.headers import Namer
 from app.formats.options import FileOptions, Names
@@ -25,6 +27,8 @@ from app.problems import InvalidFile
 
 _MOST_LABELS, _LONGEST_CODE = 10_000, 2
 _LARGEST, _LEAST_EXPOSURE = 1e12, 1e-12
+# Fewer events may add up by chance.
+_LEAST_TELLING_COUNT = 50
 _ABSENT = {"", "NA", "N/A", "n/a", "NaN", "NULL", "null"}
 
 VOCABULARY = {
@@ -48,12 +52,33 @@ class ExperienceFileOptions(FileOptions):
 class ExperienceNamer(Namer):
     measured = ("exposure",)
 
+    def name(self, header: str) -> str | None:
+        unit = unit_of(header[:200])
+        counts = "count" not in self.mapping and event_of(header) and not (unit.scale or unit.percent or unit.relative)
+        return super().name(header) or ("count" if counts else None)
+
+    def preferred(self, name: str, rivals: list[str]) -> list[str]:
+        """Beside deaths or claims, other exits stay columns of their own."""
+        return super().preferred(name, rivals) or [header for header in rivals if Namer.name(self, header)]
+
+
+class Counted(TypedDict, total=False):
+    """What the headers say of the counts and the exposure.
+
+    `event` is a status, or empty under a header such as `count`. It is absent if only the user knows.
+    """
+
+    event: str
+    initial: bool
+    in_stated_unit: bool
+
 
 @dataclass(frozen=True)
 class ExperienceFile:
     experience: Experience
     detected: dict[str, str]
     warnings: list[str]
+    counted: Counted
 
 
 def _stated_scale(header: str) -> float:
@@ -148,7 +173,43 @@ def read_experience(files: list[File], options: FileOptions, categories: list[st
     return with_all_faults(table, lambda own: _experience(own, categories), rows_apart=True)
 
 
+def _without_both_sexes(table: Table) -> Table:
+    """Rows for all persons, beside those for each sex, would count everyone twice."""
+    for column in (name for name in table.names if folded(name) in map(folded, ("sex", *names.SEX))):
+        labels, codes = table.categories(column)
+        sexes = [sex_of(label) for label in labels]
+        if not {"male", "female"} & set(sexes) or "total" not in sexes:
+            continue
+        both, exposures = np.array([sex == "total" for sex in sexes])[codes], table.numbers("exposure", required=True)
+        if np.isclose(exposures[both].sum(), exposures[~both].sum(), rtol=0.01) and len(labels) > 2:
+            return table.without(both, "The totals of both sexes are left out, in rows {}.")
+        # Unisex policies are a group of their own.
+        if folded(label := labels[sexes.index("total")]) != "unisex" and not table.options.where:
+            advice = f"Set `where` to the levels that hold each life once, as {column}=ONE|ANOTHER."
+            raise table.error(f"The rows for {label} may include the others. {advice}", column=column)
+    return table
+
+
+def _check_levels(table: Table, found: Experience) -> None:
+    """A level, such as a whole country among its regions, whose events and exposure are those of all the others."""
+    if table.options.where or table.options.rows or found.counts.sum() < 2 * _LEAST_TELLING_COUNT:
+        return
+    for name, labels in ((name, labels) for name, labels in found.labels.items() if len(labels) > 2):
+        sums = [np.bincount(np.asarray(found.columns[name], int), each) for each in (found.counts, found.exposures)]
+        if (halves := np.logical_and.reduce([np.isclose(each, each.sum() / 2, rtol=1e-4) for each in sums])).any():
+            advice = f"Set `where` to the levels that hold each life once, as {name}=ONE|ANOTHER."
+            raise table.error(f"{labels[halves.argmax()]} is the sum of the other levels. {advice}", column=name)
+
+
+def _counted(table: Table, is_initial: bool) -> Counted:
+    counted = Counted(initial=is_initial, in_stated_unit=bool(unit_of(table.headers["exposure"]).period))
+    if (event := event_of(table.headers["count"])) or "count" not in table.options.column_mapping:
+        counted["event"] = event or ""
+    return counted
+
+
 def _experience(table: Table, categories: list[str]) -> ExperienceFile:
+    table = _without_both_sexes(table)
     per_year = periods_a_year(header := table.headers["exposure"])
     # Only `columns` can name a header that states a scale, such as thousands.
     scales = {name: _stated_scale(table.headers[name]) for name in VOCABULARY}
@@ -170,9 +231,9 @@ def _experience(table: Table, categories: list[str]) -> ExperienceFile:
     if (counts != np.round(counts)).any():
         warnings.append("Some counts are not whole. If they are amounts, Poisson standard errors do not hold.")
     experience = Experience(counts, exposures, columns, labels, table.rows)
-    return ExperienceFile(
-        experience, table.detected | table.unused([*VOCABULARY, *columns]), [*table.remarks, *warnings]
-    )
+    _check_levels(table, experience)
+    detected = table.detected | table.unused([*VOCABULARY, *columns])
+    return ExperienceFile(experience, detected, [*table.remarks, *warnings], _counted(table, is_initial))
 
 
 def _numbers(table: Table, column: str) -> Floats:

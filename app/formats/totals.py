@@ -1,11 +1,14 @@
 """Rows that sum or average the others, and so are no data."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Bools
-from app.formats.cells.numbers import looks_missing
+from app.core.arrays import Bools, Floats
+from app.formats.cells.names import words
+from app.formats.cells.numbers import looks_missing, looks_numeric
 from app.formats.table import Table
 from app.problems import InvalidFile
 
@@ -18,15 +21,30 @@ _STEMS = ("tota", "sum", "somm", "gesamt", "ergebnis", "ensemble", "average", "m
 # These name a row, so that a plain word for a total can be nothing else there.
 _NAMING = ("id", "type", "curve")
 _SAMPLE_ROWS, _LARGEST_CHANCE_SUM = 2000, 500
+# Nobody adds these up, so a sum there is chance: the ids 1 and 2 make 3.
+_NO_AMOUNT = re.compile(r"(?:.* )?(?:id|no|nr|ref|code|row|age|year|term|duration|date|birth|frequency|entry|exit)")
+# Among so many rows, none is the sum of the others by chance.
+_MANY_ROWS = 8
 
 
-def _sums(table: Table, totals: Bools) -> Iterator[float]:
-    """Of the columns in which these rows hold the sum of the others: in one, between them, or both ways."""
-    for column in table.names if (~totals).sum() > 1 else []:
+def _amounts(table: Table) -> Iterator[Floats]:
+    """The columns whose figures could be added up."""
+    # Columns that no reader wants must not settle the decimal mark.
+    table = replace(table, detected=dict(table.detected))
+    for column in table.names:
+        if _NO_AMOUNT.fullmatch(" ".join(words(column))):
+            continue
         try:
             values = np.nan_to_num(table.numbers(column))
         except InvalidFile:
             continue
+        if not np.array_equal(values, np.arange(1, len(values) + 1)):
+            yield values
+
+
+def _sums(table: Table, totals: Bools) -> Iterator[float]:
+    """Of the columns in which these rows hold the sum of the others: in one, between them, or both ways."""
+    for values in _amounts(table) if (~totals).sum() > 1 else []:
         own, others = values[totals], values[~totals]
         # Each figure may have been rounded.
         candidates = [own.max(), own.sum(), own.sum() / 2] if len(own) < len(others) else [own.max()]
@@ -42,14 +60,53 @@ def _holds_figures(table: Table, column: str, labelled: Bools) -> bool:
     return sum(cell[0].isdecimal() for cell in cells) > len(cells) / 2
 
 
+def _has_gap(table: Table, index: int, texts_only: bool) -> bool:
+    """Whether the row is empty where all the others are filled."""
+    empty = (name for name, cells in table.cells.items() if not cells[index].as_py())
+    return any(
+        table.missing(name).sum() == 1 and not (texts_only and name != "id" and table.is_numeric(name))
+        for name in empty
+    )
+
+
+def _numbered(table: Table, index: int) -> bool | None:
+    """Whether the row's id has a digit, where those of its neighbours do."""
+    if "id" not in table:
+        return None
+    start = max(index - _MANY_ROWS, 0)
+    digits = [bool(re.search(r"\d", cell)) for cell in table.cells["id"][start : index + _MANY_ROWS].to_pylist()]
+    own = digits.pop(index - start)
+    return own if sum(digits) > len(digits) / 2 else None
+
+
+def _ask(table: Table, row: Bools) -> None:
+    if not table.options.rows:
+        advice = "Set `rows` to those that are data: without this one if it is a total, and with it if not."
+        table.refuse(row, None, f"The row holds the sum of the others. {advice}")
+
+
+def _outweighs(table: Table, index: int) -> bool:
+    """Whether a figure of the row reaches the sum of some others. This spares most files a second reading."""
+    picked = [index, *(at for at in range(min(len(table), 3 * _MANY_ROWS)) if at != index)]
+    cells = {name: each.take(picked) for name, each in table.cells.items() if re.search(r"\d", each[index].as_py())}
+    cells = {name: each for name, each in cells.items() if looks_numeric(each[0].as_py().strip("EURSDGBPCHF "))}
+    sample = replace(table, cells=cells, rows=table.rows[picked])
+    return any(0 < 0.999 * values[1:].sum() <= values[0] for values in _amounts(sample))
+
+
 def _unlabelled(table: Table) -> Bools:
-    """A last row that has no text where all the others have one, and holds their sum."""
-    last = np.arange(len(table)) == len(table) - 1
-    empty = (name for name, cells in table.cells.items() if not cells[-1].as_py())
-    bare = any(table.missing(name).sum() == 1 and (name == "id" or not table.is_numeric(name)) for name in empty)
-    # One small sum, or one of two figures, may be chance.
-    sums = list(_sums(table, last)) if bare else []
-    return last & (len(sums) > 1 or (len(table) > 3 and sum(sums) > _LARGEST_CHANCE_SUM))
+    """A last or a first row that holds the others' sum, under no word for a total."""
+    for index in (len(table) - 1, 0) if len(table) > 2 else ():
+        row = np.arange(len(table)) == index
+        if not _outweighs(table, index) or not (sums := list(_sums(table, row))):
+            continue
+        # One small sum, or one of two figures, may be chance.
+        large, numbered, bare = sum(sums) > _LARGEST_CHANCE_SUM, _numbered(table, index), _has_gap(table, index, True)
+        if (numbered is False and large) or (bare and (len(sums) > 1 or (len(table) > 3 and large))):
+            return row
+        if large and (bare or len(table) > (_MANY_ROWS if numbered or not index else 3)):
+            _ask(table, row)
+    return np.zeros(len(table), bool)
 
 
 def without_totals(table: Table, keys: tuple[str, ...] = ()) -> Table:
@@ -59,8 +116,15 @@ def without_totals(table: Table, keys: tuple[str, ...] = ()) -> Table:
     totals = np.zeros(len(table), bool)
     for name, rows in labelled.items():
         others = np.logical_or.reduce(list(labelled.values())) & ~rows
-        if _holds_figures(table, name, rows) or any(_sums(table.take(~others), rows[~others])):
+        if _holds_figures(table, name, rows):
             totals |= rows
+        elif any(_sums(table.take(~others), rows[~others])):
+            # A row that is whole and has an id like the others may be of a firm called Total.
+            index = int(rows.argmax())
+            if name != "id" and _numbered(table, index) and not _has_gap(table, index, False):
+                _ask(table, rows)
+            else:
+                totals |= rows
         elif name in _NAMING:
             totals |= table.cells_like(name, _STEMS, _PLAINLY)
     return table.without(totals if totals.any() or keys else _unlabelled(table), "Totals are left out, in rows {}.")

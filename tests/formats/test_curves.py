@@ -104,3 +104,27 @@ def test_what_the_file_says_is_not_passed_over(text, words):
 
 def test_a_curve_that_stops_early_is_warned_of():
     assert "b is empty in rows 3" in reading("term,a,b\n1,2,2\n2,3,\n", **PERCENT).warnings[0]
+
+
+@pytest.mark.parametrize("header", ["rate p.m.", "Rate (pm)"])
+def test_an_abbreviated_month_is_asked_about(header):
+    text = f"month,{header}\n1,0.25\n12,0.25\n"
+    with pytest.raises(InvalidFile, match="`rates_per`"):
+        reading(text, **PERCENT)
+    assert discounts(text, rates_per="month", **PERCENT)[-1] == pytest.approx(1.0025**-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "day"),
+    [
+        ("spot_Dec2025", "2025-12-31"),
+        ("spot February 2024", "2024-02-29"),
+        ("spot_202506", "2025-06-30"),
+        ("spot_2025Q3", "2025-09-30"),
+        ("spot_15Dec2025", "2025-12-15"),
+        ("spot_2011-12", "None"),
+        ("market 2025", "None"),
+    ],
+)
+def test_a_month_in_the_name_dates_a_curve(name, day):
+    assert str(reading("term,rate\n1,3\n2,3\n", f"{name}.csv", **PERCENT).items[0].date) == day

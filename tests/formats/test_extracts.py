@@ -29,6 +29,14 @@ def reading(content, name="data.csv", **options):
         "region,age,amount\nN,66,1000\nN,72,2000\nN Total,69,3000\nS,81,3500\nS Total,81,3500\nTotal,73,6500\n",
         "id,age,amount\n,years,EUR p.a.\nA1,66,1000\nA2,72,2000\nA3,81,3500\n",
         "id,age,amount\ntext,(years),(£000)\nA1,66,1\nA2,72,2\nA3,81,3.5\n",
+        "id,age,amount\nA1,66,1000\nA2,72,2000\nA3,81,3500\nGesamtbestand,73,6500\n",
+        "id,age,amount\nPortfolio,73,6500\nA1,66,1000\nA2,72,2000\nA3,81,3500\n",
+        "id,age,amount\n1,66,1000\n2,72,2000\n3,81,3500\nControl,73,6500\n",
+        "id,employer,age,amount\n1,Shell,66,1000\n2,BP,72,2000\n3,Total,81,3500\n",
+        "age,amount,POL_STAT\n66,1000,IF\n72,2000,IF\n70,9,DTH\n81,3500,IF\n",
+        "age,amount,STAT_CD\n66,1000,IF\n72,2000,IF\n70,9,SURR\n81,3500,IF\n",
+        "age,amount,Exit reason\n66,1000,\n72,2000,Retirement\n70,9,Death\n81,3500,\n",
+        "age,amount,Termination reason\n66,1000,\n72,2000,\n70,9,Death\n81,3500,\n",
         "employer,age,amount\nTotal,66,1000\nShell,72,2000\nAll Saints,81,3500\n",
         "age,amount,Status\n66,1000,In force\n72,2000,retired\n70,9,DEAD\n81,3500,in payment\n50,9,Lapsed\n",
         "age,amount,Deceased\n66,1000,N\n72,2000,\n70,9,Y\n81,3500,N\n",
@@ -50,6 +58,8 @@ def test_an_ordinary_extract_is_asked_nothing():
     about = {"Surname": "Dead", "Address": "1 Premium Way", "Spouse name": "Kim", "Marital status": "widowed"}
     about |= {"Pension scheme": 7, "Pension number": 88, "Currency": "EUR", "Status": "A", "Bonus": 0}
     about |= {"Retirement age": 65, "Retirement date": "2020-06-30", "Single premium": 9000, "State": "NY"}
+    about |= {"Contributions": 40000, "Tax rate": "20%", "Payment mode": "BACS", "Country": "USA", "Plan": "Staff"}
+    about |= {"Cover": "Death", "Statement": "Quarterly", "Account": "Joint account"}
     found = read(PENSION | about, PENSION | about | {"Currency": "eur", "Surname": "Lee"}, as_of="2025-12-31")
     assert (len(found.book), {type(each) for each in found.warnings}) == (2, {Note})
 
@@ -76,8 +86,30 @@ def test_an_ordinary_extract_is_asked_nothing():
         (PENSION, {"Retirement age": 75}, "`ignore`", {"ignore": "Retirement age"}),
         (PENSION, {"Retirement date": f"{date.today().year + 3}-01-31"}, "`ignore`", {"ignore": "Retirement date"}),
         (PENSION, {"Deferral (to age)": 75}, "`ignore`", {"ignore": "Deferral (to age)"}),
+        (
+            PENSION | {"survivor_fraction": 1},
+            {"survivor_fraction": 0.5},
+            "`second_age`",
+            {"ignore": "survivor_fraction"},
+        ),
+        (TERM | {"premium": 200}, {"premium": ""}, "`defaults`", {"defaults": "premium=0"}),
+        (PENSION | {"Paid in": "EUR"}, {"Paid in": "JPY"}, "`where`", {"where": "Paid in=EUR"}),
+        (PENSION | {"Exit reason": ""}, {"Exit reason": "Withdrawal"}, "`where`", {"ignore": "Exit reason"}),
+        (PENSION | {"Movement": ""}, {"Movement": "DTH"}, "`where`", {"ignore": "Movement"}),
+        (PENSION, {"Cease age": 75}, "`columns`", {"ignore": "Cease age"}),
+        (PENSION, {"Cover to age": 75}, "`columns`", {"ignore": "Cover to age"}),
+        (PENSION, {"Uplift": 0.03}, "`columns`", {"columns": "escalation=Uplift"}),
+        (PENSION, {"Step-up": "3%"}, "`columns`", {"columns": "escalation=Step-up"}),
+        (PENSION, {"Yearly change": "3%"}, "`columns`", {"columns": "escalation=Yearly change"}),
+        (PENSION | {"Mode": "Annual"}, {"Mode": "Monthly"}, "`columns`", {"columns": "frequency=Mode"}),
+        (PENSION | {"Payment mode": "BACS"}, {"Payment mode": "Q"}, "`columns`", {"ignore": "Payment mode"}),
+        (PENSION | {"Form of payment": "Life"}, {"Form of payment": "J&S 50%"}, "`ignore`", {"rows": "2"}),
+        (PENSION | {"Annuity option": "Single"}, {"Annuity option": "Joint 50%"}, "`ignore`", {"rows": "2"}),
+        (PENSION | {"Option": "Life"}, {"Option": "10 years certain"}, "`ignore`", {"ignore": "Option"}),
+        (TERM, {"EM%": 100}, "`columns`", {"ignore": "EM%"}),
+        (TERM | {"APE": 0}, {"APE": 200}, "`columns`", {"columns": "premium=APE"}),
+        (TERM | {"Contribution": 0}, {"Contribution": 200}, "`columns`", {"columns": "premium=Contribution"}),
         (TERM, {"Premium years": 10}, "`columns`", {"columns": "premium_term=Premium years"}),
-        (TERM, {"Premium (net)": 10}, "`columns`", {"columns": "premium=Premium (net)"}),
     ],
 )
 def test_a_doubt_is_asked_about_and_one_option_settles_it(plain, doubtful, field, settled):
@@ -85,6 +117,66 @@ def test_a_doubt_is_asked_about_and_one_option_settles_it(plain, doubtful, field
     with pytest.raises(InvalidFile, match=field):
         read(plain, plain | doubtful)
     assert read(plain, plain | doubtful, **settled).rows[0] == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,amount\n65,1000\n66,2000\n67,3500\n66,6500\n",
+        "id,employer,age,amount\n1,Shell,65,1000\n2,BP,66,2000\n3,BP,67,3500\n4,Total,66,6500\n",
+    ],
+)
+def test_a_row_that_may_be_a_total_is_asked_about(text):
+    with pytest.raises(InvalidFile, match=r"row 5.*`rows`"):
+        reading(text)
+    assert [reading(text, rows=rows).book.amount.sum() for rows in ("2-4", "2-")] == [6500, 13000]
+
+
+def test_an_unknown_remark_is_asked_about():
+    with pytest.raises(InvalidFile, match="`columns`"):
+        read(TERM | {"Premium (net)": 10})
+    assert read(TERM | {"Premium (net)": 10}, columns="premium=Premium (net)").book.premium[0] == 10
+
+
+def test_a_policy_that_pays_no_more_needs_no_premium():
+    paying = TERM | {"premium": 200, "status": "live", "duration": 12, "premium_term": 20}
+    ended = [paying | {"premium": ""} | each for each in ({"status": "paid up"}, {"premium_term": 10})]
+    assert read(paying, *ended).book.premium.tolist() == [200, 0, 0]
+
+
+@pytest.mark.parametrize("header", ["Plan", "Prod Cd"])
+def test_product_codes_under_other_headers(header):
+    assert read(TERM | {header: "T20"}, TERM | {header: "T10"}).codes == ["T20", "T10"]
+    assert read(TERM | {header: "Gold", "Product code": "T20"}).codes == ["T20"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Extract as at 31 December 2020\ndob,amount\n1950-07-01,100\n",
+        "Annuities sold since 1 May 2001, as of 31/12/2020\ndob,amount\n1950-07-01,100\n",
+        "In force at December 2020\ndob,amount\n1950-07-01,100\n",
+        "dob,amount,Valuation date\n1950-07-01,100,2020-12-31\n",
+    ],
+)
+def test_an_extract_is_of_the_day_that_it_states(text):
+    found = reading(text)
+    assert (found.as_of, found.book.age[0]) == (date(2020, 12, 31), pytest.approx(70.5, abs=0.005))
+    assert reading(text, as_of="2021-01-01").as_of == date(2021, 1, 1)
+    with pytest.raises(InvalidFile, match=r"2020-12-31, but `as_of`"):
+        reading(text, as_of="2026-12-31")
+    assert reading(text, as_of="2026-12-31", accept="other_date").book.age[0] == pytest.approx(76.5, abs=0.005)
+
+
+def test_a_placeholder_is_no_date_of_birth():
+    text = "dob,amount\n1900-01-01,100\n"
+    with pytest.raises(InvalidFile, match="birth is not known"):
+        reading(text, as_of="2026-12-31")
+    assert reading(text, as_of="1980-01-01").book.age[0] == pytest.approx(80, abs=0.005)
+
+
+def test_an_age_in_completed_years():
+    assert reading("Âge révolu,amount\n65,100\n").book.age[0] == 65.5
 
 
 def test_hidden_rows_are_asked_about():

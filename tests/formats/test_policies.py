@@ -159,7 +159,6 @@ def test_refusals_name_the_cause(row, words):
 @pytest.mark.parametrize(
     ("row", "column", "value"),
     [
-        (TERM, "premium", 5),
         (TERM, "duration", 2),
         (PENSION, "deferral", 5),
         (PENSION, "term", 10),

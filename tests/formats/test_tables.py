@@ -219,3 +219,16 @@ def test_ages_in_steps_are_asked_about():
 def test_what_makes_no_sense_is_refused_with_the_right_advice(text, options, words):
     with pytest.raises(InvalidFile, match=words):
         tables(text, **options)
+
+
+@pytest.mark.parametrize(("age", "written"), [(86, "86+"), (86, "86"), (77, "77 and over"), (95, "95+")])
+def test_an_open_group_at_any_age_is_asked_about(age, written):
+    text = "age,qx\n" + "".join(f"{x},{0.008 * 1.1 ** (x - 60):.5f}\n" for x in range(60, age)) + f"{written},1\n"
+    with pytest.raises(InvalidFile, match="`closing`"):
+        reading(text)
+    assert reading(text, closing="kannisto").items[0].q[age - 60] == pytest.approx(0.008 * 1.1 ** (age - 60), rel=0.05)
+
+
+def test_ages_in_completed_years():
+    table = reading("Âge révolu,qx\n70,0.02\n71,0.022\n").items[0]
+    assert (table.ages.tolist(), table.q.tolist()) == ([70, 71], [0.02, 0.022])

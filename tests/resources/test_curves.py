@@ -79,3 +79,12 @@ def test_json(api):
 def test_forward_rates_are_constant_between_terms_and_beyond():
     curve = SpotCurve.from_rates("c", np.array([1.0, 2.0]), np.array([0.02, 0.03]), "continuous")
     np.testing.assert_allclose(curve.log_discount(np.array([0, 0.5, 1.5, 4])), [0, -0.01, -0.04, -0.14])
+
+
+def test_an_export_keeps_what_is_known_of_a_curve(api):
+    facts = {"date": "2025-12-31", "currency": "SEK", "ultimate_rate": 0.033, "last_liquid_point": 10}
+    facts |= {"volatility_adjustment": 0.0014}
+    made = api.create("curves", {"terms": [1, 10], "rates": [0.02, 0.03], "compounding": "annual"} | facts)
+    for kind in ("csv", "xlsx"):
+        again = api.upload("curves", (f"again.{kind}", api.get(f"{made['url']}/export.{kind}").content))
+        assert again["by_column"] == {"rate": facts}

@@ -32,4 +32,6 @@ def age_bases_said(text: str) -> list[StatedAgeBasis]:
 def years_to_exact(header: str) -> float:
     """What to add to a whole age under this header, for the mean exact age of such lives."""
     said = age_bases_said(header)
-    return 0.5 if "last_birthday" in said else -0.5 if "next_birthday" in said else 0.0
+    # A table by completed years is an ordinary one, so these words are no age basis.
+    completed = re.search(r"\b(?:revolue?s?|vollendetes)\b", " ".join(words(header)))
+    return 0.5 if "last_birthday" in said or completed else -0.5 if "next_birthday" in said else 0.0

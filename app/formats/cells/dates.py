@@ -1,6 +1,8 @@
 """Dates in the usual spellings. The order of day and month is never guessed, and neither is the century."""
 
 import re
+from calendar import monthrange
+from contextlib import suppress
 from datetime import date
 
 from app.formats.cells import CellError, shown
@@ -25,6 +27,22 @@ _TIME = re.compile(r"[T ,]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4})")
 _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "er"}
+_DATE = re.compile(
+    r"(?<!\d)(?:(?:19|20)\d\d[-_./]?\d\d[-_./]?\d\d"
+    r"|(?:\d\d?[-_./]\d\d?[-_./]|\d\d?(?:\.|st|nd|rd|th|er)?[-_ ]?[^\W\d_]{3,10}[-_ ]?"
+    r"|[^\W\d_]{3,10} \d\d?, )(?:19|20)\d\d)(?!\d)"
+)
+# When a file was made says nothing of the day of its figures.
+_OF_THE_FILE = re.compile(
+    r"\b(?:export|print|creat|generat|download|retriev|publish|releas|updat|erstellt|abgerufen|extrait)[^\n]*",
+    re.IGNORECASE,
+)
+# "Set 2025" and "Gen 2025" are seldom Italian months.
+_NAMED_MONTH = re.compile(r"(?<![a-z])(?!set|gen)([a-z]{3,10}) ?((?:19|20)\d\d)(?!\d)")
+_NUMBERED_MONTH = re.compile(r"(?<!\d)(20\d\d) ?(?:(0[1-9]|1[0-2])|q([1-4]))(?! ?\d)|\bq([1-4]) ?(20\d\d)(?!\d)")
+# What systems write for a birth that is not known. It is taken for that where it gives more than this age.
+NO_BIRTHS = (date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1901, 1, 1))
+UNLIKELY_AGE = 100
 
 
 def _named(text: str) -> tuple[int, int, int] | None:
@@ -72,3 +90,29 @@ def parse_date(cell: str, order: DateOrder | None = None) -> date:
         return _date(_TIME.sub("", cell[:80]), order)
     except CellError as error:
         raise CellError(f"{shown(cell)} {error.detail}") from None
+
+
+def _month_ends(text: str) -> set[date]:
+    plain = " ".join(words(text))
+    months = {named[:2] for name, year in _NAMED_MONTH.findall(plain) if (named := _named(f"1 {name} {year}"))}
+    for year, month, quarter, first_quarter, last_year in _NUMBERED_MONTH.findall(plain):
+        # 2011-12 is two years.
+        if not month or int(month) != int(year) % 100 + 1:
+            months.add((int(year or last_year), int(month or 3 * int(quarter or first_quarter))))
+    return {date(year, month, monthrange(year, month)[1]) for year, month in months}
+
+
+def has_date(text: str) -> bool:
+    return bool(_DATE.search(text))
+
+
+def date_in(text: str, order: DateOrder | None = None) -> date | None:
+    """The one date that a text states beyond doubt. A month or a quarter alone stands for its last day."""
+    text = _OF_THE_FILE.sub("", text[:1000])
+    dates = set() if has_date(text) else _month_ends(text)
+    for written in _DATE.findall(text):
+        # Eight digits need not be a date, and 01/02/2020 is either of two.
+        with suppress(CellError):
+            written = written.replace("_", "-")
+            dates.add(parse_date(written, order or order_shown([written])))
+    return dates.pop() if len(dates) == 1 else None

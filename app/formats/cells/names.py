@@ -24,7 +24,8 @@ def spellings(text: str) -> tuple[str, ...]:
 
 AGE = spellings(
     "x, ages, age x, attained age, age group, age groups, age band, alter, altersgruppe, altersjahr, "
-    "vollendetes alter, groupe d'âge, classe d'âge, edad, edades, grupo de edad, età, classe di età"
+    "vollendetes alter, âge révolu, âge en années révolues, groupe d'âge, classe d'âge, edad, edades, grupo de edad, "
+    "età, classe di età"
 )
 YEAR = spellings("years, yr, calendar year, time period, jahr, kalenderjahr, année, annee, an, año, anio, anno")
 BIRTH_YEAR = spellings(

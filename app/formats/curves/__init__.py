@@ -10,7 +10,7 @@ from app.core.errors import InputError, listed
 from app.core.notices import Note
 from app.core.spot_curve import Quoted, SpotCurve
 from app.formats.all_faults import with_all_faults
-from app.formats.cells.dates import order_shown
+from app.formats.cells.dates import date_in, order_shown
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_numeric
 from app.formats.containers.archives import unpacked
@@ -24,7 +24,7 @@ from app.formats.curves.eiopa import (
     is_companion,
     with_parameters,
 )
-from app.formats.curves.facts import date_in, with_facts
+from app.formats.curves.facts import BASIC_COLUMN, FACT_COLUMNS, with_facts, with_listed_facts
 from app.formats.curves.options import HIGHEST_RATE, LOWEST_RATE, MAX_TERMS, CurveFileOptions
 from app.formats.curves.quotes import check_unit, kind_in, quoted_as, rates_in
 from app.formats.curves.terms import (
@@ -46,6 +46,8 @@ from app.formats.table import Table
 from app.formats.totals import without_totals
 
 _EXPORTED_HEADERS = ["column", "term", "annual_rate", "discount_factor"]
+_OF_FACTS = (BASIC_COLUMN, *FACT_COLUMNS.values())
+_NO_RATES = ("term", "curve", *_OF_FACTS)
 
 
 def _says_discount(text: str) -> bool:
@@ -88,10 +90,9 @@ def forward_warnings(terms: Floats, quoted: Quoted) -> list[str]:
 def _value_columns(table: Table, options: CurveFileOptions) -> list[str]:
     if mapped := sorted(options.column_mapping.keys() & {"rate", "discount_factor"}):
         return mapped
-    if list(table.headers.values()) == _EXPORTED_HEADERS:
+    if [header for header in table.headers.values() if header not in _OF_FACTS] == _EXPORTED_HEADERS:
         return ["discount_factor"]
-    keys = ("term", "curve")
-    named = [c for c in table.names if c not in keys and not c.startswith("column ") and not in_months(c)]
+    named = [c for c in table.names if c not in _NO_RATES and not c.startswith("column ") and not in_months(c)]
     if not (columns := [column for column in named if table.is_numeric(column)]):
         raise table.error(
             f"There is no column of rates or discount factors among: {listed(list(table.headers.values()))}."
@@ -127,7 +128,7 @@ def _column_down(table: Table, column: str, name: str, terms: Floats, options: C
         span = f"{terms[given].min():g} to {terms[given].max():g} years"
         warnings.append(Note(f"{name} is empty in rows {listed(rows.tolist())}, so has the terms of {span}."))
     found = _curve(table, name, terms, values, quoted, options)
-    return Extract(found.items, warnings=warnings + found.warnings)
+    return Extract([with_listed_facts(each, table, terms) for each in found.items], warnings=warnings + found.warnings)
 
 
 def _curves_down(table: Table, options: CurveFileOptions) -> list[Extract[SpotCurve]]:
@@ -142,7 +143,7 @@ def _curves_down(table: Table, options: CurveFileOptions) -> list[Extract[SpotCu
         for column in columns:
             header = table.headers[column] if len(columns) > 1 or not label else ""
             curves.append(_column_down(part, column, " ".join(f"{label} {header}".split())[:200], terms, options))
-    table.detected.update(table.unused({"term", "curve", *columns}))
+    table.detected.update(table.unused({*_NO_RATES, *columns}))
     return curves
 
 

@@ -1,37 +1,40 @@
 """A curve's date and the parameters of its extrapolation, from what a file or a request states."""
 
-import re
-from contextlib import suppress
 from dataclasses import replace
-from datetime import date
 
+import numpy as np
+from pydantic import ValidationError
+
+from app.core.arrays import Floats
 from app.core.errors import InputError
 from app.core.spot_curve import SpotCurve
-from app.formats.cells import CellError
-from app.formats.cells.dates import order_shown, parse_date
+from app.formats.cells.dates import date_in
 from app.formats.curves.options import CurveFacts
-from app.formats.options import DateOrder
+from app.formats.table import Table
 
-_DATE = re.compile(
-    r"(?<!\d)(?:(?:19|20)\d\d[-_./]?\d\d[-_./]?\d\d"
-    r"|(?:\d\d?[-_./]\d\d?[-_./]|\d\d?\.?[-_ ]?[^\W\d_]{3,10}[-_ ]?|[^\W\d_]{3,10} \d\d?, )(?:19|20)\d\d)(?!\d)"
-)
-# When a file was made says nothing of the day of its rates.
-_OF_THE_FILE = re.compile(
-    r"\b(?:export|print|creat|generat|download|retriev|publish|releas|updat|erstellt|abgerufen|extrait)[^\n]*",
-    re.IGNORECASE,
-)
+# The columns in which an export states them. `date` and `currency` alone would name the curves.
+FACT_COLUMNS = {name: f"curve_{name}" if name in ("date", "currency") else name for name in CurveFacts.model_fields}
+BASIC_COLUMN = "basic_discount_factor"
 
 
-def date_in(text: str, order: DateOrder | None = None) -> date | None:
-    """The one date that a text states beyond doubt."""
-    dates = set()
-    for written in _DATE.findall(_OF_THE_FILE.sub("", text[:1000])):
-        # Eight digits need not be a date, and 01/02/2020 is either of two.
-        with suppress(CellError):
-            written = written.replace("_", "-")
-            dates.add(parse_date(written, order or order_shown([written])))
-    return dates.pop() if len(dates) == 1 else None
+def with_listed_facts(curve: SpotCurve, table: Table, terms: Floats) -> SpotCurve:
+    """With what these columns say in the curve's own rows."""
+    said: dict[str, object] = {}
+    for name, column in ((name, column) for name, column in FACT_COLUMNS.items() if column in table):
+        read = table.dates if name == "date" else table.text if name == "currency" else table.numbers
+        if len(values := np.unique(np.asarray(read(column))[~table.missing(column)]).tolist()) > 1:
+            raise table.error(f"{curve.name} has more than one value here.", column=column)
+        said[name] = values[0] if values else None
+    try:
+        curve = replace(curve, **CurveFacts.model_validate(said).model_dump(exclude_none=True))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise table.error(f"{fault['msg']}.", column=FACT_COLUMNS[str(fault["loc"][0])]) from None
+    if BASIC_COLUMN not in table or table.missing(BASIC_COLUMN).all():
+        return curve
+    factors, order = table.numbers(BASIC_COLUMN, required=True), np.argsort(terms)
+    table.refuse(factors <= 0, BASIC_COLUMN, "A discount factor must be above 0.")
+    return replace(curve, basic_log_discounts=np.interp(curve.terms, terms[order], np.log(factors[order])))
 
 
 def with_facts(curve: SpotCurve, stated: CurveFacts, captions: list[str]) -> SpotCurve:

@@ -33,7 +33,10 @@ _KINDS = {
 _COMPOUNDED = {"continuous": r"\bcontinuous(?:ly)?\b|\bstetig", "semiannual": r"\bsemi ?annual(?:ly)? compound"}
 _A_MONTH = re.compile(
     r"\b(?:month|quarter)ly (?:\w+ )?rates?\b|\brates? (?:per|a) (?:month|quarter)\b|taux mensuels?|monatszins"
+    r"|\brates? p ?[mq]\b"
 )
+# Too short to be told from a code anywhere but in the header of a rate.
+_ABBREVIATED = re.compile(r"\b(?:p ?[mq]|(?:per )?mo)$|\bp [mq]\b")
 _A_YEAR = re.compile(r"\bannuali[sz]ed\b|\bper (?:annum|year)\b|\bp a\b")
 _YIELDS = re.compile("yield|rendite|rendement", re.IGNORECASE)
 _LEAST_USUAL, _MOST_USUAL = 0.001, 0.25
@@ -85,7 +88,8 @@ def _is_by_month(table: Table, column: str, options: CurveFileOptions) -> bool:
     header, title = (" ".join(words(text[:1000])) for text in (table.headers[column], table.title))
     if _A_YEAR.search(f"{header} {title}"):
         return False
-    if periods_a_year(re.sub(r"\b\d+ ?\w+|\w+ compound\w*|compound\w* \w+", "", header)) > 1 or _A_MONTH.search(title):
+    header = re.sub(r"\b\d+ ?\w+|\w+ compound\w*|compound\w* \w+", "", header).strip()
+    if periods_a_year(header) > 1 or _ABBREVIATED.search(header) or _A_MONTH.search(title):
         advice = "Set `rates_per` to month if each is for a month, or to year."
         raise table.error(f"It speaks of rates for a part of a year. {advice}", column=column)
     return False

@@ -10,10 +10,12 @@ from app.core.errors import listed
 from app.core.notices import Note
 from app.core.regression.experience import Experience
 from app.core.studies.cells import AXES
+from app.core.studies.exposure import day_number
 from app.core.studies.lives import ACTIVE, DEATH, Lives
 from app.formats.all_faults import with_all_faults
 from app.formats.cells import CellError, shown
 from app.formats.cells.age_bases import without_age_basis
+from app.formats.cells.dates import NO_BIRTHS, UNLIKELY_AGE
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
 from app.formats.experience import read_covariates
@@ -134,8 +136,9 @@ def _identical_rows(table: Table, lives: Lives) -> list[str]:
 
 def _check_unread(table: Table, times: RecordTimes, categories: list[str]) -> None:
     """Columns that look as if they moved the exposure, and would not."""
+    stated = set(map(table.find, categories))
     for name in table.names if "count" not in table else []:
-        if folded(name) in PERHAPS_COUNTS and name not in map(table.find, categories) and table.is_numeric(name):
+        if PERHAPS_COUNTS.fullmatch(folded(name)) and name not in stated and table.is_numeric(name):
             advice = f"If so, set `columns` to count={name}. If not, name it in `categories` or `ignore`, or rename it."
             raise table.error(f"It may count the lives that each row stands for. {advice}", column=name)
     if times.issues is not None:
@@ -182,6 +185,10 @@ def _factors(table: Table, used: list[str], categories: list[str]) -> tuple[Expe
 
 def _records(table: Table, categories: list[str]) -> RecordsFile:
     times = read_times(table)
+    if times.dated and times.births is not None and "date_of_birth" in times.columns:
+        old = times.entries - times.births > UNLIKELY_AGE * 365.25
+        detail = "Systems write this date where the birth is not known. Mend it, or leave the row out with `rows`."
+        table.refuse(old & np.isin(times.births, list(map(day_number, NO_BIRTHS))), "date_of_birth", detail)
     status, status_columns = _status(table, times)
     check_exits(table, times, status != STATUSES.index(ACTIVE))
     ids, first_entries = None, times.entries

@@ -1,5 +1,7 @@
 """The columns of a file of records, and the headers and words that they go by."""
 
+import re
+
 from app.formats.cells import names
 from app.formats.cells.names import folded, spellings
 
@@ -30,7 +32,10 @@ VOCABULARY = {
         "abgangsgrund, "
         "statut, cause de sortie, motif de sortie, estado, causa de salida, motivo de baja, stato, causa di uscita"
     ),
-    "count": spellings("policy count, number of policies, number of lives, no of lives, anzahl, effectif"),
+    "count": spellings(
+        "policy count, number of policies, number of lives, no of lives, number of members, no of members, "
+        "member count, number of persons, number of people, headcount, anzahl, effectif"
+    ),
     "died": spellings("dead, death, event, deceased, verstorben, décédé, fallecido, deceduto"),
     "amount": spellings(
         "sum assured, sum insured, face amount, benefit, pension, annuity, annual amount, rente, versicherungssumme"
@@ -38,7 +43,16 @@ VOCABULARY = {
     "sex": names.SEX,
 }
 # Above numbers, these may be counts of like lives, or factors.
-PERHAPS_COUNTS = {"lives", "policies", "weight", "weights", "n", "number", "freq", "nombre", "numero"}
+_LIVES = (
+    "lives|policies|members|persons|people|pensioners|annuitants|contracts|cases|records|heads|personen|vertrage"
+    "|policen|personnes|assures|contrats|tetes|personas|polizas|asegurados"
+)
+_NUMBER = "n|nb|nbr|num|number|cnt|qty|quantity|nombre|numero"
+PERHAPS_COUNTS = re.compile(
+    rf"(?:(?:{_NUMBER}|no|count|total|anzahl|anz)(?:of|de|d)?)?(?:{_LIVES})(?:count|cnt)?|{_NUMBER}|counts|freq(?:uency)?"
+    r"|(?:life|pol|policy|member|head|record|row)(?:count|cnt)"
+    r"|(?:case|sample|sampling|survey|freq|frequency)?(?:weights?|wts?|wgt|wght)|gewicht(?:ung)?|poids|ponderation|peso"
+)
 # In a file with no exits, these are the time observed.
 PERHAPS_TIMES = {"time", "years", "exposure", "duration"}
 

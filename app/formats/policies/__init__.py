@@ -1,8 +1,9 @@
 """Policy files: one row for each policy, or for each model point of like policies."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pyarrow.compute as pc
@@ -20,6 +21,7 @@ from app.formats.files import File
 from app.formats.options import DatedFileOptions, Pairs, pairs_of
 from app.formats.policies import checks, standing, times, written
 from app.formats.policies.cells import PolicyCells
+from app.formats.policies.dated import day_columns, day_of
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
 from app.formats.policies.unread import check_unread
 from app.formats.policies.vocabulary import (
@@ -39,6 +41,7 @@ _MOST_CODES = 1000
 _LONGEST_ID = 64
 # Administration systems end a whole-life policy at their table's last age.
 _LIMITING_AGE = 110
+_PERHAPS_PRODUCT = re.compile(r"(?:plan|prod|prd|product|produkt|tariff?)(?:code|cd|id|name|type)?")
 _IN_MONTHS = {"months", "mths", "monate", "monaten", "mois", "meses", "mesi"}
 
 
@@ -48,7 +51,9 @@ class PolicyFileOptions(DatedFileOptions):
     units: Pairs | None = None
     """Units that the headers do not state: `term=months,premium=instalment,amount=monthly,escalation=percent`."""
     as_of: Annotated[date, Field(ge=date(1800, 1, 1))] | None = Field(default=None, title="Ages as of")
-    """The valuation date, at which dates become ages, durations and terms, as 2026-01-01."""
+    """The day at which dates become ages, durations and terms, as 2026-01-01. By default the file's own."""
+    accept: Literal["other_date"] | None = None
+    """Lets in a file that says it is of another day than `as_of`."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,13 @@ class Policies:
     detected: dict[str, str]
     warnings: list[str]
     dead: NDArray[Any] | None
+    as_of: date | None
+
+
+def _renamed(table: Table, old: str, new: str) -> Table:
+    names = [new if name == old else name for name in table.names]
+    cells, headers = (dict(zip(names, each.values(), strict=True)) for each in (table.cells, table.headers))
+    return replace(table, cells=cells, headers=headers)
 
 
 def _with_types_found(table: Table, defaults: dict[str, str]) -> Table:
@@ -73,9 +85,21 @@ def _with_types_found(table: Table, defaults: dict[str, str]) -> Table:
     typed = [folded(label) in TYPES for label in table.categories("product")[0] if not looks_missing(label)]
     if not (all(typed) if "type" in defaults else any(typed)):
         return table
-    names = ["type" if name == "product" else name for name in table.names]
-    cells, headers = (dict(zip(names, each.values(), strict=True)) for each in (table.cells, table.headers))
-    return replace(table, cells=cells, headers=headers)
+    return _renamed(table, "product", "type")
+
+
+def _with_codes_found(table: Table, defaults: dict[str, str]) -> Table:
+    """A column such as `Plan` gives the product codes, unless it has so many that it must number the policies."""
+    found = [name for name in table.names if _PERHAPS_PRODUCT.fullmatch(folded(name))]
+    for column in (
+        sorted(found, key=lambda name: "name" in folded(name)) if "product" not in (*table.names, *defaults) else []
+    ):
+        if len(labels := table.cells[column].unique()) <= _MOST_CODES:
+            typed = "type" not in (*table.names, *defaults) and all(
+                folded(each) in TYPES for each in labels.to_pylist()
+            )
+            return _renamed(table, column, "type" if typed else "product")
+    return table
 
 
 def _groups(table: Table, paired: Bools) -> tuple[list[str], Ints, Ints]:
@@ -232,6 +256,12 @@ def _check_second_lives(cells: PolicyCells, income: dict[str, Column], paired: B
     reverts = cells.given(column) & (income["second_survivor_fraction"] > 0) & ~exported & (income["amount"] > 0)
     detail = "There is a survivor's share but no second life. Give a `second_age`, or a share of 0."
     cells.table.refuse(reverts & ~paired, column, detail)
+    # A single life keeps the whole of its own income, so 1 says nothing here.
+    if (given := cells.given("survivor_fraction")).any():
+        share = cells.field("survivor_fraction")
+        cells.table.refuse(
+            given & (share > 0) & (share != 1) & (income["amount"] > 0) & ~paired, "survivor_fraction", detail
+        )
 
 
 def _check_remarks(table: Table) -> None:
@@ -287,10 +317,10 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Po
     book, groups, codes = _book(cells, options.as_of)
     checks.check(cells, book)
     standing.check_statuses(table, book)
-    checks.warn_of_gaps(cells, book)
+    checks.warn_of_gaps(cells, book, standing.paid_up(table))
     warnings = cells.warnings + checks.book_warnings(cells.table, book)
     # Our own exports number their rows.
-    if unused := table.unused([*VOCABULARY, "row"]):
+    if unused := table.unused([*VOCABULARY, "row", *day_columns(table)]):
         warnings.append(Note(f"These columns play no part in any value: {unused['unused_columns']}."))
     return cells, Policies(
         book,
@@ -302,12 +332,16 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Po
         table.detected | unused,
         warnings,
         None if dead is None else np.array([each.encode() for each in dead], "S"),
+        options.as_of,
     )
 
 
 def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
     defaults = pairs_of(options.defaults)
     table = _with_types_found(read_table(files, options, VOCABULARY, namer=PolicyNamer), defaults)
+    table = _with_codes_found(table, defaults)
+    if not (options.accept and options.as_of):
+        options = options.model_copy(update={"as_of": day_of(table, options.as_of, options.date_order)})
     if defaults:
         table.detected["defaults"] = ", ".join(f"{name}={value}" for name, value in defaults.items())[:1000]
     with table.naming_unread(VOCABULARY):

@@ -26,7 +26,7 @@ from app.formats.table import Table
 
 _UNITS = "years, months, weeks, days, monthly, quarterly, instalment, thousands, millions, percent or decimal"
 _USUAL_RATE = 0.25
-_NEVER_NONE = ("count", "issue_date")
+_NEVER_NONE = ("count", "issue_date", "premium")
 
 
 def _check_names(names: dict[str, str], pointer: str) -> None:
@@ -209,5 +209,5 @@ class PolicyCells:
                 advice = f"Fill it in, or give one for all such rows in `defaults`, as {lacking[0]}=VALUE."
                 self.table.refuse(empty & needed, lacking[0], f"The value is missing. {advice}")
             text = f"{headers} {verb} empty in rows {listed(rows[:8].tolist())}{more}, and {verb} taken as {taken_as}."
-            # Cover with no premium may be paid up, or a look-up may have failed.
+            # A book with no premium at all may be paid up, or a look-up may have failed.
             self.warnings.append(text if present == ["premium"] else Note(text))

@@ -53,11 +53,14 @@ def check(cells: PolicyCells, book: Book) -> None:
         )
 
 
-def warn_of_gaps(cells: PolicyCells, book: Book) -> None:
+def warn_of_gaps(cells: PolicyCells, book: Book, paid_up: Bools) -> None:
     """An empty cell where its row could have a value may be a slip, such as a failed look-up in a workbook."""
     income, couple, paying = book.amount > 0, book.second_group >= 0, book.premium > 0
     two, pension = _is_any(book, "joint_life", "last_survivor"), income & ~book.is_a("disability")
     deferred, covered = pension & (book.deferral > 0), book.death_benefit > 0
+    # Deferred pensions are usually paid up, unless the file shows some that are not.
+    saving = deferred & (book.duration < book.deferral) & (deferred & paying).any()
+    owing = (~pension | saving) & ~paid_up & ~(book.premium_term <= book.duration) & (book.remaining > 0)
     gaps: list[tuple[str, Bools | bool, str]] = [
         ("count", True, "1"),
         ("rating", True, "1"),
@@ -70,7 +73,7 @@ def warn_of_gaps(cells: PolicyCells, book: Book) -> None:
         ("deferral", pension, "0"),
         ("guarantee guarantee_months", pension, "0"),
         ("term maturity_date remaining_term", np.isinf(book.term) & ~book.is_a("whole_life"), "for life"),
-        ("premium", ~pension | deferred, "0"),
+        ("premium", owing, "0"),
         ("premium_frequency", paying, "1"),
         ("premium_term", paying, "the whole term, or an annuity's deferral"),
         ("amount current_amount", two, "0"),

@@ -19,8 +19,16 @@ from app.formats.table import Table
 
 _STATUS = re.compile(
     r"(?:policy|contract|member|pensioner|annuitant|payment|life|current|record|vertrags?|pol)?"
-    r"(?:status|statut|zustand|estado|stato|etat)(?:code|ducontrat|poliza|polizza)?"
+    r"(?:status|stat|sts|statut|zustand|estado|stato|etat)(?:code|cd|ind|desc|ducontrat|poliza|polizza)?"
 )
+_REASON = re.compile(
+    r"(?:exit|termination|term|cessation|closure|cancellation|off)(?:reason|rsn|cause)(?:code|cd)?|exit(?:type|code|cd)"
+    r"|(?:reason|cause|mode)(?:for|of)(?:exit|termination|cessation)|(?:abgangs|austritts|beendigungs)grund"
+    r"|(?:motif|cause)desortie|motivodebaja"
+)
+_SHORT_ENDS = {"dth": "death", "decd": "death", "laps": "lapse", "lap": "lapse", "surr": "surrender", "mat": "maturity"}
+# A member who withdrew or was disabled may have left work and kept a pension.
+_FINAL = ("death", "lapse", "surrender", "maturity")
 _PAID_UP = {folded(word) for word in spellings("paid up, pup, beitragsfrei, réduit, libéré")}
 _DEFERRED = {folded(word) for word in spellings("deferred, preserved, anwärter, aufgeschoben, différé")}
 _IN_CLAIM = {folded(word) for word in spellings("disabled, in claim, invalide")}
@@ -31,9 +39,9 @@ _IN_FORCE = (
     | {
         folded(word)
         for word in spellings(
-            "live, if, premium paying, paying, pensioner, annuitant, retired, spouse, widow, widower, dependant, "
-            "beneficiary, new, new business, issued, open, laufend, in kraft, beitragspflichtig, rentner, en cours, "
-            "en vigueur, vigente, en vigor, in vigore"
+            "live, if, premium paying, paying, pensioner, annuitant, retired, retirement, spouse, widow, widower, "
+            "dependant, beneficiary, new, new business, issued, open, laufend, in kraft, beitragspflichtig, rentner, "
+            "en cours, en vigueur, vigente, en vigor, in vigore"
         )
     }
 )
@@ -42,6 +50,9 @@ _ENDED = {
 }
 # Under any header, these say that a policy has ended.
 _ENDED_STEMS = ("dead", "died", "deceased", "lapsed", "surrendered", "matured", "verstorben", "storniert", "fallecido")
+# These may also name a kind of cover, so they count only beside cells that are empty or say in force.
+_ENDING_STEMS = ("death", "dth", "lapse", "surr", "storno")
+_OF_COVER = re.compile("name|cover|benefit|rider|option|product|plan")
 _DEAD_FLAG = re.compile(r"(?:is)?(?:dead|died|deceased|death|verstorben|decede|fallecido)(?:flag|indicator|ind)?")
 _ENDED_FLAG = re.compile(
     r"(?:is)?(?:lapsed?|surrendered|cancell?ed|terminated|matured|storniert)(?:flag|indicator|ind)?"
@@ -53,6 +64,12 @@ _EXIT_DATE = re.compile(
 )
 _CURRENCY = re.compile(r"\b(?:currency|ccy|curr|wahrung|waehrung|devise|moneda|divisa|valuta)\b")
 _SIGNS = {"EUR": "€", "USD": "$", "GBP": "£", "JPY": "¥", "CHF": "CHF"}
+_CODES = re.compile(
+    "EUR|USD|GBP|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|CNY|HKD|SGD|TWD|KRW|INR|IDR|MYR|THB|ZAR|BRL|MXN"
+    "|CLP|ILS|AED|SAR|TRY|[€$£¥]",
+    re.IGNORECASE,
+)
+_SAMPLE_ROWS = 200
 _OUTLIVING = ("guarantee", "guarantee_months", "second_age", "second_date_of_birth")
 
 
@@ -67,13 +84,15 @@ def _saying(table: Table, column: str, known: set[str]) -> Bools:
     return np.array([folded(label) in known for label in labels])[codes]
 
 
-def _by_status(table: Table, column: str) -> tuple[Bools, Bools]:
+def _by_status(table: Table, column: str, is_reason: bool) -> tuple[Bools, Bools]:
     labels, codes = table.categories(column)
     # Codes such as 1 or N mean different things in different systems.
     said = [
         status_of(label) if len(label) > 2 and folded(label) not in ("yes", "true", "false") else None
         for label in labels
     ]
+    said = [each or _SHORT_ENDS.get(folded(label)) for label, each in zip(labels, said, strict=True)]
+    said = [None if is_reason and each not in (*_FINAL, "active") else each for each in said]
     kept = [
         looks_missing(label) or folded(label) in _IN_FORCE or each == "active"
         for label, each in zip(labels, said, strict=True)
@@ -99,8 +118,8 @@ def _flags(table: Table, column: str, value: bool) -> Bools:
 def _ended(table: Table, column: str, as_of: date | None) -> tuple[Bools, Bools | bool]:
     """The rows that this column says have ended, and whether by death."""
     header = folded(table.headers[column])
-    if _STATUS.fullmatch(header):
-        return _by_status(table, column)
+    if _STATUS.fullmatch(header) or _REASON.fullmatch(header):
+        return _by_status(table, column, not _STATUS.fullmatch(header))
     if _DEATH_DATE.fullmatch(header) or _EXIT_DATE.fullmatch(header):
         days = table.dates(column)
         # Some systems write 1 January 1900, or the last day of 1899, for no date.
@@ -109,6 +128,13 @@ def _ended(table: Table, column: str, as_of: date | None) -> tuple[Bools, Bools 
     if _DEAD_FLAG.fullmatch(header) or _ENDED_FLAG.fullmatch(header) or _IN_FORCE_FLAG.fullmatch(header):
         return _flags(table, column, not _IN_FORCE_FLAG.fullmatch(header)), not _ENDED_FLAG.fullmatch(header)
     ended = table.cells_like(column, _ENDED_STEMS, f"^(?:{'|'.join(_ENDED_STEMS)})$") & ("name" not in header)
+    ending = table.cells_like(column, _ENDING_STEMS, "^(?:death|dth|lapse|surr|surrender|storno)$")
+    if (
+        ending.any()
+        and not _OF_COVER.search(header)
+        and _saying(table, column, {"", "active", "inforce", *_IN_FORCE}).any()
+    ):
+        ended = ended | ending
     header = table.headers[column]
     detail = f"The policy seems to have ended. Set `where` to the rows in force, or `ignore` to {header} if all are."
     table.refuse(ended, column, detail)
@@ -136,6 +162,11 @@ def in_force(table: Table, as_of: date | None) -> tuple[Table, list[str] | None]
     return table, dead
 
 
+def paid_up(table: Table) -> Bools:
+    columns = (name for name in table.names if _STATUS.fullmatch(folded(table.headers[name])))
+    return np.logical_or.reduce([np.zeros(len(table), bool), *(_saying(table, name, _PAID_UP) for name in columns)])
+
+
 def check_statuses(table: Table, book: Book) -> None:
     """A status that says more than the row's own figures do."""
     saving_years = np.where(is_pension(book), book.deferral, book.term)
@@ -155,9 +186,16 @@ def check_statuses(table: Table, book: Book) -> None:
             table.refuse(_saying(table, column, said) & wrong, column, advice)
 
 
+def _holds_currencies(table: Table, column: str) -> bool:
+    if _CURRENCY.search(" ".join(words(table.headers[column]))):
+        return True
+    labels = [label for label in table.cells[column][:_SAMPLE_ROWS].unique().to_pylist() if not looks_missing(label)]
+    return bool(labels) and all(map(_CODES.fullmatch, labels))
+
+
 def check_one_currency(table: Table) -> None:
     """A valuation adds its rows up, on one curve."""
-    for column in (name for name in _free(table) if _CURRENCY.search(" ".join(words(table.headers[name])))):
+    for column in (name for name in _free(table) if _holds_currencies(table, name)):
         labels = {label.upper() for label in table.categories(column)[0] if not looks_missing(label)}
         if len(labels := {next((code for code, sign in _SIGNS.items() if sign == each), each) for each in labels}) > 1:
             header, first = table.headers[column], min(labels)

@@ -8,6 +8,7 @@ from app.core.arrays import Bools, Floats
 from app.core.calendar import Dates, years_between
 from app.core.errors import InputError
 from app.core.notices import Note
+from app.formats.cells.dates import NO_BIRTHS, UNLIKELY_AGE
 from app.formats.policies.cells import PolicyCells
 from app.problems import InvalidFile
 
@@ -37,8 +38,11 @@ def _valuation_day(as_of: date | None, what: str) -> Dates:
 def _age_from_birth(cells: PolicyCells, column: str, as_of: date | None) -> Floats:
     if column not in cells:
         return np.full(len(cells), np.nan)
-    ages = (_valuation_day(as_of, "dates of birth") - cells.dates(column)) / np.timedelta64(1, "D") / _DAYS_A_YEAR
+    today, births = _valuation_day(as_of, "dates of birth"), cells.dates(column)
+    ages = (today - births) / np.timedelta64(1, "D") / _DAYS_A_YEAR
     cells.table.refuse((ages < 0) | (ages > 130), column, f"This gives no age from 0 to 130 on {as_of}.")
+    detail = "Systems write this date where the birth is not known. Mend it, or replace it in `values`."
+    cells.table.refuse(np.isin(births, np.array(NO_BIRTHS, "M8[D]")) & (ages > UNLIKELY_AGE), column, detail)
     return ages
 
 

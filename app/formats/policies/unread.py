@@ -8,7 +8,7 @@ import numpy as np
 from app.core.reserving.policies.book import Book
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_missing
-from app.formats.policies.vocabulary import VOCABULARY
+from app.formats.policies.vocabulary import FREQUENCIES, VOCABULARY
 from app.formats.table import Table
 
 _OTHER_LIFE = (
@@ -17,6 +17,7 @@ _OTHER_LIFE = (
 )
 _RISES = (
     r"\b(?:increas\w+|escalat\w+|esc|index(?:ed|ation|ing)|inflation|revalu\w+|[lrc]pi\d*|cola|uprat\w+"
+    r"|uplifts?|step ?ups?|rises?|growth"
     r"|\w*dynami\w+|\w*steigerung|\w*anpassung|revalori\w+|rivalut\w+)\b"
 )
 _SHARE = r"(?:pension|annuity|rente|benefit|share|pct|percent\w*|fraction|proportion|rate)\b"
@@ -32,9 +33,15 @@ _TOPICS = {
     r"\b(?:freq\w*|zahl(?:ungs)?weise|periodicit\w+)\b": "frequency premium_frequency",
     r"\b(?:premiums?|prem|beitrags?)\b.*\b(?:term|years|period|end|cease\w*)\b": "premium_term",
     r"\b(?:premiums?|prem|\w*pramie|\w*beitrag|primes?|cotisations?)\b(?!.*\b(?:date|due|method)\b)": "premium",
+    r"^(?:ape|api|annp|gwp)\b": "premium",
+    r"^(?:emr?|xm)(?: pct| rate)?$|\b(?:substandard|flat extra|table rating)\b": "rating",
     r"\b(?:loading|rated|extra mortality|mortality (?:factor|multiple|rating)|ubersterblichkeit|surprime)\b": "rating",
     r"\b(?:surrender|cash) value\b": "surrender_value",
     r"\b(?:term|tenor|expiry|maturity)\b": "term maturity_date remaining_term",
+    r"\b(?:ceas\w+|cessation|end(?:ing)?|final|stop|termination) age\b|\b(?:to|until|till) age\b"
+    r"|\b(?:end|schluss)alter\b"
+    r"|\bage (?:at )?(?:end|cessation)\b|\b(?:cover|payable) (?:to|until|ends?)\b": "term maturity_date remaining_term",
+    r"\bhead ?count\b|^(?:lives|members|wt)$": "count",
     r"\b(?:no|number|num|nb) (?:of )?(?:policies|lives|members|contracts)\b|^policies$": "count",
     r"\b(?:sex|gender)\b": "sex",
 }
@@ -50,8 +57,37 @@ _NO_VALUE = re.compile(
     r"\b(?:\w*name|nom|address|street|postcode|e ?mail|phone|id|ref|reference|code|scheme|plan|provider|notes?|unread"
     r"|comments?|single|einmal\w*|paid|accum\w*|cumulative|previous|prior|last|original|reinsur\w+|ceded|tax\w*)\b"
 )
+_CONTRIBUTION = re.compile(r"\bcontrib(?:ution)?s?\b(?!.*\b(?:date|due|method|type|status)\b)")
+# Under any header but these, the cells themselves may show what a column is about.
+_NO_TERMS = re.compile(
+    r"\b(?:\w*name|nom|address|street|e ?mail|notes?|unread|comments?|previous|prior|last|original|reinsur\w+|ceded"
+    r"|tax\w*|commission|lta|allowance|beneficiar\w+|statements?|reviews?|report\w*|salary|pay ?roll)\b"
+)
+_OFTEN = [word for word, times in FREQUENCIES.items() if times > 1 and word.isalpha()]
+_SHORT_OFTEN = {"m", "q", "s", "h", "sa", "hy", "mth", "mthly", "qtr", "qtrly", "2", "4", "12"}
+# Stems to seek, what a cell says, and the fields of which any would already say it.
+_FORMS = (
+    (
+        ("j ?[&+/] ?s", "js", "joint", "surviv", "revers"),
+        r"^(?:\d+ ?%? ?)?(?:j ?[&+/] ?s|js ?\d+|joint (?:life|lives|(?:and |& )?surviv|\d)|last survivor|reversionary)"
+        r"|^joint$",
+        "second_age second_date_of_birth",
+    ),
+    (
+        ("certain", "guarant", "gtee", "c ?& ?[lc]"),
+        r"\d.*(?:certain|guarant|gtee|c ?& ?[lc])|(?:certain|guarant|gtee).*\d",
+        "guarantee guarantee_months",
+    ),
+    (
+        ("[rcl]pi", "escalat", "increasing", "index"),
+        r"^(?:[rcl]pi ?[\d.]*%?|escalating.*|increasing.*|index[ -]linked)$",
+        "escalation escalation_type indexed death_benefit_growth",
+    ),
+    (("%",), r"^[-+]?[\d.,]*[1-9][\d.,]* ?%(?: ?p\.? ?a\.?)?$", ""),
+)
 _NOTHING = re.compile(r"0*|n|no|nein|non|false|level|single")
 _OLDEST_RETIREMENT, _FIRST_DATE_AS_NUMBER = 130, 10_000
+_SAMPLE_ROWS = 5000
 
 
 def _retires_later(table: Table, column: str, book: Book, today: date) -> bool:
@@ -64,16 +100,39 @@ def _retires_later(table: Table, column: str, book: Book, today: date) -> bool:
     return bool((values > np.where(values > _OLDEST_RETIREMENT, today.year, book.age[in_payment])).any())
 
 
+def _tells_frequency(table: Table, column: str, header: str, book: Book) -> bool:
+    """Whether it speaks of payments within the year, where some are read as yearly for want of a frequency."""
+    flows = (("frequency", book.amount, book.frequency), ("premium_frequency", book.premium, book.premium_frequency))
+    if not any(name not in table and ((money > 0) & (times == 1)).any() for name, money, times in flows):
+        return False
+    known = {*_OFTEN, *(_SHORT_OFTEN if re.search(r"\bmod(?:e|al)\b", header) else ())}
+    return any(folded(label) in known for label in table.cells[column][:_SAMPLE_ROWS].unique()[:20].to_pylist())
+
+
+def _cells_matter(table: Table, column: str, header: str, book: Book) -> bool:
+    if _NO_TERMS.search(header):
+        return False
+    return _tells_frequency(table, column, header, book) or any(
+        not any(field in table for field in fields.split()) and table.cells_like(column, stems, pattern).any()
+        for stems, pattern, fields in _FORMS
+    )
+
+
 def _may_matter(table: Table, column: str, book: Book, today: date) -> bool:
     header = " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.headers[column]).replace("%", " pct")))
     if _NO_VALUE.search(header):
-        return False
+        return _cells_matter(table, column, header, book)
     if _RETIREMENT.search(header) and not (_MONEY.search(header) and not _NO_MONEY.search(header)):
         return _retires_later(table, column, book, today)
     for pattern, fields in _TOPICS.items():
         if re.search(pattern, header):
             return not any(field in table for field in fields.split())
-    return bool(_MONEY.search(header)) and not _NO_MONEY.search(header) and table.is_numeric(column)
+    # Those of a pension in payment are past.
+    if _CONTRIBUTION.search(header):
+        return "premium" not in table and bool(((book.amount == 0) | (book.deferral > book.duration)).any())
+    if _MONEY.search(header) and not _NO_MONEY.search(header) and table.is_numeric(column):
+        return True
+    return _cells_matter(table, column, header, book)
 
 
 def check_unread(table: Table, book: Book, as_of: date | None) -> None:

@@ -31,7 +31,8 @@ class Entries:
     """Figures per unit by attained age. `durations` are whole years since issue, or ULTIMATE.
 
     `per` is what the source said they were per. `widths` are those of groups of ages, and `holds` is None where
-    mortality is only presumed. `error` makes the error for the figure at one of the source's `places`.
+    mortality is only presumed. `error` makes the error for the figure at one of the source's `places`. `open_age`
+    is one that the source writes as an open group.
     """
 
     ages: Ints
@@ -51,6 +52,7 @@ class Entries:
     per_from_request: bool = False
     falls: Falls | None = None
     closing: Closing | None = None
+    open_age: int | None = None
 
     def refuse(self, wrong: Bools, detail: str) -> None:
         if wrong.any():

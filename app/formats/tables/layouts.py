@@ -174,6 +174,7 @@ def entries_of(table: Table, block: Block, options: TableFileOptions) -> tuple[E
         # Our own exports say what they hold, and were asked these when they came in.
         falls=options.falls or ("positive" if "holds" in table else None),
         closing=options.closing or ("none" if "holds" in table else None),
+        open_age=next((band.start for band in table.ages(block.axis)[0] if band.open), None),
     )
     if len(block.sources) > 1:
         entries, notes = with_last_duration_ultimate(entries)

@@ -9,16 +9,19 @@ from app.core.life_tables.profiles import closed_by_kannisto
 from app.core.notices import Note
 from app.formats.tables.entries import Entries
 
-# Real tables reach a q of 1 at 99 or later. Open groups start at a multiple of five.
-EARLY_END, _OPEN_AGES = 95, range(70, 95, 5)
+# Real tables reach a q of 1 at 99 or later. Before 80, open groups start at a multiple of five.
+EARLY_END, _OPEN_AGES = 95, (70, 75, *range(80, 95))
+# So few live beyond this age that an open group there can stand as a single year.
+_HARMLESS_AGE = 100
 # A table that truly ends has risen to about this by then.
 _NEARLY_OVER = 0.4
 
 
-def starts_open_group(ages: list[int], q: list[float]) -> bool:
-    """Of one line of rising single ages."""
+def starts_open_group(ages: list[int], q: list[float], open_age: int | None = None) -> bool:
+    """Of one line of rising single ages, of which `open_age` is written as a group."""
     last = q.index(1) if 1 in q else 0
-    return last > 0 and ages[last] in _OPEN_AGES and q[last - 1] < _NEARLY_OVER
+    opens = last > 0 and (ages[last] in _OPEN_AGES or (ages[last] == open_age and ages[last] < _HARMLESS_AGE))
+    return opens and q[last - 1] < _NEARLY_OVER
 
 
 def with_old_ages(entries: Entries) -> tuple[Entries, list[str]]:
@@ -29,7 +32,7 @@ def with_old_ages(entries: Entries) -> tuple[Entries, list[str]]:
     for line in entries.lines():
         own, q = entries.ages[line], entries.rates[line]
         last = int((q == 1).argmax())
-        if not (starts_open_group(own.tolist(), q.tolist()) or (entries.closing and last > 0)):
+        if not (starts_open_group(own.tolist(), q.tolist(), entries.open_age) or (entries.closing and last > 0)):
             continue
         advice = "Set `closing` to kannisto to carry the rates on to 120, or to none if nobody is to outlive this age."
         entries.take(line).refuse(

@@ -9,7 +9,7 @@ from pydantic import Field
 from app.core.options import Name
 from app.core.regression.experience import Experience
 from app.db.store import Kind, Store
-from app.formats.experience import ExperienceFile, ExperienceFileOptions, read_experience
+from app.formats.experience import Counted, ExperienceFile, ExperienceFileOptions, read_experience
 from app.formats.files import File
 from app.formats.options import FileOptions, names_of
 from app.jobs.computation import Outcome, Request, Result
@@ -70,7 +70,7 @@ def experience_outcome(found: ExperienceFile) -> Outcome:
         columns=[column_summary(table, name) for name in table.columns],
         detected=[found.detected],
     )
-    return Outcome(result, table.to_tree(), found.warnings)
+    return Outcome(result, table.to_tree() | {"counted": found.counted}, found.warnings)
 
 
 def from_files(files: list[File], options: ExperienceForm) -> Outcome:
@@ -83,5 +83,10 @@ def from_json(body: ExperienceJson) -> Outcome:
     )
 
 
+def load_counted(store: Store, experience_id: str) -> tuple[Experience, Counted]:
+    tree = store.arrays(EXPERIENCE, experience_id, "/experience_id")
+    return Experience.from_tree(tree), tree.get("counted", {})
+
+
 def load_experience(store: Store, experience_id: str) -> Experience:
-    return Experience.from_tree(store.arrays(EXPERIENCE, experience_id, "/experience_id"))
+    return load_counted(store, experience_id)[0]

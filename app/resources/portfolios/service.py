@@ -69,7 +69,7 @@ def from_files(files: list[File], options: PolicyFileOptions) -> Outcome:
         codes=found.codes,
         columns=StoredPortfolio.from_tree(arrays, None).column_names,
         ages=[book.age.min(), book.age.max()],
-        as_of=options.as_of.isoformat() if options.as_of else None,
+        as_of=found.as_of.isoformat() if found.as_of else None,
         detected=[found.detected],
     )
     return Outcome(result, arrays, found.warnings, brief={"groups": found.groups})

@@ -10,6 +10,7 @@ from app.core.regression.experience import Experience
 from app.core.studies.lives import LAST_YEAR, OLDEST
 from app.formats.cells.ages import AgeBand, age_band, widened
 from app.formats.cells.names import AGE, YEAR, folded
+from app.formats.cells.units import unit_of
 from app.formats.tables.blocks import ISSUE_AGE
 
 # The key of cells whose ages are bands: how many years each spans. The key `age` has its first.
@@ -46,24 +47,49 @@ def _bands(table: Experience, column: str) -> tuple[Ints, Ints]:
     return starts[codes], widths[codes]
 
 
-def with_axes(table: Experience) -> tuple[Experience, dict[str, Ints], list[str]]:
-    """The rows that have exposure, without the columns of their axes. Then those axes, and how they were read."""
+def _timed_duration(table: Experience) -> dict[str, str]:
+    """A duration whose header gives its unit, as `Duration (months)` and `Policy month` do."""
+    units = {name: unit_of(name) for name in table.columns}
+    found = [name for name, unit in units.items() if unit.period and unit.rest in (*_HEADERS["duration"], "policy")]
+    return {"duration": found[0]} if found else {}
+
+
+def _policy_years(table: Experience, column: str, from_zero: bool, in_stated_unit: bool) -> Ints:
+    if (period := unit_of(column).period or 1) % 1:
+        raise InputError(f"Give {column} in years or months.")
+    spans, period = _whole(table, column, 0, OLDEST * int(period)), int(period)
+    if (spans % period).any() and not in_stated_unit:
+        advice = "Head it `Exposure (years)` or `Exposure (months)`, and upload the file again."
+        raise InputError(f"The rows are for parts of a year, so the exposure may not be in years. {advice}")
+    return (spans - (not from_zero)) // period + 1
+
+
+def with_axes(table: Experience, in_stated_unit: bool) -> tuple[Experience, dict[str, Ints], list[str]]:
+    """The rows that have exposure, without the columns of their axes. Then those axes, and how they were read.
+
+    `in_stated_unit` is whether the exposure's header gave its unit.
+    """
     columns = {folded(name): name for name in table.columns}
     named = {
         axis: found[0]
         for axis, headers in _HEADERS.items()
         if (found := [columns[folded(each)] for each in headers if folded(each) in columns])
     }
+    named = _timed_duration(table) | named
+    since = named.get("policy_year", named.get("duration"))
     # A first year with no exposure still shows how the years are counted.
-    from_zero = "duration" in named and named["duration"] not in table.labels and 0 in table.columns[named["duration"]]
+    from_zero = since is not None and since not in table.labels and 0 in table.columns[since]
     table, keys, texts = table.take(table.exposures > 0), dict[str, Ints](), list[str]()
     if "year" in named:
         keys["year"] = _whole(table, named["year"], 1, LAST_YEAR)
-    if "policy_year" in named:
-        keys["policy_year"] = _whole(table, named["policy_year"], 1, OLDEST)
-    elif "duration" in named:
-        keys["policy_year"] = _whole(table, named["duration"], 0, OLDEST) + from_zero
-        texts.append(f"Duration {int(not from_zero)} is the first policy year.")
+    if since is not None:
+        keys["policy_year"] = _policy_years(table, since, from_zero, in_stated_unit)
+        if (period := unit_of(since).period or 1) > 1:
+            texts.append(f"Under {since}, {int(not from_zero)} to {period - from_zero:g} are the first policy year.")
+        elif "policy_year" not in named:
+            texts.append(f"Duration {int(not from_zero)} is the first policy year.")
+        elif from_zero:
+            texts.append("The file's policy year 0 is the first, and is shown as 1.")
     if "age" in named:
         keys["age"], keys[AGE_WIDTH] = _bands(table, named["age"])
     elif "issue_age" in named and "policy_year" in keys:

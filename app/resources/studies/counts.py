@@ -88,4 +88,5 @@ def as_experience(store: Store, study_id: str, body: CountsRequest) -> Outcome:
         columns["duration"] = columns["policy_year"] - 1
     deaths, labels = cells.sums["deaths"], {name: cells.labels[name] for name in factors}
     table = Experience(deaths, _exposure(deaths, cells.sums["exposure"]), columns, labels, np.arange(len(cells)) + 1)
-    return experience_outcome(ExperienceFile(table, {"study": study_id}, []))
+    event = store.brief(STUDY, study_id)["request"]["decrement"]
+    return experience_outcome(ExperienceFile(table, {"study": study_id}, [], {"event": event}))

@@ -14,9 +14,11 @@ from app.core.studies.exposure import StudyWindow, date_of, day_number, expose
 from app.core.studies.law_fit import Spells
 from app.core.studies.lives import ACTIVE, DEATH, LAPSES, OLDEST, Lives
 from app.db.store import Store
-from app.resources.experience.service import load_experience
+from app.formats.lives.vocabulary import status_of
+from app.resources.experience.service import load_counted
 from app.resources.records.service import RECORDS, load_lives
 from app.resources.studies.axes import AGE_WIDTH, OPEN, with_axes
+from app.resources.studies.events import of_decrement
 from app.resources.studies.schemas import StudyRequest
 
 _EXIT_DAYS = {
@@ -58,10 +60,11 @@ class StudyData:
             lives = load_lives(store, request.records_id)
             return cls(lives, lives.factors, lives.axes, dict(store.arrays(RECORDS, request.records_id)["as_written"]))
         assert request.experience_id is not None
-        table = load_experience(store, request.experience_id)
+        table, counted = load_counted(store, request.experience_id)
+        table, of_events = of_decrement(table, counted, status_of(request.decrement) or request.decrement)
         with within("/experience_id", whole=True):
-            table, keys, conventions = with_axes(table)
-        return cls(None, table, [axis for axis in AXES if axis in keys], {}, keys, conventions)
+            table, keys, conventions = with_axes(table, counted.get("in_stated_unit", False))
+        return cls(None, table, [axis for axis in AXES if axis in keys], {}, keys, of_events + conventions)
 
     @property
     def factors(self) -> list[str]:
