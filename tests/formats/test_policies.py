@@ -109,7 +109,7 @@ def test_a_book_as_it_is_extracted():
         TERM | {"product": "T20", "duration": 21, "death_benefit_growth": 0.02},
         {"type": "disability", "age": 50, "term": 15, "amount": 5000, "disabled": "Y", "premium": 80},
         as_of="2026-01-01",
-        defaults="count=1",
+        defaults="count=1,premium=0",
     )
     nan, inf = np.nan, np.inf
     expected = {

@@ -70,7 +70,7 @@ def experience_outcome(found: ExperienceFile) -> Outcome:
         columns=[column_summary(table, name) for name in table.columns],
         detected=[found.detected],
     )
-    return Outcome(result, table.to_tree() | {"counted": found.counted}, found.warnings)
+    return Outcome(result, table.to_tree() | {"as_written": found.counted}, found.warnings)
 
 
 def from_files(files: list[File], options: ExperienceForm) -> Outcome:
@@ -85,7 +85,7 @@ def from_json(body: ExperienceJson) -> Outcome:
 
 def load_counted(store: Store, experience_id: str) -> tuple[Experience, Counted]:
     tree = store.arrays(EXPERIENCE, experience_id, "/experience_id")
-    return Experience.from_tree(tree), tree.get("counted", {})
+    return Experience.from_tree(tree), tree.get("as_written", {})
 
 
 def load_experience(store: Store, experience_id: str) -> Experience:

@@ -12,7 +12,7 @@ GOMPERTZ = {"type": "makeham", "a": 0, "b": 2e-5, "c": 1.1}
 def counts(api, years, ratio=lambda age: 1):
     """Deaths are `ratio` times those of the law."""
     rows = [
-        {"age": age, "year": year, "exposure": 10_000, "deaths": round(ratio(age) * 0.2 * 1.1**age * 0.1 / log(1.1))}
+        {"age": age, "year": year, "exposure": 10_000, "count": round(ratio(age) * 0.2 * 1.1**age * 0.1 / log(1.1))}
         for age in range(60, 90)
         for year in years
     ]

@@ -99,7 +99,7 @@ def test_a_column_that_may_move_the_exposure_is_asked_about(api, column, cell, f
 
 @pytest.mark.parametrize("first", [0, 1])
 def test_durations_count_from_one_unless_there_is_a_nought(api, first):
-    text = f"Duration,deaths,Exposure\n{first},200,1000\n{first + 1},80,800\n{first + 2},36,720\n"
+    text = f"Duration,Lapses,Exposure\n{first},200,1000\n{first + 1},80,800\n{first + 2},36,720\n"
     lapses = {"type": "lapses", "lapses": {"rate": [0.2, 0.1, 0.05]}}
     found = study(api, text, "experience", decrement="lapse", expected=lapses)
     assert found["actual_to_expected"] == pytest.approx(
