@@ -59,7 +59,7 @@ def test_an_ordinary_extract_is_asked_nothing():
     about |= {"Pension scheme": 7, "Pension number": 88, "Currency": "EUR", "Status": "A", "Bonus": 0}
     about |= {"Retirement age": 65, "Retirement date": "2020-06-30", "Single premium": 9000, "State": "NY"}
     about |= {"Contributions": 40000, "Tax rate": "20%", "Payment mode": "BACS", "Country": "USA", "Plan": "Staff"}
-    about |= {"Cover": "Death", "Statement": "Quarterly", "Account": "Joint account"}
+    about |= {"Cover": "Death", "Statement": "Quarterly", "Account": "Joint account", "City": "Matured"}
     found = read(PENSION | about, PENSION | about | {"Currency": "eur", "Surname": "Lee"}, as_of="2025-12-31")
     assert (len(found.book), {type(each) for each in found.warnings}) == (2, {Note})
 

@@ -52,7 +52,8 @@ _ENDED = {
 _ENDED_STEMS = ("dead", "died", "deceased", "lapsed", "surrendered", "matured", "verstorben", "storniert", "fallecido")
 # These may also name a kind of cover, so they count only beside cells that are empty or say in force.
 _ENDING_STEMS = ("death", "dth", "lapse", "surr", "storno")
-_OF_COVER = re.compile("name|cover|benefit|rider|option|product|plan")
+_OF_NAMES = re.compile("name|address|street|city|town")
+_OF_COVER = re.compile("cover|benefit|rider|option|product|plan")
 _DEAD_FLAG = re.compile(r"(?:is)?(?:dead|died|deceased|death|verstorben|decede|fallecido)(?:flag|indicator|ind)?")
 _ENDED_FLAG = re.compile(
     r"(?:is)?(?:lapsed?|surrendered|cancell?ed|terminated|matured|storniert)(?:flag|indicator|ind)?"
@@ -127,7 +128,9 @@ def _ended(table: Table, column: str, as_of: date | None) -> tuple[Bools, Bools 
         return past, bool(_DEATH_DATE.fullmatch(header))
     if _DEAD_FLAG.fullmatch(header) or _ENDED_FLAG.fullmatch(header) or _IN_FORCE_FLAG.fullmatch(header):
         return _flags(table, column, not _IN_FORCE_FLAG.fullmatch(header)), not _ENDED_FLAG.fullmatch(header)
-    ended = table.cells_like(column, _ENDED_STEMS, f"^(?:{'|'.join(_ENDED_STEMS)})$") & ("name" not in header)
+    if _OF_NAMES.search(header):
+        return np.zeros(len(table), bool), False
+    ended = table.cells_like(column, _ENDED_STEMS, f"^(?:{'|'.join(_ENDED_STEMS)})$")
     ending = table.cells_like(column, _ENDING_STEMS, "^(?:death|dth|lapse|surr|surrender|storno)$")
     if (
         ending.any()
