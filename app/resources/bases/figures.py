@@ -6,6 +6,7 @@ from app.core.arrays import Json
 from app.db.store import Store
 from app.resources.bases.frames import discount_frame, lives_frame
 from app.resources.bases.resolving import load_basis
+from app.resources.bases.scales import scale_figures
 from app.resources.reports.figures import (
     ERROR_BOUND,
     Figures,
@@ -50,6 +51,7 @@ def figures(store: Store, basis: Json) -> Figures:
             ),
             percent(f"Chance of dying within a year at 65{whose}", lives["q"][row]),
         )
+    yield from scale_figures(store, basis)
     rates = discount_frame(prepared, [1, 10, 30])
     yield from section(
         "Interest, compounded yearly",
