@@ -1,3 +1,3 @@
 """Mortalis: mortality forecasts and life-insurance reserves over HTTP."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

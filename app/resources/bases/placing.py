@@ -186,7 +186,7 @@ def _of_lengths(book: Book, live: Column, accepted: Collection[str]) -> Iterator
 
 
 def _in_months(name: str, years: float) -> str:
-    return f"`{name}` is {years:g} years. If months were meant, it is {years / 12:g}."
+    return f"`{name}` is {years:g} years. If months were meant, write {years / 12:g}, or set a file's `units`."
 
 
 def findings(

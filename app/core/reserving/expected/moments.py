@@ -189,6 +189,11 @@ def _correlations(sums: _Sums, paths: int) -> Any:
     return np.clip(covariances / deviations[:, :, None] / deviations[:, None, :], -1, 1).astype(np.float32)
 
 
+def _within_reach(tolerance: float, fixed: Floats) -> float:
+    """More paths cannot lower the fixed part. Where that fills the tolerance, sampling need only err less than it."""
+    return tolerance if fixed.max() < 0.75 * tolerance else 1.75 * float(fixed.max())
+
+
 def simulate_moments(
     scenarios: SharedScenarios, seed: int, most_paths: int, tolerance: float | None, runner: Runner
 ) -> Moments:
@@ -212,8 +217,7 @@ def simulate_moments(
             for index, (table, *bounds) in found.items()
         ]
         sampling, fixed = np.concatenate(errors, axis=1)
-        # More paths cannot lower the fixed part.
-        short = 0.0 if tolerance is None else float((sampling / np.maximum(tolerance - fixed, tolerance / 4)).max())
+        short = 0.0 if tolerance is None else float((sampling / (_within_reach(tolerance, fixed) - fixed)).max())
         if short <= 1 or done == most_paths:
             tables, error = {index: each[0] for index, each in found.items()}, float((sampling + fixed).max())
             return Moments(tables, _correlations(sums, done), _node_step(scenarios), done, error)
