@@ -8,6 +8,9 @@ import io
 import json
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,6 +42,8 @@ _DOUBTS = {
     "implausible": "This projection (is|has an) implausible|That is too young for this law",
     "other_sex": "and their improvement is (fe)?male",
 }
+_CURVE_FACTS = ("date", "currency", "ultimate_rate", "last_liquid_point", "volatility_adjustment")
+_DAY = re.compile(r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)(?!\d)")
 _RAN_OUT = "and mortality stops improving there"
 # Their paths were not judged, so they gave no warning.
 _UNJUDGED = (
@@ -77,6 +82,22 @@ def _spell_out(stated: Any, told: str, models: dict[str, str]) -> None:
             stated["accept"] = accepted
 
 
+def _day_of(curve: Json) -> str | None:
+    """A curve's date was read from its file's name whenever it was used."""
+    days = set()
+    for found in filter(None, (_DAY.search(each.get("file") or "") for each in curve["detected"])):
+        # Eight digits need not be a date.
+        with suppress(ValueError):
+            days.add(date(*map(int, found.groups())).isoformat())
+    return days.pop() if len(days) == 1 else None
+
+
+def _dated(tree: Json, curve: Json) -> None:
+    for column in tree["columns"]:
+        if day := curve["by_column"][column["name"]]["date"]:
+            column["date"] = day
+
+
 def _documents(kind: str, brief: Json, document: Json, notes: list[str], models: dict[str, str]) -> None:
     if kind in ("basis", "valuation"):
         _spell_out(document["request"]["mortality"], " ".join(document["warnings"]), models)
@@ -91,6 +112,9 @@ def _documents(kind: str, brief: Json, document: Json, notes: list[str], models:
     if kind == "dataset":
         for own in document["by_population"].values():
             own.setdefault("periods", None)
+    elif kind == "curve":
+        facts = dict.fromkeys(_CURVE_FACTS) | {"date": _day_of(document)}
+        document.setdefault("by_column", dict.fromkeys(document["columns"], facts))
     elif kind == "table":
         holds = {name: own.setdefault("holds", "mortality") for name, own in document["by_column"].items()}
         brief.setdefault("mortality_columns", [name for name, each in holds.items() if each == "mortality"])
@@ -169,7 +193,7 @@ def upgrade() -> None:
     listed = sa.text("SELECT id, kind, notes FROM resources LEFT JOIN labels ON resource_id = id")
     for resource_id, kind, notes in connection.execute(listed).all():
         wanted, notes = {"id": resource_id}, json.loads(notes or "[]")
-        if notes or kind in (*_ADDED, "dataset", "table", "basis"):
+        if notes or kind in (*_ADDED, "dataset", "table", "curve", "basis"):
             text = connection.execute(sa.text("SELECT brief FROM resources WHERE id = :id"), wanted).scalar_one()
             stored = _read(connection, resource_id, "document")
             _documents(kind, brief := json.loads(text), document := json.loads(stored), notes, models)
@@ -177,6 +201,6 @@ def upgrade() -> None:
             rewritten = {"brief": _compact(brief), "growth": len(_compact(brief).encode()) - len(text.encode())}
             update = sa.text("UPDATE resources SET brief = :brief, size = size + :growth WHERE id = :id")
             connection.execute(update, wanted | rewritten)
-        if kind in _ARRAYS:
+        if change := partial(_dated, curve=document) if kind == "curve" else _ARRAYS.get(kind):
             packed = _read(connection, resource_id, "arrays")
-            _write(connection, resource_id, "arrays", packed, _repacked(packed, _ARRAYS[kind]))
+            _write(connection, resource_id, "arrays", packed, _repacked(packed, change))

@@ -21,7 +21,7 @@ from tests.support.desk import Desk
 ANNUITY = {"type": "annuity", "age": 70.5, "amount": 1}
 
 
-def migrated(folder, resource_id, change):
+def migrated(folder, resource_id, change, file=None):
     """The database of 0.2.0, with one resource's arrays changed before the migration."""
     (folder / "mortalis.db").write_bytes(lzma.decompress((FOLDER / "0.2.0.db.xz").read_bytes()))
     with closing(sqlite3.connect(folder / "mortalis.db")) as database, database:
@@ -32,6 +32,10 @@ def migrated(folder, resource_id, change):
         database.execute(
             "UPDATE resources SET arrays = ?, size = size + ? WHERE id = ?", [chunks[0], growth, resource_id]
         )
+        if file:
+            [[document]] = database.execute("SELECT document FROM resources WHERE id = ?", [resource_id])
+            named = json.dumps(json.loads(document) | {"detected": [{"file": file}]}).encode()
+            database.execute("UPDATE resources SET document = ? WHERE id = ?", [named, resource_id])
         for number, chunk in enumerate(chunks[1:], 1):
             database.execute("INSERT INTO resource_chunks VALUES (?, 'arrays', ?, ?)", [resource_id, number, chunk])
     return Desk(folder)
@@ -50,6 +54,14 @@ def test_a_long_value_is_rewritten_whole_and_sizes_stay_true(tmp_path):
         told = database.execute("SELECT brief, notes FROM resources JOIN labels ON id = resource_id").fetchall()
     assert any(json.loads(notes) for _, notes in told)
     assert not any(set(json.loads(brief)["warnings"]) & set(json.loads(notes)) for brief, notes in told)
+
+
+def test_a_curve_keeps_the_date_in_its_files_name(tmp_path):
+    desk = migrated(tmp_path, "example-curve", lambda _: None, "EIOPA_RFR_20251231_Term_Structures.xlsx")
+    mortality = {"type": "makeham", "a": 3e-4, "b": 2e-5, "c": 1.1}
+    body = {"mortality": mortality, "interest": {"type": "curve", "curve_id": "example-curve"}}
+    assert "dated 2025-12-31" in desk.refused("bases", body | {"valuation_date": "2026-12-31"}).detail
+    assert desk.create("bases", body | {"valuation_date": "2025-12-31"})["warnings"] == []
 
 
 def test_a_basis_on_a_table_that_ran_out_goes_on_giving_its_figures(tmp_path):

@@ -211,7 +211,7 @@ def findings(
     if anywhere(indexed := live & (book.indexed != 0)):
         if basis.economy.prices is None:
             yield Finding(indexed, "An indexed income needs a basis with `inflation`.", "/contract/indexed")
-        yield Finding(indexed & ((book.index_floor > -inf) | (book.index_cap < inf)), _BOUNDED_INDEX)
+        yield Finding(indexed & book.index_is_bounded, _BOUNDED_INDEX)
         drawn = book.duration - book.deferral
         yield Finding(indexed & (drawn < 0) & (book.deferral > 0) & (book.revalued == 0), _NOT_REVALUED)
         yield Finding(

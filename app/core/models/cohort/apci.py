@@ -87,7 +87,7 @@ class Apci(StructuredModel):
 
         It would read the pandemic as a trend, so each of those years is left out unless the request names it.
         """
-        filled: Json = {}
+        filled: Json = {"exclude_years": self.exclude_years or []}
         if self.is_smooth():
             filled["clip_cohorts"] = self.clip_cohorts or 0
             unnamed = {year for year in PANDEMIC_YEARS if year in surfaces[0].years and not self._weighs(year)}

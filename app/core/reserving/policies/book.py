@@ -199,6 +199,10 @@ class Book:
         """Years until each contract ends."""
         return self.deferral + self.term - self.duration
 
+    @property
+    def index_is_bounded(self) -> Column:
+        return (self.index_floor > -inf) | (self.index_cap < inf)
+
     def columns_in_use(self) -> Tree:
         """Those in which some policy differs from the default."""
         return {name: each for name, each in vars(self).items() if not _all_are(each, DEFAULTS[name])}

@@ -68,7 +68,7 @@ def faults(book: Book) -> Iterator[Fault]:
     yield book.guarantee > book.term, "guarantee", "The guarantee is longer than the term."
     yield (kind == ANNUITY) & covered & (book.deferral == 0), "death_benefit", "An annuity pays it only while deferred."
     yield book.disabled * book.duration < 0, "disabled", "A policy that has not begun cannot be in claim."
-    bounded = (book.index_floor > -inf) | (book.index_cap < inf) | (book.revalued != 0)
+    bounded = book.index_is_bounded | (book.revalued != 0)
     yield level & bounded, "indexed", "A floor, a cap or `revalued` is for an income that is indexed."
     yield book.index_floor > book.index_cap, "index_floor", "The floor is above the cap."
     yield book.indexed * book.escalation != 0, "escalation", "An income is indexed or escalates, not both."
