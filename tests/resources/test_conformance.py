@@ -48,9 +48,10 @@ def norway(api, kind):
 
 
 def mortality_of(fit):
-    """Brief runs do not converge, and m8 is implausible after 50 years on so few ages."""
+    """Brief runs do not converge, and m8 is implausible after 50 years here, as are many fits to data with holes."""
     kind = fit["request"]["model"]["type"]
-    doubts = ["unconverged", "implausible"] if kind in QUICK else ["implausible"] * (kind == "m8")
+    doubtful = kind in QUICK or fit["gaps"]["missing"]
+    doubts = ["unconverged", "implausible"] if doubtful else ["implausible"] * (kind == "m8")
     return {"type": "fit", "fit_id": fit["id"], "population": "female", "accept": doubts}
 
 

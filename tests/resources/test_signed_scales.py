@@ -96,10 +96,32 @@ def test_a_scale_runs_until_it_has_converged(api):
         np.testing.assert_allclose(scale.loc[:89, 2102], 0.012, atol=1e-12)
 
 
-def test_a_rate_that_the_closed_ages_cannot_follow_is_told(api):
-    scale, projection = exported(api, api.fit("GBR_NP", SMOOTH_APCI, **SMALL), converge=TO_LONG_TERM)
-    told = f"{scale.loc[100, 2044]:.2%} at 100 where `rate` has 0.60%"
-    assert any(told in each for each in projection["warnings"])
+@pytest.mark.parametrize("model", [SMOOTH_APCI, "cbd"])
+def test_the_ages_above_a_fit_follow_the_stated_rate_wherever_they_are_read(api, model):
+    fit = api.fit("GBR_NP", model, **SMALL)
+    scale, projection = exported(
+        api, fit, converge=TO_LONG_TERM, horizon=40, paths=4000, quantiles=[0.5], life_expectancy_ages=[95]
+    )
+    stated = [0.009, 0.006, 0.0]
+    assert scale.loc[[95, 100, 110], 2050].tolist() == pytest.approx(stated, abs=1e-9)
+    q = -np.expm1(-every_age(projection)[np.array([95, 100, 110]) - 55, 26:28])
+    assert (1 - q[:, 1] / q[:, 0]).tolist() == pytest.approx(stated, abs=1e-9)
+
+    mortality = {"type": "fit", "fit_id": fit["id"], "converge": TO_LONG_TERM}
+    body = {"mortality": mortality, "interest": THREE, "valuation_date": "2023-01-01", "method": {"type": "ode"}}
+    quote = api.create("quotes", body | {"contract": {"type": "annuity", "age": 95, "term": 26}})
+    assert quote["value"] == pytest.approx(central_annuity(projection, 95), rel=1e-8)
+
+    source = {"type": "projection", "projection_id": projection["id"]}
+    table = api.create("life-tables", {"source": source, "year": 2050, "ages": [95, 120]})
+    assert table["qx"][5] == pytest.approx(q[1, 1], rel=1e-9)
+    period = projection["life_expectancy"]["period"]
+    assert period["central"][0][27] == pytest.approx(table["ex"][0], rel=1e-6)
+    assert period["quantiles"]["0.5"][0][27] == pytest.approx(table["ex"][0], rel=0.01)
+    again = api.upload("tables", ("table.xml", api.get(f"{projection['url']}/table.xml").content))
+    source = {"type": "table", "table_id": again["id"]}
+    table = api.create("life-tables", {"source": source, "year": 2050, "ages": [95, 120]})
+    assert table["qx"][5] == pytest.approx(q[1, 1], rel=1e-6)
 
 
 @pytest.mark.parametrize("ending", ["csv", "xml"])

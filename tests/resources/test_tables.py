@@ -154,7 +154,7 @@ def test_life_tables_follow_a_select_life_and_a_cohort(api):
 @pytest.mark.parametrize("ending", ["xml", "csv"])
 def test_a_projection_comes_back_as_a_scale(api, ending):
     projection = api.read("/v1/projections/example-projection")
-    scale = values(api, (f"scale.{ending}", api.get(f"{projection['url']}/scale.{ending}").content))
+    scale = values(api, (f"scale.{ending}", api.get(f"{projection['url']}/scale.{ending}?smooth=false").content))
     fitted = np.array(api.read("/v1/fits/example-fit/rates")["fitted"])[:, -1:]
     improved = -np.expm1(-fitted) * np.cumprod(1 - np.array(scale["q"])[: len(fitted)], axis=1)
     assert (scale["holds"], scale["years"]) == ("improvement", projection["years"])

@@ -33,9 +33,13 @@ _CONSTANT = Note("Within each age band the rate is taken as constant.")
 
 
 class Closure:
-    """`first_age` to `last_age` are the single ages that the model's own rows cover."""
+    """`first_age` to `last_age` are the single ages that the model's own rows cover.
 
-    def __init__(self, surface: Surface) -> None:
+    `factors` [age above those, projected year] multiply the law's rates, where a stated scale sets their improvement.
+    """
+
+    def __init__(self, surface: Surface, factors: Floats | None = None) -> None:
+        self._factors = factors
         closed = len(surface.ages) - int(surface.open_age and len(surface.ages) > 1)
         self._starts = surface.ages[:closed]
         self._bands = Bands(surface, closed) if (surface.widths[:closed] > 1).any() else None
@@ -68,8 +72,11 @@ class Closure:
         """Rates [age, ...] at ages up to `last_age`. `log_rates(rows)` gives those of one row for each of the ages."""
         return exp_of(log_rates(self.row_of(ages))) if self._bands is None else self._bands.graduated(log_rates, ages)
 
-    def extend(self, log_rates: Floats, ages: Ints, out: Floats | None = None) -> Floats:
-        """Rates at `ages`, from the log rates of `rows` on the first axis; `ages` broadcasts over the rest."""
+    def extend(self, log_rates: Floats, ages: Ints, years: Ints | int = -1, out: Floats | None = None) -> Floats:
+        """Rates at `ages`, from the log rates of `rows` on the first axis.
+
+        `ages` and `years` broadcast over the rest. The first projected year is 0, and the past is below it.
+        """
         if not self.possible:
             raise InputError(f"Closing the ages above {self.last_age} needs a fit of two ages or more.")
         logits = log_rates.clip(-np.inf, _HIGHEST_LOG_RATE)
@@ -81,9 +88,13 @@ class Closure:
         odds -= mean
         odds = exp_of(odds.clip(-np.inf, _HIGHEST_LOG_ODDS, out=odds), out)
         odds += 1
-        return np.reciprocal(odds, out=odds)
+        rates = np.reciprocal(odds, out=odds)
+        if (factors := self._factors) is not None:
+            own = factors[np.minimum(ages, OLDEST_AGE) - self.last_age - 1, np.clip(years, 0, factors.shape[1] - 1)]
+            rates *= np.where(np.less(years, 0), 1.0, own)
+        return rates
 
-    def complete(self, log_rates: Floats) -> Floats:
+    def complete(self, log_rates: Floats, years: Ints | int = -1) -> Floats:
         """Rates for every age from `first_age` to 120, from log rates with the rows on the first axis."""
         ages, own = np.arange(self.first_age, OLDEST_AGE + 1), self.last_age + 1 - self.first_age
         rates = np.empty((len(ages), *log_rates.shape[1:]), log_rates.dtype)
@@ -93,7 +104,7 @@ class Closure:
             rates[:own] = self.within(lambda rows: log_rates[rows], ages[:own])
         if own < len(ages):
             above = ages[own:].reshape(-1, *[1] * (log_rates.ndim - 1))
-            self.extend(log_rates[self.rows[0] : self.rows[-1] + 1], above, rates[own:])
+            self.extend(log_rates[self.rows[0] : self.rows[-1] + 1], above, years, rates[own:])
         return rates
 
     def warnings(self, oldest_needed: float = OLDEST_AGE, graduated: bool = True) -> list[str]:

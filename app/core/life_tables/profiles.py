@@ -104,19 +104,23 @@ def closed_observed_rates(surface: Surface, line: Line, first: int) -> tuple[Flo
     return np.append(own, closed), closure.warnings(graduated=False)
 
 
-def joined_rates(surface: Surface, past: Floats, smooth: Floats, future: Floats, line: Line, first: int) -> Floats:
+def joined_rates(
+    surface: Surface, closure: Closure, past: Floats, smooth: Floats, future: Floats, line: Line, first: int
+) -> Floats:
     """The rates from `first` to 120, through `past` rates [row, year] and on into `future` log rates.
 
     Older ages are closed in each year as projections close them, from `smooth` rates in the past.
     """
-    closure, ages = Closure(surface), np.arange(first, OLDEST_AGE + 1)
+    ages = np.arange(first, OLDEST_AGE + 1)
     columns = line.columns(surface.years[0] + np.arange(past.shape[1] + future.shape[1]), ages)
     own, rates = ages <= closure.last_age, np.empty(len(ages))
     joined = np.hstack([np.log(np.maximum(past, 1e-300)), future])
     rates[own] = closure.within(lambda rows: joined[rows, columns[own]], ages[own])
     if not own.all():
         log_rates = np.hstack([np.log(np.where(smooth > 0, smooth, np.nan)), future])
-        rates[~own] = closure.extend(log_rates[closure.rows[:, None], columns[~own]], ages[~own])
+        rates[~own] = closure.extend(
+            log_rates[closure.rows[:, None], columns[~own]], ages[~own], columns[~own] - past.shape[1]
+        )
     return _known(ages, rates)
 
 

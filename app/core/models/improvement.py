@@ -30,7 +30,8 @@ _HALF_WEIGHT, _LEAST_WEIGHT = 0.1, 0.02
 # Above the fitted ages improvement falls to zero at this age, or over ten years if that is later.
 _NO_IMPROVEMENT_AGE, _LEAST_TAPER = 110, 10
 _HIGHEST_Q = 1 - 1e-12
-_LAST_AGE_THAT_COUNTS, _NOTABLE_GAP = 100, 0.001
+# As long as any path runs.
+_CLOSED_YEARS = 330
 
 
 def log_q(log_rates: Floats) -> Floats:
@@ -41,9 +42,12 @@ def log_rates_of(log_qs: Floats) -> Floats:
     return log_rate_of(np.log(-np.log1p(-np.minimum(np.exp(log_qs), _HIGHEST_Q))), "log")
 
 
-def closed_scale(closure: Closure, log_rates: Floats) -> Floats:
-    """The scale [single age, year] of a path [row, year] as it is priced, from its second year on."""
-    q = -np.expm1(-closure.complete(log_rates))
+def closed_scale(closure: Closure, log_rates: Floats, past: int) -> Floats:
+    """The scale [single age, year] of a path [row, year] as it is priced, from its second year on.
+
+    So many of its years are `past` ones.
+    """
+    q = -np.expm1(-closure.complete(log_rates, np.arange(log_rates.shape[1]) - past))
     return 1 - q[:, 1:] / q[:, :-1]
 
 
@@ -117,19 +121,15 @@ class FittedImprovement:
         own = forecaster.jump_off_rates
         return self.jump_off_rates(options, forecaster.central(2)) if own is None else own
 
-    def _departures(self, converge: Convergence, central: Floats) -> list[str]:
-        """Above the fitted ages the closing law sets the improvement, whatever the long-term rate says."""
-        closure = Closure(self.surface)
-        if not closure.possible or closure.last_age >= _LAST_AGE_THAT_COUNTS:
-            return []
-        row = _LAST_AGE_THAT_COUNTS - closure.first_age
-        priced = closed_scale(closure, central[:, -2:])[row, 0]
-        stated = self.converging_scale(converge, central.shape[1])[row, -1]
-        text = (
-            f"Above {closure.last_age} the scale follows the law that closes the ages, and comes to {priced:.2%} at "
-            f"{_LAST_AGE_THAT_COUNTS} where `rate` has {stated:.2%}. Fit up to that age for `rate` to hold there."
-        )
-        return [text] if abs(priced - stated) > _NOTABLE_GAP else []
+    def _closure(self, converge: Convergence, start: Floats, central: Floats) -> Closure:
+        """The law closes the jump-off rates, and the scale carries them on, as it does at the fitted ages."""
+        law = Closure(self.surface)
+        if not law.possible:
+            return law
+        closed = slice(law.last_age + 1 - law.first_age, OLDEST_AGE + 1 - law.first_age)
+        steps = np.log1p(-self.converging_scale(converge, central.shape[1])[closed])
+        stated = log_rates_of(log_q(np.log(law.complete(start[:, None])[closed])) + np.cumsum(steps, axis=1))
+        return Closure(self.surface, np.exp(stated) / law.complete(central)[closed])
 
     def converging(self, own: Forecaster, options: ForecastOptions, converge: Convergence) -> Forecaster:
         """The same errors about the converging path."""
@@ -152,7 +152,7 @@ class FittedImprovement:
             forecaster.shift = lambda horizon: central(horizon) - own.central(horizon)
         forecaster.jump_off_rates = start
         forecaster.warnings = judged_again(forecaster, start)
-        forecaster.warnings += self._departures(converge, central(converge.settled_after + 2))
+        forecaster.closure = self._closure(converge, start, central(_CLOSED_YEARS))
         if not self.model.is_smooth() and np.isin(self.surface.years, PANDEMIC_YEARS).any():
             forecaster.warnings.append(Note("The initial rates of improvement give 2020 to 2022 no weight."))
         return forecaster

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
-from app.core.life_tables.closing import Closure
 from app.core.models.improvement import AGE_PENALTY, FittedImprovement, closed_scale, log_q, log_rates_of
 from app.core.projection.forecaster import Forecaster, ForecastOptions
 
@@ -81,12 +80,12 @@ def whole_scale(
     if options.converge is None:
         future = _least_smoothed(fitted, future)
     changes, past = np.hstack([fitted.past_changes, future]), fitted.past_changes.shape[1]
-    closure, first_year = Closure(fitted.surface), int(fitted.surface.years[-1]) + 1
+    closure, first_year = forecaster.closure, int(fitted.surface.years[-1]) + 1
     years = range(first_year - past, first_year + future.shape[1])
     if not closure.possible:
         rates = fitted.at_single_ages(changes)
         return WholeScale(fitted.ages, years, rates, first_year, np.full(len(rates), np.nan))
     # Prices graduate the bands and close the oldest ages, so the scale is read from rates that have been through that.
     sums = np.cumsum(np.hstack([np.zeros_like(start), changes]), axis=1)
-    rates = closed_scale(closure, log_rates_of(start + sums - sums[:, [past]]))
-    return WholeScale(fitted.ages[: len(rates)], years, rates, first_year, closure.complete(central[:, :1])[:, 0])
+    rates = closed_scale(closure, log_rates_of(start + sums - sums[:, [past]]), past + 1)
+    return WholeScale(fitted.ages[: len(rates)], years, rates, first_year, closure.complete(central[:, :1], 0)[:, 0])

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from app.core.arrays import Floats
+from app.core.life_tables.closing import Closure
 from app.core.options import Options
 from app.core.processes.shocks import Shocks
 from app.core.projection.assumptions import Bootstrap, IndexDynamics, LongTermImprovement
@@ -58,6 +60,10 @@ class Forecaster(ABC):
         self.spreads: Callable[[int], Floats] | None = None
         self.jump_off_rates: Floats | None = None
         self.shift: Callable[[int], Floats] | None = None
+
+    @cached_property
+    def closure(self) -> Closure:
+        return Closure(self.surface)
 
     def band(self, horizon: int, alpha: float) -> tuple[Floats, Floats] | None:
         """The lower and upper log rates [row, year] of membership `alpha` or more, if the model is fuzzy."""

@@ -51,7 +51,9 @@ class Paths(ABC):
         rates[own] = inside
         # The ages of one year share its line.
         closed = years[:1] if (years == years[0]).all() else years[~own]
-        rates[~own] = closure.extend(self.cells(closure.rows[:, None], closed[None]), ages[~own, None])
+        rates[~own] = closure.extend(
+            self.cells(closure.rows[:, None], closed[None]), ages[~own, None], years[~own, None]
+        )
         return rates
 
 

@@ -50,11 +50,11 @@ def years_needed(horizon: int, ages: list[int]) -> int:
     return max([horizon, *(OLDEST_AGE + 1 - age for age in ages)])
 
 
-def period_expectancy(log_rates: Floats, closure: Closure, ages: Ints) -> Floats:
-    """Expectancy [age, ...] from log rates [row, ...]."""
+def period_expectancy(log_rates: Floats, closure: Closure, ages: Ints, years: Ints | int = -1) -> Floats:
+    """Expectancy [age, ...] from log rates [row, ...], in the projected `years` if they are such."""
     if len(ages) == 0:
         return np.empty((0, *log_rates.shape[1:]))
-    return life_expectancy(closure.complete(log_rates), ages - closure.first_age)
+    return life_expectancy(closure.complete(log_rates, years), ages - closure.first_age)
 
 
 def cohort_expectancy(paths: Paths, closure: Closure, age: int) -> Floats:
@@ -67,13 +67,13 @@ def central_figures(log_rates: Floats, horizon: int, closure: Closure, ages: Int
     """The figures of one path [row, year], which runs for `years_needed`."""
     shown, path = log_rates[:, :horizon], DensePaths(log_rates[..., None])
     cohort = np.array([cohort_expectancy(path, closure, age)[0] for age in ages])
-    return PathFigures(np.exp(shown), period_expectancy(shown, closure, ages), cohort)
+    return PathFigures(np.exp(shown), period_expectancy(shown, closure, ages, np.arange(horizon)), cohort)
 
 
 def summarise(simulation: Simulation, levels: list[float], ages: list[int], runner: Runner) -> Summary:
     """`ages` are those at which life expectancy is wanted."""
     forecaster, wanted = simulation.forecaster, np.array(ages, dtype=np.int64)
-    closure = Closure(forecaster.surface)
+    closure = forecaster.closure
     central = central_figures(forecaster.central(simulation.years), simulation.horizon, closure, wanted)
     if not levels:
         none = (np.empty((0, *figure.shape)) for figure in (central.rates, central.period, central.cohort))
@@ -124,7 +124,7 @@ def _from_cells(
                 simulation.year(paths, number, year).astype(np.float32) if noisy else paths.year(rows, year)
             )
             yield log_rates
-            yield period_expectancy(log_rates, closure, ages)
+            yield period_expectancy(log_rates, closure, ages, year)
         for age in ages:
             yield cohort_expectancy(paths, closure, age)[None]
 
@@ -174,6 +174,6 @@ def _from_index(
 
     at_quantiles = forecaster.paths_at(quantiles[:, :horizon].T[None])
     log_rates = at_quantiles.grid(len(forecaster.loadings), np.arange(horizon))
-    period = period_expectancy(log_rates, closure, ages)
+    period = period_expectancy(log_rates, closure, ages, np.arange(horizon)[:, None])
     error = errors[:horizon].max() * np.abs(forecaster.loadings).max()
     return PathFigures(np.exp(ordered(log_rates)), ordered(period), quantiles[rising, horizon:]), float(error)

@@ -105,7 +105,8 @@ def _projected_rates(
     fitted = stored.fit.fitted_rates[stored.population]
     smooth = np.where(np.isfinite(fitted), fitted, surface.rates)
     past = smooth if source.history == "fitted" else np.where(np.isfinite(surface.rates), surface.rates, fitted)
-    rates = joined_rates(surface, past, smooth, forecaster.central(min(max(needed, 1), _LONGEST_HORIZON)), line, first)
+    future = forecaster.central(min(max(needed, 1), _LONGEST_HORIZON))
+    rates = joined_rates(surface, forecaster.closure, past, smooth, future, line, first)
     warnings = forecaster.warnings * (needed > 0)
     if request.closing == "kannisto":
         return rates, warnings + Closure(surface).warnings()

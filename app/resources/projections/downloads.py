@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from app.core.errors import InputError
-from app.core.life_tables.closing import OLDEST_AGE, Closure
+from app.core.life_tables.closing import OLDEST_AGE
 from app.core.options import NAME_PATTERN, level_key
 from app.core.processes.shocks import BLOCK_PATHS, block_count
 from app.core.runner import Runner
@@ -41,8 +41,11 @@ def export_projected_table(
     if quantile is not None and level_key(quantile) not in projection["quantiles"]:
         raise InputError(f"The projection has the quantiles: {', '.join(projection['quantiles'])}.", "quantile")
     rates = projection["central"] if quantile is None else projection["quantiles"][level_key(quantile)]
-    closure = Closure(load_fit(store, projection["request"]["fit_id"], projection["population"]).surface)
-    q = -np.expm1(-closure.complete(np.log(rates)))
+    stored = load_fit(store, projection["request"]["fit_id"], projection["population"])
+    # A bootstrap leaves the closure as it is.
+    options = ProjectionRequest.model_validate(projection["request"] | {"bootstrap": None})
+    closure = stored.forecaster(options, Runner()).closure
+    q = -np.expm1(-closure.complete(np.log(rates), np.arange(len(projection["years"]))))
     which = "Central path" if quantile is None else f"Quantile {quantile} of each cell"
     about = " ".join(
         [f"{which} of projection {id}, by {projection['model']}.", *projection["warnings"], *projection["notes"]]

@@ -39,7 +39,9 @@ def _scale(store: Store, projection: Json, smooth: bool) -> tuple[Ints, Sequence
         first = 0 if smooth else whole.years.index(whole.first_year)
         return whole.ages, whole.years[first:], whole.rates[:, first:]
     fitted, central = load_fit(store, request.fit_id, request.population).improvement, np.log(projection["central"])
-    scale = closed_scale(Closure(fitted.surface), np.column_stack([fitted.jump_off_rates(request, central), central]))
+    scale = closed_scale(
+        Closure(fitted.surface), np.column_stack([fitted.jump_off_rates(request, central), central]), 1
+    )
     return fitted.ages[: len(scale)], projection["years"], scale
 
 

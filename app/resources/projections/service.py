@@ -108,11 +108,12 @@ def _closed(closure: Closure, central: Floats) -> ClosedAges:
     if not closure.possible:
         return ClosedAges(ages=[], central=[])
     ages = np.arange(closure.last_age + 1, OLDEST_AGE + 1)
-    return ClosedAges(ages=ages.tolist(), central=closure.extend(np.log(central[closure.rows]), ages[:, None]).tolist())
+    rates = closure.extend(np.log(central[closure.rows]), ages[:, None], np.arange(central.shape[1]))
+    return ClosedAges(ages=ages.tolist(), central=rates.tolist())
 
 
 def _band(simulation: Simulation, alpha: float, ages: list[int], central: PathFigures) -> ProjectionBand:
-    edges, closure = simulation.forecaster.band(simulation.years, alpha), Closure(simulation.forecaster.surface)
+    edges, closure = simulation.forecaster.band(simulation.years, alpha), simulation.forecaster.closure
     assert edges is not None
     figures = [central_figures(edge, simulation.horizon, closure, np.array(ages, np.int64)) for edge in edges]
 
@@ -133,7 +134,7 @@ def _projected(store: Store, request: ProjectionRequest, runner: Runner) -> tupl
     with runner.part(0.3, 1.0):
         summary = summarise(simulation, request.quantiles, ages, runner)
     forecaster, central, quantiles = simulation.forecaster, summary.central, summary.quantiles
-    closure, years = Closure(stored.surface), stored.surface.years[-1] + np.arange(1, request.horizon + 1)
+    closure, years = forecaster.closure, stored.surface.years[-1] + np.arange(1, request.horizon + 1)
 
     def by_level(values: Floats) -> dict[str, Any]:
         return dict(zip(map(level_key, request.quantiles), values.tolist(), strict=True))

@@ -60,7 +60,7 @@ class _WithError(Forecaster):
         self._trend, self._error = trend, error
         self.uncertainty = [*(trend.uncertainty if trend else ()), error.name]
         if trend is not None:
-            self.warnings, self.spreads = trend.warnings, trend.spreads
+            self.warnings, self.spreads, self.closure = trend.warnings, trend.spreads, trend.closure
 
     def central(self, horizon: int) -> Floats:
         return self._trend.central(horizon) if self._trend else np.zeros((len(self.surface.ages), horizon))

@@ -72,7 +72,7 @@ class Projection:
         """[cell, path] at paired ages and calendar years. Ages beyond the fit's take the nearest one's rates."""
         ages, ahead = np.clip(ages, self.closure.first_age, OLDEST_AGE), years - self.first_year
         paths = paths or self._central_paths(max(int(ahead.max(initial=0)), 0) + 1)
-        rates = paths.rates_at(self.closure, ages, np.maximum(ahead, 0))
+        rates = paths.rates_at(self.forecaster.closure, ages, np.maximum(ahead, 0))
         if (past := ahead < 0).any():
             columns = np.maximum(ahead[past] + len(self.surface.years), 0)
             rates[past] = self._history.rates_at(self.closure, ages[past], columns)
