@@ -138,6 +138,15 @@ def test_an_exported_scale_improves_an_older_table_and_converges_again(api, endi
     np.testing.assert_allclose(applied.loc[70, 2017:2022], 1 - q[1:] / q[:-1], atol=1e-9)
 
 
+def test_a_converging_scale_converges_again_to_itself_at_every_age(api):
+    direct, projection = exported(api, api.fit("GBR_NP", "cbd", **SMALL), converge=TO_LONG_TERM)
+    scale = uploaded_scale(api, projection) | {"base_year": 2022, "converge": TO_LONG_TERM | {"from_year": 2022}}
+    applied = by_age_and_year(
+        csv(api, f"{basis_of(api, MAKEHAM | {'improvement': scale})['url']}/export.csv?table=improvement")
+    )
+    np.testing.assert_allclose(applied.loc[55:110, 2023:2050], direct.loc[55:110, 2023:2050], atol=1e-9)
+
+
 def test_the_heat_map_and_the_workbook_hold_the_exported_scale_and_its_effect(api):
     scale, projection = exported(api, api.fit("GBR_NP", "auto", population="male"), horizon=60)
     chart, basis = chart_of(api, projection), first_year_improved(api, projection)

@@ -130,3 +130,18 @@ def test_the_other_sex_improves_only_when_accepted(api):
     assert pointers(api.refused("quotes", body_of(mortality, contract))) == ["/mortality/improvement/accept"]
     mortality["improvement"]["accept"] = ["other_sex"]
     assert value(api, mortality, contract) > 0
+
+
+def test_closed_ages_that_miss_the_data_above_the_fit_are_told_to_the_lives_that_reach_them(api):
+    fit = api.create("fits", {"dataset_id": "example-dataset", "population": "male", "model": {"type": "cbd"}})
+    [told] = [each for each in fit["warnings"] if "above the fit" in each]
+    assert "below those observed" in told
+    body = {"mortality": {"type": "fit", "fit_id": fit["id"]}, "interest": {"type": "annual", "rate": 0.03}}
+    old, young = ({"type": "annuity", "age": 95}, {"type": "annuity", "age": 60, "term": 10})
+    found = [api.create("quotes", body | {"contract": each})["warnings"] for each in (old, young)]
+    assert [told in each for each in found] == [True, False]
+    close = api.create(
+        "fits",
+        {"dataset_id": "example-dataset", "ages": [55, 95], "population": "male", "model": {"type": "lee_carter"}},
+    )
+    assert not any("above the fit" in each for each in close["warnings"])

@@ -88,4 +88,8 @@ def whole_scale(
     # Prices graduate the bands and close the oldest ages, so the scale is read from rates that have been through that.
     sums = np.cumsum(np.hstack([np.zeros_like(start), changes]), axis=1)
     rates = closed_scale(closure, log_rates_of(start + sums - sums[:, [past]]), past + 1)
+    if options.converge is not None:
+        # The convergence starts from tapered rates there, so the past must lead up to those.
+        closed = slice(closure.last_age + 1 - closure.first_age, len(rates))
+        rates[closed, :past] = fitted.at_single_ages(fitted.past_changes)[closed]
     return WholeScale(fitted.ages[: len(rates)], years, rates, first_year, closure.complete(central[:, :1], 0)[:, 0])

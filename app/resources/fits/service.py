@@ -12,6 +12,7 @@ from app.core.errors import InputError
 from app.core.models.axes import FitGrid
 from app.core.models.base import AnyOptions, Fit, Model
 from app.core.models.catalogue import AnyModel
+from app.core.models.closed_ages import closure_misfit
 from app.core.models.improvement import FittedImprovement, forecaster_for
 from app.core.models.periods import by_single_years, period_warnings
 from app.core.models.references import known_by_year
@@ -23,8 +24,8 @@ from app.core.runner import Runner
 from app.core.surface import Surface
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
-from app.resources.datasets.schemas import Gaps
-from app.resources.datasets.service import age_range, load_source, population_index, year_range
+from app.resources.datasets.schemas import Gaps, PopulationChoice
+from app.resources.datasets.service import age_range, load_population, load_source, population_index, year_range
 from app.resources.fits.label import label
 from app.resources.fits.references import lenders, reference_warnings
 from app.resources.fits.schemas import FitRequest, FitResult, ParameterAxis
@@ -88,12 +89,23 @@ def _parameter_axes(model: Model, fit: Fit) -> dict[str, list[ParameterAxis]]:
     }
 
 
+def _closure_misfits(store: Store, request: FitRequest, fit: Fit) -> list[str]:
+    choices = request.populations or [PopulationChoice(dataset_id=request.dataset_id, population=request.population)]
+    return [
+        text
+        for choice, surface, rates in zip(choices, fit.surfaces, fit.fitted_rates, strict=True)
+        for text in closure_misfit(surface, rates, load_population(store, choice))
+    ]
+
+
 def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
     surfaces = _surfaces(store, request)
     fit = request.model.fit_with(surfaces, _references(store, request, surfaces), runner)
     if request.references:
         lent = reference_warnings(store, request, load_source(store, request), int(surfaces[0].years[-1]))
         fit = replace(fit, warnings=lent + fit.warnings, forecast_warnings=lent)
+    if misfits := _closure_misfits(store, request, fit):
+        fit = replace(fit, warnings=fit.warnings + misfits, forecast_warnings=fit.forecast_warnings + misfits)
     gaps: Counter[str] = Counter()
     for surface in surfaces:
         gaps.update(surface.gaps())

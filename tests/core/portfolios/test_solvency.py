@@ -9,7 +9,7 @@ from tests.support.by_hand import LEGS, ByHand
 from tests.support.known_bases import CURVE, INFLATION, accumulation, curve, on_curve, table, tabled, ultimate_q
 
 EXPENSES = {"initial": 200, "yearly": 50, "growth": 0.02, "per_claim": 400, "of_premiums": 0.05}
-LAPSES = {"rate": [0.7, 0.5, 0.1], "surrender_value": [0, 300, 700, 4000]}
+LAPSES = {"rate": [0.7, 0.5, 0.1], "surrender_value": [0, 300, 700, 4000], "surrender_for": "all"}
 BOOK = [
     {"type": "annuity", "age": 75, "amount": 1000, "term": 6, "duration": 1, "revisable": True, "rating": 2},
     {"type": "annuity", "age": 70, "amount": 500, "term": 4, "indexed": True},

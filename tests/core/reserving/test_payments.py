@@ -19,7 +19,7 @@ from tests.support.known_bases import (
 
 COSTS = {"initial": 300, "yearly": 60, "frequency": 4, "growth": 0.04, "per_claim": 900}
 COMMISSION = {"of_premiums": 0.07, "of_first_year_premiums": 0.6}
-LAPSES = {"rate": [0.2, 0.1, 0.3, 0.05], "surrender_value": [100, 500, 900, 2000, 3000]}
+LAPSES = {"rate": [0.2, 0.1, 0.3, 0.05], "surrender_value": [100, 500, 900, 2000, 3000], "surrender_for": "all"}
 RATES = {
     "incidence": {"a": 0.02, "b": 1e-4, "c": 1.1, "by_age": [0.01, 0.06, 0.02, 0.04], "first_age": 59},
     "recovery": {"a": 0.3, "b": 0.4, "c": 0.98},

@@ -88,7 +88,8 @@ def flat_basis(api, day="2026-12-31", q=0.02, **more):
 
 def test_projected_capital_is_the_capital_of_the_survivors_valued_then(api):
     law = {"mortality": {"type": "table", "table_id": "example-table", "column": "male"}}
-    charges = {"lapses": {"rate": [0.1, 0.05], "frequency": 1, "surrender_value": 300}, "claims": {"frequency": 1}}
+    lapses = {"rate": [0.1, 0.05], "frequency": 1, "surrender_value": 300, "surrender_for": "all"}
+    charges = {"lapses": lapses, "claims": {"frequency": 1}}
     book = [
         {"type": "term", "age": 50, "term": 20, "death_benefit": 1e5, "premium": 1500},
         {"type": "annuity", "age": 80, "amount": 1000, "frequency": 12, "guarantee": 10},
