@@ -193,7 +193,10 @@ def test_hidden_rows_are_asked_about():
 
 
 def test_published_kinds_of_increase():
-    book = reading(shared("data/formats/model_points/uk_pension_annuity_model_point_table.csv").read_bytes()).book
+    content = shared("data/formats/model_points/uk_pension_annuity_model_point_table.csv").read_bytes()
+    with pytest.raises(InvalidFile, match=r"not read: overlap, proportion, vp_pct\. .*`ignore`"):
+        reading(content)
+    book = reading(content, ignore="overlap,proportion,vp_pct").book
     assert (book.indexed.nonzero()[0].tolist(), book.index_floor[6], book.index_cap[6]) == ([5, 6], 0, 0.05)
 
 

@@ -148,7 +148,7 @@ def test_a_book_as_it_is_extracted():
         (without(TERM, "age") | {"Age (at maturity)": 41}, r"not read: Age \(at maturity\)"),
         (TERM | {"Modal premium": 5}, "per instalment"),
         (TERM | {"term": 9999}, "term:9999="),
-        (TERM | {"type": "WL"}, "type:WL="),
+        (TERM | {"type": "LTA"}, "type:LTA="),
     ],
 )
 def test_refusals_name_the_cause(row, words):
@@ -216,7 +216,7 @@ def test_published_model_points():
 
     basic = published("basic_term/model_points.csv", defaults="type=term").book
     assert (len(basic), basic.age[1], basic.duration[1], basic.count[1]) == (10_000, 46.5, 17.5, 56)
-    simple = published("formats/published/simplelife_policydata.csv", values="type:WL=whole_life,type:ENDW=endowment")
+    simple = published("formats/published/simplelife_policydata.csv", values="type:LTA=whole_life,type:ENDW=endowment")
     book = simple.book.take([100, 200])
     assert (book.product.tolist(), book.age[0], book.term.tolist()) == ([2, 4], 15, [np.inf, 10])
     savings = published(

@@ -14,6 +14,7 @@ from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import listed
 from app.core.notices import Note
 from app.core.reserving.policies.book import FIELDS, PRODUCTS, Book, Column
+from app.core.smoking import with_habit
 from app.formats.all_faults import with_all_faults
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_missing
@@ -29,7 +30,9 @@ from app.formats.policies.vocabulary import (
     CONTINUOUS,
     ESCALATION_TYPES,
     FREQUENCIES,
+    HABITS,
     MONTHS_APART,
+    SHORT_TYPES,
     TYPES,
     VOCABULARY,
 )
@@ -102,8 +105,19 @@ def _with_codes_found(table: Table, defaults: dict[str, str]) -> Table:
     return table
 
 
-def _groups(table: Table, paired: Bools) -> tuple[list[str], Ints, Ints]:
+def _by_smoking(cells: PolicyCells, column: str, labels: list[str], places: Ints) -> tuple[list[str], Ints]:
+    """Each group parted by the habit in this column. A life whose habit is not known stays in its group."""
+    if column not in cells:
+        return labels, places
+    habits = list(dict.fromkeys(HABITS.values()))
+    known = {word: habits.index(habit) for word, habit in HABITS.items()}
+    habit = cells.coded(column, known, "smoker, non-smoker, ex-smoker or unknown", habits.index(""))
+    return [with_habit(label, each) for label in labels for each in habits], places * len(habits) + habit
+
+
+def _groups(cells: PolicyCells, paired: Bools) -> tuple[list[str], Ints, Ints]:
     """The names of the groups, and each life's. A file with no such column is one group."""
+    table = cells.table
     found: dict[str, int] = {}
     codes = []
     places: Ints
@@ -113,6 +127,10 @@ def _groups(table: Table, paired: Bools) -> tuple[list[str], Ints, Ints]:
         elif column in table or needed.any():
             labels, places = table.sexes(column)
             table.refuse(np.array(list(map(looks_missing, labels)))[places] & needed, column, "The value is missing.")
+        else:
+            codes.append(np.full(len(table), -1))
+            continue
+        labels, places = _by_smoking(cells, column.replace("sex", "smoker"), labels, places)
         numbers = np.full(len(labels), -1)
         for place in np.flatnonzero(np.bincount(places[needed])):
             numbers[place] = found.setdefault(labels[place], len(found))
@@ -139,7 +157,7 @@ def _codes(cells: PolicyCells) -> tuple[list[str], Ints]:
 
 def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools) -> Ints:
     if "type" in cells:
-        return cells.coded("type", TYPES, f"one of {', '.join(PRODUCTS)}")
+        return cells.coded("type", TYPES | SHORT_TYPES, f"one of {', '.join(PRODUCTS)}")
     if "survival_benefit" in cells or "disabled" in cells or (paired.any() and "second_survivor_fraction" not in cells):
         raise cells.table.error(f"Say what the policies are, in a column type or in `defaults`: {', '.join(PRODUCTS)}.")
     ask = "Say what the policies are, in a column type or in `defaults`"
@@ -277,7 +295,7 @@ def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list
     duration, term = times.durations_and_terms(cells, income["deferral"], as_of)
     age, second_age = times.first_ages(cells, duration, as_of), times.second_ages(cells, as_of)
     paired = np.isfinite(second_age)
-    groups, group, second_group = _groups(cells.table, paired)
+    groups, group, second_group = _groups(cells, paired)
     product, (codes, code) = _products(cells, income["amount"], term, paired), _codes(cells)
     limited = (product == TYPES["wholelife"]) & np.isfinite(term) & (age - duration + term >= _LIMITING_AGE)
     cells.note(limited, f"A whole_life term to age {_LIMITING_AGE} or more is taken as for life, in rows {{}}.")

@@ -20,7 +20,7 @@ from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
 from app.formats.cells.units import Unit, unit_of
 from app.formats.options import replacements_of
-from app.formats.policies.units import AGES, header_unit, suits, titled_units
+from app.formats.policies.units import AGES, FLOWS, header_unit, suits, titled_units
 from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.table import Table
 
@@ -43,11 +43,14 @@ class PolicyCells:
         self.warnings: list[str] = list(table.remarks)
         self._units = {name: header_unit(name, table.headers[name]) for name in table.names if name in VOCABULARY}
         for name, text in units.items():
-            self._units[name] = unit = unit_of(text)
+            unit = unit_of(text)
             if name not in table:
                 raise InputError(f"`units` names {name}, but the file has no such column.", "/units")
             if unit.rest or unit == Unit() or not suits(unit, name):
                 raise InputError(f"{shown(text)} is no unit of {name}. Units are {_UNITS}.", "/units")
+            # Saying how often `Premium (£000)` is paid leaves it in thousands.
+            scale = self._units[name].scale if name in FLOWS and unit.scale is None else unit.scale
+            self._units[name] = replace(unit, scale=scale)
         self._stated_units = units.keys()
         for said, columns in self._unsettled(table, f"{table.title}\n{table.notes}"):
             raise table.error(f"Its title or notes say {shown(said)}. Set `units` for {columns}: {_UNITS}.")
@@ -102,6 +105,14 @@ class PolicyCells:
         limit = _USUAL_RATE if field.unit == "rate" and column not in self._stated_units else np.inf
         return self.numbers(column, max(field.low, -limit), min(field.high, limit), default, times)
 
+    def _check_period(self, column: str, in_parts: Bools) -> None:
+        """`Premium` beside `Monthly` may be a month's or a year's. Our own names are documented as a year's."""
+        table = self.table
+        named = column in (table.headers[column], *self._stated_units, *table.options.column_mapping)
+        if not named and table.detected["format"] != "json" and (in_parts & self.given(column)).any():
+            detail = "It is paid more than once a year, so it could be each payment or the sum of a year."
+            raise table.error(f"{detail} Set `units` to {column}=instalment or {column}=yearly.", column=column)
+
     def _converted(self, column: str, values: Floats, highest: float, times: Floats | None) -> Floats:
         unit, table = self.unit(column), self.table
         if not suits(unit, column):
@@ -112,6 +123,8 @@ class PolicyCells:
         converted = values if unit.scale is None else values * unit.scale
         if times is not None and (unit.per_instalment or unit.period):
             converted = converted * (unit.period or times)
+        elif times is not None:
+            self._check_period(column, (times > 1) & (values > 0))
         elif unit.period:
             converted = converted / unit.period
         if unit.percent:

@@ -52,6 +52,14 @@ _ENDED = {
 _ENDED_STEMS = ("dead", "died", "deceased", "lapsed", "surrendered", "matured", "verstorben", "storniert", "fallecido")
 # These may also name a kind of cover, so they count only beside cells that are empty or say in force.
 _ENDING_STEMS = ("death", "dth", "lapse", "surr", "storno")
+# A note that opens a sentence with the end, and perhaps dates it. "Spouse died 2019" is of another life.
+_ENDED_NOTE = (
+    r"(?:^|[.;] )(?:(?:the|member|annuitant|pensioner|policy ?holder|insured|client|customer|policy|he|she|has|is|was"
+    r"|now|reported|confirmed|notified)\W+)*"
+    rf"(?:(?:{'|'.join(_ENDED_STEMS)}|passed away|death (?:notified|reported|confirmed))"
+    r"(?:$|\s*[-.,;:(]|\W*\d|\W+(?:on|in|at|per|last|am|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))"
+    r"|(?:dod|date of death)\W*\d)"
+)
 _OF_NAMES = re.compile("name|address|street|city|town")
 _OF_COVER = re.compile("cover|benefit|rider|option|product|plan")
 _DEAD_FLAG = re.compile(r"(?:is)?(?:dead|died|deceased|death|verstorben|decede|fallecido)(?:flag|indicator|ind)?")
@@ -130,7 +138,7 @@ def _ended(table: Table, column: str, as_of: date | None) -> tuple[Bools, Bools 
         return _flags(table, column, not _IN_FORCE_FLAG.fullmatch(header)), not _ENDED_FLAG.fullmatch(header)
     if _OF_NAMES.search(header):
         return np.zeros(len(table), bool), False
-    ended = table.cells_like(column, _ENDED_STEMS, f"^(?:{'|'.join(_ENDED_STEMS)})$")
+    ended = table.cells_like(column, (*_ENDED_STEMS, "passed away", "death", "dod"), _ENDED_NOTE)
     ending = table.cells_like(column, _ENDING_STEMS, "^(?:death|dth|lapse|surr|surrender|storno)$")
     if (
         ending.any()

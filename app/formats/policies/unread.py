@@ -1,11 +1,16 @@
 """Columns that no field reads. A name or an address is passed over, but one that may change a value is asked about."""
 
 import re
+from contextlib import suppress
 from datetime import date
+from typing import Literal
 
 import numpy as np
 
+from app.core.arrays import Floats
 from app.core.reserving.policies.book import Book
+from app.formats.cells import CellError
+from app.formats.cells.dates import order_shown, parse_date
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_missing
 from app.formats.policies.vocabulary import FREQUENCIES, VOCABULARY
@@ -20,6 +25,9 @@ _RISES = (
     r"|uplifts?|step ?ups?|rises?|growth"
     r"|\w*dynami\w+|\w*steigerung|\w*anpassung|revalori\w+|rivalut\w+)\b"
 )
+_RISING = "escalation escalation_type indexed index_floor index_cap death_benefit_growth"
+# It also stands for income and for including, so it is a rise only above small numbers.
+_SHORT_RISE, _MOST_PERCENT = re.compile(r"\b(?:pen ?)?inc[rs]?\b"), 25
 _SHARE = r"(?:pension|annuity|rente|benefit|share|pct|percent\w*|fraction|proportion|rate)\b"
 # What a header may be about, and the fields of which any would already say it. The first that fits counts.
 _TOPICS = {
@@ -27,7 +35,15 @@ _TOPICS = {
     rf"{_OTHER_LIFE}\b(?:age|dob|birth|born|alter|geburt\w*|naissance)\b": "second_age second_date_of_birth",
     rf"{_OTHER_LIFE}\b(?:sex|gender|geschlecht|sexe)\b": "second_sex",
     rf"{_OTHER_LIFE}{_SHARE}|\brever[st]\w+ (?!bonus)|\breversion$": "second_survivor_fraction",
-    _RISES: "escalation escalation_type indexed index_floor index_cap death_benefit_growth",
+    rf"^(?:sps?|spse|wp|wid|dep|surv) (?:pen )?{_SHARE}": "second_survivor_fraction",
+    rf"{_OTHER_LIFE}\bsmok": "second_smoker",
+    r"\b(?:(?:non ?)?smok(?:er|ing)|tobacco)\b": "smoker",
+    r"\bage (?:rat(?:ing|e ?up)|adj\w*|offset|shift|load\w*|add\w*)\b|\bset ?(?:back|forward)\b": "",
+    r"\b(?:suspend\w*|suspension|on hold|payments? (?:stopped|held))\b": "",
+    # Terms of an annuity that no field holds: a refund on death, and what is paid around a death.
+    r"^vp(?: pct| percent\w*| rate| amount)?$|\b(?:value|capital) protect\w+|\b(?:cash|instal+ment) refund\b": "",
+    r"\boverlap\b|^(?:with )?proportion(?:ate)?(?: payment| flag)?$|\bapportion\w+": "",
+    _RISES: _RISING,
     r"\b(?:guarant\w+|gtee|\w*garanti\w+|certain)\b": "guarantee guarantee_months",
     r"\b(?:defer\w*|aufschub\w*)\b": "deferral",
     r"\b(?:freq\w*|zahl(?:ungs)?weise|periodicit\w+)\b": "frequency premium_frequency",
@@ -46,22 +62,38 @@ _TOPICS = {
     r"\b(?:sex|gender)\b": "sex",
 }
 _RETIREMENT = re.compile(r"\b(?:retirement|vesting|rentenbeginn\w*|nr[ad]|npa|pension (?:age|start))\b")
+_PAYMENT = r"(?:pay(?:ment)?s?|pmt|instal+ments?|pension|annuity|income|benefit)"
+_FIRST_PAYMENT = re.compile(
+    rf"\b(?:first|1st) {_PAYMENT}\b|\b{_PAYMENT} (?:start|commence|begin|from)|\bpayable from\b"
+)
+_LAST_PAYMENT = re.compile(
+    rf"\b(?:last|final) {_PAYMENT}\b|\b{_PAYMENT} (?:end|stop)|\b(?:ceas\w+|cessation|stop) (?:date|dt|on)\b"
+    r"|\bdate (?:of )?(?:ceas|cessation)"
+)
+_TIMES_A_YEAR = re.compile(
+    rf"\bmod(?:e|al)\b|\b(?:{_PAYMENT}|times) (?:(?:per|a|each|in) )?(?:year|yr|annum|p ?a)\b"
+    r"|\b(?:no|number|num) (?:of )?(?:payments|instal+ments)\b"
+)
+# The income that is read, after tax.
+_NET = re.compile(r"^(?=.*\bnet\b)(?:(?:net|pension|annuity|amount|amt|annual|\w+ly|p ?a|per \w+)\b ?)+$")
 # A further amount, beside the one that is read.
 _MONEY = re.compile(
     r"\b(?:bonus\w*|supplement\w*|riders?|gmp|pension|annuity|benefit|\w*rente|sum (?:as|in)sured)"
     r"(?: ?(?:amount|amt|pre|post|excess|tranche|accrued|p ?a|per \w+|\w+ly|annual|eur|gbp|usd|chf|\d+))*$"
 )
 _NO_MONEY = re.compile(r"\b(?:no|nr|number|type|date|year|month|day|age|start|initial|class|group|value|reserve)\b")
+_LETTERS = r"statements?|report\w*|mailings?|(?:news)?letters?|contact|pay ?slips?|correspondence|communications?"
 # With one of these, a column names something, or tells of the past.
 _NO_VALUE = re.compile(
     r"\b(?:\w*name|nom|address|street|postcode|e ?mail|phone|id|ref|reference|code|scheme|plan|provider|notes?|unread"
-    r"|comments?|single|einmal\w*|paid|accum\w*|cumulative|previous|prior|last|original|reinsur\w+|ceded|tax\w*)\b"
+    r"|comments?|single|einmal\w*|paid|accum\w*|cumulative|previous|prior|last|original|reinsur\w+|ceded|tax\w*"
+    rf"|{_LETTERS})\b"
 )
 _CONTRIBUTION = re.compile(r"\bcontrib(?:ution)?s?\b(?!.*\b(?:date|due|method|type|status)\b)")
 # Under any header but these, the cells themselves may show what a column is about.
 _NO_TERMS = re.compile(
     r"\b(?:\w*name|nom|address|street|e ?mail|notes?|unread|comments?|previous|prior|last|original|reinsur\w+|ceded"
-    r"|tax\w*|commission|lta|allowance|beneficiar\w+|statements?|reviews?|report\w*|salary|pay ?roll)\b"
+    rf"|tax\w*|commission|lta|allowance|beneficiar\w+|{_LETTERS}|reviews?|salary|pay ?roll)\b"
 )
 _OFTEN = [word for word, times in FREQUENCIES.items() if times > 1 and word.isalpha()]
 _SHORT_OFTEN = {"m", "q", "s", "h", "sa", "hy", "mth", "mthly", "qtr", "qtrly", "2", "4", "12"}
@@ -83,11 +115,14 @@ _FORMS = (
         r"^(?:[rcl]pi ?[\d.]*%?|escalating.*|increasing.*|index[ -]linked)$",
         "escalation escalation_type indexed death_benefit_growth",
     ),
+    (("suspended",), r"^(?:payments? |pension )?suspended$", ""),
     (("%",), r"^[-+]?[\d.,]*[1-9][\d.,]* ?%(?: ?p\.? ?a\.?)?$", ""),
 )
 _NOTHING = re.compile(r"0*|n|no|nein|non|false|level|single")
 _OLDEST_RETIREMENT, _FIRST_DATE_AS_NUMBER = 130, 10_000
 _SAMPLE_ROWS = 5000
+_ORDERS: tuple[Literal["day_first", "month_first"], ...] = ("day_first", "month_first")
+_LIMITING_AGE = 110
 
 
 def _retires_later(table: Table, column: str, book: Book, today: date) -> bool:
@@ -100,12 +135,36 @@ def _retires_later(table: Table, column: str, book: Book, today: date) -> bool:
     return bool((values > np.where(values > _OLDEST_RETIREMENT, today.year, book.age[in_payment])).any())
 
 
+def _years_ahead(table: Table, column: str, today: date) -> Floats:
+    """To each row's date, or 0 where it has none. If day and month could be either way round, to the later."""
+    labels, codes = table.categories(column)
+    shown = getattr(table.options, "date_order", None) or order_shown(labels) or table.detected.get("date_order")
+    days = np.zeros(len(labels))
+    for order in (order for order in _ORDERS if shown in (None, order)):
+        for place, label in enumerate(labels):
+            with suppress(CellError):
+                days[place] = max(days[place], (parse_date(label, order) - today).days)
+    return days[codes] / 365.25
+
+
+def _moves_payments(table: Table, column: str, header: str, book: Book, today: date) -> bool:
+    """Whether an income that is read as in payment has yet to start, or a policy that is read as for life will end."""
+    if _FIRST_PAYMENT.search(header) and "next_payment_date" not in table:
+        paying = (book.amount > 0) & (book.deferral == 0) & (book.duration >= 0)
+        return bool((paying & (_years_ahead(table, column, today) > 0)).any())
+    if _LAST_PAYMENT.search(header) and (for_life := np.isinf(book.term)).any():
+        years = _years_ahead(table, column, today)
+        # A date such as 9999-12-31 stands for no end.
+        return bool((for_life & (years > 0) & (book.age + years < _LIMITING_AGE)).any())
+    return False
+
+
 def _tells_frequency(table: Table, column: str, header: str, book: Book) -> bool:
     """Whether it speaks of payments within the year, where some are read as yearly for want of a frequency."""
     flows = (("frequency", book.amount, book.frequency), ("premium_frequency", book.premium, book.premium_frequency))
     if not any(name not in table and ((money > 0) & (times == 1)).any() for name, money, times in flows):
         return False
-    known = {*_OFTEN, *(_SHORT_OFTEN if re.search(r"\bmod(?:e|al)\b", header) else ())}
+    known = {*_OFTEN, *(_SHORT_OFTEN if _TIMES_A_YEAR.search(header) else ())}
     return any(folded(label) in known for label in table.cells[column][:_SAMPLE_ROWS].unique()[:20].to_pylist())
 
 
@@ -120,6 +179,10 @@ def _cells_matter(table: Table, column: str, header: str, book: Book) -> bool:
 
 def _may_matter(table: Table, column: str, book: Book, today: date) -> bool:
     header = " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.headers[column]).replace("%", " pct")))
+    if _moves_payments(table, column, header, book, today):
+        return True
+    if _NET.search(header) and book.amount.any():
+        return False
     if _NO_VALUE.search(header):
         return _cells_matter(table, column, header, book)
     if _RETIREMENT.search(header) and not (_MONEY.search(header) and not _NO_MONEY.search(header)):
@@ -127,6 +190,8 @@ def _may_matter(table: Table, column: str, book: Book, today: date) -> bool:
     for pattern, fields in _TOPICS.items():
         if re.search(pattern, header):
             return not any(field in table for field in fields.split())
+    if _SHORT_RISE.search(header) and table.is_numeric(column) and np.nanmax(table.numbers(column)) <= _MOST_PERCENT:
+        return not any(field in table for field in _RISING.split())
     # Those of a pension in payment are past.
     if _CONTRIBUTION.search(header):
         return "premium" not in table and bool(((book.amount == 0) | (book.deferral > book.duration)).any())

@@ -28,10 +28,15 @@ VOCABULARY = {
     ),
     "next_payment_date": spellings("date of next payment, next due date, nächste zahlung, prochain paiement"),
     "sex": (*names.SEX, "annuitant sex", "group"),
+    "smoker": spellings(
+        "smoker status, smoking, smoking status, smoker flag, smoker ind, smoker indicator, smoker code, is smoker, "
+        "smoker class, smk, tobacco, tobacco use, tobacco user, tobacco status, nicotine use, raucher, fumeur, fumador"
+    ),
     "rating": spellings("rating multiplier, multiplier"),
     "second_age": spellings("age 2, spouse age, dependant age, dependent age, partner age"),
     "second_date_of_birth": spellings("date of birth 2, spouse date of birth, dependant date of birth"),
     "second_sex": spellings("sex 2, second group, spouse sex, dependant sex, dependent sex, partner sex"),
+    "second_smoker": spellings("smoker 2, smoker status 2, spouse smoker, dependant smoker, partner smoker"),
     "second_rating": spellings("dependant rating"),
     "second_survivor_fraction": spellings("dependant pct, reversion, spouse fraction"),
     "amount": spellings("annual income, annual amount, annuity, pension, rente, jahresrente, renta, rendita"),
@@ -72,6 +77,17 @@ VOCABULARY |= {name: () for name in FIELDS if name not in (*VOCABULARY, "amount_
 TYPES = {folded(name): place for place, name in enumerate(PRODUCTS)}
 TYPES |= {"pension": TYPES["annuity"], "terminsurance": TYPES["term"], "termassurance": TYPES["term"]}
 TYPES |= {"disabilityincome": TYPES["disability"], "incomeprotection": TYPES["disability"]}
+# These are product codes too, so they do not show that a column holds types.
+SHORT_TYPES = dict.fromkeys(("wl", "wol", "wholeoflife"), TYPES["wholelife"])
+
+_HABIT_WORDS = {
+    "smoker": "y yes true 1 s sm smk smoker smoking current currentsmoker t tobacco j ja oui si raucher fumeur fumador",
+    "non-smoker": "n no false 0 ns nsm nonsmk non nonsmoker nonsmoking never neversmoked neversmoker nt nontobacco f "
+    "nein nichtraucher nonfumeur nofumador",
+    "ex-smoker": "ex exsmoker former formersmoker",
+    "": "u unknown notknown aggregate",
+}
+HABITS = {word: habit for habit, texts in _HABIT_WORDS.items() for word in texts.split()}
 
 _FREQUENCY_WORDS = {
     1: "annual annually yearly jahrlich annuel anual annuale",

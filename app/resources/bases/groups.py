@@ -19,6 +19,7 @@ from app.core.reserving.lives import driver_of
 from app.core.reserving.mortality.base import Mortality
 from app.core.runner import Runner
 from app.core.sexes import sex_of, stated_sex
+from app.core.smoking import habit_of, without_habit
 from app.db.store import Store
 from app.resources.bases.by_age import ByAge
 from app.resources.bases.mortality import FitMortality, StatedMortality, mortality_of
@@ -59,14 +60,27 @@ def correlation_of(forces: Sequence[RandomForce], stated: float | None, asks: bo
     return np.full((len(forces), len(forces)), stated) + (1 - stated) * np.eye(len(forces))
 
 
+def _places_for(names: Sequence[str], group: str) -> list[int]:
+    """`male smoker` finds `male` only where the mortality of men is not told apart by smoking."""
+    meant, habit, plain = sex_of(group), habit_of(group), without_habit(group)
+    places = [
+        place for place, name in enumerate(names) if without_habit(name) == plain or sex_of(name) == meant != "total"
+    ]
+    if habit is None:
+        return places if meant != "total" else []
+    # A basis may go by smoking alone.
+    places = places or [place for place, name in enumerate(names) if habit_of(name) and sex_of(name) == "total"]
+    if any(habit_of(names[place]) for place in places):
+        places = [place for place in places if habit_of(names[place]) == habit]
+    return [place for place in places if without_habit(names[place]) == plain] or places
+
+
 def group_of(names: Sequence[str], sex: str | None, pointer: str) -> int:
     """The place of a life's group among a basis's. `F` finds `female`, if just one group is of women."""
     if sex in names:
         return names.index(sex)
-    if sex is not None and (meant := sex_of(sex)) != "total":
-        places = [place for place, name in enumerate(names) if sex_of(name) == meant]
-        if len(places) == 1:
-            return places[0]
+    if sex is not None and len(places := _places_for(names, sex)) == 1:
+        return places[0]
     raise InputError(f"The basis has mortality for each of {listed(names)}. Name one.", pointer)
 
 

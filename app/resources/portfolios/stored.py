@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from app.core.arrays import Ints, Tree
 from app.core.errors import InputError, listed
 from app.core.reserving.policies.book import PRODUCTS, Book
+from app.core.smoking import without_habit
 from app.formats.cells.names import folded
 from app.formats.exports.frames import Frame, LazyColumn, column_of
 from app.formats.options import FileOptions
@@ -66,6 +67,11 @@ class StoredPortfolio:
     def _coded(self) -> dict[str, tuple[list[str], Ints]]:
         book = self.book
         coded = {"type": (list(PRODUCTS), book.product), "sex": (self.groups, book.group)}
+        if any(each["name"] == "smoker" for each in self.file_columns):
+            # The habit has a column of its own to group by.
+            sexes = [without_habit(group) for group in self.groups]
+            labels = list(dict.fromkeys(sexes))
+            coded["sex"] = labels, np.array([labels.index(sex) for sex in sexes])[book.group]
         return coded | ({"product": ([*self.codes, written.EMPTY], book.code)} if self.codes else {})
 
     @property

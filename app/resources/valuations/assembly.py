@@ -19,6 +19,7 @@ from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, 
 from app.core.reserving.policies.book import Book, anywhere
 from app.core.reserving.policies.streams import is_pension
 from app.core.runner import Runner
+from app.core.smoking import habit_of
 from app.db.store import Store
 from app.resources.bases.doubts import doubted, percentages
 from app.resources.bases.groups import Groups, calendar_time, group_of
@@ -41,6 +42,8 @@ def _named(stored: StoredPortfolio, names: list[str], pointer: str) -> list[int]
             places.append(group_of(names, name, pointer))
         except InputError:
             detail = f"The portfolio's groups are {', '.join(stored.groups)}. Give mortality for {name}."
+            if habit_of(name) and any(map(habit_of, names)):
+                detail += f" The mortality goes by smoking, and none of {listed(names)} is plainly for these lives."
             raise InputError(detail, pointer) from None
     return places
 

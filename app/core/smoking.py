@@ -1,0 +1,28 @@
+"""Smoking in the names of mortality groups, such as `male non-smoker`."""
+
+import re
+
+from app.core.sexes import words
+
+_HABITS = {
+    "non-smoker": r"(?:non|no|never) ?(?:smok\w+|tobacco|fumeurs?|fumador\w*)|nichtraucher\w*|ns|nsm",
+    "ex-smoker": r"(?:ex|former) ?smokers?",
+    "smoker": r"smok\w+|tobacco|raucher\w*|fumeurs?|fumador\w*|sm",
+}
+
+
+def habit_of(name: str) -> str | None:
+    text = " ".join(words(name))
+    return next((habit for habit, pattern in _HABITS.items() if re.search(rf"\b(?:{pattern})\b", text)), None)
+
+
+def with_habit(group: str, habit: str) -> str:
+    if not habit or habit_of(group):
+        return group
+    return habit if group == "total" else f"{group} {habit}"
+
+
+def without_habit(name: str) -> str:
+    """The inverse of `with_habit`."""
+    group, _, last = name.rpartition(" ")
+    return (group or "total") if last in _HABITS else name
