@@ -87,9 +87,18 @@ def test_a_column_is_asked_about_only_where_it_changes_the_value(header, harmles
     assert len(read(plain, plain | {header: telling}, as_of=DAY, ignore=header).book) == 2
 
 
-@pytest.mark.parametrize("other", [{"Statement Frequency": "Monthly"}, {"Net Pension": 960}, {"Annual Inc": 30000}])
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"Statement Frequency": "Monthly"},
+        {"Net Pension": 960},
+        {"Annual Inc": 30000},
+        {"Last Payment Amount": 50000},
+        {"unread Cease Date": "2040-01-01"},
+    ],
+)
 def test_a_harmless_column_changes_nothing(other):
-    book = read(PENSION | other).book
+    book = read(PENSION | other, as_of=DAY).book
     assert (book.amount.tolist(), book.frequency.tolist(), book.escalation.tolist()) == ([1200], [1], [0])
 
 

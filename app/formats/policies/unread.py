@@ -70,6 +70,8 @@ _LAST_PAYMENT = re.compile(
     rf"\b(?:last|final) {_PAYMENT}\b|\b{_PAYMENT} (?:end|stop)|\b(?:ceas\w+|cessation|stop) (?:date|dt|on)\b"
     r"|\bdate (?:of )?(?:ceas|cessation)"
 )
+# An amount could pass for a spreadsheet's date. Our exports mark what was set aside as unread.
+_NO_PAYMENT_DATE = re.compile(r"\b(?:amount|amt|value|gross|net|ref|reference|id|unread)\b")
 _TIMES_A_YEAR = re.compile(
     rf"\bmod(?:e|al)\b|\b(?:{_PAYMENT}|times) (?:(?:per|a|each|in) )?(?:year|yr|annum|p ?a)\b"
     r"|\b(?:no|number|num) (?:of )?(?:payments|instal+ments)\b"
@@ -149,6 +151,8 @@ def _years_ahead(table: Table, column: str, today: date) -> Floats:
 
 def _moves_payments(table: Table, column: str, header: str, book: Book, today: date) -> bool:
     """Whether an income that is read as in payment has yet to start, or a policy that is read as for life will end."""
+    if _NO_PAYMENT_DATE.search(header):
+        return False
     if _FIRST_PAYMENT.search(header) and "next_payment_date" not in table:
         paying = (book.amount > 0) & (book.deferral == 0) & (book.duration >= 0)
         return bool((paying & (_years_ahead(table, column, today) > 0)).any())
