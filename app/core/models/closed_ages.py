@@ -4,6 +4,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.life_tables.closing import OLDEST_AGE, Closure
+from app.core.models.few_deaths import effective_counts
 from app.core.notices import AboutAges, AgeSpan
 from app.core.surface import Surface
 
@@ -18,11 +19,11 @@ def closure_misfit(surface: Surface, fitted_rates: Floats, whole: Surface) -> li
     above = (whole.ages > closure.last_age) & (whole.ages <= _LAST_TRUSTED_AGE) & (whole.widths == 1)
     above[-1] &= not whole.open_age
     oldest = fitted_rates[closure.rows, -len(years) :]
-    comparable = whole.has_counts and whole.periods is None and np.isin(years, whole.years).all()
+    comparable = whole.periods is None and np.isin(years, whole.years).all()
     if not (comparable and above.any() and closure.possible and (oldest > 0).all()) or closure.too_young:
         return []
     ages, cells = whole.ages[above], np.ix_(above, np.isin(whole.years, years))
-    deaths, exposures = (each[cells] for each in whole.counts())
+    deaths, exposures = (each[cells] for each in effective_counts(whole))
     expected = closure.extend(np.log(oldest), ages[:, None]) * exposures
     # The gap widens with age while deaths thin out, so each tail of ages is pooled.
     actual, expected = (np.cumsum(each.sum(axis=1)[::-1])[::-1] for each in (deaths, expected))

@@ -92,7 +92,7 @@ def crossed_sex(group: str | None, mortality_sex: str) -> list[str]:
 
 def untold_sex(group: str | None, mortality_sex: str) -> list[str]:
     """For a life's own group, on mortality that is the same for all. Codes such as 1 and 2 could be either sex."""
-    if group is None or mortality_sex == "total" or stated_sex(group) is not None:
+    if group is None or mortality_sex == "total" or stated_sex(without_habit(group)) is not None:
         return []
     return [f"The group {group} is of no known sex, and is given {mortality_sex} mortality."]
 

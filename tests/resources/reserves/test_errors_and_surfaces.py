@@ -36,7 +36,7 @@ def test_the_error_covers_a_diffusions_long_lived_paths(api):
     body = {"contract": {"type": "annuity", "age": 80}, "mortality": gbm, "interest": THREE}
     for_life, longest = (
         api.create("reserves", body),
-        api.create("reserves", body | {"contract": body["contract"] | {"term": 300}}),
+        api.create("reserves", body | {"contract": body["contract"] | {"term": 300}, "accept": ["years"]}),
     )
     assert 1e-4 < longest["value"] - for_life["value"] <= for_life["error_estimate"] < 0.02 * for_life["value"]
 
