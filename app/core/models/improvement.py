@@ -52,8 +52,8 @@ def closed_scale(closure: Closure, log_rates: Floats, past: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class FittedImprovement:
-    """Of one population. Its scales are [single age, year], from the first fitted age to 120."""
+class FittedPopulation:
+    """One population of a fit."""
 
     model: Model
     fit: Fit
@@ -62,6 +62,11 @@ class FittedImprovement:
     @property
     def surface(self) -> Surface:
         return self.fit.surfaces[self.population]
+
+
+@dataclass(frozen=True)
+class FittedImprovement(FittedPopulation):
+    """Of one population. Its scales are [single age, year], from the first fitted age to 120."""
 
     @property
     def ages(self) -> Ints:

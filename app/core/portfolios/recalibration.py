@@ -74,7 +74,7 @@ def _refitted_paths(
     ]
     futures = [np.repeat(each.T[:, :, None], years, axis=2) for each in first]
     # The central path has no use for a bootstrap, and its refits would be nested in these.
-    options = source.options.model_copy(update={"bootstrap": None})
+    options = source.options.without_bootstrap()
     with runner.part(0.0, 0.0):
         refitter = source.model.refitter(source.fit, options, years, runner)
     # A stated convergence stays as it is, and the model's own revision moves the path about it.

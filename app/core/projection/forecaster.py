@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -41,6 +41,10 @@ class ForecastOptions(Options):
     """For a diffusion whose volatility grows or fades: it stays at its last fitted value, or its trend goes on."""
     regimes: Literal["continue", "switch"] = "continue"
     """For a hybrid fit: the last regime goes on, or the fitted regimes recur at the estimated rate of switching."""
+
+    def without_bootstrap(self) -> Self:
+        """For whatever needs only the central path, which a bootstrap leaves as it is."""
+        return self.model_copy(update={"bootstrap": None})
 
 
 class Forecaster(ABC):

@@ -62,9 +62,9 @@ def _day(basis: Json) -> date:
 def _effect(store: Store, stated: ByAge, day: date) -> ScaleEffect | None:
     """On a life that is just selected on this day. A fit follows its central path, which needs no bootstrap."""
     if isinstance(stated, FitChoice):
-        stated = stated.model_copy(update={"bootstrap": None})
+        stated = stated.without_bootstrap()
     if isinstance(stated.improvement, FitChoice):
-        stated = stated.model_copy(update={"improvement": stated.improvement.model_copy(update={"bootstrap": None})})
+        stated = stated.model_copy(update={"improvement": stated.improvement.without_bootstrap()})
     start = calendar_time(day)
     mortality = stated.built(store, start)
 

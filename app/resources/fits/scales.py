@@ -20,7 +20,6 @@ def scale_of_fit(
     key = fit_id, made, population, options.model_dump_json(), path
     if (scale := _SCALES.get(key)) is None:
         stored = load_fit(store, fit_id, population)
-        # A bootstrap leaves the central path as it is.
-        forecaster = stored.forecaster(options.model_copy(update={"bootstrap": None}), Runner())
+        forecaster = stored.forecaster(options.without_bootstrap(), Runner())
         _SCALES.put(key, scale := whole_scale(stored.improvement, forecaster, options, known))
     return scale

@@ -13,7 +13,7 @@ from app.core.models.axes import FitGrid
 from app.core.models.base import AnyOptions, Fit, Model
 from app.core.models.catalogue import AnyModel
 from app.core.models.closed_ages import closure_misfit
-from app.core.models.improvement import FittedImprovement, forecaster_for
+from app.core.models.improvement import FittedImprovement, FittedPopulation, forecaster_for
 from app.core.models.periods import by_single_years, period_warnings
 from app.core.models.references import known_by_year
 from app.core.models.window import first_usual_year, usual_ages
@@ -136,16 +136,8 @@ FITTING = Computation(FIT, FitRequest, FitResult, _plan, _run)
 
 
 @dataclass(frozen=True)
-class StoredFit:
+class StoredFit(FittedPopulation):
     """One population of a stored fit."""
-
-    model: Model
-    fit: Fit
-    population: int
-
-    @property
-    def surface(self) -> Surface:
-        return self.fit.surfaces[self.population]
 
     @property
     def improvement(self) -> FittedImprovement:

@@ -84,15 +84,13 @@ def _plan(store: Store, request: LifeTableRequest) -> Plan[LifeTableRequest]:
         defaults = {"fractional_ages": "uniform", "infant": "andreev_kingkade", "closing": closing}
         return Plan(_filled(request, surface, oldest, defaults | {"year": int(surface.years[-1])}), 0.01)
     projected = _projected(store, source)
-    surface, seconds = projected.stored.surface, projected.stored.model.forecast_seconds(_central(projected.options))
+    surface, seconds = (
+        projected.stored.surface,
+        projected.stored.model.forecast_seconds(projected.options.without_bootstrap()),
+    )
     defaults = {"fractional_ages": "constant_force", "infant": "none", "closing": "kannisto"}
     oldest = Closure(surface).last_age if request.closing == "constant_force" else OLDEST_AGE
     return Plan(_filled(request, surface, oldest, defaults | {"year": int(surface.years[-1]) + 1}), 0.05 + seconds)
-
-
-def _central(options: ProjectionRequest) -> ProjectionRequest:
-    """A bootstrap leaves the central path as it is."""
-    return options.model_copy(update={"bootstrap": None})
 
 
 def _projected_rates(
@@ -100,7 +98,7 @@ def _projected_rates(
 ) -> tuple[Floats, list[str]]:
     projected, line, (first, last) = _projected(store, source), request.line, request.ages or []
     stored, surface = projected.stored, projected.stored.surface
-    forecaster = stored.forecaster(_central(projected.options), runner)
+    forecaster = stored.forecaster(projected.options.without_bootstrap(), runner)
     needed = int(line.years_at(np.array(OLDEST_AGE)) - surface.years[-1])
     fitted = stored.fit.fitted_rates[stored.population]
     smooth = np.where(np.isfinite(fitted), fitted, surface.rates)

@@ -42,8 +42,7 @@ def export_projected_table(
         raise InputError(f"The projection has the quantiles: {', '.join(projection['quantiles'])}.", "quantile")
     rates = projection["central"] if quantile is None else projection["quantiles"][level_key(quantile)]
     stored = load_fit(store, projection["request"]["fit_id"], projection["population"])
-    # A bootstrap leaves the closure as it is.
-    options = ProjectionRequest.model_validate(projection["request"] | {"bootstrap": None})
+    options = ProjectionRequest.model_validate(projection["request"]).without_bootstrap()
     closure = stored.forecaster(options, Runner()).closure
     q = -np.expm1(-closure.complete(np.log(rates), np.arange(len(projection["years"]))))
     which = "Central path" if quantile is None else f"Quantile {quantile} of each cell"

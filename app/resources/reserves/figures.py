@@ -35,7 +35,7 @@ def distribution_figures(result: Json) -> Figures:
 
 
 def figures(_: Store, reserve: Json) -> Figures:
-    premium_error, variance, surface = reserve["premium_error_estimate"], reserve["variance"], reserve.get("surface")
+    premium_error, variance, surface = reserve["premium_error_estimate"], reserve["variance"], reserve["surface"]
     is_solved = reserve["request"]["contract"]["premium"] == "solve"
     yield from section(
         "Value",
@@ -43,7 +43,7 @@ def figures(_: Store, reserve: Json) -> Figures:
         money("Yearly premium", reserve["premium"] or None, ERROR_BOUND, error=premium_error, key=True),
         money("Yearly premium without expenses", reserve["net_premium"]),
         money("Standard deviation for a single policy", None if variance is None else max(variance, 0) ** 0.5),
-        date("Valuation date", reserve.get("valuation_date"), key=True),
+        date("Valuation date", reserve["valuation_date"], key=True),
     )
     yield from distribution_figures(reserve)
     for alpha, band in (reserve.get("fuzzy_band") or {}).items():
@@ -58,7 +58,7 @@ def figures(_: Store, reserve: Json) -> Figures:
         text(
             "Method",
             heading(reserve["method"]),
-            key=(is_solved or not reserve["premium"]) and not reserve.get("valuation_date"),
+            key=(is_solved or not reserve["premium"]) and not reserve["valuation_date"],
         ),
         number("Standard error of the simulation", reserve["standard_error"]),
         text("The surface was made by", surface and heading(surface["method"]), surface and surface.get("note")),

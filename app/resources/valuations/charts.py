@@ -44,6 +44,6 @@ def _projected_capital(subject: Subject) -> Json:
 
 
 CHARTS = {
-    "run_off": Chart(_run_off, lambda valuation: valuation.get("reserves")),
+    "run_off": Chart(_run_off, lambda valuation: valuation["reserves"]),
     "projected_capital": Chart(_projected_capital, lambda valuation: (valuation["capital"] or {}).get("solvency")),
 } | VALUE_CHARTS

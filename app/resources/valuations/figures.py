@@ -83,7 +83,7 @@ def _capital(capital: Json) -> Figures:
 
 
 def figures(_: Store, valuation: Json) -> Figures:
-    day, legs = valuation.get("valuation_date"), valuation.get("present_values") or {}
+    day, legs = valuation["valuation_date"], valuation["present_values"] or {}
     yield from section(
         "Value",
         money("Best estimate", valuation["value"], STANDARD_ERROR, error=valuation["standard_error"], key=True),
@@ -103,13 +103,13 @@ def figures(_: Store, valuation: Json) -> Figures:
     )
     yield from section(
         "Change in value under each stress",
-        *(money(stress["name"], stress["change"]) for stress in valuation.get("stresses") or ()),
+        *(money(stress["name"], stress["change"]) for stress in valuation["stresses"] or ()),
     )
     yield from distribution_figures(valuation)
     yield from section(
         "Sensitivity to interest",
-        years("Duration", valuation.get("duration")),
-        number("Convexity", valuation.get("convexity")),
-        *(years(f"Duration of the {leg}", each) for leg, each in (valuation.get("leg_durations") or {}).items()),
+        years("Duration", valuation["duration"]),
+        number("Convexity", valuation["convexity"]),
+        *(years(f"Duration of the {leg}", each) for leg, each in (valuation["leg_durations"] or {}).items()),
     )
     yield from correlation_figures(valuation)
