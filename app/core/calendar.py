@@ -9,6 +9,8 @@ from app.core.arrays import Floats
 
 # datetime64[D], with NaT where there is no date.
 Dates = NDArray[Any]
+# The mean length of a year, by which days become ages.
+DAYS_A_YEAR = 365.25
 
 
 def _same_day_in(months: Dates, day: NDArray[Any]) -> Dates:

@@ -1,15 +1,13 @@
 """A resource's name, label and notes. They are kept beside its document, which only a migration rewrites."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from sqlalchemy import Column, ColumnElement, Connection, Select, insert, select
 
 from app.core.arrays import Json
-from app.db.chunks import CHUNK_BYTES, Tail
-from app.db.tables import labels, resource_chunks, resources
+from app.db.tables import labels, resources
 from app.labels import Labeller
 
 _LONGEST_LABEL = 200
@@ -63,17 +61,3 @@ def add_label(
         label = label[: _LONGEST_LABEL - 1] + "…"
     values = {"resource_id": resource_id, "label": label, "notes": json.dumps(notes, ensure_ascii=False)}
     connection.execute(insert(labels), values | {"keywords": keywords(row.kind, resource_id, row.name, label)})
-
-
-def _document(connection: Connection, resource_id: str) -> bytes:
-    head = connection.execute(select(resources.c.document).where(resources.c.id == resource_id)).scalar_one()
-    tail = Tail(resource_chunks, resource_id, "document")
-    return tail.joined_to(connection, head) if len(head) == CHUNK_BYTES else head
-
-
-def label_older_resources(connection: Connection, labellers: Mapping[str, Labeller]) -> None:
-    """`labellers` are by kind. Oldest first, since a label draws on those of what the resource rests on."""
-    unlabelled = select(resources.c.id).except_(select(labels.c.resource_id))
-    older = select(resources.c.id, resources.c.kind).where(resources.c.id.in_(unlabelled))
-    for resource_id, kind in connection.execute(older.order_by(resources.c.created_at)).all():
-        add_label(connection, resource_id, labellers[kind], partial(_document, connection, resource_id), [])

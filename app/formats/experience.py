@@ -15,7 +15,7 @@ from app.core.regression.experience import MISSING, Experience
 from app.formats.all_faults import with_all_faults
 from app.formats.cells import names
 from app.formats.cells.ages import age_band
-from app.formats.cells.names import folded, sex_of, spellings, words
+from app.formats.cells.names import folded, sex_word, spellings, words
 from app.formats.cells.units import periods_a_year, unit_of
 from app.formats.events import event_of
 from app.formats.files import File
@@ -177,7 +177,7 @@ def _without_both_sexes(table: Table) -> Table:
     """Rows for all persons, beside those for each sex, would count everyone twice."""
     for column in (name for name in table.names if folded(name) in map(folded, ("sex", *names.SEX))):
         labels, codes = table.categories(column)
-        sexes = [sex_of(label) for label in labels]
+        sexes = [sex_word(label) for label in labels]
         if not {"male", "female"} & set(sexes) or "total" not in sexes:
             continue
         both, exposures = np.array([sex == "total" for sex in sexes])[codes], table.numbers("exposure", required=True)

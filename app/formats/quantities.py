@@ -7,7 +7,7 @@ import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
 from app.formats.cells import names
-from app.formats.cells.names import folded, sex_of, sexes_of, spellings, words
+from app.formats.cells.names import folded, sex_word, sexes_of, spellings, words
 from app.formats.containers.sheet import Sheet
 from app.formats.table import Table
 
@@ -96,8 +96,8 @@ def header_meaning(header: str) -> Meaning:
     if quantity := _QUANTITY_OF.get("".join(parts)):
         return Meaning(quantity, None, per, "".join(parts))
     # The t of q(x,t) is no total.
-    sexed = [part for part in parts if sex_of(part) and (part != "t" or len(parts) == 1)]
-    sex = sex_of(sexed[0]) if len(sexed) == 1 else None
+    sexed = [part for part in parts if sex_word(part) and (part != "t" or len(parts) == 1)]
+    sex = sex_word(sexed[0]) if len(sexed) == 1 else None
     rest = "".join(part for part in parts if not (sex and part in sexed))
     quantity = _QUANTITY_OF.get(rest)
     if quantity is None and (symbol := _SYMBOL.search(text)) and folded(symbol[1]) in _QUANTITY_OF:
@@ -164,14 +164,14 @@ def captioned_sex(table: Table, by_file_name: bool) -> str | None:
 
 
 def _sex_named(text: str) -> str | None:
-    found = {sex_of(word) for word in words(text[:1000]) if len(word) > 3} - {None, "total"}
+    found = {sex_word(word) for word in words(text[:1000]) if len(word) > 3} - {None, "total"}
     return found.pop() if len(found) == 1 else None
 
 
 def are_by_sex(places: list[tuple[Sheet, int]]) -> bool:
     """Whether each of these sheets is named for a sex, or has a sex of its own in the title above its header."""
     titled = [_sex_named(" ".join(" ".join(sheet.row(at)) for at in range(header))) for sheet, header in places]
-    named = all(sex_of(sheet.detected.get("sheet", "")) for sheet, _ in places)
+    named = all(sex_word(sheet.detected.get("sheet", "")) for sheet, _ in places)
     return named or (all(titled) and len(set(titled)) == len(titled))
 
 

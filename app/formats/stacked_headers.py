@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from itertools import accumulate
 
-from app.formats.cells.names import AGE, folded, sex_of, words
+from app.formats.cells.names import AGE, folded, sex_word, words
 from app.formats.cells.numbers import looks_missing, looks_numeric
 from app.formats.containers.sheet import SPACES, Sheet
 
@@ -32,7 +32,7 @@ def last_header_row(sheet: Sheet, header: int, keys: Collection[int]) -> int:
 
 
 def _sex_in(text: str) -> str | None:
-    found = {sex_of(word) for word in words(text) if len(word) > 2} - {None, "total"}
+    found = {sex_word(word) for word in words(text) if len(word) > 2} - {None, "total"}
     return found.pop() if len(found) == 1 else None
 
 
@@ -67,7 +67,7 @@ def stacked_names(sheet: Sheet, header: int, last: int, width: int, keys: Collec
         needed = height < len(levels) - 2 and max(counts.values(), default=0) > 1
         for at, (name, label) in enumerate(zip(names, labels, strict=True)):
             adds_sex = by_sex and _sex_in(label) and not _sex_in(name) and not name.isdecimal()
-            shares_sex = by_sex and sex_of(name) and _sex_in(name) and sexes[_sex_in(name)] > 1
+            shares_sex = by_sex and sex_word(name) and _sex_in(name) and sexes[_sex_in(name)] > 1
             within = height >= header - first and not name.isdecimal() and name.lower() not in ("ult", "ultimate")
             if name and at not in keys and folded(label) != folded(name):
                 labelled = needed or counts[name] > 1 or adds_sex or shares_sex or within

@@ -1,12 +1,13 @@
 """Rows that sum or average the others, and so are no data."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import islice, product
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats
+from app.core.arrays import Bools, Floats, Ints
 from app.formats.cells.names import words
 from app.formats.cells.numbers import looks_missing, looks_numeric
 from app.formats.table import Table
@@ -25,6 +26,7 @@ _SAMPLE_ROWS, _LARGEST_CHANCE_SUM = 2000, 500
 _NO_AMOUNT = re.compile(r"(?:.* )?(?:id|no|nr|ref|code|row|age|year|term|duration|date|birth|frequency|entry|exit)")
 # Among so many rows, none is the sum of the others by chance.
 _MANY_ROWS = 8
+_MOST_SUBTOTALS = 20
 
 
 def _amounts(table: Table) -> Iterator[Floats]:
@@ -60,11 +62,12 @@ def _holds_figures(table: Table, column: str, labelled: Bools) -> bool:
     return sum(cell[0].isdecimal() for cell in cells) > len(cells) / 2
 
 
-def _has_gap(table: Table, index: int, texts_only: bool) -> bool:
-    """Whether the row is empty where all the others are filled."""
+def _has_gap(table: Table, index: int, texts_only: bool, alike: Ints | None = None) -> bool:
+    """Whether the row is empty where all the others are filled, but for those that are `alike`."""
     empty = (name for name, cells in table.cells.items() if not cells[index].as_py())
     return any(
-        table.missing(name).sum() == 1 and not (texts_only and name != "id" and table.is_numeric(name))
+        not np.delete(table.missing(name), index if alike is None else alike).any()
+        and not (texts_only and name != "id" and table.is_numeric(name))
         for name in empty
     )
 
@@ -128,3 +131,51 @@ def without_totals(table: Table, keys: tuple[str, ...] = ()) -> Table:
         elif name in _NAMING:
             totals |= table.cells_like(name, _STEMS, _PLAINLY)
     return table.without(totals if totals.any() or keys else _unlabelled(table), "Totals are left out, in rows {}.")
+
+
+def _sums_below(values: Floats) -> Iterator[tuple[int, int]]:
+    """From the top, each row that holds the sum of those since the last such row, with how many they are."""
+    start = 0
+    while len(rest := values[start:]) > 2:
+        if not (found := np.isclose(rest[2:], np.cumsum(rest)[1:-1], rtol=1e-4, atol=0)).any():
+            return
+        count = int(found.argmax()) + 2
+        yield start + count, count
+        start += count + 1
+
+
+def _sums_above(values: Floats) -> Iterator[tuple[int, int]]:
+    """The same, where each sum stands before its rows."""
+    start, sums = 0, np.cumsum(values)
+    while start + 2 < len(values):
+        end = int(np.searchsorted(sums, sums[start] + values[start] * (1 - 1e-4)))
+        if not start + 2 <= end < len(values) or sums[end] - sums[start] > values[start] * (1 + 1e-4):
+            return
+        yield start, end - start
+        start = end + 1
+
+
+def _subtotals(table: Table, values: Floats) -> Iterator[Ints]:
+    """Rows that sum their neighbours, where that is no chance. Round amounts often do: 100 and 150 make 250."""
+    filled = np.flatnonzero(values > 0)
+    for rows, search in product((filled, filled[::-1]), (_sums_below, _sums_above)):
+        if not (found := list(islice(search(values[rows]), _MOST_SUBTOTALS))):
+            continue
+        places, counts = np.array(found).T
+        first, own = int(rows[places[0]]), values[rows[places[0]]]
+        throughout = len(found) > 1 and (counts + 1).sum() == len(rows)
+        unlike = _numbered(table, first) is False or _has_gap(table, first, True, rows[places])
+        if own > _LARGEST_CHANCE_SUM and (throughout or unlike or own % 50 or counts[0] >= _MANY_ROWS):
+            yield rows[places]
+
+
+def check_subtotals(table: Table, columns: Collection[str]) -> None:
+    """Asks about rows that sum a run of others in one of these columns, under no word for a total."""
+    for column in (name for name in columns if name in table and not table.options.rows):
+        try:
+            values = np.nan_to_num(table.numbers(column))
+        except InvalidFile:
+            continue  # The cell is in a row that was left out.
+        for rows in _subtotals(table, values):
+            advice = "Set `rows` to those that are data: without any that are subtotals, and all of them if none is."
+            table.refuse(np.isin(np.arange(len(table)), rows), column, f"This is the sum of its neighbours. {advice}")

@@ -4,7 +4,7 @@ import re
 
 from app.formats.cells.ages import age_band
 from app.formats.cells.calendar import year_columns
-from app.formats.cells.names import sex_of
+from app.formats.cells.names import sex_word
 from app.formats.cells.numbers import looks_numeric
 from app.formats.containers.sheet import SPACES, Sheet
 
@@ -36,7 +36,7 @@ def _start(rows: list[_Row]) -> tuple[int, int] | None:
 
 def _key_name(cells: list[str], place: int) -> str:
     labels = list(set(cells))
-    if all(map(sex_of, labels)):
+    if all(map(sex_word, labels)):
         return "sex"
     return "year" if len(year_columns(labels)) == len(labels) else f"label {place + 1}" if place else "region"
 

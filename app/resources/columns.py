@@ -7,7 +7,7 @@ from fastapi import Query
 from app.core.arrays import Tree
 from app.core.errors import InputError, listed
 from app.core.options import NAME_PATTERN
-from app.formats.cells.names import folded, sex_of, words
+from app.formats.cells.names import folded, sex_word, words
 
 _SEXES = {"female", "male"}
 
@@ -26,7 +26,7 @@ def columns_named(trees: list[Tree], column: str) -> list[Tree]:
         return [
             tree
             for tree in trees
-            if {sex_of(word) for word in words(tree["name"]) if len(word) > 3} & _SEXES == {folded(column)}
+            if {sex_word(word) for word in words(tree["name"]) if len(word) > 3} & _SEXES == {folded(column)}
         ]
     return found or [tree for tree in trees if folded(tree["name"]) in {sex + folded(column) for sex in _SEXES}]
 

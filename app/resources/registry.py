@@ -1,13 +1,15 @@
 """Every resource, in the order of the console. An example may rest on those before it."""
 
+import logging
 from dataclasses import replace
 from importlib import import_module
 
 from sqlalchemy import Engine, exc, select
 
-from app.db.naming import label_older_resources
+from app.core.errors import InputError
 from app.db.store import EXAMPLES, Store
 from app.db.tables import resources
+from app.problems import NotFound
 from app.resources.charts.routes import chart_routes
 from app.resources.exports.routes import export_routes
 from app.resources.resource import Resource
@@ -57,17 +59,19 @@ COMPUTATIONS = {each.computation.kind.name: each.computation for each in RESOURC
 
 
 def complete_database(engine: Engine) -> None:
-    """Label what an earlier release stored, and store the examples that the database lacks."""
-    with engine.begin() as connection:
-        label_older_resources(connection, {name: shown.kind.label for name, shown in PRESENTATIONS.items()})
+    """Store the examples that the database lacks."""
+    with engine.connect() as connection:
         present = set(connection.scalars(select(resources.c.id).where(resources.c.workspace == EXAMPLES)))
     for resource in RESOURCES:
         for example_id, make in resource.examples.items():
             if example_id not in present:
                 store = Store(engine, EXAMPLES)
-                record = make(store, example_id)
                 try:
+                    record = make(store, example_id)
                     with engine.begin() as connection:
                         store.insert(connection, record)
                 except exc.IntegrityError:
                     continue  # Another process stored it first.
+                except (InputError, NotFound) as refusal:
+                    # Stored examples never change, so one may not suit a new one. That is no reason not to start.
+                    logging.getLogger(__name__).info("%s is left out: %s", example_id, refusal)

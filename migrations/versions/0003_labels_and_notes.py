@@ -1,6 +1,6 @@
 """A label for each resource, the words by which it is found, and which of its warnings are routine.
 
-`app.resources.registry.complete_database` then labels what is already stored. No document is rewritten.
+The next migration labels what is already stored. No document is rewritten.
 """
 
 import sqlalchemy as sa

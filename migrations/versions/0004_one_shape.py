@@ -1,7 +1,8 @@
 """Rewrites what earlier releases stored into the shapes that this one stores, so that each has one reader.
 
 No figure changes. Fields that a release lacked are added as empty, and a note is no longer among the warnings too.
-Nothing here imports the application, whose later shapes this must not follow.
+The shapes are written out here, since this must not follow the application's later ones. Only a missing label and a
+fit's axes come from the application, as functions of a document, which the recorded databases hold to this use.
 """
 
 import io
@@ -25,7 +26,6 @@ _CHUNK = 2**20
 Json = dict[str, Any]
 
 _ADDED: dict[str, Json] = {
-    "fit": {"parameter_axes": None},
     "projection": {"by_population": None},
     "reserve": dict.fromkeys(("valuation_date", "surface")),
     "portfolio": {"codes": [], "columns": []},
@@ -98,6 +98,14 @@ def _dated(tree: Json, curve: Json) -> None:
             column["date"] = day
 
 
+def _axes(fit: Json) -> Json:
+    from app.core.models.axes import FitGrid
+    from app.resources.fits.service import model_of, parameter_axes
+
+    found = parameter_axes(model_of(fit), fit["parameters"], FitGrid.of(fit["ages"], fit["years"], fit["populations"]))
+    return {pointer: [axis.model_dump() for axis in axes] for pointer, axes in found.items()}
+
+
 def _documents(kind: str, brief: Json, document: Json, notes: list[str], models: dict[str, str]) -> None:
     if kind in ("basis", "valuation"):
         _spell_out(document["request"]["mortality"], " ".join(document["warnings"]), models)
@@ -120,6 +128,8 @@ def _documents(kind: str, brief: Json, document: Json, notes: list[str], models:
         brief.setdefault("mortality_columns", [name for name, each in holds.items() if each == "mortality"])
     elif kind == "projection":
         brief.setdefault("populations", [document["population"]])
+    elif kind == "fit" and "parameter_axes" not in document:
+        document["parameter_axes"] = _axes(document)
     elif kind == "valuation":
         _fill(document["cash_flows"], {"expenses": None, "commission": None})
 
@@ -142,7 +152,18 @@ def _fit(tree: Json) -> None:
         _fit(part)
 
 
-_ARRAYS: dict[str, Callable[[Json], None]] = {"dataset": _surfaces, "backtest": _surfaces, "fit": _fit}
+def _legs(tree: Json, policies: int) -> None:
+    """The first release kept each policy's value, but not its four parts."""
+    if "legs" not in tree:
+        tree["legs"] = np.full((policies, 4), np.nan)
+
+
+_ARRAYS: dict[str, Callable[[Json], None]] = {
+    "dataset": _surfaces,
+    "backtest": _surfaces,
+    "fit": _fit,
+    "portfolio": partial(_fill, defaults={"as_written": []}),
+}
 
 
 def _repacked(packed: bytes, change: Callable[[Json], None]) -> bytes:
@@ -186,6 +207,19 @@ def _compact(value: Json) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
+def _add_labels(connection: sa.Connection) -> None:
+    """Oldest first, since a label draws on those of what the resource rests on."""
+    unlabelled = "SELECT id, kind FROM resources WHERE id NOT IN (SELECT resource_id FROM labels) ORDER BY created_at"
+    if not (rows := connection.execute(sa.text(unlabelled)).all()):
+        return
+    from app.db.naming import add_label
+    from app.resources.registry import PRESENTATIONS
+
+    for resource_id, kind in rows:
+        document = partial(_read, connection, resource_id, "document")
+        add_label(connection, resource_id, PRESENTATIONS[kind].kind.label, document, [])
+
+
 def upgrade() -> None:
     connection = op.get_bind()
     fits = connection.execute(sa.text("SELECT id, variant FROM resources WHERE kind = 'fit'"))
@@ -193,7 +227,7 @@ def upgrade() -> None:
     listed = sa.text("SELECT id, kind, notes FROM resources LEFT JOIN labels ON resource_id = id")
     for resource_id, kind, notes in connection.execute(listed).all():
         wanted, notes = {"id": resource_id}, json.loads(notes or "[]")
-        if notes or kind in (*_ADDED, "dataset", "table", "curve", "basis"):
+        if notes or kind in (*_ADDED, "fit", "dataset", "table", "curve", "basis"):
             text = connection.execute(sa.text("SELECT brief FROM resources WHERE id = :id"), wanted).scalar_one()
             stored = _read(connection, resource_id, "document")
             _documents(kind, brief := json.loads(text), document := json.loads(stored), notes, models)
@@ -201,6 +235,12 @@ def upgrade() -> None:
             rewritten = {"brief": _compact(brief), "growth": len(_compact(brief).encode()) - len(text.encode())}
             update = sa.text("UPDATE resources SET brief = :brief, size = size + :growth WHERE id = :id")
             connection.execute(update, wanted | rewritten)
-        if change := partial(_dated, curve=document) if kind == "curve" else _ARRAYS.get(kind):
+        change = _ARRAYS.get(kind)
+        if kind == "curve":
+            change = partial(_dated, curve=document)
+        elif kind == "valuation" and document["present_values"] is None:
+            change = partial(_legs, policies=document["policies"])
+        if change:
             packed = _read(connection, resource_id, "arrays")
             _write(connection, resource_id, "arrays", packed, _repacked(packed, change))
+    _add_labels(connection)

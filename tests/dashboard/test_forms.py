@@ -334,8 +334,8 @@ def test_a_change_of_type_keeps_what_the_user_has_set(page, api, without_lapses)
         ({"type": "annuity", "age": 65, "amount": 1e4}, "last_survivor", {"frequency": 1, "second_sex": "female"}),
     ],
 )
-def test_a_change_of_type_neither_restores_a_start_nor_hides_a_term(page, api, contract, kind, expected):
-    first = api.create("reserves", {"basis_id": "example-basis", "contract": contract | {"sex": "male"}})
+def test_a_change_of_type_restores_no_start_and_hides_no_term(page, api, without_lapses, contract, kind, expected):
+    first = api.create("reserves", {"basis_id": without_lapses, "contract": contract | {"sex": "male"}})
     visit(page, f"price?again=reserves/{first['id']}")
     field(page, "/reserve/contract/type").select_option(kind)
     if kind == "unit_linked":

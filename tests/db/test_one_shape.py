@@ -3,10 +3,12 @@
 import json
 import lzma
 import sqlite3
+import time
 from contextlib import closing
 from importlib import import_module
 
 import numpy as np
+import pytest
 from alembic.migration import MigrationContext
 from alembic.operations import Operations
 
@@ -15,13 +17,16 @@ from app.db.packing import pack, unpack
 from app.db.store import Store
 from app.resources.bases.service import BASIS
 from app.resources.datasets.service import DATASET
+from app.resources.fits.service import FIT
+from app.resources.valuations.routes import list_policy_values
+from app.resources.valuations.service import VALUATION
 from tests.promises.record_database import FOLDER
 from tests.support.desk import Desk
 
 ANNUITY = {"type": "annuity", "age": 70.5, "amount": 1}
 
 
-def migrated(folder, resource_id, change, file=None):
+def migrated(folder, resource_id, change, detected=None):
     """The database of 0.2.0, with one resource's arrays changed before the migration."""
     (folder / "mortalis.db").write_bytes(lzma.decompress((FOLDER / "0.2.0.db.xz").read_bytes()))
     with closing(sqlite3.connect(folder / "mortalis.db")) as database, database:
@@ -32,10 +37,12 @@ def migrated(folder, resource_id, change, file=None):
         database.execute(
             "UPDATE resources SET arrays = ?, size = size + ? WHERE id = ?", [chunks[0], growth, resource_id]
         )
-        if file:
+        if detected:
             [[document]] = database.execute("SELECT document FROM resources WHERE id = ?", [resource_id])
-            named = json.dumps(json.loads(document) | {"detected": [{"file": file}]}).encode()
+            named = json.dumps(json.loads(document) | {"detected": [detected]}).encode()
             database.execute("UPDATE resources SET document = ? WHERE id = ?", [named, resource_id])
+            # Arrays are cached by their time of creation.
+            database.execute("UPDATE resources SET created_at = ? WHERE id = ?", [time.time(), resource_id])
         for number, chunk in enumerate(chunks[1:], 1):
             database.execute("INSERT INTO resource_chunks VALUES (?, 'arrays', ?, ?)", [resource_id, number, chunk])
     return Desk(folder)
@@ -57,7 +64,7 @@ def test_a_long_value_is_rewritten_whole_and_sizes_stay_true(tmp_path):
 
 
 def test_a_curve_keeps_the_date_in_its_files_name(tmp_path):
-    desk = migrated(tmp_path, "example-curve", lambda _: None, "EIOPA_RFR_20251231_Term_Structures.xlsx")
+    desk = migrated(tmp_path, "example-curve", lambda _: None, {"file": "EIOPA_RFR_20251231_Term_Structures.xlsx"})
     mortality = {"type": "makeham", "a": 3e-4, "b": 2e-5, "c": 1.1}
     body = {"mortality": mortality, "interest": {"type": "curve", "curve_id": "example-curve"}}
     assert "dated 2025-12-31" in desk.refused("bases", body | {"valuation_date": "2026-12-31"}).detail
@@ -86,3 +93,39 @@ def test_a_basis_on_a_table_that_ran_out_goes_on_giving_its_figures(tmp_path):
         import_module("migrations.versions.0004_one_shape").upgrade()
     assert desk.store.brief(BASIS, basis["id"])["request"]["mortality"]["improvement"]["type"] == "none"
     assert desk.create("valuations", body)["value"] == value
+
+
+@pytest.mark.parametrize(
+    ("detected", "day", "lacks"),
+    [
+        ({"layout": "eiopa", "sheet": "RFR_spot_no_VA"}, "2026-12-31", None),
+        ({"layout": "eiopa", "sheet": "RFR_spot_no_VA"}, "2027-03-31", "ultimate_rate"),
+        ({"layout": "eiopa", "sheet": "RFR_spot_with_VA"}, "2026-12-31", "volatility_adjustment"),
+        ({"layout": "long"}, "2027-03-31", None),
+    ],
+)
+def test_a_stored_curve_of_eiopa_is_not_shocked_without_its_parameters(tmp_path, detected, day, lacks):
+    desk = migrated(tmp_path, "example-curve", lambda _: None, detected)
+    body = {
+        "portfolio_id": desk.id_of("portfolios", {"policies": [ANNUITY]}),
+        "mortality": {"type": "makeham", "a": 3e-4, "b": 2e-5, "c": 1.1},
+        "interest": {"type": "curve", "curve_id": "example-curve"},
+        "valuation_date": day,
+    }
+    value, capital = desk.create("valuations", body)["value"], {"capital": {"methods": ["standard"]}}
+    if lacks:
+        assert lacks in desk.refused("valuations", body | capital).detail
+    shocked = desk.create("valuations", body | capital | {"accept": ["plain_curve"] if lacks else []})
+    assert shocked["value"] == value
+    assert len(shocked["warnings"]) == bool(lacks)
+
+
+def test_the_first_release_gains_labels_axes_and_empty_legs(tmp_path):
+    (tmp_path / "mortalis.db").write_bytes(lzma.decompress((FOLDER / "0.1.0.db.xz").read_bytes()))
+    store = Desk(tmp_path).store
+    fit = store.parsed(FIT, "example-fit")
+    assert "women" in fit["label"]
+    assert {"name": "age", "labels": fit["ages"]} in [axes[0] for axes in fit["parameter_axes"].values()]
+    page = list_policy_values(store, "example-valuation").items
+    assert [each.present_values for each in page] == [None] * 4
+    assert sum(each.value for each in page) == pytest.approx(store.parsed(VALUATION, "example-valuation")["value"])

@@ -1,5 +1,6 @@
 """Columns of an extract that change a value: each is read or asked about, and their harmless kin pass."""
 
+import numpy as np
 import pytest
 
 from app.problems import InvalidFile
@@ -105,3 +106,112 @@ def test_a_harmless_column_changes_nothing(other):
 def test_wl_is_whole_life_as_a_type_and_stays_a_product_code():
     assert read(without(TERM, "term") | {"type": "WL"}).book.is_a("whole_life").all()
     assert read(*(without(TERM, "type") | {"product": code} for code in ("WL", "T20"))).codes == ["WL", "T20"]
+
+
+def test_a_status_of_marriage_is_no_standing():
+    rows = [PENSION | {"Status": said} for said in ("Married", "Single", "Dead", "Widowed", "Unknown", "Divorced")]
+    assert read(*rows).rows.tolist() == [2, 3, 5, 6, 7]
+    with pytest.raises(InvalidFile, match="statuses are not known: M, S"):
+        read(PENSION | {"Status": "M"}, PENSION | {"Status": "S"})
+
+
+@pytest.mark.parametrize("header", ["Cease Date", "Date ceased", "Pension end", "Closed date", "Cancellation dt"])
+@pytest.mark.parametrize("row", [PENSION, TERM])
+def test_an_end_that_comes_sooner_than_is_read_is_asked_about(header, row):
+    for day in ("2024-06-30", DAY, "2031-03-15"):
+        with pytest.raises(InvalidFile, match=f"not read: {header}"):
+            read(row | {header: ""}, row | {header: day}, as_of=DAY)
+    for day in ("", "9999-12-31", "1900-01-01", *(["2046-12-31"] if row is TERM else [])):
+        assert len(read(row | {header: day}, as_of=DAY).book) == 1
+
+
+def test_a_past_date_that_ends_nothing_passes():
+    past = dict.fromkeys(("Last payment date", "Service cease date", "Cut off date"), "2026-11-30")
+    assert read(PENSION | past, as_of=DAY).book.amount.tolist() == [1200]
+
+
+def pensions(*amounts, **columns):
+    return [
+        {"age": 66.4 + place % 9, "amount": amount} | {name: cells[place] for name, cells in columns.items()}
+        for place, amount in enumerate(amounts)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "subtotals", "kept"),
+    [
+        (pensions(1210.5, 830.25, 2040.75, 900, 1700), [4], "2-3,5-"),
+        (pensions(2040.75, 1210.5, 830.25, 900, 1700), [2], "3-"),
+        (pensions(700, 1210.5, 830.25, 2040.75, 950, 333.3, 1283.3), [8, 5], "2-4,6-7"),
+        (pensions(1000, 2000, 3000, 1500, 2500, 4000), [4, 7], "2-3,5-6"),
+        (pensions(1000, 2000, 3000, 900, 700, id=["P1", "P2", "North", "P3", "P4"]), [4], "2-3,5-"),
+        (pensions(1000, 2000, 3000, 900, 700, Name=["Ann", "Bo", "", "Cy", "Di"]), [4], "2-3,5-"),
+        (pensions(*[1000] * 9, 9000, 1500, 700), [11], "2-10,12-"),
+    ],
+)
+def test_a_subtotal_under_no_word_is_asked_about(rows, subtotals, kept):
+    with pytest.raises(InvalidFile, match="sum of its neighbours") as refusal:
+        read(*rows)
+    assert {fault.row for fault in refusal.value.faults} == set(subtotals)
+    right = sum(row["amount"] for number, row in enumerate(rows, 2) if number not in subtotals)
+    assert read(*rows, rows=kept).book.amount.sum() == pytest.approx(right)
+
+
+def test_sums_by_chance_pass():
+    rng = np.random.default_rng(3)
+    for size in rng.integers(12, 300, 40):
+        for amounts in (rng.lognormal(8, 1, size).round(2), rng.choice([50, 100, 150, 200, 250, 500], size) * 1000):
+            assert len(read(*pensions(*amounts)).book) == size
+
+
+@pytest.mark.parametrize(
+    ("row", "header", "cells"),
+    [
+        (PENSION, "Tranche B", (412.5, 0, 1380)),
+        (PENSION, "PEN2", (400, 650, 1380)),
+        (PENSION, "Col7", (0.03, 0, 0.05)),
+        (TERM | {"sum_assured": 200_000}, "GP", (310.2, 455, 1290)),
+        (TERM | {"sum_assured": 200_000}, "ADB", (100_000, 0, 50_000)),
+    ],
+)
+def test_numbers_that_could_be_an_amount_or_a_rate_are_asked_about(row, header, cells):
+    rows = [row | {header: cell} for cell in cells]
+    with pytest.raises(InvalidFile, match=f"not read: {header}"):
+        read(*rows)
+    assert len(read(*rows, ignore=header).book) == 3
+
+
+def test_the_other_numbers_of_an_extract_pass():
+    others = {
+        "Branch": (412, 77, 1380),
+        "Final Salary": (3100, 2250, 1800),
+        "Prior reserve": (1400.2, 1800, 999),
+        "Zip": (2134, 90210, 1002),
+        "UWY": (1998, 2004, 2011),
+        "XK": (3, 1, 12),
+        "SRC": ("0412", "0077", "1380"),
+        "URN": (1001, 1002, 1003),
+        "Loaded": (20261231, 20261231, 20261230),
+    }
+    assert read(*pensions(1200, 900, 1500, **others)).book.amount.tolist() == [1200, 900, 1500]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("id,age,amount,frequency\nA,70,8,000,12\nB,71,900,12\n", "The comma in 8,000"),
+        ("id,age,amount,frequency\nA,70,8,000,12\n", "The comma in 8,000"),
+        ("id,age,amount,frequency,\nA,70,8,000,12\nB,71,900,12,\n", "The comma in 8,000"),
+        ("id,age,amount,frequency\nA,70,8,000\nB,71,900,12\n", "The comma in 8,000"),
+        ("id,age,amount,frequency\nA,70,8,500\nB,71,900,12\n", "The comma in 8,500"),
+        ("id,age,term,sum_assured,premium\nA,40,20,80,000\nB,41,20,90000,120\n", "The comma in 80,000"),
+        ("id,age,amount\nA,70,800\nB,71,900\nA,72,950\n", "row 4.*given twice, first in row 2"),
+    ],
+)
+def test_a_slip_is_named_for_what_it_is(text, said):
+    with pytest.raises(InvalidFile, match=said):
+        stored(text)
+
+
+def test_padded_numbers_are_no_split_amount():
+    assert stored("age,amount,frequency\n70,800,012\n71,900,004\n").book.frequency.tolist() == [12, 4]

@@ -78,9 +78,12 @@ def assert_opens(site, stored, jobs):
             assert document["id"] in [each["id"] for each in everything(api, "resources", q=shown["label"])]
             # An export reads the arrays too.
             assert api.get(f"{document['url']}/export.csv", params={"table": "summary"}).status_code == 200
+            if "/valuations/" in document["url"]:
+                assert b"nan" not in api.get(f"{document['url']}/export.csv", params={"table": "policies"}).content
             assert_readable(api.read(f"{document['url']}/report"))
             if "/fits/" in document["url"]:
                 assert_exported_under_its_axes(api, document)
+                assert shown["parameter_axes"] is not None
             elif "/projections/" in document["url"]:
                 again = api.create("projections", document["request"] | {"quantiles": []})
                 np.testing.assert_allclose(again["central"], document["central"], rtol=1e-6, err_msg=document["model"])

@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
+from app.core.calendar import DAYS_A_YEAR
 from app.core.compiled import kernel, lean_helper
 from app.core.errors import InputError
 from app.core.studies.cells import ISSUE_AGE, StudyCells, combinations
@@ -232,7 +233,7 @@ def expose(lives: Lives, window: StudyWindow, factors: Sequence[str] = ()) -> Ex
     examples, classes = combinations([codes for _, codes in levels.values()], len(lives))
     times, first_year, years = _times(lives, window)
     if lives.dated:
-        too_old = (times[4] - times[0] > (OLDEST + 1) * 365.25) & (times[4] > times[3])
+        too_old = (times[4] - times[0] > (OLDEST + 1) * DAYS_A_YEAR) & (times[4] > times[3])
         lives.factors.refuse(too_old, f"A life is still observed after age {OLDEST}, so its exit is missing.")
     names = _SUMS + (() if lives.amounts is None else _AMOUNT_SUMS)
     slots = np.zeros(years * _SPAN * 2 * _SPAN, np.int32)

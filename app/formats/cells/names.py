@@ -46,17 +46,17 @@ DATE_OF_BIRTH = spellings(
 )
 
 
-def sex_of(text: str) -> str | None:
+def sex_word(text: str) -> str | None:
     """female, male or total, if the text is a word for one of them."""
     return SEX_OF_WORD.get(folded(text))
 
 
 def sexes_of(labels: list[str], spanish: bool = False) -> list[str | None]:
-    """As `sex_of` for a column's labels, except that M can be the Spanish mujer.
+    """As `sex_word` for a column's labels, except that M can be the Spanish mujer.
 
     It is where the labels also have H (hombre), or have V (varón) under a `spanish` header.
     """
     keys = [folded(label) for label in labels]
     mujer = "m" in keys and ("h" in keys or (spanish and "v" in keys))
     own = {"m": "female", "v": "male"} if mujer else {}
-    return [own.get(key) or sex_of(key) for key in keys]
+    return [own.get(key) or sex_word(key) for key in keys]

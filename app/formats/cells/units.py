@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from app.core.calendar import DAYS_A_YEAR
 from app.formats.cells.names import words
 
 # By how many there are in a year. Longer phrases come first.
@@ -13,7 +14,7 @@ _PERIODS = {
     r"|mes(?:es|e|i)?|mensil[ei]|maand(?:en|elijks\w*)?",
     26: r"fortnight(?:s|ly)?|bi ?weekly|two weekly",
     52: r"week(?:s|ly)?|wochen?|wochentlich\w*|semaines?|hebdomadaire|semana\w*|settiman\w+",
-    365.25: r"days?|daily|tagen?|jours?|dias?|giorni",
+    DAYS_A_YEAR: r"days?|daily|tagen?|jours?|dias?|giorni",
     1: r"year(?:s|ly)?|yrs?|annual(?:ly|ised|ized|e)?|annum|p ?a|jahr(?:e|en|es|lich\w*)?|ans?|annees?|annuel(?:le)?"
     r"|anos?|anual|ann[oi]|annu[oa]",
 }

@@ -10,7 +10,7 @@ import numpy as np
 from app.core.notices import Note
 from app.core.surface import Surface
 from app.formats.all_faults import with_all_faults
-from app.formats.cells.names import sex_of
+from app.formats.cells.names import sex_word
 from app.formats.containers.archives import unpacked
 from app.formats.containers.sheet import Sheet
 from app.formats.datasets import eurostat
@@ -43,7 +43,7 @@ def _tables(files: list[File], options: DatasetFileOptions) -> list[Table]:
         # Sheets belong together if each is named for a year, quantity or sex. Others may be versions of one table.
         labels = [sheet.detected.get("sheet", "") for sheet, _ in found]
         if not (
-            are_by_sex(found) or all(sheet_year(each) or quantities_named(each) or sex_of(each) for each in labels)
+            are_by_sex(found) or all(sheet_year(each) or quantities_named(each) or sex_word(each) for each in labels)
         ):
             found = [only_one(found)]
         tables += [with_un_regions(eurostat.untangled(table_at(*place, namer, options))) for place in found]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from app.formats.cells.calendar import year_columns
-from app.formats.cells.names import folded, sex_of
+from app.formats.cells.names import folded, sex_word
 from app.formats.quantities import quantities_named
 from app.formats.table import Table
 
@@ -27,7 +27,7 @@ def _folder_and_name(table: Table) -> tuple[str, str]:
     if found := _HMD_FILE.fullmatch(name):
         return found[1], name[len(found[1]) :]
     labels = [each for each in folders[1:] if each != "STATS"]
-    useful = [each for each in labels if not (quantities_named(each) or sex_of(each) or year_columns([each]))]
+    useful = [each for each in labels if not (quantities_named(each) or sex_word(each) or year_columns([each]))]
     return (useful[-1] if useful else ""), name
 
 

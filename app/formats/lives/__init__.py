@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.core.arrays import Bools, Floats, Ints
+from app.core.calendar import DAYS_A_YEAR
 from app.core.errors import listed
 from app.core.notices import Note
 from app.core.regression.experience import Experience
@@ -144,7 +145,7 @@ def _check_unread(table: Table, times: RecordTimes, categories: list[str]) -> No
     if times.issues is not None:
         return
     if times.dated and times.births is not None and "issue_age" in table and "issue_age" not in times.columns:
-        earlier = table.numbers("issue_age") < (times.entries - times.births) / 365.25 - 1
+        earlier = table.numbers("issue_age") < (times.entries - times.births) / DAYS_A_YEAR - 1
         detail = (
             "The policy began before its entry. Give `issue_date`, or `ignore` this to count policy years from entry."
         )
@@ -186,7 +187,7 @@ def _factors(table: Table, used: list[str], categories: list[str]) -> tuple[Expe
 def _records(table: Table, categories: list[str]) -> RecordsFile:
     times = read_times(table)
     if times.dated and times.births is not None and "date_of_birth" in times.columns:
-        old = times.entries - times.births > UNLIKELY_AGE * 365.25
+        old = times.entries - times.births > UNLIKELY_AGE * DAYS_A_YEAR
         detail = "Systems write this date where the birth is not known. Mend it, or leave the row out with `rows`."
         table.refuse(old & np.isin(times.births, list(map(day_number, NO_BIRTHS))), "date_of_birth", detail)
     status, status_columns = _status(table, times)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from app.core.arrays import Bools, Floats
+from app.core.calendar import DAYS_A_YEAR
 from app.core.errors import InputError, listed
 from app.core.notices import Note
 from app.core.studies.exposure import day_number, year_with_fraction
@@ -23,7 +24,6 @@ _NEEDED = (
     "Records need date_of_birth, entry_date, exit_date and status, or entry_age, exit_age and died. Name other headers "
     "in `columns`, as entry_date=HEADER. Counts of deaths and exposure go to /v1/experience."
 )
-_YEAR = 365.25
 _FEW_ROWS = 20
 SPANS = ("entry", "exit", "entry_age", "exit_age", "issue_age", "time_observed")
 
@@ -123,13 +123,13 @@ def _born(days: Floats, ages: Floats) -> Floats:
     months, whole = dates.astype("M8[M]"), ages.astype(np.int64)
     then = months - 12 * whole
     same_day = np.minimum(then.astype("M8[D]") + (dates - months), (then + 1).astype("M8[D]") - 1)
-    return same_day.astype(float) - np.round((ages - whole) * _YEAR)
+    return same_day.astype(float) - np.round((ages - whole) * DAYS_A_YEAR)
 
 
 def _by_dates(table: Table, entry: str, exits: list[str]) -> RecordTimes:
     entries = read_days(table, entry, True)
     if exits == ["time_observed"]:
-        leaving = entries + np.round(_ages(table, "time_observed") * _YEAR)
+        leaving = entries + np.round(_ages(table, "time_observed") * DAYS_A_YEAR)
     else:
         leaving = np.minimum.reduce([read_days(table, column, False) for column in exits])
     times = RecordTimes(True, None, None, entries, leaving, exits[0], [entry, *exits])
@@ -159,7 +159,7 @@ def _by_dates(table: Table, entry: str, exits: list[str]) -> RecordTimes:
         first = entries if times.issues is None else times.issues
         table.refuse(times.births > first, times.columns[-1], "The life is born after its entry or issue.")
         last = np.where(np.isfinite(leaving), leaving, entries)
-        table.refuse(last - times.births > OLDEST * _YEAR, times.columns[-1], f"The life is older than {OLDEST}.")
+        table.refuse(last - times.births > OLDEST * DAYS_A_YEAR, times.columns[-1], f"The life is older than {OLDEST}.")
     return times
 
 

@@ -38,6 +38,7 @@ from app.formats.policies.vocabulary import (
 )
 from app.formats.reading import read_table
 from app.formats.table import Table
+from app.formats.totals import check_subtotals
 
 MOST_GROUPS = 20
 _MOST_CODES = 1000
@@ -45,6 +46,7 @@ _LONGEST_ID = 64
 # Administration systems end a whole-life policy at their table's last age.
 _LIMITING_AGE = 110
 _PERHAPS_PRODUCT = re.compile(r"(?:plan|prod|prd|product|produkt|tariff?)(?:code|cd|id|name|type)?")
+_BENEFITS = ("amount", "current_amount", "sum_assured", "death_benefit", "survival_benefit")
 _IN_MONTHS = {"months", "mths", "monate", "monaten", "mois", "meses", "mesi"}
 
 
@@ -358,6 +360,7 @@ def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
     defaults = pairs_of(options.defaults)
     table = _with_types_found(read_table(files, options, VOCABULARY, namer=PolicyNamer), defaults)
     table = _with_codes_found(table, defaults)
+    checks.check_split_amounts(table)
     if not (options.accept and options.as_of):
         options = options.model_copy(update={"as_of": day_of(table, options.as_of, options.date_order)})
     if defaults:
@@ -365,6 +368,7 @@ def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
     with table.naming_unread(VOCABULARY):
         cells, found = with_all_faults(table, lambda own: _policies(own, options), rows_apart=True)
     standing.check_one_currency(cells.table)
+    check_subtotals(table, _BENEFITS)
     _check_remarks(table)
     check_unread(cells.table, found.book, options.as_of)
     return found

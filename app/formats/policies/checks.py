@@ -1,15 +1,19 @@
 """What a row's type needs and cannot have, and what the user should know about a book."""
 
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
+import pyarrow.compute as pc
 
 from app.core.arrays import Bools
 from app.core.errors import listed
 from app.core.notices import Note
 from app.core.reserving.policies.book import Book
 from app.core.reserving.policies.rules import faults, misplaced
+from app.formats.cells.numbers import as_mask
 from app.formats.policies.cells import PolicyCells
+from app.formats.policies.units import FLOWS, SUMS
+from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.table import Table
 
 
@@ -34,6 +38,29 @@ def _lacking(cells: PolicyCells, book: Book) -> list[tuple[Bools, str, str]]:
         for products, *columns in needs
         if (rows := _is_any(book, *products)).any()
     ]
+
+
+def check_split_amounts(table: Table) -> None:
+    """A row that lacks its last cell has the right width though a thousands comma has parted an amount in two."""
+    for money, after in pairwise(table.names) if table.detected.get("separator") == "comma" else ():
+        if money not in (*FLOWS, *SUMS) or after not in VOCABULARY or after in ("id", "product"):
+            continue
+        lengths = pc.binary_length(cells := table.cells[after]).to_numpy()
+        if 3 not in lengths:
+            continue
+        # Some systems pad every number with zeros.
+        if np.isin(lengths, (0, 3)).all() and pc.any(pc.match_substring_regex(cells, "^0+[1-9]")).as_py():
+            continue
+        thousands = r"^\d\d\d$" if after.endswith("frequency") else r"^0\d\d$"
+        split = pc.and_(
+            pc.match_substring_regex(cells, thousands), pc.match_substring_regex(table.cells[money], r"^[1-9]\d?\d?$")
+        )
+
+        def detail(index: int, parts: tuple[str, str] = (money, after)) -> str:
+            number = ",".join(table.cells[each][index].as_py() for each in parts)
+            return f"The comma in {number} seems to part it in two: put it in quotes, or leave the comma out."
+
+        table.refuse(as_mask(split) & as_mask(pc.not_equal(cells, "365")), money, detail)
 
 
 def check(cells: PolicyCells, book: Book) -> None:

@@ -32,6 +32,17 @@ _FINAL = ("death", "lapse", "surrender", "maturity")
 _PAID_UP = {folded(word) for word in spellings("paid up, pup, beitragsfrei, réduit, libéré")}
 _DEFERRED = {folded(word) for word in spellings("deferred, preserved, anwärter, aufgeschoben, différé")}
 _IN_CLAIM = {folded(word) for word in spellings("disabled, in claim, invalide")}
+# A column `Status` may tell of marriage, which is nothing to the policy's standing.
+_MARITAL = {
+    folded(word)
+    for word in spellings(
+        "married, single, unmarried, not married, never married, divorced, separated, widowed, partnered, partner, "
+        "civil partner, civil partnership, domestic partner, cohabiting, common law, verheiratet, ledig, geschieden, "
+        "verwitwet, marié, mariée, célibataire, divorcé, divorcée, veuf, veuve, pacsé, pacsée, casado, casada, "
+        "soltero, soltera, divorciado, divorciada, viudo, viuda, coniugato, coniugata, celibe, nubile, vedovo, vedova"
+    )
+}
+_NOT_KNOWN = {"unknown", "notknown", "other"}
 _IN_FORCE = (
     _PAID_UP
     | _DEFERRED
@@ -102,8 +113,9 @@ def _by_status(table: Table, column: str, is_reason: bool) -> tuple[Bools, Bools
     ]
     said = [each or _SHORT_ENDS.get(folded(label)) for label, each in zip(labels, said, strict=True)]
     said = [None if is_reason and each not in (*_FINAL, "active") else each for each in said]
+    marital = _MARITAL | _NOT_KNOWN if any(folded(label) in _MARITAL for label in labels) else set()
     kept = [
-        looks_missing(label) or folded(label) in _IN_FORCE or each == "active"
+        looks_missing(label) or folded(label) in _IN_FORCE or folded(label) in marital or each == "active"
         for label, each in zip(labels, said, strict=True)
     ]
     ended = [

@@ -5,14 +5,13 @@ from datetime import date
 import numpy as np
 
 from app.core.arrays import Bools, Floats
-from app.core.calendar import Dates, years_between
+from app.core.calendar import DAYS_A_YEAR, Dates, years_between
 from app.core.errors import InputError
 from app.core.notices import Note
 from app.formats.cells.dates import NO_BIRTHS, UNLIKELY_AGE
 from app.formats.policies.cells import PolicyCells
 from app.problems import InvalidFile
 
-_DAYS_A_YEAR = 365.25
 _LONGEST_TERM = 150
 # A month and a day, in years, so that a duration rounded to whole months agrees with its date.
 _SLACK = 0.087
@@ -39,7 +38,7 @@ def _age_from_birth(cells: PolicyCells, column: str, as_of: date | None) -> Floa
     if column not in cells:
         return np.full(len(cells), np.nan)
     today, births = _valuation_day(as_of, "dates of birth"), cells.dates(column)
-    ages = (today - births) / np.timedelta64(1, "D") / _DAYS_A_YEAR
+    ages = (today - births) / np.timedelta64(1, "D") / DAYS_A_YEAR
     cells.table.refuse((ages < 0) | (ages > 130), column, f"This gives no age from 0 to 130 on {as_of}.")
     detail = "Systems write this date where the birth is not known. Mend it, or replace it in `values`."
     cells.table.refuse(np.isin(births, np.array(NO_BIRTHS, "M8[D]")) & (ages > UNLIKELY_AGE), column, detail)
@@ -55,7 +54,7 @@ def _with_age_at_issue(cells: PolicyCells, age: Floats, duration: Floats, as_of:
     issued = np.where(dated, cells.dates("issue_date", dated), _valuation_day(as_of, "dates of birth"))
     least = np.floor(years_between(cells.dates("date_of_birth"), issued) + 1e-9) + duration
     held = np.clip(age, least, least + 1 - 1e-6)
-    return np.where(np.abs(held - age) < 2 / _DAYS_A_YEAR, held, age)
+    return np.where(np.abs(held - age) < 2 / DAYS_A_YEAR, held, age)
 
 
 def first_ages(cells: PolicyCells, duration: Floats, as_of: date | None) -> Floats:

@@ -8,11 +8,13 @@ from typing import Literal
 import numpy as np
 
 from app.core.arrays import Floats
+from app.core.calendar import DAYS_A_YEAR
 from app.core.reserving.policies.book import Book
 from app.formats.cells import CellError
 from app.formats.cells.dates import order_shown, parse_date
 from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_missing
+from app.formats.policies.figures import holds_figures
 from app.formats.policies.vocabulary import FREQUENCIES, VOCABULARY
 from app.formats.table import Table
 
@@ -68,7 +70,13 @@ _FIRST_PAYMENT = re.compile(
 )
 _LAST_PAYMENT = re.compile(
     rf"\b(?:last|final) {_PAYMENT}\b|\b{_PAYMENT} (?:end|stop)|\b(?:ceas\w+|cessation|stop) (?:date|dt|on)\b"
-    r"|\bdate (?:of )?(?:ceas|cessation)"
+    r"|\bdate (?:of )?(?:ceas|cessation|stopped|ended|closed|cancel|terminated)|^(?:ceased?|cessation|stopped)$"
+    r"|\b(?:clos(?:e|ed|ure)|cancel\w*|ended|terminated|stopped|off) (?:date|dt|on)\b|\b(?:termination|exit) dt\b"
+)
+# These lie in the past of a policy that is in force, or end only a part of it.
+_NO_END = re.compile(
+    r"\b(?:last|prem\w*|contrib\w*|guarant\w*|gtee|riders?|waiver|options?|service|employ\w*|accrual|cool\w*|sign\w*"
+    r"|cut|sales?|commission)\b"
 )
 # An amount could pass for a spreadsheet's date. Our exports mark what was set aside as unread.
 _NO_PAYMENT_DATE = re.compile(r"\b(?:amount|amt|value|gross|net|ref|reference|id|unread)\b")
@@ -138,28 +146,35 @@ def _retires_later(table: Table, column: str, book: Book, today: date) -> bool:
 
 
 def _years_ahead(table: Table, column: str, today: date) -> Floats:
-    """To each row's date, or 0 where it has none. If day and month could be either way round, to the later."""
+    """To each row's date, or NaN where it has none. If day and month could be either way round, to the later."""
     labels, codes = table.categories(column)
     shown = getattr(table.options, "date_order", None) or order_shown(labels) or table.detected.get("date_order")
-    days = np.zeros(len(labels))
+    days = np.full(len(labels), np.nan)
     for order in (order for order in _ORDERS if shown in (None, order)):
         for place, label in enumerate(labels):
             with suppress(CellError):
-                days[place] = max(days[place], (parse_date(label, order) - today).days)
-    return days[codes] / 365.25
+                # Some systems write 1 January 1900, or the last day of 1899, for no date.
+                if (day := parse_date(label, order)) > date(1900, 1, 1):
+                    days[place] = np.fmax(days[place], (day - today).days)
+    return days[codes] / DAYS_A_YEAR
 
 
 def _moves_payments(table: Table, column: str, header: str, book: Book, today: date) -> bool:
-    """Whether an income that is read as in payment has yet to start, or a policy that is read as for life will end."""
+    """Whether an income that is read as in payment has yet to start, or a policy ends sooner than it is read to."""
     if _NO_PAYMENT_DATE.search(header):
         return False
     if _FIRST_PAYMENT.search(header) and "next_payment_date" not in table:
         paying = (book.amount > 0) & (book.deferral == 0) & (book.duration >= 0)
         return bool((paying & (_years_ahead(table, column, today) > 0)).any())
-    if _LAST_PAYMENT.search(header) and (for_life := np.isinf(book.term)).any():
+    if _LAST_PAYMENT.search(header):
         years = _years_ahead(table, column, today)
         # A date such as 9999-12-31 stands for no end.
-        return bool((for_life & (years > 0) & (book.age + years < _LIMITING_AGE)).any())
+        sooner = np.isinf(book.term) & (years > 0) & (book.age + years < _LIMITING_AGE)
+        if not _NO_END.search(header):
+            # A term may be rounded to years, and the last payment in advance comes a year before its end.
+            early = (years < book.remaining - 1.1) & (book.age + years < _LIMITING_AGE)
+            sooner |= early | ((years <= 0) & (book.remaining > 0) & ("final" not in header))
+        return bool(sooner.any())
     return False
 
 
@@ -201,7 +216,7 @@ def _may_matter(table: Table, column: str, book: Book, today: date) -> bool:
         return "premium" not in table and bool(((book.amount == 0) | (book.deferral > book.duration)).any())
     if _MONEY.search(header) and not _NO_MONEY.search(header) and table.is_numeric(column):
         return True
-    return _cells_matter(table, column, header, book)
+    return _cells_matter(table, column, header, book) or holds_figures(table, column, header, book)
 
 
 def check_unread(table: Table, book: Book, as_of: date | None) -> None:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from app.core.arrays import Floats
+from app.core.calendar import DAYS_A_YEAR
 from app.core.errors import listed
 from app.core.notices import Note
 from app.formats.cells.names import words
@@ -22,7 +23,7 @@ _TITLED_PERIOD = re.compile(
     rf"|\b(?:{_RATES}) (?:(?:of|de|di) \w+ )?(?:per|pro|par) (month|monat|mois|quarter|week)\b"
     rf"|\b(?:{_RATES}) (?:(?:de|di) \w+ )?(mensu\w+|mensili|trimestr\w+)"
 )
-_PERIOD_NAMES = {2: "half-year", 4: "quarter", 12: "month", 26: "fortnight", 52: "week", 365.25: "day"}
+_PERIOD_NAMES = {2: "half-year", 4: "quarter", 12: "month", 26: "fortnight", 52: "week", DAYS_A_YEAR: "day"}
 
 
 def by_the_year(rates: Floats, measure: str, header: str, title: str) -> tuple[Floats, list[str]]:

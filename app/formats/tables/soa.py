@@ -13,7 +13,7 @@ from app.core.notices import Note
 from app.formats.cells import shown
 from app.formats.cells.ages import MAX_AGE
 from app.formats.cells.calendar import years_said
-from app.formats.cells.names import folded, sex_of, words
+from app.formats.cells.names import folded, sex_word, words
 from app.formats.files import Extract, file_error
 from app.formats.limits import MAX_POPULATIONS, check_limit
 from app.formats.quantities import looks_like_survivors
@@ -207,7 +207,7 @@ def _entries(published: Publication, parts: list[Part], holds: Holds | None, opt
 
 
 def _sex_in(text: str) -> str | None:
-    sexes = {sex_of(word) for word in words(text) if word in ("male", "males", "female", "females")}
+    sexes = {sex_word(word) for word in words(text) if word in ("male", "males", "female", "females")}
     return sexes.pop() if len(sexes) == 1 and "%" not in text else None
 
 

@@ -16,6 +16,7 @@ Doubt = Literal[
     "other_age",
     "unlisted_product",
     "curve_date",
+    "plain_curve",
     "as_of",
     "no_charges",
 ]

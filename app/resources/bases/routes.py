@@ -26,8 +26,7 @@ _ON_A_TABLE: Json = {
     },
     "interest": {"type": "curve", "curve_id": "example-curve"},
     "expenses": {"initial": 300, "yearly": 60, "frequency": 12, "growth": 0.02},
-    # The example portfolio in a database of release 0.1.0 has a deferred annuity, which needs a surrender value.
-    "lapses": {"rate": [0.1, 0.08, 0.06, 0.04, 0.02], "frequency": 12, "surrender_value": 0},
+    "lapses": {"rate": [0.1, 0.08, 0.06, 0.04, 0.02], "frequency": 12},
 }
 _EXAMPLES = {
     "A fit for each sex, at a year-end": {

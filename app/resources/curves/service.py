@@ -5,6 +5,7 @@ import numpy as np
 from app.core.errors import InputError
 from app.core.spot_curve import SpotCurve
 from app.db.store import Kind, Store
+from app.formats.cells.names import folded
 from app.formats.curves import forward_warnings, read_curves
 from app.formats.curves.facts import with_facts
 from app.formats.curves.options import CurveFacts
@@ -16,6 +17,8 @@ from app.resources.curves.label import label
 from app.resources.curves.schemas import CurveForm, CurveJson, CurveResult
 
 CURVE = Kind("curve", "curves", label)
+
+_EIOPA_YEARS = 150
 
 
 def outcome_of(extract: Extract[SpotCurve]) -> Outcome:
@@ -59,3 +62,15 @@ def load_curve(store: Store, curve_id: str, column: str | None, pointer: str = "
     """`pointer` is the object in the request that holds `curve_id` and `column`."""
     columns = store.arrays(CURVE, curve_id, f"{pointer}/curve_id")["columns"]
     return SpotCurve.from_tree(pick_column(columns, column, f"{pointer}/column"))
+
+
+def unstated_facts(store: Store, curve_id: str, curve: SpotCurve, extrapolation: bool) -> str | None:
+    """What a curve that seems to be a supervisor's does not say of itself. Its `extrapolation` may not matter."""
+    detected = store.parsed(CURVE, curve_id)["detected"]
+    names = [curve.name, *(each.get(key, "") for each in detected for key in ("file", "sheet"))]
+    if curve.volatility_adjustment is None and any("withva" in folded(name) for name in names):
+        return "The curve is named as with a volatility adjustment, but states no `volatility_adjustment`."
+    published = curve.terms[-1] >= _EIOPA_YEARS or any(each.get("layout") == "eiopa" for each in detected)
+    if extrapolation and published and curve.ultimate_rate is None:
+        return "The curve seems extrapolated, as EIOPA's are, but states no `ultimate_rate` and `last_liquid_point`."
+    return None

@@ -50,9 +50,8 @@ class FitResult(Result):
     """Cells that are missing or unexposed are left out of the fit."""
     parameters: dict[str, Any]
     """Named as on the model's page in the docs."""
-    parameter_axes: dict[str, list[ParameterAxis]] | None = None
-    """The axes of each array in `parameters`, outermost first, under its JSON Pointer, such as `/kt`. It is null in
-    fits of release 0.1.0, whose exports have the same axes."""
+    parameter_axes: dict[str, list[ParameterAxis]]
+    """The axes of each array in `parameters`, outermost first, under its JSON Pointer, such as `/kt`."""
 
 
 class FittedRates(Result):

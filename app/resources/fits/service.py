@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from app.core.arrays import Json, plain
 from app.core.errors import InputError
-from app.core.models.axes import FitGrid
+from app.core.models.axes import FitGrid, FitParameters
 from app.core.models.base import AnyOptions, Fit, Model
 from app.core.models.catalogue import AnyModel
 from app.core.models.closed_ages import closure_misfit
@@ -79,12 +79,10 @@ def _gap_warnings(gaps: Counter[str]) -> list[str]:
     return [text if name == "missing" else Note(text) for name, text in texts.items()]
 
 
-def _parameter_axes(model: Model, fit: Fit) -> dict[str, list[ParameterAxis]]:
-    first = fit.surfaces[0]
-    grid = FitGrid.of(first.ages.tolist(), first.years.tolist(), [surface.name for surface in fit.surfaces])
+def parameter_axes(model: Model, parameters: FitParameters, grid: FitGrid) -> dict[str, list[ParameterAxis]]:
     return {
         each.pointer: [ParameterAxis(name=axis.name, labels=list(axis.labels)) for axis in each.axes]
-        for each in model.labelled_parameters(fit.parameters, grid)
+        for each in model.labelled_parameters(parameters, grid)
         if each.axes and each.values.size
     }
 
@@ -109,12 +107,13 @@ def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
     gaps: Counter[str] = Counter()
     for surface in surfaces:
         gaps.update(surface.gaps())
-    score = fit.log_likelihood
+    score, first, names = fit.log_likelihood, fit.surfaces[0], [surface.name for surface in fit.surfaces]
+    grid = FitGrid.of(first.ages.tolist(), first.years.tolist(), names)
     result = FitResult(
         model=request.model.type,
-        populations=[surface.name for surface in fit.surfaces],
-        ages=fit.surfaces[0].ages.tolist(),
-        years=fit.surfaces[0].years.tolist(),
+        populations=names,
+        ages=first.ages.tolist(),
+        years=first.years.tolist(),
         converged=fit.converged,
         iterations=fit.iterations,
         log_likelihood=score,
@@ -125,7 +124,7 @@ def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
         bic=None if score is None else fit.parameter_count * math.log(fit.observations) - 2 * score,
         gaps=Gaps(**gaps),
         parameters=plain(fit.parameters),
-        parameter_axes=_parameter_axes(request.model, fit),
+        parameter_axes=parameter_axes(request.model, fit.parameters, grid),
     )
     warnings = ([] if fit.converged else [NOT_CONVERGED]) + fit.warnings + _gap_warnings(gaps)
     warnings += dict.fromkeys(warning for surface in surfaces for warning in period_warnings(surface))

@@ -88,4 +88,4 @@ def from_json(body: PortfolioJson) -> Outcome:
 
 def load_portfolio(store: Store, portfolio_id: str, pointer: str | None = None) -> StoredPortfolio:
     tree = store.arrays(PORTFOLIO, portfolio_id, pointer)
-    return StoredPortfolio.from_tree(tree, store.brief(PORTFOLIO, portfolio_id, pointer).get("as_of"))
+    return StoredPortfolio.from_tree(tree, store.brief(PORTFOLIO, portfolio_id, pointer)["as_of"])

@@ -44,8 +44,9 @@ class StoredPortfolio:
 
     @classmethod
     def from_tree(cls, tree: Tree, as_of: str | None) -> Self:
-        book, columns = Book.from_tree(tree["book"]), tree.get("as_written", [])
+        book, columns = Book.from_tree(tree["book"]), tree["as_written"]
         day = date.fromisoformat(as_of) if as_of else None
+        # A file with no product codes, or no rows that have ended, stores nothing for them.
         return cls(
             book, tree["groups"], tree["ids"], tree["rows"], tree.get("codes", []), day, columns, tree.get("dead")
         )

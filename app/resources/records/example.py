@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from app.core.calendar import DAYS_A_YEAR
 from app.core.processes.shocks import generator
 from app.formats.files import File
 
-_LIVES, _YEAR = 8000, 365.25
+_LIVES = 8000
 _OPENS, _CLOSES = np.datetime64("2012-01-01"), np.datetime64("2020-01-01")
 
 
@@ -17,10 +18,10 @@ def annuitants() -> File:
     male, north = rng.random((2, _LIVES)) < 0.5
     size = rng.standard_normal(_LIVES)
     force = 0.008 * np.exp(0.11 * (ages - 65) - 0.1 * size) * np.where(male, 1.5, 1) * np.where(north, 1.15, 1)
-    deaths = entries + (np.log1p(0.11 * rng.exponential(size=_LIVES) / force) / 0.11 * _YEAR).astype(int)
+    deaths = entries + (np.log1p(0.11 * rng.exponential(size=_LIVES) / force) / 0.11 * DAYS_A_YEAR).astype(int)
     columns = {
         "id": np.arange(1, _LIVES + 1),
-        "date_of_birth": entries - (ages * _YEAR).astype(int),
+        "date_of_birth": entries - (ages * DAYS_A_YEAR).astype(int),
         "entry_date": entries,
         "exit_date": np.where(deaths < _CLOSES, deaths.astype(str), ""),
         "status": np.where(deaths < _CLOSES, "death", "active"),

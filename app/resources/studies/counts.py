@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from app.core.arrays import Floats
+from app.core.calendar import DAYS_A_YEAR
 from app.core.errors import InputError, listed
 from app.core.options import Name
 from app.core.regression.experience import Experience
@@ -25,7 +26,7 @@ from app.resources.studies.observed import StudyData, observe
 from app.resources.studies.schemas import StudyRequest
 from app.resources.studies.stored import STUDY, StoredStudy
 
-_HALF_A_DAY = 0.5 / 365.25
+_HALF_A_DAY = 0.5 / DAYS_A_YEAR
 _LEAST_EXPOSURE = 1e-9
 
 

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.calendar import DAYS_A_YEAR
 from app.core.errors import InputError, within
 from app.core.notices import Note
 from app.core.regression.experience import Experience
@@ -118,8 +119,8 @@ def check_exit_day(lives: Lives, request: StudyRequest) -> None:
     if not lives.dated or request.decrement == DEATH or "exit_day" in request.model_fields_set:
         return
     counted = lives.ending_in(lives.statuses_of(request.decrement))
-    years = (lives.exits[counted] - lives.issues[counted]) / 365.25
-    count = int(((np.abs(years - np.round(years)) < 1 / 365.25) & (years > 0.5)).sum())
+    years = (lives.exits[counted] - lives.issues[counted]) / DAYS_A_YEAR
+    count = int(((np.abs(years - np.round(years)) < 1 / DAYS_A_YEAR) & (years > 0.5)).sum())
     if count > 0.05 * len(years) + 3:
         raise InputError(
             f"{count:,} exits are dated on a policy anniversary. Set `exit_day` to first_uncovered to count them in "

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from app.core.calendar import DAYS_A_YEAR
 from app.core.errors import InputError, listed
 from app.core.notices import Note
 from app.core.portfolios.lattice import Lattice
@@ -31,7 +32,6 @@ from app.resources.valuations.schemas import ValuationRequest
 
 # Columns that hold only on the day of the extract.
 _OF_THE_DAY = {"age", "second_age", "duration", "duration_months", "remaining_term", "next_payment", "surrender_value"}
-_DAYS_A_YEAR = 365.25
 
 
 def _named(stored: StoredPortfolio, names: list[str], pointer: str) -> list[int]:
@@ -62,7 +62,7 @@ def _on_the_day(stored: StoredPortfolio, day: date | None, accepted: Collection[
     if not read & {"issue_date", "maturity_date", "next_payment_date"}:
         later = replace(book, age=later.age, second_age=later.second_age)
     if "date_of_birth" in read:
-        older = (day - stored.as_of).days / _DAYS_A_YEAR
+        older = (day - stored.as_of).days / DAYS_A_YEAR
         later = replace(later, age=book.age + older, second_age=book.second_age + older)
     return later, [Note(f"{apart}. Its dates give the ages and durations on {day}.")]
 

@@ -36,7 +36,7 @@ def _fits(case: Assembled) -> dict[int, FitChoice]:
 def plan_capital(store: Store, case: Assembled, options: CapitalOptions, walk_seconds: float) -> float:
     """Checks that each method applies, and returns their rough cost in seconds."""
     seconds = _STANDARD_WALKS * walk_seconds * ("standard" in options.methods)
-    if options.interest_shocks is not None:
+    if options.interest_shocks is not None or "standard" in options.methods:
         shocked_curves(store, case, options)
     if set(options.methods) == {"standard"}:
         return seconds

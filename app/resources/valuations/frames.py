@@ -22,7 +22,7 @@ def _rows(items: list[Json]) -> Frame:
 
 
 def _listed(document: Json) -> dict[str, Frame]:
-    """Takes them out of the document. One stored by the first release has only yearly cash flows."""
+    """Takes them out of the document."""
     tables = {name: _timed(flows, name, {}) for name in _PERIODS if (flows := document.pop(name, None))}
     if reserves := document.pop("reserves", None):
         tables["cash_flows"]["reserve"] = reserves
@@ -61,7 +61,7 @@ def _identities(store: Store, portfolio_id: str) -> Frame:
 
 def frames(store: Store, document: Json) -> dict[str, Frame]:
     arrays, tables = store.arrays(VALUATION, document["id"]), {}
-    legs = dict(zip(LEGS, map(column_of, arrays["legs"].T), strict=True)) if "legs" in arrays else {}
+    legs = dict(zip(LEGS, map(column_of, arrays["legs"].T), strict=True))
     tables["policies"] = (
         _identities(store, document["request"]["portfolio_id"]) | {"value": column_of(arrays["values"])} | legs
     )

@@ -1,8 +1,8 @@
 """Routes of valuations."""
 
-from itertools import repeat
 from typing import Annotated
 
+import numpy as np
 from fastapi import Path, Query
 
 from app.core.arrays import Json
@@ -67,9 +67,8 @@ def list_policy_values(
     values = arrays["values"]
     stored = load_portfolio(store, store.brief(VALUATION, id)["request"]["portfolio_id"])
     part = slice(int(cursor or 0), int(cursor or 0) + limit)
-    # The first release kept no legs.
-    legs = map(present_values, arrays["legs"][part]) if "legs" in arrays else repeat(None)
-    rows = zip(stored.labels(part), stored.rows[part].tolist(), values[part].tolist(), legs, strict=False)
+    legs = [None if np.isnan(each[0]) else present_values(each) for each in arrays["legs"][part]]
+    rows = zip(stored.labels(part), stored.rows[part].tolist(), values[part].tolist(), legs, strict=True)
     items = [PolicyValue(id=label, row=row, value=value, present_values=each) for label, row, value, each in rows]
     return PolicyValuePage(items=items, next_cursor=str(part.stop) if part.stop < len(values) else None)
 

@@ -13,9 +13,10 @@ from app.core.reserving.policies.streams import PREMIUMS, SIGNS
 from app.core.runner import Runner
 from app.core.spot_curve import SpotCurve
 from app.db.store import Store
+from app.resources.bases.doubts import doubted
 from app.resources.bases.interest import CurveInterest, accrual_of, curve_force
 from app.resources.bases.resolving import today
-from app.resources.curves.service import load_curve
+from app.resources.curves.service import load_curve, unstated_facts
 from app.resources.valuations.assembly import Assembled
 from app.resources.valuations.schemas import CapitalOptions, InterestShocks, SolvencyDetails, StandardCapital
 
@@ -43,9 +44,15 @@ def _rules(case: Assembled, options: CapitalOptions) -> interest_shocks.Rules:
 
 def shocked_curves(store: Store, case: Assembled, options: CapitalOptions) -> list[Accrual]:
     """Up and down."""
+    curve, rules, interest = _spot_curve(store, case), _rules(case, options), case.basis.interest
+    if isinstance(interest, CurveInterest):
+        extrapolates = options.interest_shocks is None and rules == "from_2027_01_30"
+        if lacking := unstated_facts(store, interest.curve_id, curve, extrapolates):
+            text = f"{lacking} Solvency II's figures depend on that, so upload it again with what it lacks."
+            accepted = {*case.request.accept, *case.basis.accepted}
+            case.warnings.append(doubted(text, "plain_curve", accepted, "/basis_id" if case.basis.id else "/interest"))
     if options.interest_shocks is None:
-        curves = interest_shocks.shocked(_spot_curve(store, case), _rules(case, options))
-        return [Accrual.of(curve_force(each)) for each in curves]
+        return [Accrual.of(curve_force(each)) for each in interest_shocks.shocked(curve, rules)]
     found = [accrual_of(store, stated, f"/capital/interest_shocks/{name}") for name, stated in options.interest_shocks]
     case.warnings.extend(text for _, ends, text in found if case.years - 2 > ends)
     return [accrual for accrual, _, _ in found]

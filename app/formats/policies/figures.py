@@ -1,0 +1,74 @@
+"""Plain numbers under a header that says nothing: whether they could be an amount or a rate of the policy."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.reserving.policies.book import Book
+from app.formats.table import Table
+from app.problems import InvalidFile
+
+# What an extract often has beside a policy's terms: codes, dates, facts about the life, and results.
+_KNOWN = re.compile(
+    r"\b(?:no|nr|num|number|\w+(?:nummer|nr|no|id|code)|cd|key|row|line|seq\w*|index|batch|record|serial|version|type"
+    r"|class|group|category|band|series|cohort|segment|source|system|status|flag|score|rank|policy|contract|member"
+    r"|client|customer|employee|employer|account|acct|bank|iban|sort|ssn|ni|nino|agent|agency|broker|adviser|advisor"
+    r"|channel|branch|office|dept|department|cent(?:re|er)|company|entity|section|region|area|district|state|county"
+    r"|zip|post\w*|plz|house|tel\w*|mobile|fax|ext|lat\w*|lon\w*|date|dt|datum|day|month|year|yr|jahr|time|period"
+    r"|age|service|height|weight kg|bmi|salary|earnings|wages?|gehalt|pay ?roll|fte|hours|\w*reserves?|provisions?"
+    r"|\w*ruckstellung|deckungskapital|liability|bel|n?pv|value|valuation|price|purchase|consideration|fund|balance"
+    r"|commission|fees?|expenses?|costs?|interest|discount|yield|[qlp]x|probability|lta|allowance|retention|retained"
+    r"|risk|exposure|margin|profit|capital|check\w*|total|sum)\b"
+)
+_SAMPLE_ROWS = 2000
+# Below this, whole numbers are mostly codes.
+_LEAST_AMOUNT = 20
+_LONG_CODE, _MANY_ROWS = 10_000, 20
+# As multiples of the row's own: a further part of a benefit, and a premium for a sum assured.
+_PART, _PREMIUM = (0.02, 3.0), (5e-5, 0.3)
+
+
+def _are_codes(values: Floats, cells: list[str]) -> bool:
+    """Whole numbers that are padded, count up, are years, or have one width and are not round."""
+    if (values % 1).any():
+        return False
+    one_width = len({len(cell) for cell in cells}) == 1 and (values % 10 == 0).mean() < 0.5
+    return bool(
+        any(cell.startswith("0") for cell in cells)
+        or (len(values) > 1 and (np.diff(values) == 1).all())
+        or (values.min() > 1900 and values.max() < 2100 and (values != 2000).any())
+        or (one_width and (values.min() >= _LONG_CODE or len(values) >= _MANY_ROWS))
+    )
+
+
+def _in_scale(values: Floats, own: Floats, bounds: tuple[float, float]) -> bool:
+    both = (values > 0) & (own > 0)
+    return bool(both.any() and bounds[0] <= np.median(values[both] / own[both]) <= bounds[1])
+
+
+def holds_figures(table: Table, column: str, header: str, book: Book) -> bool:
+    """`header` is in lower-case words. A rate is a fraction of 1, and an amount is in scale with the row's benefit."""
+    if _KNOWN.search(header):
+        return False
+    rows = np.arange(0, len(table), len(table) // _SAMPLE_ROWS + 1)
+    # A column that is not read must not settle the decimal mark.
+    cells = {name: each.take(rows) for name, each in table.cells.items()}
+    sample = replace(table, cells=cells, rows=table.rows[rows], detected=dict(table.detected))
+    try:
+        values = np.nan_to_num(sample.numbers(column))
+    except InvalidFile:
+        return False
+    if not (given := values > 0).any() or (values < 0).any():
+        return False
+    if values.max() <= 1:
+        return bool((values % 1).any())
+    if np.median(values[given]) < _LEAST_AMOUNT or _are_codes(values[given], cells[column].filter(given).to_pylist()):
+        return False
+    cover = np.maximum(book.death_benefit[rows], book.survival_benefit[rows])
+    return (
+        _in_scale(values, book.amount[rows], _PART)
+        or _in_scale(values, cover, _PART)
+        or ("premium" not in table and _in_scale(values, cover, _PREMIUM))
+    )
