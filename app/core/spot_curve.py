@@ -18,7 +18,7 @@ TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _WIDEST_FORCE = 3.0
 
 
-def _forces(rates: Floats, compounding: Compounding) -> Floats:
+def forces_of(rates: Floats, compounding: Compounding) -> Floats:
     times = TIMES_A_YEAR.get(compounding)
     return times * np.log1p(rates / times) if times else rates
 
@@ -69,7 +69,7 @@ class SpotCurve:
 
     @classmethod
     def from_rates(cls, name: str, terms: Floats, rates: Floats, compounding: Compounding) -> Self:
-        return cls(name, terms, -terms * _forces(rates, compounding))
+        return cls(name, terms, -terms * forces_of(rates, compounding))
 
     @classmethod
     def from_quotes(cls, name: str, terms: Floats, rates: Floats, compounding: Compounding, quoted: Quoted) -> Self:
@@ -78,7 +78,7 @@ class SpotCurve:
         A forward rate holds from the term before, or up to the next term if the first is 0. Instantaneous ones are
         linear between terms, and flat before the first. A par bond pays coupons as often as its yield is compounded.
         """
-        forces, later = _forces(rates, compounding), terms > 0
+        forces, later = forces_of(rates, compounding), terms > 0
         if quoted == "spot":
             return cls.from_rates(name, terms[later], rates[later], compounding)
         if quoted == "par":

@@ -4,9 +4,10 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
@@ -43,17 +44,28 @@ _CSV: Any = {200: {"content": {"text/csv": {}}}}
 
 @dataclass(frozen=True)
 class Upload(Generic[Form, Body]):
-    """`form` holds the options that come with files, and `json` is the body that comes without."""
+    """`form` holds the options that come with files, and `json` is the body that comes without.
+
+    If it `reads_store`, both functions take the caller's store first, and the result rests on what they read.
+    """
 
     kind: Kind
     form: type[Form]
     json: type[Body]
     result: type[Result]
-    from_files: Callable[[list[File], Form], Outcome]
-    from_json: Callable[[Body], Outcome]
+    from_files: Callable[..., Outcome]
+    from_json: Callable[..., Outcome]
+    reads_store: bool = False
 
-    def record(self, resource_id: str, name: str | None, outcome: Outcome) -> Record:
-        return record_of(self.kind, resource_id, name, outcome, {"content_hash": _hash(outcome.arrays)}, [])
+    def on(self, store: Store) -> Self:
+        if not self.reads_store:
+            return self
+        return replace(self, from_files=partial(self.from_files, store), from_json=partial(self.from_json, store))
+
+    def record(self, resource_id: str, name: str | None, outcome: Outcome, store: Store | None = None) -> Record:
+        provenance: Json = {"content_hash": _hash(outcome.arrays)}
+        provenance |= {"request": outcome.request.model_dump(mode="json")} if outcome.request else {}
+        return record_of(self.kind, resource_id, name, outcome, provenance, store.used if store else [])
 
 
 def _hash(tree: Tree) -> str:
@@ -145,20 +157,20 @@ def add_upload(router: APIRouter, upload: Upload[Any, Any], examples: Mapping[st
 
             def read() -> tuple[str | None, Outcome]:
                 if body := body_in_file(upload, files, options):
-                    return options.name or body.name or files[0].name, upload.from_json(body)
-                return options.name or files[0].name, upload.from_files(files, options)
+                    return options.name or body.name or files[0].name, upload.on(store).from_json(body)
+                return options.name or files[0].name, upload.on(store).from_files(files, options)
 
         else:
             parts = [await request.body()]
 
             def read() -> tuple[str | None, Outcome]:
                 body = parsed(upload.json, parts[0])
-                return body.name, upload.from_json(body)
+                return body.name, upload.on(store).from_json(body)
 
         room = service_of(request).settings.max_stored_megabytes
         return await run_in_threadpool(
             lambda: store_once(
-                store, kind, once_for(request, key, *parts), lambda new: upload.record(new, *read()), room
+                store, kind, once_for(request, key, *parts), lambda new: upload.record(new, *read(), store), room
             )
         )
 

@@ -98,10 +98,10 @@ def add_preview(
         )
         return json_response(preview.model_dump_json())
 
-    def of_files(files: list[File], options: Any) -> Response:
+    def of_files(own: Upload[Any, Any], files: list[File], options: Any) -> Response:
         def read() -> Outcome:
             body = body_in_file(upload, files, options)
-            return upload.from_json(body) if body else upload.from_files(files, options)
+            return own.from_json(body) if body else own.from_files(files, options)
 
         sheets = []
         # A file that has no sheets to show fails again when it is read, and that gives the error.
@@ -110,13 +110,13 @@ def add_preview(
         return answer(sheets, read)
 
     @BodyLimit(math.inf, takes_files=True)
-    async def preview(request: Request, _: CallerStore) -> Response:
+    async def preview(request: Request, store: CallerStore) -> Response:
         """What an upload would be read as, or why it would be refused. Nothing is stored."""
         if has_files(request):
             files, fields = await files_and_fields(request)
-            return await run_in_threadpool(of_files, files, validated(upload.form, fields))
+            return await run_in_threadpool(of_files, upload.on(store), files, validated(upload.form, fields))
         body = await run_in_threadpool(parsed, upload.json, await request.body())
-        return await run_in_threadpool(answer, [], lambda: upload.from_json(body))
+        return await run_in_threadpool(answer, [], lambda: upload.on(store).from_json(body))
 
     router.post(
         "/preview",

@@ -23,6 +23,7 @@ _FOLDERS = (
     "projections",
     "life_tables",
     "bases",
+    "scenarios",
     "quotes",
     "reserves",
     "calibrations",
@@ -44,7 +45,7 @@ def _resources_in(*folders: str) -> list[Resource]:
 
 _OWN = _resources_in(*_FOLDERS)
 PRESENTATIONS = {
-    shown.kind.name: replace(shown, request=each.computation.request if each.computation else None)
+    shown.kind.name: replace(shown, request=each.computation.request if each.computation else shown.request)
     for each in _OWN
     if (shown := each.presentation)
 }

@@ -35,7 +35,9 @@ def _loadings(correlation: Floats) -> Floats:
     with_interest = correlation[1:, :1]
     values, vectors = np.linalg.eigh(correlation[1:, 1:] - with_interest @ with_interest.T)
     if (values < -1e-10).any():
-        raise InputError("These correlations cannot all hold at once: their matrix is not positive semidefinite.")
+        raise InputError(
+            "These correlations cannot all hold at once: their matrix is not positive semidefinite.", "/funds"
+        )
     return np.hstack([with_interest, (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T])
 
 

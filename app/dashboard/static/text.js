@@ -35,7 +35,7 @@ export function labelOf(name, field = byName.get(name) ?? {}) {
 export const KINDS = {
   datasets: "Mortality data", tables: "Table", curves: "Interest curve", portfolios: "Policy file", records: "Records of lives", experience: "Experience counts",
   fits: "Fit", projections: "Forecast", "life-tables": "Life table", studies: "Study", bases: "Basis", reserves: "Price", valuations: "Valuation",
-  movements: "Movement", backtests: "Backtest", diagnostics: "Diagnostic", calibrations: "Calibration", regressions: "Regression",
+  movements: "Movement", backtests: "Backtest", diagnostics: "Diagnostic", calibrations: "Calibration", regressions: "Regression", scenarios: "Scenarios",
 };
 
 export const kindOf = (item) => item.url.split("/").at(-2);
