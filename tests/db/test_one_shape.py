@@ -117,7 +117,7 @@ def test_a_stored_curve_of_eiopa_is_not_shocked_without_its_parameters(tmp_path,
         assert lacks in desk.refused("valuations", body | capital).detail
     shocked = desk.create("valuations", body | capital | {"accept": ["plain_curve"] if lacks else []})
     assert shocked["value"] == value
-    assert len(shocked["warnings"]) == bool(lacks)
+    assert any("upload it again" in text for text in shocked["warnings"]) == bool(lacks)
 
 
 def test_the_first_release_gains_labels_axes_and_empty_legs(tmp_path):

@@ -1,9 +1,12 @@
 """A default fit suits its model, and a fit that doubts itself prices only when it is accepted."""
 
+import numpy as np
 import pytest
 
+from app.core.models.closed_ages import closing_tilts
+from app.core.surface import Surface
 from tests.support.api import pointers
-from tests.support.shared import shared
+from tests.support.shared import shared, surface
 
 THREE = {"type": "annual", "rate": 0.03}
 ANNUITY = {"type": "annuity", "age": 65.4, "amount": 10_000}
@@ -132,16 +135,50 @@ def test_the_other_sex_improves_only_when_accepted(api):
     assert value(api, mortality, contract) > 0
 
 
-def test_closed_ages_that_miss_the_data_above_the_fit_are_told_to_the_lives_that_reach_them(api):
-    fit = api.create("fits", {"dataset_id": "example-dataset", "population": "male", "model": {"type": "cbd"}})
-    [told] = [each for each in fit["warnings"] if "above the fit" in each]
-    assert "below those observed" in told
-    body = {"mortality": {"type": "fit", "fit_id": fit["id"]}, "interest": {"type": "annual", "rate": 0.03}}
-    old, young = ({"type": "annuity", "age": 95}, {"type": "annuity", "age": 60, "term": 10})
-    found = [api.create("quotes", body | {"contract": each})["warnings"] for each in (old, young)]
-    assert [told in each for each in found] == [True, False]
-    close = api.create(
-        "fits",
-        {"dataset_id": "example-dataset", "ages": [55, 95], "population": "male", "model": {"type": "lee_carter"}},
-    )
-    assert not any("above the fit" in each for each in close["warnings"])
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [("cbd", {}), ("cbd", {"jump_off": "observed"}), ("cbd", {"converge": {"rate": 0.01}}), ("m6", {}), ("m7", {})],
+)
+def test_mortality_above_the_fitted_ages_starts_where_the_data_are(api, model, options):
+    fit = api.fit("USA", model, population="male", years=[1980, 2019])
+    assert fit["ages"][-1] == 89
+    mortality = on(fit, accept=["implausible"], **options)
+    for age in (92, 95, 98):
+        deaths, exposures = surface("USA", "male", [age, age], [2018, 2019]).counts()
+        contract = {"type": "pure_endowment", "age": age, "term": 1, "survival_benefit": 1.03}
+        quote = api.create("quotes", body_of(mortality, contract) | {"valuation_date": "2020-01-01"})
+        assert -np.log(quote["value"]) == pytest.approx(deaths.sum() / exposures.sum(), rel=0.06)
+    assert any("moved to meet the data" in each for each in quote["notes"])
+
+
+def test_cbd_prices_an_annuity_at_95_as_a_fit_of_those_ages_does(api):
+    fits = (api.fit("NOR", each, population="female") for each in ("cbd", "lee_carter"))
+    by_cbd, right = (value(api, on(fit), ANNUITY | {"age": 95.4}) for fit in fits)
+    assert by_cbd == pytest.approx(right, rel=0.05)
+
+
+def test_a_fit_improves_a_table_above_its_ages_with_no_jump(api):
+    fit = api.fit("USA", "cbd", population="male", years=[1980, 2019])
+    table = api.create("tables", {"ages": [95, 96], "columns": {"male": {"q": [0.25, 1.0]}}})
+    mortality = {"type": "table", "table_id": table["id"], "improvement": on(fit, base_year=2019)}
+    contract = {"type": "pure_endowment", "age": 95, "term": 1, "survival_benefit": 1.03}
+    quote = api.create("quotes", body_of(mortality, contract) | {"valuation_date": "2020-01-01"})
+    assert 1 - quote["value"] == pytest.approx(0.25, rel=0.02)
+
+
+@pytest.mark.parametrize("width", [1, 5])
+def test_the_tilt_finds_a_known_bend_and_leaves_a_straight_line_alone(width):
+    def tilts(bend):
+        ages = np.arange(60, 100)
+        rates = 1 / (1 + np.exp(2.5 - 0.11 * (ages - 82) - bend * (ages > 89) * (ages - 87)))
+        lives = 1e6 * np.exp(-np.cumsum(rates) + rates / 2)
+        starts = np.append(np.arange(30), np.arange(30, 40, width))
+        deaths, exposures = (np.add.reduceat(each, starts)[:, None] * np.ones(6) for each in (rates * lives, lives))
+        widths, years = np.diff(starts, append=40), np.arange(2010, 2016)
+        whole = Surface.assemble("total", ages[starts], widths, False, years, deaths, exposures)
+        part = whole.select([60, 89])
+        return closing_tilts(part, part.rates, whole)["fitted"]
+
+    assert tilts(0) is None
+    # The line is centred on age 82.
+    assert tilts(0.02) @ [[1, 1], [92 - 82, 97 - 82]] == pytest.approx([0.1, 0.2], abs=0.01)

@@ -36,10 +36,11 @@ class Closure:
     """`first_age` to `last_age` are the single ages that the model's own rows cover.
 
     `factors` [age above those, projected year] multiply the law's rates, where a stated scale sets their improvement.
+    `tilt` is added to the line's α and β, where data above the rows show that it misses them.
     """
 
-    def __init__(self, surface: Surface, factors: Floats | None = None) -> None:
-        self._factors = factors
+    def __init__(self, surface: Surface, factors: Floats | None = None, tilt: Floats | None = None) -> None:
+        self._factors, self.tilt = factors, tilt
         closed = len(surface.ages) - int(surface.open_age and len(surface.ages) > 1)
         self._starts = surface.ages[:closed]
         self._bands = Bands(surface, closed) if (surface.widths[:closed] > 1).any() else None
@@ -82,6 +83,8 @@ class Closure:
         logits = log_rates.clip(-np.inf, _HIGHEST_LOG_RATE)
         logits -= log_of(1 - exp_of(logits))
         line = self._line.astype(logits.dtype) @ logits.reshape(len(logits), -1)
+        if self.tilt is not None:
+            line += self.tilt[:, None].astype(line.dtype)
         mean, slope = line.reshape(2, *logits.shape[1:])
         # Mortality that falls with age would make lives endless.
         odds = np.multiply(np.maximum(slope, 0), (self._centre - ages).astype(logits.dtype))
@@ -112,6 +115,7 @@ class Closure:
         notes: list[str] = [] if self._bands is None else [_GRADUATED if graduated else _CONSTANT]
         if oldest_needed > self.last_age and self.possible:
             fitted = f"{self._starts[self.rows[0]]} to {self._starts[self.rows[-1]]}"
+            fitted += ", and moved to meet the data above them" * (self.tilt is not None)
             note: str = Note(f"Ages above {self.last_age} are closed by Kannisto's law, fitted to ages {fitted}.")
             if self.too_young:
                 note += " That is too young for this law: fit up to age 80 or more."

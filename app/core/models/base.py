@@ -61,7 +61,8 @@ class Fit:
 
     `surfaces` and `fitted_rates` have one entry per population; fitted rates are central rates
     [row, year], NaN where the model gives none. `parts` holds the fits that this one is built from.
-    Every projection and valuation repeats the `forecast_warnings`.
+    Every projection and valuation repeats the `forecast_warnings`. `tilts` move the law that closes each population,
+    by jump-off, where the data go on above the fit.
 
     `parameters` and `state` are in the form in which they are stored. The first is shown to the user, and
     `Model.labelled_parameters` gives its arrays their axes. The second is not, and each family reads it through a
@@ -81,6 +82,7 @@ class Fit:
     state: Tree = field(default_factory=dict)
     parts: list["Fit"] = field(default_factory=list)
     forecast_warnings: list[str] = field(default_factory=list)
+    tilts: list[dict[str, Floats | None]] = field(default_factory=list)
 
     def to_tree(self) -> Tree:
         tree = {item.name: getattr(self, item.name) for item in fields(self)}

@@ -1,38 +1,65 @@
-"""How well the law that closes a fit meets the data that lie above its ages."""
+"""Moving the law that closes a fit, so that it meets the data that lie above the fitted ages.
+
+A model such as CBD bends too little at its oldest ages, and a line through those runs far below the rates at 95. So
+
+    ln(m / (1 − m)) = (α + a) + (β + b) (x − x̄),
+
+where α and β are each year's own line, and the tilt (a, b) has the greatest Poisson likelihood on recent deaths above
+the fit. The level there is then the data's, and the trend and risk are the model's. This construction is the project's
+own.
+"""
 
 import numpy as np
+from scipy.optimize import minimize
 
 from app.core.arrays import Floats
-from app.core.life_tables.closing import OLDEST_AGE, Closure
-from app.core.models.few_deaths import effective_counts
-from app.core.notices import AboutAges, AgeSpan
+from app.core.life_tables.closing import Closure
+from app.core.models.base import PANDEMIC_YEARS
+from app.core.models.few_deaths import effective_counts, modelled_log_rates
 from app.core.surface import Surface
 
 _RECENT_YEARS, _LAST_TRUSTED_AGE = 5, 99
-# Chance alone gives a gap of about 3% at so many deaths.
-_NOTABLE_GAP, _LEAST_DEATHS = 0.15, 1000
+# Normal priors keep a few ages of data from swinging the line.
+_PRIOR_SD = np.array([0.3, 0.02])
+# The line is left alone unless it misses some age by so much, and chance would gain this likelihood once in 400 times.
+_NOTABLE_GAP, _LEAST_GAIN = 0.05, 6.0
 
 
-def closure_misfit(surface: Surface, fitted_rates: Floats, whole: Surface) -> list[str]:
-    """`surface` is what was fitted of the `whole` population. Deaths are pooled over its last years."""
-    closure, years = Closure(surface), surface.years[-_RECENT_YEARS:]
-    above = (whole.ages > closure.last_age) & (whole.ages <= _LAST_TRUSTED_AGE) & (whole.widths == 1)
+def _tilt(surface: Surface, log_rates: Floats, whole: Surface) -> Floats | None:
+    closure = Closure(surface)
+    above = (whole.ages > closure.last_age) & (whole.ages + whole.widths - 1 <= _LAST_TRUSTED_AGE)
     above[-1] &= not whole.open_age
-    oldest = fitted_rates[closure.rows, -len(years) :]
-    comparable = whole.periods is None and np.isin(years, whole.years).all()
-    if not (comparable and above.any() and closure.possible and (oldest > 0).all()) or closure.too_young:
-        return []
-    ages, cells = whole.ages[above], np.ix_(above, np.isin(whole.years, years))
-    deaths, exposures = (each[cells] for each in effective_counts(whole))
-    expected = closure.extend(np.log(oldest), ages[:, None]) * exposures
-    # The gap widens with age while deaths thin out, so each tail of ages is pooled.
-    actual, expected = (np.cumsum(each.sum(axis=1)[::-1])[::-1] for each in (deaths, expected))
-    gaps = np.where(actual >= _LEAST_DEATHS, expected / np.maximum(actual, 1) - 1, 0.0)
-    if not (notable := np.abs(gaps) >= _NOTABLE_GAP).any():
-        return []
-    ages, gap = ages[notable.argmax() :], gaps[notable.argmax()]
-    text = (
-        f"From age {ages[0]}, above the fit, the closed rates of {surface.name} are {abs(gap):.0%} "
-        f"{'above' if gap > 0 else 'below'} those observed. For such lives, fit `ages` up to 100 or use `auto`."
+    # A model may have passed over the pandemic, whose deaths would then be taken for a misfit.
+    known = np.isfinite(log_rates[closure.rows]).all(axis=0) & np.isin(surface.years, whole.years)
+    columns = np.flatnonzero(known & ~np.isin(surface.years, PANDEMIC_YEARS))[-_RECENT_YEARS:]
+    if not (above.any() and len(columns) and closure.possible) or closure.too_young:
+        return None
+    oldest, cells = (
+        log_rates[np.ix_(closure.rows, columns)],
+        np.ix_(above, np.isin(whole.years, surface.years[columns])),
     )
-    return [AboutAges.of(text, [AgeSpan(text, int(ages[0]), OLDEST_AGE)])]
+    deaths, exposures = (each[cells] for each in effective_counts(whole))
+    # Lives thin out across a band at their rate m, so their mean age is m (w² − 1) / 12 below its middle.
+    middles, widths = whole.midpoints[above, None], whole.widths[above, None]
+    ages = middles - closure.extend(oldest, middles).mean(axis=1, keepdims=True) * (widths**2 - 1) / 12
+
+    def rates(scaled: Floats) -> Floats:
+        return Closure(surface, tilt=scaled * _PRIOR_SD).extend(oldest, ages)
+
+    def loss(scaled: Floats) -> float:
+        own = rates(scaled)
+        return float((own * exposures - deaths * np.log(own)).sum() + scaled @ scaled / 2)
+
+    none = np.zeros(2)
+    search = {"initial_simplex": [none, *np.eye(2) / 2], "fatol": 1e-3}
+    best = minimize(loss, none, method="Nelder-Mead", options=search)
+    gap = np.abs(rates(best.x) / rates(none) - 1).max()
+    return best.x * _PRIOR_SD if gap >= _NOTABLE_GAP and loss(none) - best.fun >= _LEAST_GAIN else None
+
+
+def closing_tilts(surface: Surface, fitted_rates: Floats, whole: Surface) -> dict[str, Floats | None]:
+    """For each jump-off, since the line runs through its rates. `surface` is what was fitted of the `whole` data."""
+    if whole.ages[-1] <= surface.ages[-1] or surface.ages[-1] >= _LAST_TRUSTED_AGE:
+        return {}
+    fitted = np.log(fitted_rates, out=np.full(fitted_rates.shape, np.nan), where=fitted_rates > 0)
+    return {"fitted": _tilt(surface, fitted, whole), "observed": _tilt(surface, modelled_log_rates(surface), whole)}

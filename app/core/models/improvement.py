@@ -63,6 +63,11 @@ class FittedPopulation:
     def surface(self) -> Surface:
         return self.fit.surfaces[self.population]
 
+    def law(self, options: ForecastOptions) -> Closure:
+        """What closes its ages. The options are resolved."""
+        tilts = self.fit.tilts[self.population] if self.fit.tilts else {}
+        return Closure(self.surface, tilt=tilts.get(options.jump_off or "fitted"))
+
 
 @dataclass(frozen=True)
 class FittedImprovement(FittedPopulation):
@@ -126,15 +131,14 @@ class FittedImprovement(FittedPopulation):
         own = forecaster.jump_off_rates
         return self.jump_off_rates(options, forecaster.central(2)) if own is None else own
 
-    def _closure(self, converge: Convergence, start: Floats, central: Floats) -> Closure:
+    def _closure(self, law: Closure, converge: Convergence, start: Floats, central: Floats) -> Closure:
         """The law closes the jump-off rates, and the scale carries them on, as it does at the fitted ages."""
-        law = Closure(self.surface)
         if not law.possible:
             return law
         closed = slice(law.last_age + 1 - law.first_age, OLDEST_AGE + 1 - law.first_age)
         steps = np.log1p(-self.converging_scale(converge, central.shape[1])[closed])
         stated = log_rates_of(log_q(np.log(law.complete(start[:, None])[closed])) + np.cumsum(steps, axis=1))
-        return Closure(self.surface, np.exp(stated) / law.complete(central)[closed])
+        return Closure(self.surface, np.exp(stated) / law.complete(central)[closed], law.tilt)
 
     def converging(self, own: Forecaster, options: ForecastOptions, converge: Convergence) -> Forecaster:
         """The same errors about the converging path."""
@@ -157,7 +161,7 @@ class FittedImprovement(FittedPopulation):
             forecaster.shift = lambda horizon: central(horizon) - own.central(horizon)
         forecaster.jump_off_rates = start
         forecaster.warnings = judged_again(forecaster, start)
-        forecaster.closure = self._closure(converge, start, central(_CLOSED_YEARS))
+        forecaster.closure = self._closure(self.law(options), converge, start, central(_CLOSED_YEARS))
         if not self.model.is_smooth() and np.isin(self.surface.years, PANDEMIC_YEARS).any():
             forecaster.warnings.append(Note("The initial rates of improvement give 2020 to 2022 no weight."))
         return forecaster
@@ -167,5 +171,6 @@ def forecaster_for(model: Model, fit: Fit, options: ForecastOptions, population:
     """The model's own, with what applies to every model alike. The options are resolved."""
     forecaster = with_yearly_risk(model.forecaster(fit, options, population, runner))
     if options.converge is None:
+        forecaster.closure = FittedPopulation(model, fit, population).law(options)
         return forecaster
     return FittedImprovement(model, fit, population).converging(forecaster, options, options.converge)

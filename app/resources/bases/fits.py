@@ -67,6 +67,7 @@ class FitChoice(ForecastOptions):
             self.jump_off == "observed",
             stored.model.about.fuzzy,
             refusal=None if "implausible" in accepted else f"{within}/accept",
+            tilt=stored.law(options).tilt,
         )
         # One that is quick to make is judged with the request, and a slow one by the job.
         if not seconds:

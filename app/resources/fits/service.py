@@ -7,12 +7,12 @@ from functools import cache
 
 from pydantic import TypeAdapter
 
-from app.core.arrays import Json, plain
+from app.core.arrays import Floats, Json, plain
 from app.core.errors import InputError
 from app.core.models.axes import FitGrid, FitParameters
 from app.core.models.base import AnyOptions, Fit, Model
 from app.core.models.catalogue import AnyModel
-from app.core.models.closed_ages import closure_misfit
+from app.core.models.closed_ages import closing_tilts
 from app.core.models.improvement import FittedImprovement, FittedPopulation, forecaster_for
 from app.core.models.periods import by_single_years, period_warnings
 from app.core.models.references import known_by_year
@@ -87,12 +87,11 @@ def parameter_axes(model: Model, parameters: FitParameters, grid: FitGrid) -> di
     }
 
 
-def _closure_misfits(store: Store, request: FitRequest, fit: Fit) -> list[str]:
+def _tilts(store: Store, request: FitRequest, fit: Fit) -> list[dict[str, Floats | None]]:
     choices = request.populations or [PopulationChoice(dataset_id=request.dataset_id, population=request.population)]
     return [
-        text
+        closing_tilts(surface, rates, load_population(store, choice))
         for choice, surface, rates in zip(choices, fit.surfaces, fit.fitted_rates, strict=True)
-        for text in closure_misfit(surface, rates, load_population(store, choice))
     ]
 
 
@@ -102,8 +101,7 @@ def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
     if request.references:
         lent = reference_warnings(store, request, load_source(store, request), int(surfaces[0].years[-1]))
         fit = replace(fit, warnings=lent + fit.warnings, forecast_warnings=lent)
-    if misfits := _closure_misfits(store, request, fit):
-        fit = replace(fit, warnings=fit.warnings + misfits, forecast_warnings=fit.forecast_warnings + misfits)
+    fit = replace(fit, tilts=_tilts(store, request, fit))
     gaps: Counter[str] = Counter()
     for surface in surfaces:
         gaps.update(surface.gaps())

@@ -107,7 +107,7 @@ def _projected_rates(
     rates = joined_rates(surface, forecaster.closure, past, smooth, future, line, first)
     warnings = forecaster.warnings * (needed > 0)
     if request.closing == "kannisto":
-        return rates, warnings + Closure(surface).warnings()
+        return rates, warnings + forecaster.closure.warnings()
     note = f"The rate at age {last} is kept for all older ages, so life expectancy is too high."
     return rates[: last - first + 1], [*warnings, *Closure(surface).warnings(last), note]
 

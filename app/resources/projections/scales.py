@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.core.arrays import Floats, Ints, Json
-from app.core.life_tables.closing import Closure
 from app.core.life_tables.scale_effect import ScaleEffect, effect_on
 from app.core.models.improvement import closed_scale
 from app.core.models.whole_scale import WholeScale
@@ -39,9 +38,7 @@ def _scale(store: Store, projection: Json, smooth: bool) -> tuple[Ints, Sequence
         first = 0 if smooth else whole.years.index(whole.first_year)
         return whole.ages, whole.years[first:], whole.rates[:, first:]
     fitted, central = load_fit(store, request.fit_id, request.population).improvement, np.log(projection["central"])
-    scale = closed_scale(
-        Closure(fitted.surface), np.column_stack([fitted.jump_off_rates(request, central), central]), 1
-    )
+    scale = closed_scale(fitted.law(request), np.column_stack([fitted.jump_off_rates(request, central), central]), 1)
     return fitted.ages[: len(scale)], projection["years"], scale
 
 

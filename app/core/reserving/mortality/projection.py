@@ -34,9 +34,10 @@ class Projection:
     has_trend: bool = True
     error_seconds: float = 0.0
     refusal: str | None = None
+    tilt: Floats | None = None
 
     def __post_init__(self) -> None:
-        self.closure = Closure(self.surface)
+        self.closure = Closure(self.surface, tilt=self.tilt)
         self.first_year = int(self.surface.years[-1]) + 1
         self._forecaster: Forecaster | None = None
         self._central: Floats = np.empty((0, 0, 1))
