@@ -43,7 +43,10 @@ SPELLINGS = {
     "parquet, shuffled": ({"set.parquet": PLAIN.sample(frac=1, random_state=1)}, {}),
     "rounded years": (long(0, "t", 12, deflator=DEFLATORS, equity=INDEX).round({"t": 2}), {}),
     "dates": (PLAIN.drop(columns="month").assign(date=np.tile(MONTH_ENDS, 3)), {}),
-    "with other series": (PLAIN.assign(year=PLAIN.month // 12, cpi_index=1.1, spot_10y=0.02, weight=1 / 3), {}),
+    "with other series": (
+        PLAIN.assign(year=PLAIN.month // 12, cpi_index=1.1, spot_10y=0.02, weight=1 / 3, by="Q4"),
+        {},
+    ),
     "returns from 1": (long(1, short_rate=RATES, equity_return=RETURNS), {}),
     "returns from 0": (long(0, short_rate=RATES, equity_return=RETURNS), {}),
     "no return at 0": (long(cash_index=50 / DEFLATORS, EquityReturn=np.hstack([GAP, RETURNS])), {}),

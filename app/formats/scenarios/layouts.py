@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -12,7 +12,7 @@ import pyarrow as pa
 from app.core.arrays import Bools, Floats, Ints
 from app.core.notices import Note
 from app.formats.cells.names import folded
-from app.formats.cells.numbers import looks_numeric
+from app.formats.cells.numbers import looks_missing, looks_numeric
 from app.formats.cells.units import unit_of
 from app.formats.options import names_of
 from app.formats.scenarios.options import MAX_YEARS, ScenarioFileOptions
@@ -25,7 +25,7 @@ _TIME_ACROSS = re.compile(
     r"(t|time|step|period|m|month|q|quarter|y|yr|year)?[ _=]*(\d+(?:[.,]\d+)?)|\d{4}-\d\d-\d\d.*", re.IGNORECASE
 )
 _SCENARIO_ACROSS = re.compile(r"(?:scenario|scen|simulation|sim|path|trial|run|s|v)?[ _]*(\d+)", re.IGNORECASE)
-_FIRST_CALENDAR_YEAR = 1900
+_FIRST_CALENDAR_YEAR, _SAMPLE_ROWS = 1900, 1000
 # Times in years are written to as few as two decimals.
 _ROUNDING = 0.045
 
@@ -146,6 +146,12 @@ def _refuse_ragged(table: Table, knots: Ints, times: Ints, labels: list[str], co
     raise table.error(detail, nearest, "time")
 
 
+def _is_text(table: Table, column: str) -> bool:
+    """Remarks and the like. An empty column is a fund whose values are missing."""
+    cells = [cell for cell in table.cells[column][:_SAMPLE_ROWS].to_pylist() if not looks_missing(cell)]
+    return bool(cells) and not any(map(looks_numeric, cells)) and not table.is_numeric(column)
+
+
 def _matrix(table: Table, columns: list[str]) -> tuple[Floats, bool]:
     """[column, row], and whether the cells have percent signs."""
     signs = bool(table.has_percent_signs(columns[len(columns) // 2]).any())
@@ -159,12 +165,13 @@ class Layouts:
     options: ScenarioFileOptions
     notes: list[str]
 
-    def _wanted(self, table: Table, headers: list[str]) -> list[str]:
+    def _wanted(self, table: Table, headers: list[str], texts: Collection[str] = ()) -> list[str]:
         namer, listed = ScenarioNamer(VOCABULARY, self.options), set(map(folded, names_of(self.options.funds)))
         kept = [
             header
             for header in headers
-            if namer.name(header) in INTEREST or (folded(header) in listed if listed else may_be_fund(header))
+            if namer.name(header) in INTEREST
+            or (folded(header) in listed if listed else may_be_fund(header) and header not in texts)
         ]
         if passed := [header for header in headers if header not in kept]:
             table.detected["not_read"] = ", ".join(passed)[:300]
@@ -249,4 +256,6 @@ class Layouts:
         else:
             table.detected["layout"] = "long"
             by_header = {table.headers[name]: name for name in others}
-            yield from self._long(table, {by_header[each]: each for each in self._wanted(table, list(by_header))})
+            texts = [header for header, name in by_header.items() if _is_text(table, name)]
+            wanted = self._wanted(table, list(by_header), texts)
+            yield from self._long(table, {by_header[each]: each for each in wanted})

@@ -54,6 +54,9 @@ class ScenarioNamer(Namer):
     keys, measured = ("scenario", "time"), ("time",)
 
     def name(self, header: str) -> str | None:
+        # The header is sought among the cells of a hundred rows, each of which may have a thousand figures.
+        if not re.search("[^-+.,0-9eE]", header):
+            return self.mapped.get(header)
         plain = super().name(_PER_CENT.sub("", header.replace("_", " ")))
         return super().name(header) or (plain if plain == "short_rate" else None)
 
