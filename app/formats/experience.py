@@ -31,6 +31,9 @@ _LARGEST, _LEAST_EXPOSURE = 1e12, 1e-12
 _LEAST_TELLING_COUNT = 50
 _ABSENT = {"", "NA", "N/A", "n/a", "NaN", "NULL", "null"}
 
+# The column in which our own export says what its counts and exposure are.
+COUNTED = "counted_as"
+
 VOCABULARY = {
     "count": (
         "deaths",
@@ -122,6 +125,12 @@ def _categories(table: Table, column: str) -> tuple[list[str], Ints, list[str]]:
     return list(places), np.array([places[label] for label in named], np.int16)[codes], warnings
 
 
+def _without_column(table: Table, column: str) -> Table:
+    cells, headers = dict(table.cells), dict(table.headers)
+    del cells[column], headers[column]
+    return replace(table, cells=cells, headers=headers)
+
+
 def _with_stated_categories(table: Table, categories: list[str]) -> tuple[Table, list[str]]:
     """Our own export lists, in a column `categories`, the columns of labels that look like numbers."""
     if "categories" not in table:
@@ -130,9 +139,20 @@ def _with_stated_categories(table: Table, categories: list[str]) -> tuple[Table,
     named = [name for name in table.names if json.dumps(table.headers[name]) in listing]
     if not named or not listing.startswith("["):
         return table, categories
-    cells, headers = dict(table.cells), dict(table.headers)
-    del cells["categories"], headers["categories"]
-    return replace(table, cells=cells, headers=headers), [*categories, *named]
+    return _without_column(table, "categories"), [*categories, *named]
+
+
+def _with_stated_counts(table: Table) -> tuple[Table, Counted | None]:
+    if COUNTED not in table or not (said := max(table.categories(COUNTED)[0], key=len)).startswith("{"):
+        return table, None
+    try:
+        counted = json.loads(said)
+        if any(type(value) is not Counted.__annotations__.get(name) for name, value in counted.items()):
+            raise ValueError(said)
+    except ValueError:
+        raise table.error("It is not as the export wrote it. Name it in `ignore`.", column=COUNTED) from None
+    # It tells of the exported count, and `columns` may name another.
+    return _without_column(table, COUNTED), counted if table.headers["count"] == "count" else None
 
 
 def _has_age_bands(table: Table, column: str) -> bool:
@@ -170,7 +190,9 @@ def read_covariates(
 def read_experience(files: list[File], options: FileOptions, categories: list[str]) -> ExperienceFile:
     table = read_table(files, options, VOCABULARY, required=["count", "exposure"], namer=ExperienceNamer)
     table, categories = _with_stated_categories(table, categories)
-    return with_all_faults(table, lambda own: _experience(own, categories), rows_apart=True)
+    table, counted = _with_stated_counts(table)
+    found = with_all_faults(table, lambda own: _experience(own, categories), rows_apart=True)
+    return found if counted is None else replace(found, counted=counted)
 
 
 def _without_both_sexes(table: Table) -> Table:

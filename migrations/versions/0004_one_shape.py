@@ -44,7 +44,7 @@ _DOUBTS = {
 }
 _CURVE_FACTS = ("date", "currency", "ultimate_rate", "last_liquid_point", "volatility_adjustment")
 _DAY = re.compile(r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)(?!\d)")
-_RAN_OUT = "and mortality stops improving there"
+_UNIMPROVED = {"table": "and mortality stops improving there", "study": "and do not improve"}
 # Their paths were not judged, so they gave no warning.
 _UNJUDGED = (
     *("gbm", "dynamic_lee_carter", "vasicek", "cir", "milevsky_promislow", "giacometti", "linear_filter"),
@@ -71,7 +71,7 @@ def _spell_out(stated: Any, told: str, models: dict[str, str]) -> None:
     for part in stated.values():
         _spell_out(part, told, models)
     doubts = [name for name, words in _DOUBTS.items() if re.search(words, told)]
-    if stated.get("type") == "table" and _RAN_OUT in told and not stated.get("improvement"):
+    if (said := _UNIMPROVED.get(str(stated.get("type")))) and said in told and not stated.get("improvement"):
         stated["improvement"] = {"type": "none", "base_year": None}
     elif stated.get("type") == "scale" and "other_sex" in doubts:
         stated["accept"] = ["other_sex"]

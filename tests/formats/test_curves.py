@@ -128,3 +128,24 @@ def test_an_abbreviated_month_is_asked_about(header):
 )
 def test_a_month_in_the_name_dates_a_curve(name, day):
     assert str(reading("term,rate\n1,3\n2,3\n", f"{name}.csv", **PERCENT).items[0].date) == day
+
+
+@pytest.mark.parametrize(
+    ("text", "answers"),
+    [
+        ("term,swap rate\n1,3\n2,3\n", {"quoted": "par", "unit": "percent"}),
+        ("term,yield,rate p.m.\n1,3,3\n2,3,3\n", {"quoted": "spot", "unit": "percent", "rates_per": "year"}),
+        ("Date,1Y,2Y\n2026-03-31,3,3\n", {"quoted": "par", "unit": "percent"}),
+        (
+            "Date,1Y,2Y\n" + "".join(f"{1000 + year}-03-31,3,3\n" for year in range(1, 1027)),
+            {"quoted": "par", "unit": "percent", "date": "2026-03-31"},
+        ),
+    ],
+)
+def test_one_refusal_asks_all_that_is_needed(text, answers):
+    answers = answers | {"compounding": "annual"}
+    with pytest.raises(InvalidFile) as refusal:
+        read_curves([file(text)], CurveFileOptions())
+    assert [name for name in answers if f"`{name}`" not in refusal.value.detail] == []
+    for curve in read_curves([file(text)], CurveFileOptions(**answers)).items:
+        assert np.exp(curve.log_discounts) == pytest.approx([1 / 1.03, 1 / 1.03**2])

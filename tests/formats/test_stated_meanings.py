@@ -176,16 +176,18 @@ def test_a_titles_unit_of_exposure(files):
     assert (found.deaths[0, 0], found.exposures[0, 0]) == pytest.approx((1, 300_000))
 
 
-@pytest.mark.parametrize(
-    ("content", "options", "note"),
-    [
-        ("Deaths and population in thousands\nyear,age,deaths,exposure\n2019,20,1,300\n", {}, "not of which column"),
-        ("year,age,deaths,initial\n2019,20,2,301\n", {"columns": "exposure=initial"}, "made central"),
-    ],
-)
-def test_what_is_made_of_an_exposure_is_told(content, options, note):
-    found = test_datasets.reading(("a.csv", content), **options)
-    assert (found.items[0].exposures[0, 0], note in found.warnings[0]) == (300, True)
+def test_an_initial_exposure_is_made_central():
+    found = test_datasets.reading(("a.csv", "year,age,deaths,initial\n2019,20,2,301\n"), columns="exposure=initial")
+    assert (found.items[0].exposures[0, 0], "made central" in found.warnings[0]) == (300, True)
+
+
+@pytest.mark.parametrize(("header", "exposure"), [("exposure", 300), ("exposure (thousands)", 300_000)])
+def test_a_titles_unit_that_could_be_of_either_column_is_asked_about(header, exposure):
+    text = "Deaths and population in thousands\nyear,age,deaths,{}\n2019,20,1,300\n"
+    with pytest.raises(InvalidFile, match="not of which column"):
+        test_datasets.reading(("a.csv", text.format("exposure")))
+    [found] = test_datasets.reading(("a.csv", text.format(header)), columns=f"exposure={header}").items
+    assert (found.deaths[0, 0], found.exposures[0, 0]) == (1, exposure)
 
 
 @pytest.mark.parametrize(("header", "years"), [("Exposure (weeks)", 3), ("Exposure months", 13), ("Policy years", 156)])

@@ -138,3 +138,21 @@ def test_an_early_open_group_is_closed_or_warned_of(api):
     whole = table(api, observed(api, "SWE", "male"), year=2019)["life_expectancy"]
     assert table(api, source)["life_expectancy"] == pytest.approx(whole, abs=1)
     assert "open age group, 65+" in table(api, source, closing="constant_force")["warnings"][0]
+
+
+def test_data_that_stop_early_are_closed_by_a_law_or_asked_about(api):
+    def force(ages):
+        return 1 / (1 + np.exp(2.5 - 0.11 * (ages - 82)))
+
+    def body(last):
+        ages = np.arange(40, last + 1)
+        rates = {"total": {"rates": force(ages)[:, None].tolist()}}
+        dataset = api.create("datasets", {"ages": ages.tolist(), "years": [2020], "populations": rates})
+        return {"source": {"type": "dataset", "dataset_id": dataset["id"]}, "fractional_ages": "constant_force"}
+
+    forces = force(np.arange(40, 200))
+    right = (np.exp(forces - np.cumsum(forces)) * -np.expm1(-forces) / forces).sum()
+    table = api.create("life-tables", body(84))
+    assert (table["ex"][0], table["warnings"]) == (pytest.approx(right, rel=1e-6), [])
+    assert api.create("life-tables", body(84) | {"closing": "constant_force"})["ex"][0] > right + 1
+    assert pointers(api.refused("life-tables", body(50))) == ["/closing"]

@@ -140,14 +140,18 @@ def test_the_other_sex_improves_only_when_accepted(api):
     [("cbd", {}), ("cbd", {"jump_off": "observed"}), ("cbd", {"converge": {"rate": 0.01}}), ("m6", {}), ("m7", {})],
 )
 def test_mortality_above_the_fitted_ages_starts_where_the_data_are(api, model, options):
-    fit = api.fit("USA", model, population="male", years=[1980, 2019])
+    fit = api.fit("USA", model, population="male", years=[1980, 2017])
     assert fit["ages"][-1] == 89
     mortality = on(fit, accept=["implausible"], **options)
-    for age in (92, 95, 98):
-        deaths, exposures = surface("USA", "male", [age, age], [2018, 2019]).counts()
-        contract = {"type": "pure_endowment", "age": age, "term": 1, "survival_benefit": 1.03}
-        quote = api.create("quotes", body_of(mortality, contract) | {"valuation_date": "2020-01-01"})
-        assert -np.log(quote["value"]) == pytest.approx(deaths.sum() / exposures.sum(), rel=0.06)
+    # Single ages have cohort effects and errors of exposure, so five are pooled.
+    for first in (90, 95):
+        deaths, exposures = (each[:, 0] for each in surface("USA", "male", [first, first + 4], [2018, 2018]).counts())
+        expected = 0
+        for age, exposure in enumerate(exposures, first):
+            contract = {"type": "pure_endowment", "age": age, "term": 1, "survival_benefit": 1.03}
+            quote = api.create("quotes", body_of(mortality, contract) | {"valuation_date": "2018-01-01"})
+            expected -= exposure * np.log(quote["value"])
+        assert expected == pytest.approx(deaths.sum(), rel=0.06)
     assert any("moved to meet the data" in each for each in quote["notes"])
 
 

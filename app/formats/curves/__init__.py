@@ -26,7 +26,7 @@ from app.formats.curves.eiopa import (
 )
 from app.formats.curves.facts import BASIC_COLUMN, FACT_COLUMNS, with_facts, with_listed_facts
 from app.formats.curves.options import HIGHEST_RATE, LOWEST_RATE, MAX_TERMS, CurveFileOptions
-from app.formats.curves.quotes import check_unit, kind_in, quoted_as, rates_in
+from app.formats.curves.quotes import check_unit, kind_in, look_like_factors, questions, quoted_as, rates_in
 from app.formats.curves.terms import (
     VOCABULARY,
     AcrossNamer,
@@ -111,15 +111,6 @@ def _column_down(table: Table, column: str, name: str, terms: Floats, options: C
     else:
         quoted, warnings = quoted_as(table, table.headers[column], options)
         values = rates_in(table, column, options)
-        known = values[np.argsort(terms)]
-        if (
-            column != "rate"
-            and len(known := known[~np.isnan(known)]) > 1
-            and known[0] > 0.8
-            and np.diff(known).max() < 0
-        ):
-            detail = "These fall from near 1, as discount factors do. Set `columns` to discount_factor=HEADER"
-            raise table.error(f"{detail}, or to rate=HEADER if they are rates.", column=column)
     if not (given := ~np.isnan(values) & (terms > 0)).any():
         raise table.error("The column has no value at a term above 0.", column=column)
     inside = (terms > terms[given].min()) & (terms < terms[given].max())
@@ -135,11 +126,18 @@ def _curves_down(table: Table, options: CurveFileOptions) -> list[Extract[SpotCu
     columns = _value_columns(table, options)
     labels, codes = table.categories("curve") if "curve" in table else ([""], np.zeros(len(table), np.int64))
     check_limit(table.file, "curves", len(labels) * len(columns), MAX_POPULATIONS)
-    curves = []
+    curves, of_rates = [], [column for column in columns if not _is_discount(table, column)]
+    asked = questions(table, of_rates, {table.headers[column]: False for column in of_rates}, options)
     for code, label in enumerate(labels):
         part = table.take(codes == code)
         check_limit(table.file, "terms", len(part), MAX_TERMS)
         terms = terms_in(part)
+        for column in (column for column in of_rates if column != "rate"):
+            if look_like_factors(part, column, terms, options):
+                detail = "These fall from near 1, as discount factors do. Set `columns` to discount_factor=HEADER"
+                raise table.error(" ".join([f"{detail}, or to rate=HEADER if they are rates.", *asked]), column=column)
+        if asked:
+            raise table.error(" ".join(asked))
         for column in columns:
             header = table.headers[column] if len(columns) > 1 or not label else ""
             curves.append(_column_down(part, column, " ".join(f"{label} {header}".split())[:200], terms, options))
@@ -168,20 +166,26 @@ def _curves_across(table: Table, options: CurveFileOptions) -> list[Extract[Spot
     dates = _dates_of(table, corner)
     if options.date and any(dates.values()):
         table = table.take(np.array([dates[name] == options.date for name in table.text(corner)]))
-    if len(table) > MAX_POPULATIONS or not len(table):
-        raise table.error(
-            f"It holds {len(table):,} curves. Pick 1 to {MAX_POPULATIONS} with `date`, `rows` or `where`."
-        )
     names, curves = table.text(corner), []
+    pick = f"It holds {len(table):,} curves. Pick 1 to {MAX_POPULATIONS} with `date`, `rows` or `where`."
+    titled = any(map(_says_discount, captions(table)[:2]))
+    factors = np.array([titled or _says_discount(name) for name in names[:MAX_POPULATIONS]], bool)
+    by_date = folded(table.headers[corner]) == "date"
+    doubtful = {
+        name: by_date or (name[:1].isdigit() and not looks_numeric(name))
+        for name, is_factor in zip(names, factors, strict=False)
+        if not is_factor
+    }
+    asked = [] if 0 < len(table) <= MAX_POPULATIONS else [pick]
+    if asked := asked + questions(table, columns if doubtful else [], doubtful, options):
+        raise table.error(" ".join(asked))
     table.refuse_repeats(table.categories(corner)[1], corner, "curve")
-    factors = np.array([any(map(_says_discount, [name, *captions(table)[:2]])) for name in names])
     values = np.empty((len(table), len(columns)))
     for place, (column, term) in enumerate(zip(columns, terms, strict=True)):
         values[factors, place] = _discounts(table.take(factors), column, term) if factors.any() else 0
         values[~factors, place] = 0 if factors.all() else rates_in(table.take(~factors), column, options)
     for name, is_factor, row in zip(names, factors, values, strict=True):
-        dated = folded(table.headers[corner]) == "date" or (name[:1].isdigit() and not looks_numeric(name))
-        quoted, warnings = (None, []) if is_factor else quoted_as(table, name, options, doubtful=dated)
+        quoted, warnings = (None, []) if is_factor else quoted_as(table, name, options)
         found = _curve(table, name[:200] or "rate", terms, row, quoted, options)
         curves.append(
             Extract([replace(curve, date=dates[name]) for curve in found.items], warnings=warnings + found.warnings)

@@ -40,7 +40,7 @@ _ABBREVIATED = re.compile(r"\b(?:p ?[mq]|(?:per )?mo)$|\bp [mq]\b")
 _A_YEAR = re.compile(r"\bannuali[sz]ed\b|\bper (?:annum|year)\b|\bp a\b")
 _YIELDS = re.compile("yield|rendite|rendement", re.IGNORECASE)
 _LEAST_USUAL, _MOST_USUAL = 0.001, 0.25
-ASK_QUOTED = "Set `quoted` to par, forward or instantaneous_forward to have them converted, or to spot."
+_ASK_QUOTED = "Set `quoted` to par, forward or instantaneous_forward to have them converted, or to spot."
 
 
 def kind_in(text: str) -> str | None:
@@ -48,19 +48,26 @@ def kind_in(text: str) -> str | None:
     return next((kind for kind, pattern in _KINDS.items() if pattern.search(plain)), None)
 
 
-def quoted_as(table: Table, header: str, options: CurveFileOptions, doubtful: bool = False) -> tuple[Quoted, list[str]]:
-    """With any warnings. A `doubtful` layout is one in which par yields are commonly published."""
-    said = next(filter(None, map(kind_in, [header, *captions(table)])), None)
-    if options.quoted is None and said != "spot" and (said or doubtful):
-        cause = f"It seems to hold {said} rates" if said else "It does not say that its rates are spot rates"
-        raise table.error(f"{cause}. {ASK_QUOTED}")
-    quoted, warnings = options.quoted or "spot", []
+def _kind_said(table: Table, header: str) -> str | None:
+    return next(filter(None, map(kind_in, [header, *captions(table)])), None)
+
+
+def _doubt_of_kind(table: Table, header: str, doubtful: bool) -> str | None:
+    """A `doubtful` layout is one in which par yields are commonly published."""
+    if said := _kind_said(table, header):
+        return None if said == "spot" else f"It seems to hold {said} rates."
+    if doubtful:
+        return "It does not say that its rates are spot rates."
+    if (noted := kind_in(table.notes)) in ("par", "forward"):
+        return f"A note speaks of {noted} rates."
+    return "It does not say which kind of yields it holds." if _YIELDS.search(header) else None
+
+
+def quoted_as(table: Table, header: str, options: CurveFileOptions) -> tuple[Quoted, list[str]]:
+    """With any warnings."""
+    said, quoted, warnings = _kind_said(table, header), options.quoted or "spot", []
     if said and not quoted.endswith(said):
         warnings.append(f"{table.file} seems to hold {said} rates, but `quoted` is {quoted}.")
-    if not said and not options.quoted and (noted := kind_in(table.notes)) in ("par", "forward"):
-        raise table.error(f"A note speaks of {noted} rates. {ASK_QUOTED}")
-    if not said and not options.quoted and _YIELDS.search(header):
-        raise table.error(f"It does not say which kind of yields it holds. {ASK_QUOTED}")
     # Any curve may be called a yield curve.
     if not said and not options.quoted and _YIELDS.search(table.title):
         warnings.append(f"{table.file}: the yields are taken as spot rates. If they are par yields, set `quoted`.")
@@ -81,53 +88,73 @@ def check_unit(table: Table, rates: Floats, options: CurveFileOptions) -> None:
         raise table.error(f"{doubt} Check `unit`, or set `accept` to unusual_rates.")
 
 
-def _is_by_month(table: Table, column: str, options: CurveFileOptions) -> bool:
+def _speaks_of_months(table: Table, column: str) -> bool:
     """A monthly rate may be one for a month, or a yearly one that is given for every month."""
-    if options.rates_per:
-        return options.rates_per == "month"
     header, title = (" ".join(words(text[:1000])) for text in (table.headers[column], table.title))
     if _A_YEAR.search(f"{header} {title}"):
         return False
     header = re.sub(r"\b\d+ ?\w+|\w+ compound\w*|compound\w* \w+", "", header).strip()
-    if periods_a_year(header) > 1 or _ABBREVIATED.search(header) or _A_MONTH.search(title):
-        advice = "Set `rates_per` to month if each is for a month, or to year."
-        raise table.error(f"It speaks of rates for a part of a year. {advice}", column=column)
-    return False
+    return bool(periods_a_year(header) > 1 or _ABBREVIATED.search(header) or _A_MONTH.search(title))
+
+
+def _unit_said(table: Table, column: str) -> str | None:
+    if table.has_percent_signs(column).any() or _PERCENT.search(table.headers[column]):
+        return "percent"
+    return "basis_points" if _BASIS_POINTS.search(table.headers[column]) else None
+
+
+def _compounding_said(table: Table, column: str) -> str | None:
+    text = " ".join(words(f"{table.headers[column]} {table.title[:1000]}"))
+    return next((name for name, pattern in _COMPOUNDED.items() if re.search(pattern, text)), None)
+
+
+def look_like_factors(table: Table, column: str, terms: Floats, options: CurveFileOptions) -> bool:
+    """Whether a column that is taken for rates falls from near 1, or from near 100 where its unit is not yet known."""
+    known = table.numbers(column)[np.argsort(terms)]
+    if len(known := known[~np.isnan(known)]) < 2 or np.diff(known).max() >= 0:
+        return False
+    if unit := "decimal" if table.has_percent_signs(column).any() else options.unit or _unit_said(table, column):
+        return bool(known[0] / _PER[unit] > 0.8)
+    return bool(0.8 < known[0] <= 1.05 or 80 < known[0] <= 105)
+
+
+def questions(table: Table, columns: list[str], names: dict[str, bool], options: CurveFileOptions) -> list[str]:
+    """All that must be said before these columns of rates can be read, so that one refusal can ask it.
+
+    `names` are those of the curves, each with whether its layout is doubtful.
+    """
+    found = []
+    if not options.quoted and (
+        cause := next(filter(None, (_doubt_of_kind(table, *each) for each in names.items())), None)
+    ):
+        found.append(f"{cause} {_ASK_QUOTED}")
+    if not options.rates_per and any(_speaks_of_months(table, column) for column in columns):
+        found.append(
+            "It speaks of rates for a part of a year. Set `rates_per` to month if each is for a month, or to year."
+        )
+    asks = []
+    if not options.unit and not all(_unit_said(table, column) for column in columns):
+        asks.append("`unit` to decimal (0.03 for 3%), percent or basis_points")
+    if columns and not options.compounding and options.rates_per != "month":
+        said = _compounding_said(table, columns[0])
+        asks.append(f"`compounding` to {said or 'annual, semiannual, quarterly, monthly or continuous'}")
+    return found + [f"The file does not say how its rates are quoted. Set {', and '.join(asks)}."] * bool(asks)
 
 
 def rates_in(table: Table, column: str, options: CurveFileOptions) -> Floats:
-    """As decimals, for a year and under the stated compounding."""
-    by_month = _is_by_month(table, column, options)
-    rates, signed, header = table.numbers(column), table.has_percent_signs(column), table.headers[column]
+    """As decimals, for a year and under the stated compounding. No `questions` are open."""
+    rates, signed, said = table.numbers(column), table.has_percent_signs(column), _unit_said(table, column)
     if signed.any():
         table.refuse(~signed & (np.abs(rates) > 0), column, "The value has no % sign, though others in its column do.")
-    said = (
-        "percent"
-        if signed.any() or _PERCENT.search(header)
-        else "basis_points"
-        if _BASIS_POINTS.search(header)
-        else None
-    )
     if said and options.unit not in (None, said):
         raise table.error(f"The file says {said}, but `unit` is {options.unit}.", column=column)
-    unit = options.unit or said
+    unit = options.unit or said or "decimal"
     table.detected.update({"unit_from": "file"} if said else {})
-    asks = [] if unit else ["`unit` to decimal (0.03 for 3%), percent or basis_points"]
-    asks += (
-        []
-        if options.compounding or by_month
-        else ["`compounding` to annual, semiannual, quarterly, monthly or continuous"]
-    )
-    if asks or not unit:
-        raise table.error(f"The file does not say how its rates are quoted. Set {', and '.join(asks)}.")
-    for compounding, pattern in _COMPOUNDED.items():
-        if compounding != options.compounding and re.search(pattern, " ".join(words(f"{header} {table.title[:1000]}"))):
-            raise table.error(
-                f"The file says {compounding}, but `compounding` is {options.compounding}.", column=column
-            )
+    if (compounded := _compounding_said(table, column)) and compounded != options.compounding:
+        raise table.error(f"The file says {compounded}, but `compounding` is {options.compounding}.", column=column)
     table.detected.update(unit=unit, compounding=options.compounding or "annual")
     rates = rates if signed.any() else rates / _PER[unit]
-    if by_month:
+    if options.rates_per == "month":
         # The month's force of interest is the rate itself under continuous compounding, and else ln(1 + rate).
         times = TIMES_A_YEAR.get(options.compounding or "annual")
         rates = times * (np.clip(1 + rates, 0, 10) ** (12 / times) - 1) if times else 12 * rates

@@ -27,10 +27,11 @@ def _titled_factor(table: Table, content: Content, alone: bool, warnings: list[s
     if not (found := _TITLED_UNIT.search(table.title[:1000])):
         return 1
     if not alone and "deaths" in quantities_named(table.title):
-        advice = "To have one converted, write the unit in its header, and name that header in `columns`."
-        warnings.append(
-            f"{table.file}: the title says {found[0]}, but not of which column, so none is converted. {advice}"
-        )
+        if not table.options.column_mapping:
+            advice = (
+                "Name the columns in `columns`, as exposure=HEADER. Only a unit in such a header is then converted."
+            )
+            raise table.error(f"The title says {found[0]}, but not of which column. {advice}")
         return 1
     factor = _factor(unit_of(found[0]), content.quantity) if alone or content.quantity != "deaths" else 1
     what = "deaths" if content.quantity == "deaths" else "exposures"

@@ -8,6 +8,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints, Json
 from app.core.life_tables.closing import OLDEST_AGE
 from app.core.life_tables.scale_effect import ScaleEffect, effect_on
+from app.db.cache import Derived
 from app.db.store import Store
 from app.formats.exports.frames import Frame, by_cell, length_of, stacked
 from app.labels import people
@@ -24,6 +25,7 @@ from app.resources.reports.figures import Figures
 from app.resources.tables.service import load_table
 
 _ALL = "all"
+_EFFECTS = Derived[tuple[ScaleEffect | None]](megabytes=1)
 
 
 def _scaled(basis: Json) -> dict[str, tuple[ByAge, ScaleImprovement | FitChoice]]:
@@ -59,7 +61,7 @@ def _day(basis: Json) -> date:
     return date.fromisoformat(basis["valuation_date"])
 
 
-def _effect(store: Store, stated: ByAge, day: date) -> ScaleEffect | None:
+def _effect_on(store: Store, stated: ByAge, day: date) -> ScaleEffect | None:
     """On a life that is just selected on this day. A fit follows its central path, which needs no bootstrap."""
     if isinstance(stated, FitChoice):
         stated = stated.without_bootstrap()
@@ -75,30 +77,37 @@ def _effect(store: Store, stated: ByAge, day: date) -> ScaleEffect | None:
     return effect_on(hazards, age, start, mortality.age_shift)
 
 
+def _effect(store: Store, basis: Json, name: str) -> ScaleEffect | None:
+    """A report shows it in its figures, a table and a chart."""
+    if (kept := _EFFECTS.get(key := (basis["id"], basis["created_at"], name))) is None:
+        _EFFECTS.put(key, kept := (_effect_on(store, _scaled(basis)[name][0], _day(basis)),))
+    return kept[0]
+
+
 def scale_frames(store: Store, basis: Json) -> dict[str, Frame]:
     scales, effects = [], []
-    for name, (stated, source) in _scaled(basis).items():
+    for name, (_, source) in _scaled(basis).items():
         ages, years, scale = _scale(store, source, _day(basis).year)
         scales.append(by_cell({"group": [name], "age": ages.tolist(), "year": list(years)}, improvement=scale))
-        effect = effect_frame(_effect(store, stated, _day(basis)))
+        effect = effect_frame(_effect(store, basis, name))
         effects.append({"group": [name] * length_of(effect)} | effect)
     return {"improvement": stacked(scales), "improvement_effect": stacked(effects)} if scales else {}
 
 
 def scale_figures(store: Store, basis: Json) -> Figures:
-    for name, (stated, _) in _scaled(basis).items():
-        yield from effect_figures(_effect(store, stated, _day(basis)), f", {name}" * (name != _ALL))
+    for name in _scaled(basis):
+        yield from effect_figures(_effect(store, basis, name), f", {name}" * (name != _ALL))
 
 
 def _heat_map(subject: Subject) -> Json:
     groups, day = _scaled(subject.document), _day(subject.document)
     names, year = list(groups), day.year
     name = names[name_index(names, subject.population or names[0], "population")]
-    stated, source = groups[name]
+    source = groups[name][1]
     own, years, scale = _scale(subject.store, source, year)
     ages, years = np.arange(own[0], max(OLDEST_AGE, own[-1]) + 1), years[: year + SHOWN_YEARS + 1 - years[0]]
     scale = scale[np.minimum(ages, own[-1]) - own[0], : len(years)]
-    effect, whose = _effect(subject.store, stated, day), people(name) * (name != _ALL)
+    effect, whose = _effect(subject.store, subject.document, name), people(name) * (name != _ALL)
     return scale_chart(whose, ages, years, scale, effect, year, choices={"population": choice(names, name)})
 
 

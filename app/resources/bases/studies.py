@@ -1,6 +1,7 @@
 """A stored study as mortality."""
 
 from dataclasses import replace
+from datetime import UTC, datetime
 from math import floor
 from typing import Annotated, Literal, Self
 
@@ -26,6 +27,8 @@ from app.resources.studies.stored import STUDY, GroupGraduation, StoredStudy, wh
 
 # Under this many deaths, the level of the rates has a standard error of over 10%.
 _FEW_DEATHS = 100
+# Rates of up to so many years before the valuation pass for its own.
+_RECENT_YEARS = 3
 
 
 class StudyMortality(ByAge):
@@ -157,8 +160,16 @@ class StudyMortality(ByAge):
             caveats += [Caveat(text, below_age=int(ages.min())), Caveat(text, above_age=int(ages.max()) + 1)]
         return caveats
 
+    def _check_recent(self, store: Store, start: float | None) -> None:
+        year = self.base_year(store)
+        valued = datetime.now(UTC).year if start is None else floor(start)
+        if self.improvement is None and year is not None and valued - year > _RECENT_YEARS:
+            detail = f"The study's rates are those of about {year}, and the valuation is in {valued}."
+            raise InputError(f'{detail} Set `improvement`, which may be {{"type": "none"}}.', "/improvement")
+
     def unadjusted(self, store: Store, start: float | None) -> Mortality:
         study, graduation = self._chosen(store)
+        self._check_recent(store, start)
         rates = self._rates(study, graduation)
         if rates.first_year is not None and (start is None or start < rates.first_year):
             raise InputError(f"The graduation is by calendar year. Give a year from {rates.first_year} on.", "/year")

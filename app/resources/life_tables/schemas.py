@@ -73,8 +73,8 @@ class LifeTableRequest(Request):
     """For the infant rule. By default read from the population's name."""
     closing: Literal["constant_force", "kannisto"] | None = Field(default=None, title="Closing of the oldest ages")
     """constant_force keeps the rate of the open age for ever, pooling any older data into it. kannisto carries the
-    rates on to 120 by that law. By default kannisto, but constant_force for a dataset that has no open group
-    below 80."""
+    rates on to 120 by that law. By default kannisto, but constant_force for a dataset that reaches age 100
+    or an open group from 80 on."""
 
     @property
     def line(self) -> Line:

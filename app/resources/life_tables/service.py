@@ -7,8 +7,9 @@ import numpy as np
 from app.core.arrays import Floats, Json
 from app.core.errors import InputError, within
 from app.core.life_tables.closing import OLDEST_AGE, Closure
-from app.core.life_tables.profiles import EARLY_OPEN_AGE, closed_observed_rates, joined_rates, observed_rates
+from app.core.life_tables.profiles import closed_observed_rates, joined_rates, observed_rates
 from app.core.life_tables.table import LAW_TAIL_YEARS, Conventions, LifeTable
+from app.core.notices import Note
 from app.core.runner import Runner
 from app.core.sexes import sex_of
 from app.core.surface import Surface
@@ -70,6 +71,19 @@ def _filled(request: LifeTableRequest, surface: Surface, oldest: int, defaults: 
     return request.model_copy(update=update | {"ages": _ages(request, [first, oldest], youngest, oldest)})
 
 
+def _usual_closing(request: LifeTableRequest, surface: Surface, defaults: Json) -> str:
+    """A constant force, unless that would leave out older lives or hold one rate from too young an age."""
+    plain = _filled(request, surface, age_range(surface)[1], defaults)
+    first, last = plain.ages or []
+    rates, warnings = observed_rates(surface, plain.line, first, last)
+    if all(isinstance(text, Note) for text in warnings):
+        return "constant_force"
+    if (top := first + len(rates) - 1) >= _YOUNGEST_CLOSED and len(surface.ages) > 3:
+        return "kannisto"
+    detail = f"The rates stop at age {top}, which says too little of old age for a life expectancy."
+    raise InputError(f"{detail} Set `closing` to constant_force to keep the last rate for ever.", "/closing")
+
+
 def _plan(store: Store, request: LifeTableRequest) -> Plan[LifeTableRequest]:
     source = request.source
     if isinstance(source, LawSource):
@@ -78,11 +92,10 @@ def _plan(store: Store, request: LifeTableRequest) -> Plan[LifeTableRequest]:
         return Plan(tables.filled(store, request, source), 0.01)
     if isinstance(source, DatasetSource):
         surface = load_population(store, source, "/source")
-        early = surface.open_age and len(surface.ages) > 3 and _YOUNGEST_CLOSED <= surface.ages[-1] < EARLY_OPEN_AGE
-        closing = request.closing or ("kannisto" if early else "constant_force")
+        defaults = {"fractional_ages": "uniform", "infant": "andreev_kingkade", "year": int(surface.years[-1])}
+        closing = request.closing or _usual_closing(request, surface, defaults)
         oldest = OLDEST_AGE if closing == "kannisto" else age_range(surface)[1]
-        defaults = {"fractional_ages": "uniform", "infant": "andreev_kingkade", "closing": closing}
-        return Plan(_filled(request, surface, oldest, defaults | {"year": int(surface.years[-1])}), 0.01)
+        return Plan(_filled(request, surface, oldest, defaults | {"closing": closing}), 0.01)
     projected = _projected(store, source)
     surface, seconds = (
         projected.stored.surface,

@@ -1,5 +1,6 @@
 """The events that a mortality, a basis or a set of lapses expects in each cell of a study."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,16 +12,19 @@ from app.core.notices import Note, prefixed
 from app.core.reserving.expected.layout import SPENT
 from app.core.reserving.mortality.base import ULTIMATE, Mortality, concerning, hazard, no_rate
 from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
+from app.core.sexes import stated_sex
 from app.core.studies.cells import ISSUE_AGE, StudyCells
 from app.core.studies.lives import DEATH, LAPSES
 from app.db.store import Store
-from app.formats.cells.names import folded
+from app.formats.cells.names import SEX, folded
 from app.problems import NotFound
 from app.resources.bases.by_age import ByAge
 from app.resources.bases.groups import crossed_sex, group_of
+from app.resources.bases.improvement import NoImprovement
 from app.resources.bases.mortality import FitMortality, StatedMortality, TableMortality
 from app.resources.bases.products import layered, unlisted, with_tables
 from app.resources.bases.resolving import stated_by_group, stored_request
+from app.resources.bases.studies import StudyMortality
 from app.resources.records.service import factor_named
 from app.resources.studies.axes import AGE_WIDTH
 from app.resources.studies.observed import StudyData
@@ -48,6 +52,9 @@ def _by_age(store: Store, stated: StatedMortality, pointer: str) -> tuple[ByAge,
     with within(pointer):
         if not isinstance(stated, ByAge):
             raise InputError("A diffusion describes one life's future, and has no rates by age to compare with.")
+        if isinstance(stated, StudyMortality) and stated.improvement is None:
+            # To compare with an earlier study as it stands is how improvement is measured.
+            stated = stated.model_copy(update={"improvement": NoImprovement()})
         try:
             # This reads its tables or its fit, so that an unknown one is refused before the job is accepted.
             stated.last_year(store)
@@ -194,8 +201,18 @@ def _lapse_rates(expectation: Expectation, level: str | None, cells: StudyCells)
     return np.array(by_year(lapses.rate)).take(cells.keys["policy_year"] - 1, mode="clip")
 
 
+def _sexes(source: StudyData, factor: str | None, level: str | None) -> list[str]:
+    """The groups of the lives that one mortality is for."""
+    table = source.table
+    if level is not None and (stated_sex(level) or factor not in table.labels):
+        return [level]
+    own = table.columns[factor] == table.labels[factor].index(level) if factor and level else slice(None)
+    columns = (name for name in table.labels if folded(name) in map(folded, ("sex", *SEX)))
+    return [table.labels[name][int(code)] for name in columns for code in np.unique(table.columns[name][own])]
+
+
 def with_expected(
-    store: Store, expectation: Expectation, source: StudyData, cells: StudyCells
+    store: Store, expectation: Expectation, source: StudyData, cells: StudyCells, accepted: Collection[str]
 ) -> tuple[StudyCells, list[str], list[str]]:
     """The cells with their expected events, then conventions and warnings."""
     rates: Floats = np.zeros(len(cells))
@@ -218,8 +235,11 @@ def with_expected(
         with within(pointer, whole=pointer.endswith("/basis_id")):
             knows_issue = source.lives is None or source.lives.knows_issue
             rates[own], mortality, notes = _forces(store, stated, cells.take(own), knows_issue)
-        sexes = [level] if factor else source.table.labels.get("sex", [])
-        warnings += notes + [text for sex in sexes for text in crossed_sex(sex, mortality.sex)]
+        for text in (text for sex in _sexes(source, factor, level) for text in crossed_sex(sex, mortality.sex)):
+            if "other_sex" not in accepted:
+                raise InputError(f'{text} Give `expected` for each sex, or add "other_sex" to `accept`.', "/expected")
+            warnings.append(text)
+        warnings += notes
         conventions += [_BY_FORCE] + [_SELECT] * bool(mortality.select_period)
         bases = [table.age_basis for table, _ in _tables(store, stated, cells.keys["age"])]
         conventions += [_AGE_BASES[basis] for basis in bases if basis != "exact"]

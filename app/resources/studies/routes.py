@@ -43,7 +43,10 @@ _AGAINST_THE_NATION: Json = {
     "period": ["2015-01-01", "2019-12-31"],
     "ages": [60, 100],
     "by": ["region"],
-    "expected": {"type": "fit", "fit_id": "example-fit"},
+    "expected": {
+        "female": {"type": "fit", "fit_id": "example-fit"},
+        "male": {"type": "fit", "fit_id": "example-fit-male"},
+    },
     "weighting": "amounts",
 }
 

@@ -108,6 +108,8 @@ class StudyRequest(Request):
     """Any mortality by age, one for each group, a basis, or lapses."""
     expected_by: Name = Field(default="sex", title="Expected rates go by")
     """The factor whose levels are the groups of `expected`."""
+    accept: list[Literal["other_sex"]] = Field([], max_length=1)
+    """Compare lives with the other sex's mortality all the same."""
     level: Level = Field(default=0.95, title="Level of confidence", json_schema_extra=in_unit("share"))
     """Of the intervals."""
     credibility: CredibilityOptions = CredibilityOptions()

@@ -132,7 +132,7 @@ def _run(store: Store, request: StudyRequest, runner: Runner) -> Outcome:
     notes = observed.warnings + gap_by_amounts(cells, request) + pandemic_share(cells, request)
     warnings = notes + [f"No {request.decrement} falls within the study."] * (not cells.sums["deaths"].any())
     if expectation is not None:
-        cells, stated, more = with_expected(store, expectation, source, cells)
+        cells, stated, more = with_expected(store, expectation, source, cells, request.accept)
         tested = "policy_year" if expectation.lapses else "age"
         conventions, warnings = conventions + stated, warnings + more + uneven_ratio(cells, tested)
         along = cells.by([tested]).sums

@@ -28,7 +28,8 @@ def test_pandemic_years_are_stated_in_the_study_and_its_quotes(api):
     study = api.create("studies", source)
     assert about("30% of the exposure is in the pandemic", study)
     body = {"contract": {"type": "annuity", "age": 65}, "interest": {"type": "annual", "rate": 0.03}}
-    assert about("pandemic", api.create("reserves", body | {"mortality": {"type": "study", "study_id": study["id"]}}))
+    body |= {"mortality": {"type": "study", "study_id": study["id"]}, "valuation_date": "2022-12-31"}
+    assert about("pandemic", api.create("reserves", body))
     assert not about("pandemic", api.create("studies", source | {"period": ["2014-01-01", "2019-12-31"]}))
     assert not about("pandemic", api.create("studies", source | {"decrement": "lapse"}))
 

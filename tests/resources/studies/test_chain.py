@@ -26,7 +26,7 @@ def nation(api):
 
 
 def own(study, **more):
-    return {"type": "study", "study_id": study["id"], "group": MEN} | more
+    return {"type": "study", "study_id": study["id"], "group": MEN, "improvement": {"type": "none"}} | more
 
 
 def survival(api, mortality, age, term, **more):
@@ -187,3 +187,48 @@ def test_every_chart_is_drawn(api):
     assert len(names) == 8
     for name in names:
         assert api.read(f"/v1/studies/example-study/charts/{name}.json")["layer"][0]["data"]["values"]
+
+
+def uploaded(api, text):
+    return api.upload("experience", ("counts.csv", text.encode()))
+
+
+def test_an_old_study_asks_how_it_improves(api, study):
+    contract = {"type": "pure_endowment", "age": 70, "term": 1, "survival_benefit": 1}
+    body = {"contract": contract, "mortality": own(study, improvement=None), "interest": {"type": "annual", "rate": 0}}
+    for day in ({}, {"valuation_date": "2026-06-30"}):
+        assert pointers(api.refused("quotes", body | day)) == ["/mortality/improvement"]
+    right = pytest.approx(np.exp(-forces(study, [70])[0]))
+    assert api.create("quotes", body | {"valuation_date": "2016-06-30"})["value"] == right
+    assert api.create("quotes", body | {"mortality": own(study)})["value"] == right
+
+
+def test_later_experience_is_compared_with_an_old_study_as_it_stands(api, study):
+    rows = [{"age": age, "year": 2025, "count": 9, "exposure": 500} for age in (70, 71)]
+    body = {"experience_id": api.create("experience", {"rows": rows})["id"], "graduation": None}
+    later = api.create("studies", body | {"expected": own(study, improvement=None)})
+    assert later["expected"] == pytest.approx(500 * forces(study, [70, 71]).sum())
+
+
+@pytest.mark.parametrize("header", ["sex", "Gender"])
+def test_men_are_not_compared_with_women_unasked(api, header):
+    table = api.create("tables", {"ages": [70, 71], "columns": {"female": {"q": [0.01, 1.0]}}})
+    women = {"type": "table", "table_id": table["id"]}
+    counts = uploaded(api, f"{header},region,age,deaths,exposure\nM,north,70,9,500\nF,south,70,4,300\n")
+    body = {"experience_id": counts["id"], "graduation": None}
+    by_region = {"expected": {"north": women, "south": women}, "expected_by": "region"}
+    for stated in ({"expected": women}, by_region):
+        assert pointers(api.refused("studies", body | stated)) == ["/expected"]
+        accepted = api.create("studies", body | stated | {"accept": ["other_sex"]})
+        assert accepted["expected"] == pytest.approx(-800 * np.log(0.99))
+    by_region["expected"]["north"] = {"type": "makeham", "a": 0.02, "b": 1e-12, "c": 1.01}
+    assert api.create("studies", body | by_region)["expected"] == pytest.approx(10 - 300 * np.log(0.99))
+
+
+def test_an_export_of_experience_keeps_its_event(api):
+    first = uploaded(api, "policy_year,lapses,exposure\n1,90,1000\n2,50,800\n3,30,700\n")
+    again = uploaded(api, api.get(f"{first['url']}/export.csv").text)
+    assert again["columns"] == first["columns"]
+    body = {"experience_id": again["id"], "graduation": None}
+    assert pointers(api.refused("studies", body)) == ["/decrement"]
+    assert api.create("studies", body | {"decrement": "lapse"})["deaths"] == 170

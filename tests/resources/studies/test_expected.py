@@ -65,7 +65,8 @@ def test_a_fit_expects_its_fitted_rates(api, study):
     rates = api.read("/v1/fits/example-fit/rates")
     year = rates["years"].index(2010)
     wanted = rates["fitted"][60][year] + 2 * rates["fitted"][61][year + 1]
-    assert study({"type": "fit", "fit_id": "example-fit", "jump_off": "fitted"})["expected"] == pytest.approx(wanted)
+    fit = {"type": "fit", "fit_id": "example-fit", "jump_off": "fitted"}
+    assert study(fit, accept=["other_sex"])["expected"] == pytest.approx(wanted)
 
 
 def test_a_basis_expects_deaths_by_sex_and_lapses_by_product(api, study):
