@@ -129,3 +129,10 @@ def test_the_first_release_gains_labels_axes_and_empty_legs(tmp_path):
     page = list_policy_values(store, "example-valuation").items
     assert [each.present_values for each in page] == [None] * 4
     assert sum(each.value for each in page) == pytest.approx(store.parsed(VALUATION, "example-valuation")["value"])
+
+
+def test_a_stored_basis_on_an_old_study_says_that_it_does_not_improve():
+    stated = {"male": {"type": "study", "study_id": "any", "improvement": None}}
+    told = "The study's rates are those of about 2014, and do not improve. Set `improvement` to carry them on."
+    import_module("migrations.versions.0004_one_shape")._spell_out(stated, told, {})
+    assert stated["male"]["improvement"]["type"] == "none"

@@ -125,7 +125,8 @@ def test_a_dataset_of_q_gives_the_same_life_table(api, seed):
     exported = csv.DictReader(api.get(f"{made['url']}/export.csv").text.splitlines())
     assert [float(row["qx"]) for row in exported] == pytest.approx(q, rel=1e-14)
     for back in again(api, made):
-        table = api.create("life-tables", {"source": {"type": "dataset", "dataset_id": back["id"]}})
+        source = {"type": "dataset", "dataset_id": back["id"]}
+        table = api.create("life-tables", {"source": source, "closing": "constant_force"})
         assert table["qx"][:5] == pytest.approx(q[:5], rel=1e-12)
 
 

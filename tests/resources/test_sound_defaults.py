@@ -186,3 +186,19 @@ def test_the_tilt_finds_a_known_bend_and_leaves_a_straight_line_alone(width):
     assert tilts(0) is None
     # The line is centred on age 82.
     assert tilts(0.02) @ [[1, 1], [92 - 82, 97 - 82]] == pytest.approx([0.1, 0.2], abs=0.01)
+
+
+def test_a_table_that_stops_at_100_does_not_cut_the_very_old_off(api):
+    forces = 1 / (1 + np.exp(2.5 - 0.11 * (np.arange(60, 121) - 82)))
+    rates = {"ages": list(range(60, 101)), "q": (-np.expm1(-forces[:41])).tolist()}
+    short, closed = (
+        {"type": "table", "table_id": api.create("tables", rates | more)["id"]}
+        for more in ({}, {"closing": "kannisto"})
+    )
+    old = {"type": "annuity", "age": 95, "amount": 1, "timing": "arrears", "term": 25}
+    flows = (np.exp(-np.cumsum(forces[35:])) / 1.03 ** np.arange(1, 27))[:25]
+    assert pointers(api.refused("quotes", body_of(short, old))) == ["/mortality/table_id"]
+    assert value(api, closed, old) == pytest.approx(flows.sum(), rel=1e-6)
+    accepted = api.create("quotes", body_of(short, old) | {"accept": ["table_end"]})
+    assert accepted["value"] == pytest.approx(flows[:6].sum(), rel=1e-6)
+    assert value(api, short) == pytest.approx(value(api, closed), rel=5e-3)

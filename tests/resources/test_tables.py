@@ -140,6 +140,7 @@ def test_uploaded_q_comes_back_in_its_life_table(api, convention):
     for kind, options in (("table", {}), ("dataset", {"year": 1950})):
         source = {"type": kind, f"{kind}_id": api.upload(f"{kind}s", file, per=1, **options)["id"]}
         body = {"source": source, "fractional_ages": convention, "infant": "coale_demeny"}
+        body |= {"closing": "constant_force"} if kind == "dataset" else {}
         assert api.create("life-tables", body)["qx"][:4] == pytest.approx(q, rel=1e-12)
 
 

@@ -9,7 +9,10 @@ the fit. The level there is then the data's, and the trend and risk are the mode
 own.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from app.core.arrays import Floats
@@ -40,7 +43,8 @@ def _tilt(surface: Surface, log_rates: Floats, whole: Surface) -> Floats | None:
     )
     deaths, exposures = (each[cells] for each in effective_counts(whole))
     # Lives thin out across a band at their rate m, so their mean age is m (w² − 1) / 12 below its middle.
-    middles, widths = whole.midpoints[above, None], whole.widths[above, None]
+    middles: NDArray[Any] = whole.midpoints[above, None]
+    widths = whole.widths[above, None]
     ages = middles - closure.extend(oldest, middles).mean(axis=1, keepdims=True) * (widths**2 - 1) / 12
 
     def rates(scaled: Floats) -> Floats:

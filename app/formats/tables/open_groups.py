@@ -1,10 +1,11 @@
-"""Tables that end early with a q of 1, which stands for all the older ages and not for one year."""
+"""Tables that end early: with survivors, or with a q of 1 that stands for all the older ages and not for one year."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from app.core.errors import InputError
+from app.core.life_tables.closing import OLDEST_AGE
 from app.core.life_tables.profiles import closed_by_kannisto
 from app.core.notices import Note
 from app.formats.tables.entries import Entries
@@ -15,6 +16,8 @@ EARLY_END, _OPEN_AGES = 95, (70, 75, *range(80, 95))
 _HARMLESS_AGE = 100
 # A table that truly ends has risen to about this by then.
 _NEARLY_OVER = 0.4
+# Kannisto's law holds from about here.
+_YOUNGEST_CLOSED = 79
 
 
 def starts_open_group(ages: list[int], q: list[float], open_age: int | None = None) -> bool:
@@ -32,6 +35,8 @@ def with_old_ages(entries: Entries) -> tuple[Entries, list[str]]:
     for line in entries.lines():
         own, q = entries.ages[line], entries.rates[line]
         last = int((q == 1).argmax())
+        if 1 not in q and _YOUNGEST_CLOSED <= own[-1] == entries.ages.max() < OLDEST_AGE:
+            last = len(q)
         if not (starts_open_group(own.tolist(), q.tolist(), entries.open_age) or (entries.closing and last > 0)):
             continue
         advice = "Set `closing` to kannisto to carry the rates on to 120, or to none if nobody is to outlive this age."
@@ -43,8 +48,8 @@ def with_old_ages(entries: Entries) -> tuple[Entries, list[str]]:
         except InputError as error:
             raise entries.error(error.detail, 0) from None
         kept[line[last:]] = False
-        sources.append(np.full(len(closed), line[last]))
-        ages.append(own[last] + np.arange(len(closed)))
+        sources.append(np.full(len(closed), line[min(last, len(line) - 1)]))
+        ages.append(own[last - 1] + 1 + np.arange(len(closed)))
         rates.append(closed)
     if not sources:
         return entries, []

@@ -32,4 +32,4 @@ class TableFileOptions(FileOptions):
     falls: Falls | None = None
     """The sign with which an improvement scale writes a fall in mortality. Needed if it is mostly negative."""
     closing: Closing | None = Field(default=None, title="Closing of the oldest ages")
-    """Where q is 1 at the start of an open group, such as 85+: `kannisto` carries the rates on, `none` keeps it."""
+    """For a table that stops early, or ends in an open group: `kannisto` carries it on to 120, `none` keeps it."""

@@ -14,6 +14,7 @@ Doubt = Literal[
     "negative_mortality",
     "other_sex",
     "other_age",
+    "table_end",
     "unlisted_product",
     "curve_date",
     "plain_curve",

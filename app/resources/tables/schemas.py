@@ -46,7 +46,7 @@ class TableJson(Request, TableColumn):
     falls: Falls | None = None
     """The sign with which an improvement scale writes a fall in mortality. Needed if it is mostly negative."""
     closing: Closing | None = None
-    """Where q is 1 at the start of an open group, such as 85+: `kannisto` carries the rates on, `none` keeps it."""
+    """For a table that stops early, or ends in an open group: `kannisto` carries it on to 120, `none` keeps it."""
     years_of: YearsOf = "calendar"
     """Whether `years` are `calendar` years or years of `birth`."""
     years: Annotated[list[Year], Field(min_length=1, max_length=MAX_YEARS)] | None = None

@@ -131,7 +131,7 @@ def test_a_mortality_that_cannot_value_the_life(desk, method):
             (FIT.stated(desk), {"improvement": FIT.stated(desk)}, "random already"),
         ]
     for mortality, change, words in pairs:
-        body = body_of(desk, TERM, mortality=mortality, method={"type": method})
+        body = body_of(desk, TERM, mortality=mortality, method={"type": method}, accept=["table_end"])
         assert desk.create("quotes", body)["value"] > 0
         assert words in desk.refused("quotes", body | {"mortality": mortality | change}).detail
 
@@ -240,7 +240,8 @@ def test_warnings_come_when_they_apply(desk):
         ),
         (VASICEK | {"volatility": 0.016}, {"volatility": 0.03}, "negative with a probability of up to 0.07"),
     ]:
-        pairs.append((*(body_of(desk, TERM, mortality=each) for each in (mortality, mortality | change)), words))
+        both = (body_of(desk, TERM, mortality=each, accept=["table_end"]) for each in (mortality, mortality | change))
+        pairs.append((*both, words))
     fitted = body_of(desk, TERM, mortality=FIT.stated(desk))
     pairs.append((fitted, fitted | {"valuation_date": "2019-12-31"}, "Until 2020 begins"))
     pairs.append((*(body_of(desk, TERM | {"term": term}, interest=curve(desk)) for term in (12, 13)), "ends at 11"))

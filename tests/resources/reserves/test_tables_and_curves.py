@@ -41,7 +41,8 @@ def test_the_fractional_age_convention_is_selectable(api, convention, expected):
 @pytest.mark.parametrize(("age", "last"), [(98, 1.0), (100, 1.0), (100, 0.4), (99.75, 0.4)])
 def test_whole_life_at_zero_interest_is_one_up_to_the_last_age(api, convention, age, last):
     mortality = table(api, ages=[98, 99, 100], q=[0.3, 0.35, last]) | {"fractional_ages": convention}
-    found = quote(api, {"type": "whole_life", "age": age, "death_benefit": 1}, mortality)
+    body = {"contract": {"type": "whole_life", "age": age, "death_benefit": 1}, "mortality": mortality}
+    found = api.create("quotes", body | {"interest": ZERO, "accept": ["table_end"]})
     assert found["value"] == pytest.approx(1, abs=1e-12)
     assert bool(found["warnings"]) == (last < 1)
 

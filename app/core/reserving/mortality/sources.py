@@ -17,6 +17,8 @@ from app.core.sexes import sex_of
 # A table that ends before this age with survivors is a fragment, and cannot be closed by assuming death.
 _OLD_AGE = 100
 _HARDLY_REACHED = 110
+# So many years before a national table's end at 100, cutting lives off there takes about 0.5% from an annuity.
+_NEAR_THE_END = 15
 
 
 def closure_caveats(projection: Projection) -> tuple[Caveat, ...]:
@@ -68,7 +70,14 @@ def _closing(last_ages: Ints, last_q: Floats) -> tuple[Caveat, ...]:
         text = f"The table ends at age {age} with survivors, and the contract runs beyond."
         return (Caveat(text, above_age=age + 1, refusal="/table_id"),)
     text = f"The table ends at age {age} with q = {q:.4g}. Survivors are taken to die at {age + 1}."
-    return (Caveat(Note(text) if age >= _HARDLY_REACHED else text, above_age=age + 1),)
+    if age >= _HARDLY_REACHED:
+        return (Caveat(Note(text), above_age=age + 1),)
+    near = age - _NEAR_THE_END
+    question = f"{text} That misvalues a life of {near} or more, so upload it with `closing` set to kannisto."
+    return (
+        Caveat(text, above_age=age + 1, below_age=near),
+        Caveat(question, above_age=age + 1, from_age=near, refusal="/table_id", doubt="table_end"),
+    )
 
 
 def tabulated(table: MortalityTable, start: float | None) -> Mortality:
