@@ -218,7 +218,8 @@ def test_the_years_of_a_table_may_end_at_different_ages(desk):
     mortality = table(desk, {"ages": ages.tolist(), "years": [2020, 2021], "q": rates, "per": 1}, year=2020)
     for age, alive in ((101, 1 - ultimate_q(101)), (102, 0)):
         contract = {"type": "pure_endowment", "age": age, "term": 1, "survival_benefit": 1}
-        quote = desk.create("quotes", {"contract": contract, "mortality": mortality, "interest": NO_INTEREST})
+        body = {"contract": contract, "mortality": mortality, "interest": NO_INTEREST, "accept": ["table_end"]}
+        quote = desk.create("quotes", body)
         assert quote["value"] == pytest.approx(alive)
         assert any("ends at age 101" in text for text in quote["warnings"]) == (age == 102)
 
@@ -286,9 +287,8 @@ def test_a_table_of_few_years_changes_at_each_new_year_and_then_stands_still(des
 @pytest.mark.parametrize(("last", "routine"), [(109, False), (110, True), (111, True)])
 def test_a_table_that_ends_with_survivors_is_routine_only_where_few_are_left(desk, last, routine):
     mortality = table(desk, {"ages": list(range(100, last + 1)), "q": [0.4] * (last - 99), "per": 1})
-    quote = desk.create(
-        "quotes", {"contract": {"type": "annuity", "age": 100}, "mortality": mortality, "interest": NO_INTEREST}
-    )
+    body = {"contract": {"type": "annuity", "age": 100}, "mortality": mortality, "interest": NO_INTEREST}
+    quote = desk.create("quotes", body | {"accept": [] if routine else ["table_end"]})
     assert (len(quote["warnings"]), len(quote["notes"])) == (not routine, routine)
 
 

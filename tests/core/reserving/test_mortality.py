@@ -191,7 +191,7 @@ def test_a_tables_survivors_die_a_year_after_its_last_age(desk, method, shift):
         ),
     ]
     for contract, value in expected:
-        body = {"mortality": table(desk, age_shift=shift), "interest": THREE_PERCENT}
+        body = {"mortality": table(desk, age_shift=shift), "interest": THREE_PERCENT, "accept": ["table_end"]}
         quote = desk.create("quotes", body | {"contract": contract, "method": {"type": method}})
         assert [quote["value"], desk.valued([contract], **body)["value"]] == pytest.approx([value] * 2, rel=1e-6)
         assert any("ends at age 105" in text and "die at 106" in text for text in quote["warnings"])
@@ -322,12 +322,11 @@ def test_a_books_payments_run_to_the_end_of_the_shifted_life(desk, shift):
         {"type": "last_survivor", "age": 99, "second_age": 95, "amount": 1, "survivor_fraction": 0},
         {"type": "annuity", "age": 100, "amount": 1, "deferral": 1, "guarantee": 2},
     ]
-    found = desk.valued(rows, mortality=table(desk, age_shift=shift), interest=THREE_PERCENT, by=["type"])
+    body = {"mortality": table(desk, age_shift=shift), "interest": THREE_PERCENT, "accept": ["table_end"]}
+    found = desk.valued(rows, **body, by=["type"])
     paid = {group["key"]["type"]: group["cash_flows"]["benefits"] for group in found["groups"]}
     assert paid["last_survivor"] == pytest.approx(np.cumprod([1, *(1 - ultimate_q(np.arange(95 + shift, 106)))]))
-    long = desk.valued(
-        [rows[1] | {"guarantee": 20, "duration": 0.5}], mortality=table(desk, age_shift=shift), interest=THREE_PERCENT
-    )
+    long = desk.valued([rows[1] | {"guarantee": 20, "duration": 0.5}], **body)
     assert long["cash_flows"]["benefits"] == pytest.approx([(1 - ultimate_q(100 + shift)) ** 0.5] * 20)
 
 

@@ -240,15 +240,14 @@ def test_warnings_come_when_they_apply(desk):
         ),
         (VASICEK | {"volatility": 0.016}, {"volatility": 0.03}, "negative with a probability of up to 0.07"),
     ]:
-        both = (body_of(desk, TERM, mortality=each, accept=["table_end"]) for each in (mortality, mortality | change))
-        pairs.append((*both, words))
+        pairs.append((*(body_of(desk, TERM, mortality=each) for each in (mortality, mortality | change)), words))
     fitted = body_of(desk, TERM, mortality=FIT.stated(desk))
     pairs.append((fitted, fitted | {"valuation_date": "2019-12-31"}, "Until 2020 begins"))
     pairs.append((*(body_of(desk, TERM | {"term": term}, interest=curve(desk)) for term in (12, 13)), "ends at 11"))
     rates = {"table_id": desk.id_of("tables", {"holds": "incidence", "ages": [50, 51], "q": [0.01, 0.01]})}
     pairs.append((*(body_of(desk, DISABILITY | {"incidence": rates, "term": term}) for term in (2, 2.5)), "at age 51"))
     for quiet, warned, words in pairs:
-        answers = [desk.create("quotes", body | {"accept": ["other_sex"]}) for body in (quiet, warned)]
+        answers = [desk.create("quotes", body | {"accept": ["other_sex", "table_end"]}) for body in (quiet, warned)]
         told = [words in " ".join(each["warnings"] + each["notes"]) for each in answers]
         assert told == [False, True], words
 
