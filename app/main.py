@@ -50,7 +50,7 @@ def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
         app.include_router(resource.router)
     add_console(app)
     add_dashboard(app)
-    answer_with_problems(app, [*(kind.path for kind in STORED_KINDS), "jobs", "models", "quotes"])
+    answer_with_problems(app, [*(kind.path for kind in STORED_KINDS), "aliases", "audit", "jobs", "models"])
     app.state.service = service
     return app
 

@@ -65,6 +65,10 @@ class StorageFull(Problem):
     status, slug, title = 409, "storage-full", "The workspace's storage is full"
 
 
+class ReferenceReused(Problem):
+    status, slug, title = 409, "reference-reused", "The reference names another quote"
+
+
 class Cancelled(Problem):
     status, slug, title = 409, "job-cancelled", "The job was cancelled"
 

@@ -36,6 +36,7 @@ def _levels(levels: list[float]) -> list[float]:
 DEFAULT_ALPHA_CUTS = [0.0, 0.5]
 MAX_PATHS = 2_000_000
 ID_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
+BASIS_PATTERN = r"^@?[A-Za-z0-9_-]{1,64}$"
 NAME_PATTERN = r"^[^\x00-\x1f]{1,200}$"
 
 Year = Annotated[int, Field(ge=0, le=9999)]
@@ -46,6 +47,8 @@ AlphaCuts = Annotated[list[Annotated[float, Field(ge=0, le=1)]], Field(max_lengt
 Seed = Annotated[int, Field(ge=0, lt=2**53)]
 PathCount = Annotated[int, Field(ge=2, le=MAX_PATHS)]
 ResourceId = Annotated[str, Field(pattern=ID_PATTERN)]
+# An id, or "@" and the name of an alias. A job's request has the id by the time that it is planned.
+BasisId = Annotated[str, Field(pattern=BASIS_PATTERN)]
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 
 

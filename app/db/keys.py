@@ -6,8 +6,9 @@ import time
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from sqlalchemy import Engine, Row, func, insert, select, update
+from sqlalchemy import Engine, Row, insert, select, update
 
+from app.db import audit
 from app.db.tables import api_keys, new_id
 
 Scope = Literal["read", "write", "metrics"]
@@ -28,16 +29,18 @@ def create_key(engine: Engine, workspace: str, scope: Scope, name: str | None = 
     row = {"id": key_id, "digest": digest_of(key.encode()), "workspace": workspace, "scope": scope, "name": name}
     with engine.begin() as connection:
         connection.execute(insert(api_keys), row | {"created_at": time.time()})
+        audit.log(connection, workspace, None, audit.Deed("created", "key", key_id, {"name": name, "scope": scope}))
     return key_id, key
 
 
 def revoke_key(engine: Engine, key_id: str) -> bool:
     """The row stays, so that revoking the last key locks the service instead of opening it."""
-    revoked = func.coalesce(api_keys.c.revoked_at, time.time())
+    own = api_keys.c.id == key_id
+    revoke = update(api_keys).where(own, api_keys.c.revoked_at.is_(None)).values(revoked_at=time.time())
     with engine.begin() as connection:
-        return (
-            connection.execute(update(api_keys).where(api_keys.c.id == key_id).values(revoked_at=revoked)).rowcount == 1
-        )
+        if (workspace := connection.scalar(revoke.returning(api_keys.c.workspace))) is not None:
+            audit.log(connection, workspace, None, audit.Deed("revoked", "key", key_id))
+        return connection.scalar(select(api_keys.c.id).where(own)) is not None
 
 
 def all_keys(engine: Engine) -> Sequence[Row[Any]]:

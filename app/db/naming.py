@@ -1,22 +1,40 @@
-"""A resource's name, label and notes. They are kept beside its document, which only a migration rewrites."""
+"""A resource's name, label, notes and approval. They are kept beside its document, which only a migration rewrites."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Select, insert, select
+from pydantic_core import to_json
+from sqlalchemy import Column, ColumnElement, Connection, Select, select
 
 from app.core.arrays import Json
-from app.db.tables import labels, resources
+from app.db.holds import APPROVED
+from app.db.tables import holds, labels, resources
 from app.labels import Labeller
 
 _LONGEST_LABEL = 200
 
 
+@dataclass(frozen=True)
+class Naming:
+    """What `with_naming` reads of a row, for a resource that is not yet stored. `notes` are JSON."""
+
+    id: str
+    name: str | None
+    notes: str = "[]"
+    label: str | None = None
+    approved_at: None = None
+
+
 def briefs(*columns: Column[Any]) -> Select[Any]:
     """Rows for `shown_brief` and `with_naming`, with these columns too."""
     naming = resources.c.name, labels.c.label, labels.c.notes
-    return select(resources.c.brief, *naming, *columns).select_from(resources.outerjoin(labels))
+    approval = holds.c.created_at.label("approved_at"), holds.c.key_id.label("approved_by")
+    approved = (holds.c.resource_id == resources.c.id) & (holds.c.reason == APPROVED)
+    joined = resources.outerjoin(labels).outerjoin(holds, approved)
+    return select(resources.c.brief, *naming, *approval, *columns).select_from(joined)
 
 
 def with_naming(stored: bytes, row: Any) -> bytes:
@@ -26,6 +44,9 @@ def with_naming(stored: bytes, row: Any) -> bytes:
         return stored
     name, label = (json.dumps(each, ensure_ascii=False) for each in (row.name, row.label or ""))
     naming = f',"name":{name},"label":{label},"notes":{row.notes or "[]"}'
+    if row.approved_at is not None:
+        approval = {"key_id": row.approved_by, "approved_at": datetime.fromtimestamp(row.approved_at, UTC)}
+        naming += f',"approval":{to_json(approval).decode()}'
     return b"".join((stored[:start], naming.encode(), stored[end:]))
 
 
@@ -42,22 +63,18 @@ def matching(search: str) -> list[ColumnElement[bool]]:
     return [labels.c.keywords.contains(word.strip(","), autoescape=True) for word in search.casefold().split()]
 
 
-def add_label(
-    connection: Connection, resource_id: str, labeller: Labeller, document: Callable[[], bytes], notes: Sequence[str]
-) -> None:
-    """For a stored resource. Only an upload's `document` is read: a result's may be large, and its brief will do."""
-
-    def row_of(wanted: str) -> Any:
-        return connection.execute(briefs(resources.c.kind).where(resources.c.id == wanted)).one()
+def label_row(
+    connection: Connection, kind: str, labeller: Labeller, brief: bytes, document: Callable[[], bytes], naming: Naming
+) -> Json:
+    """A row of `labels`. Only an upload's `document` is read: a result's may be large, and its brief will do."""
 
     def find(wanted: str) -> Json:
-        return json.loads(shown_brief(row_of(wanted)))
+        return json.loads(shown_brief(connection.execute(briefs().where(resources.c.id == wanted)).one()))
 
-    row = row_of(resource_id)
-    described = json.loads(shown_brief(row))
+    described = json.loads(with_naming(brief, naming))
     if "content_hash" in described:
-        described = json.loads(with_naming(document(), row))
+        described = json.loads(with_naming(document(), naming))
     if len(label := labeller(described, find)) > _LONGEST_LABEL:
         label = label[: _LONGEST_LABEL - 1] + "…"
-    values = {"resource_id": resource_id, "label": label, "notes": json.dumps(notes, ensure_ascii=False)}
-    connection.execute(insert(labels), values | {"keywords": keywords(row.kind, resource_id, row.name, label)})
+    words = keywords(kind, naming.id, naming.name, label)
+    return {"resource_id": naming.id, "label": label, "notes": naming.notes, "keywords": words}

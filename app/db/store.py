@@ -5,25 +5,28 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Engine, bindparam, delete, exc, insert, select, update
+from sqlalchemy import Column, ColumnExpressionArgument, Connection, Engine, bindparam, exc, insert, select, update
 
 from app.core.arrays import Json, Tree
 from app.core.errors import listed
+from app.db import audit, deleting
+from app.db.audit import Deed
 from app.db.cache import RECENT, Derived
 from app.db.chunks import CHUNK_BYTES, Tail, head_of
-from app.db.naming import add_label, briefs, keywords, matching, shown_brief, with_naming
+from app.db.holds import APPROVED, hold, reasons
+from app.db.naming import Naming, briefs, keywords, label_row, matching, shown_brief, with_naming
 from app.db.packing import unpack
 from app.db.paging import read_page
 from app.db.space import require_room, room_to_delete
-from app.db.tables import UNFINISHED, job_inputs, jobs, labels, links, resource_chunks, resources
+from app.db.tables import NO_QUOTE, labels, links, resource_chunks, resources
 from app.labels import Labeller
-from app.problems import Fault, InUse, NeedsSideProcess, NotFound
+from app.problems import Fault, Forbidden, InUse, NeedsSideProcess, NotFound
 
 # Holds the examples, which every workspace reads and none changes. No key can have this name.
 EXAMPLES = "*"
 
 _TREES = Derived[Tree](megabytes=256)
-_FIND = briefs(resources.c.created_at, resources.c.size).where(
+_FIND = briefs(resources.c.created_at, resources.c.size, resources.c.workspace).where(
     resources.c.id == bindparam("id"),
     resources.c.kind == bindparam("kind"),
     (resources.c.workspace == bindparam("workspace")) | (resources.c.workspace == EXAMPLES),
@@ -32,11 +35,15 @@ _FIND = briefs(resources.c.created_at, resources.c.size).where(
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of resource: its `name` in jobs and messages, its `path` under /v1, and how each one is labelled."""
+    """A kind of resource: its `name` in jobs and messages, its `path` under /v1, and how each one is labelled.
+
+    Every resource of a kind that is `on_record` is deleted only by force.
+    """
 
     name: str
     path: str
     label: Labeller
+    on_record: bool = False
 
     def url(self, resource_id: str) -> str:
         return f"/v1/{self.path}/{resource_id}"
@@ -61,6 +68,13 @@ class Record:
     rests_on: list[str]
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def naming(self) -> Naming:
+        return Naming(self.id, self.name, json.dumps(self.notes, ensure_ascii=False))
+
+    def label_row(self, connection: Connection) -> Json:
+        return label_row(connection, self.kind.name, self.kind.label, self.brief, lambda: self.document, self.naming)
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -71,6 +85,8 @@ class Wanted:
     variant: str | None = None
     rests_on: str | None = None
     search: str | None = None
+    id: str | None = None
+    examples: bool = True
 
 
 class Store:
@@ -78,11 +94,13 @@ class Store:
 
     A `pointer` names the request field that an id came from, for the error if there is no such resource.
     Asking for the arrays of a resource of over `most_bytes` raises `NeedsSideProcess`.
+    The audit log puts each change down to `key_id`.
     """
 
-    def __init__(self, engine: Engine, workspace: str, most_bytes: float = math.inf) -> None:
+    def __init__(self, engine: Engine, workspace: str, most_bytes: float = math.inf, key_id: str | None = None) -> None:
         self.engine = engine
         self.workspace = workspace
+        self.key_id = key_id
         self._read: dict[tuple[str, str], tuple[Any, Json]] = {}
         self._most_bytes = most_bytes
         self._too_large: set[str] = set()
@@ -134,7 +152,10 @@ class Store:
         return json.loads(self.document(kind, resource_id))
 
     def lineage(self, resource_id: str) -> list[tuple[str, Json]]:
-        """The kind and brief of a resource, then of all that it rests on, nearest first."""
+        """The kind and brief of a resource, then of all that it rests on, nearest first.
+
+        What one was derived from is left out, since it states all its own assumptions.
+        """
         found: dict[str, tuple[str, Json]] = {}
         wanted, visible = [resource_id], resources.c.workspace.in_([self.workspace, EXAMPLES])
         with self.engine.connect() as connection:
@@ -144,8 +165,9 @@ class Store:
                     row.id: (row.kind, json.loads(shown_brief(row)))
                     for row in connection.execute(query.order_by(resources.c.id))
                 }
-                below = connection.scalars(select(links.c.rests_on).where(links.c.resource_id.in_(wanted)))
-                wanted = list(set(below) - found.keys())
+                pairs = connection.execute(select(links).where(links.c.resource_id.in_(wanted)))
+                below = {on for own, on in pairs if own in found and on != found[own][1].get("from_id")}
+                wanted = list(below - found.keys())
         return list(found.values())
 
     def _column(self, column: Column[Any], kind: Kind, resource_id: str, pointer: str | None) -> bytes:
@@ -161,75 +183,95 @@ class Store:
 
     def page(self, wanted: Wanted, limit: int, cursor: str | None) -> tuple[list[bytes], str | None]:
         """The briefs of one page, as JSON, and the next page's cursor."""
-        conditions: list[ColumnElement[bool]] = []
-        for column in ("kind", "name", "variant"):
+        conditions: list[ColumnExpressionArgument[bool]] = []
+        for column in ("id", "kind", "name", "variant"):
             if (value := getattr(wanted, column)) is not None:
                 conditions.append(resources.c[column] == value)
         if wanted.rests_on is not None:
             resting = select(links.c.resource_id).where(links.c.rests_on == wanted.rests_on)
             conditions.append(resources.c.id.in_(resting))
+        if wanted.kind is None:
+            conditions.append(NO_QUOTE)
         query = briefs(resources.c.id, resources.c.created_at).where(*conditions, *matching(wanted.search or ""))
         # An index is in order of age only within one workspace. Asked for two, the database would sort all their rows.
-        queries = [query.where(resources.c.workspace == each) for each in {self.workspace, EXAMPLES}]
+        workspaces = {self.workspace, EXAMPLES} if wanted.examples else {self.workspace}
+        queries = [query.where(resources.c.workspace == each) for each in workspaces]
         with self.engine.connect() as connection:
             rows, following = read_page(connection, queries, resources, limit, cursor)
         return list(map(shown_brief, rows)), following
 
-    def rename(self, kind: Kind, resource_id: str, name: str | None) -> None:
-        label = self.brief(kind, resource_id)["label"]
-        own = update(resources).where(resources.c.id == resource_id, resources.c.workspace == self.workspace)
-        with self.engine.begin() as connection:
-            if renamed := connection.execute(own, {"name": name}).rowcount:
-                words = {"keywords": keywords(kind.name, resource_id, name, label)}
-                connection.execute(update(labels).where(labels.c.resource_id == resource_id), words)
-        del self._read[kind.name, resource_id]
-        if not renamed and resource_id.startswith("example"):
-            raise InUse(f"Everyone shares {resource_id}, so it cannot be renamed.")
+    def log(self, connection: Connection, *deeds: Deed) -> None:
+        audit.log(connection, self.workspace, self.key_id, *deeds)
 
-    def insert(self, connection: Connection, record: Record) -> None:
-        """Add a resource within the caller's transaction."""
+    def _own_brief(self, kind: Kind, resource_id: str, verb: str) -> Json:
+        """For a change, after which it must be read again."""
+        self.brief(kind, resource_id)
+        row, brief = self._read.pop((kind.name, resource_id))
+        if row.workspace != self.workspace:
+            raise InUse(f"Everyone shares {resource_id}, so it cannot be {verb}.")
+        return brief
+
+    def rename(self, kind: Kind, resource_id: str, name: str | None) -> None:
+        brief = self._own_brief(kind, resource_id, "renamed")
+        words = {"keywords": keywords(kind.name, resource_id, name, brief["label"])}
+        with self.engine.begin() as connection:
+            connection.execute(update(resources).where(resources.c.id == resource_id), {"name": name})
+            if APPROVED in reasons(connection, resource_id):
+                raise InUse(f"This {kind.name} was approved under its name, so it cannot be renamed.")
+            connection.execute(update(labels).where(labels.c.resource_id == resource_id), words)
+            names = {"name": name, "previous_name": brief["name"]}
+            self.log(connection, Deed("renamed", kind.name, resource_id, names))
+
+    def approve(self, kind: Kind, resource_id: str) -> None:
+        """The first approval stands, so a repeat changes nothing."""
+        self._own_brief(kind, resource_id, "approved")
+        made = audit.entries(self.workspace, action="created", target_id=resource_id, key_id=self.key_id)
+        try:
+            with self.engine.begin() as connection:
+                if self.key_id is not None and connection.execute(made).first():
+                    raise Forbidden(f"This key made the {kind.name}, so another key of the workspace must approve it.")
+                if hold(connection, resource_id, APPROVED, self.key_id):
+                    self.log(connection, Deed("approved", kind.name, resource_id))
+        except exc.IntegrityError:
+            raise _absent(kind, resource_id, None) from None
+
+    def insert(self, connection: Connection, *records: Record) -> list[str]:
+        """Add resources within the caller's transaction, and return their labels. None may rest on another."""
         require_room(self.engine)
+        connection.execute(insert(resources), [self._row(record) for record in records])
+        for record in records:
+            for part, value in (("document", record.document), ("arrays", record.arrays)):
+                Tail(resource_chunks, record.id, part).write(connection, value)
+        if resting := [{"resource_id": record.id, "rests_on": on} for record in records for on in record.rests_on]:
+            try:
+                connection.execute(insert(links), resting)
+            except exc.IntegrityError:
+                inputs = list(dict.fromkeys(each["rests_on"] for each in resting))
+                raise NotFound(f"One of {listed(inputs)} was deleted while the job ran.") from None
+        connection.execute(insert(labels), labelled := [record.label_row(connection) for record in records])
+        self.log(connection, *(Deed("created", each.kind.name, each.id, {"name": each.name}) for each in records))
+        return [row["label"] for row in labelled]
+
+    def _row(self, record: Record) -> Json:
         row = {name: getattr(record, name) for name in ("id", "name", "variant", "created_at")}
         row |= {"workspace": self.workspace, "kind": record.kind.name, "brief": record.brief.decode()}
-        values = {"document": record.document, "arrays": record.arrays}
-        row["size"] = len(record.brief) + sum(map(len, values.values()))
-        connection.execute(insert(resources), row | {part: head_of(value) for part, value in values.items()})
-        for part, value in values.items():
-            Tail(resource_chunks, record.id, part).write(connection, value)
-        if record.rests_on:
-            try:
-                connection.execute(
-                    insert(links), [{"resource_id": record.id, "rests_on": on} for on in record.rests_on]
-                )
-            except exc.IntegrityError:
-                raise NotFound(f"One of {listed(record.rests_on)} was deleted while the job ran.") from None
-        add_label(connection, record.id, record.kind.label, lambda: record.document, record.notes)
+        row |= {"document": head_of(record.document), "arrays": head_of(record.arrays)}
+        return row | {"size": len(record.brief) + len(record.document) + len(record.arrays)}
 
-    def delete(self, kind: Kind, resource_id: str) -> None:
-        self.brief(kind, resource_id)
-        own = delete(resources).where(resources.c.id == resource_id, resources.c.workspace == self.workspace)
-        unfinished = select(jobs.c.id).where(jobs.c.status.in_(UNFINISHED))
-        spent = delete(job_inputs).where(
-            job_inputs.c.resource_id == resource_id, job_inputs.c.job_id.not_in(unfinished)
-        )
+    def delete(self, kind: Kind, resource_id: str, force: bool = False) -> None:
+        """`force` deletes what is on the record too, but never what is live or has something resting on it."""
+        brief = self._own_brief(kind, resource_id, "deleted")
+        if kind.on_record and not force:
+            raise InUse(f"A stored {kind.name} is on the record. {deleting.ON_PURPOSE}")
         try:
             with room_to_delete(self.engine), self.engine.begin() as connection:
-                connection.execute(spent)
-                deleted = connection.execute(own).rowcount
+                overridden = deleting.remove(connection, resource_id, force)
+                details = {"name": brief["name"], "forced": force} | ({"was": overridden} if overridden else {})
+                self.log(connection, Deed("deleted", kind.name, resource_id, details))
         except exc.IntegrityError:
-            raise self._in_use(kind, resource_id) from None
+            with self.engine.connect() as connection:
+                raise deleting.obstacle(connection, kind.name, resource_id, force) from None
         RECENT.clear()
-        if not deleted and resource_id.startswith("example"):
-            raise InUse(f"The examples in /docs rest on {resource_id}, so it cannot be deleted.")
-
-    def _in_use(self, kind: Kind, resource_id: str) -> InUse:
-        results = select(resources.c.kind, resources.c.id).join(links, links.c.resource_id == resources.c.id)
-        readers = select(jobs.c.id).join(job_inputs).where(jobs.c.status.in_(UNFINISHED))
-        with self.engine.connect() as connection:
-            rows = connection.execute(results.where(links.c.rests_on == resource_id)).all()
-            job_ids = connection.scalars(readers.where(job_inputs.c.resource_id == resource_id)).all()
-        dependants = [f"{row.kind} {row.id}" for row in rows] + [f"unfinished job {each}" for each in job_ids]
-        return InUse(f"Delete what rests on this {kind.name} first: {listed(dependants, 20)}.")
 
 
 def _absent(kind: Kind, resource_id: str, pointer: str | None) -> NotFound:

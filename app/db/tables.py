@@ -10,20 +10,26 @@ import secrets
 from sqlalchemy import (
     BigInteger,
     Column,
+    Connection,
     Double,
     ForeignKey,
     Index,
+    Insert,
     Integer,
     LargeBinary,
     MetaData,
     String,
     Table,
     Text,
+    text,
 )
+from sqlalchemy.dialects import postgresql, sqlite
 
 metadata = MetaData()
 
 UNFINISHED = ("queued", "running")
+# Stored quotes may be millions, so the list of all kinds passes over them. Its index needs this very text.
+NO_QUOTE = text("kind <> 'quote'")
 
 
 def new_id() -> str:
@@ -32,6 +38,12 @@ def new_id() -> str:
 
 def is_id(text: str) -> bool:
     return re.fullmatch("[0-9a-f]{24}", text) is not None
+
+
+def insert_new(connection: Connection, table: Table) -> Insert:
+    """An insert that leaves out any row whose key is taken."""
+    dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
+    return dialect.insert(table).on_conflict_do_nothing()
 
 
 def _chunks(name: str, owner: str) -> Table:
@@ -59,7 +71,7 @@ resources = Table(
     Column("arrays", LargeBinary, nullable=False),
     Column("size", BigInteger, nullable=False, server_default="0"),
     Index("resources_by_age", "workspace", "kind", "created_at"),
-    Index("resources_of_all_kinds_by_age", "workspace", "created_at"),
+    Index("resources_of_all_kinds_by_age", "workspace", "created_at", sqlite_where=NO_QUOTE, postgresql_where=NO_QUOTE),
     Index("resources_by_size", "workspace", "size"),
 )
 
@@ -83,6 +95,40 @@ links = Table(
     Index("links_by_base", "rests_on"),
 )
 
+holds = Table(
+    "holds",
+    metadata,
+    Column("resource_id", ForeignKey("resources.id"), primary_key=True),
+    Column("reason", String(80), primary_key=True),
+    Column("key_id", String(64)),
+    Column("created_at", Double, nullable=False),
+)
+
+aliases = Table(
+    "aliases",
+    metadata,
+    Column("workspace", String(64), primary_key=True),
+    Column("name", String(64), primary_key=True),
+    Column("basis_id", ForeignKey("resources.id")),
+    Column("notice_at", Double),
+)
+
+# It refers to no other table, since it outlives what it tells of. Triggers refuse to change or delete its rows.
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    Column("workspace", String(64), nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("key_id", String(64)),
+    Column("action", String(16), nullable=False),
+    Column("kind", String(32), nullable=False),
+    Column("target_id", String(64), nullable=False),
+    Column("details", Text, nullable=False),
+    Index("audit_by_age", "workspace", "created_at"),
+    Index("audit_by_target", "workspace", "target_id", "created_at"),
+)
+
 jobs = Table(
     "jobs",
     metadata,
@@ -103,6 +149,7 @@ jobs = Table(
     Column("finished_at", Double),
     Column("result_id", String(64)),
     Column("error", Text),
+    Column("key_id", String(64)),
     Index("jobs_by_age", "workspace", "created_at"),
     Index("jobs_by_status", "status", "finished_at"),
     Index("jobs_by_start", "workspace", "lane", "started_at"),

@@ -12,8 +12,8 @@ from app.http.single_flight import SingleFlight
 from app.problems import Forbidden, Unauthorized
 
 _LOOPBACK_HOST = re.compile(rb"(localhost|127(\.[0-9]{1,3}){3}|\[::1\])(:[0-9]+)?", re.IGNORECASE)
-# These store nothing, so a read key may post to them.
-_READING_POSTS = re.compile(r"/v1/(quotes|quotes/batch|regressions/[^/]+/predictions)")
+# These store nothing, so a read key may post to them. A quote with a reference does, which its route checks.
+_READING_POSTS = re.compile(r"/v1/(quotes|quotes/batch|quotes/[^/]+/repeat|regressions/[^/]+/predictions)")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The routes that every resource has: list, read, rename and delete."""
+"""The routes that every resource has: list, read, rename and delete. Some can be approved too."""
 
 import json
 from typing import Annotated, Any
@@ -19,6 +19,7 @@ Search = Annotated[
     str | None, Query(pattern=NAME_PATTERN, description="Words that must all occur in the name, label, kind or id.")
 ]
 RestsOn = Annotated[str | None, Query(pattern=ID_PATTERN, description="The id of an input.")]
+Force = Annotated[bool, Query(description="Also if it is on the record: approved, once live, or a stored quote.")]
 
 
 class Renaming(Options):
@@ -32,8 +33,8 @@ _NEW_NAME: Any = {"A new name": {"summary": "A new name", "value": {"name": "Yea
 STORED_KINDS: list[Kind] = []
 
 
-def router_for(kind: Kind) -> APIRouter:
-    return APIRouter(prefix=f"/v1/{kind.path}", tags=[kind.path], route_class=JsonRoute)
+def router_for(kind: Kind, route_class: type[JsonRoute] = JsonRoute) -> APIRouter:
+    return APIRouter(prefix=f"/v1/{kind.path}", tags=[kind.path], route_class=route_class)
 
 
 def id_of(kind: Kind) -> Any:
@@ -47,9 +48,6 @@ def page_response(store: Store, wanted: Wanted, limit: int, cursor: str | None) 
 
 
 def add_collection(router: APIRouter, kind: Kind, model: Any) -> None:
-    STORED_KINDS.append(kind)
-    noun = kind.name.replace("_", " ")
-
     @router.get("", response_model=BriefPage, name=f"list_{kind.path.replace('-', '_')}", description="Newest first.")
     def list_all(
         store: CallerStore,
@@ -61,6 +59,14 @@ def add_collection(router: APIRouter, kind: Kind, model: Any) -> None:
         q: Search = None,
     ) -> Response:
         return page_response(store, Wanted(kind.name, name, type, rests_on, q), limit, cursor)
+
+    add_members(router, kind, model)
+
+
+def add_members(router: APIRouter, kind: Kind, model: Any) -> None:
+    """Read, rename and delete."""
+    STORED_KINDS.append(kind)
+    noun = kind.name.replace("_", " ")
 
     @router.get("/{id}", response_model=model, name=f"read_{kind.name}")
     def read(store: CallerStore, id: Annotated[str, id_of(kind)]) -> Response:
@@ -79,5 +85,13 @@ def add_collection(router: APIRouter, kind: Kind, model: Any) -> None:
     refusal = f"Answers 409 while another resource or an unfinished job rests on this {noun}."
 
     @router.delete("/{id}", status_code=204, name=f"delete_{kind.name}", description=refusal)
-    def delete(store: CallerStore, id: AnyId) -> None:
-        store.delete(kind, id)
+    def delete(store: CallerStore, id: AnyId, force: Force = False) -> None:
+        store.delete(kind, id, force)
+
+
+def add_approval(router: APIRouter, kind: Kind, model: Any) -> None:
+    @router.post("/{id}/approve", response_model=model, name=f"approve_{kind.name}")
+    def approve(store: CallerStore, id: AnyId) -> Response:
+        """Locks it against renaming and deletion. Once keys exist, it takes another key than the one that made it."""
+        store.approve(kind, id)
+        return json_response(store.document(kind, id))

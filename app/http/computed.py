@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 from app.core.arrays import Json
 from app.db.store import Kind, Store
 from app.db.tables import UNFINISHED
-from app.http.collection import add_collection
+from app.http.collection import add_approval, add_collection
 from app.http.context import CallerStore, IdempotencyKey, confirm_caller, json_response, once_for, service_of, store_of
 from app.http.envelopes import computed_model
 from app.http.errors import problem_response
@@ -88,10 +88,11 @@ def add_computed(
     computation: Computation[Any],
     examples: Mapping[str, Json],
     body_megabytes: float = BodyLimit.megabytes,
+    approvable: bool = False,
 ) -> None:
-    """Adds create, list, read and delete."""
+    """Adds create, list, read, rename and delete, and approve if it is `approvable`."""
     kind = computation.kind
-    model = computed_model(kind, computation.filled or computation.request, computation.result)
+    model = computed_model(kind, computation.filled or computation.request, computation.result, approvable)
 
     @BodyLimit(body_megabytes)
     async def create(
@@ -120,3 +121,5 @@ def add_computed(
         responses={201: {"model": model, "description": "The finished resource, if it was ready within `wait`."}},
     )(create)
     add_collection(router, kind, model)
+    if approvable:
+        add_approval(router, kind, model)

@@ -15,6 +15,8 @@ from app.db.idempotency import Once
 from app.db.space import has_room
 from app.db.store import Store
 from app.http.access import Access
+from app.http.group_commit import GroupCommit
+from app.http.live_bases import LiveBases
 from app.http.side_processes import in_side_process
 from app.http.single_flight import SingleFlight
 from app.http.turns import SharedThreads, Turns
@@ -36,6 +38,8 @@ class Service:
         # Checking a job's request takes one of the threads that all routes share.
         self.planning = Turns(total=8, each=4)
         self.quoting = SharedThreads()
+        self.live_bases = LiveBases()
+        self.recording = GroupCommit(settings.max_stored_megabytes)
         self.has_room = SingleFlight(lambda: has_room(engine))
         self.workers = SingleFlight(lambda: live_workers(engine))
         self.broker_fault = SingleFlight(self.publisher.fault)
@@ -47,7 +51,8 @@ def service_of(request: Request) -> Service:
 
 def store_of(request: Request) -> Store:
     most_bytes = math.inf if in_side_process(request) else _MOST_LOADED_BYTES
-    return Store(service_of(request).engine, request.scope["caller"].workspace, most_bytes)
+    caller = request.scope["caller"]
+    return Store(service_of(request).engine, caller.workspace, most_bytes, caller.key_id)
 
 
 async def confirm_caller(request: Request) -> None:
@@ -63,6 +68,14 @@ async def recently(request: Request, load: Callable[[Store, str], Loaded], resou
         return entries[key]
     loaded = entries[key] = await run_in_threadpool(load, store_of(request), resource_id)
     return loaded
+
+
+async def basis_named(request: Request, basis_id: str, pointer: str) -> str:
+    """The id itself, or that of the basis which an `@alias` names at this moment."""
+    if not basis_id.startswith("@"):
+        return basis_id
+    live, name = service_of(request).live_bases, basis_id[1:]
+    return live.known(request.scope["caller"].workspace, name) or await live.read(store_of(request), name, pointer)
 
 
 async def _store(request: Request) -> Store:

@@ -12,6 +12,17 @@ from app.jobs.computation import Notes, Request, Result
 Matrix = list[list[float | None]]
 
 
+class Approval(Result):
+    key_id: str | None
+    """Null where the service had no keys."""
+    approved_at: datetime
+
+
+class Approvable(Result):
+    approval: Approval | None = None
+    """Present once it has been approved."""
+
+
 class Stored(Result):
     id: str
     url: str
@@ -58,5 +69,5 @@ def uploaded_model(kind: Kind, result: type[Result]) -> Any:
     return made_model(kind.name, result, Uploaded)
 
 
-def computed_model(kind: Kind, request: type[Request], result: type[Result]) -> Any:
-    return made_model(kind.name, result, Computed, request=(request, ...))
+def computed_model(kind: Kind, request: type[Request], result: type[Result], approvable: bool) -> Any:
+    return made_model(kind.name, result, Computed, *[Approvable] * approvable, request=(request, ...))

@@ -8,7 +8,7 @@ from fastapi.routing import APIRoute
 from pydantic import TypeAdapter
 
 from app.http.request_faults.syntax import is_json, wrong_media
-from app.http.screening import parsed
+from app.http.screening import loaded, validated
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 # Takes the request and its parsed body.
@@ -39,7 +39,11 @@ class JsonRoute(APIRoute):
         if body and not is_json(media):
             raise wrong_media(media)
         model: Any = self.body_field.field_info.annotation
-        return parsed(model, body)
+        return validated(model, await self.completed(request, loaded(body)))
+
+    async def completed(self, request: Request, values: Any) -> Any:
+        """For a route whose body may be only a part of what its model checks."""
+        return values
 
     def with_body(self) -> Callable[[Request, Any], Coroutine[Any, Any, Response]]:
         general = super().get_route_handler()

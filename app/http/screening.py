@@ -47,7 +47,8 @@ def _marking_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs) | {key: ... for key, times in Counter(key for key, _ in pairs).items() if times > 1}
 
 
-def _loaded(body: bytes) -> Any:
+def loaded(body: bytes) -> Any:
+    check_structure(body)
     try:
         return jiter.from_json(body, catch_duplicate_keys=True)
     except ValueError:
@@ -71,5 +72,4 @@ def validated(model: type[Parsed], values: Any) -> Parsed:
 
 
 def parsed(model: type[Parsed], body: bytes) -> Parsed:
-    check_structure(body)
-    return validated(model, _loaded(body))
+    return validated(model, loaded(body))

@@ -18,6 +18,8 @@ from app.core.runner import Runner
 from app.db.packing import pack
 from app.db.store import Kind, Record, Store
 
+_NO_ARRAYS = pack({})
+
 
 class Request(Options):
     name: Name | None = None
@@ -51,14 +53,16 @@ class Outcome:
 
     Lists show the result's single-valued fields, and what `brief` adds. A `request` is stored in place of the
     planned one, where filling in the defaults beforehand would have hidden from the job that they were defaults.
+    The result also rests on what it is `derived_from`, but takes no data from it.
     """
 
-    result: Result
+    result: Result | Json
     arrays: Tree = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     variant: str | None = None
     brief: Json = field(default_factory=dict)
     request: Request | None = None
+    derived_from: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,9 @@ class Computation(Generic[AnyRequest]):
             "compute_seconds": time.perf_counter() - started,
             "content_hashes": store.content_hashes,
         }
-        return record_of(self.kind, resource_id, request.name, outcome, provenance, store.used)
+        return record_of(
+            self.kind, resource_id, request.name, outcome, provenance, [*store.used, *outcome.derived_from]
+        )
 
 
 def record_of(
@@ -102,5 +108,5 @@ def record_of(
     singles = {key: value for key, value in fields.items() if isinstance(value, int | float | str | None)}
     brief = to_json(head | singles | outcome.brief, inf_nan_mode="null")
     document = to_json(head | fields, inf_nan_mode="null")
-    arrays, notes = pack(outcome.arrays), notes_among(notices)
+    arrays, notes = pack(outcome.arrays) if outcome.arrays else _NO_ARRAYS, notes_among(notices)
     return Record(resource_id, kind, name, outcome.variant, now, brief, document, arrays, rests_on, notes)

@@ -97,7 +97,7 @@ class Executor:
         return JobRunner(self.engine, self.settings, claim, self.halt, ask_for_help, helping)
 
     def _compute(self, claim: ledger.Claim, runner: JobRunner) -> tuple[Store, Record]:
-        computation, store = self.computations[claim.kind], Store(self.engine, claim.workspace)
+        computation, store = self.computations[claim.kind], Store(self.engine, claim.workspace, key_id=claim.key_id)
         request = computation.request.model_validate_json(claim.request)
         return store, computation.compute(store, request, runner, new_id())
 

@@ -24,6 +24,7 @@ from sqlalchemy import (
     update,
 )
 
+from app.db import audit
 from app.db.paging import read_page
 from app.db.space import room_to_delete
 from app.db.tables import UNFINISHED, job_inputs, jobs, resources
@@ -52,6 +53,7 @@ class Claim:
     request_id: str | None
     started_at: float
     estimated_seconds: float
+    key_id: str | None
 
     @property
     def held(self) -> ColumnElement[bool]:
@@ -62,7 +64,7 @@ CLAIM_COLUMNS = [jobs.c[name] for name in Claim.__annotations__]
 
 
 def add(connection: Connection, **job: str | float | None) -> None:
-    """Queue a job, given its id, workspace, kind, lane, request, request_id and estimated_seconds."""
+    """Queue a job, given its id, workspace, key_id, kind, lane, request, request_id and estimated_seconds."""
     now = time.time()
     fresh = {"status": "queued", "progress": 0.0, "attempt": 0, "created_at": now, "published_at": now}
     connection.execute(insert(jobs), job | fresh)
@@ -181,19 +183,21 @@ def release(engine: Engine, held: Claim) -> None:
         connection.execute(update(jobs).where(held.held).values(back))
 
 
-def cancel(engine: Engine, workspace: str, job_id: str) -> Row[Any]:
+def cancel(engine: Engine, workspace: str, job_id: str, key_id: str | None = None) -> Row[Any]:
     """Cancel at once. A running worker learns of it when it next renews its lease."""
     own = (jobs.c.id == job_id) & (jobs.c.workspace == workspace)
     with room_to_delete(engine), engine.begin() as connection:
-        finish(connection, own & jobs.c.status.in_(UNFINISHED), {"status": "cancelled"})
+        if finish(connection, own & jobs.c.status.in_(UNFINISHED), {"status": "cancelled"}):
+            audit.log(connection, workspace, key_id, audit.Deed("cancelled", "job", job_id))
     job = find(engine, workspace, job_id)
     if job.status != "cancelled":
         raise AlreadyFinished(f"Job {job_id} has already {job.status}, so it cannot be cancelled.")
     return job
 
 
-def remove(engine: Engine, workspace: str, job_id: str) -> None:
+def remove(engine: Engine, workspace: str, job_id: str, key_id: str | None = None) -> None:
     """Delete a job, which also stops it. Its result stays."""
     find(engine, workspace, job_id)
     with room_to_delete(engine), engine.begin() as connection:
-        connection.execute(delete(jobs).where(jobs.c.id == job_id))
+        if connection.execute(delete(jobs).where(jobs.c.id == job_id)).rowcount:
+            audit.log(connection, workspace, key_id, audit.Deed("deleted", "job", job_id))

@@ -1,10 +1,15 @@
 """Accepting a job: check it, then commit it."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+from pydantic import BaseModel
 from sqlalchemy import Connection
 
+from app.db import aliases
+from app.db.audit import Deed
 from app.db.idempotency import Once, create_once
 from app.db.space import require_room
 from app.db.store import Store
@@ -41,6 +46,34 @@ def _check_cost(settings: Settings, plan: Plan[AnyRequest]) -> None:
             )
 
 
+def _with_ids(stated: Any, basis_of: Callable[[str, str], str], pointer: str = "") -> Any:
+    """With a basis's id for each alias, at any depth. A part that has none is returned itself."""
+    if isinstance(stated, str):
+        return basis_of(stated[1:], pointer) if stated.startswith("@") and pointer.endswith("/basis_id") else stated
+    if not isinstance(stated, BaseModel | dict | list):
+        return stated
+    parts: dict[Any, Any] = dict(enumerate(stated) if isinstance(stated, list) else stated)
+    found = {key: _with_ids(part, basis_of, f"{pointer}/{key}") for key, part in parts.items()}
+    if not (changed := {key: part for key, part in found.items() if part is not parts[key]}):
+        return stated
+    if isinstance(stated, BaseModel):
+        return stated.model_copy(update=changed)
+    return list(found.values()) if isinstance(stated, list) else found
+
+
+def without_aliases(store: Store, request: AnyRequest) -> AnyRequest:
+    """Each is read once, so that a later switch changes neither the job nor what its result says it rests on."""
+    read: dict[str, str] = {}
+
+    def basis_of(name: str, pointer: str) -> str:
+        if name not in read:
+            read[name] = aliases.find(store, name, pointer).basis_id
+        return read[name]
+
+    # A request may hold a million numbers, which are written far sooner than walked.
+    return _with_ids(request, basis_of) if '"basis_id":"@' in request.model_dump_json() else request
+
+
 def submit(
     settings: Settings,
     store: Store,
@@ -52,7 +85,7 @@ def submit(
     if once is not None and (earlier := once.earlier(store.engine)) is not None:
         return Accepted(earlier)
     require_room(store.engine)
-    plan = computation.plan(store, request)
+    plan = computation.plan(store, without_aliases(store, request))
     _check_cost(settings, plan)
     job_id, planned = new_id(), plan.request.model_dump_json()
     lane = "short" if plan.seconds <= _SHORT_SECONDS else "long"
@@ -64,6 +97,7 @@ def submit(
             connection,
             id=job_id,
             workspace=store.workspace,
+            key_id=store.key_id,
             kind=computation.kind.name,
             lane=lane,
             request=planned,
@@ -71,6 +105,7 @@ def submit(
             estimated_seconds=plan.seconds,
         )
         ledger.hold_inputs(connection, job_id, store.workspace, {*store.used, *_INPUT.findall(planned)})
+        store.log(connection, Deed("submitted", "job", job_id, {"kind": computation.kind.name, "name": request.name}))
 
     winner = create_once(store.engine, once, job_id, add)
     return Accepted(winner, lane if winner == job_id else None)

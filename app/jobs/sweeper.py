@@ -6,6 +6,7 @@ import time
 
 from sqlalchemy import Engine, delete, func, select, update
 
+from app.db.aliases import drop_lapsed_notices
 from app.db.engine import OUTAGES
 from app.db.space import keep_reserve
 from app.db.sqlite import empty_log, shrink
@@ -41,6 +42,7 @@ def _tidy(engine: Engine, settings: Settings) -> None:
         connection.execute(delete(block_chunks).where(block_chunks.c.owner_id.not_in(unfinished)))
         connection.execute(delete(jobs).where(jobs.c.status.in_(ledger.FINISHED), jobs.c.finished_at < expiry))
         connection.execute(delete(idempotency_keys).where(idempotency_keys.c.created_at < expiry))
+        drop_lapsed_notices(connection)
     if engine.dialect.name == "sqlite":
         shrink(engine)
 

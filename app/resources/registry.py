@@ -24,6 +24,7 @@ _FOLDERS = (
     "life_tables",
     "bases",
     "scenarios",
+    "aliases",
     "quotes",
     "reserves",
     "calibrations",
@@ -54,7 +55,7 @@ RESOURCES = [
     *_resources_in("search"),
     Resource(export_routes(PRESENTATIONS)),
     Resource(chart_routes(PRESENTATIONS)),
-    *_resources_in("jobs", "health"),
+    *_resources_in("audit", "jobs", "health"),
 ]
 COMPUTATIONS = {each.computation.kind.name: each.computation for each in RESOURCES if each.computation}
 

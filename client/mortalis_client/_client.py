@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
+from urllib.parse import quote_plus
 
 from mortalis_client._connection import Connection
 from mortalis_client._problems import MortalisError, warn
@@ -30,6 +31,8 @@ _QUOTE_COLUMNS = (
     "method",
     "warnings",
     "notes",
+    "basis_id",
+    "version",
 )
 _JSON = {"Content-Type": "application/json"}
 
@@ -39,6 +42,10 @@ OnError = Literal["raise", "keep"]
 
 def _once() -> dict[str, str]:
     return {"Idempotency-Key": str(uuid.uuid4())}
+
+
+def _alias_path(name: str) -> str:
+    return f"/v1/aliases/{quote_plus(name.removeprefix('@'))}"
 
 
 def _gaps(contracts: list[Json], columns: Iterable[object]) -> Iterator[str]:
@@ -114,7 +121,7 @@ class Mortalis:
         """Posts to a collection such as "fits", and waits for the result. An interrupt cancels the job."""
         response = self._connection.send("POST", f"/v1/{collection}", json=as_json(request), headers=_once())
         if response.status_code == 200:
-            raise ValueError(f"/v1/{collection} stores nothing. Use `quote`, `quotes` or `request`.")
+            raise ValueError(f"/v1/{collection} is answered at once. Use `quote`, `quotes` or `request`.")
         stored = self._result_of(response.json()) if response.status_code == 202 else response.json()
         warn(stored["warnings"])
         return Resource(self._connection, stored)
@@ -134,7 +141,7 @@ class Mortalis:
         return self._connection.read(job["result_url"])
 
     def quote(self, /, **request: Any) -> Json:
-        """Values one `contract`, and stores nothing."""
+        """Values one `contract`. With a `reference` the quote is stored, and `stored_quote` finds it."""
         quote: Json = self.request("POST", "/v1/quotes", request)
         warn(quote["warnings"])
         return quote
@@ -154,6 +161,10 @@ class Mortalis:
             raise ValueError('`errors` is "raise" or "keep".')
         framed, items = is_frame(contracts), list[Json]()
         listed = rows_of(contracts) if framed else list(contracts)
+
+        if len(listed) > _BATCH_SIZE and isinstance(named := basis.get("basis_id"), str) and named.startswith("@"):
+            # A switch between two batches must not put them on different bases.
+            basis["basis_id"] = self.alias(named)["basis_id"]
 
         def valued(first: int) -> list[Json]:
             body = encoded(basis | {"contracts": listed[first : first + _BATCH_SIZE]})
@@ -184,6 +195,36 @@ class Mortalis:
         rows = [{"error": each["error"]["detail"]} if "error" in each else each for each in items]
         return data_frame(rows, index=contracts.index, columns=[*_QUOTE_COLUMNS, *["error"] * (errors == "keep")])
 
+    def stored_quote(self, reference: str, /) -> Resource:
+        """The quote that has this reference."""
+        if not (found := self._connection.read("/v1/quotes", reference=reference)["items"]):
+            raise MortalisError(
+                {"type": "not-found", "status": 404, "detail": f"No quote has the reference {reference}."}
+            )
+        return Resource(self._connection, found[0], whole=False)
+
+    def alias(self, name: str, /) -> Json:
+        """Its `basis_id` and its `history`."""
+        return self._connection.read(_alias_path(name))
+
+    def set_alias(self, name: str, basis: Resource | str, /) -> Json:
+        """Makes a basis live as "@name". When this returns, every server quotes on it."""
+        return self.request("PUT", _alias_path(name), {"basis_id": basis})
+
+    def audit(self, *, limit: int | None = None, **filters: Resource | str) -> list[Json]:
+        """The audit log, newest first. The filters are `action`, `kind`, `target_id` and `key_id`."""
+        return self._listed("/v1/audit", limit, as_json(filters))
+
+    def _listed(self, path: str, limit: int | None, wanted: Json) -> list[Json]:
+        def pages() -> Iterator[Json]:
+            page: Json = {}
+            while page.get("next_cursor", True):
+                size = min(limit or _PAGE_SIZE, _PAGE_SIZE)
+                page = self._connection.read(path, cursor=page.get("next_cursor"), limit=size, **wanted)
+                yield from page["items"]
+
+        return list(islice(pages(), limit))
+
     def get(self, collection: str, id: str, /) -> Resource:
         return Resource(self._connection, self._connection.read(f"/v1/{collection}/{id}"))
 
@@ -197,21 +238,13 @@ class Mortalis:
         limit: int | None = None,
     ) -> list[Resource]:
         """Newest first, from one collection or from all. Each word of `search` must be in the name, label or id."""
-
-        def pages() -> Iterator[Json]:
-            wanted = {"q": search or None, "rests_on": as_json(rests_on), "limit": min(limit or _PAGE_SIZE, _PAGE_SIZE)}
-            page: Json = {}
-            while page.get("next_cursor", True):
-                page = self._connection.read(
-                    f"/v1/{collection or 'resources'}", cursor=page.get("next_cursor"), **wanted
-                )
-                yield from page["items"]
-
-        return [Resource(self._connection, each, whole=False) for each in islice(pages(), limit)]
+        wanted = {"q": search or None, "rests_on": as_json(rests_on)}
+        found = self._listed(f"/v1/{collection or 'resources'}", limit, wanted)
+        return [Resource(self._connection, each, whole=False) for each in found]
 
     def request(self, method: str, path: str, body: Mapping[str, Any] | None = None, /, **parameters: Any) -> Any:
         """The JSON of any other route, as in `request("GET", "/v1/models")`."""
-        # A quote stores nothing, and a key would only slow it.
+        # A quote is stored only under its reference, which makes it safe to repeat. A key would only slow it.
         headers = _once() if method.upper() == "POST" and not path.startswith("/v1/quotes") else None
         arguments = {"json": as_json(body), "params": as_json(parameters) or None, "headers": headers}
         response = self._connection.send(method.upper(), path, **arguments)

@@ -141,5 +141,15 @@ class Resource(Mapping[str, Any]):
         self._fields, self._whole = self._connection.send("PATCH", self.url, json={"name": name}).json(), True
         return self
 
-    def delete(self) -> None:
-        self._connection.send("DELETE", self.url)
+    def approve(self) -> Self:
+        """Of a basis or a valuation. Once keys exist, it takes another key than the one that made it."""
+        self._fields, self._whole = self._connection.send("POST", f"{self.url}/approve").json(), True
+        return self
+
+    def repeat(self) -> dict[str, Any]:
+        """Of a stored quote: the quote priced again, and whether it is `identical`."""
+        return self._connection.send("POST", f"{self.url}/repeat").json()
+
+    def delete(self, *, force: bool = False) -> None:
+        """What was approved or live, and a stored quote, are deleted only with `force`."""
+        self._connection.send("DELETE", self.url, params={"force": True} if force else None)

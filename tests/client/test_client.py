@@ -11,6 +11,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from mortalis_client import Mortalis, MortalisError, MortalisWarning, _client, _connection
+from tests.support.record import ENDOWMENT, flat_basis, make_live, worth
 from tests.support.requests import QUICK_FIT, everything, simulation
 
 RATES = pd.DataFrame({"q": [0.0125, 0.025, 1.0]}, pd.Index([60, 61, 62], name="age"))
@@ -202,3 +203,31 @@ def test_a_server_that_is_not_there_is_named():
         address = f"127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(MortalisError, match=f"no answer from Mortalis at http://{address}"):
             Mortalis(address, retries=0).find()
+
+
+def test_a_basis_goes_live_and_its_quote_is_found_and_repeated(mortalis):
+    first = mortalis.create("bases", **flat_basis(0.02))
+    basis = mortalis.create("bases", from_id=first, interest={"rate": 0.03}).approve()
+    assert mortalis.set_alias("by-client", basis) == mortalis.alias("@by-client")
+    quote = mortalis.quote(basis_id="@by-client", reference="by client", contract=ENDOWMENT)
+    stored = mortalis.stored_quote("by client")
+    assert (dict(stored), stored.repeat()["value"]) == (quote, pytest.approx(worth(0.03), rel=1e-9))
+    assert [each["action"] for each in mortalis.audit(target_id=basis)] == ["approved", "created"]
+    with pytest.raises(MortalisError, match="on the record"):
+        stored.delete()
+    stored.delete(force=True)
+    with pytest.raises(MortalisError, match="No quote has the reference"):
+        mortalis.stored_quote("by client")
+
+
+def test_a_switch_between_batches_does_not_split_a_list_of_quotes(api, mortalis, monkeypatch):
+    monkeypatch.setattr(_client, "_BATCH_SIZE", 1)
+    old, new = (mortalis.create("bases", **flat_basis(rate)).id for rate in (0.02, 0.04))
+    mortalis.set_alias("split", old)
+
+    def switch(*_):
+        make_live(api, "split", new)
+
+    with Mortalis(str(api.base_url), transport=Meddler(switch)) as meddled:
+        priced = meddled.quotes(pd.DataFrame([ENDOWMENT] * 4), basis_id="@split")
+    assert (list(priced.basis_id), mortalis.alias("split")["basis_id"]) == ([old] * 4, new)

@@ -4,6 +4,7 @@
 """
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -83,7 +84,11 @@ class _Comparison:
             yield from (
                 f"{where}: {name} is tighter" for name in _CEILINGS if name in new and new[name] < old.get(name, 1e308)
             )
-            if new.get("pattern") not in (None, old.get("pattern")):
+            # One that gains an optional first character still takes all that it took.
+            if (pattern := new.get("pattern")) and old.get("pattern") not in (
+                pattern,
+                re.sub(r"^\^\W\?", "^", pattern),
+            ):
                 yield f"{where}: the pattern changed"
             if "enum" in new and not ("enum" in old and set(old["enum"]) <= set(new["enum"])):
                 yield f"{where}: takes fewer values"

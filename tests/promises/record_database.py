@@ -51,6 +51,11 @@ def fill(api, models):
     basis = api.create("bases", assumptions)
     book = api.create("portfolios", {"policies": [{"type": "annuity", "age": 70, "amount": 1, "frequency": 12}]})
     api.create("valuations", {"portfolio_id": book["id"], "basis_id": basis["id"], "paths": 100})
+    derived = api.create("bases", {"from_id": basis["id"], "interest": {"rate": 0.02}})
+    api.post(f"{derived['url']}/approve").raise_for_status()
+    for live in (basis, derived):
+        api.put("/v1/aliases/live", json={"basis_id": live["id"]}).raise_for_status()
+    api.create("quotes", {"basis_id": "@live", "reference": "Q-1", "contract": {"type": "annuity", "age": 70.3}})
 
 
 def sqlite_copy(models, fill=fill):

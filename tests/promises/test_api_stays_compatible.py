@@ -41,6 +41,8 @@ def changed(path, value):
         (["schemas", "ReserveRequest", "properties", "interest", "anyOf", 0, "oneOf", 0], None, True),
         (["schemas", "Quote", "properties", "value"], {"anyOf": [{"type": "number"}, {"type": "null"}]}, True),
         (["schemas", "Quote", "properties", "premium"], None, True),
+        (["schemas", "ExpectedOnBasis", "properties", "basis_id", "pattern"], "^[A-Za-z0-9_-]{1,64}$", True),
+        (["schemas", "TableLapses", "properties", "table_id", "pattern"], "^@?[A-Za-z0-9_-]{1,64}$", False),
         (["schemas", "Annuity", "properties", "age", "maximum"], 150, False),
         (["schemas", "Annuity", "properties", "bonus"], {"type": "number"}, False),
         (["schemas", "Quote", "properties", "duration"], {"type": "number"}, False),

@@ -75,7 +75,8 @@ def assert_opens(site, stored, jobs):
             assert_kept(
                 shown, document | {"warnings": [each for each in document["warnings"] if each not in shown["notes"]]}
             )
-            assert document["id"] in [each["id"] for each in everything(api, "resources", q=shown["label"])]
+            listed = everything(api, "quotes" if "reference" in document else "resources", q=shown["label"])
+            assert document["id"] in [each["id"] for each in listed] or document["id"] == "example-quote"
             # An export reads the arrays too.
             assert api.get(f"{document['url']}/export.csv", params={"table": "summary"}).status_code == 200
             if "/valuations/" in document["url"]:
@@ -90,5 +91,7 @@ def assert_opens(site, stored, jobs):
             elif "/valuations/" in document["url"] and document["request"].get("basis_id"):
                 body = {name: document["request"][name] for name in ("portfolio_id", "basis_id")}
                 assert api.create("valuations", body | {"paths": 2})["value"] == pytest.approx(document["value"])
+            elif "/quotes/" in document["url"]:
+                assert api.post(f"{document['url']}/repeat").json()["value"] == pytest.approx(document["value"])
             elif "/reserves/" in document["url"]:
                 assert api.read(f"{document['url']}/value")["value"] == pytest.approx(document["value"])

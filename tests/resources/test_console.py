@@ -28,15 +28,15 @@ def test_the_console_loads_nothing_from_outside(api):
 def test_every_request_body_has_examples_that_run(api):
     # Only one's own resources can be renamed, so there is no example to rename.
     with_bodies = [
-        (path, each) for path, method, each in operations(api) if "requestBody" in each and method != "patch"
+        (path, method, each) for path, method, each in operations(api) if "requestBody" in each and method != "patch"
     ]
     assert len(with_bodies) >= 5
-    for path, operation in with_bodies:
+    for path, method, operation in with_bodies:
         examples = operation["requestBody"]["content"]["application/json"]["examples"]
         assert examples, path
         for title, example in examples.items():
             url, query = path.format(**example_values(operation, "path")), example_values(operation, "query")
-            response = api.post(url, json=example["value"], params=query)
+            response = api.request(method, url, json=example["value"], params=query)
             assert response.status_code in (200, 201), (title, response.text)
             if response.status_code == 201:
                 assert_readable(api.read(f"{response.json()['url']}/report"))
@@ -44,6 +44,7 @@ def test_every_request_body_has_examples_that_run(api):
 
 @pytest.mark.slow
 def test_every_read_runs_with_its_examples(api):
+    api.put("/v1/aliases/annuities", json={"basis_id": "example-basis"}).raise_for_status()
     # Jobs are the caller's own, so there is no example of one.
     reads = [(path, each) for path, method, each in operations(api) if method == "get" and "/jobs/{id}" not in path]
     for path, operation in reads:

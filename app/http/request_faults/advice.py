@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from app.core.errors import listed
-from app.core.options import ID_PATTERN, NAME_PATTERN
+from app.core.options import BASIS_PATTERN, ID_PATTERN, NAME_PATTERN
 from app.http.request_faults.places import Place, Schema
 
 _NUMBER = re.compile(r"\s*([-+]?[0-9]{0,18}\.?[0-9]{1,18})\s*(%?)\s*")
@@ -31,6 +31,7 @@ _SHAPES = {
 }
 _PATTERNS = {
     ID_PATTERN: "Write an id: up to 64 letters, digits, dashes and underscores. A name or a URL will not do.",
+    BASIS_PATTERN: "Write an id or @alias: up to 64 letters, digits, dashes and underscores. No name or URL will do.",
     NAME_PATTERN: "Write 1 to 200 characters, on one line.",
 }
 _MOST_LISTED = 45

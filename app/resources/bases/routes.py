@@ -5,6 +5,7 @@ from app.http.collection import router_for
 from app.http.computed import add_computed
 from app.resources.bases.assumptions import assumptions
 from app.resources.bases.charts import CHARTS
+from app.resources.bases.deriving import DerivingRoute
 from app.resources.bases.figures import figures
 from app.resources.bases.frames import frames
 from app.resources.bases.resolving import BASIS
@@ -38,10 +39,11 @@ _EXAMPLES = {
         "interest": {"type": "annual", "rate": 0.03},
     },
     "An improved table, with expenses and lapses": _ON_A_TABLE,
+    "That basis, with higher yearly expenses": {"from_id": BASIS.example_id, "expenses": {"yearly": 75}},
 }
 
-router = router_for(BASIS)
-add_computed(router, PREPARING, _EXAMPLES)
+router = router_for(BASIS, DerivingRoute)
+add_computed(router, PREPARING, _EXAMPLES, approvable=True)
 
 _SHOWN = Presentation(
     BASIS,

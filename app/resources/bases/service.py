@@ -1,13 +1,15 @@
 """Storing a basis."""
 
+from app.core.arrays import Json
 from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.runner import Runner
 from app.db.store import Store
 from app.jobs.computation import Computation, Outcome, Plan
+from app.resources.bases.deriving import DerivedResult, NewBasis, changed
 from app.resources.bases.groups import Groups
 from app.resources.bases.prepared import PreparedBasis, affordable_paths, every_cohort, survival_tables
-from app.resources.bases.resolving import BASIS, basis_from
-from app.resources.bases.schemas import BasisRequest, BasisResult
+from app.resources.bases.resolving import BASIS, basis_from, stored_request
+from app.resources.bases.schemas import BasisRequest
 
 _PATIENT_SECONDS = 30.0
 _USUAL_PATHS = 6000
@@ -24,10 +26,18 @@ def _checked(store: Store, request: BasisRequest) -> tuple[PreparedBasis, Groups
 def _filled(request: BasisRequest, basis: PreparedBasis) -> BasisRequest:
     mortality = dict(zip(basis.names, basis.stated, strict=True)) if basis.names else basis.stated[0]
     own = {"mortality": mortality, "products": basis.products, "valuation_date": basis.day}
-    return request.model_copy(update=dict(basis.general) | own)
+    stated: Json = {name: getattr(request, name) for name in BasisRequest.model_fields}
+    stated.update(dict(basis.general) | own)
+    return BasisRequest.model_construct(**stated)
 
 
-def _plan(store: Store, request: BasisRequest) -> Plan[BasisRequest]:
+def _changes(store: Store, from_id: str, filled: BasisRequest) -> list[str]:
+    # Read through a store of its own, since none of that basis's data need be behind this one.
+    source = stored_request(Store(store.engine, store.workspace), from_id)
+    return list(changed(source.model_dump(mode="json"), filled.model_dump(mode="json")))
+
+
+def _plan(store: Store, request: NewBasis) -> Plan[NewBasis]:
     basis, groups, _ = _checked(store, request)
     scenarios = every_cohort(groups, None)
     paths = min(
@@ -41,7 +51,7 @@ def _plan(store: Store, request: BasisRequest) -> Plan[BasisRequest]:
     )
 
 
-def _run(store: Store, request: BasisRequest, runner: Runner) -> Outcome:
+def _run(store: Store, request: NewBasis, runner: Runner) -> Outcome:
     basis, groups, warnings = _checked(store, request)
     with runner.part(0.0, 0.2):
         groups.prepare(runner)
@@ -53,7 +63,10 @@ def _run(store: Store, request: BasisRequest, runner: Runner) -> Outcome:
     )
     with runner.part(0.2, 1.0):
         tables = survival_tables(groups, scenarios, LONGEST_LIFE, request.seed, most, request.tolerance, runner)
-    result = BasisResult(
+    filled, from_id = _filled(request, basis), request.from_id
+    result = DerivedResult(
+        from_id=from_id,
+        changed=None if from_id is None else _changes(store, from_id, filled),
         valuation_date=str(basis.day),
         groups=basis.names,
         paths=tables.paths,
@@ -68,8 +81,13 @@ def _run(store: Store, request: BasisRequest, runner: Runner) -> Outcome:
         warnings.append(f"After {tables.paths:,} paths an annuity's error is still {tables.annuity_error:.2g} of it.")
     arrays = {"tables": tables.to_tree(), "warnings": basis.warnings, "correlation": result.correlation}
     return Outcome(
-        result, arrays, warnings + basis.warnings, brief={"groups": basis.names}, request=_filled(request, basis)
+        result,
+        arrays,
+        warnings + basis.warnings,
+        brief={"groups": basis.names},
+        request=filled,
+        derived_from=(from_id,) if from_id else (),
     )
 
 
-PREPARING = Computation(BASIS, BasisRequest, BasisResult, _plan, _run)
+PREPARING = Computation(BASIS, NewBasis, DerivedResult, _plan, _run, BasisRequest)

@@ -63,13 +63,13 @@ async def read_job(
 @router.post("/{id}/cancel", response_model=Job)
 def cancel_job(store: CallerStore, id: AnyId) -> Response:
     """A cancelled job stores nothing. One that has already finished answers 409."""
-    return job_response(ledger.cancel(store.engine, store.workspace, id))
+    return job_response(ledger.cancel(store.engine, store.workspace, id, store.key_id))
 
 
 @router.delete("/{id}", status_code=204)
 def delete_job(store: CallerStore, id: AnyId) -> None:
     """Stop the job if it is unfinished, and forget it. Its result stays."""
-    ledger.remove(store.engine, store.workspace, id)
+    ledger.remove(store.engine, store.workspace, id, store.key_id)
 
 
 @router.get(

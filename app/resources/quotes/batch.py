@@ -22,7 +22,7 @@ from app.resources.bases.products import with_tables
 from app.resources.bases.resolving import refuse_overrides, resolve
 from app.resources.quotes.expected import FIGURES, described, figures, not_finite, projected
 from app.resources.quotes.schemas import BatchRequest
-from app.resources.quotes.service import quote, ready_to_quote
+from app.resources.quotes.service import provenance, quote, ready_to_quote
 from app.resources.reserves.case import why_not_projected
 from app.resources.reserves.schemas import Assumptions, ReserveRequest
 
@@ -106,7 +106,8 @@ class _Part:
         rows = zip(self.places, self.settings, two_lives, self.warnings, *[texts] * len(FIGURES), strict=True)
         for place, settings, two, warnings, *own in rows:
             if (rest := rests.get(key := (id(settings), two, warnings))) is None:
-                rest = rests[key] = to_json(described(basis, settings, two, list(warnings)))[1:]
+                fields = described(basis, settings, two, list(warnings)) | provenance(basis.id)
+                rest = rests[key] = to_json(fields)[1:]
             found[place] = _HEAD % (*own, rest)
         return found | {self.places[row]: error for row, error in refused.items()}
 
@@ -140,4 +141,4 @@ def quote_batch(store: Store, request: BatchRequest) -> bytes:
                 items[place] = _refusal(error, request, place)
         for place, answer in part.answers().items() if part.places else ():
             items[place] = answer if isinstance(answer, bytes) else _refusal(answer, request, place)
-    return b'{"items":[' + b",".join(items) + b"]}"
+    return b'%b,"items":[%b]}' % (to_json(provenance(basis.id))[:-1], b",".join(items))

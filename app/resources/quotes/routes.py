@@ -1,26 +1,30 @@
-"""A reserve's value, answered inline and not stored."""
+"""Routes of quotes, which are answered inline. Only one with a reference is stored."""
 
 from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
-from pydantic_core import to_json
+from fastapi import Query, Request, Response
 
 from app.core.arrays import Json
-from app.core.reserving.policies.contracts import Product
-from app.db.idempotency import create_once
+from app.core.options import NAME_PATTERN
+from app.db.store import Record, Store, Wanted
+from app.http.collection import Cursor, Limit, RestsOn, Search, add_members, id_of, page_response, router_for
 from app.http.computed import body_with
-from app.http.context import IdempotencyKey, json_response, once_for, recently, service_of, store_of
+from app.http.context import CallerStore, IdempotencyKey, basis_named, json_response, service_of, store_of
+from app.http.envelopes import BriefPage
 from app.http.limits import BodyLimit
-from app.http.routing import JsonRoute, direct_router
-from app.resources.bases.resolving import BASIS, load_basis
+from app.http.routing import direct_router
+from app.resources.bases.resolving import BASIS, today
+from app.resources.presentation import Presentation
+from app.resources.quotes.answering import answer_quote
 from app.resources.quotes.batch import quote_batch
-from app.resources.quotes.expected import quote_on
-from app.resources.quotes.schemas import BatchRequest, QuoteBatch
-from app.resources.quotes.service import is_plain, quote
+from app.resources.quotes.report import assumptions, figures
+from app.resources.quotes.schemas import BatchRequest, Quote, QuoteBatch, QuoteRequest, RepeatedQuote, StoredQuote
+from app.resources.quotes.stored import QUOTE, id_for, priced_by, record_for, repeated
 from app.resources.reserves import examples
-from app.resources.reserves.schemas import Quote, ReserveRequest
 from app.resources.resource import Resource
 
+_STORED: Json = examples.ON_A_BASIS | {"reference": "Example 1"}
+_EXAMPLES = examples.CHEAP | {"The monthly annuity, stored under a reference": _STORED}
 _BATCH: Json = {
     "basis_id": BASIS.example_id,
     "contracts": [
@@ -29,36 +33,55 @@ _BATCH: Json = {
     ],
 }
 
-router, direct = APIRouter(tags=["quotes"], route_class=JsonRoute), direct_router("quotes")
+router, direct = router_for(QUOTE), direct_router("quotes")
 
 
-@direct.post("/v1/quotes", response_model=Quote)
+@direct.post("/v1/quotes", response_model=StoredQuote | Quote)
 async def create_quote(
-    request: Request, body: Annotated[ReserveRequest, body_with(examples.CHEAP)], key: IdempotencyKey = None
+    request: Request, body: Annotated[QuoteRequest, body_with(_EXAMPLES)], key: IdempotencyKey = None
 ) -> Response:
     """One contract's value. On a stored basis it takes some microseconds, and otherwise up to about 0.1 s."""
-    contract = body.contract
-    if body.basis_id is not None and key is None and isinstance(contract, Product) and not contract.names_tables:
-        basis = await recently(request, load_basis, body.basis_id)
-        if is_plain(body, basis):
-            return json_response(to_json(quote_on(basis, contract, body.accept)))
-
-    def answer() -> bytes:
-        fields = quote(store := store_of(request), body)
-        if (once := once_for(request, key, body.model_dump_json().encode())) is not None:
-            # A quote repeats itself exactly, so its key needs no stored answer.
-            create_once(store.engine, once, "quote", lambda _: None)
-        return to_json(fields, inf_nan_mode="null")
-
-    return json_response(await service_of(request).quoting.run(request, answer))
+    return json_response(await answer_quote(request, body, key))
 
 
-@router.post("/v1/quotes/batch", response_model=QuoteBatch, description=BatchRequest.__doc__)
+@router.post("/batch", response_model=QuoteBatch, description=BatchRequest.__doc__)
 @BodyLimit(megabytes=8)
 async def create_quote_batch(
     request: Request, body: Annotated[BatchRequest, body_with({"A premium and an annuity": _BATCH})]
 ) -> Response:
+    if body.basis_id is not None:
+        body = body.model_copy(update={"basis_id": await basis_named(request, body.basis_id, "/basis_id")})
     return json_response(await service_of(request).quoting.run(request, lambda: quote_batch(store_of(request), body)))
 
 
-RESOURCE = Resource(router, direct=direct)
+@router.get("", response_model=BriefPage)
+def list_quotes(
+    store: CallerStore,
+    reference: Annotated[str | None, Query(pattern=NAME_PATTERN, description="Exactly as it was sent.")] = None,
+    rests_on: RestsOn = None,
+    q: Search = None,
+    limit: Limit = 50,
+    cursor: Cursor = None,
+) -> Response:
+    """Stored quotes, newest first."""
+    quote_id = reference and id_for(store.workspace, reference)
+    wanted = Wanted(QUOTE.name, rests_on=rests_on, search=q, id=quote_id, examples=False)
+    return page_response(store, wanted, limit, cursor)
+
+
+add_members(router, QUOTE, StoredQuote)
+
+
+@router.post("/{id}/repeat", response_model=RepeatedQuote)
+async def repeat_quote(request: Request, id: Annotated[str, id_of(QUOTE)]) -> Response:
+    """Prices a stored quote again, on its own basis and date, and says whether it is the same. It stores nothing."""
+    return json_response(await service_of(request).quoting.run(request, lambda: repeated(store_of(request), id)))
+
+
+def _example(store: Store, quote_id: str) -> Record:
+    request = QuoteRequest.model_validate(_STORED)
+    return record_for(quote_id, request, None, today(), priced_by(store, request), 0.0)
+
+
+_SHOWN = Presentation(QUOTE, figures, assumptions=assumptions, request=QuoteRequest, main_table="summary")
+RESOURCE = Resource(router, examples={QUOTE.example_id: _example}, direct=direct, presentation=_SHOWN)

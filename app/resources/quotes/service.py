@@ -1,9 +1,11 @@
 """Choosing how to answer a quote within its time."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
 
+from app import __version__
+from app.core.arrays import Json
 from app.core.errors import within
 from app.core.notices import notes_among, warnings_among
 from app.core.reserving.methods import Auto, ExpectedSurvival, MonteCarlo
@@ -17,8 +19,7 @@ from app.resources.bases.products import with_tables
 from app.resources.bases.resolving import load_basis, with_every_cohort
 from app.resources.quotes.expected import quote_on
 from app.resources.reserves.case import Case, check, why_not_projected
-from app.resources.reserves.fields import QuoteFields
-from app.resources.reserves.schemas import Quote, ReserveRequest
+from app.resources.reserves.schemas import QuoteResult, ReserveRequest
 from app.resources.reserves.service import headline
 
 _LONGEST_SECONDS, _DEADLINE_SECONDS, _PREPARING_SECONDS = 0.1, 2.0, 20.0
@@ -76,7 +77,17 @@ def _with_fewer_paths(case: Case) -> Case:
     return replace(case, method=method, engine=method.engine(case.policy, case.basis))
 
 
-def quote(store: Store, request: ReserveRequest) -> QuoteFields:
+def provenance(basis_id: str | None) -> Json:
+    """The fields of a `PricedBy`."""
+    return {"basis_id": basis_id, "version": __version__}
+
+
+def quote(store: Store, request: ReserveRequest) -> Json:
+    """The fields of a `Quote`. The request names no alias."""
+    return {**_valued(store, request), **provenance(request.basis_id)}
+
+
+def _valued(store: Store, request: ReserveRequest) -> Mapping[str, object]:
     """It is projected on expected survival if its basis holds that, or if Thiele's equations are too heavy."""
     give_way()
     with within("/contract"):
@@ -95,6 +106,4 @@ def quote(store: Store, request: ReserveRequest) -> QuoteFields:
     if case.engine.seconds > (_DEADLINE_SECONDS / 2 if automatic else _LONGEST_SECONDS):
         raise _too_heavy(case.method.type)
     fields = headline(case, _Impatient(_DEADLINE_SECONDS, _too_heavy(case.method.type)))
-    return cast(
-        QuoteFields, dict(Quote(**fields, warnings=warnings_among(case.warnings), notes=notes_among(case.warnings)))
-    )
+    return dict(QuoteResult(**fields), warnings=warnings_among(case.warnings), notes=notes_among(case.warnings))

@@ -11,6 +11,7 @@ from app.formats.exports.report import Report, ReportAssumption, ReportFigure, R
 from app.labels import title_of
 from app.resources.presentation import Presentation, Presentations
 from app.resources.reports.assumptions import assumptions_of
+from app.resources.reports.record import record_rows
 from app.resources.reports.words import heading
 
 Row = TypeVar("Row", ReportFigure, ReportAssumption)
@@ -55,10 +56,11 @@ def report_of(
     lineage = [(every[kind], brief) for kind, brief in store.lineage(resource_id)]
     document, titles = store.parsed(shown.kind, resource_id), {**_TITLES, **shown.table_titles}
     warnings, notes = _cautions(lineage)
+    assumptions = assumptions_of(store, document, {each[1]["id"]: each for each in lineage})
     return Report(
         title=f"{heading(shown.kind.name)}: {title_of(document)}",
         figures=_in_sections(shown.figures(store, document)),
-        assumptions=_in_sections(assumptions_of(store, document, {each[1]["id"]: each for each in lineage})),
+        assumptions=_in_sections([*record_rows(store, every, lineage, assumptions), *assumptions]),
         rests_on=[
             ReportSource(id=it["id"], url=it["url"], kind=its.kind.name, label=it["label"], name=it["name"])
             for its, it in lineage[1:]

@@ -7,7 +7,7 @@ from app.resources.reports.phrases import Phrases, Rows, Sections, own_rows, row
 from app.resources.reports.words import joined, uncapitalised
 
 
-def _contract(say: Phrases, contract: Json) -> Rows:
+def contract_rows(say: Phrases, contract: Json) -> Rows:
     claims = {name: contract.pop(f"death_benefit_{name}", None) for name in AT_DEATH}
     if contract.get("death_benefit") or contract.get("death_guarantee"):
         contract["claims"] = claims if claims["frequency"] else None
@@ -32,7 +32,7 @@ def _contract(say: Phrases, contract: Json) -> Rows:
 
 def assumptions(say: Phrases, brief: Json) -> Sections:
     request = dict(brief["request"])
-    yield "Contract", _contract(say, dict(request.pop("contract")))
+    yield "Contract", contract_rows(say, dict(request.pop("contract")))
     yield "Basis", basis_rows(say, request, brief, charged=False)
     yield "Reserve", own_rows(say, request)
     if basis_id := request.get("basis_id"):

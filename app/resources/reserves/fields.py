@@ -24,7 +24,7 @@ class HeadlineFields(TypedDict):
 
 
 class QuoteFields(HeadlineFields):
-    """Of a `Quote`."""
+    """Of a `Quote`, but for what priced it."""
 
     warnings: list[str]
     notes: list[str]

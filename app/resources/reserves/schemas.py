@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from app.core.options import AlphaCuts, ResourceId
+from app.core.options import AlphaCuts, BasisId
 from app.core.reserving.basis import Pandemic
 from app.core.reserving.methods import AnyMethod, Auto
 from app.core.reserving.policies.any_contract import AnyContract
 from app.http.envelopes import Matrix
-from app.jobs.computation import Notes, Request, Result
+from app.jobs.computation import Request, Result
 from app.resources.bases.doubts import Accepted
 from app.resources.bases.groups import Correlation
 from app.resources.bases.interest import AnyInterest
@@ -24,8 +24,8 @@ OneOrEach = Annotated[
 
 
 class Assumptions(Request):
-    basis_id: ResourceId | None = None
-    """A stored basis, in place of the four fields that follow."""
+    basis_id: BasisId | None = None
+    """A stored basis, by id or as `@alias`, in place of the four fields that follow."""
     mortality: OneOrEach | None = None
     """One for all the lives, who then share its scenario, or a list with one for each life."""
     interest: AnyInterest | None = None
@@ -89,13 +89,6 @@ class QuoteResult(Result):
     either edge of its band about the central path. It is no probability interval."""
     valuation_date: str | None = None
     """The day of time 0. Null only where none was given, and no rate depends on it."""
-
-
-class Quote(QuoteResult):
-    """A value that is not stored."""
-
-    warnings: list[str]
-    notes: Notes
 
 
 class CashFlows(Result):

@@ -24,7 +24,7 @@ def search_resources(
     limit: Limit = 50,
     cursor: Cursor = None,
 ) -> Response:
-    """Uploads and results of every kind, newest first."""
+    """Uploads and results of every kind, newest first. Stored quotes are listed only as their own `kind`."""
     names = {spelling: each.name for each in STORED_KINDS for spelling in (each.name, each.path)}
     if kind is not None and kind not in names:
         raise InputError(f"The kinds are: {', '.join(each.name for each in STORED_KINDS)}.", "kind")

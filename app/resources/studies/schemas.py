@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from app.core.options import Level, Name, Options, Range, ResourceId, in_unit, tagged
+from app.core.options import BasisId, Level, Name, Options, Range, ResourceId, in_unit, tagged
 from app.core.reserving.policies.assumptions import AnyLapses
 from app.core.studies.exposure import ExitDay, LeapDay, RateYear
 from app.core.studies.law_fit import LawName
@@ -30,7 +30,7 @@ class ExpectedOnBasis(Options):
     """A stored basis: its mortality for deaths, and its lapses for lapses."""
 
     type: Literal["basis"] = "basis"
-    basis_id: ResourceId
+    basis_id: BasisId
 
 
 class ExpectedLapses(Options):

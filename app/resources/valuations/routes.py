@@ -52,7 +52,7 @@ _EXAMPLES = {
 }
 
 router = router_for(VALUATION)
-add_computed(router, VALUING, _EXAMPLES, body_megabytes=32)
+add_computed(router, VALUING, _EXAMPLES, body_megabytes=32, approvable=True)
 
 
 @router.get("/{id}/policies", dependencies=[HEAVY])

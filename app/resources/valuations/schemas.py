@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.core.options import Level, Levels, Name, Options, PathCount, ResourceId, Seed, in_unit
+from app.core.options import BasisId, Level, Levels, Name, Options, PathCount, ResourceId, Seed, in_unit
 from app.core.portfolios.interest_shocks import Rules
 from app.core.portfolios.stresses import Stress
 from app.http.envelopes import Matrix
@@ -44,7 +44,7 @@ class ValuationRequest(Request):
     """Value a portfolio on shared mortality scenarios, with its run-off risk and capital."""
 
     portfolio_id: ResourceId = Field(title="Policies")
-    basis_id: ResourceId | None = None
+    basis_id: BasisId | None = None
     """A stored basis, in place of the four fields that follow. Only a basis has expenses and lapses."""
     mortality: OneOrByGroup | None = None
     """One for all lives, or one for each of the portfolio's groups, by its name."""

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from app.resources.quotes.schemas import Quote
 from app.resources.reserves.fields import QuoteFields
-from app.resources.reserves.schemas import Quote
 from tests.support.api import pointers, problem_of
 from tests.support.books import SELECT_TABLE, valued
 from tests.support.requests import QUICK_FIT
@@ -41,7 +41,7 @@ def test_a_quick_quote_has_the_fields_that_the_schema_promises(api, on_fits):
     """It is written out without its model, which would otherwise have checked it."""
     answer = quote(api, on_fits, ANNUITY)
     assert answer["method"] == "expected_survival"
-    assert list(answer) == list(Quote.model_fields) == list(QuoteFields.__annotations__)
+    assert list(answer) == list(Quote.model_fields) == [*QuoteFields.__annotations__, "basis_id", "version"]
     assert Quote.model_validate(answer).model_dump() == answer
 
 

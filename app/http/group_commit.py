@@ -1,0 +1,83 @@
+"""Storing many small resources a second. Those that arrive during one commit share the next."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from sqlalchemy import exc, select
+from starlette.concurrency import run_in_threadpool
+
+from app.db.naming import with_naming
+from app.db.quota import check_storage
+from app.db.store import Record, Store
+from app.db.tables import resources
+from app.problems import Problem
+
+_MOST_AT_ONCE = 200
+
+# The document as it is shown, None if the id was taken, or why it was not stored.
+_Result = bytes | Exception | None
+
+
+@dataclass(frozen=True)
+class _Waiting:
+    store: Store
+    record: Record
+    done: asyncio.Future[_Result]
+
+
+class GroupCommit:
+    """`megabytes` is the most that a workspace may store."""
+
+    def __init__(self, megabytes: float | None) -> None:
+        self._megabytes = megabytes
+        self._waiting: dict[tuple[str, str | None], list[_Waiting]] = {}
+        self._writer: asyncio.Task[None] | None = None
+
+    async def add(self, store: Store, record: Record) -> bytes | None:
+        """Its document, once that is committed. None if a resource has its id already."""
+        waiting = _Waiting(store, record, asyncio.get_running_loop().create_future())
+        self._waiting.setdefault((store.workspace, store.key_id), []).append(waiting)
+        if self._writer is None or self._writer.done():
+            self._writer = asyncio.create_task(self._write_all())
+        if isinstance(result := await asyncio.shield(waiting.done), Exception):
+            raise result
+        return result
+
+    async def _write_all(self) -> None:
+        """Callers take turns, a group each."""
+        while self._waiting:
+            group = self._waiting.pop(caller := next(iter(self._waiting)))
+            if group[_MOST_AT_ONCE:]:
+                group, self._waiting[caller] = group[:_MOST_AT_ONCE], group[_MOST_AT_ONCE:]
+            try:
+                results = await run_in_threadpool(self._write, group[0].store, [each.record for each in group])
+            except Exception as error:
+                results = [error] * len(group)
+            for each, result in zip(group, results, strict=True):
+                each.done.set_result(result)
+
+    def _write(self, store: Store, records: list[Record]) -> list[_Result]:
+        """If one is refused, the others are tried without it."""
+        if len(records) > 1:
+            with suppress(exc.IntegrityError, Problem):
+                return self._commit(store, records)
+            return [result for record in records for result in self._write(store, [record])]
+        try:
+            return self._commit(store, records)
+        except exc.IntegrityError:
+            return [None]
+        except Problem as refusal:
+            return [refusal]
+
+    def _commit(self, store: Store, records: list[Record]) -> list[_Result]:
+        with store.engine.begin() as connection:
+            same_ids = select(resources.c.id).where(resources.c.id.in_([each.id for each in records]))
+            taken = set(connection.scalars(same_ids))
+            new = [each for each in records if each.id not in taken]
+            labels = dict(zip((each.id for each in new), store.insert(connection, *new), strict=True)) if new else {}
+            check_storage(connection, store.workspace, self._megabytes if new else None)
+        return [
+            None if each.id in taken else with_naming(each.document, replace(each.naming, label=labels[each.id]))
+            for each in records
+        ]

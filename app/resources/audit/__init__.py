@@ -1,0 +1,1 @@
+"""Which key did what."""

@@ -1,0 +1,43 @@
+"""The figures and assumptions of a stored quote."""
+
+from app.core.arrays import Json
+from app.db.store import Store
+from app.resources.bases.assumptions import basis_rows
+from app.resources.quotes.schemas import QuoteRequest
+from app.resources.reports.fields import with_fields
+from app.resources.reports.figures import ERROR_BOUND, Figures, date, money, section, text
+from app.resources.reports.phrases import Phrases, Sections, own_rows
+from app.resources.reports.words import heading
+from app.resources.reserves.assumptions import contract_rows
+from app.resources.reserves.figures import distribution_figures
+
+
+def figures(_: Store, quote: Json) -> Figures:
+    is_solved = quote["request"]["contract"].get("premium") == "solve"
+    yield from section(
+        "Price",
+        money("Value", quote["value"], ERROR_BOUND, error=quote["error_estimate"], key=not is_solved),
+        money("Yearly premium", quote["premium"] or None, ERROR_BOUND, error=quote["premium_error_estimate"], key=True),
+        money("Yearly premium without expenses", quote["net_premium"]),
+        date("Valuation date", quote["valuation_date"]),
+    )
+    yield from distribution_figures(quote)
+    yield from section(
+        "The quote",
+        text("Reference", quote["reference"], key=True),
+        date("Priced on", quote["priced_on"], key=True),
+        text("Alias", quote["alias"] and f"@{quote['alias']}"),
+        text("Basis", quote["basis_id"]),
+        text("Version of Mortalis", quote["version"]),
+        text("Method", heading(quote["method"])),
+    )
+
+
+def assumptions(say: Phrases, brief: Json) -> Sections:
+    """A stored basis tells its own."""
+    filled = QuoteRequest.model_validate(brief["request"]).model_dump(mode="json", exclude={"reference", "basis_id"})
+    request = with_fields(filled, QuoteRequest)
+    yield "Contract", contract_rows(say, request.pop("contract"))
+    if brief["basis_id"] is None:
+        yield "Basis", basis_rows(say, request, brief, charged=False)
+    yield "Quote", own_rows(say, request)
