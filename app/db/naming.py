@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from pydantic_core import to_json
-from sqlalchemy import Column, ColumnElement, Connection, Select, select
+from sqlalchemy import Column, ColumnElement, Connection, Select, null, select
 
 from app.core.arrays import Json
 from app.db.holds import APPROVED
@@ -69,7 +69,10 @@ def label_row(
     """A row of `labels`. Only an upload's `document` is read: a result's may be large, and its brief will do."""
 
     def find(wanted: str) -> Json:
-        return json.loads(shown_brief(connection.execute(briefs().where(resources.c.id == wanted)).one()))
+        # Migration 0004 calls this too, before there are holds.
+        known = select(resources.c.brief, resources.c.name, labels.c.label, labels.c.notes, null().label("approved_at"))
+        row = connection.execute(known.select_from(resources.outerjoin(labels)).where(resources.c.id == wanted)).one()
+        return json.loads(shown_brief(row))
 
     described = json.loads(with_naming(brief, naming))
     if "content_hash" in described:

@@ -209,15 +209,17 @@ def _compact(value: Json) -> str:
 
 def _add_labels(connection: sa.Connection) -> None:
     """Oldest first, since a label draws on those of what the resource rests on."""
-    unlabelled = "SELECT id, kind FROM resources WHERE id NOT IN (SELECT resource_id FROM labels) ORDER BY created_at"
-    if not (rows := connection.execute(sa.text(unlabelled)).all()):
+    unlabelled = "SELECT id, kind, name, brief FROM resources WHERE id NOT IN (SELECT resource_id FROM labels)"
+    if not (rows := connection.execute(sa.text(f"{unlabelled} ORDER BY created_at")).all()):
         return
-    from app.db.naming import add_label
+    from app.db.naming import Naming, label_row
     from app.resources.registry import PRESENTATIONS
 
-    for resource_id, kind in rows:
+    add = sa.text("INSERT INTO labels VALUES (:resource_id, :label, :keywords, :notes)")
+    for resource_id, kind, name, brief in rows:
         document = partial(_read, connection, resource_id, "document")
-        add_label(connection, resource_id, PRESENTATIONS[kind].kind.label, document, [])
+        labeller, naming = PRESENTATIONS[kind].kind.label, Naming(resource_id, name)
+        connection.execute(add, label_row(connection, kind, labeller, brief.encode(), document, naming))
 
 
 def upgrade() -> None:

@@ -87,7 +87,7 @@ def test_switches_at_the_same_time_take_turns(api, bases):
         list(threads.map(lambda basis_id: make_live(api, "raced", basis_id), wanted))
     alias = api.read("/v1/aliases/raced")
     assert sorted(each["basis_id"] for each in alias["history"]) == sorted(wanted)
-    quote = api.create("quotes", {"basis_id": "@raced", "contract": ENDOWMENT | {"sex": "male"}})
+    quote = api.create("quotes", {"basis_id": "@raced", "contract": {"type": "annuity", "age": 70.2, "sex": "male"}})
     assert quote["basis_id"] == alias["basis_id"] == alias["history"][0]["basis_id"]
 
 

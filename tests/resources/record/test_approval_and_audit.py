@@ -1,7 +1,7 @@
 """With keys: approval by a second one, the log of who did what, and workspaces that stay apart."""
 
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
@@ -14,6 +14,9 @@ from tests.support.api import Api, eventually, problem_of
 from tests.support.record import ENDOWMENT, flat_basis, make_live, worth
 from tests.support.reports import assert_readable, words
 from tests.support.requests import everything, simulation, submit
+from tests.support.servers import Deployment
+
+pytestmark = pytest.mark.slow
 
 KEYS = {"maker": ("ours", "write"), "checker": ("ours", "write"), "reader": ("ours", "read")}
 KEYS |= {"stranger": ("theirs", "write"), "hoarder": ("full", "write")}
@@ -21,14 +24,13 @@ KEYS |= {"stranger": ("theirs", "write"), "hoarder": ("full", "write")}
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    limits = {"job_retention_seconds": 2, "sweep_seconds": 0.2, "max_stored_megabytes": 3}
-    folder = tmp_path_factory.mktemp("keys")
-    settings = Settings(data_dir=folder, database_url=None, broker_url=EMBEDDED_BROKER, **limits)
-    with in_background(settings) as url, ExitStack() as stack:
-        stack.callback((engine := connect(settings)).dispose)
+    limits = {"job_retention_seconds": 2, "sweep_seconds": 0.2, "max_stored_megabytes": 1}
+    with closing(Deployment(tmp_path_factory.mktemp("keys"), **limits)) as deployment, ExitStack() as stack:
+        deployment.serve()
+        stack.callback((engine := connect(Settings(data_dir=deployment.folder, database_url=None))).dispose)
         keys = {name: create_key(engine, *rights, name) for name, rights in KEYS.items()}
         time.sleep(REFRESH_SECONDS)
-        clients = {name: stack.enter_context(Api(url, key)) for name, (_, key) in keys.items()}
+        clients = {name: stack.enter_context(deployment.client(key)) for name, (_, key) in keys.items()}
         yield SimpleNamespace(**clients, engine=engine, keys=keys, ids={name: key[0] for name, key in keys.items()})
 
 
