@@ -5,7 +5,6 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
@@ -32,6 +31,7 @@ from app.http.openapi import reference_to
 from app.http.request_faults.syntax import is_json, wrong_media
 from app.http.screening import parsed, validated
 from app.http.side_processes import HEAVY
+from app.jobs.aliased import without_aliases
 from app.jobs.computation import Outcome, Result, record_of
 from app.jobs.computation import Request as Named
 from app.problems import Fault, InvalidRequest
@@ -60,7 +60,11 @@ class Upload(Generic[Form, Body]):
     def on(self, store: Store) -> Self:
         if not self.reads_store:
             return self
-        return replace(self, from_files=partial(self.from_files, store), from_json=partial(self.from_json, store))
+        return replace(
+            self,
+            from_files=lambda files, form: self.from_files(store, files, without_aliases(store, form)),
+            from_json=lambda body: self.from_json(store, without_aliases(store, body)),
+        )
 
     def record(self, resource_id: str, name: str | None, outcome: Outcome, store: Store | None = None) -> Record:
         provenance: Json = {"content_hash": _hash(outcome.arrays)}

@@ -1,20 +1,17 @@
 """Accepting a job: check it, then commit it."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from app.db import aliases
 from app.db.audit import Deed
 from app.db.idempotency import Once, create_once
 from app.db.space import require_room
 from app.db.store import Store
 from app.db.tables import new_id
 from app.jobs import ledger
+from app.jobs.aliased import without_aliases
 from app.jobs.computation import AnyRequest, Computation, Plan
 from app.problems import OverLimit, QueueFull
 from app.settings import Settings
@@ -44,34 +41,6 @@ def _check_cost(settings: Settings, plan: Plan[AnyRequest]) -> None:
                 f"This job would need about {estimate:,.0f} {unit}, and the limit is {limit:,.0f}. "
                 "Ask for fewer paths, years, ages or nodes."
             )
-
-
-def _with_ids(stated: Any, basis_of: Callable[[str, str], str], pointer: str = "") -> Any:
-    """With a basis's id for each alias, at any depth. A part that has none is returned itself."""
-    if isinstance(stated, str):
-        return basis_of(stated[1:], pointer) if stated.startswith("@") and pointer.endswith("/basis_id") else stated
-    if not isinstance(stated, BaseModel | dict | list):
-        return stated
-    parts: dict[Any, Any] = dict(enumerate(stated) if isinstance(stated, list) else stated)
-    found = {key: _with_ids(part, basis_of, f"{pointer}/{key}") for key, part in parts.items()}
-    if not (changed := {key: part for key, part in found.items() if part is not parts[key]}):
-        return stated
-    if isinstance(stated, BaseModel):
-        return stated.model_copy(update=changed)
-    return list(found.values()) if isinstance(stated, list) else found
-
-
-def without_aliases(store: Store, request: AnyRequest) -> AnyRequest:
-    """Each is read once, so that a later switch changes neither the job nor what its result says it rests on."""
-    read: dict[str, str] = {}
-
-    def basis_of(name: str, pointer: str) -> str:
-        if name not in read:
-            read[name] = aliases.find(store, name, pointer).basis_id
-        return read[name]
-
-    # A request may hold a million numbers, which are written far sooner than walked.
-    return _with_ids(request, basis_of) if '"basis_id":"@' in request.model_dump_json() else request
 
 
 def submit(

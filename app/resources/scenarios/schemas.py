@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.core.options import Name, Options, ResourceId, Seed, in_unit
+from app.core.options import BasisId, Name, Options, ResourceId, Seed, in_unit
 from app.formats.scenarios.options import MAX_FUNDS, MAX_YEARS, ScenarioFileOptions
 from app.jobs.computation import Request, Result
 from app.resources.bases.interest import AnyInterest
@@ -20,7 +20,7 @@ class ScenariosForm(Request, ScenarioFileOptions):
     """Declares that the first and second scenarios are a pair, and so on."""
     valuation_date: datetime.date | None = None
     """The date of time 0. By default the file's first date, or that of the basis or the curve."""
-    basis_id: ResourceId | None = None
+    basis_id: BasisId | None = None
     """The deflators are tested against its interest. A file that has no interest takes it."""
     curve_id: ResourceId | None = None
     """The same, with a curve."""
@@ -37,7 +37,7 @@ class ScenarioFund(Options):
 class ScenariosJson(Request):
     """Generate risk-neutral scenarios: Hull-White interest that fits a curve, with lognormal funds."""
 
-    basis_id: ResourceId | None = None
+    basis_id: BasisId | None = None
     """Its interest is the curve."""
     interest: AnyInterest | None = None
     """The curve, in place of a basis."""

@@ -47,6 +47,8 @@ def test_a_job_stores_the_basis_that_its_alias_named(api, bases):
         assert (made["request"]["basis_id"], made["value"]) == (bases[0.02], pytest.approx(worth(0.02), rel=1e-7))
     study = {"records_id": "example-records", "expected": {"type": "basis", "basis_id": "@for-jobs"}}
     assert api.create("studies", study)["request"]["expected"]["basis_id"] == bases[0.02]
+    scenarios = {"basis_id": "@for-jobs", "interest_volatility": 0.008, "reversion": 0.1, "count": 20}
+    assert api.create("scenarios", scenarios)["request"]["basis_id"] == bases[0.02]
     assert api.create("bases", {"from_id": "@for-jobs"})["from_id"] == bases[0.02]
     assert make_live(api, "copied", "@for-jobs")["basis_id"] == bases[0.02]
     study["expected"]["basis_id"] = "@for-job"

@@ -6,11 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from app.cli.hosting import in_background
 from app.db.engine import connect
 from app.db.keys import REFRESH_SECONDS, create_key, digest_of, revoke_key
-from app.settings import EMBEDDED_BROKER, Settings
-from tests.support.api import Api, eventually, problem_of
+from app.settings import Settings
+from tests.support.api import eventually, problem_of
 from tests.support.record import ENDOWMENT, flat_basis, make_live, worth
 from tests.support.reports import assert_readable, words
 from tests.support.requests import everything, simulation, submit
