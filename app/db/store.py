@@ -266,7 +266,7 @@ class Store:
         try:
             with room_to_delete(self.engine), self.engine.begin() as connection:
                 overridden = deleting.remove(connection, resource_id, force)
-                details = {"name": brief["name"], "forced": force} | ({"was": overridden} if overridden else {})
+                details = {"name": brief.get("name"), "forced": force} | ({"was": overridden} if overridden else {})
                 self.log(connection, Deed("deleted", kind.name, resource_id, details))
         except exc.IntegrityError:
             with self.engine.connect() as connection:
