@@ -13,9 +13,10 @@ from collections.abc import Callable
 import numpy as np
 
 from app.core.arrays import Floats, Ints
-from app.core.elementwise import exp_of, log_of
+from app.core.elementwise import exp_of
 from app.core.errors import InputError
 from app.core.life_tables.bands import Bands
+from app.core.life_tables.kannisto import fitted_line, rates_on
 from app.core.notices import Note
 from app.core.surface import Surface
 
@@ -24,10 +25,6 @@ OLDEST_AGE = 120
 # Data above 100 are too thin to set the slope, and a short stretch would make it noisy.
 _LAST_TRUSTED_AGE = 100
 _FITTED_SPAN = 15
-# The logit needs a rate below 1.
-_HIGHEST_LOG_RATE = float(np.log(0.99))
-# Of living against dying. It is safe to exponentiate in single precision too.
-_HIGHEST_LOG_ODDS = 80.0
 _GRADUATED = Note("Age bands are graduated to single ages, by log-linear curves that keep each band's deaths.")
 _CONSTANT = Note("Within each age band the rate is taken as constant.")
 
@@ -69,9 +66,12 @@ class Closure:
         """The row that covers each age up to `last_age`."""
         return np.searchsorted(self._starts, ages, "right") - 1
 
-    def within(self, log_rates: Callable[[Ints], Floats], ages: Ints) -> Floats:
+    def within(self, log_rates: Callable[[Ints], Floats], ages: Ints, out: Floats | None = None) -> Floats:
         """Rates [age, ...] at ages up to `last_age`. `log_rates(rows)` gives those of one row for each of the ages."""
-        return exp_of(log_rates(self.row_of(ages))) if self._bands is None else self._bands.graduated(log_rates, ages)
+        if self._bands is None:
+            return exp_of(log_rates(self.row_of(ages)), out)
+        rates = self._bands.graduated(log_rates, ages)
+        return rates if out is None else np.positive(rates, out=out)
 
     def extend(self, log_rates: Floats, ages: Ints, years: Ints | int = -1, out: Floats | None = None) -> Floats:
         """Rates at `ages`, from the log rates of `rows` on the first axis.
@@ -80,18 +80,11 @@ class Closure:
         """
         if not self.possible:
             raise InputError(f"Closing the ages above {self.last_age} needs a fit of two ages or more.")
-        logits = log_rates.clip(-np.inf, _HIGHEST_LOG_RATE)
-        logits -= log_of(1 - exp_of(logits))
-        line = self._line.astype(logits.dtype) @ logits.reshape(len(logits), -1)
+        line = fitted_line(log_rates, self._line)
         if self.tilt is not None:
-            line += self.tilt[:, None].astype(line.dtype)
-        mean, slope = line.reshape(2, *logits.shape[1:])
+            line += self.tilt.reshape(2, *[1] * (line.ndim - 1))
         # Mortality that falls with age would make lives endless.
-        odds = np.multiply(np.maximum(slope, 0), (self._centre - ages).astype(logits.dtype))
-        odds -= mean
-        odds = exp_of(odds.clip(-np.inf, _HIGHEST_LOG_ODDS, out=odds), out)
-        odds += 1
-        rates = np.reciprocal(odds, out=odds)
+        rates = rates_on(line[0], np.maximum(line[1], 0), ages - self._centre, out)
         if (factors := self._factors) is not None:
             own = factors[np.minimum(ages, OLDEST_AGE) - self.last_age - 1, np.clip(years, 0, factors.shape[1] - 1)]
             rates *= np.where(np.less(years, 0), 1.0, own)

@@ -15,29 +15,21 @@ from app.core.arrays import Floats
 from app.core.compiled import kernel
 
 
-def _count(values: Floats, low: Floats, width: Floats, counts: NDArray[np.uint32], least: Floats, most: Floats) -> None:
+def _count(values: Floats, low: Floats, width: Floats, counts: NDArray[np.uint32]) -> None:
     top, places = counts.shape[1] - 1.0, np.empty(values.shape[1], np.uint32)
     for cell in range(values.shape[0]):
         row, counted, start, scale = values[cell], counts[cell], low[cell], 1 / width[cell]
-        smallest, largest, beyond = least[cell], most[cell], 0
         # Apart from the counting, this loop vectorises.
         for path in range(len(row)):
             place = (row[path] - start) * scale
             # Written so that NaN cannot become an index.
             place = place if place > 0 else 0.0
             places[path] = np.int32(place if place < top else top)
-            beyond += (row[path] < smallest) | (row[path] > largest)
         for path in range(len(row)):
             counted[places[path]] += 1
-        if beyond:
-            for value in row:
-                smallest, largest = min(smallest, value), max(largest, value)
-            least[cell], most[cell] = smallest, largest
 
 
-_COUNT_BY_SIZE = {
-    size: kernel(f"void(f{size}[:, ::1], f8[::1], f8[::1], u4[:, ::1], f8[::1], f8[::1])")(_count) for size in (4, 8)
-}
+_COUNT_BY_SIZE = {size: kernel(f"void(f{size}[:, ::1], f8[::1], f8[::1], u4[:, ::1])")(_count) for size in (4, 8)}
 
 
 @kernel("void(u4[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1])")
@@ -98,8 +90,11 @@ class Bins:
     def add(self, histograms: Histograms, values: Floats, first_cell: int = 0) -> None:
         """Count values [cell, path] into histograms, from this cell on."""
         part = slice(first_cell, first_cell + len(values))
-        arrays = histograms["counts"][part], histograms["least"][part], histograms["most"][part]
-        _COUNT_BY_SIZE[values.itemsize](np.ascontiguousarray(values), self.low[part], self.width[part], *arrays)
+        counts, least, most = histograms["counts"][part], histograms["least"][part], histograms["most"][part]
+        _COUNT_BY_SIZE[values.itemsize](np.ascontiguousarray(values), self.low[part], self.width[part], counts)
+        # numpy's reductions vectorise, and a kernel's do not.
+        np.fmin(least, values.min(axis=1), out=least)
+        np.fmax(most, values.max(axis=1), out=most)
 
     def quantiles(self, histograms: Histograms, levels: list[float]) -> tuple[Floats, Floats]:
         """Quantiles [level, cell] at ascending levels, and the widest bin used in each cell."""

@@ -1,9 +1,11 @@
 """A block of simulated futures, from which callers take only the cells that they need."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from itertools import islice
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,8 @@ Link = Literal["log", "logit"]
 
 # Far beyond any real rate on both sides, yet safe to exponentiate and sum.
 LOG_RATE_BOUNDS = (-60.0, 30.0)
+# A year of so many blocks still fits in the processor's cache.
+JOINED_BLOCKS = 5
 
 
 def log_rate_of(predictor: Floats, link: Link) -> Floats:
@@ -40,20 +44,26 @@ class Paths(ABC):
         """One year's log rates [row, path], in single precision, which is ample for quantiles and twice as quick."""
         return self.grid(rows, np.array([year]))[:, 0].astype(np.float32)
 
+    def joined(self, others: Iterator[Self]) -> Self:
+        """With the paths of some further blocks, if they take little room. Longer rows are quicker to work on."""
+        return self
+
     def rates_at(self, closure: Closure, ages: Ints, years: Ints) -> Floats:
         """Rates [cell, path] at paired single ages and years, such as a cohort's diagonal."""
         ages = np.minimum(ages, OLDEST_AGE)
         own = ages <= closure.last_age
-        inside = closure.within(lambda rows: self.cells(rows, years[own]), ages[own])
-        if own.all():
-            return inside
-        rates = np.empty((len(ages), inside.shape[-1]))
-        rates[own] = inside
+        if (count := int(own.sum())) == len(ages):
+            return closure.within(lambda rows: self.cells(rows, years), ages)
+        if not own[:count].all():
+            order = np.argsort(~own, kind="stable")
+            return self.rates_at(closure, ages[order], years[order])[np.argsort(order)]
         # The ages of one year share its line.
-        closed = years[:1] if (years == years[0]).all() else years[~own]
-        rates[~own] = closure.extend(
-            self.cells(closure.rows[:, None], closed[None]), ages[~own, None], years[~own, None]
-        )
+        closed = years[count:][: 1 if (years[count:] == years[-1]).all() else None]
+        oldest = self.cells(closure.rows[:, None], closed[None])
+        rates = np.empty((len(ages), oldest.shape[-1]))
+        if count:
+            closure.within(lambda rows: self.cells(rows, years[:count]), ages[:count], rates[:count])
+        closure.extend(oldest, ages[count:, None], years[count:, None], rates[count:])
         return rates
 
 
@@ -109,6 +119,16 @@ def combined(trend: Floats, loadings: Floats, series: Floats, places: Ints, link
     return predictor if link == "log" else log_rate_of(predictor, link)
 
 
+def single_product(trend: Floats, loadings: Floats, series: Floats, more: Floats | None = None) -> NDArray[np.float32]:
+    """Log rates [row, path] = trend [row] + loadings [row, term] · series [term, path] + any `more` [row, path]."""
+    left, right = np.empty((len(trend), len(series) + 1), np.float32), np.ones((len(series) + 1, series.shape[1]), "f4")
+    left[:, 0], left[:, 1:], right[1:] = trend, loadings, series
+    log_rates = left @ right
+    if more is not None:
+        log_rates += more
+    return log_rates.clip(*LOG_RATE_BOUNDS, out=log_rates)
+
+
 @dataclass(frozen=True)
 class FactorPaths(Paths):
     """predictor = trend [row, year] + Σ loadings [row, factor] · states [factor, year, path]."""
@@ -125,10 +145,11 @@ class FactorPaths(Paths):
     def year(self, rows: int, year: int) -> NDArray[np.float32]:
         if self.link != "log":
             return super().year(rows, year)
-        series = np.ones((len(self.states) + 1, self.states.shape[2]), np.float32)
-        series[1:] = self.states[:, year]
-        log_rates = np.column_stack([self.trend[:, year], self.loadings]).astype(np.float32) @ series
-        return log_rates.clip(*LOG_RATE_BOUNDS, out=log_rates)
+        return single_product(self.trend[:, year], self.loadings, self.states[:, year])
+
+    def joined(self, others: Iterator[Self]) -> Self:
+        more = [each.states for each in islice(others, JOINED_BLOCKS - 1)]
+        return replace(self, states=np.concatenate([self.states, *more], axis=2)) if more else self
 
     @cached_property
     def _series(self) -> Floats:

@@ -12,12 +12,12 @@ from app.core.life_tables.closing import OLDEST_AGE, Closure
 from app.core.life_tables.expectancy import life_expectancy
 from app.core.projection.forecaster import FactorForecaster
 from app.core.projection.histograms import Bins, Histograms, merge_histograms
-from app.core.projection.paths import DensePaths, Paths
+from app.core.projection.paths import JOINED_BLOCKS, DensePaths, Paths
 from app.core.projection.simulation import Simulation
 from app.core.runner import Runner
 
-# Yields a block's values as consecutive runs of cells, each [cell, path].
-Measure = Callable[[int], Iterator[Floats]]
+# Yields a block's values as consecutive runs of cells, each [cell, path]. It may take some later blocks along.
+Measure = Callable[[int, Iterator[int]], Iterator[Floats]]
 
 _BINS_FOR_RATES = 512
 _BINS_FOR_INDEX = 4096
@@ -91,18 +91,18 @@ def _quantiles(
     measure: Measure, blocks: int, bin_count: int, levels: list[float], runner: Runner
 ) -> tuple[Floats, Floats]:
     """Quantiles [level, cell] and their error [cell], with bins set by the first block."""
-    ranges = [(values.min(axis=1), values.max(axis=1)) for values in measure(0)]
+    ranges = [(values.min(axis=1), values.max(axis=1)) for values in measure(0, iter(()))]
     least, most = (np.concatenate(side, dtype=float) for side in zip(*ranges, strict=True))
     bins = Bins.around(least, most, bin_count)
     # The histograms are large, so each set covers several blocks.
-    chunks = min(-(-blocks // 5), _MOST_CHUNKS)
+    chunks = min(-(-blocks // (2 * JOINED_BLOCKS)), _MOST_CHUNKS)
 
     def chunk(number: int) -> Histograms:
-        histograms, numbers = bins.empty(), range(number, blocks, chunks)
-        for done, block in enumerate(numbers):
-            runner.progress(done / len(numbers))
+        histograms, numbers = bins.empty(), iter(range(number, blocks, chunks))
+        for block in numbers:
+            runner.progress((block - number) / blocks)
             cell = 0
-            for values in measure(block):
+            for values in measure(block, numbers):
                 bins.add(histograms, values, cell)
                 cell += len(values)
         return histograms
@@ -115,16 +115,18 @@ def _from_cells(
 ) -> tuple[PathFigures, float]:
     rows, horizon = len(simulation.forecaster.surface.ages), simulation.horizon
 
-    def measure(number: int) -> Iterator[Floats]:
+    def measure(number: int, later: Iterator[int]) -> Iterator[Floats]:
         paths = simulation.block(number)
+        if not (noisy := simulation.sampling_noise):
+            paths = paths.joined(map(simulation.block, later))
         for year in range(horizon):
             # Single precision is quicker, and its error is a thousandth of a bin's width.
-            noisy = simulation.sampling_noise
             log_rates: Any = (
                 simulation.year(paths, number, year).astype(np.float32) if noisy else paths.year(rows, year)
             )
             yield log_rates
-            yield period_expectancy(log_rates, closure, ages, year)
+            if len(ages):
+                yield period_expectancy(log_rates, closure, ages, year)
         for age in ages:
             yield cohort_expectancy(paths, closure, age)[None]
 
@@ -157,7 +159,7 @@ def _from_index(
     """A monotone function's quantiles are its values at the index's quantiles, so only the index is counted."""
     horizon = simulation.horizon
 
-    def measure(number: int) -> Iterator[Floats]:
+    def measure(number: int, _: Iterator[int]) -> Iterator[Floats]:
         paths = forecaster.simulate(simulation.years, simulation.shocks(number))
         yield paths.states[0, :horizon]
         for age in ages:

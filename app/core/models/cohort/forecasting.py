@@ -7,10 +7,14 @@ The age functions stay as fitted. The indexes k, and the effects g of cohorts th
 rate of improvement.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import islice
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, within
@@ -24,7 +28,7 @@ from app.core.processes.shocks import Shocks
 from app.core.projection.assumptions import IndexDynamics
 from app.core.projection.doubts import Unconverged
 from app.core.projection.forecaster import FactorForecaster, Forecaster, ForecastOptions
-from app.core.projection.paths import Link, Paths, combined, log_rate_of
+from app.core.projection.paths import JOINED_BLOCKS, Link, Paths, combined, log_rate_of, single_product
 from app.core.surface import Surface
 
 _ORIGINAL = np.zeros(1, np.int64)
@@ -76,6 +80,29 @@ class TermPaths(Paths):
         places[..., :count] = years[..., None] + length * np.arange(count)
         places[..., count:] = (count * length + self.first_cohorts[rows] + years)[..., None]
         return combined(self.trend[rows, years] + self.level[rows, 0], loadings[rows], series, places, self.link)
+
+    def year(self, rows: int, year: int) -> NDArray[np.float32]:
+        if self.level.shape[1] > 1 or self.link != "log":
+            return super().year(rows, year)
+        cohort = None
+        if self.cohort_loading is not None:
+            cohort = self._single_effects[self.first_cohorts + year]
+            if (self.cohort_loading != 1).any():
+                cohort *= self.cohort_loading.astype(np.float32)
+        trend = self.trend[:, year] + self.level[:, 0]
+        return single_product(trend, self.loadings[..., 0].T, self.indexes[:, year], cohort)
+
+    def joined(self, others: Iterator[Self]) -> Self:
+        if self.level.shape[1] > 1:
+            return self
+        blocks = [self, *islice(others, JOINED_BLOCKS - 1)]
+        effects = [each.effects for each in blocks if each.effects is not None]
+        indexes = np.concatenate([each.indexes for each in blocks], axis=2)
+        return replace(self, indexes=indexes, effects=np.hstack(effects) if effects else None)
+
+    @cached_property
+    def _single_effects(self) -> NDArray[np.float32]:
+        return np.array(self.effects, np.float32)
 
     @cached_property
     def _stacked(self) -> tuple[Floats, Floats]:
