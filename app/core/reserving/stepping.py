@@ -27,6 +27,8 @@ from app.core.fast_math import exp
 
 # Above this size of exponent a column leaves the shared Taylor series for scaling and squaring.
 _STIFF = 3.0
+# So many of those columns are worked side by side, which vectorises.
+_STIFF_COLUMNS = 64
 
 
 @helper
@@ -81,50 +83,91 @@ def _react_uncoupled(y: Floats, entries: Ints, scales: Floats, drivers: Floats, 
 
 
 @helper
-def _multiply(left: Floats, right: Floats, out: Floats) -> None:
-    out[:] = 0.0
-    for i in range(len(left)):
-        for k in range(len(left)):
-            if left[i, k] != 0:
-                for j in range(len(left)):
-                    out[i, j] += left[i, k] * right[k, j]
+def _products(entries: Ints, rows: int) -> Ints:
+    """The terms of a product of two powers of A that need not be 0, as the places (ij, ik, kj) in a flat matrix."""
+    side = rows + 1
+    reach = np.zeros((side, side), np.bool_)
+    for entry in range(len(entries)):
+        reach[entries[entry, 0], entries[entry, 1]] = True
+    for k in range(rows):
+        for i in range(rows):
+            for j in range(side if reach[i, k] else 0):
+                reach[i, j] |= reach[k, j]
+    terms, count = np.empty((reach.sum() * side + 1, 3), np.int64), 0
+    for i in range(rows):
+        for k in range(rows):
+            for j in range(side if reach[i, k] else 0):
+                terms[count, 0], terms[count, 1], terms[count, 2] = i * side + j, i * side + k, k * side + j
+                count += reach[k, j]
+    return terms[:count]
 
 
 @helper
-def _exponentiate(entries: Ints, matrix: Floats, n: int, size: float, dense: Floats) -> None:
-    """One column's E = exp(A) − I into `dense[1]`, by scaling and squaring (Moler and Van Loan (2003), method 3).
+def _multiply(products: Ints, left: Floats, right: Floats, first: Floats, times: float, out: Floats) -> None:
+    """out = times · first + left · right, for matrices [place, column]."""
+    start, flat = first.reshape(-1), out.reshape(-1)
+    for n in range(len(flat)):
+        flat[n] = times * start[n]
+    for term in range(len(products)):
+        ij, ik, kj = products[term, 0], products[term, 1], products[term, 2]
+        for n in range(out.shape[1]):
+            out[ij, n] += left[ik, n] * right[kj, n]
+
+
+@helper
+def _exponentiate(entries: Ints, matrix: Floats, columns: Ints, size: float, rows: int, products: Ints) -> Floats:
+    """E = exp(A) − I [place, column] in these columns, by scaling and squaring (Moler and Van Loan (2003), method 3).
 
     Taylor's series gives E for A / 2ˢ, and each doubling is E ← 2E + E². Leaving I out keeps the small rates that
-    exp(A) would round away.
+    exp(A) would round away, so the stiffest column can set s for all.
     """
-    rows = dense.shape[1] - 1
-    halvings = min(int(math.log2(size)) + 4, 200)
-    small, change, product = dense[0], dense[1], dense[2]
-    small[:] = 0.0
+    halvings, side = min(int(math.log2(size)) + 4, 200), rows + 1
+    work = np.zeros((3, side * side, len(columns)))
+    small, change, product, scale = work[0], work[1], work[2], 0.5**halvings
     for entry in range(len(entries)):
-        small[entries[entry, 0], entries[entry, 1]] += matrix[entry, n] * 0.5**halvings
-    change[:] = 0.0
+        place = entries[entry, 0] * side + entries[entry, 1] % side
+        for n in range(len(columns)):
+            small[place, n] += matrix[entry, columns[n]] * scale
     for order in range(12, 0, -1):
-        _multiply(small, change, product)
-        for i in range(rows):
-            for j in range(rows + 1):
-                change[i, j] = (small[i, j] + product[i, j]) / order
+        _multiply(products, small, change, small, 1.0, product)
+        total, out = product.reshape(-1), change.reshape(-1)
+        for n in range(len(out)):
+            out[n] = total[n] / order
     for _ in range(halvings):
-        _multiply(change, change, product)
-        for i in range(rows):
-            for j in range(rows + 1):
-                change[i, j] = 2 * change[i, j] + product[i, j]
+        _multiply(products, change, change, change, 2.0, product)
+        change, product = product, change
+    return change
 
 
 @helper
-def _react_stiff(y: Floats, n: int, dense: Floats) -> None:
-    rows, change, product = len(y), dense[1], dense[2]
-    for i in range(rows):
-        product[0, i] = change[i, rows]
-        for j in range(rows):
-            product[0, i] += change[i, j] * y[j, n]
-    for i in range(rows):
-        y[i, n] += product[0, i]
+def _react_stiff(y: Floats, entries: Ints, matrix: Floats, stiff: Ints, size: float, products: Ints) -> None:
+    """Steps the `stiff` columns, some at a time, and clears their matrices."""
+    rows, before = len(y), np.ones(len(y) + 1)
+    distinct, places = np.empty(_STIFF_COLUMNS, np.int64), np.empty(len(stiff), np.int64)
+    first = 0
+    while first < len(stiff):
+        last, count = first, 0
+        while last < len(stiff) and count < _STIFF_COLUMNS:
+            # Past the last age, every column has the same matrix.
+            same = count > 0
+            for entry in range(len(entries) if same else 0):
+                same &= matrix[entry, stiff[last]] == matrix[entry, stiff[last - 1]]
+            distinct[count - same] = stiff[last]
+            count += not same
+            places[last] = count - 1
+            last += 1
+        change = _exponentiate(entries, matrix, distinct[:count], size, rows, products)
+        for at in range(first, last):
+            for i in range(rows):
+                before[i] = y[i, stiff[at]]
+            for i in range(rows):
+                gain = 0.0
+                for j in range(rows + 1):
+                    gain += change[i * (rows + 1) + j, places[at]] * before[j]
+                y[i, stiff[at]] += gain
+            for entry in range(len(entries)):
+                matrix[entry, stiff[at]] = 0.0
+        first = last
 
 
 @helper
@@ -143,7 +186,7 @@ def _apply(entries: Ints, matrix: Floats, y: Floats, one: float, out: Floats) ->
 
 
 @helper
-def _react_coupled(y: Floats, entries: Ints, matrix: Floats, terms: Floats, dense: Floats) -> None:
+def _react_coupled(y: Floats, entries: Ints, matrix: Floats, terms: Floats, products: Ints) -> None:
     """y ← Σₖ Aᵏ y / k!, until the next term is below rounding. A column where that is slow takes `_exponentiate`."""
     term, following = terms[0], terms[1]
     # Payments lie off the diagonal and feed nothing back, so the diagonal alone sets the convergence.
@@ -153,26 +196,17 @@ def _react_coupled(y: Floats, entries: Ints, matrix: Floats, terms: Floats, dens
             diagonal, values = following[entries[entry, 0]], matrix[entry]
             for n in range(len(values)):
                 diagonal[n] += abs(values[n])
-    largest, known = 0.0, -1
+    largest, stiffest, stiff, count = 0.0, 0.0, np.empty(y.shape[1], np.int64), 0
     for n in range(y.shape[1]):
         size = 0.0
         for row in range(len(y)):
             size = max(size, following[row, n])
         if size > _STIFF:
-            # Past the last age, every column has the same matrix.
-            same = known >= 0
-            for entry in range(len(entries) if same else 0):
-                same &= matrix[entry, n] == matrix[entry, known]
-            if not same:
-                _exponentiate(entries, matrix, n, size, dense)
-            _react_stiff(y, n, dense)
-            for entry in range(len(entries) if known >= 0 else 0):
-                matrix[entry, known] = 0.0
-            known = n
+            stiff[count], stiffest, count = n, max(stiffest, size), count + 1
         else:
             largest = max(largest, size)
-    for entry in range(len(entries) if known >= 0 else 0):
-        matrix[entry, known] = 0.0
+    if count:
+        _react_stiff(y, entries, matrix, stiff[:count], stiffest, products)
     values, last, new = y.reshape(-1), term.reshape(-1), following.reshape(-1)
     order, remainder = 0, 1.0
     while remainder > 1e-15:
@@ -313,7 +347,7 @@ def advance(
     for entry in range(len(flows)):
         coupled |= flows[entry, 1] >= 0 and flows[entry, 1] != flows[entry, 0]
     matrix = np.empty((max(len(flows), len(jumps), 2), columns))
-    terms, dense = np.empty((2, rows, columns)), np.zeros((3, rows + 1, rows + 1))
+    terms, products = np.empty((2, rows, columns)), _products(flows, rows)
     factors, work = np.zeros((len(shape), 4, bands.shape[2])), np.empty(columns)
     edges = len(jump_scales)
     for turn in range(2 * edges):
@@ -324,7 +358,7 @@ def advance(
                 _diffuse(y, shape, bands, moves[at, 1], theta, backward, factors, work)
                 if coupled:
                     _fill_matrix(flows, flow_scales[at], flow_drivers, at, matrix)
-                    _react_coupled(y, flows, matrix, terms, dense)
+                    _react_coupled(y, flows, matrix, terms, products)
                 else:
                     _react_uncoupled(y, flows, flow_scales[at], flow_drivers, at, matrix)
                 _diffuse(y, shape, bands, moves[at, 1], theta, backward, factors, work)
