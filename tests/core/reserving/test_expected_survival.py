@@ -32,7 +32,7 @@ def scenarios_of(desk, start=2020.0):
     return SharedScenarios.of([replace(mortality, start=start)], [(68.5, 76)], YEARS, None)
 
 
-@pytest.mark.parametrize(("paths", "start"), [(400, 2020), (3000, 2020), (400, 2022.25)])
+@pytest.mark.parametrize(("paths", "start"), [(400, 2020), (3000, 2020), (400, 2022.25), (400, 2021.99)])
 def test_the_moments_and_their_errors(desk, paths, start):
     scenarios, size = scenarios_of(desk, start), min(paths, 500)
     found = simulate_moments(scenarios, 3, paths, None, Runner())
@@ -54,8 +54,8 @@ def test_the_moments_and_their_errors(desk, paths, start):
         sampling = np.minimum(sampling, t.ppf(norm.cdf(4), count - 1) * between)
     later = np.arange(YEARS) > 0
     within = yearly.var(over_paths) * np.where(later, 1 / 8, 1 / 2)
-    if start % 1:
-        within += np.abs(np.diff(np.diff(g[2], prepend=0), prepend=0)) * np.where(later, 1 / 8, 1)
+    bend = {2020: 0, 2022.25: 1 / 8, 2021.99: 0.99 * 0.01}[start]
+    within += np.abs(np.diff(np.diff(g[2], prepend=0), prepend=0)) * np.where(later, bend, 8 * bend)
     fixed = within + found.tables[0][..., DEVIATION] ** 4 / 1000
     np.testing.assert_allclose(kept[..., ERROR], np.maximum.accumulate(sampling + fixed, axis=1), rtol=1e-4, atol=1e-7)
     neighbours = (x[1:] - x[:-1]).var(over_paths) / 8
@@ -81,6 +81,21 @@ def test_paths_are_added_until_the_tolerance_is_met(desk):
     more = prepared(0.8 * first.annuity_error)
     assert (5000 < more.paths < 40_000, more.annuity_error < 0.8 * first.annuity_error) == (True, True)
     assert prepared(1e-9, 6000).paths == 6000
+
+
+@pytest.mark.parametrize(
+    ("reversion", "volatility", "accuracy"), [(0.1, 0.2, 2e-5), (0, 0.1, 5e-5), (0, 0.3, 5e-5), (50, 2, 2e-5)]
+)
+def test_a_volatile_diffusion_agrees_with_thieles_equation(desk, reversion, volatility, accuracy):
+    mortality = {"type": "log_ou", "initial": 0.01, "trend": 0.06, "reversion": reversion, "volatility": volatility}
+    assumed = {"mortality": mortality, "interest": {"type": "annual", "rate": 0.03}}
+    basis = desk.create("bases", assumed)
+    assert basis["paths"] == 5000
+    for rating in (0.1, 0.4, 1, 1.4, 3):
+        contract = {"type": "annuity", "age": 65.3, "amount": 1, "frequency": 4, "term": 30, "rating": rating}
+        quote = desk.create("quotes", {"basis_id": basis["id"], "contract": contract})
+        exact = desk.headline(assumed | {"contract": contract, "method": {"type": "pde", "tolerance": 1e-5}})["value"]
+        assert abs(quote["value"] - exact) < min(quote["error_estimate"], accuracy * exact if rating == 1 else 1)
 
 
 def test_a_quotes_error_is_that_of_the_survival_that_it_rests_on(desk):

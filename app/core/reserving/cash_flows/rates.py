@@ -97,7 +97,13 @@ def _expected_excess(life: Life, cells: Floats, cohort: float, years: Lanes, q_f
 def _excess_error(life: Life, cells: Floats, cohort: float, years: Lanes, enters: float) -> Lanes:
     """A life that enters later lacks the covariance of the years before with its own."""
     at, into = _moments_at(life.group, cohort, years), life.age - np.floor(life.age)
-    error = take(cells, at + ERROR) + 4 * into * (1 - into) * take(cells, at + HALFWAY_ERROR)
+    halfway = 4 * into * (1 - into)
+    if life.group.by_time:
+        # The ratings are ½ and its doubles. Below ¼ the line is extrapolated, and bears the whole error.
+        below = 2.0 ** np.floor(np.log2(max(life.rating, 0.5)))
+        into = max(2 * life.rating, 0.5) if life.rating < 0.5 else life.rating / below - 1
+        halfway = 4 * into * (1 - into) * max(below, 1.0) / max(life.rating, 1.0)
+    error = take(cells, at + ERROR) + halfway * take(cells, at + HALFWAY_ERROR)
     error *= life.rating * max(life.rating, 1.0)
     if enters > 0:
         unseen = take(cells, _moments_at(life.group, cohort, each_lane(np.ceil(enters) - 1)) + DEVIATION)

@@ -51,8 +51,11 @@ LAW_PARTS = 12
 LAW_COLUMNS = 2 * LAW_PARTS + 2
 # The year's expected excess hazard per unit of rating, at each of these ratings. Then the year's share of the bound on
 # its error, what a life halfway between two cohorts adds to that, and the deviation of log survival at the year's end.
+# A diffusion has one cohort, and its halfway error is that between two ratings.
 RATINGS = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0])
 ERROR, HALFWAY_ERROR, DEVIATION, MOMENT_COLUMNS = range(6, 10)
+# Beyond this excess hazard nobody is left on one path or the other, and its eighth multiple would overflow.
+MOST_EXCESS = 40.0
 
 # The hazard of a step that nobody survives.
 CERTAIN = 1e9

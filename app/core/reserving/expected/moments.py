@@ -23,9 +23,9 @@ from app.core.compiled import kernel
 from app.core.fast_math import exp
 from app.core.processes.shocks import BLOCK_PATHS, generator
 from app.core.reserving.expected.cohorts import Cohorts, SharedScenarios
-from app.core.reserving.expected.layout import DEVIATION, ERROR, HALFWAY_ERROR, MOMENT_COLUMNS, RATINGS
+from app.core.reserving.expected.known import KnownMoments, known_moments
+from app.core.reserving.expected.layout import DEVIATION, ERROR, HALFWAY_ERROR, MOMENT_COLUMNS, MOST_EXCESS, RATINGS
 from app.core.reserving.expected.matching import MatchedShocks
-from app.core.reserving.forces.base import AffineForce
 from app.core.runner import Runner, add_up
 
 STANDARD_ERRORS = 4
@@ -35,8 +35,8 @@ _PAIRS, _NEIGHBOURS, _YEAR, _YEAR_SQUARED, _BLOCKS, _SUMS = range(6, 12)
 _FIRST_BLOCKS, _MOST_BALANCED = 10, 1000
 # The annuities by which the error is judged.
 _JUDGED_AGES, _JUDGED_INTEREST = (30, 75), 0.02
-# The share of g that may be wrong where select rates borrow it from ultimate ones, and a diffusion takes steps.
-_SELECT_ERROR, _STEPPING_ERROR = 0.1, 0.01
+# The share of g that may be wrong where select rates borrow it from ultimate ones.
+_SELECT_ERROR = 0.1
 # How far off a correlation may be, because it is that of the nearest nodes.
 _NODE_ERROR = 0.05
 
@@ -55,8 +55,7 @@ def _add_year(excess: Floats, multiplier: float, so_far: Floats, sums: Floats) -
         year = year_squared = mean = half = one = two = four = eight = neighbours = pairs = 0.0
         for path in range(paths):
             step = multiplier * more[path]
-            # Beyond this bound nobody is left on one path or the other, and the eighth power would overflow.
-            x[path] = min(max(x[path] + step, -40.0), 40.0)
+            x[path] = min(max(x[path] + step, -MOST_EXCESS), MOST_EXCESS)
             root = exp(-0.5 * x[path])
             ratio = root * root
             square = ratio * ratio
@@ -130,16 +129,8 @@ def _block_sums(scenarios: SharedScenarios, excesses: dict[int, Iterator[Floats]
     }
 
 
-def _exact(cohorts: Cohorts, driver: AffineForce) -> Floats:
-    """g [cohort, year, rating] of a Vasicek or CIR force, from its bond-price formula."""
-    times, multiples = np.arange(1.0, cohorts.years + 1), cohorts.mortality.multiplier * RATINGS[1:]
-    spent = np.cumsum(cohorts.central[0])
-    found = [driver.exponent(times, each) / rating - spent for each, rating in zip(multiples, RATINGS[1:], strict=True)]
-    return np.stack([np.zeros(cohorts.years), *found], axis=1)[None]
-
-
-def _table(cohorts: Cohorts, sums: Floats, paths: int, blocks: int) -> tuple[Floats, Floats, Floats]:
-    """The table, and the bounds on log survival [cohort, year] from sampling and from all else."""
+def _sampled(cohorts: Cohorts, sums: Floats, paths: int, blocks: int) -> tuple[KnownMoments, Floats]:
+    """Of a fit's cohorts, with the bound from sampling. `halfway` is between two cohorts."""
     means, followed = sums / paths, sums[..., 2] > 0
     means[~followed] = [0, 1, 1, 1, 1, 1, 1, 1, 0, 0, 1]
     g = np.concatenate([means[..., :1], -np.log(means[..., 1 : len(RATINGS)]) / RATINGS[1:]], axis=2)
@@ -150,27 +141,37 @@ def _table(cohorts: Cohorts, sums: Floats, paths: int, blocks: int) -> tuple[Flo
         # Matching makes a block's pairs err less together than apart, which only the spread between blocks can show.
         between = np.sqrt(np.maximum(means[..., _BLOCKS] / ratio**2 - 1, 0) / freedom)
         spread = np.minimum(spread, stdtrit(freedom, ndtr(STANDARD_ERRORS)) * between)
-    inexact = _STEPPING_ERROR if cohorts.mortality.by_time else _SELECT_ERROR * bool(cohorts.mortality.select_period)
-    if isinstance(cohorts.driver, AffineForce):
-        g, spread, inexact = _exact(cohorts, cohorts.driver), np.zeros_like(spread), 0.0
-    variance = np.maximum(2 * (g[..., 2] - g[..., 3]), 0)
-    table = np.zeros((*followed.shape, MOMENT_COLUMNS))
-    table[..., : len(RATINGS)], table[..., DEVIATION] = np.diff(g, axis=1, prepend=0), np.sqrt(variance)
+    variance, phase, later = _variance(g), cohorts.mortality.start % 1, np.arange(cohorts.years) > 0
     # A year's expected hazard is taken as constant, though it bends by its variance and moves towards the next year's.
-    within = (means[..., _YEAR_SQUARED] - means[..., _YEAR] ** 2) * np.where(np.arange(cohorts.years), 1 / 8, 1 / 2)
-    moving = np.abs(np.diff(table[..., 2], axis=1, prepend=0)) * followed
-    if cohorts.mortality.by_time or cohorts.mortality.start % 1:
-        within += moving * np.where(np.arange(cohorts.years), 1 / 8, 1)
+    within = (means[..., _YEAR_SQUARED] - means[..., _YEAR] ** 2) * np.where(later, 1 / 8, 1 / 2)
+    moving = np.abs(np.diff(np.diff(g[..., 2], prepend=0), prepend=0)) * followed
+    # It moves at new year. A step of 1 that comes after the share 1 − φ of a year leaves the line by φ (1 − φ).
+    within += moving * min(8 * phase * (1 - phase), 1) * np.where(later, 1 / 8, 1)
     # A life between two cohorts is off by an eighth of the variance of their difference, at most.
     apart = np.zeros_like(variance)
     together = np.log(np.maximum(means[1:, :, _NEIGHBOURS], 1e-300) / (ratio[1:] * ratio[:-1]))
     apart[1:] = np.abs(variance[1:] + variance[:-1] - 2 * together) * followed[1:] / 8
     apart[:-1] = np.maximum(apart[:-1], apart[1:])
     matching = variance**2 / (2 * BLOCK_PATHS) * (spread > 0)
-    sampling, fixed = spread, np.abs(within) + matching + inexact * np.abs(g[..., 2])
+    borrowed = _SELECT_ERROR * bool(cohorts.mortality.select_period) * np.abs(g[..., 2])
+    return KnownMoments(g, np.abs(within) + matching + borrowed, apart), spread
+
+
+def _variance(g: Floats) -> Floats:
+    return np.maximum(2 * (g[..., 2] - g[..., 3]), 0)
+
+
+def _table(cohorts: Cohorts, sums: Floats, paths: int, blocks: int) -> tuple[Floats, Floats, Floats]:
+    """The table, and the bounds on log survival [cohort, year] from sampling and from all else."""
+    if cohorts.mortality.by_time:
+        (g, fixed, halfway), sampling = known_moments(cohorts), np.zeros(sums.shape[:2])
+    else:
+        (g, fixed, halfway), sampling = _sampled(cohorts, sums, paths, blocks)
+    table = np.zeros((*fixed.shape, MOMENT_COLUMNS))
+    table[..., : len(RATINGS)], table[..., DEVIATION] = np.diff(g, axis=1, prepend=0), np.sqrt(_variance(g))
     table[..., ERROR] = np.diff(np.maximum.accumulate(sampling + fixed, axis=1), axis=1, prepend=0)
-    table[..., HALFWAY_ERROR] = np.diff(np.maximum.accumulate(apart, axis=1), axis=1, prepend=0)
-    table[~followed] = 0.0
+    table[..., HALFWAY_ERROR] = np.diff(np.maximum.accumulate(halfway, axis=1), axis=1, prepend=0)
+    table[sums[..., 2] <= 0] = 0.0
     return table, sampling, fixed
 
 
