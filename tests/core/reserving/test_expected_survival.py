@@ -71,6 +71,15 @@ def test_the_moments_and_their_errors(desk, paths, start):
     )
 
 
+def test_matched_draws_are_standard_and_have_the_right_covariance_with_their_sums():
+    blocks = np.array([MatchedShocks(generator(5, block), 500, True).normal(3, 80) for block in range(40)])
+    sums = blocks[:, :, 18:28].sum(axis=2)
+    expected = np.eye(3)[:, None, :] * ((np.arange(70) >= 18) & (np.arange(70) < 28))[:, None]
+    np.testing.assert_allclose(blocks[0, :, :70] @ sums[0].T / 500, expected, atol=1e-12)
+    assert blocks[:, :, :70].var() == pytest.approx(1, abs=0.004)
+    assert (blocks[:, :, :70] ** 4).mean() == pytest.approx(3, abs=0.03)
+
+
 def test_paths_are_added_until_the_tolerance_is_met(desk):
     def prepared(tolerance, most=40_000):
         return simulate_moments(scenarios_of(desk), 1, most, tolerance, Runner())

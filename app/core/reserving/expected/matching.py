@@ -3,6 +3,7 @@
 Antithetic pairs cancel what is linear in the draws. What is left of survival is mostly quadratic in their sums over
 runs of years, so those sums are made orthonormal across the block: moment matching (Glasserman, 2004, section 4.5).
 Each sum then lies on a sphere in place of a normal law, which lowers its fourth moment by 2/n of itself for n pairs.
+What the draws do within a run is made orthogonal to the sums too. Its products with them are most of the error left.
 """
 
 import numpy as np
@@ -56,9 +57,11 @@ class MatchedShocks(Shocks):
             return draws
         series, averaging = draws.reshape(-1, shape[-1], self.paths), _averaging(shape[-1], most)
         sums = averaging @ series[..., : self._pairs]
-        change = averaging[:, : _RUNS[-1]].T @ (
-            self._orthonormal(sums.reshape(-1, self._pairs)).reshape(sums.shape) - sums
-        )
-        series[:, : _RUNS[-1], : self._pairs] += change
-        series[:, : _RUNS[-1], self._pairs :] -= change
+        spreading, matched = averaging[:, : _RUNS[-1]].T, self._orthonormal(sums.reshape(-1, self._pairs))
+        rest = series[:, : _RUNS[-1], : self._pairs] - spreading @ sums
+        # The projection takes one of the pairs' degrees of freedom for each sum, which the factor gives back.
+        rest -= (rest @ self._taken.T) @ self._taken
+        rest *= np.sqrt(self._pairs / (self._pairs - len(self._taken)))
+        rest += spreading @ matched.reshape(sums.shape)
+        series[:, : _RUNS[-1], : self._pairs], series[:, : _RUNS[-1], self._pairs :] = rest, -rest
         return draws
