@@ -395,6 +395,8 @@ def test_a_studys_law_by_sex_goes_into_a_basis_by_sex(page, api):
     study = api.create("studies", {"records_id": "example-records", "law": {"type": "gompertz", "factors": ["sex"]}})
     visit(page, f"bases?from=studies/{study['id']}")
     field(page, "/interest/rate").fill("3%")
+    for sex in ("female", "male"):
+        field(page, f"/mortality/{sex}/improvement/type").select_option("none")
     submit(page)
     stated = result_of(page, api, "bases")["request"]["mortality"]
     assert {sex: each["group"] for sex, each in stated.items()} == {sex: {"sex": sex} for sex in ("female", "male")}

@@ -145,6 +145,8 @@ def test_records_to_a_study_and_on_to_a_basis(page, api):
     page.get_by_label("Lapses", exact=True).check()
     field(page, "/lapses/rate").fill("10%, 8%, 5%")
     field(page, "/mortality/male/multiplier").fill("90%")
+    for sex in ("female", "male"):
+        field(page, f"/mortality/{sex}/improvement/type").select_option("none")
     submit(page)
     request = result_of(page, api, "bases")["request"]
     assert (request["interest"]["rate"], request["lapses"]["rate"]) == (0.025, [0.1, 0.08, 0.05])
