@@ -30,6 +30,8 @@ from app.settings import Settings
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.5
+# By one process. The count cannot be kept in the database that is failing.
+_MOST_REFUSALS = 5
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Executor:
     computations: Mapping[str, Computation[Any]]
     draining: threading.Event = field(default_factory=threading.Event)
     halt: threading.Event = field(default_factory=threading.Event)
+    _refusals: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         code_version()
@@ -61,20 +64,33 @@ class Executor:
                         outcome = self._attempt(claim)
                     except (*OUTAGES, DiskFull) as error:
                         log.warning("the database failed job %s, which will run again: %s", claim.id, error)
-                        outcome = self._hand_back(claim)
+                        outcome = self._hand_back(claim, error)
                     event(f"job {outcome}", kind=claim.kind, seconds=round(time.time() - claim.started_at, 4))
         except OUTAGES as error:
             log.warning("the database is unreachable, so a job will be tried again: %s", error)
 
-    def _hand_back(self, claim: ledger.Claim) -> str:
-        """As soon as the database is back. Left to lapse, the job would use up an attempt."""
+    def _hand_back(self, claim: ledger.Claim, error: Exception) -> str:
+        """As soon as the database is back. Left to lapse, the job would use up an attempt.
+
+        If the database answers at once there was no outage, and the fault may be the job's own, such as a statement
+        that always times out. A full disk is waited for.
+        """
+        refusals = 0 if isinstance(error, DiskFull) else self._refusals.get(claim.id, 0) + 1
         while True:
             is_last = self.draining.wait(_RETRY_SECONDS)
             with suppress(*OUTAGES):
+                if refusals >= _MOST_REFUSALS:
+                    detail = f"The database failed this job {refusals} times, though it answers other requests."
+                    ledger.fail(self.engine, claim, Problem(f"{detail} The server's log has its error."))
+                    self._refusals.pop(claim.id, None)
+                    return "failed"
                 ledger.release(self.engine, claim)
+                if refusals:
+                    self._refusals[claim.id] = refusals
                 return "handed back"
             if is_last:
                 return "stopped"
+            refusals = 0
 
     def run_blocks(self, job_id: str, stage: str) -> None:
         """Help with another worker's job. A failure is left for that worker to meet and report."""

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize
+import scipy
 
 from app.core.arrays import Floats
 from app.core.life_tables.closing import Closure
@@ -56,7 +56,7 @@ def _tilt(surface: Surface, log_rates: Floats, whole: Surface) -> Floats | None:
 
     none = np.zeros(2)
     search = {"initial_simplex": [none, *np.eye(2) / 2], "fatol": 1e-3}
-    best = minimize(loss, none, method="Nelder-Mead", options=search)
+    best = scipy.optimize.minimize(loss, none, method="Nelder-Mead", options=search)
     gap = np.abs(rates(best.x) / rates(none) - 1).max()
     return best.x * _PRIOR_SD if gap >= _NOTABLE_GAP and loss(none) - best.fun >= _LEAST_GAIN else None
 
