@@ -42,7 +42,7 @@ def _chain(client: Mortalis, dataset: Resource, model: dict) -> dict[str, float]
     choice = (model["example"] or {}) | {"type": model["type"]}
     fitting, fit = timed(lambda: client.create("fits", **whose, ages=[50, 95], years=[1975, 2019], model=choice))
     source = {"fit_id": fit, "population": "female"}
-    assumed = ECONOMY | {"mortality": source | {"type": "fit"}}
+    assumed = ECONOMY | {"mortality": source | {"type": "fit", "accept": ["implausible"]}}
     steps = {
         "projection": lambda: client.create("projections", **source),
         "ten times the paths": lambda: client.create("projections", **source, paths=100_000),
@@ -103,6 +103,8 @@ def _made(client: Mortalis, size: int) -> Iterator[tuple[str, float, Resource]]:
     yield step("life-tables", source={"type": "projection", "projection_id": made["projections"]}, cohort=1990)
     assumed = ECONOMY | {"mortality": {"type": "fit", "fit_id": made["fits"]}}
     yield step("bases", **assumed)
+    market = {"interest_volatility": 0.01, "reversion": 0.07, "funds": {"shares": {"volatility": 0.18}}}
+    yield step("scenarios", basis_id=made["bases"], **market, count=1000 * size)
     yield step("reserves", **assumed, contract=ANNUITY, method={"type": "monte_carlo", "paths": 10_000 * size})
     yield step("calibrations", **data, year=2019, ages=[60, 95])
     yield step("valuations", portfolio_id=made["portfolios"], basis_id=made["bases"])

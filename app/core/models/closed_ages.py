@@ -12,8 +12,8 @@ own.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 import scipy
+from numpy.typing import NDArray
 
 from app.core.arrays import Floats
 from app.core.life_tables.closing import Closure

@@ -188,7 +188,7 @@ def _apply(entries: Ints, matrix: Floats, y: Floats, one: float, out: Floats) ->
 @helper
 def _react_coupled(y: Floats, entries: Ints, matrix: Floats, terms: Floats, products: Ints) -> None:
     """y ← Σₖ Aᵏ y / k!, until the next term is below rounding. A column where that is slow takes `_exponentiate`."""
-    term, following = terms[0], terms[1]
+    term, following = terms[0][: len(y)], terms[1][: len(y)]
     # Payments lie off the diagonal and feed nothing back, so the diagonal alone sets the convergence.
     following[:] = 0.0
     for entry in range(len(entries)):
@@ -343,11 +343,13 @@ def advance(
     [slot, (before, after) its payments, row, kept column]; with no kept columns their sum is noted.
     """
     rows, columns = y.shape
-    coupled = False
+    # Later rows gather only payments at dates, so no step changes them.
+    coupled, flowing = False, 0
     for entry in range(len(flows)):
         coupled |= flows[entry, 1] >= 0 and flows[entry, 1] != flows[entry, 0]
+        flowing = max(flowing, flows[entry, 0] + 1, flows[entry, 1] + 1)
     matrix = np.empty((max(len(flows), len(jumps), 2), columns))
-    terms, products = np.empty((2, rows, columns)), _products(flows, rows)
+    terms, products = np.empty((2, rows, columns)), _products(flows, flowing)
     factors, work = np.zeros((len(shape), 4, bands.shape[2])), np.empty(columns)
     edges = len(jump_scales)
     for turn in range(2 * edges):
@@ -358,7 +360,7 @@ def advance(
                 _diffuse(y, shape, bands, moves[at, 1], theta, backward, factors, work)
                 if coupled:
                     _fill_matrix(flows, flow_scales[at], flow_drivers, at, matrix)
-                    _react_coupled(y, flows, matrix, terms, products)
+                    _react_coupled(y[:flowing], flows, matrix, terms, products)
                 else:
                     _react_uncoupled(y, flows, flow_scales[at], flow_drivers, at, matrix)
                 _diffuse(y, shape, bands, moves[at, 1], theta, backward, factors, work)

@@ -35,17 +35,15 @@ FIT = Kind("fit", "fits", label)
 NOT_CONVERGED = Unconverged("The fit did not converge, so do not rely on it.")
 
 
-def _surfaces(store: Store, request: FitRequest) -> list[Surface]:
-    return [by_single_years(surface) for surface in load_source(store, request)]
-
-
-def _references(store: Store, request: FitRequest, surfaces: list[Surface]) -> list[Surface]:
+def _with_references(store: Store, request: FitRequest, uploaded: list[Surface]) -> tuple[list[Surface], list[Surface]]:
+    """The surfaces to fit, and those that lend to them."""
+    surfaces = [by_single_years(surface) for surface in uploaded]
     if request.references and not request.model.about.takes_references:
         raise InputError(f"{request.model.type} takes no `references`: leave them out, or use auto.", "/references")
     if not request.references:
-        return []
+        return surfaces, []
     last_year = int(surfaces[0].years[-1])
-    return known_by_year(lenders(store, request, load_source(store, request), last_year), last_year)
+    return surfaces, known_by_year(lenders(store, request, uploaded, last_year), last_year)
 
 
 def _in_usual_window(store: Store, request: FitRequest) -> FitRequest:
@@ -58,13 +56,13 @@ def _in_usual_window(store: Store, request: FitRequest) -> FitRequest:
 
 def _plan(store: Store, request: FitRequest) -> Plan[FitRequest]:
     request = _in_usual_window(store, request)
-    surfaces = _surfaces(store, request)
+    surfaces, references = _with_references(store, request, load_source(store, request))
     filled = {
         "ages": age_range(surfaces[0]),
         "population": None if request.populations else surfaces[0].name,
         "model": request.model.resolve(surfaces),
     }
-    count = len(surfaces) + len(_references(store, request, surfaces))
+    count = len(surfaces) + len(references)
     return Plan(request.model_copy(update=filled), request.model.about.seconds * count)
 
 
@@ -96,10 +94,10 @@ def _tilts(store: Store, request: FitRequest, fit: Fit) -> list[dict[str, Floats
 
 
 def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
-    surfaces = _surfaces(store, request)
-    fit = request.model.fit_with(surfaces, _references(store, request, surfaces), runner)
+    surfaces, references = _with_references(store, request, uploaded := load_source(store, request))
+    fit = request.model.fit_with(surfaces, references, runner)
     if request.references:
-        lent = reference_warnings(store, request, load_source(store, request), int(surfaces[0].years[-1]))
+        lent = reference_warnings(store, request, uploaded, int(surfaces[0].years[-1]))
         fit = replace(fit, warnings=lent + fit.warnings, forecast_warnings=lent)
     fit = replace(fit, tilts=_tilts(store, request, fit))
     gaps: Counter[str] = Counter()

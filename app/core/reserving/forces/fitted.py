@@ -1,14 +1,16 @@
 """The force along one life's cohort: through the cells of a `Mortality`, on its central path or a fit's random ones."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import floor
 
 import numpy as np
+from cachetools import LRUCache
 from scipy.special import roots_hermitenorm
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
+from app.core.life_tables.closing import Closure
 from app.core.processes.shocks import Shocks
 from app.core.projection.forecaster import FactorForecaster
 from app.core.projection.paths import Paths
@@ -19,6 +21,7 @@ from app.core.reserving.mortality.projection import Projection
 from app.core.reserving.timeline import INSTANT, Steps, birthdays
 
 _USUAL_YEARS = 50
+_KEPT_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,25 @@ def principal_axes(forecaster: FactorForecaster) -> Floats:
     return rotation if rotation[:, 0] @ impact >= 0 else -rotation
 
 
+@dataclass(frozen=True)
+class _KeptPaths(Paths):
+    """Each sweep of a grid reads the same cells again. `key` tells these paths from the others that are `kept`."""
+
+    paths: Paths
+    key: Hashable
+    kept: LRUCache[Hashable, Floats]
+
+    def cells(self, rows: Ints, years: Ints) -> Floats:
+        return self.paths.cells(rows, years)
+
+    def rates_at(self, closure: Closure, ages: Ints, years: Ints) -> Floats:
+        if (rates := self.kept.get(key := (self.key, ages.tobytes(), years.tobytes()))) is None:
+            rates = self.paths.rates_at(closure, ages, years)
+            if rates.nbytes <= self.kept.maxsize:
+                self.kept[key] = rates
+        return rates.copy()
+
+
 class FittedForce(RandomForce):
     """A cohort whose rates move with a fit. Time 0 is `lag` years after the first projected year begins."""
 
@@ -97,6 +119,7 @@ class FittedForce(RandomForce):
         self.seconds_per_year = 1e-8 * (len(projection.surface.ages) if factors is None else 10)
         self.seconds_per_year += projection.error_seconds / _USUAL_YEARS
         self.axes = None
+        self._kept = LRUCache[Hashable, Floats](_KEPT_BYTES, lambda rates: rates.nbytes)
         if self._markov is not None:
             effects = np.abs(self._markov.loadings @ self._rotation).max(axis=0)
             self.axes = [GaussianAxis(0.0, max(float(effect), 1e-6), self.lag) for effect in effects]
@@ -126,7 +149,8 @@ class FittedForce(RandomForce):
         return self._markov.paths_at(np.broadcast_to(factors, (len(factors), years, factors.shape[2])))
 
     def at(self, steps: Steps, states: Sequence[Floats]) -> Floats:
-        return self.cohort.along(self.paths_at(states, self.years(steps.middles.max())), steps)
+        paths, key = self.paths_at(states, self.years(steps.middles.max())), np.array(states).tobytes()
+        return self.cohort.along(_KeptPaths(paths, key, self._kept), steps)
 
     def mean(self, steps: Steps) -> Floats | None:
         if self._markov is None or len(self._rotation) > 1:
