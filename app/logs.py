@@ -3,8 +3,6 @@
 import json
 import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
@@ -15,19 +13,21 @@ _ids: ContextVar[dict[str, str | None] | None] = ContextVar("ids", default=None)
 _level = logging.WARNING
 
 
-@contextmanager
-def logging_for(**ids: str | None) -> Iterator[None]:
-    """Adds ids, such as `request_id` and `job_id`, to every line logged inside."""
-    token = _ids.set(ids)
-    try:
-        yield
-    finally:
-        _ids.reset(token)
+class logging_for:
+    """Adds ids, such as `request_id` and `job_id`, to every line logged inside. A class is quicker than a generator."""
+
+    def __init__(self, **ids: str | None) -> None:
+        self._ids = ids
+
+    def __enter__(self) -> None:
+        self._token = _ids.set(self._ids)
+
+    def __exit__(self, *_: object) -> None:
+        _ids.reset(self._token)
 
 
 def _line(level: str, message: str, fields: dict[str, Any]) -> str:
-    head = {"time": datetime.now(UTC).isoformat(), "level": level, "message": message}
-    line = head | (_ids.get() or {}) | fields
+    line = {"time": datetime.now(UTC).isoformat(), "level": level, "message": message, **(_ids.get() or {}), **fields}
     try:
         return to_json(line, ensure_ascii=True).decode()
     except PydanticSerializationError:

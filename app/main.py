@@ -29,6 +29,7 @@ _DESCRIPTION = """Mortality data in, forecasts and reserves out: **dataset → f
 Every example here runs as it stands, on United States death rates from the
 [Human Mortality Database](https://www.mortality.org) (CC BY 4.0). A request that computes answers with a job,
 or with the finished resource if you pass `wait`."""
+_DIRECT = [route for resource in RESOURCES for route in resource.direct.routes]
 
 
 def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
@@ -45,7 +46,7 @@ def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.router.routes[:0] = [route for resource in RESOURCES for route in resource.direct.routes]
+    app.router.routes[:0] = _DIRECT
     for resource in RESOURCES:
         app.include_router(resource.router)
     add_console(app)
@@ -74,7 +75,7 @@ def create_app(settings: Settings, engine: Engine, side_processes: Pool) -> Fast
         service.publisher.close()
 
     app, relay = _with_routes(service, lifespan), Relay(settings, service.access, side_processes)
-    app.add_middleware(Gateway, settings=settings, access=service.access, relay=relay)
+    app.add_middleware(Gateway, settings=settings, access=service.access, relay=relay, direct=_DIRECT)
     if settings.origins:
         shown = ["Location", "ETag", "Retry-After", "X-Request-ID", "Content-Disposition"]
         app.add_middleware(

@@ -16,6 +16,8 @@ Action = Literal[
     "submitted", "cancelled", "created", "renamed", "approved", "deleted", "switched", "retired", "revoked"
 ]
 
+_ADD = insert(audit)
+
 
 @dataclass(frozen=True)
 class Deed:
@@ -33,7 +35,7 @@ def log(connection: Connection, workspace: str, key_id: str | None, *deeds: Deed
         vars(deed) | who | {"id": new_id(), "created_at": time.time(), "details": to_json(deed.details).decode()}
         for deed in deeds
     ]
-    connection.execute(insert(audit), rows)
+    connection.execute(_ADD, rows)
 
 
 def entries(workspace: str, **filters: str | None) -> Select[Any]:

@@ -25,6 +25,7 @@ from app.problems import Fault, Forbidden, InUse, NeedsSideProcess, NotFound
 # Holds the examples, which every workspace reads and none changes. No key can have this name.
 EXAMPLES = "*"
 
+_ADD_RESOURCES, _ADD_LINKS, _ADD_LABELS = insert(resources), insert(links), insert(labels)
 _TREES = Derived[Tree](megabytes=256)
 _FIND = briefs(resources.c.created_at, resources.c.size, resources.c.workspace).where(
     resources.c.id == bindparam("id"),
@@ -238,17 +239,17 @@ class Store:
     def insert(self, connection: Connection, *records: Record) -> list[str]:
         """Add resources within the caller's transaction, and return their labels. None may rest on another."""
         require_room(self.engine)
-        connection.execute(insert(resources), [self._row(record) for record in records])
+        connection.execute(_ADD_RESOURCES, [self._row(record) for record in records])
         for record in records:
             for part, value in (("document", record.document), ("arrays", record.arrays)):
                 Tail(resource_chunks, record.id, part).write(connection, value)
         if resting := [{"resource_id": record.id, "rests_on": on} for record in records for on in record.rests_on]:
             try:
-                connection.execute(insert(links), resting)
+                connection.execute(_ADD_LINKS, resting)
             except exc.IntegrityError:
                 inputs = list(dict.fromkeys(each["rests_on"] for each in resting))
-                raise NotFound(f"One of {listed(inputs)} was deleted while the job ran.") from None
-        connection.execute(insert(labels), labelled := [record.label_row(connection) for record in records])
+                raise NotFound(f"One of {listed(inputs)} was deleted before the result could be stored.") from None
+        connection.execute(_ADD_LABELS, labelled := [record.label_row(connection) for record in records])
         self.log(connection, *(Deed("created", each.kind.name, each.id, {"name": each.name}) for each in records))
         return [row["label"] for row in labelled]
 

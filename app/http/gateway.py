@@ -4,13 +4,15 @@ import logging
 import os
 import re
 import time
+from collections.abc import Sequence
 from functools import cache
-from secrets import token_hex
+from random import getrandbits
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
 from starlette.requests import ClientDisconnect
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.http.access import Access
@@ -18,6 +20,7 @@ from app.http.errors import answer
 from app.http.limits import Body
 from app.http.proxies import behind_prefix, relocated
 from app.http.rates import RateLimit
+from app.http.routing import shortcuts
 from app.http.side_processes.relay import Relay
 from app.logs import event, logging_for
 from app.problems import NeedsSideProcess
@@ -49,8 +52,11 @@ def http_metrics() -> bytes:
 
 
 class Gateway:
-    def __init__(self, app: ASGIApp, settings: Settings, access: Access, relay: Relay) -> None:
+    def __init__(
+        self, app: ASGIApp, settings: Settings, access: Access, relay: Relay, direct: Sequence[BaseRoute]
+    ) -> None:
         self._app, self._settings, self._access, self._relay = app, settings, access, relay
+        self._shortcuts = shortcuts(direct, app)
         self._prefix = settings.root_path
         self._rates = RateLimit(most) if (most := settings.max_requests_per_minute) else None
 
@@ -63,7 +69,8 @@ class Gateway:
             # On a copy, because the server leaves the body out only while its own scope says HEAD.
             scope = {**scope, "method": "GET"}
         given = headers.get(b"x-request-id", b"")
-        request_id = scope["request_id"] = given.decode() if given and _REQUEST_ID.fullmatch(given) else token_hex(8)
+        request_id = given.decode() if given and _REQUEST_ID.fullmatch(given) else f"{getrandbits(64):016x}"
+        scope["request_id"] = request_id
 
         async def send_marked(message: Message) -> None:
             nonlocal status
@@ -82,7 +89,8 @@ class Gateway:
                         self._rates.spend(caller.workspace)
                 body = None if scope["method"] == "GET" else Body(scope, receive, headers, self._settings)
                 try:
-                    await self._app(scope, receive if body is None else body.receive, send_marked)
+                    app = self._shortcuts.get((method, path), self._app)
+                    await app(scope, receive if body is None else body.receive, send_marked)
                 except NeedsSideProcess:
                     await self._relay.answer(scope, body, receive, send_marked)
             except Exception as error:

@@ -1,16 +1,14 @@
 """Storing many small resources a second. Those that arrive during one commit share the next."""
 
 import asyncio
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sqlalchemy import exc, select
+from sqlalchemy import exc
 from starlette.concurrency import run_in_threadpool
 
 from app.db.naming import with_naming
 from app.db.quota import check_storage
 from app.db.store import Record, Store
-from app.db.tables import resources
 from app.problems import Problem
 
 _MOST_AT_ONCE = 200
@@ -58,26 +56,14 @@ class GroupCommit:
                 each.done.set_result(result)
 
     def _write(self, store: Store, records: list[Record]) -> list[_Result]:
-        """If one is refused, the others are tried without it."""
-        if len(records) > 1:
-            with suppress(exc.IntegrityError, Problem):
-                return self._commit(store, records)
-            return [result for record in records for result in self._write(store, [record])]
+        """If one is refused, each half is tried by itself."""
         try:
-            return self._commit(store, records)
-        except exc.IntegrityError:
-            return [None]
-        except Problem as refusal:
-            return [refusal]
-
-    def _commit(self, store: Store, records: list[Record]) -> list[_Result]:
-        with store.engine.begin() as connection:
-            same_ids = select(resources.c.id).where(resources.c.id.in_([each.id for each in records]))
-            taken = set(connection.scalars(same_ids))
-            new = [each for each in records if each.id not in taken]
-            labels = dict(zip((each.id for each in new), store.insert(connection, *new), strict=True)) if new else {}
-            check_storage(connection, store.workspace, self._megabytes if new else None)
-        return [
-            None if each.id in taken else with_naming(each.document, replace(each.naming, label=labels[each.id]))
-            for each in records
-        ]
+            with store.engine.begin() as connection:
+                labels = store.insert(connection, *records)
+                check_storage(connection, store.workspace, self._megabytes)
+        except (exc.IntegrityError, Problem) as refusal:
+            if half := len(records) // 2:
+                return self._write(store, records[:half]) + self._write(store, records[half:])
+            return [refusal if isinstance(refusal, Problem) else None]
+        named = zip(records, labels, strict=True)
+        return [with_naming(each.document, replace(each.naming, label=label)) for each, label in named]

@@ -46,6 +46,9 @@ def _tightened(node: Any) -> Any:
     own: Any = {key: part if kind and key in _LEFT_ALONE else _tightened(part) for key, part in node.items()}
     if kind in ("list", "tuple", "set", "frozenset", "dict"):
         return own | {"fail_fast": True}
+    if kind == "default" and type(own.get("default")) in (list, dict) and not own["default"]:
+        # pydantic would make each empty one with `copy.deepcopy`.
+        return own | {"default_factory": type(own.pop("default"))}
     if kind == "date":
         return core_schema.no_info_before_validator_function(_a_date, own, ref=own.pop("ref", None))
     if kind == "literal" and {0, 1} & set(own["expected"]) and bool not in map(type, own["expected"]):

@@ -76,7 +76,7 @@ def assert_opens(site, stored, jobs):
                 shown, document | {"warnings": [each for each in document["warnings"] if each not in shown["notes"]]}
             )
             listed = everything(api, "quotes" if "reference" in document else "resources", q=shown["label"])
-            assert document["id"] in [each["id"] for each in listed] or document["id"] == "example-quote"
+            assert document["id"] in [each["id"] for each in listed]
             # An export reads the arrays too.
             assert api.get(f"{document['url']}/export.csv", params={"table": "summary"}).status_code == 200
             if "/valuations/" in document["url"]:

@@ -1,6 +1,7 @@
 """A body that is not JSON at all."""
 
 import re
+from functools import lru_cache
 from json import JSONDecodeError
 
 from app.problems import Fault, InvalidRequest, UnsupportedMedia
@@ -39,6 +40,7 @@ def broken_json(error: Exception) -> InvalidRequest:
     return InvalidRequest(detail, [Fault(detail=detail, pointer="")])
 
 
+@lru_cache(64)
 def is_json(content_type: str) -> bool:
     media = content_type.partition(";")[0].strip().lower()
     return media.startswith("application/") and media.endswith(("/json", "+json"))

@@ -13,7 +13,7 @@ from app.core.reserving.policies.contracts import Product
 from app.db.idempotency import Once, create_once
 from app.db.store import Store
 from app.http.context import basis_named, once_for, recently, service_of, store_of
-from app.problems import Fault, Forbidden, Problem
+from app.problems import Fault, Forbidden, Problem, Unavailable
 from app.resources.bases.resolving import BASIS, load_basis, today
 from app.resources.quotes.expected import quote_on
 from app.resources.quotes.schemas import QuoteRequest
@@ -60,16 +60,14 @@ async def _stored(request: Request, body: QuoteRequest, reference: str) -> bytes
             priced = Priced(fields, [basis_id], await recently(request, _hashes, basis_id))
         else:
             priced = await _in_thread(request, exact)
+        seconds = time.perf_counter() - started
+        record = record_for(id_for(store.workspace, reference), exact, alias_of(body), day, priced, seconds)
+        if (document := await service_of(request).recording.add(store, record)) is None:
+            raise Unavailable("The quote that had this reference has just been deleted. Try again.")
     except (InputError, Problem):
-        # A retry gets its quote even if today's live basis refuses the contract.
-        if (earlier := await run_in_threadpool(earlier_answer, store, body)) is None:
+        # A retry gets its quote, also if the live basis now refuses the contract, or there is no room for another.
+        if (document := await run_in_threadpool(earlier_answer, store, body)) is None:
             raise
-        return earlier
-    seconds = time.perf_counter() - started
-    record = record_for(id_for(store.workspace, reference), exact, alias_of(body), day, priced, seconds)
-    while (document := await service_of(request).recording.add(store, record)) is None:
-        if (document := await run_in_threadpool(earlier_answer, store, body)) is not None:
-            break
     return document
 
 

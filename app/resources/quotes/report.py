@@ -1,6 +1,7 @@
 """The figures and assumptions of a stored quote."""
 
 from app.core.arrays import Json
+from app.core.reserving.policies.contracts import OWN_ASSUMPTIONS
 from app.db.store import Store
 from app.resources.bases.assumptions import basis_rows
 from app.resources.quotes.schemas import QuoteRequest
@@ -34,8 +35,10 @@ def figures(_: Store, quote: Json) -> Figures:
 
 
 def assumptions(say: Phrases, brief: Json) -> Sections:
-    """A stored basis tells its own."""
-    filled = QuoteRequest.model_validate(brief["request"]).model_dump(mode="json", exclude={"reference", "basis_id"})
+    """A stored basis tells its own, and so all that the contract leaves to it."""
+    stated = QuoteRequest.model_validate(brief["request"])
+    inherited = set(OWN_ASSUMPTIONS) - stated.contract.model_fields_set if stated.basis_id else set()
+    filled = stated.model_dump(mode="json", exclude={"reference": True, "basis_id": True, "contract": inherited})
     request = with_fields(filled, QuoteRequest)
     yield "Contract", contract_rows(say, request.pop("contract"))
     if brief["basis_id"] is None:

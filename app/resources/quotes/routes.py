@@ -63,9 +63,9 @@ def list_quotes(
     limit: Limit = 50,
     cursor: Cursor = None,
 ) -> Response:
-    """Stored quotes, newest first."""
+    """Your stored quotes, newest first. Only a search finds the example too."""
     quote_id = reference and id_for(store.workspace, reference)
-    wanted = Wanted(QUOTE.name, rests_on=rests_on, search=q, id=quote_id, examples=False)
+    wanted = Wanted(QUOTE.name, rests_on=rests_on, search=q, id=quote_id, examples=q is not None)
     return page_response(store, wanted, limit, cursor)
 
 

@@ -135,5 +135,6 @@ def test_a_stored_quote_has_a_report_and_a_workbook(api, bases):
     report = api.read(f"{quote['url']}/report")
     assert (figures(report)["Value"], figures(report)["Reference"]) == (quote["value"], "reported")
     assert words(report)["Basis", "Interest"].startswith("4% a year")
+    assert ("Contract", "Expenses") not in words(report)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(api.get(f"{quote['url']}/export.xlsx").content))
     assert "reported" in [cell for row in workbook.get_sheet_by_name("Report").to_python() for cell in row]
