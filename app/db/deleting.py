@@ -6,7 +6,7 @@ from app.core.errors import listed
 from app.db import holds
 from app.db.tables import UNFINISHED, aliases, job_inputs, jobs, links, resources
 from app.db.tables import holds as held
-from app.problems import InUse
+from app.problems import InUse, NotFound
 
 _MOST_NAMED = 20
 ON_PURPOSE = "To delete it all the same, add ?force=true, which the audit log records."
@@ -20,7 +20,8 @@ def remove(connection: Connection, resource_id: str, force: bool) -> list[str]:
     )
     release = delete(held).where(held.c.resource_id == resource_id).returning(held.c.reason)
     overridden = sorted(connection.scalars(release)) if force else []
-    connection.execute(delete(resources).where(resources.c.id == resource_id))
+    if not connection.execute(delete(resources).where(resources.c.id == resource_id)).rowcount:
+        raise NotFound(f"Another request has just deleted {resource_id}.")
     return overridden
 
 
