@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, optimize, special, stats
 
 from app.core.arrays import Floats
+from app.core.life_tables.closing import Closure
 from app.core.models.bayesian.filters import gegenbauer_weights
 from app.core.models.cohort import bilinear
 from app.core.models.cohort.fitter import Fitter
@@ -295,6 +296,18 @@ def _rank_scan() -> Row:
     return _row(what, lambda: scan_ranks(scores, orders, splits)[0], "numpy", by_numpy)
 
 
+def _kannisto() -> Row:
+    men = surface("EW")
+    closure, above, offsets = Closure(men), np.arange(101, 121)[:, None], np.arange(-7.0, 8)
+    logs = men.log_rates()[closure.rows, -1:] + 0.1 * np.random.default_rng(1).normal(size=500)
+
+    def theirs() -> Floats:
+        logits = special.logit(np.minimum(np.exp(logs), 0.99))
+        return special.expit(logits.mean(axis=0) + offsets @ logits / (offsets @ offsets) * (above - 93))
+
+    return _row("Kannisto's closing, 20 ages × 500 paths", lambda: closure.extend(logs, above), "scipy.special", theirs)
+
+
 def rows() -> Iterator[Row]:
     warnings.simplefilter("ignore")
     yield from _fitters()
@@ -302,4 +315,5 @@ def rows() -> Iterator[Row]:
     yield from _transitions()
     yield from _draws()
     yield _rank_scan()
+    yield _kannisto()
     yield from valuation_numerics.rows()

@@ -8,13 +8,14 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, duration
+from benchmarks.harness import Row, beside, duration
 from mortalis_client import Mortalis, MortalisError, MortalisWarning, Resource
 from tests.support.servers import Deployment
 from tests.support.shared import data_files
@@ -67,6 +68,27 @@ def models(client: Mortalis, dataset: Resource) -> Iterator[Row]:
         else:
             figures = ", ".join(f"{step} {duration(seconds)}" for step, seconds in steps.items())
             yield Row(f"`{name}`", figures, f"a Lee-Carter basis: {duration(basis)}")
+
+
+def corners(client: Mortalis, dataset: Resource) -> Iterator[Row]:
+    """What the chain of each model does not reach."""
+
+    def fitted(model: str, sex: str = "female") -> dict:
+        window = {"ages": [0, 100], "years": [1975, 2019]}
+        fit = client.create("fits", dataset_id=dataset, population=sex, **window, model={"type": model})
+        return {"type": "fit", "fit_id": fit}
+
+    volatile = {"type": "log_ou", "initial": 0.012, "trend": 0.085, "reversion": 0.03, "volatility": 0.15}
+    couple = {"type": "last_survivor", "ages": [66.4, 63.2], "amount": 12_000, "frequency": 12}
+    lives = [fitted("auto", sex) for sex in ("male", "female")]
+    requests: dict[str, tuple[str, dict]] = {
+        "A basis on a volatile `log_ou`": ("bases", ECONOMY | {"mortality": volatile}),
+        "A couple's reserve on `auto`": ("reserves", ECONOMY | {"mortality": lives, "contract": couple}),
+        "A projection of `cir`, ages 0-100": ("projections", {"fit_id": fitted("cir")["fit_id"]}),
+    }
+    basis = timed(partial(client.create, "bases", **ECONOMY, mortality=fitted("lee_carter")))[0]
+    for what, (kind, body) in requests.items():
+        yield beside(what, timed(partial(client.create, kind, **body))[0], "a Lee-Carter basis, ages 0-100", basis)
 
 
 def _made(client: Mortalis, size: int) -> Iterator[tuple[str, float, Resource]]:
@@ -135,4 +157,5 @@ def rows() -> Iterator[Row]:
         site.serve()
         with Mortalis(site.url, progress=False) as client:
             yield from kinds(client, Path(folder))
-            yield from models(client, client.upload("datasets", *data_files("SWE")))
+            yield from models(client, sweden := client.upload("datasets", *data_files("SWE")))
+            yield from corners(client, sweden)
