@@ -163,8 +163,9 @@ def _variance(g: Floats) -> Floats:
 
 def _table(cohorts: Cohorts, sums: Floats, paths: int, blocks: int) -> tuple[Floats, Floats, Floats]:
     """The table, and the bounds on log survival [cohort, year] from sampling and from all else."""
+    sampling: Floats = np.zeros(sums.shape[:2])
     if cohorts.mortality.by_time:
-        (g, fixed, halfway), sampling = known_moments(cohorts), np.zeros(sums.shape[:2])
+        g, fixed, halfway = known_moments(cohorts)
     else:
         (g, fixed, halfway), sampling = _sampled(cohorts, sums, paths, blocks)
     table = np.zeros((*fixed.shape, MOMENT_COLUMNS))
