@@ -14,12 +14,16 @@ class InputError(Exception):
 
 
 @contextmanager
-def within(prefix: str, whole: bool = False) -> Iterator[None]:
-    """Place the pointers of errors raised inside under `prefix`, or make it their `whole` pointer."""
+def within(prefix: str, whole: bool = False, prefixed: str = "") -> Iterator[None]:
+    """Place the pointers of errors raised inside under `prefix`, or make it their `whole` pointer.
+
+    Their text begins with what is `prefixed`.
+    """
     try:
         yield
     except InputError as error:
         error.pointer = prefix if whole else prefix + (error.pointer or "")
+        error.detail = prefixed + error.detail
         raise
 
 

@@ -4,7 +4,7 @@ import random
 from pathlib import Path
 
 from tests.support.books import CHARGES, SELECT_TABLE, policy
-from tests.support.known_bases import CURVE, INFLATION, LeeCarter, curve
+from tests.support.known_bases import CURVE, LeeCarter, curve, known_inflation
 
 RECORDED = Path(__file__).with_suffix(".json")
 KINDS = ("select", "improving", "uniform", "woolhouse", "laws", "fit")
@@ -35,7 +35,7 @@ def _row(kind, number):
 
 
 def figures(desk, kind):
-    economy = {"interest": curve(desk, CURVE), "inflation": curve(desk, INFLATION), "valuation_date": "2026-09-16"}
+    economy = {"interest": curve(desk, CURVE), "inflation": known_inflation(desk), "valuation_date": "2026-09-16"}
     basis_id = desk.id_of("bases", CHARGES | economy | {"mortality": _mortality(desk, kind), "max_paths": 1000})
     stress = {"name": "all", "mortality": 1.3, "catastrophe": 0.01, "interest": -0.01, "inflation": 0.004}
     stress |= {"expenses": 1.2, "expense_growth": 0.02, "lapses": 0.6, "incidence": 1.5, "recovery": 0.7}

@@ -15,7 +15,7 @@ DISABILITY = {
 }
 NO_EXPENSES = dict.fromkeys(("initial", "yearly", "growth", "per_claim", "of_premiums"), 0)
 CHARGES = {
-    "inflation": {"type": "curve", "curve_id": "example-curve"},
+    "inflation": {"type": "curve", "curve_id": "example-curve", "volatility": 0},
     "expenses": {"initial": 80, "yearly": 24, "frequency": 4, "growth": 0.02, "per_claim": 30, "of_premiums": 0.03},
     "lapses": {"rate": [0.1, 0.06, 0.03], "surrender_value": [0, 50, 200], "surrender_for": "all"},
     "disability": DISABILITY,

@@ -47,7 +47,7 @@ class Desk:
         else:
             routes = vars(import_module(f"app.resources.{resource}.routes"))
             upload = next(each for each in routes.values() if isinstance(each, Upload))
-            record = upload.record(new_id(), None, upload.from_json(upload.json.model_validate(body)))
+            record = upload.record(new_id(), None, upload.on(store).from_json(upload.json.model_validate(body)))
         with self.engine.begin() as connection:
             store.insert(connection, record)
         return json.loads(record.document) | {"notes": record.notes}

@@ -32,6 +32,10 @@ def curve(desk, body=CURVE):
     return {"type": "curve", "curve_id": desk.id_of("curves", body)}
 
 
+def known_inflation(desk):
+    return curve(desk, INFLATION) | {"volatility": 0}
+
+
 def makeham(age, multiple=1.0):
     return lambda times: multiple * STEP * (MAKEHAM["a"] + MAKEHAM["b"] * MAKEHAM["c"] ** (age + times))
 

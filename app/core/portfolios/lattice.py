@@ -133,14 +133,23 @@ class Lattice:
         )
         _age_one_year(ratios, np.ascontiguousarray(excess), rows, places, ratings)
 
-    def evaluate(
-        self, weights: Floats, cohorts: Mapping[int, Cohorts], excesses: Mapping[int, Iterator[Floats]], count: int
-    ) -> Floats:
-        """The portfolio's value on each of `count` paths, from each random group's excesses year by year."""
-        ratios, totals = np.ones((len(self.ages) + 1, count)), np.zeros(count)
-        for year in range(weights.shape[1]):
-            _add_year(ratios, self.cells, weights[:, year], totals)
+    def ratios_by_year(
+        self, years: int, cohorts: Mapping[int, Cohorts], excesses: Mapping[int, Iterator[Floats]], count: int
+    ) -> Iterator[Floats]:
+        """[row, path] at each whole year, from each random group's excesses. Each overwrites the last."""
+        ratios = np.ones((len(self.ages) + 1, count))
+        for year in range(years):
+            yield ratios
             for index, each in cohorts.items():
                 if year < each.years_alive:
                     self.age_one_year(ratios, index, each, next(excesses[index]))
+
+    def evaluate(
+        self, weights: Floats, cohorts: Mapping[int, Cohorts], excesses: Mapping[int, Iterator[Floats]], count: int
+    ) -> Floats:
+        """[side, year, path]: the worth that rests on each year's survival, from `weights` [side, cell, year]."""
+        totals = np.zeros((len(weights), weights.shape[2], count))
+        for year, ratios in enumerate(self.ratios_by_year(weights.shape[2], cohorts, excesses, count)):
+            for own, total in zip(weights, totals, strict=True):
+                _add_year(ratios, self.cells, own[:, year], total[year])
         return totals

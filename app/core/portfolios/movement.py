@@ -4,24 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.reserving.accrual import Accrual
+from app.core.arrays import Floats, Ints
+from app.core.reserving.accrual import Curves
 from app.core.reserving.policies.assumptions import ProductAssumptions
 from app.core.reserving.policies.book import Book
-from app.core.reserving.policies.shapes import incomes_at
+from app.core.reserving.policies.charges import Charges
+from app.core.reserving.policies.shapes import INCOMES, PROTECTIONS, amounts_by_time
 from app.core.reserving.policies.streams import income_is_next
 from app.core.reserving.timeline import INSTANT
 
 
-def aged(book: Book, years: float, prices: Accrual) -> Book:
+def aged(book: Book, years: float, prices: Curves) -> Book:
     """Every policy so many years later, still in force and in its present state."""
     if years == 0:
         return book
-    later = replace(book, age=book.age + years, second_age=book.second_age + years, duration=book.duration + years)
+    later = replace(
+        book,
+        age=book.age + years,
+        second_age=book.second_age + years * (book.second_age > 0),
+        duration=book.duration + years,
+    )
+
+    def then(wanted: int, rows: Ints) -> Floats:
+        own = replace(book.take(rows), code=np.zeros(len(rows)), second_group=np.full(len(rows), -1))
+        basis = np.array([Charges()], float), np.zeros(1), prices.table
+        return amounts_by_time(wanted, own.records(), *basis, np.array([years]))[:, 0]
+
     # These incomes are stated as they stand, and the others as they began.
-    if len(rows := np.flatnonzero((book.amount_is_current != 0) | (book.indexed != 0))):
-        incomes_at(book.take(rows).records().ravel(), prices.knots, years, incomes := np.empty(len(rows)))
-        later.amount = book.amount.astype(float)
-        later.amount[rows] = incomes
+    if len(rows := np.flatnonzero((book.amount_is_current != 0) | (book.indexed != 0) | (book.revalued != 0))):
+        later.amount, later.amount_is_current = book.amount.astype(float), book.amount_is_current.copy()
+        later.amount[rows], later.amount_is_current[rows] = then(INCOMES, rows), True
+    if len(rows := np.flatnonzero((book.protection_left > 0) | ((book.value_protection > 0) & (book.indexed != 0)))):
+        later.protection_left = book.protection_left.copy()
+        later.protection_left[rows] = then(PROTECTIONS, rows)
     if (book.next_payment >= 0).any():
         income = income_is_next(book)
         period = 1 / np.maximum(np.where(income, book.frequency, book.premium_frequency), 1)

@@ -114,7 +114,9 @@ def recalibrated_values(
                 failed += unconverged
             excesses[index] = scenarios.cohorts[index].excesses(DensePaths(futures[scenario][source.population]))
         return {
-            "values": [run_off.lattice.evaluate(run_off.weights, scenarios.cohorts, excesses, count)],
+            "values": [
+                run_off.lattice.evaluate(run_off.weights[:1], scenarios.cohorts, excesses, count)[0].sum(axis=0)
+            ],
             "failed": failed,
         }
 

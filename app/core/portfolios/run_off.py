@@ -1,26 +1,21 @@
 """A portfolio's value in each mortality scenario."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self, TypedDict
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.portfolios.lattice import Lattice
 from app.core.portfolios.valuation import Portfolio
-from app.core.processes.shocks import block_count, block_size
-from app.core.reserving.cash_flows.pricing import Outputs, padded
+from app.core.processes.shocks import BLOCK_PATHS, block_count, block_size
 from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.policies.book import DISABILITY
-from app.core.reserving.policies.streams import LEGS, SIGNS
+from app.core.reserving.policies.streams import SIGNS
 from app.core.runner import Runner, add_up
 
 _BUMP = 1e-6
-
-
-class _Placed(TypedDict):
-    central: list[Floats]
-    weights: Floats
 
 
 def _weights_by_bumping(central: Portfolio, rows: Ints, years: int) -> Floats:
@@ -29,10 +24,11 @@ def _weights_by_bumping(central: Portfolio, rows: Ints, years: int) -> Floats:
     The weights after year k add up to −(∂V/∂Xₖ) / r, for that year's excess hazard Xₖ. That makes the scenario's value
     right to first order.
     """
-    book = central.book.take(rows)
+    central = replace(central.take(rows), ceding=None)
+    book = central.book
     count = min(int(book.remaining.max()) + 2, years - 1)
     bumped = [replace(central, shock=central.shock._replace(bumped_year=year, bump=_BUMP)) for year in range(count)]
-    values = replace(central, book=book).legs_under(bumped, Runner()) @ SIGNS
+    values = central.legs_under(bumped, Runner()) @ SIGNS
     later = np.zeros((len(rows), years + 1))
     later[:, 0], later[:, 1 : count + 1] = (
         values[:, 0],
@@ -41,42 +37,64 @@ def _weights_by_bumping(central: Portfolio, rows: Ints, years: int) -> Floats:
     return -np.diff(later, axis=1)
 
 
+def weighing_on(
+    lattice: Lattice, portfolio: Portfolio, kept_benefits: Floats | None
+) -> Callable[[slice, Floats], Floats]:
+    """For `Portfolio.flows`: puts the weights of a part of the book on the lattice, as [side, cell, year]."""
+    book, years = portfolio.book, portfolio.years + 1
+    frail = np.array(
+        [bool(each.disability and each.disability.disabled_mortality != 1) for each in portfolio.assumptions]
+    )
+
+    def weighing(part: slice, own: Floats) -> Floats:
+        if frail.any() and len(rows := np.flatnonzero(frail[book.code[part]] & (book.product[part] == DISABILITY))):
+            bumped = _weights_by_bumping(portfolio.on_central_path(), rows + part.start, years)
+            for side in range(portfolio.sides):
+                # Year 0 depends on no survival, and so takes whatever the side's value has besides.
+                value = own[rows, side, 0].sum(axis=1)
+                own[rows, side, 0] = 0
+                own[rows, side, 0, :years] = (
+                    bumped if kept_benefits is None or not side else bumped * kept_benefits[part][rows, None]
+                )
+                own[rows, side, 0, 0] += value - own[rows, side, 0].sum(axis=1)
+        weights = np.zeros((portfolio.sides, len(lattice.cells), years))
+        for side, out in enumerate(weights):
+            lattice.add(own[:, side, :, :years], part, out)
+        return weights
+
+    return weighing
+
+
+class Simulated(NamedTuple):
+    """`totals` is [side, path], as is `deflated`, where interest is random too. `pairs` holds the gross mean of each
+    antithetic pair."""
+
+    totals: Floats
+    pairs: Floats
+    deflated: Floats
+
+
 @dataclass(frozen=True)
 class LatticeBook:
-    """`central` holds each policy's value on the central mortality, and `weights` [cell, year] their payments."""
+    """`weights` [side, cell, year] are the book's payments on the central mortality."""
 
     lattice: Lattice
     scenarios: SharedScenarios
-    central: Floats
     weights: Floats
 
-    @classmethod
-    def of(cls, portfolio: Portfolio, lattice: Lattice, scenarios: SharedScenarios, runner: Runner) -> Self:
-        central, book, years = portfolio.on_central_path(), portfolio.book, portfolio.years + 1
-        frail = np.array(
-            [bool(each.disability and each.disability.disabled_mortality != 1) for each in central.assumptions]
-        )
-
-        def work(part: slice) -> _Placed:
-            records, statuses = book.records(part), 3 if (lattice.places[part, 1] >= 0).any() else 1
-            own = np.zeros((len(records), statuses, padded(years)))
-            central.pricing.add(records, out := Outputs(np.zeros((len(records), 1, len(LEGS))), weights=own))
-            if frail.any() and len(rows := np.flatnonzero(frail[book.code[part]] & (book.product[part] == DISABILITY))):
-                own[rows, 0, :years] = _weights_by_bumping(central, rows + part.start, years)
-            lattice.add(own[..., :years], part, weights := np.zeros((len(lattice.cells), years)))
-            return {"central": [out.values[:, 0] @ SIGNS], "weights": weights}
-
-        found = portfolio.in_blocks(work, runner)
-        return cls(lattice, scenarios, np.concatenate(found["central"]), found["weights"])
-
-    def simulate(self, paths: int, seed: int, runner: Runner) -> tuple[Floats, Floats]:
-        """The value on each of an even number of paths, and the mean of each antithetic pair."""
+    def simulate(self, paths: int, seed: int, runner: Runner, deflators: Floats | None = None) -> Simulated:
+        """On an even number of paths. Each takes the next of any `deflators` [year, scenario], over the basis's
+        curve."""
 
         def block(number: int) -> dict[str, list[Floats]]:
             count = block_size(paths, number)
             excesses = self.scenarios.simulate(seed, number, count)
-            totals = self.lattice.evaluate(self.weights, self.scenarios.cohorts, excesses, count)
-            return {"totals": [totals], "pairs": [totals.reshape(2, -1).mean(axis=0)]}
+            yearly = self.lattice.evaluate(self.weights, self.scenarios.cohorts, excesses, count)
+            totals, deflated = yearly.sum(axis=1), np.empty((0, 0))
+            if deflators is not None:
+                own = deflators.take(number * BLOCK_PATHS + np.arange(count), axis=1, mode="wrap")
+                deflated = (yearly * own).sum(axis=1)
+            return {"totals": [totals], "pairs": [totals[0].reshape(2, -1).mean(axis=0)], "deflated": [deflated]}
 
         found = runner.fold(block, block_count(paths), add_up)
-        return np.concatenate(found["totals"]), np.concatenate(found["pairs"])
+        return Simulated(np.hstack(found["totals"]), np.concatenate(found["pairs"]), np.hstack(found["deflated"]))

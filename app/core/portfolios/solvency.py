@@ -8,7 +8,7 @@ from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.portfolios.interest_shocks import Rules
 from app.core.portfolios.stresses import Stress, stressed
 from app.core.portfolios.valuation import Portfolio
@@ -97,30 +97,39 @@ def _shocks(base: Portfolio) -> dict[str, Portfolio]:
     return shocks
 
 
-def projected_losses(portfolio: Portfolio, mass_lapse: float, runner: Runner) -> tuple[dict[str, Floats], Floats]:
-    """Each shock's loss in each whole year, and the best estimate then, in that year's money, on the central mortality.
+def projected_losses(
+    portfolio: Portfolio, mass_lapse: float, runner: Runner, keys: Ints | None = None
+) -> tuple[dict[str, Floats], Floats]:
+    """Each shock's loss [key, side, year] in each whole year, and the best estimate [key, year] then.
 
-    A loss counts only for the policies that suffer it. At time 0 it is exact. In a later year it is that of the
-    policies expected to be in force then, if the shock comes then.
+    They are in that year's money, and on the central mortality. `keys` puts each policy in a group. A loss counts only
+    for the policies that suffer it. At time 0 it is exact. In a later year it is that of the policies expected to be in
+    force then, if the shock comes then.
     """
     central = portfolio.on_central_path()
     shocks, years = _shocks(central), np.arange(portfolio.years)
     pricing = central.pricing_under(list(shocks.values()))
+    shape = 1 if keys is None else int(keys.max()) + 1, portfolio.sides, 1 + len(shocks) + len(LEGS), padded(len(years))
 
     def work(part: slice) -> dict[str, Floats]:
-        records, rows = portfolio.book.records(part), 1 + len(shocks) + len(LEGS)
-        pricing.add(records, out := Outputs(np.zeros((0, 0, 0)), losses=np.zeros((rows, padded(len(years))))))
-        return {"losses": out.losses[:, : len(years)]}
+        (records, attached), out = (
+            portfolio.block(part),
+            Outputs(np.zeros((0, 0, portfolio.leg_count)), losses=np.zeros(shape)),
+        )
+        pricing.add(records, out, keys=None if keys is None else keys[part], attached=attached)
+        return {"losses": out.losses[..., : len(years)]}
 
-    found, grown = portfolio.in_blocks(work, runner)["losses"], np.exp(portfolio.interest.at(years + 0.0))
-    ahead = np.cumsum(found[-len(LEGS) :, ::-1], axis=1)[:, ::-1] * grown
-    losses = {name: np.zeros(len(years)) for name in (*RISKS, *LAPSE_RISKS)}
+    found = np.moveaxis(portfolio.in_blocks(work, runner)["losses"], 2, 0)
+    grown = np.exp(portfolio.interest.each[0].at(years + 0.0))
+    ahead = np.cumsum(found[-len(LEGS) :, :, :1, ::-1], axis=-1)[..., ::-1] * grown
+    losses: dict[str, Floats] = {name: np.zeros(found.shape[1:]) for name in (*RISKS, *LAPSE_RISKS)}
     losses |= dict(zip(["mass_lapse", *shocks], found * grown, strict=False))
     losses["mass_lapse"] *= mass_lapse
-    losses["catastrophe"][1:] = losses.pop("lasting_catastrophe")[1:] / _SMALL
+    losses["catastrophe"][..., 1:] = losses.pop("lasting_catastrophe")[..., 1:] / _SMALL
     # The extra inflation begins in the year of the shock. Commission takes the rise but not the inflation, by EIOPA's
     # answers to questions 1995 and 2188.
     growth = min((each.expenses.growth for each in portfolio.assumptions if each.expenses), default=0.0)
     shocked = (ahead[EXPENSES] + losses["expense"]) * ((1 + growth) / (1 + growth + _EXPENSE_GROWTH)) ** years
     losses["expense"] = np.maximum(shocked - ahead[EXPENSES] + _EXPENSES * ahead[COMMISSION], 0)
-    return losses | {"lapse": np.max([losses[name] for name in LAPSE_RISKS], axis=0)}, SIGNS @ ahead
+    losses["lapse"] = np.max([losses[name] for name in LAPSE_RISKS], axis=0)
+    return losses, np.einsum("l,lky->ky", SIGNS, ahead[:, :, 0])

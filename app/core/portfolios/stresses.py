@@ -9,7 +9,7 @@ from pydantic import Field
 from app.core.arrays import Floats
 from app.core.options import Name, Options, in_unit
 from app.core.portfolios.valuation import Portfolio
-from app.core.reserving.accrual import Accrual
+from app.core.reserving.accrual import Accrual, Curves
 from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
 
 # Spot rates are changed at every month up to this many years, and at every year after.
@@ -69,8 +69,8 @@ def stressed(portfolio: Portfolio, stress: Stress, largest_lapse_fall: float = 1
     changes |= {"first_year_incidence": stress.incidence, "later_incidence": stress.incidence}
     changes |= {"expenses": stress.expenses, "expense_growth": stress.expense_growth}
 
-    def shifted(curve: Accrual, shift: float) -> Accrual:
-        return with_spot_rates(curve, lambda _, rates: rates + shift) if shift else curve
+    def shifted(curves: Curves, shift: float) -> Curves:
+        return curves.changed(lambda each: with_spot_rates(each, lambda _, rates: rates + shift)) if shift else curves
 
     return replace(
         portfolio,

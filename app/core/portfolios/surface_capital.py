@@ -60,7 +60,7 @@ def _probed(run_off: LatticeBook, keys: tuple[Hashable, ...], cells: Ints, rho: 
     """The value of these cells at each combination of the `_PROBES`, as next year's independent factors."""
     from scipy.linalg import expm
 
-    scenarios, weights, years = run_off.scenarios, run_off.weights, run_off.weights.shape[1] - 1
+    scenarios, weights, years = run_off.scenarios, run_off.weights[0], run_off.weights.shape[2] - 1
     counts = [len(scenarios.drivers[key].axes or []) for key in keys]
     axis, lattice, dimensions = GaussianAxis(0.0, np.inf, lag=0), run_off.lattice, sum(counts)
     nodes = axis.nodes(years, _INTERVALS[dimensions])

@@ -3,162 +3,282 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil
-from typing import Any, TypedDict
+from math import ceil, prod
+from typing import Any, Protocol, Self, TypedDict
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
-from app.core.reserving.accrual import Accrual
-from app.core.reserving.cash_flows.pricing import Outputs, Pricing, booking, by_period
-from app.core.reserving.cash_flows.records import COUNTS, IN_FORCE, WORTH, Run, Shock
+from app.core.lanes import WIDTH
+from app.core.reserving.accrual import Curves
+from app.core.reserving.cash_flows.pricing import Outputs, Pricing, booking, by_period, padded
+from app.core.reserving.cash_flows.records import COUNTS, IN_FORCE, TRACED_ROWS, WORTH, Run, Shock
 from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import Coverage, SurvivalTables
+from app.core.reserving.markets import Market
 from app.core.reserving.policies.assumptions import ProductAssumptions
+from app.core.reserving.policies.attachments import Attachments
 from app.core.reserving.policies.book import Book
 from app.core.reserving.policies.charges import tabulated
-from app.core.reserving.policies.streams import LEGS, SIGNS
+from app.core.reserving.policies.streams import BENEFITS, LEGS, PENSIONS, SIGNS, TREATY_LEGS
 from app.core.runner import Part, Runner, add_up
 
 # Their records then stay in the processor's cache.
 _BLOCK_POLICIES = 4000
+# Blocks are smaller where each policy has lists by month, or is valued on many paths.
+_BLOCK_OF_LISTS = 256
 
 
-def _looked_up(table: Ints, places: Ints) -> Any:
+def looked_up(table: Sequence[Any] | Floats | Ints, places: Ints) -> Any:
     """Keeps a column that is the same for all as one number."""
-    return np.broadcast_to(table[places[0]], len(places)) if places.strides == (0,) else table[places]
-
-
-def placed(book: Book, groups: Sequence[int], rows: Sequence[int]) -> Book:
-    """With a basis's group in place of each of its own, and a row of assumptions for each code and lastly for none."""
-    places = np.array([*groups, -1])
-    seconds = _looked_up(places, book.second_group)
-    return replace(
-        book, group=_looked_up(places, book.group), second_group=seconds, code=_looked_up(np.array(rows), book.code)
-    )
+    entries = np.asarray(table)
+    return np.broadcast_to(entries[places[0]], len(places)) if places.strides == (0,) else entries[places]
 
 
 def run_off_years(book: Book, coverage: Sequence[Coverage]) -> int:
     """Whole years within which every payment falls."""
     book, oldest = book.compact(), max(each.limit - each.age_shift + each.last_birthday for each in coverage)
-    youngest = np.where(book.second_group >= 0, np.minimum(book.age, book.second_age), book.age)
+    youngest = np.where(book.second_group >= 0, np.fmin(book.age, book.second_age), book.age)
     lifetimes = np.minimum(oldest - youngest, LONGEST_LIFE)
     lasts = np.minimum(book.remaining, np.maximum(lifetimes, book.deferral + book.guarantee - book.duration))
     # A claim may wait for the end of its policy year.
     return ceil(max(np.max(lasts), 0)) + 2
 
 
+def gross(legs: Floats, axis: int = -1) -> Floats:
+    """The four legs of a reserve, from those or from the treaties' eight."""
+    if legs.shape[axis] == len(LEGS):
+        return legs
+    own = np.moveaxis(legs, axis, 0)
+    four = own[: len(LEGS)].copy()
+    four[BENEFITS] += own[PENSIONS]
+    return np.moveaxis(four, 0, axis)
+
+
+def by_time(traced: Floats) -> Floats:
+    """[..., period] from [..., bucket, year]."""
+    return traced.swapaxes(-1, -2).reshape(*traced.shape[:-2], -1)
+
+
 class _BlockFlows(TypedDict):
     legs: list[Floats]
     booked: Floats
     timed: Floats
+    batches: Floats | float
+    weights: Floats | float
 
 
 @dataclass(frozen=True)
 class Flows:
-    """`legs` is [policy, leg], `booked` [key, row, period], and `timed` [leg, (Σ t · worth, Σ t² · worth)]."""
+    """`all_legs` is [policy, shock, leg], where any second shock is the central mortality. `all_booked` is
+    [key, kind, curve, half, row, period], where the second half holds the treaties' legs.
 
-    legs: Floats
-    booked: Floats
-    timed: Floats
+    `all_timed` is [leg, (Σ t · worth, Σ t² · worth)]. `batches` is as `Pricing.add` returns it.
+    """
+
+    all_legs: Floats
+    all_booked: Floats
+    all_timed: Floats
+    batches: Floats | float = 0.0
+    weights: Floats | float = 0.0
+
+    @cached_property
+    def legs(self) -> Floats:
+        """[policy, leg]."""
+        return gross(self.all_legs[:, 0])
 
     @cached_property
     def values(self) -> Floats:
         return self.legs @ SIGNS
 
     @property
+    def timed(self) -> Floats:
+        return gross(self.all_timed, 0)
+
+    def by_leg(self, first_row: int) -> Floats:
+        """[key, kind, curve, leg, period] of the cash, or from `WORTH` of its present value."""
+        rows = self.all_booked[:, :, :, :, first_row : first_row + len(LEGS)]
+        return rows.reshape(*rows.shape[:3], -1, rows.shape[-1])
+
+    @cached_property
     def cash(self) -> Floats:
         """[key, leg, period]."""
-        return self.booked[:, : len(LEGS)]
+        return gross(self.by_leg(0).sum(axis=(1, 2)), 1)
 
-    @property
+    @cached_property
     def worth(self) -> Floats:
-        """The present value of `cash`."""
-        return self.booked[:, WORTH : WORTH + len(LEGS)]
+        """The present value of the net cash, as [curve, period]."""
+        return SIGNS @ gross(self.by_leg(WORTH).sum(axis=(0, 1)), 1)
+
+    @cached_property
+    def counts(self) -> Floats:
+        """[row of `COUNTS`, period]."""
+        return self.all_booked[:, :, :, 0, IN_FORCE : IN_FORCE + len(COUNTS)].sum(axis=(0, 1, 2))
+
+
+class Attaching(Protocol):
+    """What has something to attach to each policy of a book."""
 
     @property
-    def counts(self) -> dict[str, Floats]:
-        """Each as [key, period]."""
-        return {name: self.booked[:, IN_FORCE + row] for row, name in enumerate(COUNTS)}
+    def by_month(self) -> bool: ...
+
+    def attach(self, portfolio: "Portfolio", part: slice, records: Floats, attached: Attachments) -> None: ...
+
+    def take(self, rows: slice | Ints) -> Self: ...
 
 
 @dataclass(frozen=True)
 class Portfolio:
-    """The book is `placed`: its groups are those of `tables`, and its codes are rows of `assumptions`.
+    """The book is on its basis: its groups are those of `tables`, and its codes are rows of `assumptions`.
 
-    Every payment falls within so many `years`.
+    Every payment falls within so many `years`. Contracts' lists of death benefits lie in `schedules`.
+    `reserving` attaches the reserve that a surrender may take a share of.
+    With `ceding`, projections have the treaties' legs, and a net side.
     """
 
     book: Book
     tables: SurvivalTables
-    interest: Accrual
-    prices: Accrual
+    interest: Curves
+    prices: Curves
     assumptions: Sequence[ProductAssumptions]
     years: int
+    schedules: Sequence[float] = (0.0,)
     shock: Shock = field(default_factory=Shock)
+    market: Market = field(default_factory=Market)
+    reserving: Attaching | None = None
+    ceding: Attaching | None = None
 
     def pricing_under(self, others: Sequence["Portfolio"], **run: float) -> Pricing:
         """For projecting each policy on its own assumptions and then on the others' shocks and lapses."""
-        charges, schedules = zip(*(tabulated(each.assumptions) for each in (self, *others)), strict=True)
+        charges, schedules = zip(
+            *(tabulated(each.assumptions, self.schedules) for each in (self, *others)), strict=True
+        )
         shocks = [each.shock for each in (self, *others)]
         lists = np.array([each.values for each in schedules], float)
-        return Pricing(self.tables, self.interest, self.prices, charges[0], lists, shocks, Run(**run))
+        return Pricing(self.tables, self.interest, self.prices, charges[0], lists, shocks, Run(**run), self.market)
 
     @cached_property
     def pricing(self) -> Pricing:
         return self.pricing_under([])
 
+    @property
+    def sides(self) -> int:
+        return 1 if self.ceding is None else 2
+
+    @property
+    def leg_count(self) -> int:
+        return len(LEGS) if self.ceding is None else TREATY_LEGS
+
+    @cached_property
+    def has_accounts(self) -> bool:
+        return bool(np.any(self.book.compact().is_a("unit_linked")))
+
     def on_central_path(self) -> "Portfolio":
         return replace(self, shock=self.shock._replace(expected=False))
 
-    def in_blocks(self, work: Callable[[slice], Part], runner: Runner) -> Part:
+    def take(self, rows: slice | Ints) -> "Portfolio":
+        reserving, ceding = (each and each.take(rows) for each in (self.reserving, self.ceding))
+        return replace(self, book=self.book.take(rows), reserving=reserving, ceding=ceding)
+
+    def block(self, part: slice) -> tuple[Floats, Attachments | None]:
+        """Some policies as the projection takes them."""
+        records, attached = self.book.records(part), None
+        for each in filter(None, (self.reserving, self.ceding)):
+            attached = attached or Attachments.blank(len(records))
+            each.attach(self, part, records, attached)
+        return records, attached
+
+    def in_blocks(self, work: Callable[[slice], Part], runner: Runner, by_month: bool = False) -> Part:
         """The sum of what `work` gives for each part of the book."""
-        count = ceil(len(self.book) / _BLOCK_POLICIES)
+        listed = by_month or self.has_accounts or (self.reserving is not None and self.reserving.by_month)
+        size = _BLOCK_OF_LISTS if listed else _BLOCK_POLICIES
         return runner.fold(
-            lambda number: work(slice(number * _BLOCK_POLICIES, (number + 1) * _BLOCK_POLICIES)), count, add_up
+            lambda number: work(slice(number * size, (number + 1) * size)), ceil(len(self.book) / size), add_up
         )
 
     def legs_under(self, others: Sequence["Portfolio"], runner: Runner) -> Floats:
-        """Present values [policy, this and then each other, leg]."""
+        """Present values [policy, this and then each other, leg], with any treaties' legs."""
         pricing = self.pricing_under(others)
 
         def work(part: slice) -> dict[str, list[Floats]]:
-            records = self.book.records(part)
-            pricing.add(records, out := Outputs(np.zeros((len(records), 1 + len(others), len(LEGS)))))
+            records, attached = self.block(part)
+            out = Outputs(np.zeros((len(records), 1 + len(others), self.leg_count)))
+            pricing.add(records, out, attached=attached)
             return {"legs": [out.values]}
 
         return np.concatenate(self.in_blocks(work, runner)["legs"])
 
     def legs(self, runner: Runner) -> Floats:
-        """Present values [policy, leg]."""
-        return self.legs_under([], runner)[:, 0]
+        """Present values [policy, leg], before any treaties."""
+        return replace(self, ceding=None).legs_under([], runner)[:, 0]
 
-    def flows(self, per_year: int, keys: Ints | None, runner: Runner, worth_by_period: bool = False) -> Flows:
-        """In periods of 1/`per_year`. `keys` puts each policy in a group. By default `worth` is right only by year."""
-        pricing = self.pricing_under([], worth_by_bucket=worth_by_period)
-        buckets, groups = np.arange(per_year) / per_year, 1 if keys is None else int(keys.max()) + 1
+    def traced(self, part: slice, per_year: int) -> Floats:
+        """[policy, row, bucket, year] for some policies, by the rows in `records`."""
+        records, attached = replace(self, ceding=None).block(part)
+        years = run_off_years(self.book.take(part), self.tables.coverage)
+        out = Outputs(
+            np.zeros((0, 0, 0)), traced=np.zeros((len(records), TRACED_ROWS, per_year, padded(years - WIDTH)))
+        )
+        self.pricing.add(records, out, np.arange(per_year) / per_year, attached=attached)
+        return out.traced
+
+    def flows(
+        self,
+        per_year: int,
+        runner: Runner,
+        keys: Ints | None = None,
+        kinds: Ints | None = None,
+        worth_by_period: bool = False,
+        weighing: Callable[[slice, Floats], Floats] | None = None,
+    ) -> Flows:
+        """In periods of 1/`per_year`. `keys` and `kinds` each put every policy in a group.
+
+        By default `worth` is right only by year. With `weighing`, policies are also projected on the central
+        mortality, and it turns the weights of each part of the book into something that can be added up.
+        """
+        central = [replace(self, shock=self.shock._replace(expected=False, same_lapses=True))] if weighing else []
+        pricing, buckets = self.pricing_under(central, worth_by_bucket=worth_by_period), np.arange(per_year) / per_year
+        axes = keys, kinds, self.book.curve if len(self.interest.each) > 1 else None
+        shape = *(1 if each is None else int(each.max()) + 1 for each in axes[:2]), len(self.interest.each), self.sides
 
         def work(part: slice) -> _BlockFlows:
-            records, (booked, timed) = self.book.records(part), booking(groups, per_year, self.years)
-            out = Outputs(np.zeros((len(records), 1, len(LEGS))), booked=booked, timed=timed)
-            pricing.add(records, out, buckets, None if keys is None else keys[part])
-            return {"legs": [out.values[:, 0]], "booked": booked, "timed": timed}
+            (records, attached), (booked, timed) = self.block(part), booking(prod(shape), per_year, self.years)
+            out = Outputs(np.zeros((len(records), 1 + len(central), self.leg_count)), booked=booked, timed=timed)
+            if weighing:
+                statuses = 3 if (self.book.second_group[part] >= 0).any() else 1
+                out = out._replace(weights=np.zeros((len(records), self.sides, statuses, padded(self.years))))
+            places = [0 if each is None else each[part] for each in axes]
+            own = (
+                np.ravel_multi_index([*places, np.zeros(len(records), int)], shape)
+                if prod(shape) > self.sides
+                else None
+            )
+            batches = pricing.add(records, out, buckets, own, attached)
+            weights = weighing(part, out.weights) if weighing else 0.0
+            return {"legs": [out.values], "booked": booked, "timed": timed, "batches": batches, "weights": weights}
 
         found = self.in_blocks(work, runner)
         booked = by_period(found["booked"])[..., : self.years * per_year]
-        return Flows(np.concatenate(found["legs"]), booked, found["timed"])
+        booked = booked.reshape(*shape, *booked.shape[1:])
+        return Flows(np.concatenate(found["legs"]), booked, found["timed"], found["batches"], found["weights"])
 
     def booked_until(self, time: float, runner: Runner) -> Floats:
-        """[policy, row]: the cash, its worth and the counts of all periods before this time."""
+        """[policy, half, row]: the cash, its worth and the counts of all periods before this time."""
         whole, rest = divmod(round(time, 9), 1)
         buckets, pricing = np.unique([0.0, rest]), self.pricing_under([], years=time, worth_by_bucket=True)
 
         def work(part: slice) -> dict[str, list[Floats]]:
-            records = self.book.records(part)
-            booked, timed = booking(len(records), len(buckets), int(time))
-            out = Outputs(np.zeros((len(records), 0, len(LEGS))), booked=booked, timed=timed)
-            pricing.add(records, out, buckets, np.arange(len(records)))
+            records, attached = self.block(part)
+            booked, timed = booking(len(records) * self.sides, len(buckets), int(time))
+            out = Outputs(np.zeros((len(records), 0, self.leg_count)), booked=booked, timed=timed)
+            pricing.add(records, out, buckets, np.arange(len(records)) * self.sides, attached)
             earlier = booked[..., : int(whole) + 1].sum(axis=(2, 3))
-            return {"rows": [earlier + booked[:, :, 0, int(whole) + 1] if rest else earlier]}
+            earlier += booked[:, :, 0, int(whole) + 1] if rest else 0
+            return {"rows": [earlier.reshape(len(records), self.sides, -1)]}
 
         return np.concatenate(self.in_blocks(work, runner)["rows"]) * (time > 0)
+
+    def run_off(self, worth: Floats, per_year: int = 1) -> Floats:
+        """The value that is expected as each period begins, in the money of then, from `worth` [curve, period]."""
+        ahead = np.cumsum(worth[:, ::-1], axis=1)[:, ::-1]
+        return (ahead * np.exp(self.interest.at(np.arange(worth.shape[1]) / per_year))).sum(axis=0)

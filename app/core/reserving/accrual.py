@@ -1,13 +1,14 @@
 """Interest and inflation as the projection reads them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any, Self
 
 import numpy as np
 
 from app.core.arrays import Floats
+from app.core.compiled import inlined
 from app.core.reserving.forces.base import AffineForce, Force
 from app.core.reserving.timeline import INSTANT, Timeline
 
@@ -51,18 +52,6 @@ class Accrual:
         """The first stretch also runs back before time 0."""
         return np.interp(times, *self.knots) + np.minimum(times, 0) * self.knots[1, 1] / self.knots[0, 1]
 
-    @cached_property
-    def by_piece(self) -> tuple[Floats, Floats]:
-        """The points of the year at which any knot falls, which cut each year into pieces.
-
-        Then [piece, (discount factor at its start, force of interest), year from −1]. No interest runs before time 0.
-        """
-        pieces = _points_of_year(self.knots[0])
-        edges = np.append(pieces, 1.0)
-        sums = np.interp(edges[:, None] + np.arange(-1, _LAST_TIME), *self.knots)
-        forces = np.diff(sums, axis=0) / np.diff(edges)[:, None]
-        return pieces, np.stack([np.exp(-np.maximum(sums[:-1], -700)), forces], axis=1)
-
     def mapped(self, change: Callable[[Floats, Floats], Floats], knots: Floats | None = None) -> Self:
         """With `change(times, integrals)` as the integrals, at its own knots and any more."""
         times = self.knots[0] if knots is None else np.union1d(self.knots[0].round(12), knots.round(12))
@@ -79,4 +68,54 @@ def _points_of_year(times: Floats) -> Floats:
     return points[np.diff(points, prepend=-1) > INSTANT]
 
 
-NO_INFLATION = Accrual(np.array([[0.0, _LAST_TIME], [0.0, 0.0]]))
+@dataclass(frozen=True)
+class Curves:
+    """Curves of interest, or price indices with the volatility of each year's rise. Policies name one by its place."""
+
+    each: tuple[Accrual, ...]
+    volatilities: tuple[float, ...] = ()
+
+    @cached_property
+    def table(self) -> Floats:
+        """[curve, (time, integral, volatility), knot], on the knots of them all."""
+        times = reduce(np.union1d, (each.knots[0] for each in self.each))
+        # Knots that differ only by rounding would leave a stretch with no slope.
+        times = times[np.diff(times, prepend=-1) > INSTANT]
+        deviations = self.volatilities or (0.0,) * len(self.each)
+        rows = zip(self.each, deviations, strict=True)
+        return np.array([[times, each.at(times), np.full(len(times), deviation)] for each, deviation in rows])
+
+    @cached_property
+    def by_piece(self) -> tuple[Floats, Floats]:
+        """The points of the year at which any knot falls, which cut each year into pieces.
+
+        Then [curve, piece, (discount factor at its start, force of interest), year from −1]. No interest runs before
+        time 0.
+        """
+        pieces = _points_of_year(np.concatenate([*(each.knots[0, :-1] for each in self.each), [0.0]]))
+        edges = np.append(pieces, 1.0)
+        sums = np.array([np.interp(edges[:, None] + np.arange(-1, _LAST_TIME), *each.knots) for each in self.each])
+        forces = np.diff(sums, axis=1) / np.diff(edges)[:, None]
+        return pieces, np.stack([np.exp(-np.maximum(sums[:, :-1], -700)), forces], axis=2)
+
+    def at(self, times: Floats) -> Floats:
+        """[curve, time]."""
+        return np.array([each.at(times) for each in self.each])
+
+    def changed(self, change: Callable[[Accrual], Accrual]) -> Self:
+        return replace(self, each=tuple(map(change, self.each)))
+
+
+@inlined
+def accrued_by(curve: Any, knot: int, time: float) -> tuple[float, int]:
+    """From a row of `Curves.table`: on the line between two knots, of which the later is `knot` or after it.
+
+    The first line also runs back before time 0.
+    """
+    while knot < curve.shape[1] - 1 and curve[0, knot] < time:
+        knot += 1
+    slope = (curve[1, knot] - curve[1, knot - 1]) / (curve[0, knot] - curve[0, knot - 1])
+    return curve[1, knot - 1] + slope * (time - curve[0, knot - 1]), knot
+
+
+NO_GROWTH = Curves((Accrual(np.array([[0.0, _LAST_TIME], [0.0, 0.0]])),))

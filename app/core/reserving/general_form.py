@@ -12,18 +12,17 @@ from app.core.arrays import Floats
 from app.core.reserving.policies.assumptions import Intensity
 from app.core.reserving.policies.book import ANNUITY, DISABILITY, JOINT_LIFE, LAST_SURVIVOR, Book
 from app.core.reserving.policies.charges import Charges, intensity_at
+from app.core.reserving.policies.products import LaidOut
 from app.core.reserving.policies.streams import (
     COVER,
     GUARANTEED,
     IN_STATE,
-    INCOME,
     ON_DEATH,
     ON_DISABLEMENT,
     ON_LAPSE,
     SLACK,
     Stream,
     instalment_count,
-    streams_of,
 )
 from app.core.reserving.policy import Amount, Backdating, Dated, Flow, Leg, Lump, Policy, Transition
 from app.core.reserving.timeline import INSTANT, MOMENT, Steps, birthdays
@@ -38,10 +37,12 @@ _STATES = {
 
 @dataclass(frozen=True)
 class PaymentConventions:
-    """What a basis adds to a contract's payments. `prices` are the knots of a price index's logarithm."""
+    """What a basis adds to a contract's payments. `prices` is the table of its indices, and `indices` the contract's
+    places in it."""
 
     woolhouse: bool
     prices: Floats
+    indices: dict[str, int]
 
 
 def pay_regularly(
@@ -76,11 +77,9 @@ def intensity_for(policy: Policy, intensity: Intensity, age: float, end: float) 
 
 
 class _Builder:
-    def __init__(
-        self, terms: Book, charges: Charges, schedules: Floats, end: float, conventions: PaymentConventions
-    ) -> None:
-        self.terms, self.charges, self.schedules, self.conventions = terms, charges, schedules, conventions
-        self.streams, self.lapses_until = streams_of(terms, charges, conventions.woolhouse)
+    def __init__(self, terms: Book, charges: Charges, schedules: Floats, end: float, laid_out: LaidOut) -> None:
+        self.terms, self.charges, self.schedules = terms, charges, schedules
+        self.streams, self.lists, self.lapses_until = laid_out
         self.issue, self.entry = -terms.duration, max(-terms.duration, 0.0)
         # A contract is cut short only where it outlasts every life.
         self.cut = inf if end >= self.issue + terms.deferral + terms.term - INSTANT else end
@@ -93,9 +92,10 @@ class _Builder:
     def amount(self, stream: Stream) -> Amount:
         if stream.part == COVER and self.terms.decreasing:
             self.policy.changes += np.arange(self.issue, self.end, 1 / 12).tolist()
-        if stream.part == INCOME and self.terms.indexed:
-            self.policy.changes += birthdays(-stream.since, self.end + self.terms.guarantee).tolist()
-        return Amount(stream, self.terms, self.schedules, self.conventions.prices)
+        if stream.listed_count:
+            steps = min(stream.listed_count, (self.end + self.terms.guarantee + 1) * stream.listed_steps)
+            self.policy.changes += (stream.listed_since + np.arange(1, steps) / stream.listed_steps).tolist()
+        return Amount(stream, self.terms, self.schedules, self.lists)
 
     def add_moves(self) -> list[tuple[int, int, float]]:
         """The transitions within the policy. Returns the deaths that end it, each as (state, life, multiplier)."""
@@ -115,7 +115,8 @@ class _Builder:
 
     def add_deaths(self, exits: list[tuple[int, int, float]]) -> None:
         """Where a death leads depends on its time: to the heirs of a guarantee, to a claim that waits, or to rest."""
-        policy, heirs, claim = self.policy, self._first(GUARANTEED), self._first(ON_DEATH)
+        policy, heirs = self.policy, self._first(GUARANTEED)
+        claim = next((stream for stream in self.streams if stream.part == COVER), None)
         guaranteed = (heirs.since, heirs.end) if heirs else (inf, inf)
         waits_until = claim.end if claim and claim.frequency and claim.delay else -inf
         if heirs:
@@ -127,8 +128,7 @@ class _Builder:
             target = policy.state("claim_due" if start < waits_until else "dead_within_guarantee" if within else "dead")
             for state, life, multiplier in exits:
                 death = policy.add(Transition(state, target, life, multiplier, start=start, end=end))
-                if claim and start < claim.end:
-                    self.events[ON_DEATH].append(death)
+                self.events[ON_DEATH].append(death)
 
     def _first(self, event: int) -> Stream | None:
         return next((stream for stream in self.streams if stream.event == event), None)
@@ -188,15 +188,14 @@ class _Builder:
             backdating = Backdating(stream.origin, frequency)
             policy.changes += begins.tolist()
         for transition in self.events[stream.event]:
-            policy.lumps.append(Lump(leg, transition, amount, max(stream.start, 0.0), end, backdating=backdating))
+            if policy.transitions[transition].start < end:
+                policy.lumps.append(Lump(leg, transition, amount, max(stream.start, 0.0), end, backdating=backdating))
 
 
-def general_form(
-    terms: Book, charges: Charges, schedules: Floats, end: float, conventions: PaymentConventions
-) -> Policy:
+def general_form(terms: Book, charges: Charges, schedules: Floats, end: float, laid_out: LaidOut) -> Policy:
     """Up to `end`: the earlier of the end of the contract and a time by which all have died."""
     assert isfinite(end)
-    builder = _Builder(terms, charges, schedules, end, conventions)
+    builder = _Builder(terms, charges, schedules, end, laid_out)
     builder.add_deaths(builder.add_moves())
     builder.add_lapses()
     for stream in builder.streams:

@@ -26,12 +26,12 @@ def reserve_weights(premium: float) -> Weights:
 
 @dataclass(frozen=True)
 class Amount:
-    """A stream's amount by time, with what its shape is read from. `prices` are the knots of a log price index."""
+    """A stream's amount by time, with the product's `schedules` and the policy's `lists` that its shape reads."""
 
     stream: Stream
     policy: Book
     schedules: Floats
-    prices: Floats = field(default_factory=lambda: np.zeros((2, 0)))
+    lists: Floats = field(default_factory=lambda: np.ones(1))
 
     @classmethod
     def listed(cls, values: Sequence[float], issue: float = 0.0, **shape: float) -> "Amount":
@@ -40,11 +40,11 @@ class Amount:
 
     def at(self, dates: Floats) -> Floats:
         """For dates of payment. One that is an anniversary but for rounding has the amount of the new year."""
-        return amounts_at(self.stream, self.policy, self.schedules, self.prices, dates, INSTANT)
+        return amounts_at(self.stream, self.policy, self.schedules, self.lists, dates, INSTANT)
 
     def during(self, times: Floats) -> Floats:
         """For times between dates, however close to one: a year's lapses may all come in its last moment."""
-        return amounts_at(self.stream, self.policy, self.schedules, self.prices, times, 0.0)
+        return amounts_at(self.stream, self.policy, self.schedules, self.lists, times, 0.0)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from app.formats.cells.names import folded, words
 from app.formats.cells.numbers import looks_missing
 from app.formats.files import File
 from app.formats.options import DatedFileOptions, Pairs, pairs_of
-from app.formats.policies import checks, standing, times, written
+from app.formats.policies import checks, members, standing, times, written
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.dated import day_columns, day_of
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
@@ -47,6 +47,9 @@ _LONGEST_ID = 64
 _LIMITING_AGE = 110
 _PERHAPS_PRODUCT = re.compile(r"(?:plan|prod|prd|product|produkt|tariff?)(?:code|cd|id|name|type)?")
 _BENEFITS = ("amount", "current_amount", "sum_assured", "death_benefit", "survival_benefit")
+_OF_ACCOUNTS = ("fund", "fund_name", "fee", "volatility", "maturity_guarantee", "death_guarantee")
+_NEED_A_TYPE = ("survival_benefit", "disabled", "maturity_guarantee", "death_guarantee")
+_OF_MEMBERS = ("member", "spouse_proportion", "spouse_age_difference", "spouse_before_retirement", "spouse_overlap")
 _IN_MONTHS = {"months", "mths", "monate", "monaten", "mois", "meses", "mesi"}
 
 
@@ -68,6 +71,7 @@ class Policies:
     book: Book
     groups: list[str]
     codes: list[str]
+    names: list[str]
     ids: NDArray[Any] | None
     rows: Ints
     columns: list[written.FileColumn]
@@ -107,6 +111,19 @@ def _with_codes_found(table: Table, defaults: dict[str, str]) -> Table:
     return table
 
 
+def _without_other_meanings(table: Table, defaults: dict[str, str]) -> Table:
+    """Where no policy is unit-linked, a `Fund` or a `Fee` is something else. So is an `index` of row numbers."""
+    types = [defaults.get("type", ""), *(table.categories("type")[0] if "type" in table else ())]
+    linked = "type" not in (*table.names, *defaults) or "unitlinked" in map(folded, types) or bool(table.options.values)
+    for name in (name for name in _OF_ACCOUNTS if name in table and name not in table.options.column_mapping):
+        if not linked or not ("type" in (*table.names, *defaults) or name.endswith("guarantee")):
+            table = _renamed(table, name, f"other {name}")
+        elif name == "fund" and "fund_name" not in table and not table.is_numeric(name):
+            table = _renamed(table, name, "fund_name")
+    numbered = "index" in table and "index" not in table.options.column_mapping and table.is_numeric("index")
+    return _renamed(table, "index", "other index") if numbered else table
+
+
 def _by_smoking(cells: PolicyCells, column: str, labels: list[str], places: Ints) -> tuple[list[str], Ints]:
     """Each group parted by the habit in this column. A life whose habit is not known stays in its group."""
     if column not in cells:
@@ -117,9 +134,13 @@ def _by_smoking(cells: PolicyCells, column: str, labels: list[str], places: Ints
     return [with_habit(label, each) for label in labels for each in habits], places * len(habits) + habit
 
 
-def _groups(cells: PolicyCells, paired: Bools) -> tuple[list[str], Ints, Ints]:
-    """The names of the groups, and each life's. A file with no such column is one group."""
+def _groups(cells: PolicyCells, paired: Bools, single: Bools) -> tuple[list[str], Ints, Ints]:
+    """The names of the groups, and each life's. A file with no such column is one group.
+
+    The spouse of a `single` life may have none, and is then of the other sex.
+    """
     table = cells.table
+    paired = (paired & ~single) | (single & ~table.missing("second_sex") if "second_sex" in table else False)
     found: dict[str, int] = {}
     codes = []
     places: Ints
@@ -157,10 +178,11 @@ def _codes(cells: PolicyCells) -> tuple[list[str], Ints]:
     return list(codes), found
 
 
-def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools) -> Ints:
+def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools, deferred: Bools) -> Ints:
     if "type" in cells:
         return cells.coded("type", TYPES | SHORT_TYPES, f"one of {', '.join(PRODUCTS)}")
-    if "survival_benefit" in cells or "disabled" in cells or (paired.any() and "second_survivor_fraction" not in cells):
+    shared = "second_survivor_fraction" in cells or "spouse_fraction" in cells
+    if any(name in cells for name in _NEED_A_TYPE) or (paired.any() and not shared):
         raise cells.table.error(f"Say what the policies are, in a column type or in `defaults`: {', '.join(PRODUCTS)}.")
     ask = "Say what the policies are, in a column type or in `defaults`"
     cover = (amount == 0) & ~paired
@@ -173,7 +195,9 @@ def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools) -
     saving = cover & np.isfinite(term) & (cells.field("surrender_value") > 0)
     cells.table.refuse(saving, "surrender_value", f"With a surrender value this may be an endowment. {ask}.")
     insurance = np.where(np.isinf(term), TYPES["wholelife"], TYPES["term"])
-    products = np.where(paired, TYPES["lastsurvivor"], np.where(amount > 0, TYPES["annuity"], insurance))
+    # A pension that is still deferred must say what its spouse gets until then.
+    member = (amount > 0) & (any(name in cells for name in _OF_MEMBERS) | (deferred & ("spouse_fraction" in cells)))
+    products = np.where(paired & ~member, TYPES["lastsurvivor"], np.where(amount > 0, TYPES["annuity"], insurance))
     taken = " and ".join(PRODUCTS[each] for each in np.unique(products))
     cells.warnings.append(
         Note(f"The file names no type, so its columns were taken to mean {taken}. `defaults` can set another.")
@@ -213,7 +237,14 @@ def _income(cells: PolicyCells) -> dict[str, Column]:
             clash, "arrears", "This disagrees with the timing. Name the column that is wrong in `ignore`."
         )
         timing = np.fmax(timing, said)
-    revalued = cells.field("revalued")
+    named = {
+        name: cells.given(name) | (name in cells and cells.is_settled(name)) for name in ("index", "revaluation_index")
+    }
+    bounded = np.isfinite(cells.field("revaluation_floor")) | np.isfinite(cells.field("revaluation_cap"))
+    revalued = cells.field("revalued", named["revaluation_index"] | bounded)
+    # An income follows inflation in payment too, unless something says how it rises then.
+    following = named["index"] | (revalued & ~named["revaluation_index"] & ~bounded)
+    unsaid = ~cells.given("escalation_type") & (cells.field("escalation") == 0)
     guarantees = {name: cells.field("guarantee", np.nan, name) for name in ("guarantee", "guarantee_months")}
     linked, floor, cap = ESCALATION_TYPES["level"]
     if "escalation_type" in cells:
@@ -228,16 +259,19 @@ def _income(cells: PolicyCells) -> dict[str, Column]:
         "amount_is_current": current,
         "frequency": frequency,
         "arrears": timing,
-        "indexed": cells.field("indexed", np.isfinite(floor) | np.isfinite(cap) | revalued | (linked == 1)),
+        "indexed": cells.field("indexed", np.isfinite(floor) | np.isfinite(cap) | (linked == 1) | (following & unsaid)),
         "revalued": revalued,
         "index_floor": floor,
         "index_cap": cap,
         "guarantee": np.nan_to_num(times.one_of(cells, guarantees)),
-    } | {name: cells.field(name) for name in ("deferral", "second_survivor_fraction")}
+        "deferral": cells.field("deferral"),
+    }
 
 
 def _cover(cells: PolicyCells, product: Ints) -> dict[str, Column]:
     assured, pure = cells.field("death_benefit", column="sum_assured"), product == TYPES["pureendowment"]
+    linked = product == TYPES["unitlinked"]
+    guarantee, assured = cells.field("death_guarantee", assured * linked), assured * ~linked
     matures, loan_rate = pure | (product == TYPES["endowment"]), cells.field("loan_rate")
     on_death, on_survival = (
         cells.field("death_benefit", assured * ~pure),
@@ -247,6 +281,7 @@ def _cover(cells: PolicyCells, product: Ints) -> dict[str, Column]:
     cells.note(overruled, "sum_assured plays no part in rows {}, whose death_benefit or survival_benefit is used.")
     decreasing = cells.field("decreasing", loan_rate > 0)
     return {
+        "death_guarantee": guarantee,
         "death_benefit": on_death,
         "survival_benefit": on_survival,
         "decreasing": decreasing,
@@ -270,12 +305,14 @@ def _ids(table: Table) -> NDArray[Any] | None:
 
 
 def _check_second_lives(cells: PolicyCells, income: dict[str, Column], paired: Bools) -> None:
-    column = "second_survivor_fraction"
-    # Our own exports give a single life the fraction 1.
-    exported = (income["second_survivor_fraction"] == 1) & (cells.table.headers.get(column) == column)
-    reverts = cells.given(column) & (income["second_survivor_fraction"] > 0) & ~exported & (income["amount"] > 0)
     detail = "There is a survivor's share but no second life. Give a `second_age`, or a share of 0."
-    cells.table.refuse(reverts & ~paired, column, detail)
+    # A spouse's age may come from the basis, but a second survivor's cannot.
+    if cells.table.headers.get(column := "second_survivor_fraction"):
+        cells.table.refuse(
+            cells.given(column) & (income["spouse_fraction"] > 0) & ~cells.given("spouse_fraction") & ~paired,
+            column,
+            detail,
+        )
     # A single life keeps the whole of its own income, so 1 says nothing here.
     if (given := cells.given("survivor_fraction")).any():
         share = cells.field("survivor_fraction")
@@ -291,14 +328,19 @@ def _check_remarks(table: Table) -> None:
             raise table.error(f"It is not known what {' '.join(remarks)} means. {advice}", column=name)
 
 
-def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list[str]]:
-    """With the names of its groups and its product codes."""
+def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list[str], list[str]]:
+    """With the names of its groups, its product codes, and its indices and funds."""
     income = _income(cells)
     duration, term = times.durations_and_terms(cells, income["deferral"], as_of)
     age, second_age = times.first_ages(cells, duration, as_of), times.second_ages(cells, as_of)
     paired = np.isfinite(second_age)
-    groups, group, second_group = _groups(cells, paired)
-    product, (codes, code) = _products(cells, income["amount"], term, paired), _codes(cells)
+    product, (codes, code) = (
+        _products(cells, income["amount"], term, paired, income["deferral"] > duration),
+        _codes(cells),
+    )
+    single, (named, names) = product == TYPES["annuity"], members.named_columns(cells)
+    groups, group, second_group = _groups(cells, paired, single)
+    income |= members.shares_of_survivors(cells, single)
     limited = (product == TYPES["wholelife"]) & np.isfinite(term) & (age - duration + term >= _LIMITING_AGE)
     cells.note(limited, f"A whole_life term to age {_LIMITING_AGE} or more is taken as for life, in rows {{}}.")
     term = np.where(limited, np.inf, term)
@@ -308,7 +350,7 @@ def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list
     # As in a single contract, a disability income is continuous, or else in arrears.
     income["frequency"] = np.where(np.isnan(income["frequency"]), ~disability, income["frequency"])
     income["arrears"] = np.where(np.isnan(income["arrears"]), disability, income["arrears"] == 1)
-    columns = income | _cover(cells, product)
+    columns = income | named | _cover(cells, product)
     columns |= {"product": product, "code": code, "group": group, "second_group": second_group, "age": age}
     columns |= {"second_age": np.where(paired, second_age, 0.0), "duration": duration, "term": term}
     columns |= {"next_payment": times.next_payments(cells, as_of), "premium_frequency": premium_frequency}
@@ -316,7 +358,7 @@ def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list
     columns["premium_term"] = cells.numbers("premium_term", 0, FIELDS["premium_term"].high)
     # Every other field is the column of its name.
     columns |= {name: cells.field(name) for name in FIELDS if name not in columns}
-    return Book.from_tree(columns | {"size": len(cells)}), groups, codes
+    return members.with_members(cells, Book.from_tree(columns | {"size": len(cells)})), groups, codes, names
 
 
 def _columns(table: Table) -> list[written.FileColumn]:
@@ -334,7 +376,7 @@ def _columns(table: Table) -> list[written.FileColumn]:
 def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Policies]:
     table, dead = standing.in_force(table, options.as_of)
     cells = PolicyCells(table, pairs_of(options.defaults), pairs_of(options.units))
-    book, groups, codes = _book(cells, options.as_of)
+    book, groups, codes, names = _book(cells, options.as_of)
     checks.check(cells, book)
     standing.check_statuses(table, book)
     checks.warn_of_gaps(cells, book, standing.paid_up(table))
@@ -346,6 +388,7 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Po
         book,
         groups,
         codes,
+        names,
         _ids(cells.table),
         table.rows,
         _columns(table),
@@ -359,7 +402,7 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Po
 def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
     defaults = pairs_of(options.defaults)
     table = _with_types_found(read_table(files, options, VOCABULARY, namer=PolicyNamer), defaults)
-    table = _with_codes_found(table, defaults)
+    table = _without_other_meanings(_with_codes_found(table, defaults), defaults)
     checks.check_split_amounts(table)
     if not (options.accept and options.as_of):
         options = options.model_copy(update={"as_of": day_of(table, options.as_of, options.date_order)})

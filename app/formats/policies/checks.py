@@ -107,7 +107,7 @@ def warn_of_gaps(cells: PolicyCells, book: Book, paid_up: Bools) -> None:
         ("death_benefit sum_assured", (two & ~income) | deferred, "0"),
         ("second_rating", couple, "1"),
         ("survivor_fraction", book.is_a("last_survivor") & income, "1"),
-        ("second_survivor_fraction", book.is_a("last_survivor") & income, "1"),
+        ("second_survivor_fraction spouse_fraction", book.is_a("last_survivor") & income, "1"),
         ("next_payment next_payment_date", income, "following from the duration and frequency"),
         ("disabled", book.is_a("disability"), "no"),
         ("indexed", income & ~book.indexed, "no"),

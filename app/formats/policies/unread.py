@@ -31,13 +31,14 @@ _RISING = "escalation escalation_type indexed index_floor index_cap death_benefi
 # It also stands for income and for including, so it is a rise only above small numbers.
 _SHORT_RISE, _MOST_PERCENT = re.compile(r"\b(?:pen ?)?inc[rs]?\b"), 25
 _SHARE = r"(?:pension|annuity|rente|benefit|share|pct|percent\w*|fraction|proportion|rate)\b"
+_SURVIVORS = "second_survivor_fraction spouse_fraction"
 # What a header may be about, and the fields of which any would already say it. The first that fits counts.
 _TOPICS = {
     rf"{_OTHER_LIFE}\b(?:dod|death|dead|died|deceased)\b": "",
     rf"{_OTHER_LIFE}\b(?:age|dob|birth|born|alter|geburt\w*|naissance)\b": "second_age second_date_of_birth",
     rf"{_OTHER_LIFE}\b(?:sex|gender|geschlecht|sexe)\b": "second_sex",
-    rf"{_OTHER_LIFE}{_SHARE}|\brever[st]\w+ (?!bonus)|\breversion$": "second_survivor_fraction",
-    rf"^(?:sps?|spse|wp|wid|dep|surv) (?:pen )?{_SHARE}": "second_survivor_fraction",
+    rf"{_OTHER_LIFE}{_SHARE}|\brever[st]\w+ (?!bonus)|\breversion$": _SURVIVORS,
+    rf"^(?:sps?|spse|wp|wid|dep|surv) (?:pen )?{_SHARE}": _SURVIVORS,
     rf"{_OTHER_LIFE}\bsmok": "second_smoker",
     r"\b(?:(?:non ?)?smok(?:er|ing)|tobacco)\b": "smoker",
     r"\bage (?:rat(?:ing|e ?up)|adj\w*|offset|shift|load\w*|add\w*)\b|\bset ?(?:back|forward)\b": "",

@@ -2,7 +2,7 @@
 
 import math
 
-from app.core.reserving.policies.book import FIELDS, PRODUCTS
+from app.core.reserving.policies.book import FIELDS, PRODUCTS, SPOUSE_RULES
 from app.formats.cells import names
 from app.formats.cells.names import folded, spellings
 
@@ -37,8 +37,15 @@ VOCABULARY = {
     "second_date_of_birth": spellings("date of birth 2, spouse date of birth, dependant date of birth"),
     "second_sex": spellings("sex 2, second group, spouse sex, dependant sex, dependent sex, partner sex"),
     "second_smoker": spellings("smoker 2, smoker status 2, spouse smoker, dependant smoker, partner smoker"),
-    "second_rating": spellings("dependant rating"),
-    "second_survivor_fraction": spellings("dependant pct, reversion, spouse fraction"),
+    "second_rating": spellings("dependant rating, spouse rating"),
+    "second_survivor_fraction": (),
+    "spouse_fraction": spellings("dependant pct, reversion"),
+    "spouse_proportion": spellings("proportion married"),
+    "member": spellings("member id, member number, member no, life id"),
+    "index": spellings("price index, increase index"),
+    "revaluation_index": (),
+    "fund": spellings("fund value, account value, unit value"),
+    "fund_name": (),
     "amount": spellings("annual income, annual amount, annuity, pension, rente, jahresrente, renta, rendita"),
     "current_amount": spellings(
         "current pension, current annuity, current income, pension in payment, annuity in payment, aktuelle rente"
@@ -102,6 +109,7 @@ FREQUENCIES |= {str(times): times for times in (1, 2, 3, 4, 6, 12, 13, 24, 26, 5
 MONTHS_APART = {word: times for word, times in FREQUENCIES.items() if not word.isdecimal()}
 MONTHS_APART |= {str(12 // times): times for times in (1, 2, 3, 4, 6, 12)}
 CONTINUOUS = {"continuous": 0, "continuously": 0, "0": 0}
+SPOUSE_WORDS = {folded(rule): place for place, rule in enumerate(SPOUSE_RULES)}
 ARREARS = {"advance": False, "inadvance": False, "arrears": True, "inarrears": True}
 # Whether the income follows prices, with its floor and cap. Limited price indexation never lowers an income.
 ESCALATION_TYPES = dict.fromkeys(("fixed", "level", "none", "flat", "compound"), (0, -math.inf, math.inf))

@@ -2,18 +2,21 @@
 
 from collections.abc import Collection, Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from app.core.arrays import Json
 from app.core.errors import InputError
-from app.core.reserving.policies.book import Book
+from app.core.portfolios.valuation import Portfolio
+from app.core.reserving.policies.book import ANNUITY, Book
 from app.core.reserving.policies.charges import Schedules
 from app.core.reserving.policies.contracts import OWN_ASSUMPTIONS, Contract, Product, can_lapse
 from app.core.reserving.policies.rules import faults
 from app.resources.bases.doubts import doubted, percentages
+from app.resources.bases.groups import other_sex
 from app.resources.bases.placing import Finding, findings
 from app.resources.bases.prepared import PreparedBasis
 from app.resources.bases.products import check_layers, layered
+from app.resources.bases.spouses import usual_terms, with_spouses
 
 _LIFE_COLUMNS = (("group", "/contract/sex"), ("second_group", "/contract/second_sex"))
 
@@ -26,6 +29,13 @@ class Placed(NamedTuple):
     warnings: list[str]
 
 
+def _check_solving(contract: Product, names: list[str]) -> None:
+    if contract.premium == "solve" or not contract.premium:
+        raise InputError(f"Give the `premium` that is to buy the `{names[0]}`.", "/contract/premium")
+    if names[0] == "amount" and len(names) > 1:
+        raise InputError("Solve for the income or for the sum assured, not both.", f"/contract/{names[1]}")
+
+
 class Placing:
     """`assumptions` and `schedules` start as the basis's, and grow by what contracts state themselves."""
 
@@ -35,11 +45,12 @@ class Placing:
 
     def _groups(self, contract: Contract, pointers: list[str]) -> tuple[list[int], list[str]]:
         basis, lives, groups, warnings = self.basis, contract.lives, [], []
-        if basis.names is None and len(basis.stated) not in (1, len(lives)):
-            detail = f"The contract has {len(lives)} life or lives, and {len(basis.stated)} bases are given."
+        code, count = getattr(contract, "product", None), len(lives) + bool(contract.__dict__.get("spouse"))
+        if basis.names is None and basis.general_groups not in (1, count):
+            detail = f"The contract has {count} life or lives, and {basis.general_groups} bases are given."
             raise InputError(detail, "/mortality")
         for number, life in enumerate(lives):
-            group, said = basis.group_for(life.sex, number, self.accepted, pointers[number])
+            group, said = basis.group_for(life.sex, number, self.accepted, pointers[number], code)
             groups.append(group)
             warnings += said
         return groups, warnings
@@ -60,9 +71,23 @@ class Placing:
         self.assumptions.append(layered(own, self.assumptions[inherited]))
         return len(self.assumptions) - 1, percentages(contract, self.accepted, "/contract")
 
+    def _add_spouse(self, contract: Product, row: dict[str, float]) -> list[str]:
+        basis, own = self.basis, contract.__dict__["spouse"]
+        sex = contract.sex or basis.coverage[int(row["group"])].sex
+        book, married = with_spouses(Book(**row), usual_terms(self.assumptions[int(row["code"])].spouse, sex))
+        row |= vars(book)
+        if not married:
+            return []
+        # A list of mortalities gives the spouse the second, whatever the member's sex.
+        theirs = (own and own.sex) or (other_sex(sex) if contract.sex or basis.general_groups == 1 else None)
+        row["second_group"], said = basis.group_for(theirs, 1, self.accepted, "/contract/spouse/sex", contract.product)
+        return said
+
     def place(self, contract: Product) -> Placed:
         """Any tables that it names have been read into it."""
         basis, (groups, warnings) = self.basis, self._groups(contract, [at for _, at in _LIFE_COLUMNS])
+        if names := contract.solved_benefits:
+            _check_solving(contract, names)
         try:
             row = contract.columns(self.schedules)
         except InputError as error:
@@ -74,8 +99,21 @@ class Placing:
         if not OWN_ASSUMPTIONS.isdisjoint(contract.model_fields_set):
             settings = basis.settings_for(contract.assumptions(), contract.product)
             code, doubtful = self._own_row(contract, row, code)
-        row["code"] = code
+        row["code"], row["curve"], values = (
+            code,
+            basis.economy.curve_of.get(contract.product or "", 0),
+            contract.__dict__,
+        )
+        for name in ("index", "revaluation_index") if row["indexed"] or row["revalued"] else ():
+            if values.get(name) is not None:
+                row[name] = basis.economy.index_named(values[name], f"/contract/{name}")
+        if row["product"] == ANNUITY and (values["spouse"] or self.assumptions[code].spouse):
+            warnings += self._add_spouse(contract, row)
         return Placed(row, settings, warnings + unlisted + doubtful)
+
+    def portfolio(self, book: Book, **more: Any) -> Portfolio:
+        """Of placed contracts, on a basis that has its tables."""
+        return self.basis.portfolio(book, self.assumptions, schedules=self.schedules.values, **more)
 
     def findings(self, book: Book) -> Iterator[Finding]:
         """The faults of placed contracts, and then what the basis makes of them."""

@@ -20,6 +20,7 @@ Doubt = Literal[
     "plain_curve",
     "as_of",
     "no_charges",
+    "one_index",
 ]
 Accepted = Annotated[
     list[Doubt],
@@ -29,11 +30,11 @@ Accepted = Annotated[
     ),
 ]
 # What was valued once is valued again without any question.
-EVERY_DOUBT = frozenset({*get_args(Doubt), "correlation"})
+EVERY_DOUBT = frozenset({*get_args(Doubt), "correlation", "volatility"})
 
 # Someone who means 0.5% may write 0.5, and for 85% may write 85. From these sizes on, that is the likelier reading.
 UNLIKELY_RATE, _UNLIKELY_MULTIPLE = 0.25, 10.001
-_UNLIKELY = dict.fromkeys(("rate", "level", "growth", "guarantee_growth", "fee"), UNLIKELY_RATE)
+_UNLIKELY = dict.fromkeys(("rate", "level", "growth", "guarantee_growth", "fee", "credited_floor"), UNLIKELY_RATE)
 _UNLIKELY |= dict.fromkeys(("multiplier", "q_multiplier", "mortality", "expenses", "lapses"), _UNLIKELY_MULTIPLE)
 _UNLIKELY |= {
     "incidence": _UNLIKELY_MULTIPLE,
@@ -58,7 +59,7 @@ def as_percentage(name: str, value: float) -> str:
 def _bounds(stated: BaseModel) -> dict[str, float]:
     kind, fields = getattr(stated, "type", None), vars(stated)
     if "surrender_value_of" in fields:
-        return {"surrender_value": _UNLIKELY_SHARE} if fields["surrender_value_of"] == "sum_assured" else {}
+        return {"surrender_value": _UNLIKELY_SHARE} if fields["surrender_value_of"] != "money" else {}
     if kind == "constant" and "base_year" in fields:
         return {"rate": _UNLIKELY_IMPROVEMENT}
     if kind == "vasicek" and "multiplier" not in fields:

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.core.arrays import Json
 from app.core.errors import InputError
-from app.core.reserving.accrual import NO_INFLATION
+from app.core.reserving.accrual import NO_GROWTH
 from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
 from app.core.reserving.policies.contracts import Annuity, Product, TermInsurance
 from app.db.store import Store
@@ -34,7 +34,7 @@ def _quoted(basis: PreparedBasis, contract: Product) -> QuoteFields | None:
 def lives_frame(basis: PreparedBasis, ages: Iterable[int]) -> Frame:
     """For lives of each exact age on the valuation date, just selected, with no expenses and no lapses."""
     bare = replace(basis, general=ProductAssumptions(), products={}, accepted=EVERY_DOUBT)
-    undiscounted, rows = replace(bare, economy=Economy(NO_INFLATION)), []
+    undiscounted, rows = replace(bare, economy=Economy(NO_GROWTH)), []
     groups: list[str | None] = [*(basis.names or ())] or [None]
     for group in groups:
         for age in ages:
@@ -54,8 +54,8 @@ def discount_frame(basis: PreparedBasis, terms: Iterable[int]) -> Frame:
         "annual_rate": np.expm1(accrued / times).tolist(),
         "discount_factor": np.exp(-accrued).tolist(),
     }
-    prices = basis.economy.prices
-    return frame | ({"price_index": np.exp(prices.at(times.astype(float))).tolist()} if prices else {})
+    indices = zip(basis.economy.indices, np.exp(basis.economy.prices.at(times.astype(float))).tolist(), strict=False)
+    return frame | {f"price_index {name}" if name else "price_index": levels for name, levels in indices}
 
 
 def frames(store: Store, document: Json) -> dict[str, Frame]:

@@ -84,6 +84,16 @@ def group_of(names: Sequence[str], sex: str | None, pointer: str) -> int:
     raise InputError(f"The basis has mortality for each of {listed(names)}. Name one.", pointer)
 
 
+def other_sex(group: str | None) -> str | None:
+    """A spouse's, by default."""
+    return {"female": "male", "male": "female"}.get(sex_of(group or ""), group)
+
+
+def undated(stated: Sequence[StatedMortality]) -> list[StatedMortality]:
+    """Without the `year` that would tie each to one valuation date."""
+    return [each.model_copy(update={"year": None}) if isinstance(each, ByAge) else each for each in stated]
+
+
 def crossed_sex(group: str | None, mortality_sex: str) -> list[str]:
     if group is None or group == mortality_sex or {sex_of(group), mortality_sex} != {"female", "male"}:
         return []

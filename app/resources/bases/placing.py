@@ -13,15 +13,33 @@ from app.core.notices import Note
 from app.core.projection.doubts import refusal_of
 from app.core.reserving.expected.layout import table_age
 from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
-from app.core.reserving.policies.book import DISABILITY, FIELDS, UNIT_LINKED, Book, Column, anywhere
-from app.core.reserving.policies.streams import holds_savings, is_pension
+from app.core.reserving.policies.book import DISABILITY, FIELDS, LAST_SURVIVOR, UNIT_LINKED, Book, Column, anywhere
+from app.core.reserving.policies.streams import has_spouse, holds_savings, is_pension
 from app.core.reserving.timeline import INSTANT
 from app.resources.bases.doubts import UNLIKELY_RATE, as_percentage
 from app.resources.bases.prepared import PreparedBasis
+from app.resources.bases.spouses import unsettled
 
-_RATES = [name for name, field in FIELDS.items() if field.unit == "rate"]
+_RATES = [name for name, field in FIELDS.items() if field.unit == "rate" and name != "volatility"]
+# What a request has besides a basis is told to `findings` along with the doubts that it accepts.
+WITH_SCENARIOS, WITH_STATUTORY, BY_THIELE = "with scenarios", "with a statutory reserve", "by Thiele's equations"
 _JUST_SELECTED = Note("A life with no `duration` is taken as just selected. `select: false` gives ultimate rates.")
-_BOUNDED_INDEX = "A floor or a cap acts on expected inflation alone: its value as an option is left out."
+_NO_VOLATILITY = (
+    "A floor or a cap on inflation is an option, whose value depends on how much inflation varies. "
+    "Give the basis's `inflation.volatility`, which may be 0."
+)
+_NO_FUND_VOLATILITY = (
+    "A guarantee's value depends on how much the fund varies. "
+    "Give a `volatility`, which may be 0, in the policy or its `account`, or value it on scenarios."
+)
+_NO_RESERVE = (
+    "The surrender value is a share of the statutory reserve, which only a valuation or a profit test with `statutory` "
+    "has. Give `statutory` there, or other lapses here."
+)
+_SURVIVOR_WAITS = Note(
+    "A deferred last_survivor pays a survivor only from the end of the deferral. "
+    "For a member whose spouse is paid at once, or not at all, use an annuity with a `spouse`."
+)
 _NOT_REVALUED = Note("An indexed income rises only once it is in payment. `revalued` makes it rise while deferred too.")
 _AS_IT_STANDS = Note("An indexed income's `amount` is that at time 0, with all past inflation in it.")
 _EXPIRED = Note("A policy whose duration is beyond its term is worth nothing.")
@@ -105,12 +123,23 @@ def _of_lives(
         yield Finding(own & (duration != 0), detail, at if basis.id else f"{at}/duration")
     elif covered.select:
         yield Finding(own & (duration == 0), _JUST_SELECTED)
-    if anywhere(beyond := own & (_least(remaining, covered.limit - age) > basis.economy.interest_ends)):
-        yield Finding(beyond, basis.economy.interest_ending)
-    if anywhere(
-        beyond := own & (book.indexed * _least(remaining, min(covered.limit, 1e3) - age) > basis.economy.prices_end)
-    ):
-        yield Finding(beyond, basis.economy.prices_ending)
+    for place, (ends, ending) in enumerate(basis.economy.extents):
+        if ends < inf:
+            yield Finding(own & (book.curve == place) & (_least(remaining, covered.limit - age) > ends), ending)
+    for place, (ends, ending) in enumerate(basis.economy.price_extents):
+        if ends < inf:
+            following = (book.indexed != 0) & ((book.index == place) | (book.index < 0))
+            yield Finding(own & following & (_least(remaining, covered.limit - age) > ends), ending)
+
+
+def _of_rows(
+    book: Book, assumptions: Sequence[ProductAssumptions], test: Callable[[ProductAssumptions], Any]
+) -> Column:
+    """Whether each policy's assumptions pass a test."""
+    if type(book.code) is not np.ndarray:
+        return bool(test(assumptions[book.code]))
+    passing = np.array([bool(test(each)) for each in assumptions])
+    return passing[book.code] if passing.any() else False
 
 
 def _by_row(book: Book, assumptions: Sequence[ProductAssumptions], test: Callable[[Any], bool]) -> Column:
@@ -119,15 +148,16 @@ def _by_row(book: Book, assumptions: Sequence[ProductAssumptions], test: Callabl
     def passes(each: ProductAssumptions) -> bool:
         return isinstance(each.lapses, Lapses) and test(each.lapses) and any(by_year(each.lapses.rate))
 
-    if type(book.code) is not np.ndarray:
-        return passes(assumptions[book.code])
-    passing = np.array([passes(each) for each in assumptions])
-    return passing[book.code] if passing.any() else False
+    return _of_rows(book, assumptions, passes)
 
 
 def _in_money(lapses: Lapses) -> float:
     """The largest surrender value, if it is an amount."""
     return max(by_year(lapses.surrender_value or 0)) if lapses.surrender_value_of == "money" else 0.0
+
+
+def _of_reserve(lapses: Lapses) -> bool:
+    return lapses.surrender_value_of == "reserve" and any(by_year(lapses.surrender_value or 0))
 
 
 def _of_surrenders(
@@ -143,6 +173,11 @@ def _of_surrenders(
     if anywhere(unstated := live & _by_row(book, assumptions, lambda lapses: lapses.surrender_value is None)):
         yield Finding(unstated & holds_savings(book) & (book.product != UNIT_LINKED), _NO_SURRENDER_VALUE, pointer)
         yield Finding(unstated & (book.surrender_value > 0) & (is_pension(book) == 0), _NO_LATER_VALUES, pointer)
+    if WITH_STATUTORY not in accepted and anywhere(_by_row(book, assumptions, _of_reserve)):
+        for_savings = _by_row(book, assumptions, lambda lapses: lapses.surrender_for == "savings")
+        can_lapse = ((is_pension(book) == 0) | (book.deferral > book.duration)) & (book.product != UNIT_LINKED)
+        reached = live & _by_row(book, assumptions, _of_reserve) & can_lapse
+        yield Finding(reached & (holds_savings(book) | (for_savings == 0)), _NO_RESERVE, pointer)
     if anywhere(waiting := live & (book.deferral > 0) & (book.deferral > book.duration)):
 
         def is_share(lapses: Lapses) -> bool:
@@ -172,6 +207,54 @@ def _of_disability(book: Book, assumptions: Sequence[ProductAssumptions], insure
                 yield Finding(own & (each.table_id is not None) & (book.age + book.remaining > end), detail)
 
 
+def _of_indices(basis: PreparedBasis, book: Book, live: Column, accepted: Collection[str]) -> Iterator[Finding]:
+    economy, drawn = basis.economy, book.duration - book.deferral
+    indexed, revalued = live & (book.indexed != 0), live & (book.revalued != 0) & (drawn < 0)
+    if not economy.indices:
+        yield Finding(indexed | revalued, "An indexed income needs a basis with `inflation`.", "/contract/indexed")
+    if len(economy.indices) > 1:
+        detail = f"The basis has the price indices {', '.join(map(str, economy.indices))}. Name one in `index`."
+        yield Finding(
+            (indexed | (revalued & (book.revaluation_index < 0))) & (book.index < 0), detail, "/contract/index"
+        )
+    for place in (
+        place for place, known in enumerate(economy.knows_volatility) if not known and "volatility" not in accepted
+    ):
+        rising = (book.index == place) | (book.index < 0)
+        revaluing = (book.revaluation_index == place) | ((book.revaluation_index < 0) & rising)
+        bounded = (indexed & rising & book.index_is_bounded) | (revalued & revaluing & book.revaluation_is_bounded)
+        yield Finding(bounded, _NO_VOLATILITY, "/contract/index_cap")
+    level_while_deferred = (drawn < 0) & (book.deferral > 0) & (book.revalued == 0) & (book.revaluation == 0)
+    yield Finding(indexed & level_while_deferred, _NOT_REVALUED)
+    risen = (book.amount_is_current == 0) & (drawn + book.deferral * book.revalued >= 1)
+    yield Finding((indexed | revalued) & risen, _AS_IT_STANDS)
+
+
+def _of_accounts(
+    basis: PreparedBasis,
+    book: Book,
+    assumptions: Sequence[ProductAssumptions],
+    linked: Column,
+    accepted: Collection[str],
+) -> Iterator[Finding]:
+    """Where there are no scenarios."""
+    floored = _of_rows(book, assumptions, lambda each: each.account and each.account.credited_floor is not None)
+    options = linked & ((book.maturity_guarantee > 0) | (book.death_guarantee > 0) | floored)
+    unstated = _of_rows(book, assumptions, lambda each: not each.account or each.account.volatility is None)
+    yield Finding(options & unstated & np.isnan(book.volatility), _NO_FUND_VOLATILITY, "/contract/volatility")
+    if basis.interest.type == "vasicek" and basis.economy.interest.error > 0 and BY_THIELE not in accepted:
+        detail = "Random interest changes a guarantee's value. Value it on scenarios of interest, or on a curve."
+        yield Finding(options & (book.curve == 0), detail, "/contract/volatility")
+
+
+def _of_loadings(book: Book, assumptions: Sequence[ProductAssumptions], new: Column) -> Iterator[Finding]:
+    loaded = _of_rows(book, assumptions, lambda each: each.expenses and each.expenses.initial_of_premiums)
+    if anywhere(loaded := new & loaded & (book.premium > 0)):
+        endless = np.isnan(book.premium_term) & (book.term == inf) & (is_pension(book) == 0)
+        detail = "An expense is a share of the sum of all premiums, and these are paid for life. Give a `premium_term`."
+        yield Finding(loaded & endless, detail, "/contract/premium_term")
+
+
 def _of_lengths(book: Book, live: Column, accepted: Collection[str]) -> Iterator[Finding]:
     """Lengths that are far more likely to be months, or an age, than years."""
     if anywhere(long := live & (book.guarantee >= 60)):
@@ -196,6 +279,10 @@ def findings(
     expired = book.remaining < 0
     live = (book.count > 0) & (expired == 0)
     yield Finding(expired, _EXPIRED)
+    if anywhere(married := live & has_spouse(book)):
+        yield from (
+            Finding(where, text, f"/contract/spouse/{field}") for where, field, text in unsettled(book, married)
+        )
     for name in _RATES:
         size = abs(getattr(book, name))
         if anywhere(large := (size >= UNLIKELY_RATE) & (size < inf)):
@@ -208,15 +295,16 @@ def findings(
     for life, (groups, _) in enumerate(book.lives):
         for group in _each(groups):
             yield from _of_lives(basis, book, life, group, live & (groups == group), accepted)
-    if anywhere(indexed := live & (book.indexed != 0)):
-        if basis.economy.prices is None:
-            yield Finding(indexed, "An indexed income needs a basis with `inflation`.", "/contract/indexed")
-        yield Finding(indexed & book.index_is_bounded, _BOUNDED_INDEX)
-        drawn = book.duration - book.deferral
-        yield Finding(indexed & (drawn < 0) & (book.deferral > 0) & (book.revalued == 0), _NOT_REVALUED)
+    if anywhere((book.indexed != 0) | (book.revalued != 0)):
+        yield from _of_indices(basis, book, live, accepted)
+    if anywhere(waiting := (book.product == LAST_SURVIVOR) & (book.second_survivor_fraction < 1)):
         yield Finding(
-            indexed & (book.amount_is_current == 0) & (drawn + book.deferral * book.revalued >= 1), _AS_IT_STANDS
+            waiting & (book.survivor_fraction == 1) & (book.deferral > book.duration) & (book.deferral > 0),
+            _SURVIVOR_WAITS,
         )
+    if WITH_SCENARIOS not in accepted and anywhere(linked := live & (book.product == UNIT_LINKED)):
+        yield from _of_accounts(basis, book, assumptions, linked, accepted)
+    yield from _of_loadings(book, assumptions, live & (book.duration <= 0))
     if type(book.code) is np.ndarray or assumptions[book.code].lapses is not None:
         yield from _of_surrenders(book, assumptions, live, basis.assumptions[0].lapses, accepted)
     if anywhere(insured := live & (book.product == DISABILITY)):

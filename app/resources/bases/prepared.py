@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 from app.core.arrays import Floats, Json
 from app.core.errors import InputError
+from app.core.portfolios.valuation import Portfolio, run_off_years
 from app.core.processes.shocks import BLOCK_PATHS
-from app.core.reserving.accrual import NO_INFLATION
 from app.core.reserving.cash_flows.pricing import Pricing
 from app.core.reserving.cash_flows.records import Shock
 from app.core.reserving.expected.cohorts import SharedScenarios
@@ -17,6 +17,7 @@ from app.core.reserving.expected.layout import LONGEST_LIFE, Group
 from app.core.reserving.expected.moments import simulate_moments
 from app.core.reserving.expected.tables import Coverage, SurvivalTables
 from app.core.reserving.policies.assumptions import ProductAssumptions
+from app.core.reserving.policies.book import Book
 from app.core.reserving.policies.charges import Schedules, tabulated
 from app.core.reserving.policies.contracts import Contract
 from app.core.runner import Runner
@@ -26,6 +27,7 @@ from app.resources.bases.groups import Groups, crossed_sex, group_of, untold_sex
 from app.resources.bases.interest import AnyInterest, Economy
 from app.resources.bases.mortality import StatedMortality, TableMortality
 from app.resources.bases.products import layered, sources, unlisted
+from app.resources.bases.schemas import ProductAssumptions as BasisProduct
 
 _OLDEST_LIFE = 130
 
@@ -53,12 +55,20 @@ def survival_tables(
     return SurvivalTables.of(groups.mortality, years, scenarios, moments)
 
 
+class OwnGroups(NamedTuple):
+    """The place of a product's first mortality, and the names of its groups if it has several."""
+
+    first: int
+    names: list[str] | None
+
+
 @dataclass(frozen=True)
 class PreparedBasis:
     """Assumptions that a request states itself are a basis with no `id`.
 
     `names` are its groups', or None where the first mortality serves all, or each of a contract's lives has its own.
-    A stored basis comes with its `tables`, and another with its `groups`, from which `with_tables` gets them.
+    The mortalities of products that have their `own_groups` follow. A stored basis comes with its `tables`, and another
+    with its `groups`, from which `with_tables` gets them.
     """
 
     id: str | None
@@ -72,7 +82,8 @@ class PreparedBasis:
     correlation: Floats | None
     economy: Economy
     general: ProductAssumptions
-    products: Mapping[str, ProductAssumptions]
+    products: Mapping[str, BasisProduct]
+    own_groups: Mapping[str, OwnGroups]
     accepted: frozenset[str]
     warnings: list[str]
     random: bool
@@ -95,11 +106,26 @@ class PreparedBasis:
     def with_tables(self, tables: SurvivalTables) -> Self:
         return replace(self, tables=tables.selected_before(self.selected_before), coverage=tables.coverage)
 
-    def group_for(self, sex: str | None, life: int, accepted: Collection[str], pointer: str) -> tuple[int, list[str]]:
+    @cached_property
+    def general_groups(self) -> int:
+        return min((each.first for each in self.own_groups.values()), default=len(self.stated))
+
+    def stated_for(self, code: str | None = None) -> Any:
+        """The general mortality, or a product's own, as a request states it."""
+        first, names = self.own_groups.get(code or "") or (0, self.names)
+        return dict(zip(names, self.stated[first:], strict=False)) if names else self.stated[first]
+
+    def interest_for(self, code: str | None) -> AnyInterest:
+        return (code is not None and code in self.products and self.products[code].interest) or self.interest
+
+    def group_for(
+        self, sex: str | None, life: int, accepted: Collection[str], pointer: str, code: str | None = None
+    ) -> tuple[int, list[str]]:
         """The place of a life's mortality, and what to say of it. `life` counts a contract's lives."""
-        place = life % len(self.stated) if self.names is None else group_of(self.names, sex, pointer)
+        first, names = self.own_groups.get(code or "") or (0, self.names)
+        place = first + (group_of(names, sex, pointer) if names else 0 if first else life % self.general_groups)
         given = self.coverage[place].sex
-        crossed = crossed_sex(sex, given) if self.names else crossed_sex(sex, given) + untold_sex(sex, given)
+        crossed = crossed_sex(sex, given) if names else crossed_sex(sex, given) + untold_sex(sex, given)
         return place, crossed and [doubted(crossed[0], "other_sex", accepted, pointer)]
 
     @cached_property
@@ -146,7 +172,15 @@ class PreparedBasis:
         uncertain = any(max(Group(*each).law_at, Group(*each).moments_at) >= 0 for each in self.tables.groups)
         shocks = [Shock(), Shock(erring=True, same_lapses=True)][: 1 + uncertain]
         lists = schedules.array()[None].repeat(len(shocks), axis=0)
-        return Pricing(self.tables, economy.interest, economy.prices or NO_INFLATION, charges, lists, shocks)
+        return Pricing(self.tables, economy.curves, economy.prices, charges, lists, shocks)
+
+    def portfolio(self, book: Book, assumptions: Sequence[ProductAssumptions] | None = None, **more: Any) -> Portfolio:
+        """Of a book that is placed on it. `more` holds any further fields."""
+        assert self.tables is not None
+        economy, years = self.economy, more.pop("years", None) or run_off_years(book, self.coverage)
+        return Portfolio(
+            book, self.tables, economy.curves, economy.prices, assumptions or self.assumptions, years, **more
+        )
 
     def blamed(self, error: InputError, group: int) -> InputError:
         """For a fault in a group's mortality. A stored basis cannot change, so the contract must."""

@@ -9,24 +9,29 @@ from app.core.errors import InputError, within
 from app.core.options import Options
 from app.core.reserving.mortality.base import hazard
 from app.core.reserving.policies.assumptions import (
+    Account,
     DisabilityRates,
     Intensity,
     Lapses,
     ProductAssumptions,
+    SpouseTerms,
     TableLapses,
+    by_year,
 )
 from app.db.store import Store
 from app.resources.columns import pick_column
 from app.resources.tables.service import load_table, load_tables
 
 Stated = TypeVar("Stated", bound=Options)
+Assumed = TypeVar("Assumed", bound=ProductAssumptions)
 
 _MOST_FORCE = 1000.0
-_COSTS = ("initial", "yearly", "per_claim", "of_premiums", "of_first_year_premiums")
+_COSTS: tuple[str, ...] = ("initial", "yearly", "per_claim", "of_premiums", "of_first_year_premiums")
+_COSTS += ("initial_of_sum_assured", "yearly_of_sum_assured", "initial_of_premiums")
 
 
 def layered(*layers: ProductAssumptions | None) -> ProductAssumptions:
-    """Each assumption from the first layer that has it. Disability rates are taken one by one."""
+    """Each assumption from the first layer that has it. Disability rates and a spouse's terms are taken one by one."""
     given = [layer for layer in layers if layer is not None]
     found: dict[str, Any] = {
         name: next((value for layer in given if (value := getattr(layer, name)) is not None), None)
@@ -35,6 +40,10 @@ def layered(*layers: ProductAssumptions | None) -> ProductAssumptions:
     if rates := [layer.disability for layer in reversed(given) if layer.disability]:
         stated = {name: getattr(each, name) for each in rates for name in each.model_fields_set}
         found["disability"] = DisabilityRates.model_construct(**stated) if stated.get("incidence") else None
+    if terms := [layer.spouse for layer in reversed(given) if layer.spouse]:
+        found["spouse"] = SpouseTerms.model_construct(
+            **{name: value for each in terms for name, value in each if value is not None}
+        )
     return ProductAssumptions.model_construct(**found)
 
 
@@ -50,7 +59,7 @@ def check_layers(own: ProductAssumptions, below: ProductAssumptions, pointer: st
         return
     grows = ("growth",) if own.expenses.yearly or own.expenses.per_claim else ()
     unstated = [name for name in _COSTS + grows if name not in own.expenses.model_fields_set]
-    if lost := [name for name in unstated if getattr(below.expenses, name)]:
+    if lost := [name for name in unstated if any(by_year(getattr(below.expenses, name)))]:
         names = ", ".join(f"`{name}`" for name in lost)
         detail = (
             f"These expenses replace the basis's as a whole, and those also have {names}. State each, which may be 0."
@@ -58,14 +67,14 @@ def check_layers(own: ProductAssumptions, below: ProductAssumptions, pointer: st
         raise InputError(detail, f"{pointer}/expenses/{lost[0]}")
 
 
-def settled(store: Store, assumptions: ProductAssumptions, general: ProductAssumptions | None) -> ProductAssumptions:
+def settled(store: Store, assumptions: Assumed, general: ProductAssumptions | None) -> Assumed:
     """With their tables read and their defaults filled in. A product's come with the basis's `general` ones."""
     own, filled = with_tables(store, assumptions), dict[str, Any]()
     if own.expenses is not None and own.expenses.in_money_of is None:
         filled["expenses"] = own.expenses.model_copy(update={"in_money_of": "valuation_date"})
     if (lapses := own.lapses) is not None and lapses.surrender_for is None:
         # A general value in money may or may not be meant for protection, so a policy that it would reach asks.
-        whose = "all" if general is not None else "savings" if lapses.surrender_value_of == "sum_assured" else None
+        whose = "all" if general is not None else "savings" if lapses.surrender_value_of != "money" else None
         filled["lapses"] = lapses.model_copy(update={"surrender_for": whose})
     if own.disability is not None and general is not None:
         filled["disability"] = layered(own, with_tables(store, general)).disability
@@ -93,7 +102,7 @@ def _lapses(store: Store, stated: TableLapses) -> Lapses:
 def _intensity(store: Store, stated: Intensity, field: str) -> Intensity:
     """A transition of the general contract may take a table of any decrement."""
     assert stated.table_id is not None
-    holds: Any = field
+    holds: Any = "mortality" if field == "insurance_rates" else field
     if field == "intensity":
         tables = [vars(each) for each in load_tables(store, stated.table_id) if each.holds != "improvement"]
         holds = pick_column(tables, stated.column, "/column")["holds"] if tables else "incidence"
@@ -110,14 +119,23 @@ def _intensity(store: Store, stated: Intensity, field: str) -> Intensity:
 def with_tables(store: Store, stated: Stated) -> Stated:
     """A contract or a set of assumptions, with the rates of every table that it names read into it."""
     changes: dict[str, Any] = {}
-    for name in ("lapses", "disability", "incidence", "recovery", "intensity", "transitions"):
+    for name in (
+        "lapses",
+        "disability",
+        "incidence",
+        "recovery",
+        "intensity",
+        "transitions",
+        "account",
+        "insurance_rates",
+    ):
         value = getattr(stated, name, None)
         with within(f"/{name}"):
             if isinstance(value, TableLapses):
                 changes[name] = _lapses(store, value)
             elif isinstance(value, Intensity) and value.table_id is not None:
                 changes[name] = _intensity(store, value, name)
-            elif isinstance(value, DisabilityRates):
+            elif isinstance(value, DisabilityRates | Account):
                 changes[name] = with_tables(store, value)
             elif isinstance(value, list):
                 changes[name] = []

@@ -16,10 +16,10 @@ from app.db.store import Kind, Store
 from app.resources.bases.by_age import ByAge
 from app.resources.bases.doubts import escaped, percentages
 from app.resources.bases.groups import Groups
-from app.resources.bases.interest import Economy, stale_curves
+from app.resources.bases.interest import Economy, indices_of, stale_curves
 from app.resources.bases.label import label
 from app.resources.bases.mortality import StatedMortality
-from app.resources.bases.prepared import PreparedBasis, affordable_paths, every_cohort, survival_tables
+from app.resources.bases.prepared import OwnGroups, PreparedBasis, affordable_paths, every_cohort, survival_tables
 from app.resources.bases.products import check_layers, settled
 from app.resources.bases.schemas import MOST_GROUPS, BasisRequest
 
@@ -27,6 +27,7 @@ BASIS = Kind("basis", "bases", label)
 
 # For the tables of a basis that is not stored.
 _PATIENT_SECONDS = 1.0
+_MOST_MORTALITIES = 100
 _PREPARED, _TABLES = Derived[PreparedBasis](megabytes=128), Derived[SurvivalTables](megabytes=64)
 
 
@@ -43,6 +44,23 @@ def stated_by_group(mortality: Any) -> list[tuple[StatedMortality, str]]:
     if not 0 < len(mortality) <= MOST_GROUPS:
         raise InputError(f"Give mortality for 1 to {MOST_GROUPS} groups.", "/mortality")
     return [(each, f"/mortality/{escaped(name)}") for name, each in mortality.items()]
+
+
+def _every_mortality(request: BasisRequest) -> tuple[list[tuple[StatedMortality, str]], dict[str, OwnGroups]]:
+    """The basis's own, and then those of its products. Products that state the same share their groups."""
+    given, own, known = stated_by_group(request.mortality), {}, list[tuple[Any, OwnGroups]]()
+    for code, product in request.products.items():
+        if (mortality := product.mortality) is None:
+            continue
+        if (groups := next((groups for each, groups in known if each == mortality), None)) is None:
+            groups = OwnGroups(len(given), list(mortality) if isinstance(mortality, dict) else None)
+            known.append((mortality, groups))
+            with within(at := f"/products/{escaped(code)}"):
+                given += [(each, at + pointer) for each, pointer in stated_by_group(mortality)]
+        own[code] = groups
+    if len(given) > _MOST_MORTALITIES:
+        raise InputError(f"The basis and its products may have {_MOST_MORTALITIES} different mortalities.", "/products")
+    return given, own
 
 
 def _valuation_day(
@@ -79,11 +97,13 @@ def basis_from(
     always_dated: bool = False,
 ) -> PreparedBasis:
     """Quick, since it makes no slow forecaster and no tables."""
-    accepted, given = frozenset(accepted), stated_by_group(request.mortality)
+    accepted, (given, own_groups) = frozenset(accepted), _every_mortality(request)
     day, warnings = _valuation_day(store, given, request.valuation_date, usual_day, always_dated)
     warnings += percentages(request, accepted, "")
     groups, products = Groups.of(store, given, day), {}
-    warnings += stale_curves(store, request.interest, request.inflation, day or today(), accepted)
+    curves = {f"/products/{escaped(code)}/interest": each for code, each in request.own_interest.items()}
+    curves |= {"/interest": request.interest} | {at: each for _, each, at in indices_of(request.inflation)}
+    warnings += stale_curves(store, curves, day or today(), accepted)
     for code, assumptions in request.products.items():
         check_layers(assumptions, request.general, at := f"/products/{escaped(code)}")
         with within(at):
@@ -102,9 +122,10 @@ def basis_from(
         interest=request.interest,
         stated_correlation=request.correlation,
         correlation=groups.correlation(request.correlation, asks="correlation" not in accepted),
-        economy=Economy.of(store, request.interest, request.inflation),
+        economy=Economy.of(store, request.interest, request.inflation, request.own_interest),
         general=settled(store, request.general, None),
         products=products,
+        own_groups=own_groups,
         accepted=accepted,
         warnings=warnings,
         random=bool(groups.drivers),
@@ -120,10 +141,8 @@ def load_basis(store: Store, basis_id: str) -> PreparedBasis:
     key = basis_id, store.brief(BASIS, basis_id, "/basis_id")["created_at"]
     if (prepared := _PREPARED.get(key)) is None:
         request, arrays = stored_request(store, basis_id), store.arrays(BASIS, basis_id, "/basis_id")
-        stated, tables = (
-            [each for each, _ in stated_by_group(request.mortality)],
-            SurvivalTables.from_tree(arrays["tables"]),
-        )
+        (given, own_groups), tables = _every_mortality(request), SurvivalTables.from_tree(arrays["tables"])
+        stated = [each for each, _ in given]
         prepared = PreparedBasis(
             id=basis_id,
             names=list(request.mortality) if isinstance(request.mortality, dict) else None,
@@ -134,9 +153,10 @@ def load_basis(store: Store, basis_id: str) -> PreparedBasis:
             interest=request.interest,
             stated_correlation=request.correlation,
             correlation=None if arrays["correlation"] is None else np.array(arrays["correlation"]),
-            economy=Economy.of(store, request.interest, request.inflation),
+            economy=Economy.of(store, request.interest, request.inflation, request.own_interest),
             general=settled(store, request.general, None),
             products=request.products,
+            own_groups=own_groups,
             accepted=frozenset(request.accept),
             warnings=arrays["warnings"],
             random=tables.paths > 0,
@@ -159,9 +179,8 @@ def resolve(store: Store, request: Any, accepted: Collection[str] = (), usual_da
     """
     if request.basis_id is not None:
         basis = load_basis(store, request.basis_id)
-        refuse_overrides(
-            request, interest=basis.interest, valuation_date=basis.day, correlation=basis.stated_correlation
-        )
+        earned = basis.interest_for(getattr(getattr(request, "contract", None), "product", None))
+        refuse_overrides(request, interest=earned, valuation_date=basis.day, correlation=basis.stated_correlation)
         return basis
     for name in ("mortality", "interest"):
         if getattr(request, name) is None:

@@ -6,15 +6,30 @@ from typing import Any
 from pydantic import Field
 
 from app.core.options import MAX_PATHS, Name, Seed, in_unit
-from app.core.reserving.policies.assumptions import AnyLapses, Claims, DisabilityRates, Expenses, ProductAssumptions
+from app.core.reserving.policies import assumptions
+from app.core.reserving.policies.assumptions import (
+    Account,
+    AnyLapses,
+    Claims,
+    DisabilityRates,
+    Expenses,
+    SpouseTerms,
+)
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
 from app.resources.bases.doubts import Accepted
 from app.resources.bases.groups import Correlation
-from app.resources.bases.interest import AnyInterest, KnownInterest
+from app.resources.bases.interest import AnyInterest, Inflation, KnownInterest
 from app.resources.bases.mortality import OneOrByGroup
 
 MOST_GROUPS = 20
+
+
+class ProductAssumptions(assumptions.ProductAssumptions):
+    """Each that is given replaces the basis's own as a whole. Disability rates and a spouse's terms go one by one."""
+
+    mortality: OneOrByGroup | None = None
+    interest: KnownInterest | None = None
 
 
 class BasisRequest(Request):
@@ -25,13 +40,15 @@ class BasisRequest(Request):
     mortality: OneOrByGroup
     """One for all lives, or one for each group, such as `female` and `male`."""
     interest: AnyInterest
-    inflation: KnownInterest | None = None
-    """For indexed incomes: a rate, or a curve of break-even inflation."""
+    inflation: Inflation | None = None
+    """For indexed incomes: a rate or a curve of break-even inflation, or several by name."""
     expenses: Expenses | None = None
     """`yearly` and `per_claim` are in the money of the valuation date."""
     lapses: AnyLapses | None = None
     claims: Claims | None = None
     disability: DisabilityRates | None = None
+    spouse: SpouseTerms | None = None
+    account: Account | None = None
     products: dict[Name, ProductAssumptions] = Field({}, max_length=1000)
     """By a policy's `product` code."""
     correlation: Correlation | None = None
@@ -44,10 +61,15 @@ class BasisRequest(Request):
     accept: Accepted = Field([])
 
     @property
-    def general(self) -> ProductAssumptions:
+    def own_interest(self) -> dict[str, Any]:
+        """By product."""
+        return {code: each.interest for code, each in self.products.items() if each.interest}
+
+    @property
+    def general(self) -> assumptions.ProductAssumptions:
         """What applies where a product does not say."""
-        own: dict[str, Any] = {name: getattr(self, name) for name in ProductAssumptions.model_fields}
-        return ProductAssumptions.model_construct(**own)
+        own: dict[str, Any] = {name: getattr(self, name) for name in assumptions.ProductAssumptions.model_fields}
+        return assumptions.ProductAssumptions.model_construct(**own)
 
 
 class BasisResult(Result):

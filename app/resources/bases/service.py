@@ -20,12 +20,18 @@ def _checked(store: Store, request: BasisRequest) -> tuple[PreparedBasis, Groups
     basis, warnings = basis_from(store, request, request.accept, always_dated=True), []
     for name, pointer in zip(basis.names or (), basis.pointers, strict=False):
         warnings += basis.group_for(name, 0, basis.accepted, pointer)[1]
+    for code, (first, names) in basis.own_groups.items():
+        for name, pointer in zip(names or (), basis.pointers[first:], strict=False):
+            warnings += basis.group_for(name, 0, basis.accepted, pointer, code)[1]
     return basis, basis.mortality_of(store), warnings
 
 
 def _filled(request: BasisRequest, basis: PreparedBasis) -> BasisRequest:
-    mortality = dict(zip(basis.names, basis.stated, strict=True)) if basis.names else basis.stated[0]
-    own = {"mortality": mortality, "products": basis.products, "valuation_date": basis.day}
+    products = {
+        code: each.model_copy(update={"mortality": basis.stated_for(code)}) if each.mortality else each
+        for code, each in basis.products.items()
+    }
+    own = {"mortality": basis.stated_for(), "products": products, "valuation_date": basis.day}
     stated: Json = {name: getattr(request, name) for name in BasisRequest.model_fields}
     stated.update(dict(basis.general) | own)
     return BasisRequest.model_construct(**stated)

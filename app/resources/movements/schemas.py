@@ -18,6 +18,11 @@ StepName = Literal[
     "expenses",
     "lapses",
     "other_assumptions",
+    "fund_returns",
+    "time_value",
+    "treaties",
+    "expected_change",
+    "statutory_basis",
     "numerical",
 ]
 STEP_TITLES: dict[StepName, str] = {
@@ -31,6 +36,11 @@ STEP_TITLES: dict[StepName, str] = {
     "expenses": "Change of expenses",
     "lapses": "Change of lapses",
     "other_assumptions": "Change of other assumptions",
+    "fund_returns": "Fund returns, actual less expected",
+    "time_value": "Change in the guarantees' time value",
+    "treaties": "Change of treaties",
+    "expected_change": "Expected change",
+    "statutory_basis": "Change of statutory basis",
     "numerical": "Numerical difference",
 }
 
@@ -51,12 +61,18 @@ class Step(Result):
     """After this step."""
 
 
-class MovementGroup(Result):
-    key: dict[str, str]
-    """Its value in each column of `by`. A policy that is in both files has that of the later one."""
+class Explained(Result):
     opening: float
     closing: float
     steps: list[Step]
+
+
+class MovementGroup(Explained):
+    key: dict[str, str]
+    """Its value in each column of `by`. A policy that is in both files has that of the later one."""
+    statutory: Explained | None = None
+    ceded: Explained | None = None
+    net: Explained | None = None
 
 
 class Exits(Result):
@@ -85,3 +101,8 @@ class MovementResult(Result):
     policies: dict[str, int]
     """How many rows are `out`, `in` and `changed`."""
     groups: list[MovementGroup] | None = None
+    statutory: Explained | None = None
+    """If both valuations have statutory reserves."""
+    ceded: Explained | None = None
+    """If either has treaties."""
+    net: Explained | None = None

@@ -1,6 +1,6 @@
 """A movement's steps, kept row by row so that they can be added up for the whole book or for any group."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
@@ -10,7 +10,7 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
 from app.core.reserving.policies.book import Book
 from app.resources.movements.matching import Matches
-from app.resources.movements.schemas import Exits, MovementGroup, Step
+from app.resources.movements.schemas import Exits, Explained, MovementGroup, Step
 from app.resources.portfolios.service import StoredPortfolio
 
 # A change in a row's value by less than this share is rounding.
@@ -45,6 +45,17 @@ class Changes:
     def add(self, name: str, of_old: Floats | None = None, of_new: Floats | None = None) -> None:
         self.steps[name] = of_old, of_new
 
+    def less(self, other: "Changes") -> "Changes":
+        """For steps of which these are some."""
+
+        def between(own: Floats | None, theirs: Floats | None) -> Floats | None:
+            return own if theirs is None else -theirs if own is None else own - theirs
+
+        steps = {
+            name: (*map(between, self.steps.get(name, (None, None)), parts),) for name, parts in other.steps.items()
+        }
+        return Changes(self.opening - other.opening, self.closing - other.closing, steps)  # type: ignore[arg-type]
+
     def total(self) -> Totals:
         changes = [sum(each.sum() for each in step if each is not None) for step in self.steps.values()]
         return _totals(list(self.steps), float(self.opening.sum()), float(self.closing.sum()), np.array(changes))
@@ -61,7 +72,12 @@ class Changes:
 
 
 def grouped(
-    changes: Changes, old: StoredPortfolio, new: StoredPortfolio, rows: Matches, columns: Sequence[str]
+    changes: Changes,
+    others: Mapping[str, Changes],
+    old: StoredPortfolio,
+    new: StoredPortfolio,
+    rows: Matches,
+    columns: Sequence[str],
 ) -> list[MovementGroup] | None:
     """A policy that is in both books counts, throughout, in the group that the later one gives it."""
     if not columns:
@@ -77,10 +93,15 @@ def grouped(
     found, keys = np.unique(codes, axis=1, return_inverse=True)
     if found.shape[1] > _MOST_GROUPS:
         raise InputError(f"That makes more than {_MOST_GROUPS:,} groups. Use fewer columns.", "/by")
-    totals = changes.by_key((keys[: len(old.book)], keys[len(old.book) :]), found.shape[1])
+    by_key = (keys[: len(old.book)], keys[len(old.book) :]), found.shape[1]
+    totals, more = changes.by_key(*by_key), {name: each.by_key(*by_key) for name, each in others.items()}
     return [
-        MovementGroup(key={name: own[code] for name, own, code in zip(columns, labels, picks, strict=True)}, **each)
-        for picks, each in zip(found.T, totals, strict=True)
+        MovementGroup(
+            key={name: own[code] for name, own, code in zip(columns, labels, picks, strict=True)},
+            **totals[key],
+            **{name: Explained(**each[key]) for name, each in more.items()},
+        )
+        for key, picks in enumerate(found.T)
     ]
 
 

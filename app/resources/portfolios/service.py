@@ -60,6 +60,7 @@ def from_files(files: list[File], options: PolicyFileOptions) -> Outcome:
     book, types = found.book, np.bincount(found.book.product, minlength=len(PRODUCTS))
     arrays: Tree = {"book": book.to_tree(), "groups": found.groups, "ids": found.ids, "rows": found.rows}
     arrays |= {"as_written": found.columns} | ({"codes": found.codes} if found.codes else {})
+    arrays |= {"names": found.names} if found.names else {}
     arrays |= {} if found.dead is None else {"dead": found.dead}
     result = PortfolioResult(
         policies=len(book),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Ints, Tree
 from app.core.errors import InputError, listed
-from app.core.reserving.policies.book import PRODUCTS, Book
+from app.core.reserving.policies.book import NAMED, PRODUCTS, SPOUSE_RULES, Book
 from app.core.smoking import without_habit
 from app.formats.cells.names import folded
 from app.formats.exports.frames import Frame, LazyColumn, column_of
@@ -41,15 +41,16 @@ class StoredPortfolio:
     file_columns: list[written.FileColumn] = field(default_factory=list)
     dead: NDArray[Any] | None = None
     """The ids of the rows that were left out as deaths, if the file lists policies that have ended."""
+    names: list[str] = field(default_factory=list)
+    """Of the price indices and funds that its policies follow."""
 
     @classmethod
     def from_tree(cls, tree: Tree, as_of: str | None) -> Self:
         book, columns = Book.from_tree(tree["book"]), tree["as_written"]
         day = date.fromisoformat(as_of) if as_of else None
-        # A file with no product codes, or no rows that have ended, stores nothing for them.
-        return cls(
-            book, tree["groups"], tree["ids"], tree["rows"], tree.get("codes", []), day, columns, tree.get("dead")
-        )
+        # A file with no product codes or names, or no rows that have ended, stores nothing for them.
+        optional = tree.get("codes", []), day, columns, tree.get("dead"), tree.get("names", [])
+        return cls(book, tree["groups"], tree["ids"], tree["rows"], *optional)
 
     def labels(self, part: slice) -> list[str]:
         """The policies' ids, or their rows in the file where it has no ids."""
@@ -119,6 +120,16 @@ class StoredPortfolio:
         frame["second_group"] = column_of(book.second_group, [*self.groups, None])
         if frame.pop("code", None) is not None:
             frame["product"] = column_of(book.code, [*self.codes, None])
+        frame |= {name: column_of(getattr(book, name), [*self.names, None]) for name in NAMED if name in frame}
+        if "spouse_before_retirement" in frame:
+            rules = np.nan_to_num(book.spouse_before_retirement, nan=-1).astype(int)
+            frame["spouse_before_retirement"] = column_of(rules, [*SPOUSE_RULES, None])
+        if "second_age" in frame:
+            frame["second_age"] = column_of(np.where(book.second_age > 0, book.second_age, np.nan))
+        frame.pop("further_tranche", None)
+        if "member" in frame:
+            member = next(each for each in self.file_columns if each["name"] == "member")
+            frame["member"] = LazyColumn(len(book), partial(written.some_of, member))
         if frame.pop("amount_is_current", None) is not None:
             frame["amount"] = column_of(np.where(book.amount_is_current, np.nan, book.amount))
             frame["current_amount"] = column_of(np.where(book.amount_is_current, book.amount, np.nan))

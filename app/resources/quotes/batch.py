@@ -20,7 +20,7 @@ from app.problems import OverLimit, Problem, from_input_error
 from app.resources.bases.contracts import Placing
 from app.resources.bases.products import with_tables
 from app.resources.bases.resolving import refuse_overrides, resolve
-from app.resources.quotes.expected import FIGURES, described, figures, not_finite, projected
+from app.resources.quotes.expected import FIGURES, described, figures, not_finite, projected, solve_benefits
 from app.resources.quotes.schemas import BatchRequest
 from app.resources.quotes.service import provenance, quote, ready_to_quote
 from app.resources.reserves.case import why_not_projected
@@ -59,7 +59,7 @@ class _Part:
     def __init__(self, placing: Placing) -> None:
         self.placing, self.records = placing, bytearray()
         self.places: list[int] = []
-        self.premiums: list[float | str] = []
+        self.contracts: list[AnyContract] = []
         self.settings: list[dict[str, object]] = []
         self.warnings: list[tuple[str, ...]] = []
 
@@ -67,7 +67,7 @@ class _Part:
         row, settings, warnings = self.placing.place(contract)  # type: ignore[arg-type]
         self.records += PACKED.pack(*row.values())
         self.places.append(place)
-        self.premiums.append(contract.premium)
+        self.contracts.append(contract)
         self.settings.append(settings)
         self.warnings.append(tuple(warnings))
 
@@ -88,11 +88,16 @@ class _Part:
         book = Book.of_records(records)
         refused = self._judge(book)
         book.count[list(refused)] = 0
+        solving = [(row, names) for row, each in enumerate(self.contracts) if (names := each.solved_benefits)]
+        refused = (solve_benefits(self.placing, records, solving) if solving else {}) | refused
+        benefits: list[float | None] = [None] * len(records)
+        for row, names in solving:
+            benefits[row] = float(getattr(book, names[0])[row])
         legs, errors = projected(self.placing, records)
         for row in np.flatnonzero(~(legs.sum(axis=1) + errors.sum(axis=1) < 1e100)).tolist():
             refused[row] = not_finite(basis, book.policy(row))
         numbers: list[float | None] = []
-        for row, given in enumerate(zip(self.premiums, legs.tolist(), errors.tolist(), strict=True)):
+        for row, given in enumerate(zip(self.contracts, legs.tolist(), errors.tolist(), benefits, strict=True)):
             try:
                 numbers += figures(*given)
             except InputError as error:

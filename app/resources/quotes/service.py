@@ -16,9 +16,9 @@ from app.problems import Fault, OverLimit
 from app.resources.bases.groups import Groups
 from app.resources.bases.prepared import PreparedBasis
 from app.resources.bases.products import with_tables
-from app.resources.bases.resolving import load_basis, with_every_cohort
+from app.resources.bases.resolving import load_basis, resolve, with_every_cohort
 from app.resources.quotes.expected import quote_on
-from app.resources.reserves.case import Case, check, why_not_projected
+from app.resources.reserves.case import Case, check, check_projected, why_not_projected, why_only_projected
 from app.resources.reserves.schemas import QuoteResult, ReserveRequest
 from app.resources.reserves.service import headline
 
@@ -94,6 +94,9 @@ def _valued(store: Store, request: ReserveRequest) -> Mapping[str, object]:
         contract = with_tables(store, request.contract)
     if request.basis_id is not None and is_plain(request, basis := load_basis(store, request.basis_id)):
         return quote_on(basis, contract, request.accept)
+    if has := why_only_projected(basis := resolve(store, request), contract):
+        check_projected(basis, request, has)
+        return quote_on(ready_to_quote(store, basis), contract, request.accept)
     case, automatic = check(store, request), isinstance(request.method, Auto)
     heavy = case.engine.seconds + case.groups.seconds > _LONGEST_SECONDS
     wanted = isinstance(case.method, ExpectedSurvival) or (automatic and (heavy or request.basis_id is not None))

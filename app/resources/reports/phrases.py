@@ -37,7 +37,9 @@ _VERBATIM = frozenset(
         "columns",
         "expected_by",
         "factors",
+        "fund_name",
         "group",
+        "index",
         "interactions",
         "name",
         "population",
@@ -45,6 +47,8 @@ _VERBATIM = frozenset(
         "product",
         "reference",
         "references",
+        "products",
+        "revaluation_index",
         "second_sex",
         "sex",
         "sexes",
@@ -76,6 +80,10 @@ def _sentences(*parts: str | None) -> str:
 
 def _by_policy_year(values: list[str]) -> str:
     return values[0] if len(values) == 1 else f"{', '.join(values)} by policy year, the last of which goes on"
+
+
+def _shares_by_year(shares: Any) -> str:
+    return _by_policy_year([in_percent(each) for each in by_year(shares)]) + "," * isinstance(shares, list)
 
 
 @dataclass(frozen=True)
@@ -208,7 +216,10 @@ class Phrases:
                 ("initial", in_figures, "at issue"),
                 ("yearly", in_figures, f"a year (paid {often})"),
                 ("per_claim", in_figures, "with each death benefit"),
-                ("of_premiums", in_percent, "of every premium"),
+                ("initial_of_sum_assured", in_percent, "of the sum assured at issue"),
+                ("yearly_of_sum_assured", in_percent, "of the sum assured a year"),
+                ("initial_of_premiums", in_percent, "of the sum of all premiums at issue"),
+                ("of_premiums", _shares_by_year, "of every premium"),
                 ("of_first_year_premiums", in_percent, "more of the first year's premiums"),
             )
             if (amount := stated.pop(name, 0))
@@ -224,9 +235,10 @@ class Phrases:
         else:
             rates = "a yearly rate of " + _by_policy_year([in_percent(each) for each in by_year(stated.pop("rate"))])
         given_value, whose = stated.pop("surrender_value", None), stated.pop("surrender_for", None)
-        paid, of_sum = by_year(given_value or 0), stated.pop("surrender_value_of", "") == "sum_assured"
-        amounts = _by_policy_year([(in_percent if of_sum else in_figures)(each) for each in paid])
-        surrender = f"the surrender value{', as a share of the sum assured,' * of_sum} is {amounts}"
+        paid, whole = by_year(given_value or 0), stated.pop("surrender_value_of", "money")
+        amounts = _by_policy_year([(in_figures if whole == "money" else in_percent)(each) for each in paid])
+        share = "" if whole == "money" else f", as a share of the {whole.replace('_', ' ')},"
+        surrender = f"the surrender value{share} is {amounts}"
         surrender += ", for policies that hold savings" * (whose == "savings")
         return _sentences(
             rates,

@@ -1,7 +1,8 @@
 """The assumptions of a reserve, in words."""
 
 from app.core.arrays import Json
-from app.resources.bases.assumptions import AT_DEATH, basis_rows
+from app.core.reserving.policies.contracts import SOLVED_BENEFITS
+from app.resources.bases.assumptions import AT_DEATH, basis_rows, inflation_rows
 from app.resources.reports.fields import label_of
 from app.resources.reports.phrases import Phrases, Rows, Sections, own_rows, rows_of
 from app.resources.reports.words import joined, uncapitalised
@@ -13,8 +14,8 @@ def contract_rows(say: Phrases, contract: Json) -> Rows:
         contract["claims"] = claims if claims["frequency"] else None
     if not contract.get("premium"):
         contract.pop("premium_frequency", None)
-    if contract.get("premium") == "solve":
-        contract["premium"] = "solved, so that the contract is worth nothing at the start"
+    for name in [name for name in ("premium", *SOLVED_BENEFITS) if contract.get(name) == "solve"]:
+        contract[name] = "solved, so that the contract is worth nothing at the start"
     if ages := contract.pop("ages", None):
         yield "Ages", joined(f"{age:g}" for age in ages)
     unused = [name for name, value in contract.items() if value == 0 and name not in ("age", "duration")]
@@ -38,4 +39,4 @@ def assumptions(say: Phrases, brief: Json) -> Sections:
     if basis_id := request.get("basis_id"):
         # The request holds all that it took from its basis, but for the inflation.
         say.told.add(basis_id)
-        yield "Basis", rows_of(say, {"inflation": say.resources[basis_id]["request"].get("inflation")})
+        yield "Basis", inflation_rows(say, say.resources[basis_id]["request"].get("inflation"))

@@ -77,6 +77,15 @@ class QuoteResult(Result):
     premium_error_estimate: float | None
     error_estimate: float
     """An absolute bound on the numerical error of `value`. For Monte Carlo, four standard errors plus bias."""
+    instalment: float | None = None
+    """Each payment of the premium."""
+    single_premium: bool | None = None
+    """Whether the premium is paid only once."""
+    amount: float | None = None
+    """The yearly income that the premium buys, if that was solved for."""
+    amount_instalment: float | None = None
+    sum_assured: float | None = None
+    """The death or survival benefit that the premium buys, if that was solved for."""
     method: str
     standard_error: float | None
     distribution: Distribution | None

@@ -13,11 +13,12 @@ from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.problems import InvalidRequest
-from app.resources.bases.resolving import with_every_cohort
-from app.resources.quotes.expected import quote_on
-from app.resources.reserves.case import Case, check
+from app.resources.bases.resolving import resolve, with_every_cohort
+from app.resources.quotes.expected import FIGURES, TERMS, quote_on, terms_of
+from app.resources.reserves.case import Case, check, check_projected, why_only_projected
 from app.resources.reserves.fields import HeadlineFields
 from app.resources.reserves.label import label
+from app.resources.reserves.projected import placed_alone, projected_reserve
 from app.resources.reserves.schemas import CashFlows, Distribution, FilledReserveRequest, ReserveRequest, ReserveResult
 
 RESERVE = Kind("reserve", "reserves", label)
@@ -50,6 +51,7 @@ def headline(case: Case, runner: Runner) -> HeadlineFields:
         "premium": valuation.premium,
         "net_premium": valuation.net_premium,
         "premium_error_estimate": valuation.premium_error,
+        **dict(zip(TERMS, terms_of(case.filled.contract, valuation.premium, None), strict=True)),  # type: ignore[typeddict-item]
         "method": case.method.type,
         "error_estimate": estimate.error,
         "standard_error": estimate.standard_error,
@@ -62,12 +64,20 @@ def headline(case: Case, runner: Runner) -> HeadlineFields:
 
 
 def _plan(store: Store, request: ReserveRequest) -> Plan[ReserveRequest]:
+    if has := why_only_projected(basis := resolve(store, request), request.contract):
+        check_projected(basis, request, has)
+        placing, contract, book = placed_alone(store, basis, request)
+        # A stored request states every field, so it must hold what it takes from the basis.
+        request = request.model_copy(update={"contract": contract.assuming(placing.assumptions[book.code])})
+        return Plan(request, 0.1 + (basis.groups.seconds + basis.random if basis.groups else 0), 300)
     case = check(store, request)
     repeats = 1 if isinstance(case.engine, MonteCarloEngine) else _DETAIL_COST
     return Plan(case.accepted, case.groups.seconds + repeats * case.engine.seconds, 300 + case.engine.megabytes)
 
 
 def _run(store: Store, request: ReserveRequest, runner: Runner) -> Outcome:
+    if why_only_projected(basis := resolve(store, request), request.contract):
+        return projected_reserve(store, basis, request, runner)
     case = check(store, request)
     with runner.part(0.0, 0.1):
         case.groups.prepare(runner)
@@ -78,14 +88,7 @@ def _run(store: Store, request: ReserveRequest, runner: Runner) -> Outcome:
         details = case.engine.details(fields["premium"], runner)
     if isinstance(case.method, ExpectedSurvival):
         quote = quote_on(with_every_cohort(store, case.prepared, runner), case.filled.contract, request.accept)
-        fields |= {
-            "value": quote["value"],
-            "premium": quote["premium"],
-            "net_premium": quote["net_premium"],
-            "premium_error_estimate": quote["premium_error_estimate"],
-            "error_estimate": quote["error_estimate"],
-            "standard_error": quote["standard_error"],
-        }
+        fields |= {name: quote[name] for name in (*FIGURES, "standard_error")}  # type: ignore[literal-required,typeddict-item]
     states, (benefits, expenses, premiums) = case.policy.states, details.cash_flows.T
 
     def by_state(values: Floats) -> dict[str, list[float]]:
@@ -118,6 +121,7 @@ def load_surface(store: Store, reserve_id: str) -> ReserveSurface:
     if "surface" not in (arrays := store.arrays(RESERVE, reserve_id)):
         raise InvalidRequest(
             "This reserve has no surface. One from simulated paths needs random mortality, 100 paths or more, "
-            "and no more than 30,000 steps times states. Value it by ode or pde to get one."
+            "and no more than 30,000 steps times states. A spouse, an account with charges or premiums, and a solved "
+            "benefit have none. Value any other by ode or pde to get one."
         )
     return ReserveSurface(**arrays["surface"])

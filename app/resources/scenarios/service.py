@@ -58,7 +58,10 @@ def _curve(store: Store, basis_id: str | None, interest: AnyInterest | None, poi
         interest, day = basis.interest, basis.valuation_date
     if isinstance(interest, CurveInterest):
         day = day or load_curve(store, interest.curve_id, interest.column, pointer).date
-    return _Curve(*accrual_of(store, interest, pointer), day) if interest else None
+    if interest is None:
+        return None
+    accrual, extent = accrual_of(store, interest, pointer)
+    return _Curve(accrual, extent.ends, extent.ending, day)
 
 
 def _martingale(test: MartingaleTest, funds: list[str | None]) -> Martingale:

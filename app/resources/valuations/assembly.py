@@ -8,44 +8,38 @@ from functools import cached_property
 import numpy as np
 
 from app.core.calendar import DAYS_A_YEAR
-from app.core.errors import InputError, listed
+from app.core.economy import EconomicScenarios
+from app.core.errors import listed, within
 from app.core.notices import Note
 from app.core.portfolios.lattice import Lattice
 from app.core.portfolios.movement import aged
-from app.core.portfolios.valuation import Portfolio, placed, run_off_years
-from app.core.reserving.accrual import NO_INFLATION
+from app.core.portfolios.statutory import Statutory, at_issue, reserving_for
+from app.core.portfolios.valuation import Portfolio, run_off_years
+from app.core.reserving.accrual import NO_GROWTH
 from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
 from app.core.reserving.policies.book import Book, anywhere
 from app.core.reserving.policies.streams import is_pension
 from app.core.runner import Runner
-from app.core.smoking import habit_of
 from app.db.store import Store
+from app.resources.bases.books import group_named, judge_rows, place_book
 from app.resources.bases.doubts import doubted, percentages
-from app.resources.bases.groups import Groups, calendar_time, group_of
-from app.resources.bases.placing import findings
+from app.resources.bases.groups import Groups, calendar_time
+from app.resources.bases.placing import WITH_SCENARIOS, WITH_STATUTORY
 from app.resources.bases.prepared import PreparedBasis, survival_tables
 from app.resources.bases.resolving import refuse_overrides, resolve
+from app.resources.bases.spouses import TERMS
+from app.resources.bases.statutory import AT_BASIS, StatutoryOptions, statutory_basis, statutory_of, years_back
 from app.resources.portfolios.service import StoredPortfolio, load_portfolio
+from app.resources.scenarios.service import load_scenarios
+from app.resources.valuations.markets import market_for, with_funds
 from app.resources.valuations.schemas import ValuationRequest
+from app.resources.valuations.treaties import cessions_of
 
 # Columns that hold only on the day of the extract.
 _OF_THE_DAY = {"age", "second_age", "duration", "duration_months", "remaining_term", "next_payment", "surrender_value"}
-
-
-def _named(stored: StoredPortfolio, names: list[str], pointer: str) -> list[int]:
-    """The place of each of a book's groups among these."""
-    places = []
-    for name in stored.groups:
-        try:
-            places.append(group_of(names, name, pointer))
-        except InputError:
-            detail = f"The portfolio's groups are {', '.join(stored.groups)}. Give mortality for {name}."
-            if habit_of(name) and any(map(habit_of, names)):
-                detail += f" The mortality goes by smoking, and none of {listed(names)} is plainly for these lives."
-            raise InputError(detail, pointer) from None
-    return places
+_OF_THE_DAY |= {"fund", "protection_left"}
 
 
 def _on_the_day(stored: StoredPortfolio, day: date | None, accepted: Collection[str]) -> tuple[Book, list[str]]:
@@ -55,15 +49,15 @@ def _on_the_day(stored: StoredPortfolio, day: date | None, accepted: Collection[
         return book, []
     read, apart = {each["name"] for each in stored.file_columns}, f"The portfolio is as of {stored.as_of}"
     dated = "date_of_birth" in read or {"entry_age", "issue_date"} <= read
-    if "as_of" in accepted or not dated or read & _OF_THE_DAY or book.indexed.any():
+    if "as_of" in accepted or not dated or read & _OF_THE_DAY or book.indexed.any() or book.revalued.any():
         text = f"{apart}, but the valuation date is {day}. Value it on that day, or upload it as of this one."
         return book, [doubted(text, "as_of", accepted, "/valuation_date")]
-    later = aged(book, calendar_time(day) - calendar_time(stored.as_of), NO_INFLATION)
+    later = aged(book, calendar_time(day) - calendar_time(stored.as_of), NO_GROWTH)
     if not read & {"issue_date", "maturity_date", "next_payment_date"}:
         later = replace(book, age=later.age, second_age=later.second_age)
     if "date_of_birth" in read:
         older = (day - stored.as_of).days / DAYS_A_YEAR
-        later = replace(later, age=book.age + older, second_age=book.second_age + older)
+        later = replace(later, age=book.age + older, second_age=book.second_age + older * (book.second_age > 0))
     return later, [Note(f"{apart}. Its dates give the ages and durations on {day}.")]
 
 
@@ -92,45 +86,59 @@ def _of_the_whole(stored: StoredPortfolio, book: Book, basis: PreparedBasis, acc
             "with any initial expense and the first year's commission and lapses."
         )
     if not anywhere(book.premium) and anywhere(
-        (is_pension(book) == 0) & (book.remaining >= 0) & (book.second_group < 0)
+        (is_pension(book) == 0) & (book.remaining >= 0) & (book.second_group < 0) & (book.is_a("unit_linked") == 0)
     ):
         warnings.append("No policy pays a premium, so all cover is valued as paid up.")
     if unused := [code for code in basis.products if code not in stored.codes]:
         warnings.append(Note(f"No policy has the basis's product {listed(unused)}."))
-    if basis.economy.interest.error > 0 and basis.interest.type == "vasicek":
+    if basis.economy.interest.error > 0 and basis.interest.type == "vasicek" and WITH_SCENARIOS not in accepted:
         warnings.append(
             "Interest is random, and only its expected discount is used: the distribution leaves its risk out."
         )
     return warnings
 
 
-def place_book(
-    stored: StoredPortfolio, book: Book, basis: PreparedBasis, accepted: Collection[str]
-) -> tuple[Book, list[str]]:
-    """With the basis's groups and rows of assumptions, and what to say of those."""
-    at = "/basis_id" if basis.id else "/mortality"
-    if basis.names is not None:
-        _named(stored, basis.names, at)
-    groups = [basis.group_for(name, 0, accepted, at) for name in stored.groups]
-    rows = [basis.row_for(code, accepted, "/basis_id") for code in (*stored.codes, None)]
-    warnings = [text for _, texts in groups + rows for text in texts]
-    return placed(book, [place for place, _ in groups], [row for row, _ in rows]), warnings
-
-
 def judge_book(stored: StoredPortfolio, book: Book, basis: PreparedBasis, accepted: Collection[str]) -> list[str]:
     """The warnings of a placed book. Raises its first refusal, with the row."""
-    compact, warnings = book.compact(), []
-    for finding in findings(basis, compact, basis.assumptions, accepted):
-        if anywhere(finding.where):
-            rows = np.flatnonzero(np.broadcast_to(finding.where, len(book)))
-            text = finding.about(book, int(rows[0]))
-            if finding.pointer is not None:
-                more = f" So it is for {len(rows) - 1:,} more rows." if len(rows) > 1 else ""
-                of_policy = "/basis_id" if basis.id else "/portfolio_id"
-                pointer = of_policy if finding.pointer.startswith("/contract") else finding.pointer
-                raise InputError(f"Row {stored.rows[rows[0]]}: {text}{more}", pointer)
-            warnings.append(text)
-    return warnings + _of_the_whole(stored, compact, basis, accepted)
+    return judge_rows(stored, book, basis, accepted) + _of_the_whole(stored, book.compact(), basis, accepted)
+
+
+@dataclass(frozen=True)
+class HeldBook:
+    """A book placed on its statutory basis."""
+
+    options: StatutoryOptions
+    basis: PreparedBasis
+    book: Book
+    warnings: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        store: Store,
+        options: StatutoryOptions,
+        stored: StoredPortfolio,
+        books: tuple[Book, Book],
+        day: date | None,
+        accepted: Collection[str],
+    ) -> "HeldBook":
+        """`books` has the stored one's places, and then those of the expected basis, whose spouses it keeps."""
+        basis, warnings = statutory_basis(store, options, day, accepted)
+        accepted = basis.accepted.union(accepted) - {WITH_STATUTORY, WITH_SCENARIOS}
+        if options.method != "gross_premium":
+            # An account is its own reserve.
+            accepted |= {WITH_SCENARIOS}
+        book = replace(books[0], **{name: getattr(books[1], name) for name in (*TERMS, "second_age")})
+        with within(AT_BASIS, whole=True, prefixed="On the statutory basis: "):
+            book, said = place_book(stored, book, basis, accepted)
+            said += judge_rows(stored, book, basis, accepted)
+            if options.method != "gross_premium":
+                judge_rows(stored, at_issue(book), basis, accepted)
+        years_back(options, basis, book)
+        return cls(options, basis, book, warnings + [type(text)(f"On the statutory basis: {text}") for text in said])
+
+    def statutory(self, store: Store, runner: Runner) -> Statutory:
+        return statutory_of(store, self.options, self.basis, self.basis.portfolio(self.book), runner)
 
 
 def age_ranges(books: Sequence[Book], groups: int) -> list[tuple[float, float]]:
@@ -146,12 +154,16 @@ def age_ranges(books: Sequence[Book], groups: int) -> list[tuple[float, float]]:
 class Assembled:
     """A checked request, with its defaults filled in, and its book placed on its basis.
 
-    Making one is quick. `portfolio` does the slow part.
+    `dated` is that book on the valuation date, before it is placed. Making one is quick. `portfolio` does the slow
+    part.
     """
 
     request: ValuationRequest
     stored: StoredPortfolio
+    dated: Book
     book: Book
+    held: HeldBook | None
+    economy: EconomicScenarios | None
     basis: PreparedBasis
     groups: Groups
     accepted: frozenset[str]
@@ -179,12 +191,21 @@ class Assembled:
                 survival_tables(self.groups, self.scenarios, self.years, seed, paths, None, runner)
             )
 
-    def portfolio(self, tables: SurvivalTables | None) -> Portfolio:
-        assert tables is not None
-        economy = self.basis.economy
-        return Portfolio(
-            self.book, tables, economy.interest, economy.prices or NO_INFLATION, self.basis.assumptions, self.years
-        )
+    def portfolio(
+        self, store: Store, runner: Runner, tables: SurvivalTables | None = None
+    ) -> tuple[Portfolio, Statutory | None]:
+        """On these `tables` or its own, with any statutory reserves. What shows only now is judged too."""
+        with runner.part(0.0, 0.6):
+            basis = self.with_tables(runner) if tables is None else replace(self.basis, tables=tables)
+        self.warnings.extend(judge_book(self.stored, self.book, basis, self.accepted))
+        with runner.part(0.6, 1.0):
+            statutory = self.held.statutory(store, runner) if self.held else None
+        market = market_for(self.economy, self.stored, self.book, basis)
+        reserving = reserving_for(basis.assumptions, statutory)
+        ceding = cessions_of(store, self.request.treaties, self.stored, self.dated, basis.day, statutory)
+        return basis.portfolio(
+            self.book, years=self.years, market=market, reserving=reserving, ceding=ceding
+        ), statutory
 
 
 def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] = ()) -> Assembled:
@@ -192,19 +213,31 @@ def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] 
     stored = load_portfolio(store, request.portfolio_id, "/portfolio_id")
     if request.basis_id is None and isinstance(given := request.mortality, dict):
         # Mortality that no policy has would only cost time.
-        used = [list(given)[place] for place in _named(stored, list(given), "/mortality")]
-        request = request.model_copy(update={"mortality": {name: given[name] for name in used}})
+        used = [list(given)[group_named(stored, name, list(given), "/mortality")] for name in stored.groups]
+        if not (stored.book.spouse_fraction > 0).any():
+            request = request.model_copy(update={"mortality": {name: given[name] for name in used}})
     basis = resolve(store, request, accepted, stored.as_of)
-    mortality = dict(zip(basis.names, basis.stated, strict=True)) if basis.names else basis.stated[0]
+    mortality = basis.stated_for()
     if basis.id is not None:
         refuse_overrides(request, mortality=mortality)
     accepted = basis.accepted.union(request.accept, accepted)
-    book, warnings = _on_the_day(stored, basis.day, accepted)
-    book, of_groups = place_book(stored, book, basis, accepted)
+    accepted |= {
+        name for name, has in ((WITH_SCENARIOS, request.scenarios_id), (WITH_STATUTORY, request.statutory)) if has
+    }
+    dated, warnings = _on_the_day(stored, basis.day, accepted)
+    book, of_groups = place_book(stored, dated, basis, accepted)
+    economy = held = None
+    if request.scenarios_id is not None:
+        economy = load_scenarios(store, request.scenarios_id)
+        book = with_funds(economy, stored, book, basis)
+    if request.statutory is not None:
+        # What the expected basis leaves open would otherwise be blamed on the statutory one.
+        judge_rows(stored, book, basis, accepted)
+        held = HeldBook.of(store, request.statutory, stored, (dated, book), basis.day, accepted)
+        warnings += held.warnings
     warnings += of_groups + percentages(request.stresses, accepted, "/stresses") + basis.warnings
     own: dict[str, object] = {"mortality": mortality, "interest": basis.interest, "valuation_date": basis.day}
     own |= {"correlation": basis.stated_correlation, "paths": request.paths + request.paths % 2}
     years = run_off_years(book, basis.coverage)
-    return Assembled(
-        request.model_copy(update=own), stored, book, basis, basis.mortality_of(store), accepted, years, warnings
-    )
+    request, groups = request.model_copy(update=own), basis.mortality_of(store)
+    return Assembled(request, stored, dated, book, held, economy, basis, groups, accepted, years, warnings)

@@ -35,6 +35,9 @@ def _fits(case: Assembled) -> dict[int, FitChoice]:
 
 def plan_capital(store: Store, case: Assembled, options: CapitalOptions, walk_seconds: float) -> float:
     """Checks that each method applies, and returns their rough cost in seconds."""
+    if "standard" in options.methods and case.book.curve.any():
+        detail = "Solvency II discounts every product on one curve, and some here have their own `interest`."
+        raise InputError(f"{detail} Use a basis without that.", "/capital/methods")
     seconds = _STANDARD_WALKS * walk_seconds * ("standard" in options.methods)
     if options.interest_shocks is not None or "standard" in options.methods:
         shocked_curves(store, case, options)
@@ -99,15 +102,16 @@ def _recalibration(
 
 def capital_of(
     store: Store, case: Assembled, portfolio: Portfolio, flows: Flows, run_off: LatticeBook | None, runner: Runner
-) -> Capital | None:
+) -> tuple[Capital | None, Capital | None]:
+    """Gross, and by the standard formula also net of any treaties."""
     if (options := case.request.capital) is None:
-        return None
-    standard, solvency, one_year = None, None, dict[str, OneYearCapital]()
+        return None, None
+    sides, one_year = list[Capital](), dict[str, OneYearCapital]()
     methods = list(dict.fromkeys(options.methods))
     for step, method in enumerate(methods):
         with runner.part(step / len(methods), (step + 1) / len(methods)):
             if method == "standard":
-                standard, solvency = standard_capital(store, case, portfolio, flows, options, runner)
+                sides = standard_capital(store, case, portfolio, flows, options, runner)
                 continue
             assert run_off is not None
             if method == "surface":
@@ -115,4 +119,5 @@ def capital_of(
             else:
                 changes = _recalibration(store, case, run_off, options, runner)
             one_year[method] = _one_year(changes, options.level)
-    return Capital(level=options.level, standard=standard, solvency=solvency, **one_year)
+    gross = sides[0] if sides else Capital(level=options.level)
+    return gross.model_copy(update=one_year), sides[1] if len(sides) > 1 else None

@@ -7,6 +7,7 @@ from app.db.store import Store
 from app.formats.exports.frames import Frame, LazyColumn, column_of, stacked
 from app.resources.portfolios.service import load_portfolio
 from app.resources.reserves.frames import histogram
+from app.resources.valuations.schemas import POLICY_COLUMNS
 from app.resources.valuations.service import VALUATION
 
 _PERIODS = {"cash_flows": "time", "monthly_cash_flows": "month"}
@@ -64,5 +65,5 @@ def frames(store: Store, document: Json) -> dict[str, Frame]:
     legs = dict(zip(LEGS, map(column_of, arrays["legs"].T), strict=True))
     tables["policies"] = (
         _identities(store, document["request"]["portfolio_id"]) | {"value": column_of(arrays["values"])} | legs
-    )
+    ) | {name: column_of(arrays[name]) for name in POLICY_COLUMNS if name in arrays}
     return tables | _listed(document) | histogram(document)

@@ -9,7 +9,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints, Json
 from app.core.errors import InputError, within
 from app.core.portfolios.valuation import Flows, Portfolio
-from app.core.reserving.cash_flows.records import COUNTS, IN_FORCE
+from app.core.reserving.cash_flows.records import COUNTS
 from app.core.reserving.policies.book import PRODUCTS
 from app.core.reserving.policies.streams import LEGS, SIGNS
 from app.resources.portfolios.service import StoredPortfolio
@@ -69,13 +69,13 @@ def cash_flows_of(cash: Floats) -> PortfolioCashFlows:
     return PortfolioCashFlows.model_construct(times=list(range(cash.shape[1])), net=(SIGNS @ cash).tolist(), **legs)
 
 
-def counts_of(booked: Floats, periods: int) -> PolicyCounts:
+def counts_of(counts: Floats, periods: int) -> PolicyCounts:
     """From [row, period]."""
-    rows: Json = dict(zip(COUNTS, np.maximum(booked[IN_FORCE:, :periods], 0).tolist(), strict=True))
+    rows: Json = dict(zip(COUNTS, np.maximum(counts[:, :periods], 0).tolist(), strict=True))
     return PolicyCounts.model_construct(times=list(range(periods)), **rows)
 
 
-def _totals_by(names: Sequence[str], codes: Ints, values: Floats) -> dict[str, float]:
+def totals_by(names: Sequence[str], codes: Ints, values: Floats) -> dict[str, float]:
     if codes.strides == (0,):
         return {names[codes[0]]: float(values.sum())}
     totals = np.bincount(codes, values)
@@ -83,7 +83,17 @@ def _totals_by(names: Sequence[str], codes: Ints, values: Floats) -> dict[str, f
 
 
 def periods_used(booked: Floats) -> int:
-    return int(np.flatnonzero(booked.any(axis=(0, 1))).max(initial=0)) + 1
+    return int(np.flatnonzero(booked.reshape(-1, booked.shape[-1]).any(axis=0)).max(initial=0)) + 1
+
+
+def by_year(cash: Floats, per_year: int) -> Floats:
+    return cash.reshape(*cash.shape[:-1], -1, per_year).sum(axis=-1)
+
+
+def cash_flow_fields(cash: Floats, per_year: int, periods: int) -> CashFlowFields:
+    """From [leg, period], for so many periods."""
+    yearly = cash_flows_of(by_year(cash, per_year)[:, : -(-periods // per_year)])
+    return {"cash_flows": yearly, "monthly_cash_flows": cash_flows_of(cash[:, :periods]) if per_year > 1 else None}
 
 
 def report(
@@ -95,15 +105,7 @@ def report(
     keys: Ints | None,
 ) -> FlowFields:
     book, totals = stored.book, np.ones(len(flows.legs)) @ flows.legs
-    yearly = flows.cash.reshape(*flows.cash.shape[:2], -1, per_year).sum(axis=3)
-    years, months, value = periods_used(yearly), periods_used(flows.cash), float(flows.values.sum())
-
-    def cash_flows(key: int | slice) -> CashFlowFields:
-        def of(cash: Floats, periods: int) -> PortfolioCashFlows:
-            return cash_flows_of(cash[key, :, :periods].reshape(-1, len(LEGS), periods).sum(axis=0))
-
-        return {"cash_flows": of(yearly, years), "monthly_cash_flows": of(flows.cash, months) if per_year > 1 else None}
-
+    periods, value = periods_used(flows.cash), float(flows.values.sum())
     groups = None
     if keys is not None:
         sums = np.array([np.bincount(keys, column) for column in (*flows.legs.T, book.count, None)]).T
@@ -114,23 +116,22 @@ def report(
                 count=row[4],
                 value=row[:4] @ SIGNS,
                 present_values=present_values(row[:4]),
-                **cash_flows(key),
+                **cash_flow_fields(flows.cash[key], per_year, periods),
             )
             for key, (label, row) in enumerate(zip(labels, sums, strict=True))
         ]
-    ahead = np.cumsum((SIGNS @ flows.worth.sum(axis=0))[::-1])[::-1][::per_year][:years]
     # A value that is nil but for rounding has no duration.
     duration, convexity = (SIGNS @ flows.timed / value).tolist() if abs(value) > 1e-9 * totals.sum() else (None, None)
     return {
-        **cash_flows(slice(None)),
+        **cash_flow_fields(flows.cash.sum(axis=0), per_year, periods),
         "value": value,
         "present_values": present_values(totals),
         "policies": len(book),
-        "by_product": _totals_by(PRODUCTS, book.product, flows.values),
-        "by_group": _totals_by(stored.groups, book.group, flows.values),
+        "by_product": totals_by(PRODUCTS, book.product, flows.values),
+        "by_group": totals_by(stored.groups, book.group, flows.values),
         "groups": groups,
-        "counts": counts_of(flows.booked.sum(axis=0), periods_used(flows.booked)),
-        "reserves": (ahead * np.exp(portfolio.interest.at(np.arange(years + 0.0)))).tolist(),
+        "counts": counts_of(flows.counts, max(periods, periods_used(flows.counts))),
+        "reserves": portfolio.run_off(by_year(flows.worth, per_year))[: -(-periods // per_year)].tolist(),
         "duration": duration,
         "convexity": convexity,
         "leg_durations": {

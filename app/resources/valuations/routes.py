@@ -18,7 +18,7 @@ from app.resources.valuations.charts import CHARTS
 from app.resources.valuations.figures import figures
 from app.resources.valuations.frames import frames
 from app.resources.valuations.reporting import present_values
-from app.resources.valuations.schemas import Periods, PolicyTrace, PolicyValue, PolicyValuePage
+from app.resources.valuations.schemas import POLICY_COLUMNS, Periods, PolicyTrace, PolicyValue, PolicyValuePage
 from app.resources.valuations.service import VALUATION, VALUING
 from app.resources.valuations.trace import trace
 
@@ -69,7 +69,13 @@ def list_policy_values(
     part = slice(int(cursor or 0), int(cursor or 0) + limit)
     legs = [None if np.isnan(each[0]) else present_values(each) for each in arrays["legs"][part]]
     rows = zip(stored.labels(part), stored.rows[part].tolist(), values[part].tolist(), legs, strict=True)
-    items = [PolicyValue(id=label, row=row, value=value, present_values=each) for label, row, value, each in rows]
+    more = {name: iter(arrays[name][part].tolist()) for name in POLICY_COLUMNS if name in arrays}
+    items = [
+        PolicyValue(
+            id=label, row=row, value=value, present_values=each, **{name: next(own) for name, own in more.items()}
+        )
+        for label, row, value, each in rows
+    ]
     return PolicyValuePage(items=items, next_cursor=str(part.stop) if part.stop < len(values) else None)
 
 

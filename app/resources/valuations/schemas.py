@@ -14,7 +14,9 @@ from app.resources.bases.doubts import Accepted
 from app.resources.bases.groups import Correlation
 from app.resources.bases.interest import AnyInterest, KnownInterest
 from app.resources.bases.mortality import OneOrByGroup
+from app.resources.bases.statutory import StatutoryOptions
 from app.resources.reserves.schemas import Distribution
+from app.resources.valuations.treaty_terms import AnyTreaty
 
 Periods = Literal["yearly", "monthly"]
 
@@ -64,6 +66,11 @@ class ValuationRequest(Request):
     by: list[Name] = Field([], max_length=5, title="Group by")
     """Columns of the policy file. `groups` then has the results for each combination of their values."""
     stresses: list[Stress] = Field([], max_length=50)
+    statutory: StatutoryOptions | None = Field(None, title="Statutory reserve")
+    treaties: list[AnyTreaty] = Field([], max_length=12)
+    """With any, the result also has what is `ceded` and what stays `net`."""
+    scenarios_id: ResourceId | None = Field(None, title="Economic scenarios")
+    """For the accounts' funds. For a book with no account, they add interest to the `distribution`."""
     accept: Accepted = Field([])
 
 
@@ -80,6 +87,8 @@ class RunOff(Distribution):
     value_at_risk: dict[str, float]
     expected_shortfall: dict[str, float]
     uncertainty: list[str]
+    shares: dict[Literal["interest", "longevity"], float] | None = None
+    """Under scenarios of interest: the variance that each risk causes alone, as a share of the two together."""
 
 
 class PortfolioCashFlows(Result):
@@ -130,6 +139,11 @@ class PolicyGroup(Result):
     present_values: PresentValues
     cash_flows: PortfolioCashFlows
     monthly_cash_flows: PortfolioCashFlows | None
+    statutory: float | None = None
+    statutory_reserves: list[float] | None = None
+    """At each whole year."""
+    ceded: float | None = None
+    net: float | None = None
 
 
 class StressResult(Result):
@@ -137,6 +151,71 @@ class StressResult(Result):
     value: float
     change: float
     present_values: PresentValues
+    ceded: float | None = None
+    net: float | None = None
+    net_change: float | None = None
+
+
+class StatutoryResult(Result):
+    value: float
+    """The sum of the policies' reserves, each with its floor."""
+    before_floor: float
+    floored_policies: int
+    """The rows whose reserve is their floor."""
+    surrender_value: float
+    """If every policy that can were surrendered at time 0."""
+    by_product: dict[str, float]
+    reserves: list[float]
+    """At each whole year, for the policies that the valuation's basis expects to be in force then."""
+
+
+class Guarantees(Result):
+    """What the accounts' guarantees and credited floors add to the value, which already holds them."""
+
+    value: float
+    intrinsic_value: float
+    """If every fund earned the forward rates. It is exact."""
+    time_value: float
+    standard_error: float
+    """Of `time_value`, and so of `value`."""
+    method: Literal["closed_form", "simulation", "scenarios"]
+    """`simulation` takes lognormal paths with each policy's volatility."""
+    policies: int
+
+
+class Accounts(Result):
+    """The value of the unit-linked policies, in its two parts."""
+
+    unit_reserve: float
+    """Their funds."""
+    non_unit_reserve: float
+    """The rest: expenses and guarantees, less the charges that are still to come."""
+
+
+class TreatyResult(Result):
+    """Present values, each as a positive amount. The treaty's `value` to the insurer is the first two less the
+    third."""
+
+    type: str
+    name: str | None
+    policies: int | None
+    """The rows that it covers."""
+    value: float
+    recoveries: float
+    allowances: float
+    premiums: float
+    cash_flows: PortfolioCashFlows
+    """Its `benefits` are the recoveries, and its `commission` the allowances."""
+
+
+class Side(Result):
+    """A part of the gross figures of the same names."""
+
+    value: float
+    present_values: PresentValues
+    cash_flows: PortfolioCashFlows
+    monthly_cash_flows: PortfolioCashFlows | None
+    reserves: list[float]
 
 
 class StandardCapital(Result):
@@ -203,6 +282,16 @@ class Capital(Result):
     recalibration: OneYearCapital | None = None
 
 
+class Net(Side):
+    """What the insurer keeps: the gross less the ceded."""
+
+    distribution: RunOff | None
+    capital: Capital | None
+    """By the standard formula. The reinsurers' default is outside it."""
+    hedge_effectiveness: float | None
+    """The share of the gross distribution's variance that the treaties remove."""
+
+
 class ValuationResult(Result):
     """A portfolio's value. GET /v1/valuations/{id}/policies gives each policy's."""
 
@@ -235,6 +324,12 @@ class ValuationResult(Result):
     leg_durations: dict[str, float] | None = None
     groups: list[PolicyGroup] | None = None
     stresses: list[StressResult] | None = None
+    statutory: StatutoryResult | None = None
+    accounts: Accounts | None = None
+    guarantees: Guarantees | None = None
+    treaties: list[TreatyResult] | None = None
+    ceded: Side | None = None
+    net: Net | None = None
 
 
 class PolicyValue(Result):
@@ -243,6 +338,19 @@ class PolicyValue(Result):
     value: float
     """For all the `count` policies of the row."""
     present_values: PresentValues | None = None
+    statutory: float | None = None
+    net_premium: float | None = None
+    """A year, for one policy, as at issue on the statutory basis. 0 once no premium is to come."""
+    zillmer_premium: float | None = None
+    surrender_value: float | None = None
+    unit_reserve: float | None = None
+    non_unit_reserve: float | None = None
+    ceded: float | None = None
+    net: float | None = None
+
+
+# Those that a valuation has for each policy only if it asked for them, or has accounts.
+POLICY_COLUMNS = tuple(PolicyValue.model_fields)[4:]
 
 
 class PolicyTrace(PolicyValue):
@@ -257,6 +365,9 @@ class PolicyTrace(PolicyValue):
     """The present value of each period's net cash flow. These add up to `value`."""
     reserves: list[float]
     """The value expected as each period begins, in the money of that time."""
+    statutory_reserves: list[float] | None = None
+    """As each period begins, for the policies that are expected to be in force."""
+    ceded_cash_flows: PortfolioCashFlows | None = None
 
 
 class PolicyValuePage(Result):

@@ -1,48 +1,64 @@
 """Valuing a stored portfolio."""
 
-from math import sqrt
-from typing import TypedDict
+from math import hypot
 
 import numpy as np
 
-from app.core.arrays import Floats
-from app.core.errors import InputError, within
-from app.core.options import level_key
-from app.core.portfolios import run_off
-from app.core.portfolios.individual import SIMULATED_LIVES, deviations
-from app.core.portfolios.stresses import stressed
-from app.core.portfolios.valuation import Portfolio
-from app.core.reserving.policies.streams import SIGNS
+from app.core.arrays import Floats, Ints, Json
+from app.core.errors import InputError, listed, within
+from app.core.portfolios.individual import SIMULATED_LIVES
+from app.core.portfolios.run_off import weighing_on
+from app.core.portfolios.statutory import Statutory
+from app.core.portfolios.stresses import Stress, stressed
+from app.core.portfolios.treaties import Cessions
+from app.core.portfolios.valuation import Flows, Portfolio, gross
+from app.core.reserving.policies.book import PRODUCTS
+from app.core.reserving.policies.streams import BENEFITS, SIGNS
 from app.core.runner import Runner
 from app.db.store import Kind, Store
 from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.bases.doubts import EVERY_DOUBT
-from app.resources.reserves.service import distribution_of
+from app.resources.bases.statutory import AT_BASIS
 from app.resources.valuations.assembly import Assembled, assemble, judge_book
-from app.resources.valuations.capital import capital_of, plan_capital, tail_mean
+from app.resources.valuations.capital import capital_of, plan_capital
+from app.resources.valuations.ceded import Ceded
 from app.resources.valuations.label import label
-from app.resources.valuations.reporting import PER_YEAR, grouping, present_values, report
+from app.resources.valuations.markets import check_market, guarantees_of, market_error, market_for
+from app.resources.valuations.reporting import PER_YEAR, grouping, periods_used, present_values, report, totals_by
+from app.resources.valuations.risk import NOT_FINITE, risk_of
 from app.resources.valuations.schemas import (
+    Accounts,
     FilledValuationRequest,
-    RunOff,
+    Net,
+    PolicyGroup,
+    Side,
+    StatutoryResult,
     StressResult,
     ValuationRequest,
     ValuationResult,
 )
+from app.resources.valuations.treaties import check_treaties
 
 VALUATION = Kind("valuation", "valuations", label)
 
 SECONDS_PER_POLICY, _SECONDS_PER_CELL_YEAR_PATH, _SECONDS_PER_LIFE_PATH = 2e-6, 3e-10, 2e-7
-_NOT_FINITE = "The value is not finite: check the interest and the mortality."
+_SECONDS_PER_MONTH_PATH = 1e-9
 _ENDLESS = "Some lives may outlive the years for which this mortality is followed. They are taken to die then."
 
 
 def _plan(store: Store, request: ValuationRequest) -> Plan[ValuationRequest]:
     case = assemble(store, request)
     judge_book(case.stored, case.book, case.basis, case.accepted)
+    market = market_for(case.economy, case.stored, case.book, case.basis)
+    check_treaties(store, request.treaties, case.stored, case.dated, case.basis.day, case.held is not None)
     book, random = case.stored.book, bool(case.groups.drivers)
     grouping(case.stored, request.by, case.years * PER_YEAR[request.cash_flows])
     walk, cells = len(book) * SECONDS_PER_POLICY, len(case.lattice.cells) if random else 0
+    # An account's month takes this long on each path, and as long as forty of those besides.
+    paths = market.scenarios.count if market.scenarios else 2000 * (book.maturity_guarantee + book.death_guarantee > 0)
+    months = 12 * np.clip(book.remaining, 0, 100) * book.is_a("unit_linked")
+    walk += float((months * (40 + paths)).sum()) * _SECONDS_PER_MONTH_PATH if months.any() else 0.0
+    walk *= 1 + (case.held is not None)
     per_path = (
         case.scenarios.seconds_per_path * (1 + (case.basis.id is None))
         + case.years * cells * _SECONDS_PER_CELL_YEAR_PATH
@@ -53,7 +69,10 @@ def _plan(store: Store, request: ValuationRequest) -> Plan[ValuationRequest]:
         seconds += plan_capital(store, case, request.capital, walk)
     # A surface holds about 1,700 nodes for each cell.
     cell_bytes = 64 * case.years + (14_000 if request.capital and "surface" in request.capital.methods else 0)
-    return Plan(request, seconds, 300 + (500 * len(book) + cells * cell_bytes) / 2**20)
+    paths_bytes = (
+        24 * market.months * market.scenarios.count * (1 + len(market.scenarios.funds)) if market.scenarios else 0
+    )
+    return Plan(request, seconds, 300 + (500 * len(book) + cells * cell_bytes + paths_bytes) / 2**20)
 
 
 def checked_values(case: Assembled, portfolio: Portfolio, values: Floats) -> Floats:
@@ -64,7 +83,7 @@ def checked_values(case: Assembled, portfolio: Portfolio, values: Floats) -> Flo
     if gap := portfolio.tables.gap(portfolio.book.policy(row)):
         pointers = case.basis.pointers
         raise InputError(f"Row {case.stored.rows[row]}: {gap[1].detail}", pointers[min(gap[0], len(pointers) - 1)])
-    raise InputError(_NOT_FINITE)
+    raise InputError(NOT_FINITE)
 
 
 def reassembled(store: Store, valuation_id: str) -> Assembled:
@@ -74,105 +93,152 @@ def reassembled(store: Store, valuation_id: str) -> Assembled:
     return assemble(store, ValuationRequest.model_validate(brief["request"] | dated), EVERY_DOUBT)
 
 
-def _distribution(totals: Floats, value: float, levels: list[float], uncertainty: list[str]) -> RunOff:
-    if not np.abs(totals).max() < 1e100:
-        raise InputError(_NOT_FINITE)
-    spread = distribution_of(totals, levels)
-    return RunOff(
-        **dict(spread),
-        value_at_risk={level: quantile - value for level, quantile in spread.quantiles.items()},
-        expected_shortfall={level_key(level): tail_mean(totals, level) - value for level in levels},
-        uncertainty=list(dict.fromkeys(uncertainty)),
-    )
+def _stress(portfolio: Portfolio, stress: Stress, base: Flows, ceded: Ceded | None, runner: Runner) -> StressResult:
+    legs = stressed(portfolio, stress).legs_under([], runner)[:, 0]
+    if not np.abs(totals := gross(legs.sum(axis=0))).max() < 1e100:
+        raise InputError(NOT_FINITE)
+    value, before = float(totals @ SIGNS), float(base.values.sum())
+    result = StressResult(name=stress.name, value=value, change=value - before, present_values=present_values(totals))
+    if ceded is not None:
+        # A swap's fixed payments follow interest and inflation, but not the lives.
+        expected = base.all_legs[:, 0]
+        if (stress.interest or stress.inflation) and ceded.fixed.any():
+            economic = Stress(name=stress.name, interest=stress.interest, inflation=stress.inflation)
+            expected = legs if economic == stress else stressed(portfolio, economic).legs_under([], runner)[:, 0]
+        result.ceded = float(ceded.cessions.by_policy(ceded.cessions.with_expected(legs, expected)).sum())
+        result.net = value - result.ceded
+        result.net_change = result.net - (before - float(ceded.by_policy.sum()))
+    return result
 
 
-class _RiskFields(TypedDict):
-    """The fields of a `ValuationResult` that need scenarios."""
-
-    standard_error: float
-    central_value: float
-    distribution: RunOff | None
-
-
-def _risk(
-    case: Assembled, portfolio: Portfolio, values: Floats, runner: Runner
-) -> tuple[_RiskFields, run_off.LatticeBook | None]:
-    """With what the one-year capital needs of the scenarios."""
-    request, value, on_lattice, central = case.request, float(values.sum()), None, values
-    totals: Floats = np.full(request.paths if request.individual_risk else 0, value)
-    standard_error, uncertainty = 0.0, list[str]()
-    if case.groups.drivers:
-        with runner.part(0.0, 0.3):
-            on_lattice = run_off.LatticeBook.of(portfolio, case.lattice, case.scenarios, runner)
-        with runner.part(0.3, 0.7):
-            (totals, pairs), central = on_lattice.simulate(request.paths, request.seed, runner), on_lattice.central
-        # The value is the mean over the basis's paths, which may be more or fewer than these.
-        standard_error = (
-            pairs.std(ddof=1) / sqrt(portfolio.tables.paths / 2) if len(pairs) > 1 else float(np.ptp(totals))
-        )
-        for each in (each.mortality for each in case.scenarios.cohorts.values()):
-            uncertainty += each.projection.forecaster.uncertainty if each.projection else ["process"]
-    if request.individual_risk:
-        with runner.part(0.7, 1.0):
-            chance = deviations(portfolio, case.groups.mortality, central, request.paths, request.seed, runner)
-        # Where every payment goes one way, chance scales with the scenario, and so cannot turn the value negative.
-        one_way = central.sum() > 0 and not portfolio.book.premium.any()
-        totals = totals + chance * (totals / central.sum() if one_way else 1)
-        uncertainty.append("individual_lives")
-    distribution = _distribution(totals, value, request.quantiles, uncertainty) if uncertainty else None
-    return {"standard_error": standard_error, "central_value": central.sum(), "distribution": distribution}, on_lattice
-
-
-def _stresses(case: Assembled, portfolio: Portfolio, value: float, runner: Runner) -> list[StressResult] | None:
-    results, stresses = [], case.request.stresses
-    touches = (
-        {
-            ("expenses", "expense_growth"): any(each.expenses for each in portfolio.assumptions),
-            ("lapses",): any(each.lapses for each in portfolio.assumptions),
-            ("inflation",): portfolio.book.indexed.any(),
-            ("incidence", "recovery"): portfolio.book.is_a("disability").any(),
-        }
-        if stresses
-        else {}
-    )
+def _stresses(
+    case: Assembled, portfolio: Portfolio, base: Flows, ceded: Ceded | None, runner: Runner
+) -> list[StressResult] | None:
+    if not (stresses := case.request.stresses):
+        return None
+    results, book = [], portfolio.book
+    touches = {
+        ("expenses", "expense_growth"): any(each.expenses for each in portfolio.assumptions),
+        ("lapses",): any(each.lapses for each in portfolio.assumptions),
+        ("inflation",): book.indexed.any() or book.revalued.any(),
+        ("incidence", "recovery"): book.is_a("disability").any(),
+    }
     for step, stress in enumerate(stresses):
         with runner.part(step / len(stresses), (step + 1) / len(stresses)), within(f"/stresses/{step}"):
-            legs = stressed(portfolio, stress).legs(runner).sum(axis=0)
-            if not np.abs(legs).max() < 1e100:
-                raise InputError(_NOT_FINITE)
+            results.append(_stress(portfolio, stress, base, ceded, runner))
         changed = stress.model_dump(exclude_defaults=True)
         for name in (name for names, present in touches.items() for name in names if name in changed and not present):
             case.warnings.append(f"The stress {stress.name} changes `{name}`, on which nothing here depends.")
-        own = float(legs @ SIGNS)
-        results.append(
-            StressResult(name=stress.name, value=own, change=own - value, present_values=present_values(legs))
+    return results
+
+
+def _statutory(
+    case: Assembled,
+    portfolio: Portfolio,
+    statutory: Statutory,
+    keys: Ints | None,
+    groups: list[PolicyGroup],
+    runner: Runner,
+) -> tuple[StatutoryResult, dict[str, Floats]]:
+    """With its columns by policy. It is added to the `groups`."""
+    found, book, method = statutory.of_book(portfolio, keys, runner), portfolio.book, statutory.rules.method
+    if (lacking := ~np.isfinite(found.reserves)).any():
+        detail = "The statutory basis lacks a rate that this policy needs, between its issue and its end."
+        raise InputError(f"Row {case.stored.rows[lacking.argmax()]}: {detail}", AT_BASIS)
+    years, columns = periods_used(found.run_off), {"statutory": found.reserves}
+    for group, run_off in zip(groups, found.run_off[:, :years], strict=False):
+        group.statutory, group.statutory_reserves = float(run_off[0]), run_off.tolist()
+    if method != "gross_premium":
+        columns |= {"net_premium": statutory.net_premiums} | (
+            {"zillmer_premium": statutory.valuation_premiums} if method == "zillmer" else {}
         )
-    return results or None
+        if len(rows := case.stored.rows[statutory.valuation_premiums > book.premium * (1 + 1e-9)]):
+            text = f"The statutory reserve counts on more premium than is paid in rows {listed(rows.tolist())}."
+            case.warnings.append(f"{text} The method gross_premium shows what that leaves out.")
+    result = StatutoryResult(
+        value=found.reserves.sum(),
+        before_floor=found.before_floor.sum(),
+        floored_policies=int((found.reserves > found.before_floor + 1e-9 * portfolio.book.premium).sum()),
+        surrender_value=found.surrender_values.sum(),
+        by_product=totals_by(PRODUCTS, book.product, found.reserves),
+        reserves=found.run_off[:, :years].sum(axis=0).tolist(),
+    )
+    return result, columns | {"surrender_value": found.surrender_values}
+
+
+def _accounts(portfolio: Portfolio, values: Floats) -> tuple[Accounts, dict[str, Floats]]:
+    book = portfolio.book
+    linked = book.is_a("unit_linked") & (book.remaining >= 0)
+    units = book.fund * book.count * linked
+    columns = {"unit_reserve": units, "non_unit_reserve": np.where(linked, values - units, 0.0)}
+    return Accounts(**{name: each.sum() for name, each in columns.items()}), columns
+
+
+def _flows(case: Assembled, portfolio: Portfolio, keys: Ints | None, runner: Runner) -> tuple[Flows, Ceded | None]:
+    per_year, cessions = PER_YEAR[case.request.cash_flows], portfolio.ceding
+    assert cessions is None or isinstance(cessions, Cessions)
+    kinds, kept = (cessions.kinds, cessions.kept[cessions.kinds, BENEFITS]) if cessions else (None, None)
+    weighing = weighing_on(case.lattice, portfolio, kept) if case.groups.drivers else None
+    flows = portfolio.flows(per_year, runner, keys, kinds, weighing=weighing)
+    checked_values(case, portfolio, flows.values)
+    if cessions is None:
+        return flows, None
+    if (lacking := ~np.isfinite(flows.all_legs[:, 0].sum(axis=1))).any():
+        detail = "A treaty's rates lack one that it needs."
+        raise InputError(f"Row {case.stored.rows[lacking.argmax()]}: {detail}", "/treaties")
+    return flows, Ceded(cessions, portfolio, flows, per_year)
 
 
 def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
     case, per_year = assemble(store, request), PER_YEAR[request.cash_flows]
-    labels, keys = grouping(case.stored, request.by, case.years * per_year)
+    basis, (labels, keys) = case.basis, grouping(case.stored, request.by, case.years * per_year)
     with runner.part(0.0, 0.2):
-        basis = case.with_tables(runner)
-    portfolio = case.portfolio(basis.tables)
-    case.warnings.extend(judge_book(case.stored, case.book, basis, case.accepted))
-    with runner.part(0.2, 0.35):
-        flows = portfolio.flows(per_year, keys, runner)
-    values = checked_values(case, portfolio, flows.values)
-    fields = report(case.stored, portfolio, flows, per_year, labels, keys)
-    with runner.part(0.35, 0.65):
-        risk, on_lattice = _risk(case, portfolio, values, runner)
+        portfolio, statutory = case.portfolio(store, runner)
+    case.warnings.extend(check_market(portfolio.market, case.book, basis, case.accepted))
+    with runner.part(0.2, 0.4):
+        flows, ceded = _flows(case, portfolio, keys, runner)
+    fields, values = report(case.stored, portfolio, flows, per_year, labels, keys), flows.values
+    more: Json = {}
+    columns: dict[str, Floats] = {}
+    with runner.part(0.4, 0.45):
+        if statutory is not None:
+            more["statutory"], columns = _statutory(case, portfolio, statutory, keys, fields["groups"] or [], runner)
+    with runner.part(0.45, 0.5):
+        if portfolio.has_accounts:
+            (more["accounts"], own), more["guarantees"] = (
+                _accounts(portfolio, values),
+                guarantees_of(portfolio, basis, flows, runner),
+            )
+            columns |= own
+    with runner.part(0.5, 0.65):
+        risk = risk_of(case, portfolio, flows, ceded, runner)
     with runner.part(0.65, 0.7):
-        stresses = _stresses(case, portfolio, fields["value"], runner)
+        stresses = _stresses(case, portfolio, flows, ceded, runner)
     with runner.part(0.7, 1.0):
-        capital = capital_of(store, case, portfolio, flows, on_lattice, runner)
-    correlation, day = None if basis.correlation is None else basis.correlation.tolist(), basis.day
+        capital, net_capital = capital_of(store, case, portfolio, flows, risk.on_lattice, runner)
+    if ceded is not None:
+        net, columns["ceded"], columns["net"] = ceded.side(net=True), ceded.by_policy, values - ceded.by_policy
+        net |= {"distribution": risk.distribution(1, net["value"], request.quantiles), "capital": net_capital}
+        more |= {"treaties": ceded.treaties(request.treaties), "ceded": Side(**ceded.side(net=False))}
+        more["net"] = Net(**net, hedge_effectiveness=risk.hedge_effectiveness)
+        for group, part in zip(
+            fields["groups"] or [], np.bincount(keys, ceded.by_policy) if keys is not None else [], strict=True
+        ):
+            group.ceded, group.net = part, group.value - part
     result = ValuationResult(
-        **fields, **risk, correlation=correlation, capital=capital, stresses=stresses, valuation_date=day and str(day)
+        **fields,
+        **more,
+        standard_error=hypot(risk.standard_error, market_error(flows)),
+        central_value=risk.central,
+        distribution=risk.distribution(0, fields["value"], request.quantiles),
+        correlation=None if basis.correlation is None else basis.correlation.tolist(),
+        capital=capital,
+        stresses=stresses,
+        valuation_date=basis.day and str(basis.day),
     )
-    warnings = case.warnings + [_ENDLESS] * bool(basis.endless and np.isinf(portfolio.book.term).any())
-    return Outcome(result, {"values": values, "legs": flows.legs}, warnings, request=case.request)
+    endless = any(each.endless for each in portfolio.tables.coverage) and np.isinf(portfolio.book.term).any()
+    arrays = {"values": values, "legs": flows.legs} | columns
+    return Outcome(result, arrays, case.warnings + [_ENDLESS] * bool(endless), request=case.request)
 
 
 VALUING = Computation(VALUATION, ValuationRequest, ValuationResult, _plan, _run, FilledValuationRequest)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from app.core.portfolios.movement import aged, inflated
-from app.core.reserving.accrual import Accrual
+from app.core.reserving.accrual import Accrual, Curves
 from app.core.reserving.policies.assumptions import Expenses, ProductAssumptions
 from app.resources.portfolios.service import load_portfolio
 from tests.support.known_bases import MAKEHAM, curve, on_curve, on_makeham
 
 # Inflation is 5% up to time 1, and 2% after it.
-PRICES = Accrual(np.array([[0, 1, 101], [0, np.log(1.05), np.log(1.05 * 1.02**100)]]))
+PRICES = Curves((Accrual(np.array([[0, 1, 101], [0, np.log(1.05), np.log(1.05 * 1.02**100)]])),))
 INCOME = {"type": "annuity", "age": 70, "amount": 100, "duration": 3.5}
 DEFERRED = INCOME | {"deferral": 5, "premium": 10}
 DISABILITY = {"type": "disability", "age": 50, "amount": 100, "term": 20, "duration": 3.5, "frequency": 4, "premium": 9}

@@ -7,7 +7,7 @@ from scipy.stats import binom, norm
 
 from app.core.portfolios import recalibration
 from app.core.portfolios.recalibration import _with_year
-from app.core.portfolios.run_off import LatticeBook
+from app.core.portfolios.run_off import weighing_on
 from app.core.portfolios.solvency import projected_losses
 from app.core.projection.paths import DensePaths
 from app.core.runner import Runner
@@ -53,7 +53,11 @@ def row_of(contract):
 def case_of(desk, rows, **assumptions):
     portfolio_id = desk.id_of("portfolios", {"policies": rows})
     case = assemble(desk.store, ValuationRequest(portfolio_id=portfolio_id, **assumptions))
-    return case, case.portfolio(case.with_tables(Runner()).tables)
+    return case, case.portfolio(desk.store, Runner())[0]
+
+
+def weighed(case, portfolio):
+    return portfolio.flows(1, Runner(), weighing=weighing_on(case.lattice, portfolio, None))
 
 
 @pytest.mark.parametrize(
@@ -72,9 +76,8 @@ def test_each_policy_on_a_given_scenario(desk, day, start, shift):
 
     for contract in CONTRACTS:
         case, portfolio = case_of(desk, [row_of(contract) | {"count": 3}], basis_id=basis_id)
-        run_off = LatticeBook.of(portfolio, case.lattice, case.scenarios, Runner())
-        cohorts = case.scenarios.cohorts
-        found = run_off.lattice.evaluate(run_off.weights, cohorts, {0: cohorts[0].excesses(scenario)}, 1)[0]
+        flows, cohorts = weighed(case, portfolio), case.scenarios.cohorts
+        found = case.lattice.evaluate(flows.weights, cohorts, {0: cohorts[0].excesses(scenario)}, 1).sum()
         lives = [(age + shift, 1.2 * rating) for age, rating in lives_of(contract)]
         central, expected = (
             3 * ByHand(contract | OWN[contract.get("product")], hazards, three_percent).payments().value
@@ -83,7 +86,7 @@ def test_each_policy_on_a_given_scenario(desk, day, start, shift):
                 [on_scenario(*life) for life in lives],
             )
         )
-        assert run_off.central.sum() == pytest.approx(central, rel=1e-6), contract
+        assert flows.all_legs[:, 1] @ [1, 1, -1, 1].sum() == pytest.approx(central, rel=1e-6), contract
         # The lattice reads a scenario at whole ages and years, and interpolates.
         assert found - central == pytest.approx(expected - central, rel=0.03 if contract.get("duration") else 0.012), (
             contract
@@ -238,7 +241,6 @@ def test_a_scenario_reaches_the_closed_ages_and_the_end_of_life(desk):
     rows = [{"type": "annuity", "age": age, "amount": 1} for age in (50, 93, 120)]
     assumptions = {"mortality": FIT.stated(desk, multiplier=0.1, year=2022), "interest": THREE_PERCENT, "paths": 2}
     case, portfolio = case_of(desk, rows, **assumptions)
-    run_off = LatticeBook.of(portfolio, case.lattice, case.scenarios, Runner())
     index, cohorts = -0.002 * np.arange(1, 76), case.scenarios.cohorts
     rates = FIT.rates(FIT.ages[:, None], index)
     slope, level = np.polyfit(FIT.ages[-15:], logit(rates[-15:]), 1)
@@ -249,7 +251,9 @@ def test_a_scenario_reaches_the_closed_ages_and_the_end_of_life(desk):
             years + 1
         )
     excesses = {0: cohorts[0].excesses(DensePaths(np.log(rates)[..., None]))}
-    assert run_off.lattice.evaluate(run_off.weights, cohorts, excesses, 1) == pytest.approx(expected, rel=1e-9)
+    assert case.lattice.evaluate(weighed(case, portfolio).weights, cohorts, excesses, 1).sum() == pytest.approx(
+        expected, rel=1e-9
+    )
 
 
 def test_a_book_of_several_blocks(desk, monkeypatch):
@@ -301,10 +305,10 @@ def test_two_lives_share_a_payment_among_the_four_pairs_of_whole_ages_around_the
 )
 def test_what_is_still_to_be_paid_and_who_is_in_force_in_each_year(desk, contract):
     portfolio = case_of(desk, [row_of(contract)], mortality=MAKEHAM, interest=THREE_PERCENT)[1]
-    flows, paid = portfolio.flows(1, None, Runner()), on_makeham(contract)
-    ahead = np.cumsum(flows.worth[0, 0, ::-1])[::-1]
+    flows, paid = portfolio.flows(1, Runner()), on_makeham(contract)
+    ahead = np.cumsum(flows.worth[0, ::-1])[::-1]
     assert ahead[:12] == pytest.approx([paid.worth_from(year) for year in range(12)], rel=1e-6)
-    assert flows.counts["in_force"][0, :12] == pytest.approx(paid.in_force[:12], rel=1e-6)
+    assert flows.counts[0, :12] == pytest.approx(paid.in_force[:12], rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -363,4 +367,4 @@ def test_a_guarantee_that_has_begun_is_no_longer_at_stake_next_year(desk):
     portfolio = case_of(desk, [contract], mortality=MAKEHAM, interest=THREE_PERCENT)[1]
     losses, ahead = projected_losses(portfolio, 0.4, Runner())
     assert not losses["longevity"].any()
-    assert ahead[:2] == pytest.approx([three_percent(np.arange(years)).sum() for years in (12, 11)])
+    assert ahead[0, :2] == pytest.approx([three_percent(np.arange(years)).sum() for years in (12, 11)])

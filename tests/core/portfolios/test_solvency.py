@@ -6,7 +6,17 @@ import pytest
 from app.core.portfolios.stresses import with_spot_rates
 from app.core.reserving.accrual import Accrual
 from tests.support.by_hand import LEGS, ByHand
-from tests.support.known_bases import CURVE, INFLATION, accumulation, curve, on_curve, table, tabled, ultimate_q
+from tests.support.known_bases import (
+    CURVE,
+    INFLATION,
+    accumulation,
+    curve,
+    known_inflation,
+    on_curve,
+    table,
+    tabled,
+    ultimate_q,
+)
 
 EXPENSES = {"initial": 200, "yearly": 50, "growth": 0.02, "per_claim": 400, "of_premiums": 0.05}
 LAPSES = {"rate": [0.7, 0.5, 0.1], "surrender_value": [0, 300, 700, 4000], "surrender_for": "all"}
@@ -33,7 +43,7 @@ CORRELATIONS = {
 
 
 def valued(desk, day="2026-01-01", **request):
-    economy = {"interest": curve(desk), "inflation": curve(desk, INFLATION), "valuation_date": day}
+    economy = {"interest": curve(desk), "inflation": known_inflation(desk), "valuation_date": day}
     charges = {"expenses": EXPENSES, "lapses": LAPSES, "disability": RATES}
     return desk.valued(BOOK, basis_id=desk.id_of("bases", {"mortality": table(desk)} | economy | charges), **request)
 

@@ -12,7 +12,7 @@ from app.problems import InvalidFile
 from app.resources.quotes.batch import quote_batch
 from app.resources.quotes.schemas import BatchRequest
 from tests.support.books import CHARGES, SELECT_TABLE, contract_of, policy
-from tests.support.known_bases import INFLATION, curve
+from tests.support.known_bases import curve, known_inflation
 
 ROWS = int(os.environ.get("RANDOM_CONTRACTS", 40))
 IMPROVING = {"improvement": {"type": "constant", "rate": 0.015, "base_year": 2020}}
@@ -69,7 +69,7 @@ def test_a_quote_a_batch_a_reserve_and_a_row_agree(desk, age_basis):
     table = {"type": "table", "table_id": desk.id_of("tables", SELECT_TABLE | {"age_basis": age_basis})}
     inline = {"mortality": {"female": table | {"age_shift": -2.5}, "male": table | IMPROVING}}
     inline |= {"interest": curve(desk), "valuation_date": "2026-09-16"}
-    basis_id, refusals = desk.id_of("bases", inline | CHARGES | {"inflation": curve(desk, INFLATION)}), 0
+    basis_id, refusals = desk.id_of("bases", inline | CHARGES | {"inflation": known_inflation(desk)}), 0
     for number in range(ROWS):
         draw = random.Random(f"{age_basis} {number}")
         row, twist = policy(draw), draw.choice(TWISTS)

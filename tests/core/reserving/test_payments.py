@@ -10,6 +10,7 @@ from tests.support.known_bases import (
     MAKEHAM,
     accumulation,
     curve,
+    known_inflation,
     on_curve,
     on_makeham,
     table,
@@ -127,7 +128,7 @@ def by_hand(contract, charges):
 
 
 def basis_id(desk, charges, **more):
-    economy = {"interest": curve(desk), "inflation": curve(desk, INFLATION), "valuation_date": "2026-01-01"}
+    economy = {"interest": curve(desk), "inflation": known_inflation(desk), "valuation_date": "2026-01-01"}
     return desk.id_of("bases", {"mortality": MAKEHAM} | economy | CHARGES[charges] | more)
 
 

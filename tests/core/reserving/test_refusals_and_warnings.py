@@ -29,7 +29,11 @@ FIT = LeeCarter()
 
 def body_of(desk, contract, **changes):
     if contract.get("indexed") and not changes:
-        economy = {"interest": THREE_PERCENT, "inflation": THREE_PERCENT, "valuation_date": "2026-01-01"}
+        economy = {
+            "interest": THREE_PERCENT,
+            "inflation": THREE_PERCENT | {"volatility": 0},
+            "valuation_date": "2026-01-01",
+        }
         return {"contract": contract, "basis_id": desk.id_of("bases", {"mortality": MAKEHAM} | economy)}
     return {"contract": contract, "mortality": MAKEHAM, "interest": THREE_PERCENT, "method": {"type": "ode"}} | changes
 
@@ -48,10 +52,7 @@ CONTRACTS = [
     (DISABILITY | {"next_payment": 0.9, "frequency": 12, "premium": 1}, {"disabled": True}, "next_payment"),
     (ANNUITY | {"guarantee": 10}, {"guarantee": 10.5}, "guarantee"),
     (ANNUITY | {"deferral": 0.5, "death_benefit": 1}, {"deferral": 0}, "death_benefit"),
-    *(
-        (ANNUITY, {name: value}, "indexed")
-        for name, value in (("index_floor", 0), ("index_cap", 0), ("revalued", True))
-    ),
+    *((ANNUITY, {name: value}, "indexed") for name, value in (("index_floor", 0), ("index_cap", 0))),
     (ANNUITY | {"indexed": False}, {"indexed": True, "index_floor": 0.02, "index_cap": 0.01}, "index_floor"),
     (ANNUITY | {"indexed": True, "index_floor": 0.02, "index_cap": 0.02}, {"escalation": 0.01}, "escalation"),
     (TERM | {"decreasing": True, "loan_rate": 0.1}, {"decreasing": False}, "decreasing"),
@@ -162,8 +163,9 @@ def test_a_method_that_does_not_apply(desk):
         ("pde", COUPLE, {"mortality": [VASICEK, LOG_OU], "correlation": 0.5}, "same reversion"),
         ("pde", TERM, {"mortality": FIT.stated(desk, parameter_uncertainty=True)}, "no Markov state"),
         ("expected_survival", frail, {"mortality": CIR}, "needs Thiele's equations"),
-        ("expected_survival", FUND, {}, "need Thiele's equations"),
-        ("expected_survival", GENERAL, {}, "need Thiele's equations"),
+        ("expected_survival", FUND, {"interest": short_rate}, "needs simulation"),
+        ("pde", FUND | {"premium": 1}, {}, "only expected survival"),
+        ("expected_survival", GENERAL, {}, "needs Thiele's equations"),
         ("ode", GENERAL, {"mortality": table(desk, fractional_ages="woolhouse")}, "for the named products"),
     ]
     for method, contract, changes, words in refusals:
@@ -217,8 +219,6 @@ def test_warnings_come_when_they_apply(desk):
         (indexed | {"deferral": 2, "duration": 2}, {"duration": 1.5}, "`revalued` makes"),
         (indexed | {"deferral": 2, "revalued": True}, {"revalued": False}, "`revalued` makes"),
         (indexed | {"duration": -1}, {"deferral": 0.5}, "`revalued` makes"),
-        (indexed, {"index_floor": 0}, "A floor or a cap"),
-        (indexed, {"index_cap": 0}, "A floor or a cap"),
     ]
     pairs = [(body_of(desk, quiet), body_of(desk, quiet | change), words) for quiet, change, words in changes]
     for mortality, change, words in [

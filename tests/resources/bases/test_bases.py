@@ -195,12 +195,16 @@ def test_an_indexed_income_rises_within_its_floor_and_cap(api):
         "rates": (prices[1:] ** (1 / np.arange(1, 5)) - 1).tolist(),
         "compounding": "annual",
     }
-    basis = stored(api, NOBODY_DIES, ZERO, inflation={"type": "curve", "curve_id": api.create("curves", curve)["id"]})
+    basis = stored(
+        api,
+        NOBODY_DIES,
+        ZERO,
+        inflation={"type": "curve", "curve_id": api.create("curves", curve)["id"], "volatility": 0},
+    )
     contract = {"type": "annuity", "age": 65, "term": 5, "indexed": True}
     assert both_ways(api, basis, contract) == pytest.approx([prices.sum()] * 2)
     bounded = contract | {"index_floor": 0, "index_cap": 0.05}
     assert both_ways(api, basis, bounded) == pytest.approx([np.cumprod([1, 1.05, 1.02, 1, 1.03]).sum()] * 2)
-    assert "option" in quote(api, basis, bounded)["warnings"][0]
 
 
 def test_the_next_payment_moves_the_instalments_and_future_business_enters_in_full(api):
@@ -239,7 +243,7 @@ def test_a_bad_contract_fails_alone_in_a_batch(api, on_fits):
         [f"/contracts/{place}{end}"] for place, end in enumerate(bad)
     ]
     assert items[len(bad) : -1] == [quote(api, on_fits, contract) for contract in good]
-    assert (items[len(bad) + 1]["method"] != "expected_survival", items[-1]["error"]["status"]) == (True, 422)
+    assert (items[len(bad) + 1]["method"] == "expected_survival", items[-1]["error"]["status"]) == (True, 422)
 
 
 def test_a_batch_takes_ten_thousand_contracts(api, on_fits):

@@ -14,7 +14,7 @@ from app.core.compiled import inlined, lean_helper
 from app.core.lanes import entry
 from app.core.reserving.cash_flows.records import Life
 from app.core.reserving.policies.book import DISABILITY
-from app.core.reserving.policies.streams import GUARANTEED, ON_DEATH, ON_LAPSE, instalments
+from app.core.reserving.policies.streams import GUARANTEED, IN_STATE, ON_DEATH, ON_LAPSE, instalments
 from app.core.reserving.timeline import INSTANT
 
 # A span or a bucket begins. Policies lapse. A stream begins or ends. Something is paid.
@@ -98,7 +98,7 @@ def _add_dates(cuts: Any, count: int, first: float, frequency: float, marks: int
 @inlined
 def _add_life(cuts: Any, count: int, life: Life) -> int:
     count = insert(cuts, count, -life.age, SPAN)
-    return insert(cuts, count, -life.group.phase, SPAN) if life.group.years > 1 else count
+    return insert(cuts, count, -life.phase, SPAN) if life.group.years > 1 else count
 
 
 @inlined
@@ -143,13 +143,16 @@ def describe(stream: Any, lapse_frequency: float, paying: Any) -> None:
 
 @inlined
 def cut_dates(
-    policy: Any, streams: Any, payings: Any, lapse_frequency: float, cuts: Any, count: int, spare: Floats
+    policy: Any, streams: Any, payings: Any, lapse_frequency: float, monthly: bool, cuts: Any, count: int, spare: Floats
 ) -> int:
-    """Adds the dates of payments and of lapses. Streams with the same dates share a mark, and are added once."""
+    """Adds the dates of payments and of lapses. Streams with the same dates share a mark, and are added once.
+
+    With `monthly`, some amount changes in each policy month.
+    """
     lapsing = first_date(-policy.duration, lapse_frequency) if lapse_frequency else -1.0
     for number in range(len(streams)):
         stream, paying = entry(streams, number), entry(payings, number)
-        if paying.manner != INSTALMENTS or stream.event == GUARANTEED:
+        if paying.manner != INSTALMENTS or stream.event != IN_STATE:
             for time in (stream.start, stream.end, stream.since):
                 if 0 < time < np.inf and not _is_anniversary(policy, time):
                     count = insert(cuts, count, time, BOUND)
@@ -166,7 +169,7 @@ def cut_dates(
             count = _add_dates(cuts, count, paying.first_date, stream.frequency, own | PAID, spare)
     if lapsing >= 0:
         count = _add_dates(cuts, count, lapsing, lapse_frequency, LAPSE_DATE, spare)
-    if policy.decreasing:
+    if monthly:
         count = _add_dates(cuts, count, first_date(-policy.duration, 12.0), 12.0, BOUND, spare)
     return count
 

@@ -35,20 +35,45 @@ from app.core.reserving.cash_flows.records import (
     LAPSES,
     MATURITIES,
     SUM_ASSURED,
+    TRACED_IN_FORCE,
     WORTH,
     Plan,
     Rows,
     Status,
     status_of,
 )
-from app.core.reserving.policies.shapes import shape, steps_a_year
-from app.core.reserving.policies.streams import COVER, ON_DEATH, ON_LAPSE
+from app.core.reserving.cash_flows.spouses import WIDOWED
+from app.core.reserving.policies.shapes import amount_within, shape, steps_a_year
+from app.core.reserving.policies.streams import (
+    BENEFITS,
+    COVER,
+    FIRST_PREMIUMS,
+    ON_DEATH,
+    ON_LAPSE,
+    PENSIONS,
+    PREMIUMS,
+    RECOVERIES,
+    RISK_PREMIUMS,
+    pays_spouse,
+)
 from app.core.reserving.timeline import INSTANT
 
 IN_ANY_STATE = (1.0, 1.0, 1.0)
 # A policy's rows by year under each shock: the net worth of that year's payments, and the policies in force as it
 # begins. Under the first shock also those that can lapse then, and what all of those would be paid, at time 0.
 NET_WORTH, OPENING, LAPSABLE, SURRENDERS, YEARLY_ROWS = range(5)
+
+
+@inlined
+def sign_of(leg: int, attached: Any, net: int) -> float:
+    """What a leg adds to the gross reserve, or to what the insurer keeps of it."""
+    if leg == PREMIUMS:
+        return -attached.kept_premiums if net else -1.0
+    if leg in (BENEFITS, PENSIONS):
+        return (attached.kept_benefits if leg == BENEFITS else attached.kept_pensions) if net else 1.0
+    if leg < FIRST_PREMIUMS:
+        return 1.0
+    return net * (-1.0 if leg == RECOVERIES else 1.0 if leg == RISK_PREMIUMS else -attached.first_year_allowance)
 
 
 @inlined
@@ -84,7 +109,32 @@ def in_force_at(policy: Any, rows: Rows, place: int) -> Lanes:
     for number in range(statuses_of(policy)):
         status = status_of(rows, number)
         in_force += share_of(policy, IN_ANY_STATE, number) * status.opening[0] * status.in_force[place]
+    if pays_spouse(policy):
+        in_force += policy.spouse_proportion * status_of(rows, WIDOWED).in_force[place]
     return in_force
+
+
+@lean_helper
+def trace_worth(dues: Any, payments: Payments, periods: Any, scale: float, traced: Floats, at: int) -> None:
+    """A claim counts in the period of its event, whenever it is paid."""
+    units = payments.opening * scale
+    for number in range(len(dues)):
+        due = entry(dues, number)
+        worth = payments.amounts[number] * count_of(due, payments.counts) * payments.discounts[due.paid] * units
+        add_to(traced, at + entry(periods, min(due.since, due.until)).booked, worth)
+
+
+@lean_helper
+def trace_in_force(
+    policy: Any, plan: Plan, periods: Any, rows: Rows, years: Lanes, scale: float, traced: Floats, at: int
+) -> None:
+    after, before = plan.entry - INSTANT - years, plan.end + INSTANT - years
+    at += TRACED_IN_FORCE * traced.shape[2] * traced.shape[3]
+    for place in range(plan.periods if traced.shape[2] > 1 else 1):
+        period = entry(periods, place)
+        if period.marks & BUCKET:
+            in_force = in_force_at(policy, rows, place) * scale
+            add_to(traced, at + period.booked, where((after < period.start) & (before > period.start), in_force, 0.0))
 
 
 @inlined
@@ -92,6 +142,7 @@ def book_counts(
     policy: Any,
     cover: Any,
     schedules: Floats,
+    lists: Floats,
     plan: Plan,
     periods: Any,
     status: Status,
@@ -120,7 +171,7 @@ def book_counts(
                 now = np.floor((start + policy.duration + INSTANT) * steps)
                 if steps and now != step:
                     step, times, growth = now, years + start, fast_math.log(1 + cover.growth)
-                    on_death = cover.amount * shape(cover, policy, schedules, schedules, growth, times, times + INSTANT)
+                    on_death = cover.amount * shape(cover, policy, schedules, lists, growth, times, times + INSTANT)
                 assured = at_least(where(cover_ends > start, on_death, 0.0), at_maturity)
             in_force = where((after < start) & (before > start), status.in_force[since] * units, 0.0)
             add_to(booked, bucket + IN_FORCE * row, in_force)
@@ -158,17 +209,10 @@ def spread(weights: Floats, time: float, value: float) -> None:
 
 
 @lean_helper
-def add_weights(
-    stream: Any,
-    dues: Any,
-    payments: Payments,
-    status: Status,
-    periods: Any,
-    years: Lanes,
-    scale: float,
-    weights: Floats,
-) -> None:
-    """Shares the payments' worth between whole years, by the time until which it depends on a status's survival.
+def weights_of(
+    stream: Any, dues: Any, payments: Payments, lived: Row, periods: Any, years: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Shares the payments' worth between each year's start and its end, by the time until which it depends on survival.
 
     Deaths follow the level of a survival ratio R, and also its fall: −d(S R) = R (−dS) + S (−dR).
     """
@@ -180,32 +224,41 @@ def add_weights(
         worth += value
         if stream.event == ON_DEATH:
             middle = (periods[due.since].start + periods[due.until].start + periods[due.until].year) * 0.5
-            later += value * middle - unit * count_of(due, status.lived)
+            later += value * middle - unit * count_of(due, lived)
         else:
             later += value * (payments.times[due.paid] - years)
-    worth, later = worth * payments.opening, later * payments.opening
-    first = int(lane(years, 0))
-    add_to(weights, first, (worth - later) * scale)
-    add_to(weights, first + 1, later * scale)
+    return (worth - later) * payments.opening, later * payments.opening
+
+
+@inlined
+def add_weights(weights: Floats, year: int, shared: tuple[Lanes, Lanes], scale: float) -> None:
+    add_to(weights, year, shared[0] * scale)
+    add_to(weights, year + 1, shared[1] * scale)
 
 
 @lean_helper
 def add_lapsable(
-    policy: Any, streams: Any, schedules: Floats, plan: Plan, rows: Rows, years: Lanes, scale: float, yearly: Floats
+    policy: Any,
+    streams: Any,
+    shapes: tuple[Floats, Floats],
+    plan: Plan,
+    rows: Rows,
+    years: Lanes,
+    scales: tuple[float, float],
+    yearly: Floats,
 ) -> None:
-    """For a mass lapse as each year begins."""
+    """For a mass lapse as each year begins. `scales` are those of the policies, and of what each is paid."""
     can_lapse = (years > plan.entry - INSTANT) & (years < plan.lapses_until - INSTANT)
     lapsable, paid, first = (
-        where(can_lapse, status_of(rows, 0).opening[0] * status_of(rows, 0).in_force[0] * scale, 0.0),
+        where(can_lapse, status_of(rows, 0).opening[0] * status_of(rows, 0).in_force[0] * scales[0], 0.0),
         each_lane(0.0),
         int(lane(years, 0)),
     )
     for stream in streams:
         if stream.event == ON_LAPSE:
-            value = stream.amount * shape(stream, policy, schedules, schedules, 0.0, years, years + INSTANT)
-            paid += where((years > stream.start - INSTANT) & (years < stream.end - INSTANT), value, 0.0)
+            paid += amount_within(stream, policy, shapes[0], shapes[1], years)
     add_to(yearly[LAPSABLE], first, lapsable)
-    add_to(yearly[SURRENDERS], first, lapsable * paid * rows.discount[0])
+    add_to(yearly[SURRENDERS], first, lapsable * paid * rows.discount[0] * scales[1])
 
 
 @lean_helper

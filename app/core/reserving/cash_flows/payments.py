@@ -10,9 +10,10 @@ from app.core.compiled import inlined
 from app.core.lanes import Lanes, Row, each_lane, entry, row_from, where
 from app.core.reserving.cash_flows.calendar import AT_ONCE, CONTINUOUSLY, INSTALMENTS
 from app.core.reserving.cash_flows.records import CERTAINLY, Rows, status_of
+from app.core.reserving.cash_flows.spouses import WIDOWED
 from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR
-from app.core.reserving.policies.shapes import shape, steps_a_year
-from app.core.reserving.policies.streams import GUARANTEED, ON_DEATH, ON_DISABLEMENT, ON_LAPSE
+from app.core.reserving.policies.shapes import shape, steps_a_year, steps_since
+from app.core.reserving.policies.streams import GUARANTEED, ON_DEATH, ON_DISABLEMENT, ON_LAPSE, TO_SPOUSE
 from app.core.reserving.timeline import INSTANT
 
 
@@ -46,7 +47,7 @@ def fill_amounts(
     dues: Any,
     policy: Any,
     schedules: Floats,
-    levels: Floats,
+    lists: Floats,
     growth: float,
     years: Lanes,
     out: Row,
@@ -54,7 +55,7 @@ def fill_amounts(
     """Amount × shape at each due, or 0 outside the stream. The shape is worked out again only where it steps."""
     steps, step = max(steps_a_year(stream, policy), 1.0 * (growth != 0)), np.nan
     force, amount = fast_math.log(1 + growth) if growth else 0.0, each_lane(stream.amount)
-    since, smooth, read_at, gap, rise = stream.since - INSTANT, stream.smooth != 0, 0.0, 0.0, 1.0
+    since, smooth, read_at, gap, rise = steps_since(stream) - INSTANT, stream.smooth != 0, 0.0, 0.0, 1.0
     after, before = paying.after - years, paying.before - years
     for number in range(len(dues)):
         due = entry(dues, number)
@@ -62,7 +63,7 @@ def fill_amounts(
             now = np.floor((due.begins - since) * steps)
             if now != step:
                 step, begins = now, years + due.begins
-                amount = stream.amount * shape(stream, policy, schedules, levels, force, begins, begins + INSTANT)
+                amount = stream.amount * shape(stream, policy, schedules, lists, force, begins, begins + INSTANT)
             elif smooth:
                 if abs(due.begins - read_at - gap) > 1e-15:
                     gap = due.begins - read_at
@@ -74,7 +75,9 @@ def fill_amounts(
 
 @inlined
 def payments_of(stream: Any, paying: Any, rows: Rows, number: int) -> Payments:
-    status = status_of(rows, CERTAINLY if stream.event == GUARANTEED else number)
+    status = status_of(
+        rows, CERTAINLY if stream.event == GUARANTEED else WIDOWED if stream.event == TO_SPOUSE else number
+    )
     counts = status.in_force if paying.manner == INSTALMENTS else status.lived
     if stream.event == ON_DEATH:
         counts = status.deaths

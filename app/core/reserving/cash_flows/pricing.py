@@ -10,16 +10,33 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.lanes import WIDTH
-from app.core.reserving.accrual import Accrual
+from app.core.reserving.accrual import Curves
+from app.core.reserving.cash_flows import accounts
 from app.core.reserving.cash_flows.project import project
 from app.core.reserving.cash_flows.records import BOOKED_ROWS, Run, Shock
+from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import SurvivalTables
-from app.core.reserving.policies.streams import LEGS
+from app.core.reserving.markets import Market
+from app.core.reserving.policies.attachments import ATTACHED_LISTS, UNATTACHED, Attachments
+from app.core.reserving.policies.book import RECORD, UNIT_LINKED
+from app.core.reserving.policies.charges import CHARGES
+from app.core.reserving.policies.shapes import amounts_by_time
+from app.core.reserving.policies.streams import BENEFITS, SLACK, TREATY_LEGS
+from app.core.reserving.timeline import INSTANT
 
 # Rounding, and placing a payment a moment before its date, relative to the size of the payments.
 _ROUNDING = 1e-10
-_NO_KEYS, _NO_MATRIX, _NO_CUBE = np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0, 0))
-_WHOLE_YEARS, _NOT_BOOKED = np.zeros(1), np.empty((0, 0, 0, 0))
+_NO_KEYS, _NO_LISTS, _NO_MATRIX, _NOT_KEPT = (
+    np.empty(0, np.int64),
+    np.empty(0),
+    np.empty((0, 0)),
+    np.empty((0, 0, 0, 0)),
+)
+_WHOLE_YEARS = np.zeros(1)
+# Their monthly lists then stay in the processor's cache.
+_ACCOUNTS_AT_ONCE = 128
+# What an account's monthly steps can leave out of benefits that are paid at any time, as a share of them.
+_MONTHLY_STEPS = 1e-5
 
 
 def padded(years: int) -> int:
@@ -31,17 +48,28 @@ class Outputs(NamedTuple):
     """The arrays that the projection adds to. An empty one is not computed."""
 
     values: Floats
-    """Present values [policy, shock, leg], for as many shocks as it has room for."""
+    """Present values [policy, shock, leg], for as many shocks as it has room for. It may have the treaties' legs
+    too."""
     errors: Floats = _NO_MATRIX
     """Bounds [policy, leg] on the first shock's values, if the last shock is `erring` or nothing is uncertain."""
-    booked: Floats = _NOT_BOOKED
+    booked: Floats = _NOT_KEPT
     """[key, row, bucket, year from −1], by the rows in `records`. `by_period` puts it in the order of time."""
     timed: Floats = _NO_MATRIX
     """With `booked`, and like it of the first shock: Σ t · worth and Σ t² · worth, as [leg, 2]."""
-    weights: Floats = _NO_CUBE
-    """[policy, status, year]: the net worth under the last shock, by whose survival, and until when, it depends on."""
-    losses: Floats = _NO_MATRIX
-    """[shock, year] as `add_losses` gives them, and then the worth of each leg's payments under the first shock."""
+    weights: Floats = _NOT_KEPT
+    """[policy, side, status, year]: the net worth under the last shock, by whose survival, and until when, it depends
+    on.
+
+    The first side is gross, and any second is what the insurer keeps under its treaties.
+    """
+    losses: Floats = _NOT_KEPT
+    """[key, side, shock, year] as `add_losses` gives them, and then each gross leg's worth under the first shock."""
+    traced: Floats = _NOT_KEPT
+    """[policy, row, bucket, year] under the first shock, by the rows in `records`. With `booked`, it is as wide."""
+
+    def of(self, part: slice) -> "Outputs":
+        """For some of the policies."""
+        return self._replace(**{name: getattr(self, name)[part] for name in ("values", "errors", "weights", "traced")})
 
 
 def booking(keys: int, buckets: int, years: int) -> tuple[Floats, Floats]:
@@ -49,7 +77,7 @@ def booking(keys: int, buckets: int, years: int) -> tuple[Floats, Floats]:
     shape = keys, BOOKED_ROWS, buckets, padded(years)
     room = np.zeros(prod(shape) + WIDTH)
     first = (-room.ctypes.data // room.itemsize - 1) % WIDTH
-    return room[first : first + prod(shape)].reshape(shape), np.zeros((len(LEGS), 2))
+    return room[first : first + prod(shape)].reshape(shape), np.zeros((TREATY_LEGS, 2))
 
 
 def by_period(booked: Floats) -> Floats:
@@ -67,26 +95,118 @@ class Pricing:
     """
 
     tables: SurvivalTables
-    interest: Accrual
-    prices: Accrual
+    interest: Curves
+    prices: Curves
     charges: Floats
     schedules: Floats
     shocks: Sequence[Shock] = (Shock(),)
     run: Run = field(default_factory=Run)
+    market: Market = field(default_factory=Market)
 
     @cached_property
     def _arguments(self) -> tuple[Any, ...]:
         tables = self.tables
         mortality = tables.groups.ravel(), tables.cells, tables.correlations
-        economy = *self.interest.by_piece, self.prices.knots
+        economy = *self.interest.by_piece, self.prices.table
         return self.charges.ravel(), self.schedules, *mortality, *economy, np.array(self.shocks, float).ravel()
 
     @cached_property
     def _settings(self) -> Floats:
-        errors = {"correlation_error": self.tables.covariance_error, "relative_error": _ROUNDING + self.interest.error}
-        return np.array(self.run._replace(**errors), float)
+        relative = _ROUNDING + max(each.error for each in self.interest.each)
+        return np.array(
+            self.run._replace(correlation_error=self.tables.covariance_error, relative_error=relative), float
+        )
 
-    def add(self, records: Floats, out: Outputs, buckets: Floats = _WHOLE_YEARS, keys: Ints | None = None) -> None:
-        """`records` is [policy, field of `Book`]. Buckets start at these points of each year, the first at 0."""
-        arguments = *self._arguments, buckets, self._settings, *out
-        project(records.ravel(), _NO_KEYS if keys is None else keys, *arguments)
+    def _months(self, policies: Any) -> Ints:
+        """How many policy months each has still to run."""
+        limits = np.array([each.limit - each.age_shift + 1 for each in self.tables.coverage])
+        left = np.minimum(
+            limits[policies["group"].astype(int)] - policies["age"], min(LONGEST_LIFE, self.run.years + 1)
+        )
+        passed = np.maximum(np.floor((policies["duration"] + INSTANT) * 12), 0)
+        return np.maximum(
+            np.ceil(np.minimum(policies["term"], left + policies["duration"]) * 12 - SLACK) - passed, 0
+        ).astype(int)
+
+    def roll_accounts(self, records: Floats) -> "Rolled":
+        policies, tables = records.ravel().view(RECORD), self.tables
+        places = np.flatnonzero((policies["product"] == UNIT_LINKED) & (policies["count"] > 0))
+        counts = np.zeros(len(records), np.int64)
+        counts[places] = self._months(policies[places])
+        rolled = Rolled(
+            places,
+            counts,
+            np.empty((len(records), accounts.LISTS, counts.max() + 3)),
+            np.zeros(len(records)),
+            np.zeros(self.market.batches),
+        )
+        rolled.lists[:, accounts.LAPSE_FACTORS, : counts.max() // 12 + 3] = 1.0
+        charges, furthest = self.charges.ravel(), counts.max() + 12 * int(max(-policies["duration"].min(), 0) + 1)
+        basis = charges, self.schedules[0], tables.groups.ravel(), tables.cells, self.interest.table
+        for own in self.market.paths(policies, charges.view(CHARGES)[policies["code"].astype(int)], places, furthest):
+            paths = own.returns, own.deflators, np.array(own.rolling, float)
+            batches = rolled.batches if own.returns.shape[1] > 1 else _NO_LISTS
+            accounts.roll_accounts(
+                records.ravel(), own.places, counts, *basis, *paths, rolled.lists, rolled.errors, batches
+            )
+        return rolled
+
+    def amounts(self, wanted: int, records: Floats, times: Floats, attached: Attachments | None = None) -> Floats:
+        """As `amounts_by_time` gives them."""
+        return amounts_by_time(wanted, records, self.charges, self.schedules[0], self.prices.table, times, attached)
+
+    def _project(
+        self, records: Floats, out: Outputs, buckets: Floats, keys: Ints, attached: Attachments | None
+    ) -> None:
+        own = (UNATTACHED, _NO_LISTS) if attached is None else (attached.rows.view(float), attached.lists)
+        arguments: tuple[Any, ...] = (*own, keys, *self._arguments, buckets, self._settings, *out)
+        project(records.ravel(), *arguments)
+
+    def add(
+        self,
+        records: Floats,
+        out: Outputs,
+        buckets: Floats = _WHOLE_YEARS,
+        keys: Ints | None = None,
+        attached: Attachments | None = None,
+    ) -> Floats | float:
+        """`records` is [policy, field of `Book`]. Buckets start at these points of each year, the first at 0.
+
+        Returns what chance in the funds adds to the whole value in each batch of paths, up to a constant.
+        """
+        keys = _NO_KEYS if keys is None else keys
+        if (records[0, 0] if len(records) == 1 else records[:, 0].max(initial=0)) < UNIT_LINKED:
+            self._project(records, out, buckets, keys, attached)
+            return 0.0
+        attached, batches = attached or Attachments.blank(len(records)), np.zeros(self.market.batches)
+        for first in range(0, len(records), _ACCOUNTS_AT_ONCE):
+            part = slice(first, first + _ACCOUNTS_AT_ONCE)
+            rolled, own = self.roll_accounts(records[part]), out.of(part)
+            self._project(records[part], own, buckets, keys[part], rolled.attached_to(attached.take(part)))
+            if len(own.errors):
+                steps = _MONTHLY_STEPS * own.values[:, 0, BENEFITS] * (rolled.months > 0)
+                own.errors[:, BENEFITS] += 4 * rolled.errors + steps
+            batches += rolled.batches
+        return batches
+
+
+class Rolled(NamedTuple):
+    """The accounts in these `places` among some policies. The rest is by policy, as `roll_accounts` fills it."""
+
+    places: Ints
+    months: Ints
+    lists: Floats
+    errors: Floats
+    batches: Floats
+
+    def attached_to(self, attached: Attachments) -> Attachments:
+        rows, places, width = attached.rows, self.places, self.lists.shape[2]
+        first = ATTACHED_LISTS + len(attached.lists) + places * accounts.LISTS * width
+        rows["maturity"][places] = self.lists[places, accounts.ON_DEATH, self.months[places]]
+        # A policy that matures at time 0 has no month left, and is paid nothing else.
+        rows["months"][places] = np.maximum(self.months[places], 1)
+        self.lists[places, accounts.ON_SURRENDER, self.months[places]] = 0.0
+        rows["death_at"][places] = first + accounts.ON_DEATH * width
+        rows["surrender_at"][places] = first + accounts.ON_SURRENDER * width
+        rows["lapse_factors_at"][places] = first + accounts.LAPSE_FACTORS * width
+        return Attachments(rows, np.append(attached.lists, self.lists) if len(attached.lists) else self.lists.ravel())

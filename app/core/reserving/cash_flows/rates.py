@@ -73,6 +73,16 @@ def life_in(group: Any, cells: Floats, age: float, rating: float, duration: floa
 
 
 @inlined
+def yearly_hazard(group: Any, cells: Floats, age: float, duration: float, time: float) -> float:
+    """The central table's at a time, before any rating, for a life of this age and duration at time 0."""
+    read_at = 0.0 if group.by_time else _table_age(group, age, duration)
+    row = min(max(np.floor(read_at + time + INSTANT) - group.first_age, 0.0), group.ages - 1)
+    year = min(np.floor(group.phase + time + INSTANT), group.years - 1)
+    selected = min(max(np.floor(duration + group.selected_before + time + INSTANT), 0.0), group.select_period)
+    return group.multiplier * cells[int(group.at + (selected * group.ages + row) * group.years + max(year, 0.0))]
+
+
+@inlined
 def _moments_at(group: Any, cohort: Any, years: Lanes) -> Lanes:
     row = min(max(cohort - group.youngest, 0.0), group.cohorts - 1)
     return group.moments_at + (row * group.moment_years + _held(years, group.moment_years - 1)) * MOMENT_COLUMNS
@@ -123,7 +133,7 @@ def read_rates(life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lane
         middle = (spans[span] + spans[span + 1]) * 0.5
         age = np.floor(life.age + middle)
         cell = group.at + _held(years + (age - group.first_age), group.ages - 1) * group.years
-        cell += at_most(years + np.floor(group.phase + middle), group.years - 1)
+        cell += _held(years + np.floor(life.phase + middle), group.years - 1)
         hazard = ultimate = take(cells, cell + group.select_period * layer)
         if select:
             hazard = take(cells, cell + _held(years + np.floor(life.selected + middle), group.select_period) * layer)
@@ -207,15 +217,18 @@ def _node(life: Life) -> float:
 
 
 @lean_helper
-def covariance_by(first: Life, second: Life, cells: Floats, correlations: Any, shift: float, years: Lanes) -> Lanes:
+def covariance_by(
+    first: Life, second: Life, cells: Floats, correlations: Any, shift: float, years: Lanes, first_until: float
+) -> Lanes:
     """ln (E[S₁S₂] / E[S₁] E[S₂]) = r₁ r₂ (ρ + shift) σ₁ σ₂, at the start of each year.
 
     r is a life's rating, σ the deviation of its log survival, and ρ their correlation. It is exact if they are normal.
+    The first life's survival is that to the time `first_until` at most.
     """
-    nodes = correlations.shape[1]
+    nodes, own = correlations.shape[1], at_most(years, first_until)
     pairs = (_held(years - 1, len(correlations) - 1) * nodes + _node(first)) * nodes + _node(second)
-    spread = first.rating * second.rating * _deviation(first, cells, years - 1) * _deviation(second, cells, years - 1)
-    return where(years > 0, spread * (take(correlations, pairs) + shift), 0.0)
+    spread = first.rating * second.rating * _deviation(first, cells, own - 1) * _deviation(second, cells, years - 1)
+    return where(own > 0, spread * (take(correlations, pairs) + shift), 0.0)
 
 
 @inlined
@@ -243,15 +256,29 @@ def lapsed_by(charges: Any, schedules: Floats, durations: Lanes) -> Lanes:
 
 @inlined
 def fill_lapsing(
-    charges: Any, schedules: Floats, issue: float, plan: Plan, spans: Floats, years: Lanes, out: Row
+    charges: Any,
+    schedules: Floats,
+    factors: tuple[Floats, float, float],
+    issue: float,
+    plan: Plan,
+    spans: Floats,
+    years: Lanes,
+    out: Row,
 ) -> None:
-    """The force of lapsing in each span, or with dates for lapses the probability on each of them."""
+    """The force of lapsing in each span, or with dates for lapses the probability on each of them.
+
+    `factors` holds the policy's lists, and the place and number of any multiples of that force among them.
+    """
+    lists, factors_at, factor_count = factors
     policy_year, rate = np.nan, each_lane(0.0)
     for span in range(plan.spans):
         middle = (spans[span] + spans[span + 1]) * 0.5
         if np.floor(middle - issue) != policy_year:
             policy_year = np.floor(middle - issue)
             rate = take(schedules, charges.lapse_at + _held(years + policy_year, charges.lapse_count - 1))
+            if factors_at:
+                passed = max(np.floor(INSTANT - issue), 0.0)
+                rate *= take(lists, factors_at + _held(years + (policy_year - passed), factor_count - 1))
             if charges.lapse_frequency:
                 rate *= 1 / charges.lapse_frequency
                 rate *= mean_decay(rate)

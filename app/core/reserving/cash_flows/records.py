@@ -57,10 +57,18 @@ COUNTS = ("in_force", "entries", "deaths", "lapses", "maturities", "sum_assured"
 IN_FORCE, ENTRIES, DEATHS, LAPSES, MATURITIES, SUM_ASSURED, BOOKED_ROWS = range(8, 15)
 
 
+# What is traced of each policy by period: each leg's present value, and then these. The first is part of the benefits.
+TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_ROWS = range(4, 7)
+
+
 class Life(NamedTuple):
-    """At time 0 it reads its group's rates at `age`, `selected` years after selection. It has died by `limit`."""
+    """At time 0 it reads its group's rates at `age`, `selected` years after selection. It has died by `limit`.
+
+    Time 0 is `phase` years after the start of the group's first calendar year.
+    """
 
     group: Any
+    phase: float
     age: float
     rating: float
     selected: float
@@ -88,7 +96,8 @@ class Status(NamedTuple):
     """One way of being in force. Its rows are per unit of `opening`, which is in force as each year begins.
 
     The first status is that all the lives are alive and active. A last survivor also has each life being alive,
-    whatever became of the other, and a disability policy has being disabled.
+    whatever became of the other, and a disability policy has being disabled. A member's first status is being alive,
+    and the next two are those of `spouses.py`.
     """
 
     opening: Row

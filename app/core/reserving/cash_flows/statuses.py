@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from app.core.arrays import Floats
 from app.core.compiled import inlined
 from app.core.lanes import Lanes, at_least, at_most, each_lane, exp, row_from, where
@@ -15,7 +17,9 @@ from app.core.reserving.cash_flows.rates import (
     read_rates,
 )
 from app.core.reserving.cash_flows.records import Life, Plan, Rows, status_of
+from app.core.reserving.cash_flows.spouses import SPOUSE, fill_dependence
 from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR
+from app.core.reserving.policies.streams import pays_spouse
 
 
 @inlined
@@ -33,8 +37,8 @@ def _common_force(
     """Each year's rise in the covariance of two lives. An `error` is taken in the direction that lowers survival."""
     first, second = lives
     shift = error if policy.product == LAST_SURVIVOR else -error
-    before = covariance_by(first, second, cells, correlations, shift, years)
-    after = covariance_by(first, second, cells, correlations, shift, years + 1)
+    before = covariance_by(first, second, cells, correlations, shift, years, np.inf)
+    after = covariance_by(first, second, cells, correlations, shift, years + 1, np.inf)
     if error and policy.product == LAST_SURVIVOR and charges.lapse_count and plan.lapses_until > 0:
         # A covariance counts at the second death, though lapses stopped at the first, over halfway there.
         lapsed = lapsed_by(charges, schedules, at_least(at_most(years, plan.lapses_until) + policy.duration, 0.0))
@@ -64,8 +68,9 @@ def fill_statuses(
     `mortality` holds the tables' cells and correlations, the error to add to those, and whether to read the rates anew.
     """
     cells, correlations, error, reads = mortality
-    two_lives, disability, joint = policy.second_group >= 0, policy.product == DISABILITY, status_of(rows, 0)
-    for number in range(2 if two_lives or disability else 1):
+    member, disability, joint = pays_spouse(policy), policy.product == DISABILITY, status_of(rows, 0)
+    two_lives = policy.second_group >= 0 and not member
+    for number in range(2 if policy.second_group >= 0 or disability else 1):
         life, own = lives[0] if number == 0 else lives[1], row_from(rows.rates, 2 * rows.size * number)
         if reads:
             read_rates(life, cells, plan, spans, years, shock, own)
@@ -73,9 +78,13 @@ def fill_statuses(
         fill_forces(life, cells, plan, spans, years, shock, own, status.force)
         if policy.product == LAST_SURVIVOR and not lapses:
             opening[number + 1] = follow(rows, status, plan, periods, years, NEVER, opening[number + 1])
+    dependent = shock.expected != 0 and min(lives[0].group.moments_at, lives[1].group.moments_at) >= 0
+    if member:
+        opening[SPOUSE] = follow(rows, status_of(rows, SPOUSE), plan, periods, years, NEVER, opening[SPOUSE])
+        fill_dependence(policy, lives, cells, correlations, error, dependent, years, rows)
     if two_lives:
         common = each_lane(0.0)
-        if shock.expected and min(lives[0].group.moments_at, lives[1].group.moments_at) >= 0:
+        if dependent:
             common = _common_force(policy, lives, charges, schedules, cells, correlations, plan, years, error)
         fill_joint_forces(plan, spans, years, common, status_of(rows, 1).force, status_of(rows, 2).force, joint.force)
     if disability:

@@ -22,6 +22,9 @@ PerYear = Annotated[int, Field(ge=1, le=365)]
 Frequency = Literal["continuous"] | PerYear
 Timing = Literal["advance", "arrears"]
 MoneyByYear = Money | Annotated[list[Money], Field(min_length=1, max_length=LONGEST_TERM)]
+FractionByYear = Fraction | Annotated[list[Fraction], Field(min_length=1, max_length=LONGEST_TERM)]
+Commission = Annotated[float, Field(ge=0, le=10)]
+AgeDifference = Annotated[float, Field(ge=-60, le=60)]
 Probability = Annotated[float, Field(ge=0, lt=1)]
 Force = Annotated[float, Field(ge=0, le=1000)]
 
@@ -69,8 +72,21 @@ class Expenses(Options):
     """When `growth` starts. In a basis it is by default the valuation date. A contract with a `duration` must say."""
     per_claim: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
     """With each death benefit."""
-    of_premiums: Fraction = Field(default=0.0, title="Commission on premiums", json_schema_extra=in_unit("share"))
-    """A share of every premium."""
+    initial_of_sum_assured: Fraction = Field(
+        default=0.0, title="At issue, of the sum assured", json_schema_extra=in_unit("share")
+    )
+    yearly_of_sum_assured: Fraction = Field(
+        default=0.0, title="Yearly, of the sum assured", json_schema_extra=in_unit("share")
+    )
+    """Paid as `yearly` is, but it does not grow."""
+    initial_of_premiums: Fraction = Field(
+        default=0.0, title="At issue, of the sum of all premiums", json_schema_extra=in_unit("share")
+    )
+    """It counts as commission."""
+    of_premiums: Fraction | Annotated[list[Commission], Field(min_length=1, max_length=LONGEST_TERM)] = Field(
+        default=0.0, title="Commission on premiums", json_schema_extra=in_unit("share")
+    )
+    """A share of every premium, or a list by policy year whose last repeats."""
     of_first_year_premiums: float = Field(
         0.0, ge=0, le=10, title="Extra first-year commission", json_schema_extra=in_unit("share")
     )
@@ -82,8 +98,9 @@ class _Lapsing(Options):
     """With 12, policies lapse only at the end of each policy month, after its deaths."""
     surrender_value: MoneyByYear | None = None
     """Paid on lapsing: one amount, or a list by policy year. A policy that holds savings needs one, which may be 0."""
-    surrender_value_of: Literal["money", "sum_assured"] = Field(default="money", title="Surrender value as")
-    """With `sum_assured`, the surrender value is a share of the larger of the death and survival benefits."""
+    surrender_value_of: Literal["money", "sum_assured", "reserve"] = Field(default="money", title="Surrender value as")
+    """With `sum_assured`, the surrender value is a share of the larger of the death and survival benefits. With
+    `reserve`, it is a share of the `statutory` reserve at the end of the policy month, if that is positive."""
     surrender_for: Literal["all", "savings"] | None = None
     """Whether pure protection is paid it too. By default a contract's or a product's own is. A basis's general share
     is for savings, and its general amount must say."""
@@ -134,6 +151,53 @@ class DisabilityRates(Options):
     """The mortality of the disabled, as a multiple of that of the active."""
 
 
+class SpouseTerms(Options):
+    """A pension for the member's spouse after the member's death. A policy's own terms come before these."""
+
+    fraction: Fraction | None = Field(default=None, title="Spouse's share", json_schema_extra=in_unit("share"))
+    """Of the member's income. Given in a basis, it is that of every annuity that states none."""
+    proportion: Fraction | None = Field(default=None, title="Proportion married", json_schema_extra=in_unit("share"))
+    """At time 0. By default 1 where the spouse's age is known."""
+    age_difference: AgeDifference | dict[Name, AgeDifference] | None = None
+    """The spouse's age less the member's: −3 for a spouse three years younger. Or one for each sex of member."""
+    before_retirement: Literal["at_once", "deferred", "none"] | None = Field(None, title="On death before retirement")
+    """The spouse is paid at once, or from when the member would have retired, or not at all."""
+    overlap: bool | None = Field(default=None, title="With overlap")
+    """Whether the spouse is paid while the member's guarantee still runs. By default not."""
+
+
+class DynamicLapses(Options):
+    """On each anniversary, the year's force of lapsing is multiplied by 1 − sensitivity × (guarantee / account − 1)."""
+
+    sensitivity: float = Field(ge=0, le=100)
+    least: float = Field(0.5, ge=0.01, le=1, title="Least multiple", json_schema_extra=in_unit("multiple"))
+    most: float = Field(1.5, ge=1, le=10, title="Greatest multiple", json_schema_extra=in_unit("multiple"))
+
+
+class Account(Options):
+    """How a unit-linked policy's account is charged and credited."""
+
+    premium_load: FractionByYear = Field(default=0.0, json_schema_extra=in_unit("share"))
+    """The share of each premium that buys no units, or a list by policy year whose last repeats."""
+    fee: Fraction = Field(default=0.0, json_schema_extra=in_unit("rate"))
+    """Taken from the fund continuously, for policies that state none."""
+    policy_fee: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
+    """A year. A twelfth is taken as each policy month begins."""
+    cost_of_insurance: float = Field(0.0, ge=0, le=100, json_schema_extra=in_unit("multiple"))
+    """This multiple of the month's q, on the death guarantee's excess over the account, is taken likewise."""
+    insurance_rates: Intensity | None = None
+    """A tariff for that q. By default it is the life's own under the basis."""
+    surrender_charges: FractionByYear = Field(default=0.0, json_schema_extra=in_unit("share"))
+    """The share of the account that a surrender forfeits, or a list by policy year whose last repeats."""
+    credited_floor: Growth | None = Field(default=None, title="Least credited rate", json_schema_extra=in_unit("rate"))
+    """As in universal life: in each month the account earns at least this yearly rate, after its fee."""
+    volatility: Fraction | None = Field(default=None, json_schema_extra=in_unit("rate"))
+    """Of the fund, for policies that state none. Scenarios take its place."""
+    fund_name: Name | None = None
+    """Among the funds of a set of scenarios, for policies that name none. `cash` earns the short rate."""
+    dynamic_lapses: DynamicLapses | None = None
+
+
 class ProductAssumptions(Options):
     """Each that is given replaces the basis's own as a whole."""
 
@@ -141,6 +205,8 @@ class ProductAssumptions(Options):
     lapses: AnyLapses | None = None
     claims: Claims | None = None
     disability: DisabilityRates | None = None
+    spouse: SpouseTerms | None = None
+    account: Account | None = None
 
 
 def per_year(frequency: Frequency) -> int:

@@ -10,15 +10,30 @@ import numpy as np
 from app.core.arrays import Floats, Ints, Tree
 
 # Stored books hold the place of a type in this list.
-PRODUCTS = ("annuity", "term", "whole_life", "pure_endowment", "endowment", "joint_life", "last_survivor", "disability")
-ANNUITY, TERM, WHOLE_LIFE, PURE_ENDOWMENT, ENDOWMENT, JOINT_LIFE, LAST_SURVIVOR, DISABILITY = EVERY_TYPE = range(8)
-# Only a contract can be of this type. Its benefits and its surrender value count units of its fund.
-UNIT_LINKED = 8
+PRODUCTS = (
+    "annuity",
+    "term",
+    "whole_life",
+    "pure_endowment",
+    "endowment",
+    "joint_life",
+    "last_survivor",
+    "disability",
+    "unit_linked",
+)
+EVERY_TYPE = range(len(PRODUCTS))
+ANNUITY, TERM, WHOLE_LIFE, PURE_ENDOWMENT, ENDOWMENT, JOINT_LIFE, LAST_SURVIVOR, DISABILITY, UNIT_LINKED = EVERY_TYPE
+# What a spouse gets if the member dies before retirement. Stored books hold the place in this list.
+SPOUSE_RULES = ("at_once", "deferred", "none")
+AT_ONCE, DEFERRED, NOTHING = range(3)
 TWO_LIVES = (JOINT_LIFE, LAST_SURVIVOR)
 _PENSIONS = (ANNUITY, *TWO_LIVES)
 _INCOMES = (*_PENSIONS, DISABILITY)
 _COVERS = (TERM, WHOLE_LIFE, ENDOWMENT, *TWO_LIVES)
 _FOR_A_TERM = tuple(each for each in EVERY_TYPE if each != WHOLE_LIFE)
+_MEMBERS, _ACCOUNTS = (ANNUITY,), (UNIT_LINKED,)
+# The columns that hold a place among a book's names of price indices and funds.
+NAMED = ("index", "revaluation_index", "fund_name")
 
 LONGEST_TERM, MOST_MONEY = 300, 1e15
 
@@ -74,6 +89,16 @@ class Book:
     code: Column = -1
     group: Column = 0
     second_group: Column = -1
+    # Places among the book's names, or −1. On a basis they are places among its indices, or a set of scenarios' funds.
+    index: Column = -1
+    revaluation_index: Column = -1
+    fund_name: Column = -1
+    # On a basis: the place of its curve of interest.
+    curve: Column = 0
+    # Rows with the same number are on one life, and −1 is none. Of a member's pensions, all but one are further
+    # tranches, which are no policy of their own: they bear no expenses and are not counted.
+    member: Column = -1
+    further_tranche: Column = False
     count: Column = _field(1.0, "Number of policies", "count")
     duration: Column = _field(
         0.0,
@@ -119,10 +144,42 @@ class Book:
         "Revalued while deferred",
         "flag",
         _INCOMES,
-        "An indexed income also rises on those dates during its deferral, from its amount at time 0.",
+        "The income follows inflation on those dates during its deferral, from its amount at time 0.",
     )
     index_floor: Column = _field(-inf, "Least yearly rise", "rate", _INCOMES, "Of an indexed income.")
     index_cap: Column = _field(inf, "Greatest yearly rise", "rate", _INCOMES, "Of an indexed income.")
+    revaluation: Column = _field(
+        0.0, "Revaluation", "rate", _PENSIONS, "A fixed rise for each complete year of the deferral."
+    )
+    revaluation_floor: Column = _field(
+        -inf,
+        "Least yearly revaluation",
+        "rate",
+        _PENSIONS,
+        "With no floor, cap or index of its own, a revalued income has those of its rises in payment.",
+    )
+    revaluation_cap: Column = _field(inf, "Greatest yearly revaluation", "rate", _PENSIONS)
+    value_protection: Column = _field(
+        0.0, "Value protection", "money", _MEMBERS, "Paid at death, less all the income paid since it started."
+    )
+    protection_left: Column = _field(
+        nan, "Value protection left", "money", _MEMBERS, "What a death would pay at time 0, in place of the above."
+    )
+    proportionate: Column = _field(
+        False,
+        "Proportionate last payment",
+        "flag",
+        _MEMBERS,
+        "An income in arrears pays, at death, for the time since its last instalment.",
+    )
+    # A spouse is the second life. These are missing until a row, or else its basis, gives them.
+    spouse_fraction: Column = _field(nan, "Spouse's share", "share", _MEMBERS, "Of the member's income.")
+    spouse_proportion: Column = _field(nan, "Proportion married", "share", _MEMBERS, "At time 0.")
+    spouse_age_difference: Column = _field(
+        nan, "Age difference", "years", _MEMBERS, "The spouse's age less the member's.", within=(-60, 60)
+    )
+    spouse_before_retirement: Column = _field(nan, "On death before retirement", "count", _MEMBERS, within=(0, 2))
+    spouse_overlap: Column = _field(nan, "With overlap", "flag", _MEMBERS)
     revisable: Column = _field(False, "Can be revised", "flag", _INCOMES, "The income bears revision risk.")
     survivor_fraction: Column = _field(1.0, "Share paid to the first life alone", "share", (LAST_SURVIVOR,))
     second_survivor_fraction: Column = _field(1.0, "Share paid to the second life alone", "share", (LAST_SURVIVOR,))
@@ -152,6 +209,20 @@ class Book:
     survival_benefit: Column = _field(0.0, "Survival benefit", "money", (PURE_ENDOWMENT, ENDOWMENT))
     disabled: Column = _field(False, "In claim", "flag", (DISABILITY,), "At time 0.")
     disability_benefit: Column = _field(0.0, "Sum on disablement", "money", (DISABILITY,))
+    fund: Column = _field(
+        0.0, "Fund", "money", _ACCOUNTS, "The value of the units at time 0, before any premium that is due then."
+    )
+    fee: Column = _field(
+        nan, "Fee", "rate", _ACCOUNTS, "Taken from the fund continuously. By default the product's.", within=(0, 1)
+    )
+    volatility: Column = _field(
+        nan, "Volatility", "rate", _ACCOUNTS, "Of the fund. By default the product's.", within=(0, 1)
+    )
+    maturity_guarantee: Column = _field(0.0, "Maturity guarantee", "money", _ACCOUNTS)
+    death_guarantee: Column = _field(0.0, "Death guarantee", "money", _ACCOUNTS)
+    guarantee_growth: Column = _field(
+        0.0, "Guarantee growth", "rate", _ACCOUNTS, "The yearly rate at which both guarantees roll up, from issue."
+    )
     surrender_value: Column = _field(
         nan,
         "Surrender value today",
@@ -203,6 +274,10 @@ class Book:
     def index_is_bounded(self) -> Column:
         return (self.index_floor > -inf) | (self.index_cap < inf)
 
+    @property
+    def revaluation_is_bounded(self) -> Column:
+        return (self.revaluation_floor > -inf) | (self.revaluation_cap < inf)
+
     def columns_in_use(self) -> Tree:
         """Those in which some policy differs from the default."""
         return {name: each for name, each in vars(self).items() if not _all_are(each, DEFAULTS[name])}
@@ -227,7 +302,7 @@ class Book:
     def records(self, part: slice = slice(None)) -> Floats:
         """[policy, field]."""
         records = np.empty((len(self.age[part]), len(DEFAULTS)))
-        records[:] = [each[0] for each in vars(self).values()]
+        records[:] = np.array([each[0] for each in vars(self).values()], float)
         for place, column in enumerate(vars(self).values()):
             if column.strides != (0,):
                 records[:, place] = column[part]
@@ -245,6 +320,7 @@ def anywhere(found: Column) -> bool:
 
 
 def _all_are(values: Any, value: Any) -> bool:
+    values = values[:1] if getattr(values, "strides", None) == (0,) else values
     return bool(np.all(np.isnan(values) if np.isnan(value) else values == value))
 
 

@@ -13,24 +13,28 @@ from app.core.options import Name, Options, in_unit
 from app.core.reserving.general_form import PaymentConventions, general_form
 from app.core.reserving.policies import book as types
 from app.core.reserving.policies.assumptions import (
+    Account,
     Age,
+    AgeDifference,
     AnyLapses,
     Claims,
     DisabilityRates,
     Expenses,
     Fraction,
     Frequency,
-    Growth,
     Intensity,
     Money,
     MoneyByYear,
     ProductAssumptions,
+    SpouseTerms,
     TableLapses,
     Timing,
     by_year,
 )
-from app.core.reserving.policies.book import DEFAULTS, FIELDS, Book
+from app.core.reserving.policies.book import DEFAULTS, FIELDS, SPOUSE_RULES, Book
 from app.core.reserving.policies.charges import Schedules, charges_of
+from app.core.reserving.policies.products import laid_out
+from app.core.reserving.policies.streams import SLACK
 from app.core.reserving.policy import Fund, Guarantee, Policy
 
 
@@ -54,6 +58,26 @@ def _premium(default: Any) -> Any:
     return _described(
         "premium", default, meaning='For a whole year, or "solve" to find it by the equivalence principle.'
     )[1]
+
+
+class Spouse(SpouseTerms):
+    """A pension for the member's spouse after the member's death. What is left out is the basis's."""
+
+    age: Annotated[float, Field(gt=0, le=130)] | None = None
+    """At time 0, in place of an `age_difference`."""
+    age_difference: AgeDifference | None = None
+    """The spouse's age less the member's: −3 for a spouse three years younger."""
+    sex: Name | None = None
+    """By default the other one."""
+    rating: float = Field(1.0, ge=FIELDS["rating"].low, le=FIELDS["rating"].high, json_schema_extra=in_unit("multiple"))
+
+    def columns(self) -> dict[str, float]:
+        if self.age is not None and self.age_difference is not None:
+            raise InputError("Give the spouse's `age` or an `age_difference`, not both.", "/spouse/age_difference")
+        own = {f"spouse_{name}": getattr(self, name) for name in SpouseTerms.model_fields}
+        own["spouse_before_retirement"] = self.before_retirement and SPOUSE_RULES.index(self.before_retirement)
+        own |= {"second_age": self.age, "second_rating": self.rating}
+        return {name: value for name, value in own.items() if value is not None}
 
 
 class Insured(NamedTuple):
@@ -90,14 +114,27 @@ class Contract(Options):
     def since_issue(self) -> float:
         return 0.0
 
+    @property
+    def solved_benefits(self) -> list[str]:
+        """The fields that are to be solved for, other than the premium. They all take the same amount."""
+        return []
+
+    def instalments(self, premium: float) -> tuple[float | None, bool]:
+        """Each payment of this yearly premium, and whether there is only one."""
+        return None, False
+
     @abstractmethod
     def compile(self, end: float, conventions: PaymentConventions) -> Policy:
         """The general form, up to `end`: the earlier of `ends` and a time by which all have died."""
 
 
-def _listed_cover(benefit: MoneyByYear, schedules: Schedules) -> dict[str, float]:
+def _or_one(amount: Any) -> float:
+    return 1.0 if amount == "solve" else amount
+
+
+def _listed_cover(benefit: Any, schedules: Schedules) -> dict[str, float]:
     if not isinstance(benefit, list):
-        return {"death_benefit": benefit}
+        return {"death_benefit": _or_one(benefit)}
     largest = max(benefit)
     shares = [each / (largest or 1) for each in benefit]
     return {"death_benefit": largest, "death_benefit_at": schedules.add(shares), "death_benefit_count": len(shares)}
@@ -105,18 +142,22 @@ def _listed_cover(benefit: MoneyByYear, schedules: Schedules) -> dict[str, float
 
 # The fields that a request words in another way than the book, each with the columns that it gives.
 _WORDED: dict[str, Callable[[Any, Schedules], dict[str, float]]] = {
-    "premium": lambda premium, _: {"premium": 1.0 if premium == "solve" else premium},
+    "premium": lambda premium, _: {"premium": _or_one(premium)},
+    "amount": lambda amount, _: {"amount": _or_one(amount)},
+    "survival_benefit": lambda benefit, _: {"survival_benefit": _or_one(benefit)},
     "frequency": lambda times, _: {"frequency": 0.0 if times == "continuous" else times},
     "premium_frequency": lambda times, _: {"premium_frequency": 0.0 if times == "continuous" else times},
     "timing": lambda timing, _: {"arrears": timing == "arrears"},
     "death_benefit": _listed_cover,
+    "spouse": lambda spouse, _: spouse.columns() if spouse else {},
     "ages": lambda ages, _: {"age": ages[0], "second_age": ages[1]},
     "survivor_fractions": lambda shares, _: {"survivor_fraction": shares[0], "second_survivor_fraction": shares[1]},
 }
+SOLVED_BENEFITS = ("amount", "death_benefit", "survival_benefit")
 _CLAIM_FIELDS = frozenset({"death_benefit_frequency", "death_benefit_timing"})
 # Those by which a contract states assumptions of its own.
 OWN_ASSUMPTIONS = frozenset(
-    {"expenses", "lapses", "fee", "guarantee_growth", *DisabilityRates.model_fields, *_CLAIM_FIELDS}
+    {"expenses", "lapses", "account", "fee", "guarantee_growth", *DisabilityRates.model_fields, *_CLAIM_FIELDS}
 )
 
 
@@ -124,8 +165,6 @@ class Product(Contract):
     """A contract that a row of a book describes."""
 
     unless_stated: ClassVar[dict[str, float]]
-    # Whether expected survival and discounting are all that its value needs.
-    is_linear: ClassVar[bool] = True
 
     expenses: Expenses = Expenses()
     lapses: AnyLapses | None = None
@@ -133,7 +172,7 @@ class Product(Contract):
     """A product code of the basis."""
 
     def columns(self, schedules: Schedules) -> dict[str, float]:
-        """Its row of a book, in the order of the columns. A premium that is to be solved for is 1."""
+        """Its row of a book, in the order of the columns. What is to be solved for is 1."""
         row, values = self.unless_stated.copy(), self.__dict__
         for name in self.model_fields_set:
             if name in _WORDED:
@@ -160,13 +199,31 @@ class Product(Contract):
         return self.__dict__["duration"] or 0.0
 
     @property
+    def solved_benefits(self) -> list[str]:
+        values = self.__dict__
+        return [name for name in SOLVED_BENEFITS if values.get(name) == "solve"]
+
+    def instalments(self, premium: float) -> tuple[float | None, bool]:
+        values = self.__dict__
+        if not premium:
+            return None, False
+        frequency, years = values["premium_frequency"], values["premium_term"]
+        if years is None:
+            saves = self.type in ("annuity", "pension") or (self.type != "disability" and values.get("amount"))
+            years = values["deferral"] if saves else values.get("term") or inf
+        if not years:
+            return premium, True
+        return (None, False) if frequency == "continuous" else (premium / frequency, years * frequency < 1 + SLACK)
+
+    @property
     def names_tables(self) -> bool:
         """Whether it takes any rate from an upload."""
         if isinstance(self, DisabilityRates) and any(
             each and each.table_id for each in (self.incidence, self.recovery)
         ):
             return True
-        return isinstance(self.lapses, TableLapses)
+        account = self.__dict__.get("account")
+        return isinstance(self.lapses, TableLapses) or bool(account and account.insurance_rates)
 
     def assumptions(self) -> ProductAssumptions:
         """Those that it states itself."""
@@ -178,7 +235,7 @@ class Product(Contract):
             disability = DisabilityRates.model_construct(rates if own["incidence"] else rates - {"incidence"}, **own)
         expenses = self.expenses if "expenses" in stated else None
         return ProductAssumptions.model_construct(
-            expenses=expenses, lapses=self.lapses, claims=claims, disability=disability
+            expenses=expenses, lapses=self.lapses, claims=claims, disability=disability, account=values.get("account")
         )
 
     def assuming(self, assumptions: ProductAssumptions) -> "Product":
@@ -195,7 +252,9 @@ class Product(Contract):
         """Its premiums are per unit of premium."""
         schedules = Schedules()
         book, charges = Book(**self.columns(schedules)), charges_of(self.assumptions(), schedules)
-        return general_form(replace(book, premium=book.premium != 0), charges, schedules.array(), end, conventions)
+        book = replace(book, premium=book.premium != 0, **conventions.indices)
+        streams = laid_out(book, charges, conventions.woolhouse, conventions.prices)
+        return general_form(book, charges, schedules.array(), end, streams)
 
 
 def can_lapse(book: Book) -> bool:
@@ -205,50 +264,58 @@ def can_lapse(book: Book) -> bool:
     )
 
 
-class _UnitLinked(Product):
-    is_linear = False
+class _Income(Product):
+    index: Name | None = Field(None, title="Price index")
+    """Which of the basis's it follows, if that has several."""
 
-    fund: float = Field(gt=0, le=1e15, json_schema_extra=in_unit("money"))
-    """The value of the units at time 0."""
-    volatility: float = Field(ge=0.001, le=1, json_schema_extra=in_unit("rate"))
-    fee: Fraction = Field(default=0.0, json_schema_extra=in_unit("rate"))
-    """Taken from the fund continuously, per year."""
-    maturity_guarantee: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
-    death_guarantee: Money = Field(default=0.0, json_schema_extra=in_unit("money"))
-    guarantee_growth: Growth = Field(default=0.0, json_schema_extra=in_unit("rate"))
-    """The yearly rate at which both guarantees roll up, from issue."""
+
+class _Deferrable(_Income):
+    revaluation_index: Name | None = None
+    """For an income that is `revalued`. By default the `index`."""
+
+
+class _Annuity(_Deferrable):
+    spouse: Spouse | None = None
+
+
+class _UnitLinked(Product):
+    account: Account | None = None
+    """How the account is charged and credited. By default as the basis says."""
 
     def columns(self, schedules: Schedules) -> dict[str, float]:
-        """An endowment whose every benefit is one unit of its payoff."""
         if self.lapses is not None and any(by_year(self.lapses.surrender_value or 0)):
-            raise InputError("A unit-linked policy's surrender value is its fund.", "/lapses/surrender_value")
-        if self.since_issue < 0:
-            raise InputError("A unit-linked policy needs its fund at time 0, so it must have begun.", "/duration")
-        return super().columns(schedules) | {
-            "product": types.UNIT_LINKED,
-            "death_benefit": 1.0,
-            "survival_benefit": 1.0,
-        }
+            detail = "A unit-linked policy's surrender value is its fund, less any `account.surrender_charges`."
+            raise InputError(detail, "/lapses/surrender_value")
+        if self.premium == "solve":
+            detail = (
+                "A unit-linked premium buys units, so none balances the policy. A profit test can solve for a target."
+            )
+            raise InputError(detail, "/premium")
+        return super().columns(schedules)
 
     def assuming(self, assumptions: ProductAssumptions) -> Product:
         lapses = assumptions.lapses and assumptions.lapses.model_copy(update={"surrender_value": None})
-        return super().assuming(assumptions.model_copy(update={"lapses": lapses}))
+        account, own = assumptions.account or Account(), self.__dict__
+        taken = {name: getattr(account, name) for name in ("fee", "volatility") if own[name] is None}
+        return super().assuming(assumptions.model_copy(update={"lapses": lapses})).model_copy(update=taken)
 
     def compile(self, end: float, conventions: PaymentConventions) -> Policy:
-        policy, growth = super().compile(end, conventions), self.guarantee_growth
-        policy.fund, rolled = Fund(self.fund, self.volatility, self.fee), (1 + growth) ** self.since_issue
+        """For a lognormal fund alone. Each benefit of the general form is one unit of its payoff."""
+        policy, own = super().compile(end, conventions), Book(**self.columns(Schedules()))
+        growth = own.guarantee_growth
+        policy.fund, rolled = Fund(own.fund, own.volatility, own.fee), (1 + growth) ** self.since_issue
         for place, lump in enumerate(policy.lumps):
             if lump.leg == "benefit":
-                floor = 0.0 if policy.transitions[lump.transition].life is None else self.death_guarantee * rolled
+                floor = 0.0 if policy.transitions[lump.transition].life is None else own.death_guarantee * rolled
                 policy.lumps[place] = replace(lump, guarantee=Guarantee(floor, growth))
-        at_maturity = Guarantee(self.maturity_guarantee * rolled, growth)
+        at_maturity = Guarantee(own.maturity_guarantee * rolled, growth)
         policy.dated = [
             replace(each, guarantee=at_maturity) if each.leg == "benefit" else each for each in policy.dated
         ]
         return policy
 
 
-class _Disability(Product, DisabilityRates):
+class _Disability(_Income, DisabilityRates):
     incidence: Intensity | None = None  # type: ignore[assignment]
     """From active to disabled. This, `recovery` and `disabled_mortality` are each by default the basis's."""
 
@@ -261,10 +328,14 @@ def _fields_of(kind: int, own: dict[str, Any]) -> dict[str, Any]:
     """`own` holds a contract's own defaults, with … for a field that it must be given."""
     found: dict[str, Any] = {}
     for name, field in FIELDS.items():
-        if kind in field.types and name not in ("count", "rating", "premium", "revisable"):
+        if kind in field.types and name not in ("count", "rating", "premium", "revisable") and "spouse" not in name:
             usual = field.default if isfinite(field.default) and name != "duration" else None
             usual = int(field.default) if field.unit == "times a year" else usual
-            found[name] = _described(name, own.get(name, usual), MoneyByYear if name == "death_benefit" else None)
+            found[name] = _described(name, own.get(name, usual))
+            if name in SOLVED_BENEFITS:
+                given = MoneyByYear if name == "death_benefit" else Money
+                meaning = f'{field.meaning or ""} With "solve", it is what the premium buys.'.strip()
+                found[name] = _described(name, own.get(name, usual), given | Literal["solve"], meaning)
     if found.pop("arrears", None):
         found["timing"] = _described("arrears", own.get("timing", "advance"), Timing)
     if found.pop("second_age", None):
@@ -285,7 +356,10 @@ def _fields_of(kind: int, own: dict[str, Any]) -> dict[str, Any]:
 def _product(name: str, tag: str, kind: int, meaning: str, base: type[Product] = Product, **own: Any) -> Any:
     fields: dict[str, Any] = {"type": (Literal[tag], tag)} | _fields_of(kind, {"age": ...} | own)
     if base is _UnitLinked:
-        del fields["survival_benefit"], fields["surrender_value"]
+        del fields["surrender_value"]
+        fields |= {
+            name: field for name, field in _fields_of(types.TERM, {"death_benefit": 0}).items() if name in _CLAIM_FIELDS
+        }
     if tag == "pension":
         fields["deferral"] = _described("deferral", ..., Annotated[float, Field(ge=0.001, le=types.LONGEST_TERM)])
         fields["premium"] = Money | Literal["solve"], _premium("solve")
@@ -297,12 +371,13 @@ def _product(name: str, tag: str, kind: int, meaning: str, base: type[Product] =
     return model
 
 
-Annuity = _product("Annuity", "annuity", types.ANNUITY, "Payments while the life is alive.", amount=1.0)
+Annuity = _product("Annuity", "annuity", types.ANNUITY, "Payments while the life is alive.", _Annuity, amount=1.0)
 Pension = _product(
     "Pension",
     "pension",
     types.ANNUITY,
     "A deferred annuity bought by premiums during the deferral.",
+    _Annuity,
     amount=1.0,
     premium="solve",
 )
@@ -332,9 +407,9 @@ Endowment = _product(
 UnitLinked = _product(
     "UnitLinked",
     "unit_linked",
-    types.PURE_ENDOWMENT,
-    "The fund, or a guarantee if that is more, on death or at maturity. A lapse takes the fund.\n\n"
-    "The value is that of all the benefits, the fund included. Premiums pay for them and buy no units.",
+    types.UNIT_LINKED,
+    "An account, or a guarantee if that is more, on death or at maturity. Premiums buy units.\n\n"
+    "The value is that of all the payments, the fund included.",
     _UnitLinked,
     term=...,
 )
@@ -349,5 +424,7 @@ Disability = _product(
     frequency="continuous",
     timing="arrears",
 )
-JointLife = _product("JointLife", "joint_life", types.JOINT_LIFE, "In force until the first death.")
-LastSurvivor = _product("LastSurvivor", "last_survivor", types.LAST_SURVIVOR, "In force until the second death.")
+JointLife = _product("JointLife", "joint_life", types.JOINT_LIFE, "In force until the first death.", _Deferrable)
+LastSurvivor = _product(
+    "LastSurvivor", "last_survivor", types.LAST_SURVIVOR, "In force until the second death.", _Deferrable
+)

@@ -1,0 +1,309 @@
+"""Statutory reserves: the same projection on a second basis, with a floor for each policy.
+
+    net premium:    V(t) = benefits ahead − P · premiums ahead,  where P makes V = 0 at issue;
+    Zillmer:        the same, where P makes V = −Z at issue, for the initial expense Z that is taken in advance;
+    gross premium:  V(t) = benefits, expenses and commission ahead − premiums ahead.
+
+The first two have no lapses and no expenses (Gerber (1997), chapters 6 and 10). A unit-linked policy holds its account,
+and under the third also whatever its other payments need.
+
+The reserve held at a later time is V(t) for each policy that is expected to be in force then. Where a policy has
+several states, V(t) is their mean under the statutory basis.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
+
+from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
+from app.core.options import Options, in_unit
+from app.core.portfolios.valuation import Portfolio, by_time
+from app.core.reserving.cash_flows import records as rows
+from app.core.reserving.cash_flows.accounts import AT_END
+from app.core.reserving.cash_flows.records import TRACED_GUARANTEED, TRACED_IN_FORCE
+from app.core.reserving.markets import Market
+from app.core.reserving.policies.assumptions import ProductAssumptions
+from app.core.reserving.policies.attachments import Attachments
+from app.core.reserving.policies.book import UNIT_LINKED, Book, Column
+from app.core.reserving.policies.charges import CHARGES
+from app.core.reserving.policies.shapes import SURRENDER_VALUES
+from app.core.reserving.policies.streams import (
+    BENEFITS,
+    COMMISSION,
+    EXPENSES,
+    LEGS,
+    PREMIUMS,
+    SLACK,
+    is_pension,
+    steps_passed,
+)
+from app.core.reserving.timeline import INSTANT
+from app.core.runner import Runner
+
+
+class Reserving(Options):
+    """How a statutory reserve is worked out on its basis."""
+
+    method: Literal["net_premium", "zillmer", "gross_premium"]
+    zillmer_rate: float | None = Field(None, ge=0, le=0.2, json_schema_extra=in_unit("share"))
+    zillmer_of: Literal["premiums", "sum_assured"] | None = Field(None, title="Zillmer rate of")
+    """The sum of all the gross premiums, or the sum assured."""
+    floor: Literal["zero", "surrender_value", "none"] = Field("zero", title="Least reserve of a policy")
+
+
+def premium_years(book: Book) -> Column:
+    """From issue. A single premium has 1."""
+    years = np.where(
+        np.isnan(book.premium_term), book.deferral + np.where(is_pension(book), 0, book.term), book.premium_term
+    )
+    return np.where(years > 0, years, 1.0)
+
+
+def needs_net_premium(book: Book) -> Column:
+    """Whether any premium is still to come."""
+    paying = (book.premium > 0) & (book.duration < premium_years(book) + INSTANT)
+    return paying & (book.count > 0) & (book.product != UNIT_LINKED)
+
+
+def moved_back(book: Book, years: Column) -> Book:
+    """Each policy as it was so many years earlier, with the amounts that it has now."""
+    ages = {"age": book.age - years, "second_age": book.second_age - years, "duration": book.duration - years}
+    return replace(book, **ages, next_payment=book.next_payment + years)
+
+
+def at_issue(book: Book) -> Book:
+    """For one policy of each row that needs a net premium, and for a premium of 1. Future business stays as it is."""
+    past, size = np.maximum(book.duration, 0), len(book)
+    rises = np.maximum(np.floor(past - book.deferral + INSTANT), 0) * book.amount_is_current
+    fixed = {"premium": 1.0, "next_payment": np.nan, "disabled": False, "protection_left": np.nan}
+    earlier = replace(moved_back(book, past), **{name: np.broadcast_to(each, size) for name, each in fixed.items()})
+    amount = book.amount / (1 + book.escalation) ** rises if rises.any() else book.amount
+    return replace(earlier, amount=amount, count=needs_net_premium(book) * 1.0)
+
+
+def without_charges(assumptions: ProductAssumptions) -> ProductAssumptions:
+    return assumptions.model_copy(update={"expenses": None, "lapses": None})
+
+
+@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:], f8[:, ::1])", uses=[rows])
+def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, retirements: Floats, out: Floats) -> None:
+    """The reserves of `counts` [policy, period] policies. Guaranteed payments are owed for all who reached
+    retirement."""
+    per_year = traced.shape[2]
+    for policy in range(len(traced)):
+        own, ahead, guaranteed = traced[policy], 0.0, 0.0
+        retired = max(int(np.ceil(retirements[policy] * per_year - SLACK)), 0)
+        for period in range(per_year * traced.shape[3] - 1, -1, -1):
+            year, bucket = divmod(period, per_year)
+            ahead += own[BENEFITS, bucket, year] + own[EXPENSES, bucket, year] + own[COMMISSION, bucket, year]
+            ahead, guaranteed = ahead - own[PREMIUMS, bucket, year], guaranteed + own[TRACED_GUARANTEED, bucket, year]
+            if period < out.shape[1]:
+                in_force = own[TRACED_IN_FORCE, bucket, year]
+                held = ahead * counts[policy, period] / in_force if in_force > 1e-200 else 0.0
+                if guaranteed:
+                    year, bucket = divmod(min(period, retired), per_year)
+                    in_force = own[TRACED_IN_FORCE, bucket, year]
+                    held += guaranteed * counts[policy, min(period, retired)] / in_force if in_force > 1e-200 else 0.0
+                out[policy, period] = held * grown[curves[policy], period]
+
+
+def accounts_at(portfolio: Portfolio, part: slice, times: Floats) -> Floats:
+    """[policy, time]: each account on the forward rates, at the end of the policy month that holds the time."""
+    book, pricing = portfolio.book.take(part), replace(portfolio.pricing, market=Market(central=True))
+    rolled = pricing.roll_accounts(portfolio.book.records(part))
+    months = np.ceil((times + book.duration[:, None]) * 12 - SLACK) - steps_passed(book, 12)[:, None]
+    places = np.clip(months - 1, 0, np.maximum(rolled.months - 1, 0)[:, None]).astype(int)
+    found = np.take_along_axis(rolled.lists[:, AT_END], places, axis=1)
+    return np.where((months > 0) & (times > 0) & (rolled.months > 0)[:, None], found, book.fund[:, None])
+
+
+class Held(NamedTuple):
+    """Each is [policy, period], as the period begins, for the policies that are expected to be in force."""
+
+    reserves: Floats
+    before_floor: Floats
+    in_force: Floats
+
+
+@dataclass(frozen=True)
+class Statutory:
+    """`basis` holds one policy of each row, paying the premium that the method counts on."""
+
+    rules: Reserving
+    basis: Portfolio
+    net_premiums: Floats
+
+    @classmethod
+    def of(cls, rules: Reserving, now: Portfolio, issued: Portfolio, earlier: float, runner: Runner) -> Self:
+        """`issued` holds the book `at_issue`, on mortality whose time 0 is so many years `earlier` than `now`'s."""
+        book, ones = now.book, np.broadcast_to(1.0, len(now.book))
+        if rules.method == "gross_premium":
+            return cls(rules, replace(now, book=replace(book, count=ones)), np.broadcast_to(np.nan, len(book)))
+        issued = replace(issued, assumptions=[without_charges(each) for each in issued.assumptions])
+
+        if earlier:
+            issued = replace(issued, reserving=_Earlier(np.maximum(book.duration, 0) - earlier))
+        legs = issued.legs(runner) if issued.book.count.any() else np.zeros((len(book), len(LEGS)))
+        per_unit = np.divide(1, legs[:, PREMIUMS], out=np.zeros(len(book)), where=legs[:, PREMIUMS] != 0)
+        net = premium = legs[:, BENEFITS] * per_unit
+        if rules.method == "zillmer":
+            # Future business is valued at time 0, and bears its expense at issue.
+            issue = np.exp(-now.interest.at(np.maximum(-book.duration, 0))[book.curve, np.arange(len(book))])
+            premium = (
+                net
+                + (rules.zillmer_rate or 0) * np.where(per_unit > 0, _zillmer_sums(rules, book), 0) * issue * per_unit
+            )
+        valued = replace(book, premium=premium, count=ones * (book.product != UNIT_LINKED))
+        return cls(rules, replace(now, book=valued, assumptions=issued.assumptions), net)
+
+    def take(self, rows: slice | Ints) -> Self:
+        return replace(self, basis=self.basis.take(rows), net_premiums=self.net_premiums[rows])
+
+    @property
+    def by_month(self) -> bool:
+        return True
+
+    def _for(self, traced: Floats, book: Book, counts: Floats) -> Floats:
+        grown = np.exp(self.basis.interest.at(np.arange(counts.shape[1]) / traced.shape[2]))
+        _hold(traced, counts, grown, book.curve.copy(), book.deferral - book.duration, out := np.zeros(counts.shape))
+        return out
+
+    def attach(self, portfolio: Portfolio, part: slice, records: Floats, attached: Attachments) -> None:
+        """Each policy's reserve at the end of each policy month, where its surrender value is a share of that."""
+        shares = portfolio.pricing.charges.ravel().view(CHARGES)["surrender_of_reserve"][portfolio.book.code[part]]
+        if not len(places := np.flatnonzero(shares * (portfolio.book.product[part] != UNIT_LINKED))):
+            return
+        reserves = self.at_period_ends(places + part.start, 12, 12 * portfolio.years)
+        attached.add("surrender_at", places, reserves)
+        attached.rows["months"][places] = reserves.shape[1]
+
+    def at_period_ends(self, places: Ints, per_year: int, count: int) -> Floats:
+        """[policy, period]: one policy's reserve, if positive, as each of so many policy years or months ends."""
+        own = self.basis.take(places)
+        # From the start of its own period, a policy's periods are those of the projection.
+        years = own.book.duration - steps_passed(own.book, per_year) / per_year
+        own = replace(own, book=moved_back(own.book, years), reserving=_Earlier(years))
+        reserves = self._for(own.traced(slice(0, len(places)), per_year), own.book, np.ones((len(places), count + 1)))
+        return np.maximum(reserves[:, 1:], 0)
+
+    def surrender_values(self, expected: Portfolio, part: slice, times: Floats, reserves: Floats) -> Floats:
+        """[policy, time], for one policy, from its reserve before any floor."""
+        records, pricing, book = expected.book.records(part), expected.pricing, expected.book.take(part)
+        values = pricing.amounts(SURRENDER_VALUES, records, times)
+        if (charges := pricing.charges.ravel().view(CHARGES)[book.code])["surrender_of_reserve"].any():
+            # With no reserve attached, a share of it reads as that share. With one of 0, it reads as 0.
+            nothing = Attachments.blank(len(records))
+            nothing.add("surrender_at", slice(None), np.zeros((len(records), 1)))
+            nothing.rows["months"] = 1
+            fixed = pricing.amounts(SURRENDER_VALUES, records, times, nothing)
+            values = fixed + (values - fixed) * np.maximum(reserves, 0)
+        if (linked := book.product == UNIT_LINKED).any():
+            years = np.clip(
+                np.floor(book.duration[:, None] + times + INSTANT), 0, charges["surrender_charge_count"][:, None] - 1
+            )
+            forfeits = pricing.schedules[0, (charges["surrender_charge_at"][:, None] + years).astype(int)]
+            values = np.where(linked[:, None], accounts_at(expected, part, times) * (1 - forfeits), values)
+        return values
+
+    def held(self, expected: Portfolio, part: slice, traced: Floats) -> Held:
+        """`traced` is of these policies on the basis that is `expected`, and sets the periods."""
+        in_force, per_year = np.ascontiguousarray(by_time(traced[:, TRACED_IN_FORCE])), traced.shape[2]
+        book, times = self.basis.book.take(part), np.arange(in_force.shape[1]) / per_year
+        before, accounts = self._for(self.basis.traced(part, per_year), book, in_force), np.zeros((1, 1))
+        if expected.has_accounts and (linked := (book.product == UNIT_LINKED)[:, None]).any():
+            accounts = np.where(linked, accounts_at(expected, part, times) * in_force, 0)
+            if self.rules.method == "gross_premium":
+                before -= np.where(linked, accounts_at(self.basis, part, times) * in_force, 0)
+            # A guarantee that falls due is owed in full.
+            due = np.abs(book.remaining[:, None] - times) < SLACK
+            guarantee = (book.maturity_guarantee * (1 + book.guarantee_growth) ** np.where(linked[:, 0], book.term, 0))[
+                :, None
+            ]
+            before = np.where(linked & due, np.maximum(guarantee * in_force - accounts, 0), before)
+        reserves = before if self.rules.floor == "none" else np.maximum(before, 0)
+        if self.rules.floor == "surrender_value":
+            each = np.divide(before, in_force, out=np.zeros_like(before), where=in_force > 0)
+            reserves = np.maximum(reserves, self.surrender_values(expected, part, times, each) * in_force - accounts)
+        return Held(reserves + accounts, before + accounts, in_force)
+
+    def of_book(self, expected: Portfolio, keys: Ints | None, runner: Runner) -> "BookReserves":
+        """`keys` puts each policy in a group."""
+        groups, years = 1 if keys is None else int(keys.max()) + 1, expected.years
+        # Only who is in force is wanted of the expected basis, and an account's options can change that.
+        payless = expected if expected.has_accounts else _counting(expected)
+
+        def work(part: slice) -> dict[str, list[Floats] | Floats]:
+            held, run_off = self.held(expected, part, payless.traced(part, 1)), np.zeros((groups, years))
+            width, count = min(held.reserves.shape[1], years), held.in_force[:, :1]
+            if keys is None:
+                run_off[0, :width] = held.reserves[:, :width].sum(axis=0)
+            else:
+                np.add.at(run_off[:, :width], keys[part], held.reserves[:, :width])
+            each = np.divide(held.before_floor[:, :1], count, out=np.zeros_like(count), where=count > 0)
+            surrenders = self.surrender_values(expected, part, np.zeros(1), each) * count
+            return {
+                "now": [np.hstack([held.reserves[:, :1], held.before_floor[:, :1], surrenders])],
+                "run_off": run_off,
+            }
+
+        found = replace(expected, reserving=None).in_blocks(work, runner)
+        reserves, before_floor, surrender_values = np.concatenate(found["now"]).T
+        return BookReserves(reserves, before_floor, surrender_values, np.asarray(found["run_off"]))
+
+    @cached_property
+    def valuation_premiums(self) -> Floats:
+        """Those that the reserve counts on."""
+        return np.asarray(self.basis.book.premium)
+
+
+def reserving_for(assumptions: Sequence[ProductAssumptions], statutory: Statutory | None) -> Statutory | None:
+    """The statutory reserves, if any surrender value is a share of them."""
+    return (
+        statutory if any(each.lapses and each.lapses.surrender_value_of == "reserve" for each in assumptions) else None
+    )
+
+
+def _counting(portfolio: Portfolio) -> Portfolio:
+    """With none of the payments that can be left out without changing who is in force."""
+    nothing = np.broadcast_to(0.0, len(portfolio.book))
+    book = replace(portfolio.book, premium=nothing, death_benefit=nothing, survival_benefit=nothing, decreasing=nothing)
+    assumptions = [each.model_copy(update={"expenses": None}) for each in portfolio.assumptions]
+    return replace(portfolio, book=book, assumptions=assumptions, reserving=None)
+
+
+def _zillmer_sums(rules: Reserving, book: Book) -> Floats:
+    if rules.zillmer_of == "sum_assured":
+        return np.maximum(book.death_benefit, book.survival_benefit)
+    years, frequency = premium_years(book), np.maximum(book.premium_frequency, 1)
+    single = np.isnan(book.premium_term) & is_pension(book) & (book.deferral == 0)
+    return book.premium * np.where(
+        (book.premium_frequency > 0) & ~single, np.ceil(years * frequency - SLACK) / frequency, years
+    )
+
+
+class BookReserves(NamedTuple):
+    """The first three are by row, at time 0. `run_off` is [key, year]."""
+
+    reserves: Floats
+    before_floor: Floats
+    surrender_values: Floats
+    run_off: Floats
+
+
+@dataclass(frozen=True)
+class _Earlier:
+    """Attaches to each policy that its time 0 is so many years earlier."""
+
+    years: Floats
+    by_month = False
+
+    def attach(self, portfolio: Portfolio, part: slice, records: Floats, attached: Attachments) -> None:
+        attached.rows["offset"] = -self.years[part]
+
+    def take(self, rows: slice | Ints) -> Self:
+        return replace(self, years=self.years[rows])

@@ -1,0 +1,119 @@
+"""The distribution of a book's value over its run-off: by mortality, by single lives and by interest."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.errors import InputError
+from app.core.options import level_key
+from app.core.portfolios.individual import deviations
+from app.core.portfolios.run_off import LatticeBook
+from app.core.portfolios.treaties import GROSS_SIGNS
+from app.core.portfolios.valuation import Flows, Portfolio
+from app.core.reserving.policies.streams import TREATY_LEGS
+from app.core.runner import Runner
+from app.resources.reserves.service import distribution_of
+from app.resources.valuations.assembly import Assembled
+from app.resources.valuations.capital import tail_mean
+from app.resources.valuations.ceded import Ceded
+from app.resources.valuations.markets import moves_interest, yearly_deflators
+from app.resources.valuations.reporting import PER_YEAR, by_year
+from app.resources.valuations.schemas import RunOff
+
+NOT_FINITE = "The value is not finite: check the interest and the mortality."
+
+
+@dataclass(frozen=True)
+class Risk:
+    """`totals` is [side, path], where any second side is net. `shares` is by side too.
+
+    `central` is the gross value on the central mortality, and `standard_error` that of the expected one.
+    """
+
+    totals: Floats
+    uncertainty: list[str]
+    shares: list[dict[str, float]] | None
+    central: float
+    standard_error: float
+    on_lattice: LatticeBook | None
+
+    def distribution(self, side: int, value: float, levels: list[float]) -> RunOff | None:
+        if not self.uncertainty:
+            return None
+        if not np.abs(totals := self.totals[side]).max() < 1e100:
+            raise InputError(NOT_FINITE)
+        spread = distribution_of(totals, levels)
+        return RunOff(
+            **dict(spread),
+            value_at_risk={level: quantile - value for level, quantile in spread.quantiles.items()},
+            expected_shortfall={level_key(level): tail_mean(totals, level) - value for level in levels},
+            uncertainty=list(dict.fromkeys(self.uncertainty)),
+            shares=self.shares and self.shares[side],
+        )
+
+    @property
+    def hedge_effectiveness(self) -> float | None:
+        gross = self.totals[0].var() if self.uncertainty else 0.0
+        return float(1 - self.totals[-1].var() / gross) if gross > 0 else None
+
+
+def _midway(deflators: Floats) -> Floats:
+    return (deflators[:-1] + deflators[1:]) / 2
+
+
+def risk_of(case: Assembled, portfolio: Portfolio, flows: Flows, ceded: Ceded | None, runner: Runner) -> Risk:
+    request, book, per_year = case.request, portfolio.book, PER_YEAR[case.request.cash_flows]
+    # What each leg of a policy of each kind adds to each side, without the swaps' fixed payments.
+    signs = (
+        np.array([[GROSS_SIGNS]]) if ceded is None else np.array([[GROSS_SIGNS, kept] for kept in ceded.cessions.kept])
+    )
+    kinds, legs = np.zeros(len(book), int) if ceded is None else ceded.cessions.kinds, flows.all_legs[:, -1]
+    central = (
+        np.einsum("pl,psl->ps", legs, signs[kinds, :, : legs.shape[1]]) if ceded else (legs @ signs[0, 0, :4])[:, None]
+    )
+    worth, fixed = by_year(flows.worth.sum(axis=0), per_year)[None], np.zeros((portfolio.sides, portfolio.years))
+    if ceded is not None:
+        worth, fixed[1] = np.vstack([worth, worth - by_year(ceded.worth.sum(axis=0), per_year)]), ceded.fixed
+    deflators = yearly_deflators(portfolio.market, portfolio.years + 1) if moves_interest(case.economy, book) else None
+    wanted = request.individual_risk or deflators is not None
+    totals = np.repeat(worth.sum(axis=1)[:, None], request.paths * wanted, axis=1)
+    standard_error, uncertainty, on_lattice, shares, joint = 0.0, list[str](), None, None, None
+    if case.groups.drivers:
+        on_lattice = LatticeBook(case.lattice, case.scenarios, np.asarray(flows.weights))
+        with runner.part(0.0, 0.6):
+            totals, pairs, joint = on_lattice.simulate(request.paths, request.seed, runner, deflators)
+        totals += fixed.sum(axis=1)[:, None]
+        # The value is the mean over the basis's paths, which may be more or fewer than these.
+        standard_error = (
+            pairs.std(ddof=1) / sqrt(portfolio.tables.paths / 2) if len(pairs) > 1 else float(np.ptp(totals[0]))
+        )
+        for each in (each.mortality for each in case.scenarios.cohorts.values()):
+            uncertainty += each.projection.forecaster.uncertainty if each.projection else ["process"]
+    by_interest: Floats | float = 0.0
+    if deflators is not None:
+        own = _midway(deflators).take(np.arange(request.paths), axis=1, mode="wrap")
+        alone = worth @ own
+        by_interest = (alone if joint is None else joint + fixed @ own) - totals
+    if request.individual_risk:
+        with runner.part(0.6, 1.0):
+            mortality, seed = case.groups.mortality, request.seed
+            chance = deviations(
+                portfolio,
+                mortality,
+                lambda row: signs[kinds[row], :, :TREATY_LEGS],
+                central,
+                request.paths,
+                seed,
+                runner,
+            )
+        # Where every payment goes one way, chance scales with the scenario, and so cannot turn the value negative.
+        one_way = central[:, 0].sum() > 0 and not book.premium.any()
+        totals = totals + chance * (totals[0] / central[:, 0].sum() if one_way else 1)
+        uncertainty.append("individual_lives")
+    if deflators is not None:
+        variances = np.array([alone.var(axis=1), totals.var(axis=1)]).T
+        shares = [dict(zip(("interest", "longevity"), each / (each.sum() or 1), strict=True)) for each in variances]
+        uncertainty.append("interest")
+    return Risk(totals + by_interest, uncertainty, shares, float(central[:, 0].sum()), standard_error, on_lattice)
