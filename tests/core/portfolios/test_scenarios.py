@@ -86,7 +86,7 @@ def test_each_policy_on_a_given_scenario(desk, day, start, shift):
                 [on_scenario(*life) for life in lives],
             )
         )
-        assert flows.all_legs[:, 1] @ [1, 1, -1, 1].sum() == pytest.approx(central, rel=1e-6), contract
+        assert flows.all_legs[0, 1] @ [1, 1, -1, 1] == pytest.approx(central, rel=1e-6), contract
         # The lattice reads a scenario at whole ages and years, and interpolates.
         assert found - central == pytest.approx(expected - central, rel=0.03 if contract.get("duration") else 0.012), (
             contract
