@@ -11,10 +11,10 @@ The reserve held at a later time is V(t) for each policy that is expected to be 
 several states, V(t) is their mean under the statutory basis.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypedDict
 
 import numpy as np
 from pydantic import Field
@@ -22,14 +22,14 @@ from pydantic import Field
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
 from app.core.options import Options, in_unit
-from app.core.portfolios.valuation import Portfolio, by_time
+from app.core.portfolios.valuation import Flows, Portfolio, by_time
 from app.core.reserving.cash_flows import records as rows
 from app.core.reserving.cash_flows.accounts import AT_END
 from app.core.reserving.cash_flows.records import TRACED_GUARANTEED, TRACED_IN_FORCE
 from app.core.reserving.markets import Market
-from app.core.reserving.policies.assumptions import ProductAssumptions
+from app.core.reserving.policies.assumptions import ProductAssumptions, by_year
 from app.core.reserving.policies.attachments import Attachments
-from app.core.reserving.policies.book import UNIT_LINKED, Book, Column
+from app.core.reserving.policies.book import UNIT_LINKED, Book, Column, anywhere
 from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.shapes import SURRENDER_VALUES
 from app.core.reserving.policies.streams import (
@@ -98,18 +98,20 @@ def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, retiremen
     for policy in range(len(traced)):
         own, ahead, guaranteed = traced[policy], 0.0, 0.0
         retired = max(int(np.ceil(retirements[policy] * per_year - SLACK)), 0)
-        for period in range(per_year * traced.shape[3] - 1, -1, -1):
-            year, bucket = divmod(period, per_year)
-            ahead += own[BENEFITS, bucket, year] + own[EXPENSES, bucket, year] + own[COMMISSION, bucket, year]
-            ahead, guaranteed = ahead - own[PREMIUMS, bucket, year], guaranteed + own[TRACED_GUARANTEED, bucket, year]
-            if period < out.shape[1]:
-                in_force = own[TRACED_IN_FORCE, bucket, year]
-                held = ahead * counts[policy, period] / in_force if in_force > 1e-200 else 0.0
-                if guaranteed:
-                    year, bucket = divmod(min(period, retired), per_year)
-                    in_force = own[TRACED_IN_FORCE, bucket, year]
-                    held += guaranteed * counts[policy, min(period, retired)] / in_force if in_force > 1e-200 else 0.0
-                out[policy, period] = held * grown[curves[policy], period]
+        retired_year, retired_bucket = divmod(min(retired, per_year * traced.shape[3] - 1), per_year)
+        for year in range(traced.shape[3] - 1, -1, -1):
+            for bucket in range(per_year - 1, -1, -1):
+                period, in_force = year * per_year + bucket, own[TRACED_IN_FORCE, bucket, year]
+                outgo = own[BENEFITS, bucket, year] + own[EXPENSES, bucket, year] + own[COMMISSION, bucket, year]
+                ahead += outgo - own[PREMIUMS, bucket, year]
+                guaranteed += own[TRACED_GUARANTEED, bucket, year]
+                if period < out.shape[1] and (in_force or guaranteed):
+                    held = ahead * counts[policy, period] / in_force if in_force > 1e-200 else 0.0
+                    if period > retired:
+                        in_force = own[TRACED_IN_FORCE, retired_bucket, retired_year]
+                    if guaranteed and in_force > 1e-200:
+                        held += guaranteed * counts[policy, min(period, retired)] / in_force
+                    out[policy, period] = held * grown[curves[policy], period]
 
 
 def accounts_at(portfolio: Portfolio, part: slice, times: Floats) -> Floats:
@@ -211,8 +213,8 @@ class Statutory:
         return values
 
     def held(self, expected: Portfolio, part: slice, traced: Floats) -> Held:
-        """`traced` is of these policies on the basis that is `expected`, and sets the periods."""
-        in_force, per_year = np.ascontiguousarray(by_time(traced[:, TRACED_IN_FORCE])), traced.shape[2]
+        """`traced` is of these policies on the basis that is `expected`, and sets the periods. Its last row is read."""
+        in_force, per_year = np.ascontiguousarray(by_time(traced[:, -1])), traced.shape[2]
         book, times = self.basis.book.take(part), np.arange(in_force.shape[1]) / per_year
         before, accounts = self._for(self.basis.traced(part, per_year), book, in_force), np.zeros((1, 1))
         if expected.has_accounts and (linked := (book.product == UNIT_LINKED)[:, None]).any():
@@ -229,31 +231,36 @@ class Statutory:
         if self.rules.floor == "surrender_value":
             each = np.divide(before, in_force, out=np.zeros_like(before), where=in_force > 0)
             reserves = np.maximum(reserves, self.surrender_values(expected, part, times, each) * in_force - accounts)
-        return Held(reserves + accounts, before + accounts, in_force)
+        return (
+            Held(reserves + accounts, before + accounts, in_force)
+            if accounts.any()
+            else Held(reserves, before, in_force)
+        )
 
-    def of_book(self, expected: Portfolio, keys: Ints | None, runner: Runner) -> "BookReserves":
-        """`keys` puts each policy in a group."""
-        groups, years = 1 if keys is None else int(keys.max()) + 1, expected.years
-        # Only who is in force is wanted of the expected basis, and an account's options can change that.
-        payless = expected if expected.has_accounts else _counting(expected)
+    def holding(self, expected: Portfolio, keys: Ints | None) -> Callable[[slice, Floats], "_HeldPart"]:
+        """For `Portfolio.flows`: from who is in force in a part of the book to its reserves. `keys` gives groups."""
+        groups, years, book = 1 if keys is None else int(keys.max()) + 1, expected.years, expected.book.compact()
+        ruled = any(each.lapses and any(by_year(each.lapses.surrender_value or 0)) for each in expected.assumptions)
+        surrenders = ruled or expected.has_accounts or anywhere(book.surrender_value > 0)
 
-        def work(part: slice) -> dict[str, list[Floats] | Floats]:
-            held, run_off = self.held(expected, part, payless.traced(part, 1)), np.zeros((groups, years))
-            width, count = min(held.reserves.shape[1], years), held.in_force[:, :1]
+        def hold(part: slice, traced: Floats) -> _HeldPart:
+            held, run_off = self.held(expected, part, traced), np.zeros((groups, years))
+            width, count, values = min(held.reserves.shape[1], years), held.in_force[:, :1], np.zeros((len(traced), 1))
             if keys is None:
-                run_off[0, :width] = held.reserves[:, :width].sum(axis=0)
+                run_off[0, :width] = np.ones(len(traced)) @ held.reserves[:, :width]
             else:
-                np.add.at(run_off[:, :width], keys[part], held.reserves[:, :width])
-            each = np.divide(held.before_floor[:, :1], count, out=np.zeros_like(count), where=count > 0)
-            surrenders = self.surrender_values(expected, part, np.zeros(1), each) * count
-            return {
-                "now": [np.hstack([held.reserves[:, :1], held.before_floor[:, :1], surrenders])],
-                "run_off": run_off,
-            }
+                run_off[:, :width] = np.array(
+                    [np.bincount(keys[part], each, groups) for each in held.reserves.T[:width]]
+                ).T
+            if surrenders:
+                each = np.divide(held.before_floor[:, :1], count, out=np.zeros_like(count), where=count > 0)
+                values = self.surrender_values(expected, part, np.zeros(1), each) * count
+            return {"now": [np.hstack([held.reserves[:, :1], held.before_floor[:, :1], values])], "run_off": run_off}
 
-        found = replace(expected, reserving=None).in_blocks(work, runner)
-        reserves, before_floor, surrender_values = np.concatenate(found["now"]).T
-        return BookReserves(reserves, before_floor, surrender_values, np.asarray(found["run_off"]))
+        return hold
+
+    def of_book(self, expected: Portfolio, runner: Runner) -> "BookReserves":
+        return BookReserves.of(expected.flows(1, runner, holding=self.holding(expected, None)))
 
     @cached_property
     def valuation_premiums(self) -> Floats:
@@ -266,14 +273,6 @@ def reserving_for(assumptions: Sequence[ProductAssumptions], statutory: Statutor
     return (
         statutory if any(each.lapses and each.lapses.surrender_value_of == "reserve" for each in assumptions) else None
     )
-
-
-def _counting(portfolio: Portfolio) -> Portfolio:
-    """With none of the payments that can be left out without changing who is in force."""
-    nothing = np.broadcast_to(0.0, len(portfolio.book))
-    book = replace(portfolio.book, premium=nothing, death_benefit=nothing, survival_benefit=nothing, decreasing=nothing)
-    assumptions = [each.model_copy(update={"expenses": None}) for each in portfolio.assumptions]
-    return replace(portfolio, book=book, assumptions=assumptions, reserving=None)
 
 
 def _zillmer_sums(rules: Reserving, book: Book) -> Floats:
@@ -292,6 +291,17 @@ class BookReserves(NamedTuple):
     reserves: Floats
     before_floor: Floats
     surrender_values: Floats
+    run_off: Floats
+
+    @classmethod
+    def of(cls, flows: Flows) -> Self:
+        """From flows that were `holding` them."""
+        reserves, before_floor, surrender_values = np.concatenate(flows.held["now"]).T
+        return cls(reserves, before_floor, surrender_values, flows.held["run_off"])
+
+
+class _HeldPart(TypedDict):
+    now: list[Floats]
     run_off: Floats
 
 

@@ -1,14 +1,14 @@
 """A book on its basis: present values by policy, and cash flows and counts by period."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil, prod
-from typing import Any, Protocol, Self, TypedDict
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints, Tree
 from app.core.lanes import WIDTH
 from app.core.reserving.accrual import Curves
 from app.core.reserving.cash_flows.pricing import Outputs, Pricing, booking, by_period, padded
@@ -60,14 +60,6 @@ def by_time(traced: Floats) -> Floats:
     return traced.swapaxes(-1, -2).reshape(*traced.shape[:-2], -1)
 
 
-class _BlockFlows(TypedDict):
-    legs: list[Floats]
-    booked: Floats
-    timed: Floats
-    batches: Floats | float
-    weights: Floats | float
-
-
 @dataclass(frozen=True)
 class Flows:
     """`all_legs` is [policy, shock, leg], where any second shock is the central mortality. `all_booked` is
@@ -81,6 +73,7 @@ class Flows:
     all_timed: Floats
     batches: Floats | float = 0.0
     weights: Floats | float = 0.0
+    held: Tree = field(default_factory=dict)
 
     @cached_property
     def legs(self) -> Floats:
@@ -215,7 +208,7 @@ class Portfolio:
     def traced(self, part: slice, per_year: int) -> Floats:
         """[policy, row, bucket, year] for some policies, by the rows in `records`."""
         records, attached = replace(self, ceding=None).block(part)
-        years = run_off_years(self.book.take(part), self.tables.coverage)
+        years = run_off_years(Book.of_records(records), self.tables.coverage) if per_year > 1 else self.years
         out = Outputs(
             np.zeros((0, 0, 0)), traced=np.zeros((len(records), TRACED_ROWS, per_year, padded(years - WIDTH)))
         )
@@ -230,23 +223,27 @@ class Portfolio:
         kinds: Ints | None = None,
         worth_by_period: bool = False,
         weighing: Callable[[slice, Floats], Floats] | None = None,
+        holding: Callable[[slice, Floats], Mapping[str, Any]] | None = None,
     ) -> Flows:
         """In periods of 1/`per_year`. `keys` and `kinds` each put every policy in a group.
 
         By default `worth` is right only by year. With `weighing`, policies are also projected on the central
-        mortality, and it turns the weights of each part of the book into something that can be added up.
+        mortality, and it turns the weights of each part of the book into something that can be added up. `holding`
+        does the same with who is in force as each year begins.
         """
         central = [replace(self, shock=self.shock._replace(expected=False, same_lapses=True))] if weighing else []
         pricing, buckets = self.pricing_under(central, worth_by_bucket=worth_by_period), np.arange(per_year) / per_year
         axes = keys, kinds, self.book.curve if len(self.interest.each) > 1 else None
         shape = *(1 if each is None else int(each.max()) + 1 for each in axes[:2]), len(self.interest.each), self.sides
 
-        def work(part: slice) -> _BlockFlows:
+        def work(part: slice) -> Tree:
             (records, attached), (booked, timed) = self.block(part), booking(prod(shape), per_year, self.years)
             out = Outputs(np.zeros((len(records), 1 + len(central), self.leg_count)), booked=booked, timed=timed)
             if weighing:
                 statuses = 3 if (self.book.second_group[part] >= 0).any() else 1
                 out = out._replace(weights=np.zeros((len(records), self.sides, statuses, padded(self.years))))
+            if holding:
+                out = out._replace(traced=np.zeros((len(records), 1, 1, padded(self.years))))
             places = [0 if each is None else each[part] for each in axes]
             own = (
                 np.ravel_multi_index([*places, np.zeros(len(records), int)], shape)
@@ -255,12 +252,14 @@ class Portfolio:
             )
             batches = pricing.add(records, out, buckets, own, attached)
             weights = weighing(part, out.weights) if weighing else 0.0
-            return {"legs": [out.values], "booked": booked, "timed": timed, "batches": batches, "weights": weights}
+            found = {"legs": [out.values], "booked": booked, "timed": timed, "batches": batches, "weights": weights}
+            return found | dict(holding(part, out.traced) if holding else {})
 
         found = self.in_blocks(work, runner)
-        booked = by_period(found["booked"])[..., : self.years * per_year]
+        booked = by_period(found.pop("booked"))[..., : self.years * per_year]
         booked = booked.reshape(*shape, *booked.shape[1:])
-        return Flows(np.concatenate(found["legs"]), booked, found["timed"], found["batches"], found["weights"])
+        legs, timed, batches, weights = (found.pop(name) for name in ("legs", "timed", "batches", "weights"))
+        return Flows(np.concatenate(legs), booked, timed, batches, weights, found)
 
     def booked_until(self, time: float, runner: Runner) -> Floats:
         """[policy, half, row]: the cash, its worth and the counts of all periods before this time."""

@@ -164,7 +164,7 @@ def _statutory(ends: tuple[_End, _End], stages: Stages, in_force: Floats, rows: 
 
     def held(stage: Stage) -> Floats:
         assert stage.statutory is not None
-        return stage.statutory.of_book(stage.portfolio, None, Runner()).reserves
+        return stage.statutory.of_book(stage.portfolio, Runner()).reserves
 
     opening, closing = (each.arrays["statutory"] for each in ends)
     staying, reached = held(stages.before), held(stages.after)

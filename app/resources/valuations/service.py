@@ -8,7 +8,7 @@ from app.core.arrays import Floats, Ints, Json
 from app.core.errors import InputError, listed, within
 from app.core.portfolios.individual import SIMULATED_LIVES
 from app.core.portfolios.run_off import weighing_on
-from app.core.portfolios.statutory import Statutory
+from app.core.portfolios.statutory import BookReserves, Statutory
 from app.core.portfolios.stresses import Stress, stressed
 from app.core.portfolios.treaties import Cessions
 from app.core.portfolios.valuation import Flows, Portfolio, gross
@@ -133,15 +133,10 @@ def _stresses(
 
 
 def _statutory(
-    case: Assembled,
-    portfolio: Portfolio,
-    statutory: Statutory,
-    keys: Ints | None,
-    groups: list[PolicyGroup],
-    runner: Runner,
+    case: Assembled, portfolio: Portfolio, statutory: Statutory, flows: Flows, groups: list[PolicyGroup]
 ) -> tuple[StatutoryResult, dict[str, Floats]]:
     """With its columns by policy. It is added to the `groups`."""
-    found, book, method = statutory.of_book(portfolio, keys, runner), portfolio.book, statutory.rules.method
+    found, book, method = BookReserves.of(flows), portfolio.book, statutory.rules.method
     if (lacking := ~np.isfinite(found.reserves)).any():
         detail = "The statutory basis lacks a rate that this policy needs, between its issue and its end."
         raise InputError(f"Row {case.stored.rows[lacking.argmax()]}: {detail}", AT_BASIS)
@@ -174,12 +169,21 @@ def _accounts(portfolio: Portfolio, values: Floats) -> tuple[Accounts, dict[str,
     return Accounts(**{name: each.sum() for name, each in columns.items()}), columns
 
 
-def _flows(case: Assembled, portfolio: Portfolio, keys: Ints | None, runner: Runner) -> tuple[Flows, Ceded | None]:
+def _flows(
+    case: Assembled, portfolio: Portfolio, statutory: Statutory | None, keys: Ints | None, runner: Runner
+) -> tuple[Flows, Ceded | None]:
     per_year, cessions = PER_YEAR[case.request.cash_flows], portfolio.ceding
     assert cessions is None or isinstance(cessions, Cessions)
     kinds, kept = (cessions.kinds, cessions.kept[cessions.kinds, BENEFITS]) if cessions else (None, None)
     weighing = weighing_on(case.lattice, portfolio, kept) if case.groups.drivers else None
-    flows = portfolio.flows(per_year, runner, keys, kinds, weighing=weighing)
+    flows = portfolio.flows(
+        per_year,
+        runner,
+        keys,
+        kinds,
+        weighing=weighing,
+        holding=statutory.holding(portfolio, keys) if statutory else None,
+    )
     checked_values(case, portfolio, flows.values)
     if cessions is None:
         return flows, None
@@ -196,14 +200,13 @@ def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
         portfolio, statutory = case.portfolio(store, runner)
     case.warnings.extend(check_market(portfolio.market, case.book, basis, case.accepted))
     with runner.part(0.2, 0.4):
-        flows, ceded = _flows(case, portfolio, keys, runner)
+        flows, ceded = _flows(case, portfolio, statutory, keys, runner)
     fields, values = report(case.stored, portfolio, flows, per_year, labels, keys), flows.values
     more: Json = {}
     columns: dict[str, Floats] = {}
-    with runner.part(0.4, 0.45):
-        if statutory is not None:
-            more["statutory"], columns = _statutory(case, portfolio, statutory, keys, fields["groups"] or [], runner)
-    with runner.part(0.45, 0.5):
+    if statutory is not None:
+        more["statutory"], columns = _statutory(case, portfolio, statutory, flows, fields["groups"] or [])
+    with runner.part(0.4, 0.5):
         if portfolio.has_accounts:
             (more["accounts"], own), more["guarantees"] = (
                 _accounts(portfolio, values),

@@ -35,7 +35,6 @@ from app.core.reserving.cash_flows.records import (
     LAPSES,
     MATURITIES,
     SUM_ASSURED,
-    TRACED_IN_FORCE,
     WORTH,
     Plan,
     Rows,
@@ -129,7 +128,7 @@ def trace_in_force(
     policy: Any, plan: Plan, periods: Any, rows: Rows, years: Lanes, scale: float, traced: Floats, at: int
 ) -> None:
     after, before = plan.entry - INSTANT - years, plan.end + INSTANT - years
-    at += TRACED_IN_FORCE * traced.shape[2] * traced.shape[3]
+    at += (traced.shape[1] - 1) * traced.shape[2] * traced.shape[3]
     for place in range(plan.periods if traced.shape[2] > 1 else 1):
         period = entry(periods, place)
         if period.marks & BUCKET:
@@ -141,8 +140,7 @@ def trace_in_force(
 def book_counts(
     policy: Any,
     cover: Any,
-    schedules: Floats,
-    lists: Floats,
+    shapes: tuple[Floats, Floats],
     plan: Plan,
     periods: Any,
     status: Status,
@@ -171,7 +169,7 @@ def book_counts(
                 now = np.floor((start + policy.duration + INSTANT) * steps)
                 if steps and now != step:
                     step, times, growth = now, years + start, fast_math.log(1 + cover.growth)
-                    on_death = cover.amount * shape(cover, policy, schedules, lists, growth, times, times + INSTANT)
+                    on_death = cover.amount * shape(cover, policy, shapes[0], shapes[1], growth, times, times + INSTANT)
                 assured = at_least(where(cover_ends > start, on_death, 0.0), at_maturity)
             in_force = where((after < start) & (before > start), status.in_force[since] * units, 0.0)
             add_to(booked, bucket + IN_FORCE * row, in_force)

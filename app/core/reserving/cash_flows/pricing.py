@@ -13,7 +13,7 @@ from app.core.lanes import WIDTH
 from app.core.reserving.accrual import Curves
 from app.core.reserving.cash_flows import accounts
 from app.core.reserving.cash_flows.project import project
-from app.core.reserving.cash_flows.records import BOOKED_ROWS, Run, Shock
+from app.core.reserving.cash_flows.records import BOOKED_ROWS, Outputs, Run, Shock
 from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.markets import Market
@@ -24,14 +24,11 @@ from app.core.reserving.policies.shapes import amounts_by_time
 from app.core.reserving.policies.streams import BENEFITS, SLACK, TREATY_LEGS
 from app.core.reserving.timeline import INSTANT
 
+__all__ = ["Outputs", "Pricing", "booking", "by_period", "padded"]
+
 # Rounding, and placing a payment a moment before its date, relative to the size of the payments.
 _ROUNDING = 1e-10
-_NO_KEYS, _NO_LISTS, _NO_MATRIX, _NOT_KEPT = (
-    np.empty(0, np.int64),
-    np.empty(0),
-    np.empty((0, 0)),
-    np.empty((0, 0, 0, 0)),
-)
+_NO_KEYS, _NO_LISTS = np.empty(0, np.int64), np.empty(0)
 _WHOLE_YEARS = np.zeros(1)
 # Their monthly lists then stay in the processor's cache.
 _ACCOUNTS_AT_ONCE = 128
@@ -42,34 +39,6 @@ _MONTHLY_STEPS = 1e-5
 def padded(years: int) -> int:
     """The width of an output by year: whole sets of lanes, with room for a year on either side."""
     return (years // WIDTH + 2) * WIDTH
-
-
-class Outputs(NamedTuple):
-    """The arrays that the projection adds to. An empty one is not computed."""
-
-    values: Floats
-    """Present values [policy, shock, leg], for as many shocks as it has room for. It may have the treaties' legs
-    too."""
-    errors: Floats = _NO_MATRIX
-    """Bounds [policy, leg] on the first shock's values, if the last shock is `erring` or nothing is uncertain."""
-    booked: Floats = _NOT_KEPT
-    """[key, row, bucket, year from −1], by the rows in `records`. `by_period` puts it in the order of time."""
-    timed: Floats = _NO_MATRIX
-    """With `booked`, and like it of the first shock: Σ t · worth and Σ t² · worth, as [leg, 2]."""
-    weights: Floats = _NOT_KEPT
-    """[policy, side, status, year]: the net worth under the last shock, by whose survival, and until when, it depends
-    on.
-
-    The first side is gross, and any second is what the insurer keeps under its treaties.
-    """
-    losses: Floats = _NOT_KEPT
-    """[key, side, shock, year] as `add_losses` gives them, and then each gross leg's worth under the first shock."""
-    traced: Floats = _NOT_KEPT
-    """[policy, row, bucket, year] under the first shock, by the rows in `records`. With `booked`, it is as wide."""
-
-    def of(self, part: slice) -> "Outputs":
-        """For some of the policies."""
-        return self._replace(**{name: getattr(self, name)[part] for name in ("values", "errors", "weights", "traced")})
 
 
 def booking(keys: int, buckets: int, years: int) -> tuple[Floats, Floats]:

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from app.core.arrays import Floats, Ints
 from app.core.compiled import inlined
-from app.core.lanes import Row, row_from
+from app.core.lanes import Lanes, Row, row_from
 
 
 class Run(NamedTuple):
@@ -59,6 +60,80 @@ IN_FORCE, ENTRIES, DEATHS, LAPSES, MATURITIES, SUM_ASSURED, BOOKED_ROWS = range(
 
 # What is traced of each policy by period: each leg's present value, and then these. The first is part of the benefits.
 TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_ROWS = range(4, 7)
+
+
+_NO_MATRIX, _NOT_KEPT = np.empty((0, 0)), np.empty((0, 0, 0, 0))
+
+
+class Outputs(NamedTuple):
+    """The arrays that the projection adds to. An empty one is not computed."""
+
+    values: Floats
+    """Present values [policy, shock, leg], for as many shocks as it has room for. It may have the treaties' legs
+    too."""
+    errors: Floats = _NO_MATRIX
+    """Bounds [policy, leg] on the first shock's values, if the last shock is `erring` or nothing is uncertain."""
+    booked: Floats = _NOT_KEPT
+    """[key, row, bucket, year from −1], by the rows above. `by_period` puts it in the order of time."""
+    timed: Floats = _NO_MATRIX
+    """With `booked`, and like it of the first shock: Σ t · worth and Σ t² · worth, as [leg, 2]."""
+    weights: Floats = _NOT_KEPT
+    """[policy, side, status, year]: the net worth under the last shock, by whose survival, and until when, it depends
+    on.
+
+    The first side is gross, and any second is what the insurer keeps under its treaties.
+    """
+    losses: Floats = _NOT_KEPT
+    """[key, side, shock, year] as `add_losses` gives them, and then each gross leg's worth under the first shock."""
+    traced: Floats = _NOT_KEPT
+    """[policy, row, bucket, year] under the first shock, by the rows above. With one row, that is who is in force. With
+    `booked`, it is as wide."""
+
+    def of(self, part: slice) -> "Outputs":
+        """For some of the policies."""
+        return self._replace(**{name: getattr(self, name)[part] for name in ("values", "errors", "weights", "traced")})
+
+
+class Inputs(NamedTuple):
+    """As `Pricing` gives them. `schedules` has a row for each shock."""
+
+    policies: Any
+    attachments: Any
+    keys: Ints
+    charges: Any
+    schedules: Floats
+    groups: Any
+    cells: Floats
+    correlations: Any
+    pieces: Floats
+    curves: Floats
+    prices: Floats
+    shocks: Any
+    buckets: Floats
+    run: Any
+
+
+class Room(NamedTuple):
+    """What each policy writes on in turn."""
+
+    streams: Any
+    payings: Any
+    lists: Floats
+    # Each stream's present value, on the longer and the shorter periods and under each shock.
+    found: Floats
+    # By shock and status: what is in force as a year begins, and what was when the income began.
+    opening: Floats
+    reached: Floats
+    # By shock: the deaths that each of a spouse's streams has met so far, and lastly those that leave any pension.
+    bereaved: Floats
+    # [side, shock, row, year], for the losses.
+    yearly: Floats
+    # These grow when a policy has more cuts in its year, or more dues, than any before.
+    cuts: Any
+    periods: Any
+    spans: Floats
+    dues: Any
+    scratch: Floats
 
 
 class Life(NamedTuple):
@@ -132,6 +207,25 @@ class Rows(NamedTuple):
     # What each stream pays for one count, by due.
     amounts: Row
     size: int
+
+
+class Stretch(NamedTuple):
+    """Eight `years` of one policy, from `year` on. All that it pays counts by `scale`.
+
+    `cover` is the stream of any death benefit, and `lapses` says how it lapses in these years.
+    """
+
+    place: int
+    policy: Any
+    attached: Any
+    streams: Any
+    cover: Any
+    plan: Plan
+    rows: Rows
+    year: int
+    years: Lanes
+    lapses: int
+    scale: float
 
 
 # The last status stands for payments that are certain.

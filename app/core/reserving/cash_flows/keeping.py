@@ -1,0 +1,232 @@
+"""Paying each stream for eight years, and adding that and the counts to whichever outputs are wanted."""
+
+from typing import Any
+
+from app.core.arrays import Floats
+from app.core.compiled import inlined, lean_helper
+from app.core.lanes import WIDTH, Lanes, add_to, each_lane, entry, row_from, total
+from app.core.reserving.cash_flows.decrements import NEVER
+from app.core.reserving.cash_flows.outputs import (
+    IN_ANY_STATE,
+    NET_WORTH,
+    OPENING,
+    add_lapsable,
+    add_weights,
+    book_cash,
+    book_counts,
+    book_entry_and_end,
+    in_force_at,
+    sign_of,
+    spread,
+    trace_in_force,
+    trace_worth,
+    weights_of,
+)
+from app.core.reserving.cash_flows.payments import Payments, fill_amounts, payments_of, share_of, statuses_of, worth_of
+from app.core.reserving.cash_flows.records import TRACED_GUARANTEED, Inputs, Outputs, Room, Stretch, status_of
+from app.core.reserving.cash_flows.spouses import WIDOWED, both_alive, fill_widowed, retired_first
+from app.core.reserving.policies.book import DISABILITY, NOTHING
+from app.core.reserving.policies.streams import EXPENSES, GUARANTEED, INCOME, ON_LAPSE, PENSIONS, TO_SPOUSE, pays_spouse
+from app.core.reserving.timeline import INSTANT
+
+
+@inlined
+def leg_of(stream: Any, policy: Any, out: Outputs) -> int:
+    """Pensions are kept apart where the outputs have the treaties' legs."""
+    apart = out.values.shape[2] > PENSIONS and stream.part == INCOME and policy.product != DISABILITY
+    return PENSIONS if apart else int(stream.leg)
+
+
+@inlined
+def _key(inputs: Inputs, now: Stretch) -> int:
+    return inputs.keys[now.place] if len(inputs.keys) else 0
+
+
+@inlined
+def _first_place(kept: Floats, key: int, row: int, year: int) -> int:
+    """In an output that is [key, row, bucket, year]."""
+    return (key * kept.shape[1] + row) * kept.shape[2] * kept.shape[3] + year
+
+
+@lean_helper
+def _add_to_weights(
+    now: Stretch,
+    stream: Any,
+    dues: Any,
+    paid: Payments,
+    periods: Any,
+    part: tuple[int, int, float, float],
+    weights: Floats,
+) -> None:
+    """`part` is the leg, the status that is paid, its share and its present value. `weights` is the policy's own."""
+    (leg, status, share, value), policy, rows = part, now.policy, now.rows
+    issue, widowed = -policy.duration, stream.event == TO_SPOUSE
+    retirement, retired = max(issue + policy.deferral, 0.0), 0.0
+    row = 1 + widowed if pays_spouse(policy) else status * (policy.second_group >= 0)
+    own = joint = each_lane(0.0), each_lane(0.0)
+    if stream.event != GUARANTEED:
+        own = weights_of(stream, dues, paid, status_of(rows, status).lived, periods, now.years)
+    if widowed:
+        both = Payments(paid.amounts, both_alive(rows), paid.discounts, paid.times, paid.opening)
+        joint = weights_of(stream, dues, both, paid.counts, periods, now.years)
+        if stream.first_share != stream.second_share:
+            once = Payments(paid.amounts, retired_first(rows), paid.discounts, paid.times, paid.opening)
+            retired = total(worth_of(dues, once)) * share
+    for side in range(len(weights)):
+        sign, weighed = sign_of(leg, now.attached, side), weights[side, row]
+        if stream.event == GUARANTEED:
+            spread(weighed, retirement, sign * value)
+        else:
+            add_weights(weighed, now.year, own, sign * share)
+        if widowed:
+            add_weights(weighed, now.year, joint, sign * share)
+            add_weights(weights[side, 0], now.year, joint, -sign * share)
+            spread(weights[side, 1], retirement, sign * retired)
+            weights[side, 1, 0] -= sign * retired
+        if issue > 0:
+            # Future business enters in full, whatever the scenario has done until then.
+            spread(weighed, issue, -sign * value)
+            weighed[0] += sign * value
+
+
+@inlined
+def _add_to_losses(
+    inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, stream: Any, leg: int, worth: Lanes
+) -> None:
+    for side in range(out.losses.shape[1]):
+        kept, row = sign_of(leg, now.attached, side), room.yearly[side, number, NET_WORTH]
+        if stream.event == GUARANTEED:
+            # Nothing can change a guarantee once it has begun.
+            row[int(max(now.policy.deferral - now.policy.duration + INSTANT, 0.0))] += kept * total(worth)
+        else:
+            add_to(row, now.year, kept * worth)
+    if number == 0 and leg <= PENSIONS:
+        add_to(out.losses[_key(inputs, now), 0, len(inputs.shocks) + leg % PENSIONS], now.year, worth)
+
+
+@inlined
+def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, counted: int, place: int) -> float:
+    """The present value of the stream in this `place`, under the shock with this `number`.
+
+    The rows hold the counts under the shock that was last `counted`.
+    """
+    policy, stream, paying, shock = (
+        now.policy,
+        entry(now.streams, place),
+        entry(room.payings, place),
+        entry(inputs.shocks, number),
+    )
+    weighs, found = len(out.weights) > 0 and number == len(inputs.shocks) - 1, 0.0
+    if paying.before < now.year or (stream.event == ON_LAPSE and not now.lapses):
+        return found
+    if stream.event == TO_SPOUSE:
+        shares, so_far = (
+            (stream.first_share, stream.second_share),
+            (room.bereaved[number, place], room.reached[counted, 0]),
+        )
+        room.bereaved[number, place] = fill_widowed(
+            policy, stream, shares, room.lists, now.plan, room.periods, now.years, now.rows, so_far, weighs
+        )
+    if paying.after > now.year + WIDTH:
+        return found
+    dues, leg = room.dues[paying.first_due : paying.first_due + paying.dues], leg_of(stream, policy, out)
+    factor, growth = now.scale, stream.growth
+    if leg == EXPENSES:
+        factor, growth = factor * shock.expenses, growth + shock.expense_growth
+    elif stream.part == INCOME and policy.revisable:
+        factor *= shock.revision
+    if number == 0 or (leg == EXPENSES and shock.expense_growth != inputs.shocks[number - 1].expense_growth):
+        amounts = row_from(now.rows.amounts, paying.first_amount)
+        fill_amounts(stream, paying, dues, policy, inputs.schedules[0], room.lists, growth, now.years, amounts)
+    for status in range(statuses_of(policy)):
+        share = factor * share_of(policy, (stream.share, stream.first_share, stream.second_share), status)
+        if stream.event == GUARANTEED:
+            share *= room.reached[counted, status]
+        if share == 0:
+            continue
+        paid = payments_of(stream, paying, now.rows, status)
+        if len(out.booked) and number == 0:
+            # The legs for treaties are booked under the next key.
+            at = _first_place(out.booked, _key(inputs, now) + leg // PENSIONS, leg % PENSIONS, now.year + 1)
+            worth = book_cash(dues, paid, share, out.booked, at, inputs.run.worth_by_bucket != 0, out.timed[leg])
+        else:
+            worth = worth_of(dues, paid) * share
+        found += total(worth)
+        if weighs:
+            _add_to_weights(
+                now, stream, dues, paid, room.periods, (leg, status, share, total(worth)), out.weights[now.place]
+            )
+        if out.traced.shape[1] > 1 and number == 0:
+            at = _first_place(out.traced, now.place, TRACED_GUARANTEED if stream.event == GUARANTEED else leg, now.year)
+            if out.traced.shape[2] == 1:
+                add_to(out.traced, at, worth)
+            else:
+                trace_worth(dues, paid, room.periods, share, out.traced, at)
+        if len(out.losses):
+            _add_to_losses(inputs, out, room, now, number, stream, leg, worth)
+    return found
+
+
+@inlined
+def _book_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch) -> None:
+    policy, plan, rows, periods = now.policy, now.plan, now.rows, room.periods
+    at, statuses = _first_place(out.booked, _key(inputs, now), 0, now.year + 1), statuses_of(policy)
+    for number in range(statuses + pays_spouse(policy)):
+        status, share, cover = status_of(rows, number), share_of(policy, IN_ANY_STATE, number), now.cover
+        if number == statuses:
+            # The stream after the last stands for no cover.
+            status, share, cover = status_of(rows, WIDOWED), policy.spouse_proportion, room.streams[len(now.streams)]
+            for place in range(plan.periods + 1):
+                # A death that leaves a pension ends no policy.
+                status.deaths[place] = 0.0 - status.in_force[place]
+        lapsed, shapes = now.scale * (now.lapses != NEVER and number == 0), (inputs.schedules[0], room.lists)
+        book_counts(
+            policy,
+            cover,
+            shapes,
+            plan,
+            periods,
+            status,
+            rows.lapses,
+            lapsed,
+            now.years,
+            now.scale * share,
+            out.booked,
+            at,
+        )
+    if now.year <= plan.end + INSTANT < now.year + WIDTH or plan.entry > now.year:
+        book_entry_and_end(policy, plan, periods, rows, now.years, now.scale, out.booked, at)
+
+
+@inlined
+def keep_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, counted: int) -> None:
+    """Of the policies in force under the shock with this `number`, once all its streams are paid."""
+    policy, plan, rows, years = now.policy, now.plan, now.rows, now.years
+    books, traces = (
+        len(out.booked) > 0 and number == 0 and not policy.further_tranche,
+        len(out.traced) > 0 and number == 0,
+    )
+    if pays_spouse(policy) and (books or traces or len(out.losses)):
+        shares = 1.0 * (policy.spouse_before_retirement != NOTHING), 1.0
+        so_far = room.bereaved[number, -1], room.reached[counted, 0]
+        room.bereaved[number, -1] = fill_widowed(
+            policy, now.streams[0], shares, room.lists, plan, room.periods, years, rows, so_far, False
+        )
+    if traces:
+        trace_in_force(
+            policy,
+            plan,
+            room.periods,
+            rows,
+            years,
+            now.scale,
+            out.traced,
+            _first_place(out.traced, now.place, 0, now.year),
+        )
+    if books:
+        _book_counts(inputs, out, room, now)
+    for side in range(out.losses.shape[1]):
+        add_to(room.yearly[side, number, OPENING], now.year, in_force_at(policy, rows, 0) * now.scale)
+        if number == 0:
+            scales, shapes = (now.scale, now.attached.kept_benefits if side else 1.0), (inputs.schedules[0], room.lists)
+            add_lapsable(policy, now.streams, shapes, plan, rows, years, scales, room.yearly[side, 0])
