@@ -1,10 +1,12 @@
 """Logs as one JSON object a line, each with the request and the job that it belongs to."""
 
+import asyncio
 import json
 import logging
 import sys
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from select import PIPE_BUF
 from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
@@ -39,6 +41,29 @@ def event(message: str, **fields: Any) -> None:
     """An info line. It skips the logging module, which would cost a quick request a third of its time."""
     if _level <= logging.INFO:
         sys.stderr.write(_line("info", message, fields) + "\n")
+
+
+class EventsOfLoop:
+    """Info lines of one event loop. Those of one turn share a write, which costs more than making a line does."""
+
+    def __init__(self) -> None:
+        self._held = ""
+
+    def add(self, message: str, **fields: Any) -> None:
+        if _level > logging.INFO:
+            return
+        line = _line("info", message, fields) + "\n"
+        # A pipe may mix a longer write with another process's.
+        if len(self._held) + len(line) > PIPE_BUF:
+            self._write()
+        if not self._held:
+            asyncio.get_running_loop().call_soon(self._write)
+        self._held += line
+
+    def _write(self) -> None:
+        held, self._held = self._held, ""
+        if held:
+            sys.stderr.write(held)
 
 
 class _JsonFormatter(logging.Formatter):

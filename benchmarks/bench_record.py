@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 from sqlalchemy import text
 
 from app.db.engine import connect
@@ -17,7 +18,7 @@ from benchmarks.load import latencies, request
 from tests.support.record import make_live
 from tests.support.servers import Deployment, Postgres
 
-SECONDS, TURNS = 1.0, 4
+SECONDS, TURNS = 1.0, 6
 _REFERENCES = itertools.count()
 
 
@@ -60,8 +61,8 @@ def measured(name: str, url: str | None) -> Iterator[Row]:
         make_live(api, "live", basis_id)
         yield Row(f"A switch of an alias, on {name}", duration(time.perf_counter() - started), "")
 
-        both = quotes("@live", 15_000), quotes(basis_id, 15_000)
-        by_alias, by_id = map(max, zip(*([rate(site, each) for each in both] for _ in range(TURNS)), strict=True))
+        both = quotes("@live", 20_000), quotes(basis_id, 20_000)
+        by_alias, by_id = np.max([[rate(site, each) for each in both] for _ in range(TURNS)], axis=0)
         yield Row(
             f"Quotes by alias, on {name}", f"{by_alias:,.0f}/s", f"by id: {by_id:,.0f}/s ({by_alias / by_id:.2f}×)"
         )

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Header, Request, Response
@@ -64,8 +63,10 @@ async def recently(request: Request, load: Callable[[Store, str], Loaded], resou
     """What `load` makes of a resource. For a moment afterwards it is answered without the database or a thread."""
     key = request.scope["caller"].workspace, load, resource_id
     entries = RECENT.entries
-    with suppress(KeyError):
+    try:
         return entries[key]
+    except KeyError:
+        pass
     loaded = entries[key] = await run_in_threadpool(load, store_of(request), resource_id)
     return loaded
 

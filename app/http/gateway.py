@@ -22,7 +22,7 @@ from app.http.proxies import behind_prefix, relocated
 from app.http.rates import RateLimit
 from app.http.routing import shortcuts
 from app.http.side_processes.relay import Relay
-from app.logs import event, logging_for
+from app.logs import EventsOfLoop, logging_for
 from app.problems import NeedsSideProcess
 from app.settings import Settings
 
@@ -57,6 +57,7 @@ class Gateway:
     ) -> None:
         self._app, self._settings, self._access, self._relay = app, settings, access, relay
         self._shortcuts = shortcuts(direct, app)
+        self._events = EventsOfLoop()
         self._prefix = settings.root_path
         self._rates = RateLimit(most) if (most := settings.max_requests_per_minute) else None
 
@@ -107,7 +108,7 @@ class Gateway:
             # Callers choose methods and paths, so only those that matched a route become labels.
             matched = route is not None and status != 405
             _latency_of(method if matched else "", route if matched else "", status).observe(seconds)
-            event(
+            self._events.add(
                 "request",
                 method=method,
                 path=path,

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sqlite3
 import subprocess
 import time
 from contextlib import closing, contextmanager, suppress
@@ -65,9 +66,12 @@ def test_sqlite_keeps_its_jobs_and_lets_users_free_space(tmp_path):
             check_full(api, api.send_files("portfolios", POLICIES), "database's disk")
             check_full(api, api.post("/v1/fits", json=QUICK_FIT), "database's disk")
             eventually(lambda: "which will run again" in server.log.read_text())
-            size = (data / "mortalis.db").stat().st_size
-            assert [api.delete(book["url"]).status_code for book in books] == [204] * 3
-            assert (data / "mortalis.db").stat().st_size < size - 2**20
+            # With the pages that are still in the log. It is judged at once, since the job soon takes the room.
+            with closing(sqlite3.connect(data / "mortalis.db")) as database:
+                (size,) = database.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")
+            assert api.delete(books[0]["url"]).status_code == 204
+            assert (data / "mortalis.db").stat().st_size < size[0] - 2**20
+            assert [api.delete(book["url"]).status_code for book in books[1:]] == [204] * 2
             (data / "filler").unlink()
             assert api.finished(job)["status"] == "succeeded"
             eventually(lambda: api.get("/readyz").is_success)
