@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psycopg
 from sqlalchemy import text
 
 from app.db.engine import connect
@@ -73,6 +74,10 @@ def measured(name: str, url: str | None) -> Iterator[Row]:
             what = f"Stored quotes from {clients} client{'s' * (clients > 1)}, on {name}"
             yield Row(what, f"{stored:,.0f}/s", f"bare commits, one by one: {1 / commit:,.0f}/s")
 
+        if url:
+            # Postgres does this by itself within a minute, and plans for an empty table until then.
+            with psycopg.connect(url) as database:
+                database.execute("ANALYZE")
         reference = api.read("/v1/quotes", limit=1)["items"][0]["reference"]
         finding = seconds(lambda: api.read("/v1/quotes", reference=reference), 51)
         least = seconds(lambda: api.read("/healthz"), 51)

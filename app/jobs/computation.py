@@ -88,7 +88,12 @@ class Computation(Generic[AnyRequest]):
             "content_hashes": store.content_hashes,
         }
         return record_of(
-            self.kind, resource_id, request.name, outcome, provenance, [*store.used, *outcome.derived_from]
+            self.kind,
+            resource_id,
+            request.name,
+            outcome,
+            provenance,
+            list(dict.fromkeys([*store.used, *outcome.derived_from])),
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from app.core.errors import InputError, within
-from app.core.options import ResourceId
+from app.core.options import BasisId
 from app.core.portfolios.statutory import Reserving, Statutory, at_issue, needs_net_premium, premium_years
 from app.core.portfolios.valuation import Portfolio, run_off_years
 from app.core.reserving.expected.cohorts import SharedScenarios
@@ -30,7 +30,7 @@ AT_BASIS = "/statutory/basis_id"
 class StatutoryOptions(Reserving):
     """The reserve that must be held: on which basis, and by which method."""
 
-    basis_id: ResourceId = Field(title="Statutory basis")
+    basis_id: BasisId = Field(title="Statutory basis")
 
 
 def _check(options: StatutoryOptions) -> None:

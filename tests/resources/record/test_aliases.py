@@ -45,6 +45,9 @@ def test_a_job_stores_the_basis_that_its_alias_named(api, bases):
     for resource, body in (("reserves", {"contract": ENDOWMENT}), ("valuations", {"portfolio_id": book["id"]})):
         made = api.create(resource, body | {"basis_id": "@for-jobs"})
         assert (made["request"]["basis_id"], made["value"]) == (bases[0.02], pytest.approx(worth(0.02), rel=1e-7))
+    both = {"portfolio_id": book["id"], "basis_id": bases[0.04]}
+    both["statutory"] = {"basis_id": "@for-jobs", "method": "gross_premium"}
+    assert api.create("valuations", both)["request"]["statutory"]["basis_id"] == bases[0.02]
     study = {"records_id": "example-records", "expected": {"type": "basis", "basis_id": "@for-jobs"}}
     assert api.create("studies", study)["request"]["expected"]["basis_id"] == bases[0.02]
     scenarios = {"basis_id": "@for-jobs", "interest_volatility": 0.008, "reversion": 0.1, "count": 20}
