@@ -31,6 +31,7 @@ _FOLDERS = (
     "portfolios",
     "valuations",
     "movements",
+    "profit_tests",
     "diagnostics",
     "backtests",
     "experience",

@@ -1,6 +1,6 @@
 """Changes to a portfolio's assumptions: the user's own, and the standard formula's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -79,3 +79,20 @@ def stressed(portfolio: Portfolio, stress: Stress, largest_lapse_fall: float = 1
         assumptions=[_lapsing(each, stress.lapses, largest_lapse_fall) for each in portfolio.assumptions],
         shock=portfolio.shock._replace(**changes | shock),
     )
+
+
+def untouched(portfolio: Portfolio, stresses: Sequence[Stress]) -> list[str]:
+    """A warning for each change that can have no effect."""
+    touches = {
+        ("expenses", "expense_growth"): any(each.expenses for each in portfolio.assumptions),
+        ("lapses",): any(each.lapses for each in portfolio.assumptions),
+        ("inflation",): portfolio.book.indexed.any() or portfolio.book.revalued.any(),
+        ("incidence", "recovery"): portfolio.book.is_a("disability").any(),
+    }
+    idle = [name for names, present in touches.items() if not present for name in names]
+    return [
+        f"The stress {stress.name} changes `{name}`, on which nothing here depends."
+        for stress in stresses
+        for name in idle
+        if name in stress.model_dump(exclude_defaults=True)
+    ]

@@ -126,7 +126,8 @@ class Portfolio:
 
     Every payment falls within so many `years`. Contracts' lists of death benefits lie in `schedules`.
     `reserving` attaches the reserve that a surrender may take a share of.
-    With `ceding`, projections have the treaties' legs, and a net side.
+    With `ceding`, projections have the treaties' legs, and a net side. Any `discounting` replaces the `interest` in
+    present values alone.
     """
 
     book: Book
@@ -140,6 +141,7 @@ class Portfolio:
     market: Market = field(default_factory=Market)
     reserving: Attaching | None = None
     ceding: Attaching | None = None
+    discounting: Curves | None = None
 
     def pricing_under(self, others: Sequence["Portfolio"], **run: float) -> Pricing:
         """For projecting each policy on its own assumptions and then on the others' shocks and lapses."""
@@ -148,7 +150,8 @@ class Portfolio:
         )
         shocks = [each.shock for each in (self, *others)]
         lists = np.array([each.values for each in schedules], float)
-        return Pricing(self.tables, self.interest, self.prices, charges[0], lists, shocks, Run(**run), self.market)
+        basis = self.tables, self.interest, self.prices, charges[0], lists
+        return Pricing(*basis, shocks, Run(**run), self.market, self.discounting)
 
     @cached_property
     def pricing(self) -> Pricing:

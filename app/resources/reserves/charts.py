@@ -89,16 +89,17 @@ def _round_shares(shares: Floats) -> list[float]:
     return ticks[(ticks >= shares.min()) & (ticks <= shares.max())].tolist()
 
 
-def _distribution(subject: Subject) -> Json:
-    spread, mean = subject.document["distribution"], subject.document["value"]
+def histogram_layer(spread: Json, title: str) -> Json:
     edges, counts = spread["bin_edges"], np.array(spread["counts"])
     frame = {"from": edges[:-1], "to": edges[1:], "share": (counts / counts.sum()).tolist()}
-    x, y = number("from", f"Present value ({MONEY})"), number("share", "Share of scenarios", ".1~%", zero=True)
+    x, y = number("from", f"{title} ({MONEY})"), number("share", "Share of scenarios", ".1~%", zero=True)
     tips = [tip("from", "From"), tip("to", "To"), tip("share", "Share of scenarios", ".2%")]
-    layers = [
-        layer(frame, {"type": "rect", "opacity": 0.65}, x=x, x2={"field": "to"}, y=y, y2={"datum": 0}, tooltip=tips),
-        *rule("x", mean, "mean"),
-    ]
+    return layer(frame, {"type": "rect", "opacity": 0.65}, x=x, x2={"field": "to"}, y=y, y2={"datum": 0}, tooltip=tips)
+
+
+def _distribution(subject: Subject) -> Json:
+    spread, mean = subject.document["distribution"], subject.document["value"]
+    layers = [histogram_layer(spread, "Present value"), *rule("x", mean, "mean")]
     subtitle = f"standard deviation {figure(spread['sd'])}"
     if spread["quantiles"]:
         level = "0.995" if "0.995" in spread["quantiles"] else list(spread["quantiles"])[-1]

@@ -9,7 +9,7 @@ from app.core.errors import InputError, listed, within
 from app.core.portfolios.individual import SIMULATED_LIVES
 from app.core.portfolios.run_off import weighing_on
 from app.core.portfolios.statutory import BookReserves, Statutory
-from app.core.portfolios.stresses import Stress, stressed
+from app.core.portfolios.stresses import Stress, stressed, untouched
 from app.core.portfolios.treaties import Cessions
 from app.core.portfolios.valuation import Flows, Portfolio, gross
 from app.core.reserving.policies.book import PRODUCTS
@@ -116,19 +116,11 @@ def _stresses(
 ) -> list[StressResult] | None:
     if not (stresses := case.request.stresses):
         return None
-    results, book = [], portfolio.book
-    touches = {
-        ("expenses", "expense_growth"): any(each.expenses for each in portfolio.assumptions),
-        ("lapses",): any(each.lapses for each in portfolio.assumptions),
-        ("inflation",): book.indexed.any() or book.revalued.any(),
-        ("incidence", "recovery"): book.is_a("disability").any(),
-    }
+    results = []
     for step, stress in enumerate(stresses):
         with runner.part(step / len(stresses), (step + 1) / len(stresses)), within(f"/stresses/{step}"):
             results.append(_stress(portfolio, stress, base, ceded, runner))
-        changed = stress.model_dump(exclude_defaults=True)
-        for name in (name for names, present in touches.items() for name in names if name in changed and not present):
-            case.warnings.append(f"The stress {stress.name} changes `{name}`, on which nothing here depends.")
+    case.warnings.extend(untouched(portfolio, stresses))
     return results
 
 

@@ -60,7 +60,8 @@ def by_period(booked: Floats) -> Floats:
 class Pricing:
     """All that the projection needs besides the policies, whose `code` is a row of `charges` [row, field of `Charges`].
 
-    `schedules` has a row for each of the `shocks`, which differ in their lapse rates at most.
+    `schedules` has a row for each of the `shocks`, which differ in their lapse rates at most. Accounts earn the
+    `interest`, whatever other `discounting` is given.
     """
 
     tables: SurvivalTables
@@ -71,12 +72,13 @@ class Pricing:
     shocks: Sequence[Shock] = (Shock(),)
     run: Run = field(default_factory=Run)
     market: Market = field(default_factory=Market)
+    discounting: Curves | None = None
 
     @cached_property
     def _arguments(self) -> tuple[Any, ...]:
         tables = self.tables
         mortality = tables.groups.ravel(), tables.cells, tables.correlations
-        economy = *self.interest.by_piece, self.prices.table
+        economy = *(self.discounting or self.interest).by_piece, self.prices.table
         return self.charges.ravel(), self.schedules, *mortality, *economy, np.array(self.shocks, float).ravel()
 
     @cached_property

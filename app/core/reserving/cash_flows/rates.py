@@ -181,11 +181,11 @@ def _shaped_force(
 
 @inlined
 def fill_forces(
-    life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lanes, shock: Any, rates: Row, out: Row
+    life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lanes, shock: Any, bump: float, rates: Row, out: Row
 ) -> None:
     """The force of mortality in each span, from the life's `rates`."""
     multiple, shaped = life.rating * life.group.multiplier, life.group.convention > WOOLHOUSE
-    q_factor, q_added, bump = shock.q_factor, shock.q_added, shock.bump
+    q_factor, q_added = shock.q_factor, shock.q_added
     for span in range(plan.spans):
         hazard, extra, middle = rates[2 * span], rates[2 * span + 1], (spans[span] + spans[span + 1]) * 0.5
         if q_factor != 1 or (q_added != 0 and lane(years, 0) < shock.added_years):

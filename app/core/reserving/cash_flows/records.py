@@ -28,8 +28,9 @@ class Shock(NamedTuple):
 
     It is on `expected` survival, or else on the central path.
     Each yearly q becomes `q_factor` · q, plus `q_added` for `added_years`. A life's force in the year `bumped_year`
-    gains `bump` times its rating. If `erring`, each hazard is raised by the bound on its error. `revision`
-    multiplies revisable incomes. Lapse rates are the shock's own row of the schedules.
+    gains `bump` times its rating: that of the `bumped_life`, 0 or 1, or else of both. If `erring`, each hazard is
+    raised by the bound on its error. `revision` multiplies revisable incomes. Lapse rates are the shock's own row of
+    the schedules.
     """
 
     expected: float = True
@@ -38,6 +39,7 @@ class Shock(NamedTuple):
     added_years: float = 1.0
     bumped_year: float = -1
     bump: float = 0.0
+    bumped_life: float = -1
     erring: float = False
     first_year_incidence: float = 1.0
     later_incidence: float = 1.0

@@ -75,7 +75,8 @@ def fill_statuses(
         if reads:
             read_rates(life, cells, plan, spans, years, shock, own)
         status = status_of(rows, number + two_lives)
-        fill_forces(life, cells, plan, spans, years, shock, own, status.force)
+        bump = shock.bump if shock.bumped_life < 0 or shock.bumped_life == number * (policy.second_group >= 0) else 0.0
+        fill_forces(life, cells, plan, spans, years, shock, bump, own, status.force)
         if policy.product == LAST_SURVIVOR and not lapses:
             opening[number + 1] = follow(rows, status, plan, periods, years, NEVER, opening[number + 1])
     dependent = shock.expected != 0 and min(lives[0].group.moments_at, lives[1].group.moments_at) >= 0
