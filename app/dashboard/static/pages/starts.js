@@ -9,7 +9,11 @@ import { kindOf } from "../text.js";
 
 export const today = () => new Date().toLocaleDateString("sv");
 
-export const requestSchema = (description, kind) => description.paths[`/v1/${kind}`].post.requestBody.content["application/json"].schema;
+// A form states a whole basis. The route's own schema requires nothing, since `from_id` may give the rest.
+export function requestSchema(description, kind) {
+  if (kind === "bases") return { $ref: "#/components/schemas/BasisRequest" };
+  return description.paths[`/v1/${kind}`].post.requestBody.content["application/json"].schema;
+}
 
 // `?again=` and `?from=` each hold a kind and an id, as fits/ID.
 export const queried = async (query, name) => (/^[\w-]+\/[\w-]+$/.test(query.get(name) ?? "") ? call(`/v1/${query.get(name)}`) : undefined);
