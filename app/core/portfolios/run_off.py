@@ -86,10 +86,18 @@ class LatticeBook:
         """On an even number of paths. Each takes the next of any `deflators` [year, scenario], over the basis's
         curve."""
 
+        # A basis may have groups that no policy has, and hedges add their indices.
+        scenarios = self.scenarios
+        cohorts = {index: each for index, each in scenarios.cohorts.items() if index in self.lattice.groups}
+        weights = self.weights[:1] if (self.weights == self.weights[0]).all() else self.weights
+
         def block(number: int) -> dict[str, list[Floats]]:
-            count = block_size(paths, number)
-            excesses = self.scenarios.simulate(seed, number, count)
-            yearly = self.lattice.evaluate(self.weights, self.scenarios.cohorts, excesses, count)
+            shocks = scenarios.shocks(seed, (number,), count := block_size(paths, number), True)
+            excesses = {
+                index: each.simulate(shocks[index], scenarios.horizon(index)) for index, each in cohorts.items()
+            }
+            yearly = self.lattice.evaluate(weights, cohorts, excesses, count)
+            yearly = np.broadcast_to(yearly, (len(self.weights), *yearly.shape[1:]))
             totals, deflated = yearly.sum(axis=1), np.empty((0, 0))
             if deflators is not None:
                 own = deflators.take(number * BLOCK_PATHS + np.arange(count), axis=1, mode="wrap")

@@ -33,6 +33,8 @@ _CORRELATION = np.array(
 )
 # Articles 141, 140 and 143.
 _REVISION, _EXPENSES, _EXPENSE_GROWTH, _CATASTROPHE = 0.03, 0.1, 0.01, 0.0015
+# Articles 137, 138 and 143: the multiple of each q, and what is added to it for a year.
+MORTALITY_SHOCKS = {"mortality": (1.15, 0.0), "longevity": (0.8, 0.0), "catastrophe": (1.0, _CATASTROPHE)}
 # Article 204: shares of the basic capital, the best estimate and the year's earned premiums.
 _OF_CAPITAL, _OF_PROVISIONS, _OF_PREMIUMS = 0.3, 0.0045, 0.04
 # The share of a catastrophe that is valued, and then scaled up, in the years after the first.
@@ -86,7 +88,7 @@ def _shocks(base: Portfolio) -> dict[str, Portfolio]:
         shocks["expense"] = shock(expenses=1 + _EXPENSES, expense_growth=_EXPENSE_GROWTH, more={"same_counts": True})
     if base.book.revisable.any():
         shocks["revision"] = shock(more={"revision": 1 + _REVISION, "same_counts": True})
-    shocks |= {"mortality": shock(mortality=1.15), "longevity": shock(mortality=0.8)}
+    shocks |= {name: shock(mortality=MORTALITY_SHOCKS[name][0]) for name in ("mortality", "longevity")}
     shocks["catastrophe"] = shock(catastrophe=_CATASTROPHE)
     # It is a small one, scaled up, so that the later years' do not change the reserve that this year's releases.
     shocks["lasting_catastrophe"] = shock(catastrophe=_CATASTROPHE * _SMALL, more={"added_years": np.inf})

@@ -47,23 +47,27 @@ EXPECTED_PENSIONS = TREATY_LEGS
 GROSS_SIGNS = np.array([*SIGNS, 1.0, 0.0, 0.0, 0.0, 0.0])
 
 
+def no_terms() -> Floats:
+    """A treaty's terms, as [its leg, the projection's]. Its benefits are recoveries, its commission allowances."""
+    return np.zeros((len(LEGS), len(GROSS_SIGNS)))
+
+
 def quota_share(share: float, allowance: float, first_year_allowance: float) -> Floats:
-    """A treaty's terms, as [its leg, the projection's]. Its benefits are what it recovers, and its commission
-    allowances."""
-    terms = np.zeros((len(LEGS), len(GROSS_SIGNS)))
+    terms = no_terms()
     terms[BENEFITS, [BENEFITS, PENSIONS]] = terms[PREMIUMS, PREMIUMS] = share
     terms[COMMISSION, [PREMIUMS, FIRST_PREMIUMS]] = share * allowance, share * first_year_allowance
     return terms
 
 
-def longevity_swap(share: float, fee: float) -> Floats:
-    terms = np.zeros((len(LEGS), len(GROSS_SIGNS)))
-    terms[BENEFITS, PENSIONS], terms[PREMIUMS, EXPECTED_PENSIONS] = share, share * (1 + fee)
+def longevity_swap(share: float, fee: float | None) -> Floats:
+    """Without a fee its fixed payments were set earlier, and are no longer any policy's."""
+    terms = no_terms()
+    terms[BENEFITS, PENSIONS], terms[PREMIUMS, EXPECTED_PENSIONS] = share, 0.0 if fee is None else share * (1 + fee)
     return terms
 
 
 def surplus() -> Floats:
-    terms = np.zeros((len(LEGS), len(GROSS_SIGNS)))
+    terms = no_terms()
     terms[BENEFITS, RECOVERIES] = terms[PREMIUMS, RISK_PREMIUMS] = 1.0
     return terms
 

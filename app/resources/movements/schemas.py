@@ -52,6 +52,8 @@ class MovementRequest(Request):
     to_id: ResourceId = Field(title="Closing valuation")
     by: list[Name] = Field([], max_length=5, title="Group by")
     """Columns that both policy files have. `groups` then has the steps for each combination of their values."""
+    accept: list[Literal["struck_again"]] = Field([], max_length=1)
+    """That a swap or forward of the closing valuation is a new deal, and not the opening one's still in force."""
 
 
 class Step(Result):
@@ -104,5 +106,5 @@ class MovementResult(Result):
     statutory: Explained | None = None
     """If both valuations have statutory reserves."""
     ceded: Explained | None = None
-    """If either has treaties."""
+    """If either has treaties. Index hedges and fixed payments that were set earlier are in no group."""
     net: Explained | None = None

@@ -20,16 +20,14 @@ from app.resources.movements.label import label
 from app.resources.movements.matching import Matches, matches
 from app.resources.movements.schemas import Explained, MovementRequest, MovementResult
 from app.resources.movements.steps import Changes, PolicyChanges, grouped, policy_changes
-from app.resources.valuations.assembly import Assembled
-from app.resources.valuations.service import SECONDS_PER_POLICY, VALUATION, checked_values, reassembled
+from app.resources.movements.swaps import Apart, as_in_force, check_swaps
+from app.resources.valuations.assembly import Assembled, reassembled
+from app.resources.valuations.kind import VALUATION
+from app.resources.valuations.service import SECONDS_PER_POLICY, checked_values
 
 MOVEMENT = Kind("movement", "movements", label)
 
 _PASSES = 9
-_STRUCK_AGAIN = (
-    "Each valuation takes a longevity swap as struck on its own date, so the movement shows no gain or loss on its "
-    "fixed payments."
-)
 
 
 @dataclass(frozen=True)
@@ -68,6 +66,7 @@ def _plan(store: Store, request: MovementRequest) -> Plan[MovementRequest]:
     opening, closing = _end(store, request.from_id, "/from_id"), _end(store, request.to_id, "/to_id")
     _years_between(opening, closing)
     on_old_basis(store, opening.case, closing.case)
+    check_swaps(request, opening.case, closing.case)
     for place, name in enumerate(request.by):
         with within(f"/by/{place}"):
             for end in (opening, closing):
@@ -179,12 +178,21 @@ def _statutory(ends: tuple[_End, _End], stages: Stages, in_force: Floats, rows: 
 
 
 def _run(store: Store, request: MovementRequest, runner: Runner) -> Outcome:
-    ends = opening, closing = _end(store, request.from_id, "/from_id"), _end(store, request.to_id, "/to_id")
+    stored, closing = _end(store, request.from_id, "/from_id"), _end(store, request.to_id, "/to_id")
+    opening = replace(stored, case=as_in_force(request.from_id, stored.case, closing.case))
     (years, warnings), old, new = _years_between(opening, closing), opening.case, closing.case
     rows = matches(old.stored, new.stored, old.request.portfolio_id == new.request.portfolio_id)
     with runner.part(0.0, 0.4):
         stages = Stages.of(store, old, new, years, rows, runner)
-    first = stages.first.portfolio
+    first, apart = stages.first.portfolio, Apart.of(store, request, old, new, years)
+    if old.request.treaties != stored.case.request.treaties:
+        # The fixed payments leave the rows. What they were worth there is kept, so that the opening value is as stored.
+        floating = _sides(first, first.legs_under([], Runner())[:, 0])[:, 1]
+        fixed = float((stored.arrays["ceded"] - floating).sum())
+        struck = sum(each["unallocated"] for each in store.parsed(VALUATION, request.from_id)["treaties"]) + fixed
+        apart = replace(apart, opening=struck, steps=apart.steps | {"numerical": apart.opening - struck})
+        opening = replace(opening, arrays=stored.arrays | {"ceded": floating})
+    ends = opening, closing
     with runner.part(0.4, 0.5):
         counts = booked = first.booked_until(years, runner)
     if first.book.further_tranche.any():
@@ -198,13 +206,14 @@ def _run(store: Store, request: MovementRequest, runner: Runner) -> Outcome:
 
     with runner.part(0.5, 1.0):
         moved, *ceded = _best_estimates(ends, stages, booked, years, rows, runner)
-    others = {"ceded": ceded[0].changes, "net": moved.changes.less(ceded[0].changes)} if ceded else {}
+    others = {}
+    if ceded:
+        others["ceded"] = replace(ceded[0].changes, apart=apart)
+        others["net"] = moved.changes.less(others["ceded"])
     if old.held and new.held:
         exits = counts[:, 0, [DEATHS, LAPSES, MATURITIES]].sum(axis=1)
         begun = np.where(first.book.duration < 0, share(counts[:, 0, ENTRIES]), 1.0)
         others["statutory"] = _statutory(ends, stages, np.maximum(begun - share(exits), 0), rows)
-    if all(any(each.type == "longevity_swap" for each in case.request.treaties) for case in (old, new)):
-        warnings.append(_STRUCK_AGAIN)
     whole = moved.changes.total()
     if abs(whole["steps"][-1].change) > 1e-3 * max(abs(whole["opening"]), abs(whole["closing"])):
         warnings.append("Valued again, the books differ from their stored values: see the step `numerical`.")

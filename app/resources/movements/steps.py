@@ -11,6 +11,7 @@ from app.core.errors import InputError
 from app.core.reserving.policies.book import Book
 from app.resources.movements.matching import Matches
 from app.resources.movements.schemas import Exits, Explained, MovementGroup, Step
+from app.resources.movements.swaps import Apart
 from app.resources.portfolios.service import StoredPortfolio
 
 # A change in a row's value by less than this share is rounding.
@@ -36,11 +37,15 @@ def _totals(names: Sequence[Any], opening: float, closing: float, changes: Float
 
 @dataclass
 class Changes:
-    """The stored values of the opening and closing rows, and each step's change in either."""
+    """The stored values of the opening and closing rows, and each step's change in either.
+
+    What is `apart` from the rows counts in the total alone.
+    """
 
     opening: Floats
     closing: Floats
     steps: dict[str, tuple[Floats | None, Floats | None]] = field(default_factory=dict)
+    apart: Apart = field(default_factory=lambda: Apart(0.0, 0.0, {}))
 
     def add(self, name: str, of_old: Floats | None = None, of_new: Floats | None = None) -> None:
         self.steps[name] = of_old, of_new
@@ -51,14 +56,20 @@ class Changes:
         def between(own: Floats | None, theirs: Floats | None) -> Floats | None:
             return own if theirs is None else -theirs if own is None else own - theirs
 
-        steps = {
-            name: (*map(between, self.steps.get(name, (None, None)), parts),) for name, parts in other.steps.items()
-        }
-        return Changes(self.opening - other.opening, self.closing - other.closing, steps)  # type: ignore[arg-type]
+        steps = {}
+        for name, (of_old, of_new) in other.steps.items():
+            own = self.steps.get(name, (None, None))
+            steps[name] = between(own[0], of_old), between(own[1], of_new)
+        apart = Apart(-other.apart.opening, -other.apart.closing, {k: -each for k, each in other.apart.steps.items()})
+        return Changes(self.opening - other.opening, self.closing - other.closing, steps, apart)
 
     def total(self) -> Totals:
-        changes = [sum(each.sum() for each in step if each is not None) for step in self.steps.values()]
-        return _totals(list(self.steps), float(self.opening.sum()), float(self.closing.sum()), np.array(changes))
+        changes = [
+            sum(each.sum() for each in step if each is not None) + self.apart.steps.get(name, 0.0)
+            for name, step in self.steps.items()
+        ]
+        opening, closing = self.opening.sum() + self.apart.opening, self.closing.sum() + self.apart.closing
+        return _totals(list(self.steps), float(opening), float(closing), np.array(changes))
 
     def by_key(self, keys: tuple[Ints, Ints], count: int) -> list[Totals]:
         """`keys` puts each opening and each closing row in a group."""

@@ -4,12 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
+from math import floor
 
 import numpy as np
 
 from app.core.calendar import DAYS_A_YEAR
 from app.core.economy import EconomicScenarios
-from app.core.errors import listed, within
+from app.core.errors import InputError, listed, within
 from app.core.notices import Note
 from app.core.portfolios.lattice import Lattice
 from app.core.portfolios.movement import aged
@@ -17,6 +18,7 @@ from app.core.portfolios.statutory import Statutory, at_issue, reserving_for
 from app.core.portfolios.valuation import Portfolio, run_off_years
 from app.core.reserving.accrual import NO_GROWTH
 from app.core.reserving.expected.cohorts import SharedScenarios
+from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
 from app.core.reserving.policies.book import Book, anywhere
@@ -24,7 +26,7 @@ from app.core.reserving.policies.streams import is_pension
 from app.core.runner import Runner
 from app.db.store import Store
 from app.resources.bases.books import group_named, judge_rows, place_book
-from app.resources.bases.doubts import doubted, percentages
+from app.resources.bases.doubts import EVERY_DOUBT, doubted, percentages
 from app.resources.bases.groups import Groups, calendar_time
 from app.resources.bases.placing import WITH_SCENARIOS, WITH_STATUTORY
 from app.resources.bases.prepared import PreparedBasis, survival_tables
@@ -33,9 +35,13 @@ from app.resources.bases.spouses import TERMS
 from app.resources.bases.statutory import AT_BASIS, StatutoryOptions, statutory_basis, statutory_of, years_back
 from app.resources.portfolios.service import StoredPortfolio, load_portfolio
 from app.resources.scenarios.service import load_scenarios
+from app.resources.valuations.in_force import last_payment, with_agreed_terms
+from app.resources.valuations.indices import Indices
+from app.resources.valuations.kind import VALUATION
 from app.resources.valuations.markets import market_for, with_funds
-from app.resources.valuations.schemas import ValuationRequest
+from app.resources.valuations.schemas import CapitalOptions, ValuationRequest
 from app.resources.valuations.treaties import cessions_of
+from app.resources.valuations.treaty_terms import IndexHedge
 
 # Columns that hold only on the day of the extract.
 _OF_THE_DAY = {"age", "second_age", "duration", "duration_months", "remaining_term", "next_payment", "surrender_value"}
@@ -166,6 +172,7 @@ class Assembled:
     economy: EconomicScenarios | None
     basis: PreparedBasis
     groups: Groups
+    indices: Indices
     accepted: frozenset[str]
     years: int
     warnings: list[str]
@@ -174,6 +181,10 @@ class Assembled:
     def scenarios(self) -> SharedScenarios:
         ages = age_ranges([self.book], len(self.groups.mortality)) if self.groups.drivers else []
         return SharedScenarios.of(self.groups.mortality if ages else [], ages, self.years, self.basis.correlation)
+
+    @cached_property
+    def hedged_scenarios(self) -> SharedScenarios:
+        return self.indices.added_to(self.scenarios)
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -214,7 +225,8 @@ def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] 
     if request.basis_id is None and isinstance(given := request.mortality, dict):
         # Mortality that no policy has would only cost time.
         used = [list(given)[group_named(stored, name, list(given), "/mortality")] for name in stored.groups]
-        if not (stored.book.spouse_fraction > 0).any():
+        hedged = any(isinstance(each, IndexHedge) for each in request.treaties)
+        if not hedged and not (stored.book.spouse_fraction > 0).any():
             request = request.model_copy(update={"mortality": {name: given[name] for name in used}})
     basis = resolve(store, request, accepted, stored.as_of)
     mortality = basis.stated_for()
@@ -238,6 +250,23 @@ def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] 
     warnings += of_groups + percentages(request.stresses, accepted, "/stresses") + basis.warnings
     own: dict[str, object] = {"mortality": mortality, "interest": basis.interest, "valuation_date": basis.day}
     own |= {"correlation": basis.stated_correlation, "paths": request.paths + request.paths % 2}
-    years = run_off_years(book, basis.coverage)
+    own["treaties"] = treaties = with_agreed_terms(store, request.treaties, basis.day)
+    if request.prices_capital:
+        capital = request.capital or CapitalOptions(methods=["standard"])
+        own["capital"] = capital.model_copy(update={"methods": list(dict.fromkeys([*capital.methods, "standard"]))})
     request, groups = request.model_copy(update=own), basis.mortality_of(store)
-    return Assembled(request, stored, dated, book, held, economy, basis, groups, accepted, years, warnings)
+    indices = Indices.of(store, treaties, basis, groups)
+    lasts = [last_payment(store, each, basis.day) for each in treaties] + [
+        leg.edges[-1] for leg in indices.legs.values()
+    ]
+    if (last := max(lasts, default=0)) > LONGEST_LIFE + 2:
+        raise InputError(f"A treaty pays more than {LONGEST_LIFE} years after the valuation date.", "/treaties")
+    years = max(run_off_years(book, basis.coverage), floor(last) + 1)
+    return Assembled(request, stored, dated, book, held, economy, basis, groups, indices, accepted, years, warnings)
+
+
+def reassembled(store: Store, valuation_id: str) -> Assembled:
+    """A stored valuation, on the date that it had, and with no question asked again."""
+    brief = store.brief(VALUATION, valuation_id)
+    dated = {"valuation_date": day} if (day := brief.get("valuation_date")) else {}
+    return assemble(store, ValuationRequest.model_validate(brief["request"] | dated), EVERY_DOUBT)

@@ -1,12 +1,15 @@
 """A valuation's capital, in each of the ways asked for."""
 
+from collections.abc import Collection
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import InputError, within
 from app.core.notices import Note
+from app.core.portfolios.hedges import Position
 from app.core.portfolios.recalibration import Refittable, recalibrated_values
 from app.core.portfolios.run_off import LatticeBook
 from app.core.portfolios.surface_capital import check_surface, one_year_changes
@@ -100,18 +103,31 @@ def _recalibration(
     return values - values.mean()
 
 
+class Capitals(NamedTuple):
+    """`net` is by the standard formula, as are the `costs` of holding the gross and any net capital."""
+
+    gross: Capital | None
+    net: Capital | None
+    costs: list[float]
+
+
 def capital_of(
-    store: Store, case: Assembled, portfolio: Portfolio, flows: Flows, run_off: LatticeBook | None, runner: Runner
-) -> tuple[Capital | None, Capital | None]:
-    """Gross, and by the standard formula also net of any treaties."""
+    store: Store,
+    case: Assembled,
+    portfolio: Portfolio,
+    flows: Flows,
+    run_off: LatticeBook | None,
+    positions: Collection[Position],
+    runner: Runner,
+) -> Capitals:
     if (options := case.request.capital) is None:
-        return None, None
-    sides, one_year = list[Capital](), dict[str, OneYearCapital]()
+        return Capitals(None, None, [])
+    sides, costs, one_year = list[Capital](), list[float](), dict[str, OneYearCapital]()
     methods = list(dict.fromkeys(options.methods))
     for step, method in enumerate(methods):
         with runner.part(step / len(methods), (step + 1) / len(methods)):
             if method == "standard":
-                sides = standard_capital(store, case, portfolio, flows, options, runner)
+                sides, costs = standard_capital(store, case, portfolio, flows, options, positions, runner)
                 continue
             assert run_off is not None
             if method == "surface":
@@ -120,4 +136,4 @@ def capital_of(
                 changes = _recalibration(store, case, run_off, options, runner)
             one_year[method] = _one_year(changes, options.level)
     gross = sides[0] if sides else Capital(level=options.level)
-    return gross.model_copy(update=one_year), sides[1] if len(sides) > 1 else None
+    return Capitals(gross.model_copy(update=one_year), sides[1] if len(sides) > 1 else None, costs)

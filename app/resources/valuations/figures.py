@@ -3,6 +3,7 @@
 from app.core.arrays import Json
 from app.db.store import Store
 from app.resources.bases.figures import correlation_figures
+from app.resources.charts.style import distinct
 from app.resources.reports.figures import (
     STANDARD_ERROR,
     Figures,
@@ -15,7 +16,7 @@ from app.resources.reports.figures import (
     text,
     years,
 )
-from app.resources.reports.words import heading
+from app.resources.reports.words import heading, in_percent
 from app.resources.reserves.figures import distribution_figures
 
 _RISKS = {
@@ -28,7 +29,18 @@ _RISKS = {
     "catastrophe": "Catastrophe risk",
 }
 _LAPSE_SHOCKS = {"lapse_up": "Lapses up", "lapse_down": "Lapses down", "mass_lapse": "Mass lapse"}
+_TREATIES = {
+    "quota_share": "Quota share",
+    "surplus": "Surplus",
+    "longevity_swap": "Longevity swap",
+    "q_forward": "q-forward",
+    "index_swap": "Index swap",
+}
 _ONE_YEAR = {"surface": "with the trend held fixed", "recalibration": "with the model refitted"}
+
+
+def treaty_titles(treaties: list[Json]) -> list[str]:
+    return distinct(each["name"] or _TREATIES[each["type"]] for each in treaties)
 
 
 def _solvency(standard: Json, details: Json) -> Figures:
@@ -82,6 +94,96 @@ def _capital(capital: Json) -> Figures:
             )
 
 
+def _buy_in(title: str, label: str, deal: Json | None) -> Figures:
+    if deal:
+        yield from section(
+            title,
+            money("Benefits, less any premiums", deal["benefits"]),
+            money("Expenses", deal["expenses"]),
+            money("Cost of the treaties", deal["reinsurance"] or None),
+            money("Cost of capital", deal["cost_of_capital"]),
+            money(label, deal["price"], key=True),
+            percent("Loading on the benefits", deal["loading"]),
+        )
+
+
+def _statutory(valuation: Json) -> Figures:
+    if held := valuation.get("statutory"):
+        yield from section(
+            "Statutory reserve",
+            money("Statutory reserve", held["value"], key=True),
+            money("Before any floor", held["before_floor"]),
+            count("Rows at their floor", held["floored_policies"]),
+            money("Surrender values", held["surrender_value"], "If every policy that can were surrendered now"),
+            money("Margin over the best estimate", held["value"] - valuation["value"]),
+        )
+        by_product = (money(heading(name), value) for name, value in held["by_product"].items())
+        yield from section("Statutory reserve by product", *by_product)
+
+
+def _accounts(valuation: Json) -> Figures:
+    accounts, own = valuation.get("accounts") or {}, valuation.get("guarantees")
+    yield from section(
+        "Unit-linked policies",
+        money("Unit reserve", accounts.get("unit_reserve"), "Their funds"),
+        money("Non-unit reserve", accounts.get("non_unit_reserve"), "Expenses and guarantees, less future charges"),
+    )
+    if own:
+        yield from section(
+            "Guarantees, which the best estimate includes",
+            money("Cost of the guarantees", own["value"], STANDARD_ERROR, error=own["standard_error"], key=True),
+            money("Intrinsic value", own["intrinsic_value"], "If every fund earned the forward rates"),
+            money("Time value", own["time_value"]),
+            text("Found by", heading(own["method"])),
+            count("Rows with a guarantee", own["policies"]),
+        )
+
+
+def _shares(title: str, spread: Json | None) -> Figures:
+    shares = (spread or {}).get("shares") or {}
+    return section(title, *(percent(f"Share of {risk} risk", share) for risk, share in shares.items()))
+
+
+def _treaty(title: str, treaty: Json) -> Figures:
+    solved = {treaty["solved"]: "Solved"}
+    return section(
+        f"Treaty: {title}",
+        money("Recoveries", treaty["recoveries"]),
+        money("Allowances", treaty["allowances"] or None),
+        money("Premiums or fixed payments" if treaty["policies"] else "Payments", treaty["premiums"]),
+        money("Value to the insurer", treaty["value"]),
+        percent("Fee", treaty["fee"], solved.get("fee")),
+        money("Notional amount", treaty["amount"], solved.get("amount")),
+        percent("Fixed rate", treaty["rate"]),
+        percent("Expected rate", treaty["expected_rate"]),
+        count("Rows covered", treaty["policies"]),
+    )
+
+
+def _after_treaties(valuation: Json) -> Figures:
+    if not (net := valuation.get("net")):
+        return
+    spread, standard = net["distribution"] or {}, (net["capital"] or {}).get("standard") or {}
+    yield from section(
+        "After the treaties",
+        money("Ceded value", valuation["ceded"]["value"], "What the treaties should pay, less what they cost"),
+        money("Net best estimate", net["value"], key=True),
+        percent("Hedge effectiveness", net["hedge_effectiveness"], "The share of the variance that goes", key=True),
+        money("Net standard deviation", spread.get("sd")),
+        *(
+            money(f"Net value at risk at {in_percent(float(level))}", each)
+            for level, each in spread.get("value_at_risk", {}).items()
+        ),
+        *(money(f"Net {label.lower()}", standard.get(name) or None) for name, label in _RISKS.items()),
+        money("Net life underwriting capital", standard.get("capital")),
+        money("Net risk margin", standard.get("risk_margin")),
+    )
+    yield from _shares("Sources of the net variance", spread)
+    yield from _buy_in("Buy-in, with the treaties", "Buy-in price with the treaties", net["buy_in"])
+    for title, treaty in zip(treaty_titles(valuation["treaties"]), valuation["treaties"], strict=True):
+        yield from _treaty(title, treaty)
+
+
 def figures(_: Store, valuation: Json) -> Figures:
     day, legs = valuation["valuation_date"], valuation["present_values"] or {}
     yield from section(
@@ -96,7 +198,11 @@ def figures(_: Store, valuation: Json) -> Figures:
         *(money(heading(leg), legs.get(leg)) for leg in ("benefits", "expenses", "commission")),
         money("Premiums", legs.get("premiums"), "Deducted from the three above"),
     )
+    yield from _buy_in("Buy-in", "Buy-in price", valuation.get("buy_in"))
+    yield from _statutory(valuation)
+    yield from _accounts(valuation)
     yield from _capital(valuation["capital"] or {})
+    yield from _after_treaties(valuation)
     yield from section("Value by product", *(money(heading(k), value) for k, value in valuation["by_product"].items()))
     yield from section(
         "Value by the first life's group", *(money(k, value) for k, value in valuation["by_group"].items())
@@ -105,7 +211,12 @@ def figures(_: Store, valuation: Json) -> Figures:
         "Change in value under each stress",
         *(money(stress["name"], stress["change"]) for stress in valuation["stresses"] or ()),
     )
+    yield from section(
+        "Change in the net value under each stress",
+        *(money(stress["name"], stress.get("net_change")) for stress in valuation["stresses"] or ()),
+    )
     yield from distribution_figures(valuation)
+    yield from _shares("Sources of the variance", valuation["distribution"])
     yield from section(
         "Sensitivity to interest",
         years("Duration", valuation["duration"]),

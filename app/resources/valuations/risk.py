@@ -1,6 +1,7 @@
 """The distribution of a book's value over its run-off: by mortality, by single lives and by interest."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
@@ -18,6 +19,7 @@ from app.resources.reserves.service import distribution_of
 from app.resources.valuations.assembly import Assembled
 from app.resources.valuations.capital import tail_mean
 from app.resources.valuations.ceded import Ceded
+from app.resources.valuations.hedging import Hedged, hedged
 from app.resources.valuations.markets import moves_interest, yearly_deflators
 from app.resources.valuations.reporting import PER_YEAR, by_year
 from app.resources.valuations.schemas import RunOff
@@ -38,6 +40,15 @@ class Risk:
     central: float
     standard_error: float
     on_lattice: LatticeBook | None
+    hedged: Hedged
+
+    @property
+    def by_scenario(self) -> dict[str, Floats]:
+        """The gross and any net value on each path, and each index hedge's by its place among the treaties."""
+        if not self.uncertainty:
+            return {}
+        hedges = {str(at): each[1] for at, each in self.hedged.values.items() if self.hedged.positions[at].leg}
+        return dict(zip(("gross", "net"), self.totals, strict=False)) | hedges
 
     def distribution(self, side: int, value: float, levels: list[float]) -> RunOff | None:
         if not self.uncertainty:
@@ -63,7 +74,15 @@ def _midway(deflators: Floats) -> Floats:
     return (deflators[:-1] + deflators[1:]) / 2
 
 
-def risk_of(case: Assembled, portfolio: Portfolio, flows: Flows, ceded: Ceded | None, runner: Runner) -> Risk:
+def risk_of(
+    case: Assembled,
+    portfolio: Portfolio,
+    flows: Flows,
+    ceded: Ceded | None,
+    agreed: Mapping[int, tuple[Floats, Floats]],
+    runner: Runner,
+) -> Risk:
+    """`ceded` holds what goes by policy, and `agreed` the fixed payments that were set earlier."""
     request, book, per_year = case.request, portfolio.book, PER_YEAR[case.request.cash_flows]
     # What each leg of a policy of each kind adds to each side, without the swaps' fixed payments.
     signs = (
@@ -82,8 +101,10 @@ def risk_of(case: Assembled, portfolio: Portfolio, flows: Flows, ceded: Ceded | 
     standard_error, uncertainty, on_lattice, shares, joint = 0.0, list[str](), None, None, None
     if case.groups.drivers:
         on_lattice = LatticeBook(case.lattice, case.scenarios, np.asarray(flows.weights))
-        with runner.part(0.0, 0.6):
-            totals, pairs, joint = on_lattice.simulate(request.paths, request.seed, runner, deflators)
+        with runner.part(0.0, 0.5):
+            totals, pairs, joint = replace(on_lattice, scenarios=case.hedged_scenarios).simulate(
+                request.paths, request.seed, runner, deflators
+            )
         totals += fixed.sum(axis=1)[:, None]
         # The value is the mean over the basis's paths, which may be more or fewer than these.
         standard_error = (
@@ -91,11 +112,17 @@ def risk_of(case: Assembled, portfolio: Portfolio, flows: Flows, ceded: Ceded | 
         )
         for each in (each.mortality for each in case.scenarios.cohorts.values()):
             uncertainty += each.projection.forecaster.uncertainty if each.projection else ["process"]
-    by_interest: Floats | float = 0.0
+    by_interest, alone = np.zeros(totals.shape), np.zeros(totals.shape)
     if deflators is not None:
         own = _midway(deflators).take(np.arange(request.paths), axis=1, mode="wrap")
         alone = worth @ own
         by_interest = (alone if joint is None else joint + fixed @ own) - totals
+    with runner.part(0.5, 0.6):
+        hedges = hedged(case, agreed, portfolio.interest.each[0], totals[-1] + by_interest[-1], deflators, runner)
+    for on_curve, deflated, by_interest_alone in hedges.values.values():
+        totals[1] -= on_curve
+        by_interest[1] -= deflated - on_curve
+        alone[1] -= by_interest_alone
     if request.individual_risk:
         with runner.part(0.6, 1.0):
             mortality, seed = case.groups.mortality, request.seed
@@ -116,4 +143,6 @@ def risk_of(case: Assembled, portfolio: Portfolio, flows: Flows, ceded: Ceded | 
         variances = np.array([alone.var(axis=1), totals.var(axis=1)]).T
         shares = [dict(zip(("interest", "longevity"), each / (each.sum() or 1), strict=True)) for each in variances]
         uncertainty.append("interest")
-    return Risk(totals + by_interest, uncertainty, shares, float(central[:, 0].sum()), standard_error, on_lattice)
+    return Risk(
+        totals + by_interest, uncertainty, shares, float(central[:, 0].sum()), standard_error, on_lattice, hedges
+    )

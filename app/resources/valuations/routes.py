@@ -17,9 +17,10 @@ from app.resources.valuations.assumptions import assumptions
 from app.resources.valuations.charts import CHARTS
 from app.resources.valuations.figures import figures
 from app.resources.valuations.frames import frames
+from app.resources.valuations.kind import VALUATION
 from app.resources.valuations.reporting import present_values
 from app.resources.valuations.schemas import POLICY_COLUMNS, Periods, PolicyTrace, PolicyValue, PolicyValuePage
-from app.resources.valuations.service import VALUATION, VALUING
+from app.resources.valuations.service import VALUING
 from app.resources.valuations.trace import trace
 
 _ON_FITS: Json = {
@@ -39,6 +40,14 @@ _RESTATED: Json = {
     "mortality": {sex: {"type": "table", "table_id": "example-table", "column": sex} for sex in ("female", "male")},
     "interest": {"type": "annual", "rate": 0.02},
 }
+_DEAL: Json = {
+    "buy_in": {"expense_loading": 0.015},
+    "treaties": [{"type": "longevity_swap", "share": 0.8, "fee": "solve"}],
+}
+_HEDGES = [
+    {"type": "q_forward", "group": "female", "age": 80, "year": 2034, "amount": "solve", "fee": 0.02},
+    {"type": "index_swap", "group": "male", "age": 65, "term": 30, "amount": "solve", "fee": 0.02},
+]
 _EXAMPLES = {
     "The example portfolio on a fit for each sex": _ON_FITS,
     "A year-end on a stored basis": _ON_A_BASIS
@@ -49,6 +58,13 @@ _EXAMPLES = {
     },
     "With individual risk, and capital in three ways": _ON_FITS
     | {"individual_risk": True, "capital": {"methods": ["standard", "surface", "recalibration"], "refits": 400}},
+    "A buy-in's price, and the fee at which a longevity swap pays for itself": _ON_FITS | _DEAL,
+    "The best amounts of two hedges on an index": _ON_FITS | {"individual_risk": True, "treaties": _HEDGES},
+    "A quota share, and a statutory reserve": _ON_A_BASIS
+    | {
+        "treaties": [{"type": "quota_share", "share": 0.3, "allowance": 0.05}],
+        "statutory": {"basis_id": "example-basis", "method": "gross_premium"},
+    },
 }
 
 router = router_for(VALUATION)
@@ -108,6 +124,14 @@ _SHOWN = Presentation(
         "group_cash_flows": "Yearly cash flows by group",
         "group_monthly_cash_flows": "Monthly cash flows by group",
         "projected_capital": "Capital in each future year",
+        "statutory_reserves": "Statutory reserve by year",
+        "group_statutory_reserves": "Statutory reserve by group",
+        "treaty_cash_flows": "Yearly cash flows by treaty",
+        "ceded_cash_flows": "Ceded yearly cash flows",
+        "net_cash_flows": "Net yearly cash flows",
+        "net_distribution": "Histogram of the net value",
+        "net_projected_capital": "Net capital in each future year",
+        "scenarios": "Values by scenario",
     },
     charts=CHARTS,
     assumptions=assumptions,

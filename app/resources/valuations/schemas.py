@@ -8,6 +8,7 @@ from pydantic import Field
 from app.core.options import BasisId, Level, Levels, Name, Options, PathCount, ResourceId, Seed, in_unit
 from app.core.portfolios.interest_shocks import Rules
 from app.core.portfolios.stresses import Stress
+from app.core.reserving.policies.assumptions import Money
 from app.http.envelopes import Matrix
 from app.jobs.computation import Request, Result
 from app.resources.bases.doubts import Accepted
@@ -42,6 +43,24 @@ class CapitalOptions(Options):
     """By default they come from the formula of the `rules`."""
 
 
+class CostOfCapital(Options):
+    """What holding the life module's capital costs, for a buy-in or a solved fee. By default the risk margin."""
+
+    rate: float | None = Field(None, ge=0, le=0.5, title="Yearly cost", json_schema_extra=in_unit("rate"))
+    """Above the risk-free rate, on every year's capital in full. By default that of the rules, with their decay."""
+    solvency_ratio: float = Field(1.0, ge=0, le=10, json_schema_extra=in_unit("multiple"))
+    """The capital that is held, as a multiple of that required."""
+
+
+class BuyInOptions(Options):
+    """The single premium for which an insurer takes on the book. The expenses here add to the basis's."""
+
+    initial_expenses: Money = Field(0.0, json_schema_extra=in_unit("money"))
+    """For the whole deal."""
+    expense_loading: float | None = Field(None, ge=0, le=1, json_schema_extra=in_unit("share"))
+    """A share of the benefits' value. It is needed if the basis has no expenses."""
+
+
 class ValuationRequest(Request):
     """Value a portfolio on shared mortality scenarios, with its run-off risk and capital."""
 
@@ -69,9 +88,15 @@ class ValuationRequest(Request):
     statutory: StatutoryOptions | None = Field(None, title="Statutory reserve")
     treaties: list[AnyTreaty] = Field([], max_length=12)
     """With any, the result also has what is `ceded` and what stays `net`."""
+    buy_in: BuyInOptions | None = Field(None, title="Buy-in")
+    cost_of_capital: CostOfCapital | None = None
     scenarios_id: ResourceId | None = Field(None, title="Economic scenarios")
     """For the accounts' funds. For a book with no account, they add interest to the `distribution`."""
     accept: Accepted = Field([])
+
+    @property
+    def prices_capital(self) -> bool:
+        return self.buy_in is not None or any(getattr(each, "fee", None) == "solve" for each in self.treaties)
 
 
 class FilledValuationRequest(ValuationRequest):
@@ -193,19 +218,41 @@ class Accounts(Result):
 
 
 class TreatyResult(Result):
-    """Present values, each as a positive amount. The treaty's `value` to the insurer is the first two less the
-    third."""
+    """Its `value` to the insurer is the recoveries and the allowances less the premiums, each a present value."""
 
     type: str
     name: str | None
     policies: int | None
-    """The rows that it covers."""
+    """The rows that it covers. Null for an index hedge."""
     value: float
     recoveries: float
     allowances: float
     premiums: float
     cash_flows: PortfolioCashFlows
     """Its `benefits` are the recoveries, and its `commission` the allowances."""
+    unallocated: float = 0.0
+    """The part of `value` that is in no policy's or group's `ceded`: an index hedge, or fixed payments set earlier."""
+    fee: float | None = None
+    amount: float | None = None
+    """An index hedge's."""
+    solved: Literal["fee", "amount"] | None = None
+    rate: float | None = None
+    """A q-forward's fixed rate."""
+    expected_rate: float | None = None
+    """The q that its index is expected to have."""
+
+
+class BuyIn(Result):
+    price: float
+    """The sum of the four that follow."""
+    benefits: float
+    """Their best estimate, less any premiums that are still to come."""
+    expenses: float
+    reinsurance: float
+    """What the treaties cost, less what they are expected to pay. It is 0 in the gross price."""
+    cost_of_capital: float
+    loading: float | None
+    """The share by which the price exceeds `benefits`."""
 
 
 class Side(Result):
@@ -290,6 +337,8 @@ class Net(Side):
     """By the standard formula. The reinsurers' default is outside it."""
     hedge_effectiveness: float | None
     """The share of the gross distribution's variance that the treaties remove."""
+    buy_in: BuyIn | None = None
+    """The price of an insurer that has the treaties."""
 
 
 class ValuationResult(Result):
@@ -330,6 +379,7 @@ class ValuationResult(Result):
     treaties: list[TreatyResult] | None = None
     ceded: Side | None = None
     net: Net | None = None
+    buy_in: BuyIn | None = None
 
 
 class PolicyValue(Result):

@@ -1,10 +1,12 @@
 """Valuing a stored portfolio."""
 
+from dataclasses import replace
 from math import hypot
+from typing import Literal
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, Json
+from app.core.arrays import Floats, Ints, Json, Tree
 from app.core.errors import InputError, listed, within
 from app.core.portfolios.individual import SIMULATED_LIVES
 from app.core.portfolios.run_off import weighing_on
@@ -15,17 +17,19 @@ from app.core.portfolios.valuation import Flows, Portfolio, gross
 from app.core.reserving.policies.book import PRODUCTS
 from app.core.reserving.policies.streams import BENEFITS, SIGNS
 from app.core.runner import Runner
-from app.db.store import Kind, Store
+from app.db.store import Store
 from app.jobs.computation import Computation, Outcome, Plan
-from app.resources.bases.doubts import EVERY_DOUBT
+from app.resources.bases.groups import calendar_time
 from app.resources.bases.statutory import AT_BASIS
 from app.resources.valuations.assembly import Assembled, assemble, judge_book
-from app.resources.valuations.capital import capital_of, plan_capital
+from app.resources.valuations.capital import Capitals, capital_of, plan_capital
 from app.resources.valuations.ceded import Ceded
-from app.resources.valuations.label import label
+from app.resources.valuations.deal import buy_in, check_buy_in, with_solved_fees
+from app.resources.valuations.hedging import agreed_payments
+from app.resources.valuations.kind import VALUATION
 from app.resources.valuations.markets import check_market, guarantees_of, market_error, market_for
 from app.resources.valuations.reporting import PER_YEAR, grouping, periods_used, present_values, report, totals_by
-from app.resources.valuations.risk import NOT_FINITE, risk_of
+from app.resources.valuations.risk import NOT_FINITE, Risk, risk_of
 from app.resources.valuations.schemas import (
     Accounts,
     FilledValuationRequest,
@@ -38,11 +42,11 @@ from app.resources.valuations.schemas import (
     ValuationResult,
 )
 from app.resources.valuations.treaties import check_treaties
-
-VALUATION = Kind("valuation", "valuations", label)
+from app.resources.valuations.treaty_terms import IndexHedge
 
 SECONDS_PER_POLICY, _SECONDS_PER_CELL_YEAR_PATH, _SECONDS_PER_LIFE_PATH = 2e-6, 3e-10, 2e-7
 _SECONDS_PER_MONTH_PATH = 1e-9
+_SOLVABLE: tuple[Literal["fee", "amount"], ...] = "fee", "amount"
 _ENDLESS = "Some lives may outlive the years for which this mortality is followed. They are taken to die then."
 
 
@@ -50,7 +54,8 @@ def _plan(store: Store, request: ValuationRequest) -> Plan[ValuationRequest]:
     case = assemble(store, request)
     judge_book(case.stored, case.book, case.basis, case.accepted)
     market = market_for(case.economy, case.stored, case.book, case.basis)
-    check_treaties(store, request.treaties, case.stored, case.dated, case.basis.day, case.held is not None)
+    check_treaties(store, case.request.treaties, case.stored, case.dated, case.basis.day, case.held is not None)
+    check_buy_in(case)
     book, random = case.stored.book, bool(case.groups.drivers)
     grouping(case.stored, request.by, case.years * PER_YEAR[request.cash_flows])
     walk, cells = len(book) * SECONDS_PER_POLICY, len(case.lattice.cells) if random else 0
@@ -60,13 +65,16 @@ def _plan(store: Store, request: ValuationRequest) -> Plan[ValuationRequest]:
     walk += float((months * (40 + paths)).sum()) * _SECONDS_PER_MONTH_PATH if months.any() else 0.0
     walk *= 1 + (case.held is not None)
     per_path = (
-        case.scenarios.seconds_per_path * (1 + (case.basis.id is None))
+        case.hedged_scenarios.seconds_per_path * (1 + (case.basis.id is None))
         + case.years * cells * _SECONDS_PER_CELL_YEAR_PATH
     )
     per_path += request.individual_risk * min(book.count.sum(), SIMULATED_LIVES) * _SECONDS_PER_LIFE_PATH
     seconds = case.groups.seconds + (1 + random + len(request.stresses)) * walk + request.paths * per_path
-    if request.capital is not None:
-        seconds += plan_capital(store, case, request.capital, walk)
+    seconds += case.indices.groups.seconds + walk * sum(
+        bool(getattr(each, "valuation_id", 0)) for each in request.treaties
+    )
+    if case.request.capital is not None:
+        seconds += plan_capital(store, case, case.request.capital, walk) * (1 + request.prices_capital)
     # A surface holds about 1,700 nodes for each cell.
     cell_bytes = 64 * case.years + (14_000 if request.capital and "surface" in request.capital.methods else 0)
     paths_bytes = (
@@ -86,15 +94,8 @@ def checked_values(case: Assembled, portfolio: Portfolio, values: Floats) -> Flo
     raise InputError(NOT_FINITE)
 
 
-def reassembled(store: Store, valuation_id: str) -> Assembled:
-    """A stored valuation, on the date that it had, and with no question asked again."""
-    brief = store.brief(VALUATION, valuation_id)
-    dated = {"valuation_date": day} if (day := brief.get("valuation_date")) else {}
-    return assemble(store, ValuationRequest.model_validate(brief["request"] | dated), EVERY_DOUBT)
-
-
 def _stress(portfolio: Portfolio, stress: Stress, base: Flows, ceded: Ceded | None, runner: Runner) -> StressResult:
-    legs = stressed(portfolio, stress).legs_under([], runner)[:, 0]
+    legs = (changed := stressed(portfolio, stress)).legs_under([], runner)[:, 0]
     if not np.abs(totals := gross(legs.sum(axis=0))).max() < 1e100:
         raise InputError(NOT_FINITE)
     value, before = float(totals @ SIGNS), float(base.values.sum())
@@ -106,8 +107,10 @@ def _stress(portfolio: Portfolio, stress: Stress, base: Flows, ceded: Ceded | No
             economic = Stress(name=stress.name, interest=stress.interest, inflation=stress.inflation)
             expected = legs if economic == stress else stressed(portfolio, economic).legs_under([], runner)[:, 0]
         result.ceded = float(ceded.cessions.by_policy(ceded.cessions.with_expected(legs, expected)).sum())
+        for each in ceded.positions.values():
+            result.ceded += each.value(changed.interest.each[0], stress.mortality, stress.catastrophe)
         result.net = value - result.ceded
-        result.net_change = result.net - (before - float(ceded.by_policy.sum()))
+        result.net_change = result.net - (before - ceded.value)
     return result
 
 
@@ -163,7 +166,7 @@ def _accounts(portfolio: Portfolio, values: Floats) -> tuple[Accounts, dict[str,
 
 def _flows(
     case: Assembled, portfolio: Portfolio, statutory: Statutory | None, keys: Ints | None, runner: Runner
-) -> tuple[Flows, Ceded | None]:
+) -> Flows:
     per_year, cessions = PER_YEAR[case.request.cash_flows], portfolio.ceding
     assert cessions is None or isinstance(cessions, Cessions)
     kinds, kept = (cessions.kinds, cessions.kept[cessions.kinds, BENEFITS]) if cessions else (None, None)
@@ -177,12 +180,36 @@ def _flows(
         holding=statutory.holding(portfolio, keys) if statutory else None,
     )
     checked_values(case, portfolio, flows.values)
-    if cessions is None:
-        return flows, None
-    if (lacking := ~np.isfinite(flows.all_legs[:, 0].sum(axis=1))).any():
+    if cessions is not None and (lacking := ~np.isfinite(flows.all_legs[:, 0].sum(axis=1))).any():
         detail = "A treaty's rates lack one that it needs."
         raise InputError(f"Row {case.stored.rows[lacking.argmax()]}: {detail}", "/treaties")
-    return flows, Ceded(cessions, portfolio, flows, per_year)
+    return flows
+
+
+def _with_amounts(request: ValuationRequest, ceded: Ceded) -> ValuationRequest:
+    """The stored request has what was solved, so that a later valuation can take the treaties as they were struck."""
+    treaties = [
+        each.model_copy(update={"amount": ceded.positions[place].amount}) if isinstance(each, IndexHedge) else each
+        for place, each in enumerate(request.treaties)
+    ]
+    return request.model_copy(update={"treaties": treaties})
+
+
+def _after_treaties(asked: ValuationRequest, case: Assembled, ceded: Ceded, risk: Risk, capital: Capitals) -> Json:
+    """The fields of the result."""
+    net, treaties = ceded.side(net=True), ceded.treaties(case.request.treaties)
+    for result, treaty in zip(treaties, asked.treaties, strict=True):
+        if not getattr(treaty, "valuation_id", None):
+            result.solved = next((name for name in _SOLVABLE if getattr(treaty, name, None) == "solve"), None)
+    net |= {"distribution": risk.distribution(1, net["value"], asked.quantiles), "capital": capital.net}
+    if asked.buy_in is not None:
+        legs = present_values(ceded.flows.legs.sum(axis=0))
+        net["buy_in"] = buy_in(asked.buy_in, legs, -ceded.value, capital.costs[1])
+    return {
+        "treaties": treaties,
+        "ceded": Side(**ceded.side(net=False)),
+        "net": Net(**net, hedge_effectiveness=risk.hedge_effectiveness),
+    }
 
 
 def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
@@ -191,8 +218,15 @@ def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
     with runner.part(0.0, 0.2):
         portfolio, statutory = case.portfolio(store, runner)
     case.warnings.extend(check_market(portfolio.market, case.book, basis, case.accepted))
-    with runner.part(0.2, 0.4):
-        flows, ceded = _flows(case, portfolio, statutory, keys, runner)
+    with runner.part(0.2, 0.22):
+        case.warnings.extend(case.indices.prepared(runner))
+    with runner.part(0.22, 0.25):
+        agreed = agreed_payments(store, case, runner)
+    with runner.part(0.25, 0.37):
+        flows = _flows(case, portfolio, statutory, keys, runner)
+    with runner.part(0.37, 0.4):
+        case, portfolio = with_solved_fees(store, case, portfolio, flows, runner)
+    ceded = Ceded(portfolio.ceding, portfolio, flows, per_year) if isinstance(portfolio.ceding, Cessions) else None
     fields, values = report(case.stored, portfolio, flows, per_year, labels, keys), flows.values
     more: Json = {}
     columns: dict[str, Floats] = {}
@@ -206,16 +240,18 @@ def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
             )
             columns |= own
     with runner.part(0.5, 0.65):
-        risk = risk_of(case, portfolio, flows, ceded, runner)
+        risk = risk_of(case, portfolio, flows, ceded, agreed, runner)
+    positions = risk.hedged.positions
+    ceded = ceded and replace(ceded, positions=positions)
     with runner.part(0.65, 0.7):
         stresses = _stresses(case, portfolio, flows, ceded, runner)
     with runner.part(0.7, 1.0):
-        capital, net_capital = capital_of(store, case, portfolio, flows, risk.on_lattice, runner)
+        capital = capital_of(store, case, portfolio, flows, risk.on_lattice, positions.values(), runner)
+    if request.buy_in is not None:
+        more["buy_in"] = buy_in(request.buy_in, fields["present_values"], 0.0, capital.costs[0])
     if ceded is not None:
-        net, columns["ceded"], columns["net"] = ceded.side(net=True), ceded.by_policy, values - ceded.by_policy
-        net |= {"distribution": risk.distribution(1, net["value"], request.quantiles), "capital": net_capital}
-        more |= {"treaties": ceded.treaties(request.treaties), "ceded": Side(**ceded.side(net=False))}
-        more["net"] = Net(**net, hedge_effectiveness=risk.hedge_effectiveness)
+        more |= _after_treaties(request, case, ceded, risk, capital)
+        columns |= {"ceded": ceded.by_policy, "net": values - ceded.by_policy}
         for group, part in zip(
             fields["groups"] or [], np.bincount(keys, ceded.by_policy) if keys is not None else [], strict=True
         ):
@@ -227,13 +263,17 @@ def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
         central_value=risk.central,
         distribution=risk.distribution(0, fields["value"], request.quantiles),
         correlation=None if basis.correlation is None else basis.correlation.tolist(),
-        capital=capital,
+        capital=capital.gross,
         stresses=stresses,
         valuation_date=basis.day and str(basis.day),
     )
     endless = any(each.endless for each in portfolio.tables.coverage) and np.isinf(portfolio.book.term).any()
-    arrays = {"values": values, "legs": flows.legs} | columns
-    return Outcome(result, arrays, case.warnings + [_ENDLESS] * bool(endless), request=case.request)
+    arrays: Tree = {"values": values, "legs": flows.legs, "scenarios": risk.by_scenario} | columns
+    arrays["positions"] = {str(place): each.to_tree() for place, each in positions.items()}
+    if ceded is not None and basis.day is not None:
+        arrays["ends"] = calendar_time(basis.day) + case.years - 1
+    filled = _with_amounts(case.request, ceded) if ceded else case.request
+    return Outcome(result, arrays, case.warnings + [_ENDLESS] * bool(endless), request=filled)
 
 
 VALUING = Computation(VALUATION, ValuationRequest, ValuationResult, _plan, _run, FilledValuationRequest)

@@ -1,12 +1,14 @@
 """A valuation's capital by Solvency II's standard formula, with its risk margin."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.core.notices import Note
 from app.core.portfolios import interest_shocks, solvency
+from app.core.portfolios.hedges import Position, hedged_losses
 from app.core.portfolios.stresses import spot_times
 from app.core.portfolios.treaties import Cessions
 from app.core.portfolios.valuation import Flows, Portfolio, gross
@@ -20,7 +22,14 @@ from app.resources.bases.interest import CurveInterest, accrual_of, curve_force
 from app.resources.bases.resolving import today
 from app.resources.curves.service import load_curve, unstated_facts
 from app.resources.valuations.assembly import Assembled
-from app.resources.valuations.schemas import Capital, CapitalOptions, InterestShocks, SolvencyDetails, StandardCapital
+from app.resources.valuations.schemas import (
+    Capital,
+    CapitalOptions,
+    CostOfCapital,
+    InterestShocks,
+    SolvencyDetails,
+    StandardCapital,
+)
 
 _SCOPE = (
     "Life underwriting risk only. Assets, and so the market module, are outside, as are the health and counterparty "
@@ -30,6 +39,10 @@ _SCOPE = (
 _PROJECTION = (
     "Each shock is valued again at every whole year, for the policies expected to be in force then, on today's "
     "forward rates, and the risks are combined as at time 0. Later years take the disability shock of later years only."
+)
+_INDEX_SHOCKED = (
+    "The standard shocks move each index as they move the book, so the net capital has no basis risk. "
+    "`hedge_effectiveness` has it."
 )
 
 
@@ -64,51 +77,106 @@ def _on_curve(portfolio: Portfolio, curve: Accrual) -> Portfolio:
     return replace(portfolio, interest=Curves((curve,)))
 
 
-def _by_side(portfolio: Portfolio, legs: Floats) -> Floats:
+def _by_side(portfolio: Portfolio, legs: Floats, positions: Collection[Position]) -> Floats:
     """The gross value of [policy, leg], and any net one."""
     value, cessions = (gross(legs) @ SIGNS).sum(), portfolio.ceding
     if not isinstance(cessions, Cessions):
         return np.array([value])
-    return np.array([value, value - cessions.by_policy(cessions.with_expected(legs)).sum()])
+    apart = sum(each.value(portfolio.interest.each[0]) for each in positions)
+    return np.array([value, value - cessions.by_policy(cessions.with_expected(legs)).sum() - apart])
+
+
+def _losses(
+    portfolio: Portfolio, options: CapitalOptions, positions: Collection[Position], runner: Runner
+) -> tuple[list[dict[str, Floats]], Floats]:
+    """For each side, each shock's loss by year. Then the gross best estimate by year."""
+    losses, best_estimate = solvency.projected_losses(portfolio, options.mass_lapse, runner)
+    sides = [{name: each[0, side] for name, each in losses.items()} for side in range(portfolio.sides)]
+    if positions:
+        sides[1] = hedged_losses(sides[1], list(positions), portfolio.interest.each[0])
+    return sides, best_estimate[0]
+
+
+@dataclass(frozen=True)
+class FutureCapital:
+    """By side, and then by year, on the basic curve. `costs` are of holding it, on the request's `cost_of_capital`."""
+
+    losses: list[dict[str, Floats]]
+    life: list[Floats]
+    operational: list[Floats]
+    margins: list[float]
+    costs: list[float]
+
+
+def future_capital(
+    store: Store,
+    case: Assembled,
+    portfolio: Portfolio,
+    flows: Flows,
+    options: CapitalOptions,
+    positions: Collection[Position],
+    runner: Runner,
+) -> FutureCapital:
+    rules, stated = solvency.MARGIN_RULES[_rules(case, options)], case.request.cost_of_capital or CostOfCapital()
+    # Whoever takes the book over earns no volatility adjustment, so the margin's capital is on the basic curve too.
+    if (curve := _spot_curve(store, case)).volatility_adjustment:
+        portfolio = _on_curve(portfolio, Accrual.of(curve_force(interest_shocks.basic(curve))))
+    losses, best_estimate = _losses(portfolio, options, positions, runner)
+    premiums = flows.cash[:, PREMIUMS].sum(axis=0).reshape(portfolio.years, -1).sum(axis=1)
+    found, combined = FutureCapital(losses, [], [], [], []), np.array([solvency.combined(each) for each in losses])
+    charged, basic = (
+        rules if stated.rate is None else solvency.MarginRules(stated.rate, 1, 1),
+        portfolio.interest.each[0],
+    )
+    for life in combined:
+        years = int(np.flatnonzero(life > 1e-12 * combined.max()).max(initial=0)) + 1
+        found.life.append(life[:years])
+        # Article 204 takes provisions and premiums before reinsurance.
+        found.operational.append(solvency.operational_risk(life, best_estimate, premiums)[:years])
+        capital = found.life[-1] + found.operational[-1]
+        found.margins.append(solvency.risk_margin(capital, basic, rules))
+        found.costs.append(stated.solvency_ratio * solvency.risk_margin(capital, basic, charged))
+    return found
 
 
 def standard_capital(
-    store: Store, case: Assembled, portfolio: Portfolio, flows: Flows, options: CapitalOptions, runner: Runner
-) -> list[Capital]:
-    """Gross, and then net of any treaties."""
-    rules, curve, shocked = _rules(case, options), _spot_curve(store, case), []
-    with runner.part(0.0, 0.4 if curve.volatility_adjustment else 0.8):
-        losses, best_estimate = solvency.projected_losses(portfolio, options.mass_lapse, runner)
-    # Whoever takes the book over earns no volatility adjustment, so the margin's capital is on the basic curve too.
-    basic, on_basic = portfolio.interest.each[0], losses
-    if curve.volatility_adjustment:
-        basic = Accrual.of(curve_force(interest_shocks.basic(curve)))
+    store: Store,
+    case: Assembled,
+    portfolio: Portfolio,
+    flows: Flows,
+    options: CapitalOptions,
+    positions: Collection[Position],
+    runner: Runner,
+) -> tuple[list[Capital], list[float]]:
+    """Gross, and then net of any treaties, with the cost of holding each."""
+    rules, adjusted, shocked = _rules(case, options), _spot_curve(store, case).volatility_adjustment, []
+    with runner.part(0.0, 0.4 if adjusted else 0.8):
+        future = future_capital(store, case, portfolio, flows, options, positions, runner)
+    losses = future.losses
+    if adjusted:
         with runner.part(0.4, 0.8):
-            on_basic, best_estimate = solvency.projected_losses(_on_curve(portfolio, basic), options.mass_lapse, runner)
+            losses = _losses(portfolio, options, positions, runner)[0]
     for step, each in enumerate(shocked_curves(store, case, options)):
         with runner.part(0.8 + step / 10, 0.9 + step / 10):
-            shocked.append(_by_side(portfolio, _on_curve(portfolio, each).legs_under([], runner)[:, 0]))
+            moved = _on_curve(portfolio, each)
+            shocked.append(_by_side(moved, moved.legs_under([], runner)[:, 0], positions))
     if options.rules is None and case.basis.day is None:
         case.warnings.append(Note("No `valuation_date` is given, so Solvency II's rules are today's."))
-    if future := int(((portfolio.book.duration < 0) & (portfolio.book.count > 0)).sum()):
-        text = f"{future:,} rows start after the valuation date. They count in the value and the capital"
+    if later := int(((portfolio.book.duration < 0) & (portfolio.book.count > 0)).sum()):
+        text = f"{later:,} rows start after the valuation date. They count in the value and the capital"
         case.warnings.append(Note(f"{text}, except in the mass lapse, which takes only policies in force."))
-    premiums = flows.cash[:, PREMIUMS].sum(axis=0).reshape(portfolio.years, -1).sum(axis=1)
-    capitals, combined = [], solvency.combined(on_basic)[0]
-    for side, value in enumerate(_by_side(portfolio, flows.all_legs[:, 0])):
-        projected = combined[side]
-        years = int(np.flatnonzero(projected > 1e-12 * combined.max()).max(initial=0)) + 1
-        # Article 204 takes provisions and premiums before reinsurance.
-        operational = solvency.operational_risk(projected, best_estimate[0], premiums)[:years]
-        margin = solvency.risk_margin(projected[:years] + operational, basic, solvency.MARGIN_RULES[rules])
-        up, down = (each[side] for each in shocked)
+    if any(each.leg for each in positions):
+        case.warnings.append(Note(_INDEX_SHOCKED))
+    capitals = []
+    for side, value in enumerate(_by_side(portfolio, flows.all_legs[:, 0], positions)):
+        (up, down), years = (each[side] for each in shocked), len(future.life[side])
         details = SolvencyDetails(
             rules=rules,
             scope=_SCOPE,
             **vars(solvency.MARGIN_RULES[rules]),
-            projected_capital=projected[:years].tolist(),
-            projected_risks={risk: on_basic[risk][0, side, :years].tolist() for risk in solvency.RISKS},
-            projected_operational=operational.tolist(),
+            projected_capital=future.life[side].tolist(),
+            projected_risks={risk: future.losses[side][risk][:years].tolist() for risk in solvency.RISKS},
+            projected_operational=future.operational[side].tolist(),
             projection_method=_PROJECTION,
             interest=InterestShocks(
                 source="formula" if options.interest_shocks is None else "curves",
@@ -118,7 +186,7 @@ def standard_capital(
                 change_down=down - value,
             ),
         )
-        now = {name: each[0, side, 0] for name, each in losses.items()}
-        standard = StandardCapital(capital=float(solvency.combined(now)), risk_margin=margin, **now)
+        now = {name: each[0] for name, each in losses[side].items()}
+        standard = StandardCapital(capital=float(solvency.combined(now)), risk_margin=future.margins[side], **now)
         capitals.append(Capital(level=options.level, standard=standard, solvency=details))
-    return capitals
+    return capitals, future.costs

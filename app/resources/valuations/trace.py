@@ -9,10 +9,11 @@ from app.core.portfolios.valuation import run_off_years
 from app.core.runner import Runner
 from app.db.store import Store
 from app.problems import NotFound
+from app.resources.valuations.assembly import reassembled
 from app.resources.valuations.ceded import Ceded
+from app.resources.valuations.kind import VALUATION
 from app.resources.valuations.reporting import PER_YEAR, cash_flows_of, counts_of, periods_used, present_values
 from app.resources.valuations.schemas import POLICY_COLUMNS, Periods, PolicyTrace
-from app.resources.valuations.service import VALUATION, reassembled
 
 
 def trace(store: Store, valuation_id: str, label: str, periods: Periods | None) -> PolicyTrace:

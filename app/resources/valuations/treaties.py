@@ -21,14 +21,17 @@ from app.resources.bases.books import group_named
 from app.resources.bases.groups import Groups, calendar_time
 from app.resources.bases.resolving import stated_by_group, today
 from app.resources.portfolios.service import StoredPortfolio
-from app.resources.valuations.treaty_terms import LongevitySwap, PolicyTreaty, QuotaShare, Surplus
+from app.resources.valuations.in_force import joined_since
+from app.resources.valuations.treaty_terms import LongevitySwap, PolicyTreaty, QuotaShare, Surplus, Treaty
 
 # A duration in years places a date of issue to within so much.
 _HALF_A_DAY = 0.5 / 365
 
 
-def covered_by(treaty: PolicyTreaty, stored: StoredPortfolio, book: Book, day: date | None) -> Bools:
+def covered_by(treaty: Treaty, stored: StoredPortfolio, book: Book, day: date | None) -> Bools:
     """`book` has the stored one's places."""
+    if not isinstance(treaty, PolicyTreaty):
+        return np.zeros(len(book), bool)
     covered = np.ones(len(book), bool)
     if treaty.products is not None:
         covered = np.isin(book.code, [place for place, code in enumerate(stored.codes) if code in treaty.products])
@@ -48,26 +51,42 @@ def covered_by(treaty: PolicyTreaty, stored: StoredPortfolio, book: Book, day: d
 
 def check_treaties(
     store: Store,
-    stated: Sequence[PolicyTreaty],
+    stated: Sequence[Treaty],
     stored: StoredPortfolio,
     book: Book,
     day: date | None,
     has_reserves: bool,
 ) -> None:
     """A treaty that misses the book is nearly always a slip."""
-    for place, treaty in enumerate(stated):
+    for place, treaty in ((place, each) for place, each in enumerate(stated) if isinstance(each, PolicyTreaty)):
         with within(f"/treaties/{place}"):
             if unknown := [name for name in treaty.products or () if name not in (*stored.codes, *PRODUCTS)]:
                 known = [*stored.codes, *(PRODUCTS[each] for each in np.unique(book.product))]
                 raise InputError(
                     f"The portfolio has no product {listed(unknown)}, only {listed(known, 30)}.", "/products"
                 )
-            if not covered_by(treaty, stored, book, day).any():
+            if not (covered := covered_by(treaty, stored, book, day)).any():
                 needs = {"longevity_swap": " pays a pension and", "surplus": " has a death benefit and"}.get(
                     treaty.type, ""
                 )
                 raise InputError(f"The treaty covers nothing: no policy{needs} is within its `products` and `issued`.")
+            if isinstance(treaty, LongevitySwap) and treaty.valuation_id is not None:
+                _check_in_force(treaty, stored, book, covered, joined_since(store, stated, place, stored))
     cessions_of(store, stated, stored, book, day, None, has_reserves)
+
+
+def _check_in_force(
+    swap: LongevitySwap, stored: StoredPortfolio, book: Book, covered: Bools, joined: Bools | None
+) -> None:
+    if joined is None and swap.new_policies != "covered":
+        detail = "The book has grown since the swap was struck, and no ids tell which policies are new."
+        raise InputError(f"{detail} Give both files ids, or set `new_policies` to covered.", "/new_policies")
+    if joined is not None and swap.new_policies is None:
+        detail = "The policy is new since the swap was struck. Say whether `new_policies` are covered or excluded."
+        _refuse(stored, covered & joined, detail, "/new_policies")
+    detail = "The pension follows an index, and so have the swap's fixed payments since it was struck."
+    moving = covered & ((book.indexed != 0) | (book.revalued != 0))
+    _refuse(stored, moving, f"{detail} Give its `fixed_payments` as they now stand.", "/valuation_id")
 
 
 def _refuse(stored: StoredPortfolio, wrong: Bools, detail: str, pointer: str = "/products") -> None:
@@ -101,7 +120,7 @@ def _excess(
 
 def cessions_of(
     store: Store,
-    stated: Sequence[PolicyTreaty],
+    stated: Sequence[Treaty],
     stored: StoredPortfolio,
     book: Book,
     day: date | None,
@@ -116,6 +135,9 @@ def cessions_of(
     for place, treaty in enumerate(stated):
         with within(f"/treaties/{place}"):
             covered.append(covered_by(treaty, stored, book, day))
+            if isinstance(treaty, LongevitySwap) and treaty.valuation_id and treaty.new_policies != "covered":
+                joined = joined_since(store, stated, place, stored)
+                covered[-1] &= True if joined is None else ~joined
     quota: Floats = np.zeros(len(book))
     quota += sum(rows * each.share for each, rows in zip(stated, covered, strict=True) if isinstance(each, QuotaShare))
     pensions, under_surplus = quota.copy(), np.zeros(len(book), bool)
@@ -125,8 +147,9 @@ def cessions_of(
             if isinstance(treaty, QuotaShare):
                 terms.append(treaties.quota_share(treaty.share, treaty.allowance, treaty.first_year_allowance))
             elif isinstance(treaty, LongevitySwap):
-                terms.append(treaties.longevity_swap(treaty.share, treaty.fee))
-                pensions += rows * treaty.share
+                fee = None if treaty.in_force else 0.0 if treaty.fee == "solve" else treaty.fee
+                terms.append(treaties.longevity_swap(treaty.swapped, fee))
+                pensions += rows * treaty.swapped
             elif isinstance(treaty, Surplus):
                 _refuse(
                     stored,
@@ -149,5 +172,7 @@ def cessions_of(
                     _refuse(stored, (shares > 0) & holds_savings(book), detail)
                 terms.append(treaties.surplus())
                 excesses.append(_excess(store, treaty, stored, book, shares, day))
+            else:
+                terms.append(treaties.no_terms())
             _refuse(stored, rows & (pensions > 1 + 1e-9), "The treaties' shares add up to more than 1.", "/share")
     return Cessions.of(covered, terms, excesses=excesses, statutory=statutory)

@@ -96,10 +96,12 @@ class Cohorts:
             yield earlier
             earlier = later[1:]
 
-    def simulate(self, shocks: Shocks) -> Iterator[Floats]:
-        """`excess` for each year in turn, on new paths."""
+    def simulate(self, shocks: Shocks, horizon: int = 0) -> Iterator[Floats]:
+        """`excess` for each year in turn, on new paths. A fit's run for at least `horizon` years."""
         if self.mortality.projection is not None:
-            return self.excesses(self.mortality.projection.forecaster.simulate(self.projected_years, shocks))
+            return self.excesses(
+                self.mortality.projection.forecaster.simulate(max(self.projected_years, horizon), shocks)
+            )
         excess = self.driver.simulate(self.steps, shocks) - self.driver.central(self.steps)[:, None]
         return iter(excess.reshape(self.years, 1, DIFFUSION_STEPS, -1).sum(axis=2))
 
@@ -158,7 +160,12 @@ class SharedScenarios:
             for index, key in scenarios.items()
         }
 
+    def horizon(self, index: int) -> int:
+        """The projected years of a group's paths. Groups on one fit draw alike only if they draw as many years."""
+        own = (each for each in self.cohorts.values() if each.driver.scenario == self.cohorts[index].driver.scenario)
+        return max((each.projected_years for each in own if each.mortality.projection is not None), default=0)
+
     def simulate(self, seed: int, block: int, paths: int, kind: type[Shocks] = Shocks) -> dict[int, Iterator[Floats]]:
         """One block of antithetic paths: each random group's excesses, year by year."""
         drawn = self.shocks(seed, (block,), paths, True, kind)
-        return {index: self.cohorts[index].simulate(shocks) for index, shocks in drawn.items()}
+        return {index: self.cohorts[index].simulate(shocks, self.horizon(index)) for index, shocks in drawn.items()}
