@@ -38,7 +38,7 @@ def as_json(value: Any, field: str = "") -> Any:
         return {str(name): as_json(each, str(name)) for name, each in value.items()}
     if is_frame(value):
         return as_json(rows_of(value))
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [as_json(each) for each in value]
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time() else value.isoformat()

@@ -18,7 +18,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from app.core.arrays import Floats, Ints
-from app.core.options import Options
 from app.core.portfolios import solvency
 from app.core.portfolios.statutory import Statutory, accounts_at, reserving_for
 from app.core.portfolios.valuation import Portfolio, by_time
@@ -44,11 +43,10 @@ class CapitalHeld(NamedTuple):
 
 
 def _with_expenses(portfolio: Portfolio, change: Callable[[Expenses], Expenses]) -> Portfolio:
-    def changed(each: Options) -> Options:
-        own = getattr(each, "expenses", None)
-        return each.model_copy(update={"expenses": change(own)}) if own else each
-
-    return replace(portfolio, assumptions=list(map(changed, portfolio.assumptions)))  # type: ignore[arg-type]
+    assumptions = [
+        each.model_copy(update={"expenses": each.expenses and change(each.expenses)}) for each in portfolio.assumptions
+    ]
+    return replace(portfolio, assumptions=assumptions)
 
 
 def _after_issue(portfolio: Portfolio) -> Portfolio:
@@ -224,6 +222,13 @@ class Priced:
         return np.stack(by_leg, axis=1)
 
 
+def _part(portfolio: Portfolio, rows: slice) -> Portfolio:
+    """With only the assumptions that these policies have, since every pass reads them all."""
+    book = portfolio.book.take(rows)
+    used, codes = np.unique(book.code, return_inverse=True)
+    return replace(portfolio, book=replace(book, code=codes), assumptions=[portfolio.assumptions[row] for row in used])
+
+
 @dataclass(frozen=True)
 class Business:
     """New policies on the basis that is `expected`, and on any `statutory` one, where `hold` gives their reserves."""
@@ -235,7 +240,9 @@ class Business:
     capital: CapitalHeld | None = None
 
     def take(self, rows: slice) -> Self:
-        return replace(self, expected=self.expected.take(rows), statutory=self.statutory and self.statutory.take(rows))
+        return replace(
+            self, expected=_part(self.expected, rows), statutory=self.statutory and _part(self.statutory, rows)
+        )
 
     def priced(self, columns: dict[str, Floats]) -> Priced:
         """With these fields of the policies replaced."""

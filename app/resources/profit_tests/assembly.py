@@ -113,11 +113,7 @@ class PlacedCells:
         return warnings
 
     def portfolio(self) -> Portfolio:
-        """With only the assumptions that some cell has."""
-        book = Book.of_records(np.asfortranarray(self.records))
-        used, codes = np.unique(book.code, return_inverse=True)
-        portfolio = self.placing.portfolio(replace(book, code=codes))
-        return replace(portfolio, assumptions=[portfolio.assumptions[code] for code in used])
+        return self.placing.portfolio(Book.of_records(np.asfortranarray(self.records)))
 
 
 @dataclass(frozen=True)

@@ -2,21 +2,20 @@
 
 from app.core.arrays import Json
 from app.core.errors import listed
-from app.resources.profit_tests.frames import shown
 from app.resources.reports.phrases import Phrases, Rows, Sections, own_rows, rows_of
-from app.resources.reports.words import in_figures
+from app.resources.reports.words import in_figures, spoken
 from app.resources.reserves.assumptions import contract_rows
 
 _MOST_LISTED = 40
 
 
-def _grid(_: Phrases, grid: Json) -> Rows:
-    return ((f"Grid: {name}", listed(list(map(shown, each)), _MOST_LISTED)) for name, each in grid.items())
+def _grid(say: Phrases, grid: Json) -> Rows:
+    return ((f"Grid: {spoken(name.replace('.', ' '))}", say.value(name, each)) for name, each in grid.items())
 
 
 def _mix(_: Phrases, mix: Json | list[float]) -> Rows:
     for name, weights in mix.items() if isinstance(mix, dict) else [("cell", mix)]:
-        yield f"Mix by {name}", listed(list(map(in_figures, weights)), _MOST_LISTED)
+        yield f"Mix by {spoken(name.replace('.', ' '))}", listed(list(map(in_figures, weights)), _MOST_LISTED)
 
 
 def _target(say: Phrases, target: Json) -> Rows:

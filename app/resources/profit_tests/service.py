@@ -151,7 +151,7 @@ def _of_the_mix(request: ProfitTestRequest, weights: Floats, terms: dict[str, Fl
 
 
 def _warnings(case: Assembled, request: ProfitTestRequest, underpaid: Bools) -> list[str]:
-    warnings = case.warnings + untouched(case.business.expected, request.stresses)
+    warnings = case.warnings + untouched(case.business.take(slice(None)).expected, request.stresses)
     if count := int(underpaid.sum()):
         first = in_words(case.grid.key(int(underpaid.argmax())))
         where = f" in {count:,} of the cells, such as that with {first}" if first else ""
