@@ -133,6 +133,10 @@ def _made(client: Mortalis, size: int) -> Iterator[tuple[str, float, Resource]]:
     cheaper = assumed | {"interest": {"type": "annual", "rate": 0.035}}
     closing_value = client.create("valuations", portfolio_id=made["portfolios"], **cheaper)
     yield step("movements", from_id=made["valuations"], to_id=closing_value)
+    held = {"basis_id": made["bases"], "method": "gross_premium"}
+    buying = {"type": "annuity", "premium": 100_000, "amount": "solve"}
+    priced = {"contract": buying, "target": {"margin": 0.02}, "grid": {"age": np.linspace(55, 85, 1000 * size)}}
+    yield step("profit-tests", basis_id=made["bases"], statutory=held, discount_rate=0.08, **priced)
     yield step("diagnostics", **data, test={"type": "switching_points"})
     origin = {"type": "rolling", "years": [2010 - 2 * size, 2009]}
     yield step("backtests", **data, models=[{"type": "lee_carter"}, {"type": "cbd"}], ages=[60, 89], origin=origin)

@@ -77,3 +77,13 @@ def test_a_bad_cell_is_refused_before_any_job(api):
     problem = api.refused("profit-tests", BODY | {"grid": {"term": [10, 20], "sex": ["male", "other"]}})
     assert pointers(problem) == ["/grid/sex/1"]
     assert "In the cell with term 10, sex other" in problem["detail"]
+
+
+def test_the_report_tells_the_two_bases_apart(api):
+    prudent = api.create("bases", {"from_id": "example-basis", "interest": {"type": "annual", "rate": 0.01}})
+    more = {"statutory": BODY["statutory"] | {"basis_id": prudent["id"]}}
+    test = api.create("profit-tests", BODY | more | {"contract": BODY["contract"] | {"death_benefit_frequency": 1}})
+    said = words(api.read(f"{test['url']}/report"))
+    assert said["Basis (statutory)", "Interest"].startswith("1% a year")
+    assert "curve" in said["Basis", "Interest"]
+    assert said["Contract", "Claims"] == "Death benefits are paid yearly, in arrears."

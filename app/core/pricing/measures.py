@@ -79,6 +79,7 @@ def returns(signatures: Floats, times: Floats) -> list[Return]:
         elif roots:
             rates = ", ".join(f"{each:.2%}" for each in roots[:-1]) + f" and {roots[-1]:.2%}"
             reason = f"The rate of return is not unique: profits and losses alternate, and are worth 0 at {rates}."
+            reason += " Only the last is above 0." * (roots[-2] < 0 < roots[-1])
             found.append(Return(None, roots, f"{reason} Go by the net present value."))
         else:
             own = signatures[row]

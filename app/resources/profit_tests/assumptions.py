@@ -2,6 +2,7 @@
 
 from app.core.arrays import Json
 from app.core.errors import listed
+from app.resources.bases.assumptions import AT_DEATH
 from app.resources.reports.phrases import Phrases, Rows, Sections, own_rows, rows_of
 from app.resources.reports.words import in_figures, spoken
 from app.resources.reserves.assumptions import contract_rows
@@ -29,6 +30,8 @@ def _stresses(say: Phrases, stresses: list[Json]) -> Rows:
 def assumptions(say: Phrases, brief: Json) -> Sections:
     request = dict(brief["request"])
     contract = {name: each for name, each in request.pop("contract").items() if name not in request["grid"]}
+    if any(f"death_benefit_{name}" in contract for name in AT_DEATH):
+        contract = {f"death_benefit_{name}": each for name, each in AT_DEATH.items()} | contract
     solved = "solved for the target"
     yield "Contract", contract_rows(say, {name: solved if each == "solve" else each for name, each in contract.items()})
     if not brief["has_distribution"]:

@@ -24,7 +24,7 @@ from app.resources.charts.style import (
 )
 from app.resources.profit_tests.frames import headline
 from app.resources.profit_tests.grid import in_words
-from app.resources.reports.words import heading, in_percent
+from app.resources.reports.words import heading, in_percent, spoken
 from app.resources.reserves.charts import histogram_layer
 
 _YEAR = number("year", "Policy year (0 is at issue)", "d", nice=False, padding=12)
@@ -91,7 +91,8 @@ def _rates(subject: Subject) -> Json:
     title = f"{heading(name)} of each cell"
     axis = number("rate", "Margin", ".1~%") if name == "margin" else number("rate", f"{heading(name)} ({MONEY})")
     lines = [
-        in_words({field: each for field, each in cell["key"].items() if field != across}) for cell in test["cells"]
+        in_words({spoken(field): each for field, each in cell["key"].items() if field != across})
+        for cell in test["cells"]
     ]
     every, most = list(dict.fromkeys(lines)), MOST_LINES if across else 30
     kept = {every[place] for place in np.linspace(0, len(every) - 1, min(len(every), most)).round().astype(int)}
@@ -101,7 +102,8 @@ def _rates(subject: Subject) -> Json:
     subtitle += f"; {len(kept)} of {len(every):,} are shown" * (len(kept) < len(every))
     if across is None:
         axis["scale"]["zero"] = True
-        return plot(title, subtitle, [layer(frame, "bar", x=axis, y=series("line"))], 24 * len(kept))
+        y = series("line") | {"axis": {"labelLimit": 320}}
+        return plot(title, subtitle, [layer(frame, "bar", x=axis, y=y)], 24 * len(kept))
     frame["across"] = [cell["key"][across] for _, cell in cells]
     x, colour = number("across", heading(across.replace(".", " ")), nice=False), series("line")
     return line_chart(title, subtitle, frame, x, axis, colour if len(every) > 1 else None)
@@ -114,6 +116,7 @@ def _stresses(subject: Subject) -> Json:
     frame: Json = {"case": names, "npv": values, "label": list(map(figure, values))}
     y, tooltip = series("case"), [tip("case", "Case", None), tip("npv", "Net present value")]
     x = number("npv", f"Net present value ({MONEY})", zero=True)
+    x["axis"]["tickCount"] = 6
     text = {"type": "text", "align": "left", "dx": 6, "color": GREY}
     layers = [
         layer(frame, {"type": "bar", "height": {"band": 0.7}}, x=x, y=y, tooltip=tooltip),

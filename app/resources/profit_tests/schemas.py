@@ -34,7 +34,9 @@ _NEEDED = {
 class HeldCapital(Options):
     """Solvency II's life module, held beside the reserves. It earns what they do, and is released as it falls."""
 
-    multiple: float = Field(1.0, gt=0, le=10, title="Share of the life module", json_schema_extra=in_unit("multiple"))
+    multiple: float = Field(
+        1.0, gt=0, le=10, title="Multiple of the life module", json_schema_extra=in_unit("multiple")
+    )
     mass_lapse: float = Field(0.4, ge=0, le=1, json_schema_extra=in_unit("share"))
     """The share that lapses at once: 0.7 for group pension funds."""
 

@@ -13,6 +13,7 @@ from app.resources.reports.phrases import Phrases, Rows, by_group, own_rows, qua
 from app.resources.reports.words import heading, spoken
 
 _FIRST, _UPLOADS = ("Contract", "Basis"), "How the uploads were read"
+_ROLES = {"from_id": "opening", "to_id": "closing", "statutory.basis_id": "statutory"}
 _MECHANICS = ("file", "encoding", "format", "separator", "header_row", "decimal", "rows")
 
 
@@ -24,10 +25,7 @@ def _named(request: Json, role: str) -> Iterator[tuple[str, str]]:
     for whose, stated in [*grouped, ("", request)]:
         for path, value in leaves(stated):
             if path.endswith("_id") and value:
-                yield (
-                    value,
-                    {"from_id": "opening", "to_id": "closing"}.get(path) or ", ".join(filter(None, (role, whose))),
-                )
+                yield value, _ROLES.get(path) or ", ".join(filter(None, (role, whose)))
 
 
 def _how_read(files: list[dict[str, str]]) -> str:

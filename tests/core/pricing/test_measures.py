@@ -23,6 +23,7 @@ def test_the_rates_are_the_roots_of_the_polynomial():
     ("signature", "roots", "words"),
     [
         ([-100, 230, -132], [0.1, 0.2], "not unique: profits and losses alternate, and are worth 0 at 10.00% and 20"),
+        ([-100, 160, -55], [-0.5, 0.1], "Only the last is above 0"),
         ([0, 5, 5], [], "no period makes a loss"),
         ([-1, 0, -5], [], "no period makes a profit"),
         ([0, 0, 0], [], "breaks even"),
