@@ -18,7 +18,8 @@ _ROUNDING = 1e-8
 def _roots(signatures: Floats, times: Floats) -> tuple[Ints, Floats]:
     """Each policy and force δ at which Σ Π(t) exp(−δt) = 0, in rising order."""
     ends = max(np.log1p(LOWEST_RATE), -600 / times[-1]), np.log1p(HIGHEST_RATE)
-    forces = _NEAR * np.sinh(np.linspace(*np.arcsinh(np.array(ends) / _NEAR), _POINTS))
+    low, high = np.arcsinh(np.array(ends) / _NEAR)
+    forces = _NEAR * np.sinh(np.linspace(low, high, _POINTS))
     # Valued at its first entry that is not 0, a signature cannot underflow at a high rate.
     starts = (signatures != 0).argmax(axis=1)
     if starts.any():

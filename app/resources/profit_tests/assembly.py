@@ -181,7 +181,7 @@ def assemble(store: Store, request: ProfitTestRequest) -> Assembled:
         raise InputError(_WHICH_RESERVES, "/statutory")
     warnings += expected.judge(grid, *_not_new(book)) + basis.warnings
     warnings += percentages(request.stresses, expected.placing.accepted, "/stresses")
-    capital = request.capital and CapitalHeld(**dict(request.capital))
+    capital = CapitalHeld(**dict(request.capital)) if request.capital else None
     business = Business(expected.portfolio(), None, None, PER_YEAR[request.periods], capital)
     if isinstance(options, StatutoryOptions):
         held, said = _held(store, options, grid, placeable, expected)

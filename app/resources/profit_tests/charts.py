@@ -39,7 +39,7 @@ def _per_year(test: Json) -> int:
 
 def _by_year(test: Json, entries: Floats) -> Floats:
     """Months are too many for bars."""
-    return np.bincount(-(-np.arange(len(entries)) // _per_year(test)), np.nan_to_num(entries))
+    return np.bincount(-(-np.arange(len(entries)) // _per_year(test)), np.nan_to_num(entries)).astype(float)
 
 
 def _bars(count: int) -> Json:
@@ -54,9 +54,12 @@ def _signature(subject: Subject) -> Json:
     frame = by_cell({"kind": names, "year": years}, amount=[_by_year(test, entries), worth])
     y, colour = number("amount", f"Amount ({MONEY})", zero=True), series("kind")
     colour["scale"] = {"domain": names, "range": [BLUE, ORANGE]}
-    parts = {name: each[: len(years)] for name, each in frame.items()}, {n: e[len(years) :] for n, e in frame.items()}
-    marks = _bars(len(years)), "line"
-    layers = [layer(part, mark, x=_YEAR, y=y, color=colour) for part, mark in zip(parts, marks, strict=True)]
+    layers = [
+        layer(
+            {name: each[: len(years)] for name, each in frame.items()}, _bars(len(years)), x=_YEAR, y=y, color=colour
+        ),
+        layer({name: each[len(years) :] for name, each in frame.items()}, "line", x=_YEAR, y=y, color=colour),
+    ]
     subtitle = f"for a policy that is issued; worth {figure(test['npv'])} at {in_percent(rate)}"
     return plot(
         "Profit signature", subtitle, layers, readings=readings(frame, _YEAR, {"": value("amount", figure)}, "kind")

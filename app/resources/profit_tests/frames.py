@@ -35,7 +35,7 @@ def _rate_table(test: Json, keys: list[Json]) -> Frame:
     if not down:
         return {across: [key[across] for key in keys], name: rates}
     columns = {f"{name}, {across} {shown(value)}": rates[place::width] for place, value in enumerate(values)}
-    return {field: [key[field] for key in keys[::width]] for field in down} | columns
+    return {**{field: [key[field] for key in keys[::width]] for field in down}, **columns}
 
 
 def _of_cells(test: Json, period: str) -> dict[str, Frame]:

@@ -125,7 +125,7 @@ class Grid:
             body = _with(body, name.split("."), value)
         with self.naming(cell):
             try:
-                contract = validator_of(AnyContract).validate_python(body)  # type: ignore[arg-type]
+                contract = validator_of(AnyContract).validate_python(body)
             except ValidationError as error:
                 fault = body_faults(AnyContract, error.errors(include_url=False), body, "/contract")[0]
                 field = (fault.pointer or "").removeprefix("/contract/").replace("/", ".")

@@ -146,7 +146,7 @@ def _profits(request: ProfitTestRequest, terms: dict[str, Floats], summaries: Se
 def _of_the_mix(request: ProfitTestRequest, weights: Floats, terms: dict[str, Floats], each: list[Summary]) -> Json:
     sold, mixed = weights > 0, [summary.mixed(weights) for summary in each]
     means = {name: np.array([weights[sold] @ own[sold]]) for name, own in terms.items()}
-    means["single_premium"] = terms["single_premium"][sold].all(keepdims=True)
+    means["single_premium"] = np.array([terms["single_premium"][sold].all()])
     return _rows(_profits(request, means, mixed))[0] | {"sources": mixed[0].sources()}
 
 
