@@ -25,7 +25,7 @@ from app.core.arrays import Floats, Ints
 from app.core.compiled import inlined, kernel, lean_helper
 from app.core.reserving.accrual import accrued_by
 from app.core.reserving.cash_flows import rates
-from app.core.reserving.cash_flows.rates import yearly_hazard
+from app.core.reserving.cash_flows.rates import table_age_in, yearly_hazard
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP
 from app.core.reserving.policies import products
@@ -55,8 +55,8 @@ ON_DEATH, ON_SURRENDER, AT_END, LAPSE_FACTORS, LISTS = range(5)
 # By path: the account and its control; and as multiples of those under the basis's own lapses, the policies in force,
 # the force of lapsing, and the shares that stay and go in a month. Then the present value beyond the control's.
 _ACCOUNT, _CONTROL, _IN_FORCE, _FACTOR, _STAYING, _GOING, _WORTH, _BY_PATH = range(8)
-# By month: the basis's hazard of lapsing, the mean of `_IN_FORCE` at its end, and what the control corrects.
-_HAZARD, _PERSISTING, _DEATH_CONTROL, _SURRENDER_CONTROL, _BY_MONTH = range(5)
+# By month: the basis's hazard of lapsing, and the mean of `_IN_FORCE` at its end.
+_HAZARD, _PERSISTING, _BY_MONTH = range(3)
 
 
 class Month(NamedTuple):
@@ -78,16 +78,16 @@ class Month(NamedTuple):
     controlled: float
 
 
-@lean_helper
+@inlined
 def _roll_month(
-    month: Month, returns: Floats, before: Floats, after: Floats, paths: Floats
-) -> tuple[float, float, float, float, float, float]:
-    """The means of both benefits, of their controls, of the account, and of who is in force at the month's end."""
+    month: Month, count: int, returns: Floats, before: Floats, after: Floats, paths: Floats
+) -> tuple[float, ...]:
+    """The means of both benefits, of their controls and of the account. Then Σ D · in force, and Σ D, at its end."""
     account, control, in_force = paths[_ACCOUNT], paths[_CONTROL], paths[_IN_FORCE]
     staying, going, worth = paths[_STAYING], paths[_GOING], paths[_WORTH]
     deaths = death_controls = surrenders = surrender_controls = accounts = persisting = deflators = 0.0
     (on_death, on_surrender, premium), (early, late), (opening, closing) = month.worth, month.death, month.surrender
-    for path in range(len(returns)):
+    for path in range(count):
         paid_in, growth = account[path] + month.inflow, month.growth * (1 + month.noise * (returns[path] - 1))
         start = max(paid_in - month.insuring * max(month.charged_for - paid_in, 0.0), 0.0)
         end, plain = start * max(growth, month.least_growth), (control[path] + month.inflow) * month.controlled
@@ -104,9 +104,9 @@ def _roll_month(
         surrenders, surrender_controls = surrenders + surrender, surrender_controls + surrender_control
         accounts += last * (end - plain * growth)
         persisting, deflators = persisting + last * alive * staying[path], deflators + last
-    share = 1 / len(returns)
+    share = 1 / count
     means = deaths * share, surrenders * share, death_controls * share, surrender_controls * share
-    return *means, accounts * share, persisting / deflators
+    return *means, accounts * share, persisting, deflators
 
 
 @inlined
@@ -124,31 +124,31 @@ def _expected_larger(forward: float, floor: float, deviation: float) -> float:
 
 
 @inlined
-def _paid_in(premiums: Any, start: float, end: float, force: float) -> float:
-    """The premiums of a month, discounted to its start, so that each earns only from its own date."""
+def _paid_in(premiums: Any, start: float, end: float, accrual: float, length: float) -> float:
+    """The premiums of a month, discounted to its start, so that each earns only from its own date.
+
+    `accrual` is the integral of the force of interest over the month's `length`.
+    """
     first, last, frequency = max(start, premiums.start), min(end, premiums.end), premiums.frequency
     if not (premiums.amount and last > first):
         return 0.0
     if not frequency:
-        return premiums.amount * (last - first) * fast_math.exp(-force * (0.5 * (first + last) - start))
+        return premiums.amount * (last - first) * fast_math.exp(-accrual / length * (0.5 * (first + last) - start))
     number, found = np.ceil((first - premiums.origin - INSTANT) * frequency), 0.0
     until = min((end - premiums.origin - INSTANT) * frequency, (premiums.end - premiums.origin) * frequency - SLACK)
     while number < until:
-        wait = premiums.origin + number / frequency - start
-        found, number = found + (fast_math.exp(-force * wait) if wait > INSTANT else 1.0), number + 1
-    return found * premiums.amount / frequency
+        wait = premiums.origin + number * (1 / frequency) - start
+        found, number = found + (fast_math.exp(-accrual / length * wait) if wait > INSTANT else 1.0), number + 1
+    return found * premiums.amount * (1 / frequency)
 
 
 @inlined
-def _lapse_hazard(policy: Any, charges: Any, schedules: Floats, month: float, length: float) -> float:
+def _lapse_hazard(policy: Any, frequency: int, force: float, month: int, length: float) -> float:
     """In the policy month with this number. With dates for lapses, it is that of any date on which the month ends."""
-    if not charges.lapse_count:
-        return 0.0
-    force, frequency = _by_year(schedules, charges.lapse_at, charges.lapse_count, month // 12), charges.lapse_frequency
     if not frequency:
         return force * length
-    dates = np.floor((month + 1) * frequency / 12 + INSTANT) - np.floor(month * frequency / 12 + INSTANT)
-    return force * dates / frequency if (month + 1) / 12 < policy.term - SLACK else 0.0
+    dates = (month + 1) * frequency // 12 - month * frequency // 12
+    return force * dates * (1 / frequency) if month + 1 < 12 * (policy.term - SLACK) else 0.0
 
 
 @inlined
@@ -190,10 +190,8 @@ def _per_exit(policy: Any, count: int, lapsed_first: float, months: Floats, out:
                 usual, own = fast_math.exp(-months[_HAZARD, month]), fast_math.exp(-factor * months[_HAZARD, month])
                 staying, going = own / usual, (1 - own) / (1 - usual)
             dying = in_force * (1 + lapsed_first * (staying - 1))
-            out[ON_DEATH, month] = (out[ON_DEATH, month] + months[_DEATH_CONTROL, month]) / dying
-            out[ON_SURRENDER, month] = (out[ON_SURRENDER, month] + months[_SURRENDER_CONTROL, month]) / (
-                in_force * going
-            )
+            out[ON_DEATH, month] /= dying
+            out[ON_SURRENDER, month] /= in_force * going
             in_force *= staying
         out[LAPSE_FACTORS, year], first, year = factor, last, year + 1
     return in_force
@@ -204,6 +202,128 @@ def _at_ends(timing: float, growth: float) -> tuple[float, float]:
     """For a payment at this share of a month in which interest gives this growth."""
     grown = 1.0 if timing == 0 else growth if timing == 1 else math.sqrt(growth)
     return (1 - timing) * grown, timing * grown / growth
+
+
+@inlined
+def _next_change(policy: Any, group: Any, time: float) -> float:
+    """The first birthday, anniversary or new year after this time, at which the life's hazard may change."""
+    age = table_age_in(group, policy.age, policy.duration) if not group.by_time else 0.0
+    soonest = np.inf
+    for start in (age, policy.age, policy.duration, group.phase):
+        soonest = min(soonest, np.floor(start + time + INSTANT) + 1 - start)
+    return soonest - INSTANT
+
+
+@inlined
+def _monthly_q(hazard: float) -> float:
+    return 1 - fast_math.exp(-min(hazard, 600.0) / 12)
+
+
+@inlined
+def _roll_paths(
+    policy: Any,
+    charges: Any,
+    premiums: Any,
+    basis: tuple[Floats, Any, Floats, Any],
+    market: tuple[Floats, Floats, Any],
+    sizes: tuple[int, int],
+    paths: Floats,
+    months: Floats,
+    out: Floats,
+) -> None:
+    """Fills `out` [list, month] for so many months and paths, and leaves each path's `_WORTH` in `paths`."""
+    (schedules, group, cells, curve), (returns, deflators, rolling), (count, path_count) = basis, market, sizes
+    issue, passed, paid = -policy.duration, int(passed_steps(policy, 12.0)), rolling.guaranteed
+    fee = charges.fee if np.isnan(policy.fee) else policy.fee
+    volatility = (charges.volatility if np.isnan(policy.volatility) else policy.volatility) * rolling.closed_form
+    floored, roll_up = paid != 0 and not np.isnan(charges.credited_floor), fast_math.log(1 + policy.guarantee_growth)
+    guarded = policy.maturity_guarantee or policy.death_guarantee
+    dynamic, controlled = paid != 0 and charges.lapse_sensitivity != 0 and guarded != 0, 1.0 - rolling.real_world
+    death_at = 0.5 if not charges.claim_frequency else charges.claim_arrears
+    surrender_at, lapsed_first = (1.0, 0.0) if charges.lapse_frequency else (0.5, 0.5)
+    for row in range(_BY_PATH):
+        for path in range(path_count):
+            paths[row, path] = policy.fund if row <= _CONTROL else 0.0 if row == _WORTH else 1.0
+    start, skipped = max(issue, 0.0), int(np.rint(max(issue, 0.0) * 12))
+    accrued, knot = accrued_by(curve, 1, start)
+    plain, entry, rolled = policy.fund, start, fast_math.exp(roll_up * (start - issue))
+    # The present value of 1 for each policy in force.
+    worth = policy.count * fast_math.exp(-accrued)
+    # Most months have the terms of the one before, so each is worked out only when it may have changed.
+    changes = known_length = known_accrual = known_lapses = -np.inf
+    dying = insuring = load = kept = force = interest = growth = least = noise = rise = discount = 0.0
+    on_death = on_surrender = 0.0, 0.0
+    for place in range(count):
+        number, row = passed + place, min(skipped + place, len(returns) - 1)
+        renewed, end = place == 0 or number % 12 == 0, issue + min((number + 1) * (1 / 12), policy.term)
+        length, opening = max(end - start, INSTANT), accrued
+        whole = place > 0 or abs(start - issue - number * (1 / 12)) < 2 * INSTANT
+        accrued, knot = accrued_by(curve, knot, end)
+        if abs(length - known_length) + abs(accrued - opening - known_accrual) > 1e-13:
+            known_length, known_accrual = length, accrued - opening
+            interest, rise = fast_math.exp(known_accrual), fast_math.exp(roll_up * length)
+            growth, discount = fast_math.exp(known_accrual - fee * length), 1 / interest
+            least = fast_math.exp(fast_math.log(1 + charges.credited_floor) * length) if floored else 0.0
+            # A broken month has its share of a month's variance, or in the real world of its return.
+            noise = 12 * length if rolling.real_world else math.sqrt(12 * length)
+            on_death, on_surrender = _at_ends(death_at, interest), _at_ends(surrender_at, interest)
+        if renewed:
+            load = _by_year(schedules, charges.load_at, charges.load_count, number // 12)
+            kept = 1 - _by_year(schedules, charges.surrender_charge_at, charges.surrender_charge_count, number // 12)
+            force = _by_year(schedules, charges.lapse_at, max(charges.lapse_count, 1), number // 12)
+        if start > changes:
+            changes = _next_change(policy, group, start)
+            insuring = dying = _monthly_q(
+                policy.rating * yearly_hazard(group, cells, policy.age, policy.duration, start)
+            )
+            if charges.insurance_rates_at >= 0:
+                insuring = _monthly_q(
+                    policy.rating * _tariff_hazard(schedules, charges.insurance_rates_at, policy.age + start)
+                )
+        premium = _paid_in(premiums, start, end, known_accrual, length) if start < premiums.end else 0.0
+        lapses = _lapse_hazard(policy, int(charges.lapse_frequency), force, number, length)
+        if dynamic and (renewed or abs(lapses - known_lapses) > 1e-14):
+            _set_lapses(charges, guarded * rolled, premium * (1 - load), lapses, renewed, paths)
+            known_lapses = lapses
+        leaving, deaths = lapses * (1 - 0.5 * min(lapses, 1.0)), dying * 12 * length
+        month = Month(
+            premium * (1 - load) - charges.policy_fee * (1 / 12) * whole,
+            insuring * charges.cost_of_insurance * whole,
+            growth,
+            least,
+            noise,
+            (policy.death_guarantee * rolled * paid, policy.death_guarantee * rolled * rise * paid),
+            policy.death_guarantee * rolled,
+            on_death,
+            (on_surrender[0] * kept, on_surrender[1] * kept),
+            (worth * deaths, worth * leaving, worth * premium),
+            lapsed_first,
+            controlled,
+        )
+        means = _roll_month(month, path_count, returns[row], deflators[row], deflators[row + 1], paths)
+        plain = (plain + month.inflow) * controlled
+        out[ON_DEATH, place] = means[0] + (plain * (on_death[0] + on_death[1] * growth) - means[2])
+        out[ON_SURRENDER, place] = means[1] + (plain * (month.surrender[0] + month.surrender[1] * growth) - means[3])
+        if dynamic:
+            months[_HAZARD, place], months[_PERSISTING, place] = lapses, means[5] / means[6]
+        if volatility > 0 and month.guarantees[0]:
+            floor = month.guarantees[0] + death_at * (month.guarantees[1] - month.guarantees[0])
+            deviation = volatility * math.sqrt(start - entry + death_at * length)
+            out[ON_DEATH, place] = _expected_larger(means[2], floor, deviation)
+        plain *= growth
+        out[AT_END, place], start, rolled = means[4] + plain, end, rolled * rise
+        worth *= (1 - deaths) * (1 - min(leaving, 1.0)) * discount
+
+    persisting = _per_exit(policy, count, lapsed_first, months, out) if dynamic else 1.0
+    last, floor = deflators[min(skipped + count, len(deflators) - 1)], policy.maturity_guarantee * rolled * paid
+    maturity = 0.0
+    for path in range(path_count):
+        beyond = last[path] * (max(paths[_ACCOUNT, path], floor) * paths[_IN_FORCE, path] - paths[_CONTROL, path])
+        maturity += beyond
+        paths[_WORTH, path] += worth * beyond
+    out[ON_DEATH, count] = (maturity / path_count + plain) / persisting
+    if volatility > 0:
+        out[ON_DEATH, count] = _expected_larger(plain, floor, volatility * math.sqrt(start - entry))
 
 
 @lean_helper
@@ -218,96 +338,11 @@ def _roll_account(
     months: Floats,
     out: Floats,
 ) -> None:
-    """Fills `out` [list, month] for so many months, and leaves each path's `_WORTH` in `paths`."""
-    (schedules, group, cells, curve), (returns, deflators, rolling) = basis, market
-    issue, passed, paid = -policy.duration, passed_steps(policy, 12.0), rolling.guaranteed
-    fee = charges.fee if np.isnan(policy.fee) else policy.fee
-    volatility = (charges.volatility if np.isnan(policy.volatility) else policy.volatility) * rolling.closed_form
-    floored = paid != 0 and not np.isnan(charges.credited_floor)
-    least, roll_up = (
-        fast_math.log(1 + charges.credited_floor) if floored else 0.0,
-        fast_math.log(1 + policy.guarantee_growth),
-    )
-    guarded = policy.maturity_guarantee or policy.death_guarantee
-    dynamic, controlled = paid != 0 and charges.lapse_sensitivity != 0 and guarded != 0, 1.0 - rolling.real_world
-    death_at = 0.5 if not charges.claim_frequency else charges.claim_arrears
-    surrender_at, lapsed_first = (1.0, 0.0) if charges.lapse_frequency else (0.5, 0.5)
-    for row in range(_BY_PATH):
-        for path in range(paths.shape[1]):
-            paths[row, path] = policy.fund if row <= _CONTROL else 0.0 if row == _WORTH else 1.0
-    start, skipped = max(issue, 0.0), int(np.rint(max(issue, 0.0) * 12))
-    accrued, knot = accrued_by(curve, 1, start)
-    plain, in_force, entry, rolled = policy.fund, policy.count, start, fast_math.exp(roll_up * (start - issue))
-    known_hazard = known_lapses = known_table = dying = insuring = np.nan
-    for place in range(count):
-        number, row = passed + place, min(skipped + place, len(returns) - 1)
-        end, year = min(issue + (number + 1) / 12, issue + policy.term), number // 12
-        length, opening, whole = max(end - start, INSTANT), accrued, abs(start - issue - number / 12) < 2 * INSTANT
-        accrued, knot = accrued_by(curve, knot, end)
-        interest, rolling_on = (
-            fast_math.exp(accrued - opening),
-            rolled * fast_math.exp(roll_up * length) if roll_up else rolled,
-        )
-        growth = fast_math.exp(accrued - opening - fee * length)
-        premium = _paid_in(premiums, start, end, (accrued - opening) / length)
-        inflow = premium * (1 - _by_year(schedules, charges.load_at, charges.load_count, year))
-        hazard = policy.rating * yearly_hazard(group, cells, policy.age, policy.duration, start)
-        if hazard != known_hazard:
-            known_hazard, dying = hazard, 1 - fast_math.exp(-min(hazard, 600.0) / 12)
-        if charges.insurance_rates_at < 0:
-            insuring = dying
-        elif np.floor(policy.age + start + INSTANT) != known_table:
-            known_table = np.floor(policy.age + start + INSTANT)
-            insuring = 1 - fast_math.exp(
-                -policy.rating * _tariff_hazard(schedules, charges.insurance_rates_at, known_table) / 12
-            )
-        lapses = _lapse_hazard(policy, charges, schedules, number, length)
-        if dynamic and (place == 0 or number % 12 == 0 or abs(lapses - known_lapses) > 1e-14):
-            _set_lapses(charges, guarded * rolled, inflow, lapses, place == 0 or number % 12 == 0, paths)
-            known_lapses = lapses
-        kept = 1 - _by_year(schedules, charges.surrender_charge_at, charges.surrender_charge_count, year)
-        on_death, on_surrender = _at_ends(death_at, interest), _at_ends(surrender_at, interest)
-        discount, leaving = (
-            in_force * fast_math.exp(-opening) if paths.shape[1] > 1 else 0.0,
-            lapses / (1 + 0.5 * lapses),
-        )
-        month = Month(
-            inflow - charges.policy_fee / 12 * whole,
-            insuring * charges.cost_of_insurance * whole,
-            growth,
-            fast_math.exp(least * length) if floored else 0.0,
-            # A broken month has its share of a month's variance, or in the real world of its return.
-            12 * length if rolling.real_world else math.sqrt(12 * length),
-            (policy.death_guarantee * rolled * paid, policy.death_guarantee * rolling_on * paid),
-            policy.death_guarantee * rolled,
-            on_death,
-            (on_surrender[0] * kept, on_surrender[1] * kept),
-            (discount * dying * 12 * length, discount * leaving, discount * premium),
-            lapsed_first,
-            controlled,
-        )
-        means = _roll_month(month, returns[row], deflators[row], deflators[row + 1], paths)
-        plain = (plain + month.inflow) * controlled
-        out[ON_DEATH, place], out[ON_SURRENDER, place] = means[0], means[1]
-        months[_DEATH_CONTROL, place] = plain * (on_death[0] + on_death[1] * growth) - means[2]
-        months[_SURRENDER_CONTROL, place] = plain * (month.surrender[0] + month.surrender[1] * growth) - means[3]
-        months[_HAZARD, place], months[_PERSISTING, place] = lapses, means[5] if dynamic else 1.0
-        if volatility > 0 and month.guarantees[0]:
-            floor = month.guarantees[0] + death_at * (month.guarantees[1] - month.guarantees[0])
-            deviation = volatility * math.sqrt(start - entry + death_at * length)
-            out[ON_DEATH, place] = _expected_larger(means[2], floor, deviation)
-        plain *= growth
-        out[AT_END, place], start, rolled = means[4] + plain, end, rolling_on
-        in_force *= (1 - dying * 12 * length) * (1 - leaving)
-
-    persisting, floor = _per_exit(policy, count, lapsed_first, months, out), policy.maturity_guarantee * rolled * paid
-    last, worth, maturity = deflators[min(skipped + count, len(deflators) - 1)], in_force * fast_math.exp(-accrued), 0.0
-    for path in range(paths.shape[1]):
-        own, control = max(paths[_ACCOUNT, path], floor) * paths[_IN_FORCE, path], paths[_CONTROL, path]
-        maturity += last[path] * (own - control) / paths.shape[1]
-        paths[_WORTH, path] += worth * last[path] * (own - control)
-    closed = _expected_larger(plain, floor, volatility * math.sqrt(start - entry)) if volatility > 0 else 0.0
-    out[ON_DEATH, count] = closed if volatility > 0 else (maturity + plain) / persisting
+    """One path is compiled apart, with no loop over paths."""
+    if paths.shape[1] == 1:
+        _roll_paths(policy, charges, premiums, basis, market, (count, 1), paths, months, out)
+    else:
+        _roll_paths(policy, charges, premiums, basis, market, (count, paths.shape[1]), paths, months, out)
 
 
 @kernel(

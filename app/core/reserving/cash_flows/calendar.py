@@ -38,9 +38,10 @@ DUE = np.dtype(
     align=True,
 )
 # A stream's dues, which count between the times `after` and `before`. `first_date` is that of its instalments.
+# `tranche` counts the rows from the policy's own to that of the stream.
 PAYING = np.dtype(
     [(name, "f8") for name in ("after", "before", "first_date")]
-    + [(name, "i8") for name in ("manner", "mark", "first_due", "dues", "first_amount")],
+    + [(name, "i8") for name in ("manner", "mark", "first_due", "dues", "first_amount", "tranche")],
     align=True,
 )
 # How a stream pays: on dates, for a period's deaths, all the time, at the moment of an event, or at a period's end.

@@ -38,8 +38,8 @@ def leg_of(stream: Any, policy: Any, out: Outputs) -> int:
 
 
 @inlined
-def _key(inputs: Inputs, now: Stretch) -> int:
-    return inputs.keys[now.place] if len(inputs.keys) else 0
+def _key(inputs: Inputs, row: int) -> int:
+    return inputs.keys[row] if len(inputs.keys) else 0
 
 
 @inlined
@@ -101,7 +101,7 @@ def _add_to_losses(
         else:
             add_to(row, now.year, kept * worth)
     if number == 0 and leg <= PENSIONS:
-        add_to(out.losses[_key(inputs, now), 0, len(inputs.shocks) + leg % PENSIONS], now.year, worth)
+        add_to(out.losses[_key(inputs, now.place), 0, len(inputs.shocks) + leg % PENSIONS], now.year, worth)
 
 
 @inlined
@@ -110,12 +110,9 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, cou
 
     The rows hold the counts under the shock that was last `counted`.
     """
-    policy, stream, paying, shock = (
-        now.policy,
-        entry(now.streams, place),
-        entry(room.payings, place),
-        entry(inputs.shocks, number),
-    )
+    stream, paying, shock = entry(now.streams, place), entry(room.payings, place), entry(inputs.shocks, number)
+    row, lists = now.place + paying.tranche, room.further_lists[paying.tranche - 1] if paying.tranche else room.lists
+    policy = entry(inputs.policies, row)
     weighs, found = len(out.weights) > 0 and number == len(inputs.shocks) - 1, 0.0
     if paying.before < now.year or (stream.event == ON_LAPSE and not now.lapses):
         return found
@@ -125,7 +122,7 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, cou
             (room.bereaved[number, place], room.reached[counted, 0]),
         )
         room.bereaved[number, place] = fill_widowed(
-            policy, stream, shares, room.lists, now.plan, room.periods, now.years, now.rows, so_far, weighs
+            policy, stream, shares, lists, now.plan, room.periods, now.years, now.rows, so_far, weighs
         )
     if paying.after > now.year + WIDTH:
         return found
@@ -137,7 +134,7 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, cou
         factor *= shock.revision
     if number == 0 or (leg == EXPENSES and shock.expense_growth != inputs.shocks[number - 1].expense_growth):
         amounts = row_from(now.rows.amounts, paying.first_amount)
-        fill_amounts(stream, paying, dues, policy, inputs.schedules[0], room.lists, growth, now.years, amounts)
+        fill_amounts(stream, paying, dues, policy, inputs.schedules[0], lists, growth, now.years, amounts)
     for status in range(statuses_of(policy)):
         share = factor * share_of(policy, (stream.share, stream.first_share, stream.second_share), status)
         if stream.event == GUARANTEED:
@@ -147,7 +144,7 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, cou
         paid = payments_of(stream, paying, now.rows, status)
         if len(out.booked) and number == 0:
             # The legs for treaties are booked under the next key.
-            at = _first_place(out.booked, _key(inputs, now) + leg // PENSIONS, leg % PENSIONS, now.year + 1)
+            at = _first_place(out.booked, _key(inputs, row) + leg // PENSIONS, leg % PENSIONS, now.year + 1)
             worth = book_cash(dues, paid, share, out.booked, at, inputs.run.worth_by_bucket != 0, out.timed[leg])
         else:
             worth = worth_of(dues, paid) * share
@@ -170,7 +167,7 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, cou
 @inlined
 def _book_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch) -> None:
     policy, plan, rows, periods = now.policy, now.plan, now.rows, room.periods
-    at, statuses = _first_place(out.booked, _key(inputs, now), 0, now.year + 1), statuses_of(policy)
+    at, statuses = _first_place(out.booked, _key(inputs, now.place), 0, now.year + 1), statuses_of(policy)
     for number in range(statuses + pays_spouse(policy)):
         status, share, cover = status_of(rows, number), share_of(policy, IN_ANY_STATE, number), now.cover
         if number == statuses:

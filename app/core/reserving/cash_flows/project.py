@@ -19,6 +19,7 @@ from app.core.reserving.cash_flows import (
     records,
     spouses,
     statuses,
+    tranches,
 )
 from app.core.reserving.cash_flows.calendar import (
     AT_ONCE,
@@ -55,6 +56,7 @@ from app.core.reserving.cash_flows.records import (
     status_of,
 )
 from app.core.reserving.cash_flows.statuses import fill_statuses
+from app.core.reserving.cash_flows.tranches import MOST_JOINED_STREAMS, MOST_TRANCHES, joins
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP, WOOLHOUSE
 from app.core.reserving.policies import products, shapes
@@ -66,7 +68,6 @@ from app.core.reserving.policies.products import lay_out
 from app.core.reserving.policies.streams import (
     ACCRUED,
     COVER,
-    GUARANTEED,
     MOST_STREAMS,
     ON_DEATH,
     SLACK,
@@ -78,27 +79,26 @@ from app.core.reserving.timeline import INSTANT
 
 # Where a force is smooth within a period, periods are at most a quarter, and are also halved.
 _QUARTERS = np.arange(1, 4) / 4
+_STREAMS = MOST_STREAMS + MOST_JOINED_STREAMS
 
 
 @inlined
-def _needs(policy: Any, streams: Any, payings: Any, lapses: int, shaped: bool) -> tuple[bool, bool, float, int, int]:
+def _needs(policy: Any, streams: Any, payings: Any, lapses: int, shaped: bool) -> tuple[bool, bool, int, int]:
     """Whether anything is paid within periods, and whether a force is not constant there where that matters.
 
-    Then the end of any guarantee, the stream of any death benefit, and a bound on the policy's own cuts of the year.
+    Then the stream of any death benefit, and a bound on the policy's own cuts of the year.
     """
-    within, smooth, guaranteed_until, cover, cuts = False, policy.product == DISABILITY, 0.0, 0, 48
+    within, smooth, cover, cuts = False, policy.product == DISABILITY, 0, 48
     competing = shaped and lapses == decrements.CONTINUOUSLY
     for number in range(len(streams)):
         stream, inside = entry(streams, number), entry(payings, number).manner in (CONTINUOUSLY, AT_ONCE)
         within |= inside
         smooth |= (inside and (shaped or stream.smooth != 0)) or (competing and stream.event == ON_DEATH)
         smooth |= stream.part == ACCRUED
-        guaranteed_until = stream.end if stream.event == GUARANTEED else guaranteed_until
         cover, cuts = number if stream.part == COVER else cover, cuts + int(stream.frequency) + 3
     return (
         within,
         smooth or (competing and (policy.product == LAST_SURVIVOR or pays_spouse(policy))),
-        guaranteed_until,
         cover,
         cuts,
     )
@@ -113,6 +113,30 @@ def _last_lapse(policy: Any, frequency: float) -> float:
 
 
 @inlined
+def _lay_out_rows(
+    inputs: Inputs, room: Room, lead: int, woolhouse: bool, horizon: float, joining: bool
+) -> tuple[int, int]:
+    """The streams of a row, and if `joining` of its further tranches. Returns the numbers of rows and of streams."""
+    rows = count = 0
+    while rows == 0 or (joining and count <= MOST_JOINED_STREAMS and joins(inputs, lead, lead + rows)):
+        policy, attached = (
+            inputs.policies[lead + rows],
+            inputs.attachments[min(lead + rows, len(inputs.attachments) - 1)],
+        )
+        own = room.streams[count:]
+        added = lay_out(policy, inputs.charges[int(policy.code)], attached, woolhouse, own)
+        if policy.amount:
+            lists = room.further_lists[rows - 1] if rows else room.lists
+            roll_income(policy, own[:added], own[added], inputs.prices, horizon, lists)
+        for place in range(count, count + added):
+            entry(room.payings, place).tranche = rows
+        rows, count = rows + 1, count + added
+    # The stream after the last stands for no cover.
+    room.streams[count].part = 0
+    return rows, count
+
+
+@inlined
 def _count(inputs: Inputs, room: Room, now: Stretch, lives: tuple[Life, Life], number: int, guaranteed: bool) -> None:
     """Fills the rows with who is in force, dies and lapses under the shock with this number."""
     policy, plan, rows, shock = now.policy, now.plan, now.rows, entry(inputs.shocks, number)
@@ -120,7 +144,7 @@ def _count(inputs: Inputs, room: Room, now: Stretch, lives: tuple[Life, Life], n
     if now.lapses and not shock.same_lapses:
         factors = room.lists, now.attached.lapse_factors_at, now.attached.months // 12 + 2
         fill_lapsing(charges, inputs.schedules[number], factors, -policy.duration, plan, spans, now.years, rows.lapsing)
-    reads = number == 0 or shock.erring != 0 or shock.expected != inputs.shocks[0].expected
+    reads = number == 0 or shock.erring != 0
     mortality = inputs.cells, inputs.correlations, shock.erring * inputs.run.correlation_error, reads
     fill_statuses(
         policy,
@@ -163,8 +187,9 @@ def _begin_turn(policy: Any, room: Room, turn: int, streams: int) -> None:
 
 
 @inlined
-def _keep_values(inputs: Inputs, out: Outputs, found: Floats, index: int, streams: Any, smooth: bool) -> None:
+def _keep_values(inputs: Inputs, out: Outputs, room: Room, lead: int, streams: Any, smooth: bool) -> None:
     for place in range(len(streams)):
+        found, index = room.found, lead + entry(room.payings, place).tranche
         leg = leg_of(entry(streams, place), inputs.policies[index], out)
         for number in range(out.values.shape[1]):
             out.values[index, number, leg] += found[0, number, place] + (found[1, number, place] if smooth else 0.0)
@@ -175,8 +200,8 @@ def _keep_values(inputs: Inputs, out: Outputs, found: Floats, index: int, stream
 
 
 @inlined
-def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tuple[int, int]:
-    """Returns the room that it needs for cuts and for dues, if there is too little, and has then added nothing.
+def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tuple[int, int, int]:
+    """Returns the rows that it has taken. If there is too little room, that is none, with the cuts and dues it needs.
 
     Where a force is smooth within a period, two lengths of period are extrapolated: (4 · fine − coarse) / 3.
     """
@@ -185,7 +210,7 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
     retirement, cells, buckets, pieces = issue + policy.deferral, inputs.cells, inputs.buckets, inputs.pieces
     end = retirement + policy.term
     if policy.count == 0 or end < -INSTANT:
-        return 0, 0
+        return 1, 0, 0
 
     # The lives, and what the policy pays.
     own = life_in(group, cells, policy.age, policy.rating, policy.duration, end)
@@ -198,25 +223,23 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
         frail = max(policy.rating * charges.disabled_mortality, 1e-100)
         second = Life(group, first.phase, first.age, frail, first.selected, first.limit)
     lives, conventions = (first, second), (first.group.convention, second.group.convention)
-    room.streams[0].part, shaped, payings = 0, max(conventions) > WOOLHOUSE, room.payings
-    streams = room.streams[: lay_out(policy, charges, attached, WOOLHOUSE in conventions, room.streams)]
+    shaped, payings = max(conventions) > WOOLHOUSE, room.payings
+    outlived = policy.product == LAST_SURVIVOR or pays_spouse(policy)
+    lifetime = max(first.limit, second.limit) if outlived else min(first.limit, second.limit)
+    guaranteed_until = retirement + policy.guarantee if policy.guarantee else 0.0
+    horizon = max(min(end, lifetime), guaranteed_until if retirement <= lifetime else 0.0) + 2 * SLACK
+    taken, laid_out = _lay_out_rows(inputs, room, index, WOOLHOUSE in conventions, horizon, len(out.traced) == 0)
+    streams, last_year = room.streams[:laid_out], int(min(horizon, inputs.run.years))
     lapses_until, lapses = _last_lapse(policy, charges.lapse_frequency), NEVER
     if charges.lapse_count and lapses_until > 0:
         lapses = ON_DATES if charges.lapse_frequency else decrements.CONTINUOUSLY
     lapse_frequency = charges.lapse_frequency if lapses else 0.0
     for number in range(len(streams)):
         describe(entry(streams, number), lapse_frequency if lapses else 1.0, entry(payings, number))
-    within, smooth, guaranteed_until, cover, most = _needs(policy, streams, payings, lapses, shaped)
+    within, smooth, cover, most = _needs(policy, streams, payings, lapses, shaped)
     most = 2 * (most + int(lapse_frequency) + len(buckets) + len(pieces))
     if most > len(room.cuts) or most * len(streams) > len(room.dues):
-        return most, most * len(streams)
-    outlived = policy.product == LAST_SURVIVOR or pays_spouse(policy)
-    lifetime = max(first.limit, second.limit) if outlived else min(first.limit, second.limit)
-    horizon = max(min(end, lifetime), guaranteed_until if retirement <= lifetime else 0.0) + 2 * SLACK
-    last_year = int(min(horizon, inputs.run.years))
-    if policy.amount:
-        roll_income(policy, streams, room.streams[len(streams)], inputs.prices, horizon, room.lists)
-    room.streams[len(streams)].part = 0
+        return 0, most, most * len(streams)
 
     # Its year.
     rows, cuts, monthly = (
@@ -262,21 +285,21 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
                     room.found[turn, number, place] += pay(inputs, out, room, now, number, counted, place)
                 keep_counts(inputs, out, room, now, number, counted)
 
-    _keep_values(inputs, out, room.found, index, streams, smooth)
+    _keep_values(inputs, out, room, index, streams, smooth)
     for side in range(len(room.yearly)):
         losses = out.losses[inputs.keys[index] if len(inputs.keys) else 0, side]
         add_losses(inputs.shocks, room.yearly[side], (last_year // WIDTH + 1) * WIDTH, losses)
-    return 0, 0
+    return taken, 0, 0
 
 
 @lean_helper
 def _project_from(inputs: Inputs, out: Outputs, room: Room, first: int) -> tuple[int, int, int]:
     """As far as the first policy that needs more room. Returns its place, and what it needs."""
-    for index in range(first, len(inputs.policies)):
-        cuts, dues = _project_policy(inputs, out, room, index)
-        if cuts:
-            return index, cuts, dues
-    return len(inputs.policies), 0, 0
+    index, taken, cuts, dues = first, 1, 0, 0
+    while taken and index < len(inputs.policies):
+        taken, cuts, dues = _project_policy(inputs, out, room, index)
+        index += taken
+    return index, cuts, dues
 
 
 @kernel(
@@ -286,7 +309,7 @@ def _project_from(inputs: Inputs, out: Outputs, room: Room, first: int) -> tuple
     uses=[
         *products.USES,
         *(calendar, decay, decrements, lanes, layout, outputs, payments, products, rates, records, shapes, spouses),
-        *(keeping, statuses),
+        *(keeping, statuses, tranches),
     ],
 )
 def project(
@@ -319,15 +342,16 @@ def project(
     basis = all_groups.view(GROUP), cells, correlations, pieces, curves, prices
     inputs = Inputs(*book, *basis, shocks, buckets, settings.view(RUN)[0])
     streams = (
-        np.empty(MOST_STREAMS, STREAM),
-        np.empty(MOST_STREAMS, PAYING),
+        np.empty(_STREAMS, STREAM),
+        np.empty(_STREAMS, PAYING),
         np.concatenate((np.ones(ATTACHED_LISTS), attached_lists)),
+        np.ones((min(MOST_TRANCHES, max(len(inputs.policies), 1)) - 1, ATTACHED_LISTS)),
     )
     by_shock = (
-        np.empty((2, len(shocks), MOST_STREAMS)),
+        np.empty((2, len(shocks), _STREAMS)),
         np.empty((len(shocks), 3)),
         np.empty((len(shocks), 3)),
-        np.empty((len(shocks), MOST_STREAMS)),
+        np.empty((len(shocks), _STREAMS)),
         np.empty((losses.shape[1], len(shocks), YEARLY_ROWS, losses.shape[3] + WIDTH)),
     )
     index = size = dues = 0

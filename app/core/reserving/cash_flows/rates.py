@@ -43,7 +43,7 @@ from app.core.reserving.expected.layout import (
 )
 from app.core.reserving.timeline import INSTANT
 
-_table_age = inlined(table_age)
+table_age_in = inlined(table_age)
 
 
 @inlined
@@ -67,7 +67,7 @@ def _lifetime(group: Any, cells: Floats, age: float, table_age: float, rating: f
 @inlined
 def life_in(group: Any, cells: Floats, age: float, rating: float, duration: float, needed: float) -> tuple[float, ...]:
     """The other fields of a `Life` in this group."""
-    read_at = 0.0 if group.by_time else _table_age(group, age, duration)
+    read_at = 0.0 if group.by_time else table_age_in(group, age, duration)
     limit = group.limit - read_at if group.limit < np.inf else _lifetime(group, cells, age, read_at, rating, needed)
     return read_at, rating, duration + group.selected_before, limit
 
@@ -75,7 +75,7 @@ def life_in(group: Any, cells: Floats, age: float, rating: float, duration: floa
 @inlined
 def yearly_hazard(group: Any, cells: Floats, age: float, duration: float, time: float) -> float:
     """The central table's at a time, before any rating, for a life of this age and duration at time 0."""
-    read_at = 0.0 if group.by_time else _table_age(group, age, duration)
+    read_at = 0.0 if group.by_time else table_age_in(group, age, duration)
     row = min(max(np.floor(read_at + time + INSTANT) - group.first_age, 0.0), group.ages - 1)
     year = min(np.floor(group.phase + time + INSTANT), group.years - 1)
     selected = min(max(np.floor(duration + group.selected_before + time + INSTANT), 0.0), group.select_period)
@@ -187,7 +187,8 @@ def fill_forces(
     multiple, shaped = life.rating * life.group.multiplier, life.group.convention > WOOLHOUSE
     q_factor, q_added = shock.q_factor, shock.q_added
     for span in range(plan.spans):
-        hazard, extra, middle = rates[2 * span], rates[2 * span + 1], (spans[span] + spans[span + 1]) * 0.5
+        hazard, extra = rates[2 * span], rates[2 * span + 1] * shock.expected
+        middle = (spans[span] + spans[span + 1]) * 0.5
         if q_factor != 1 or (q_added != 0 and lane(years, 0) < shock.added_years):
             force, added = multiple * hazard + extra, (years < shock.added_years) & (years > plan.entry - middle)
             q = force * mean_decay(force) * q_factor + where(added & (years < plan.end - middle), q_added, 0.0)

@@ -26,7 +26,8 @@ class Run(NamedTuple):
 class Shock(NamedTuple):
     """One set of assumptions on which each policy is projected, as changes to the basis.
 
-    It is on `expected` survival, or else on the central path.
+    It is on `expected` survival, or else on the central path. Only the first shock of a pass can differ in that.
+
     Each yearly q becomes `q_factor` · q, plus `q_added` for `added_years`. A life's force in the year `bumped_year`
     gains `bump` times its rating: that of the `bumped_life`, 0 or 1, or else of both. If `erring`, each hazard is
     raised by the bound on its error. `revision` multiplies revisable incomes. Lapse rates are the shock's own row of
@@ -120,7 +121,9 @@ class Room(NamedTuple):
 
     streams: Any
     payings: Any
+    # The policy's own lists, and those of any tranches that are projected with it.
     lists: Floats
+    further_lists: Floats
     # Each stream's present value, on the longer and the shorter periods and under each shock.
     found: Floats
     # By shock and status: what is in force as a year begins, and what was when the income began.
