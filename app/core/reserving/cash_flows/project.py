@@ -338,9 +338,16 @@ def project(
 ) -> None:
     """Adds each policy to the outputs, which `Outputs` describes."""
     shocks, out = all_shocks.view(SHOCK), Outputs(values, errors, booked, timed, weights, losses, traced)
-    book = all_records.view(RECORD), all_attached.view(ATTACHED), keys, all_charges.view(CHARGES), all_schedules
-    basis = all_groups.view(GROUP), cells, correlations, pieces, curves, prices
-    inputs = Inputs(*book, *basis, shocks, buckets, settings.view(RUN)[0])
+    book: tuple[Any, ...] = (
+        all_records.view(RECORD),
+        all_attached.view(ATTACHED),
+        keys,
+        all_charges.view(CHARGES),
+        all_schedules,
+    )
+    basis: tuple[Any, ...] = all_groups.view(GROUP), cells, correlations, pieces, curves, prices
+    run: tuple[Any, ...] = shocks, buckets, settings.view(RUN)[0]
+    inputs = Inputs(*book, *basis, *run)
     streams = (
         np.empty(_STREAMS, STREAM),
         np.empty(_STREAMS, PAYING),
