@@ -24,13 +24,13 @@ def spot_rates():
     return pd.read_csv(shared("data/basic_term/discount.csv"))["zero_spot"].to_numpy()
 
 
-def basis(api):
+def assumptions(api, years=25):
     table = api.upload("tables", shared("data/basic_term/mortality.csv"), select_age="attained")
-    lapses, months = api.upload("tables", shared("data/basic_term/lapse.csv")), range(1, 300)
+    lapses, months = api.upload("tables", shared("data/basic_term/lapse.csv")), range(1, 12 * years)
     spots = spot_rates()
     curve = {"terms": [month / 12 for month in months], "rates": [spots[month // 12] for month in months]}
     expenses = {"initial": 300, "yearly": 60, "frequency": 12, "growth": 0.01, "growth_timing": "continuous"}
-    body = {
+    return {
         "valuation_date": "2026-12-31",
         "mortality": {"type": "table", "table_id": table["id"]},
         "interest": {"type": "curve", "curve_id": api.create("curves", curve | {"compounding": "annual"})["id"]},
@@ -38,4 +38,7 @@ def basis(api):
         "lapses": {"table_id": lapses["id"], "frequency": 12},
         "claims": {"frequency": 12, "timing": "advance"},
     }
-    return api.create("bases", body)
+
+
+def basis(api):
+    return api.create("bases", assumptions(api))

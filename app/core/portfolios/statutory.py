@@ -90,16 +90,16 @@ def without_charges(assumptions: ProductAssumptions) -> ProductAssumptions:
     return assumptions.model_copy(update={"expenses": None, "lapses": None})
 
 
-@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:], f8[:, ::1])", uses=[rows])
-def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, retirements: Floats, out: Floats) -> None:
+@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:, ::1], f8[:, ::1])", uses=[rows])
+def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Floats, out: Floats) -> None:
     """The reserves of `counts` [policy, period] policies. Guaranteed payments are owed for all who reached
     retirement."""
     per_year = traced.shape[2]
     for policy in range(len(traced)):
         own, ahead, guaranteed = traced[policy], 0.0, 0.0
-        retired = max(int(np.ceil(retirements[policy] * per_year - SLACK)), 0)
+        retired = max(int(np.ceil(dates[0, policy] * per_year - SLACK)), 0)
         retired_year, retired_bucket = divmod(min(retired, per_year * traced.shape[3] - 1), per_year)
-        for year in range(traced.shape[3] - 1, -1, -1):
+        for year in range(int(min(dates[1, policy] + SLACK, traced.shape[3] - 1)), -1, -1):
             for bucket in range(per_year - 1, -1, -1):
                 period, in_force = year * per_year + bucket, own[TRACED_IN_FORCE, bucket, year]
                 outgo = own[BENEFITS, bucket, year] + own[EXPENSES, bucket, year] + own[COMMISSION, bucket, year]
@@ -172,7 +172,14 @@ class Statutory:
 
     def _for(self, traced: Floats, book: Book, counts: Floats) -> Floats:
         grown = np.exp(self.basis.interest.at(np.arange(counts.shape[1]) / traced.shape[2]))
-        _hold(traced, counts, grown, book.curve.copy(), book.deferral - book.duration, out := np.zeros(counts.shape))
+        _hold(
+            traced,
+            counts,
+            grown,
+            book.curve.copy(),
+            np.array([book.deferral - book.duration, book.remaining]),
+            out := np.zeros(counts.shape),
+        )
         return out
 
     def attach(self, portfolio: Portfolio, part: slice, records: Floats, attached: Attachments) -> None:

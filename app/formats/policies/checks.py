@@ -33,7 +33,8 @@ def _lacking(cells: PolicyCells, book: Book) -> list[tuple[Bools, str, str]]:
         (("term", "whole_life", "endowment"), "death_benefit", "sum_assured"),
         (("endowment", "pure_endowment"), "survival_benefit", "sum_assured"),
     )
-    return [
+    unfunded = book.is_a("unit_linked") & ((book.duration > 0) | (book.premium == 0)) & ~stated("fund")
+    return [(unfunded, "fund", "The fund is missing. Only a new policy with a premium needs none.")] + [
         (rows & ~stated(*columns), columns[0], f"The {columns[0].replace('_', ' ')} is missing.")
         for products, *columns in needs
         if (rows := _is_any(book, *products)).any()

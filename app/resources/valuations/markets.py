@@ -7,7 +7,7 @@ from math import ceil, sqrt
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.economy import EconomicScenarios
+from app.core.economy import EconomicScenarios, Paths
 from app.core.economy.martingale import MartingaleTest, yearly_months
 from app.core.errors import InputError, listed
 from app.core.portfolios.valuation import Flows, Portfolio, looked_up
@@ -103,12 +103,14 @@ def check_market(market: Market, book: Book, basis: PreparedBasis, accepted: Col
         text = "The scenarios are real-world, so the value is their mean on the basis's discount, and no market price."
         return [*warnings, text] if book.is_a("unit_linked").any() else warnings
     months = yearly_months(market.months)[:-1] if market.months > 12 else yearly_months(market.months)
-    logs = economy.logs(0, economy.count, months)
-    discounts = -basis.economy.interest.at(months / 12)
+    deflators, returns = market.relative
     if economy.has_interest:
-        test = MartingaleTest.of(economy, months, logs._replace(indices=logs.indices[:0]), discounts)
+        logs = Paths(np.log(deflators[months]), returns[:0])
+        test = MartingaleTest.of(economy, months, logs, np.zeros(len(months)))
     else:
-        test = MartingaleTest.of(economy, months, logs._replace(deflators=logs.deflators + discounts[:, None]), None)
+        # The funds must then earn the basis's own rates.
+        indices = np.pad(np.cumsum(np.log(returns), axis=1), ((0, 0), (1, 0), (0, 0)))
+        test = MartingaleTest.of(economy, months, Paths(np.log(deflators[months]), indices[:, months]), None)
     if not test.passed:
         series, time = test.worst
         detail = f"The scenarios do not fit the basis's interest: at {test.years[time]:g} years they value"

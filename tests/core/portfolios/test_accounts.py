@@ -9,7 +9,7 @@ import pytest
 
 from app.resources.scenarios.service import load_scenarios
 from tests.core.portfolios.test_scenarios import FIT
-from tests.support import basic_term
+from tests.support import savings
 from tests.support.known_bases import CURVE, MAKEHAM, TABLE, THREE_PERCENT, accumulation, curve, table, ultimate_q
 from tests.support.monthly import in_year, policy_months
 from tests.support.shared import shared
@@ -164,45 +164,8 @@ def test_an_account_on_scenarios_is_the_mean_of_a_plain_loop(desk, seed):
 
 
 def test_lifelibs_savings_policies(api):
-    points, charges = (
-        pd.read_csv(shared(f"reference/savings/{name}.csv")) for name in ("policies_and_pv", "surrender_charges")
-    )
-    stated, rows, products = basic_term.basis(api)["request"], [], {}
-    for point in points.itertuples():
-        paying = (
-            {"premium": point.premium_pp, "premium_term": 1}
-            if point.premium_type == "SINGLE"
-            else {"premium": 12 * point.premium_pp, "premium_frequency": 12}
-        )
-        rows.append(
-            {"type": "unit_linked", "age": point.age_at_entry, "term": point.policy_term, "count": point.policy_count}
-            | paying
-        )
-        rows[-1] |= {"death_guarantee": point.sum_assured, "product": f"P{point.point_id}"}
-        forfeits = charges[point.surr_charge_id].tolist() if isinstance(point.surr_charge_id, str) else 0
-        products[f"P{point.point_id}"] = {
-            "account": {
-                "premium_load": point.load_prem_rate,
-                "fee": 0.01,
-                "cost_of_insurance": 1.1,
-                "surrender_charges": forfeits,
-            }
-        }
-    expenses = stated["expenses"] | {"initial": 5000, "yearly": 500, "of_premiums": 0.05, "of_first_year_premiums": 0}
-    spots, months = basic_term.spot_rates(), range(1, 1200)
-    rates = {
-        "terms": [month / 12 for month in months],
-        "rates": [spots[month // 12] for month in months],
-        "compounding": "annual",
-    }
-    interest = {"type": "curve", "curve_id": api.create("curves", rates)["id"]}
-    basis = api.create("bases", stated | {"expenses": expenses, "products": products, "interest": interest})
-    scenarios = api.upload("scenarios", shared("reference/savings/fund_returns.csv"), real_world=True)
-    request = {
-        "portfolio_id": api.create("portfolios", {"policies": rows})["id"],
-        "basis_id": basis["id"],
-        "scenarios_id": scenarios["id"],
-    }
+    points = pd.read_csv(shared("reference/savings/policies_and_pv.csv"))
+    request = savings.valuation_of(api, points.assign(product=list("ABCD")))
     found = pd.DataFrame(
         each["present_values"] for each in api.read(api.create("valuations", request)["url"] + "/policies")["items"]
     )

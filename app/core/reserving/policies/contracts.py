@@ -291,6 +291,8 @@ class _UnitLinked(Product):
                 "A unit-linked premium buys units, so none balances the policy. A profit test can solve for a target."
             )
             raise InputError(detail, "/premium")
+        if "fund" not in self.model_fields_set and (self.since_issue > 0 or not self.premium):
+            raise InputError("Give the `fund`, which may be 0. Only a new policy with a `premium` needs none.", "/fund")
         return super().columns(schedules)
 
     def assuming(self, assumptions: ProductAssumptions) -> Product:

@@ -129,8 +129,6 @@ def faults(book: Book) -> Iterator[Fault]:
             "Only instalments in arrears leave a part unpaid.",
         )
     if anywhere(linked := kind == UNIT_LINKED):
-        empty = linked & (book.fund == 0) & (book.premium == 0) & (book.duration <= 0)
-        yield empty, "fund", "Give the `fund`, a `premium` that buys units, or both."
         detail = "A policy that has not begun has no fund. Give what will be paid in as a `premium`."
         yield linked & (book.fund > 0) & (book.duration < 0), "duration", detail
     if anywhere(book.next_payment >= 0):
