@@ -24,8 +24,9 @@ from app.core.compiled import kernel
 from app.core.options import Options, in_unit
 from app.core.portfolios.valuation import Flows, Portfolio, by_time
 from app.core.reserving.cash_flows import records as rows
-from app.core.reserving.cash_flows.accounts import AT_END
+from app.core.reserving.cash_flows.pricing import padded
 from app.core.reserving.cash_flows.records import TRACED_GUARANTEED, TRACED_IN_FORCE
+from app.core.reserving.cash_flows.rolled import Rolled
 from app.core.reserving.markets import Market
 from app.core.reserving.policies.assumptions import ProductAssumptions, by_year
 from app.core.reserving.policies.attachments import Attachments
@@ -114,14 +115,13 @@ def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Fl
                     out[policy, period] = held * grown[curves[policy], period]
 
 
+def _rolled(portfolio: Portfolio, part: slice) -> Rolled:
+    return replace(portfolio.pricing, market=Market(central=True)).roll_accounts(portfolio.book.records(part))
+
+
 def accounts_at(portfolio: Portfolio, part: slice, times: Floats) -> Floats:
-    """[policy, time]: each account on the forward rates, at the end of the policy month that holds the time."""
-    book, pricing = portfolio.book.take(part), replace(portfolio.pricing, market=Market(central=True))
-    rolled = pricing.roll_accounts(portfolio.book.records(part))
-    months = np.ceil((times + book.duration[:, None]) * 12 - SLACK) - steps_passed(book, 12)[:, None]
-    places = np.clip(months - 1, 0, np.maximum(rolled.months - 1, 0)[:, None]).astype(int)
-    found = np.take_along_axis(rolled.lists[:, AT_END], places, axis=1)
-    return np.where((months > 0) & (times > 0) & (rolled.months > 0)[:, None], found, book.fund[:, None])
+    """[policy, time]: each account on the forward rates."""
+    return _rolled(portfolio, part).accounts(times, portfolio.interest)
 
 
 class Held(NamedTuple):
@@ -190,6 +190,9 @@ class Statutory:
         reserves = self.at_period_ends(places + part.start, 12, 12 * portfolio.years)
         attached.add("surrender_at", places, reserves)
         attached.rows["months"][places] = reserves.shape[1]
+        own, ones = self.basis.take(places + part.start), np.ones((len(places), padded(portfolio.years)))
+        yearly = self._for(own.traced(slice(0, len(places)), 1), own.book, ones)
+        attached.add("yearly_surrender_at", places, np.maximum(yearly, 0))
 
     def at_period_ends(self, places: Ints, per_year: int, count: int) -> Floats:
         """[policy, period]: one policy's reserve, if positive, as each of so many policy years or months ends."""
@@ -204,7 +207,7 @@ class Statutory:
         """[policy, time], for one policy, from its reserve before any floor."""
         records, pricing, book = expected.book.records(part), expected.pricing, expected.book.take(part)
         values = pricing.amounts(SURRENDER_VALUES, records, times)
-        if (charges := pricing.charges.ravel().view(CHARGES)[book.code])["surrender_of_reserve"].any():
+        if pricing.charges.ravel().view(CHARGES)["surrender_of_reserve"].any():
             # With no reserve attached, a share of it reads as that share. With one of 0, it reads as 0.
             nothing = Attachments.blank(len(records))
             nothing.add("surrender_at", slice(None), np.zeros((len(records), 1)))
@@ -212,11 +215,8 @@ class Statutory:
             fixed = pricing.amounts(SURRENDER_VALUES, records, times, nothing)
             values = fixed + (values - fixed) * np.maximum(reserves, 0)
         if (linked := book.product == UNIT_LINKED).any():
-            years = np.clip(
-                np.floor(book.duration[:, None] + times + INSTANT), 0, charges["surrender_charge_count"][:, None] - 1
-            )
-            forfeits = pricing.schedules[0, (charges["surrender_charge_at"][:, None] + years).astype(int)]
-            values = np.where(linked[:, None], accounts_at(expected, part, times) * (1 - forfeits), values)
+            accounts = _rolled(expected, part).surrender_values(times, expected.interest, pricing.schedules[0])
+            values = np.where(linked[:, None], accounts, values)
         return values
 
     def held(self, expected: Portfolio, part: slice, traced: Floats) -> Held:

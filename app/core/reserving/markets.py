@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Bools, Floats, Ints
 from app.core.economy import EconomicScenarios
 from app.core.processes.bridge import BATCH, BATCHES, bridged_normals
 from app.core.reserving.accrual import Accrual
@@ -85,25 +85,27 @@ class Market:
         assert self.scenarios is not None
         return np.ones_like(self.relative[0]) if self.scenarios.real_world else self.relative[0]
 
-    def paths(self, policies: Any, charges: Any, places: Ints, months: int) -> Iterator[Paths]:
-        """For these places among the records of `policies`, which have each their record of `charges`."""
-        policies, charges, scenarios = policies[places], charges[places], self.scenarios
-        volatility = np.where(np.isnan(policies["volatility"]), charges["volatility"], policies["volatility"])
-        random = has_options(policies, charges) & (self.guaranteed and not self.central)
+    def paths(self, policies: Any, charges: Any, linked: Bools, months: int) -> Iterator[Paths]:
+        """For the `linked` ones among the records of `policies`, which have each their record of `charges`."""
+        scenarios, random = (
+            self.scenarios,
+            linked & has_options(policies, charges) & (self.guaranteed and not self.central),
+        )
         if scenarios is not None and not self.central:
-            random |= scenarios.real_world
+            random = linked if scenarios.real_world else random
             rolling = Rolling(self.guaranteed, False, scenarios.real_world, 1 + scenarios.antithetic)
             for fund in np.unique(policies["fund_name"][random]).astype(int):
                 returns = self._cash if fund == CASH else self.relative[1][fund]
-                yield Paths(places[random & (policies["fund_name"] == fund)], returns, self._deflators, rolling)
-        else:
+                yield Paths(np.flatnonzero(random & (policies["fund_name"] == fund)), returns, self._deflators, rolling)
+        elif random.any():
+            volatility = np.where(np.isnan(policies["volatility"]), charges["volatility"], policies["volatility"])
             random &= volatility > 0
             closed = random & _is_lognormal(policies, charges)
-            yield Paths(places[closed], *_CERTAIN, Rolling(closed_form=True))
+            yield Paths(np.flatnonzero(closed), *_CERTAIN, Rolling(closed_form=True))
             for each in np.unique(volatility[random & ~closed]):
                 own = _lognormal(float(each), -(-months // 120) * 120)
-                yield Paths(places[random & ~closed & (volatility == each)], *own, Rolling(batch=BATCH))
-        yield Paths(places[~random], *_CERTAIN, Rolling(self.guaranteed))
+                yield Paths(np.flatnonzero(random & ~closed & (volatility == each)), *own, Rolling(batch=BATCH))
+        yield Paths(np.flatnonzero(linked & ~random), *_CERTAIN, Rolling(self.guaranteed))
 
     @property
     def batches(self) -> int:

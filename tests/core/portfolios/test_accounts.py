@@ -232,7 +232,7 @@ def test_the_life_module_and_a_movement_take_accounts(desk):
     opening = desk.valued(
         [row], basis_id=monthly_basis(desk, account), capital={"methods": ["standard"]}, individual_risk=True
     )
-    assert opening["capital"]["standard"]["mass_lapse"] == pytest.approx(0.4 * (5e4 - opening["value"]), rel=0.03)
+    assert opening["capital"]["standard"]["mass_lapse"] == pytest.approx(0.4 * (5e4 - opening["value"]))
     assert opening["capital"]["standard"]["mortality"] > 0
     assert opening["distribution"]["sd"] > 0
     later = row | {"age": 51, "duration": 3, "fund": 6e4}
@@ -252,6 +252,19 @@ def test_the_life_module_and_a_movement_take_accounts(desk):
     assert steps["fund_returns"] == pytest.approx(forward(6e4) - forward(5e4 * growth(1) * exp(-0.02)))
     assert steps["time_value"] == pytest.approx(closing["guarantees"]["time_value"])
     assert [steps["policies_changed"], steps["numerical"]] == pytest.approx([0, 0], abs=1e-6)
+
+
+def test_a_mass_lapse_takes_the_account_as_it_stands(desk):
+    """Not the premium that is due today, nor the growth of the month that is running."""
+    account, row = {"fee": 0.02, "surrender_charges": 0.01}, POLICY | {"maturity_guarantee": 0, "premium": 5e4}
+    for duration in (2, 2.37):
+        found = desk.valued(
+            [row | {"duration": duration}], basis_id=monthly_basis(desk, account), capital={"methods": ["standard"]}
+        )
+        assert found["capital"]["standard"]["mass_lapse"] == pytest.approx(0.4 * (0.99e5 - found["value"]))
+    # With no charge at all there is nothing to lose, in any year.
+    free = desk.valued([row | {"duration": 2.37}], basis_id=monthly_basis(desk, {}), capital={"methods": ["standard"]})
+    assert max(free["capital"]["solvency"]["projected_risks"]["lapse"]) < 1e-9 * row["fund"]
 
 
 def test_what_an_account_asks(desk):

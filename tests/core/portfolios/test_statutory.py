@@ -177,6 +177,23 @@ def test_surrender_values_as_a_share_of_the_reserve(desk):
     assert "`statutory`" in refusal.detail
 
 
+def test_a_mass_lapse_pays_the_share_of_todays_reserve(desk):
+    row = {
+        "type": "endowment",
+        "age": 50,
+        "duration": 5,
+        "term": 20,
+        "death_benefit": 1e5,
+        "survival_benefit": 1e5,
+        "premium": 6000,
+    }
+    expected = basis(desk, lapses={"rate": 0.05, "surrender_value": 0.9, "surrender_value_of": "reserve"})
+    found = held(desk, [row], expected, basis(desk, PRUDENT, 0.01), request={"capital": {"methods": ["standard"]}})
+    assert found["capital"]["standard"]["mass_lapse"] == pytest.approx(
+        0.4 * (0.9 * reserve_of(row) - found["value"]), rel=1e-6
+    )
+
+
 def test_the_floor_of_a_surrender_value(desk):
     row = {"type": "endowment", "age": 41.5, "duration": 1.5, "term": 20, "death_benefit": 1e5, "survival_benefit": 1e5}
     expected = basis(desk, lapses={"rate": 0.05, "surrender_value": 0.2, "surrender_value_of": "sum_assured"})

@@ -97,6 +97,10 @@ def _roll_month(
         surrender = (opening * first * start + closing * last * end) * alive * going[path]
         death_control = (early * first + late * last * growth) * plain
         surrender_control = (opening * first + closing * last * growth) * plain
+        if count == 1:
+            # One path needs no control and has no error. A closed form takes its account when a death is paid.
+            account[path], in_force[path] = end, alive * staying[path]
+            return death, surrender, early * start + late * end, 0.0, end, in_force[path], 1.0
         worth[path] += on_death * (death - death_control) + on_surrender * (surrender - surrender_control)
         worth[path] -= premium * first * (alive - 1)
         account[path], control[path], in_force[path] = end, plain * growth, alive * staying[path]
@@ -238,15 +242,20 @@ def _roll_paths(
     volatility = (charges.volatility if np.isnan(policy.volatility) else policy.volatility) * rolling.closed_form
     floored, roll_up = paid != 0 and not np.isnan(charges.credited_floor), fast_math.log(1 + policy.guarantee_growth)
     guarded = policy.maturity_guarantee or policy.death_guarantee
-    dynamic, controlled = paid != 0 and charges.lapse_sensitivity != 0 and guarded != 0, 1.0 - rolling.real_world
+    dynamic, controlled = (
+        paid != 0 and charges.lapse_sensitivity != 0 and guarded != 0,
+        1.0 - rolling.real_world if path_count > 1 else 0.0,
+    )
     death_at = 0.5 if not charges.claim_frequency else charges.claim_arrears
     surrender_at, lapsed_first = (1.0, 0.0) if charges.lapse_frequency else (0.5, 0.5)
     for row in range(_BY_PATH):
         for path in range(path_count):
-            paths[row, path] = policy.fund if row <= _CONTROL else 0.0 if row == _WORTH else 1.0
+            paths[row, path] = policy.fund if row == _ACCOUNT else 0.0 if row == _WORTH else 1.0
+    for path in range(path_count):
+        paths[_CONTROL, path] = policy.fund * controlled
     start, skipped = max(issue, 0.0), int(np.rint(max(issue, 0.0) * 12))
     accrued, knot = accrued_by(curve, 1, start)
-    plain, entry, rolled = policy.fund, start, fast_math.exp(roll_up * (start - issue))
+    plain, entry, rolled = policy.fund * controlled, start, fast_math.exp(roll_up * (start - issue))
     # The present value of 1 for each policy in force.
     worth = policy.count * fast_math.exp(-accrued)
     # Most months have the terms of the one before, so each is worked out only when it may have changed.
@@ -302,8 +311,10 @@ def _roll_paths(
         )
         means = _roll_month(month, path_count, returns[row], deflators[row], deflators[row + 1], paths)
         plain = (plain + month.inflow) * controlled
-        out[ON_DEATH, place] = means[0] + (plain * (on_death[0] + on_death[1] * growth) - means[2])
-        out[ON_SURRENDER, place] = means[1] + (plain * (month.surrender[0] + month.surrender[1] * growth) - means[3])
+        out[ON_DEATH, place], out[ON_SURRENDER, place] = means[0], means[1]
+        if path_count > 1:
+            out[ON_DEATH, place] += plain * (on_death[0] + on_death[1] * growth) - means[2]
+            out[ON_SURRENDER, place] += plain * (month.surrender[0] + month.surrender[1] * growth) - means[3]
         if dynamic:
             months[_HAZARD, place], months[_PERSISTING, place] = lapses, means[5] / means[6]
         if volatility > 0 and month.guarantees[0]:
@@ -323,7 +334,7 @@ def _roll_paths(
         paths[_WORTH, path] += worth * beyond
     out[ON_DEATH, count] = (maturity / path_count + plain) / persisting
     if volatility > 0:
-        out[ON_DEATH, count] = _expected_larger(plain, floor, volatility * math.sqrt(start - entry))
+        out[ON_DEATH, count] = _expected_larger(paths[_ACCOUNT, 0], floor, volatility * math.sqrt(start - entry))
 
 
 @lean_helper

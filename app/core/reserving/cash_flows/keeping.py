@@ -226,4 +226,14 @@ def keep_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: 
         add_to(room.yearly[side, number, OPENING], now.year, in_force_at(policy, rows, 0) * now.scale)
         if number == 0:
             scales, shapes = (now.scale, now.attached.kept_benefits if side else 1.0), (inputs.schedules[0], room.lists)
-            add_lapsable(policy, now.streams, shapes, plan, rows, years, scales, room.yearly[side, 0])
+            add_lapsable(
+                policy,
+                now.streams,
+                shapes,
+                now.attached.yearly_surrender_at,
+                plan,
+                rows,
+                years,
+                scales,
+                room.yearly[side, 0],
+            )

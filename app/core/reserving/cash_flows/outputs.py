@@ -239,13 +239,17 @@ def add_lapsable(
     policy: Any,
     streams: Any,
     shapes: tuple[Floats, Floats],
+    yearly_at: float,
     plan: Plan,
     rows: Rows,
     years: Lanes,
     scales: tuple[float, float],
     yearly: Floats,
 ) -> None:
-    """For a mass lapse as each year begins. `scales` are those of the policies, and of what each is paid."""
+    """For a mass lapse as each year begins. `scales` are those of the policies, and of what each is paid.
+
+    What is listed by month is read from the list by whole year, which is at `yearly_at`.
+    """
     can_lapse = (years > plan.entry - INSTANT) & (years < plan.lapses_until - INSTANT)
     lapsable, paid, first = (
         where(can_lapse, status_of(rows, 0).opening[0] * status_of(rows, 0).in_force[0] * scales[0], 0.0),
@@ -254,7 +258,9 @@ def add_lapsable(
     )
     for stream in streams:
         if stream.event == ON_LAPSE:
-            paid += amount_within(stream, policy, shapes[0], shapes[1], years)
+            months, stream.listed_count = stream.listed_count, 0.0
+            amounts, stream.listed_count = amount_within(stream, policy, shapes[0], shapes[1], years), months
+            paid += amounts * load(shapes[1], int(yearly_at) + first) if months else amounts
     add_to(yearly[LAPSABLE], first, lapsable)
     add_to(yearly[SURRENDERS], first, lapsable * paid * rows.discount[0] * scales[1])
 

@@ -14,15 +14,15 @@ from app.core.reserving.accrual import Curves
 from app.core.reserving.cash_flows import accounts
 from app.core.reserving.cash_flows.project import project
 from app.core.reserving.cash_flows.records import BOOKED_ROWS, Outputs, Run, Shock
+from app.core.reserving.cash_flows.rolled import Rolled, months_passed
 from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.markets import Market
-from app.core.reserving.policies.attachments import ATTACHED_LISTS, UNATTACHED, Attachments
+from app.core.reserving.policies.attachments import UNATTACHED, Attachments
 from app.core.reserving.policies.book import RECORD, UNIT_LINKED
 from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.shapes import amounts_by_time
 from app.core.reserving.policies.streams import BENEFITS, SLACK, TREATY_LEGS
-from app.core.reserving.timeline import INSTANT
 
 __all__ = ["Outputs", "Pricing", "booking", "by_period", "padded"]
 
@@ -31,7 +31,7 @@ _ROUNDING = 1e-10
 _NO_KEYS, _NO_LISTS = np.empty(0, np.int64), np.empty(0)
 _WHOLE_YEARS = np.zeros(1)
 # Their monthly lists then stay in the processor's cache.
-_ACCOUNTS_AT_ONCE = 128
+_ACCOUNTS_AT_ONCE = 256
 # What an account's monthly steps can leave out of benefits that are paid at any time, as a share of them.
 _MONTHLY_STEPS = 1e-5
 
@@ -91,34 +91,28 @@ class Pricing:
     def _months(self, policies: Any) -> Ints:
         """How many policy months each has still to run."""
         limits = np.array([each.limit - each.age_shift + 1 for each in self.tables.coverage])
-        left = np.minimum(
+        years = np.minimum(
             limits[policies["group"].astype(int)] - policies["age"], min(LONGEST_LIFE, self.run.years + 1)
         )
-        passed = np.maximum(np.floor((policies["duration"] + INSTANT) * 12), 0)
-        return np.maximum(
-            np.ceil(np.minimum(policies["term"], left + policies["duration"]) * 12 - SLACK) - passed, 0
-        ).astype(int)
+        months = np.ceil(np.minimum(policies["term"], years + policies["duration"]) * 12 - SLACK)
+        return np.maximum(months - months_passed(policies), 0).astype(int)
 
-    def roll_accounts(self, records: Floats) -> "Rolled":
-        policies, tables = records.ravel().view(RECORD), self.tables
-        places = np.flatnonzero((policies["product"] == UNIT_LINKED) & (policies["count"] > 0))
-        counts = np.zeros(len(records), np.int64)
-        counts[places] = self._months(policies[places])
+    def roll_accounts(self, records: Floats) -> Rolled:
+        policies, tables, charges = records.ravel().view(RECORD), self.tables, self.charges.ravel()
+        linked = (policies["product"] == UNIT_LINKED) & (policies["count"] > 0)
+        counts, own = self._months(policies) * linked, self.charges[policies["code"].astype(int)].ravel().view(CHARGES)
+        lists = np.empty((len(records), accounts.LISTS, counts.max() + 3))
+        lists[:, accounts.LAPSE_FACTORS, : counts.max() // 12 + 3] = 1.0
         rolled = Rolled(
-            places,
-            counts,
-            np.empty((len(records), accounts.LISTS, counts.max() + 3)),
-            np.zeros(len(records)),
-            np.zeros(self.market.batches),
+            policies, own, np.flatnonzero(linked), counts, lists, np.zeros(len(records)), np.zeros(self.market.batches)
         )
-        rolled.lists[:, accounts.LAPSE_FACTORS, : counts.max() // 12 + 3] = 1.0
-        charges, furthest = self.charges.ravel(), counts.max() + 12 * int(max(-policies["duration"].min(), 0) + 1)
         basis = charges, self.schedules[0], tables.groups.ravel(), tables.cells, self.interest.table
-        for own in self.market.paths(policies, charges.view(CHARGES)[policies["code"].astype(int)], places, furthest):
-            paths = own.returns, own.deflators, np.array(own.rolling, float)
-            batches = rolled.batches if own.returns.shape[1] > 1 else _NO_LISTS
+        furthest = counts.max() + 12 * int(max(-policies["duration"].min(), 0) + 1)
+        for paths in self.market.paths(policies, own, linked, furthest):
+            market = paths.returns, paths.deflators, np.array(paths.rolling, float)
+            batches = rolled.batches if paths.returns.shape[1] > 1 else _NO_LISTS
             accounts.roll_accounts(
-                records.ravel(), own.places, counts, *basis, *paths, rolled.lists, rolled.errors, batches
+                records.ravel(), paths.places, counts, *basis, *market, lists, rolled.errors, batches
             )
         return rolled
 
@@ -153,31 +147,13 @@ class Pricing:
         for first in range(0, len(records), _ACCOUNTS_AT_ONCE):
             part = slice(first, first + _ACCOUNTS_AT_ONCE)
             rolled, own = self.roll_accounts(records[part]), out.of(part)
-            self._project(records[part], own, buckets, keys[part], rolled.attached_to(attached.take(part)))
+            lists = rolled.attached_to(attached.take(part))
+            if len(out.losses):
+                values = rolled.surrender_values(np.arange(out.losses.shape[3] + 0.0), self.interest, self.schedules[0])
+                lists.add("yearly_surrender_at", rolled.places, values[rolled.places])
+            self._project(records[part], own, buckets, keys[part], lists)
             if len(own.errors):
                 steps = _MONTHLY_STEPS * own.values[:, 0, BENEFITS] * (rolled.months > 0)
                 own.errors[:, BENEFITS] += 4 * rolled.errors + steps
             batches += rolled.batches
         return batches
-
-
-class Rolled(NamedTuple):
-    """The accounts in these `places` among some policies. The rest is by policy, as `roll_accounts` fills it."""
-
-    places: Ints
-    months: Ints
-    lists: Floats
-    errors: Floats
-    batches: Floats
-
-    def attached_to(self, attached: Attachments) -> Attachments:
-        rows, places, width = attached.rows, self.places, self.lists.shape[2]
-        first = ATTACHED_LISTS + len(attached.lists) + places * accounts.LISTS * width
-        rows["maturity"][places] = self.lists[places, accounts.ON_DEATH, self.months[places]]
-        # A policy that matures at time 0 has no month left, and is paid nothing else.
-        rows["months"][places] = np.maximum(self.months[places], 1)
-        self.lists[places, accounts.ON_SURRENDER, self.months[places]] = 0.0
-        rows["death_at"][places] = first + accounts.ON_DEATH * width
-        rows["surrender_at"][places] = first + accounts.ON_SURRENDER * width
-        rows["lapse_factors_at"][places] = first + accounts.LAPSE_FACTORS * width
-        return Attachments(rows, np.append(attached.lists, self.lists) if len(attached.lists) else self.lists.ravel())

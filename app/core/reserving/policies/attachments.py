@@ -24,6 +24,8 @@ class Attached(NamedTuple):
     death_at: float = 0
     surrender_at: float = 0
     maturity: float = 1.0
+    # What a surrender would pay at each whole year from time 0, in place of that month's, for a mass lapse.
+    yearly_surrender_at: float = 0
     # By policy year: a multiple of the force of lapsing.
     lapse_factors_at: float = 0
     # By policy year, for so many: the sum that is reinsured, and its yearly premium.
