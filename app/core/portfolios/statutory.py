@@ -7,8 +7,8 @@
 The first two have no lapses and no expenses (Gerber (1997), chapters 6 and 10). A unit-linked policy holds its account,
 and under the third also whatever its other payments need.
 
-The reserve held at a later time is V(t) for each policy that is expected to be in force then. Where a policy has
-several states, V(t) is their mean under the statutory basis.
+The reserve held at a later time is V(t) for each policy that is expected to be in force then, in the state that it is
+expected to be in.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,12 +20,11 @@ import numpy as np
 from pydantic import Field
 
 from app.core.arrays import Floats, Ints
-from app.core.compiled import kernel
 from app.core.options import Options, in_unit
-from app.core.portfolios.valuation import Flows, Portfolio, by_time
-from app.core.reserving.cash_flows import records as rows
+from app.core.portfolios.prospective import Started, reserves_ahead
+from app.core.portfolios.valuation import Flows, Portfolio, by_time, has_states
 from app.core.reserving.cash_flows.pricing import padded
-from app.core.reserving.cash_flows.records import TRACED_GUARANTEED, TRACED_IN_FORCE
+from app.core.reserving.cash_flows.records import STATES
 from app.core.reserving.cash_flows.rolled import Rolled
 from app.core.reserving.markets import Market
 from app.core.reserving.policies.assumptions import ProductAssumptions, by_year
@@ -35,8 +34,6 @@ from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.shapes import SURRENDER_VALUES
 from app.core.reserving.policies.streams import (
     BENEFITS,
-    COMMISSION,
-    EXPENSES,
     LEGS,
     PREMIUMS,
     SLACK,
@@ -91,28 +88,10 @@ def without_charges(assumptions: ProductAssumptions) -> ProductAssumptions:
     return assumptions.model_copy(update={"expenses": None, "lapses": None})
 
 
-@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:, ::1], f8[:, ::1])", uses=[rows])
-def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Floats, out: Floats) -> None:
-    """The reserves of `counts` [policy, period] policies. Guaranteed payments are owed for all who reached
-    retirement."""
-    per_year = traced.shape[2]
-    for policy in range(len(traced)):
-        own, ahead, guaranteed = traced[policy], 0.0, 0.0
-        retired = max(int(np.ceil(dates[0, policy] * per_year - SLACK)), 0)
-        retired_year, retired_bucket = divmod(min(retired, per_year * traced.shape[3] - 1), per_year)
-        for year in range(int(min(dates[1, policy] + SLACK, traced.shape[3] - 1)), -1, -1):
-            for bucket in range(per_year - 1, -1, -1):
-                period, in_force = year * per_year + bucket, own[TRACED_IN_FORCE, bucket, year]
-                outgo = own[BENEFITS, bucket, year] + own[EXPENSES, bucket, year] + own[COMMISSION, bucket, year]
-                ahead += outgo - own[PREMIUMS, bucket, year]
-                guaranteed += own[TRACED_GUARANTEED, bucket, year]
-                if period < out.shape[1] and (in_force or guaranteed):
-                    held = ahead * counts[policy, period] / in_force if in_force > 1e-200 else 0.0
-                    if period > retired:
-                        in_force = own[TRACED_IN_FORCE, retired_bucket, retired_year]
-                    if guaranteed and in_force > 1e-200:
-                        held += guaranteed * counts[policy, min(period, retired)] / in_force
-                    out[policy, period] = held * grown[curves[policy], period]
+def _of_one(basis: Portfolio, per_year: int, periods: int) -> Floats:
+    """[policy, period]: the reserve of one policy in its first state."""
+    counts = np.broadcast_to(1.0 * (np.arange(1 + STATES) < 2)[:, None], (len(basis.book), 1 + STATES, periods))
+    return reserves_ahead(basis, per_year, counts)[:, 0]
 
 
 def _rolled(portfolio: Portfolio, part: slice) -> Rolled:
@@ -149,7 +128,7 @@ class Statutory:
         issued = replace(issued, assumptions=[without_charges(each) for each in issued.assumptions])
 
         if earlier:
-            issued = replace(issued, reserving=_Earlier(np.maximum(book.duration, 0) - earlier))
+            issued = replace(issued, reserving=Started(np.maximum(book.duration, 0) - earlier))
         legs = issued.legs(runner) if issued.book.count.any() else np.zeros((len(book), len(LEGS)))
         per_unit = np.divide(1, legs[:, PREMIUMS], out=np.zeros(len(book)), where=legs[:, PREMIUMS] != 0)
         net = premium = legs[:, BENEFITS] * per_unit
@@ -170,18 +149,6 @@ class Statutory:
     def by_month(self) -> bool:
         return True
 
-    def _for(self, traced: Floats, book: Book, counts: Floats) -> Floats:
-        grown = np.exp(self.basis.interest.at(np.arange(counts.shape[1]) / traced.shape[2]))
-        _hold(
-            traced,
-            counts,
-            grown,
-            book.curve.copy(),
-            np.array([book.deferral - book.duration, book.remaining]),
-            out := np.zeros(counts.shape),
-        )
-        return out
-
     def attach(self, portfolio: Portfolio, part: slice, records: Floats, attached: Attachments) -> None:
         """Each policy's reserve at the end of each policy month, where its surrender value is a share of that."""
         shares = portfolio.pricing.charges.ravel().view(CHARGES)["surrender_of_reserve"][portfolio.book.code[part]]
@@ -190,8 +157,7 @@ class Statutory:
         reserves = self.at_period_ends(places + part.start, 12, 12 * portfolio.years)
         attached.add("surrender_at", places, reserves)
         attached.rows["months"][places] = reserves.shape[1]
-        own, ones = self.basis.take(places + part.start), np.ones((len(places), padded(portfolio.years)))
-        yearly = self._for(own.traced(slice(0, len(places)), 1), own.book, ones)
+        yearly = _of_one(self.basis.take(places + part.start), 1, padded(portfolio.years))
         attached.add("yearly_surrender_at", places, np.maximum(yearly, 0))
 
     def at_period_ends(self, places: Ints, per_year: int, count: int) -> Floats:
@@ -199,9 +165,8 @@ class Statutory:
         own = self.basis.take(places)
         # From the start of its own period, a policy's periods are those of the projection.
         years = own.book.duration - steps_passed(own.book, per_year) / per_year
-        own = replace(own, book=moved_back(own.book, years), reserving=_Earlier(years))
-        reserves = self._for(own.traced(slice(0, len(places)), per_year), own.book, np.ones((len(places), count + 1)))
-        return np.maximum(reserves[:, 1:], 0)
+        own = replace(own, book=moved_back(own.book, years), reserving=Started(years))
+        return np.maximum(_of_one(own, per_year, count + 1)[:, 1:], 0)
 
     def surrender_values(self, expected: Portfolio, part: slice, times: Floats, reserves: Floats) -> Floats:
         """[policy, time], for one policy, from its reserve before any floor."""
@@ -219,11 +184,12 @@ class Statutory:
             values = np.where(linked[:, None], accounts, values)
         return values
 
-    def held(self, expected: Portfolio, part: slice, traced: Floats) -> Held:
-        """`traced` is of these policies on the basis that is `expected`, and sets the periods. Its last row is read."""
-        in_force, per_year = np.ascontiguousarray(by_time(traced[:, -1])), traced.shape[2]
-        book, times = self.basis.book.take(part), np.arange(in_force.shape[1]) / per_year
-        before, accounts = self._for(self.basis.traced(part, per_year), book, in_force), np.zeros((1, 1))
+    def held(self, expected: Portfolio, part: slice, counts: Floats) -> Held:
+        """`counts` has the traced rows from who is in force, on the basis that is `expected`, and sets the periods."""
+        own, per_year, counts = self.basis.take(part), counts.shape[2], by_time(counts)
+        book, times, accounts = own.book, np.arange(counts.shape[2]) / per_year, np.zeros((1, 1))
+        by_state, in_force = reserves_ahead(own, per_year, counts), counts[:, 0]
+        before, later = by_state[:, 0], by_state[:, 1:]
         if expected.has_accounts and (linked := (book.product == UNIT_LINKED)[:, None]).any():
             accounts = np.where(linked, accounts_at(expected, part, times) * in_force, 0)
             if self.rules.method == "gross_premium":
@@ -236,13 +202,16 @@ class Statutory:
             before = np.where(linked & due, np.maximum(guarantee * in_force - accounts, 0), before)
         reserves = before if self.rules.floor == "none" else np.maximum(before, 0)
         if self.rules.floor == "surrender_value":
-            each = np.divide(before, in_force, out=np.zeros_like(before), where=in_force > 0)
-            reserves = np.maximum(reserves, self.surrender_values(expected, part, times, each) * in_force - accounts)
-        return (
-            Held(reserves + accounts, before + accounts, in_force)
-            if accounts.any()
-            else Held(reserves, before, in_force)
-        )
+            # Only a policy in its first state can lapse.
+            able = np.where(has_states(book)[:, None], counts[:, 1], in_force) if later.size else in_force
+            each = np.divide(before, able, out=np.zeros_like(before), where=able > 0)
+            reserves = np.maximum(reserves, self.surrender_values(expected, part, times, each) * able - accounts)
+        if later.size:
+            reserves = reserves + (later if self.rules.floor == "none" else np.maximum(later, 0)).sum(axis=1)
+            before = before + later.sum(axis=1)
+        if accounts.any():
+            reserves, before = reserves + accounts, before + accounts
+        return Held(reserves, before, in_force)
 
     def holding(self, expected: Portfolio, keys: Ints | None) -> Callable[[slice, Floats], "_HeldPart"]:
         """For `Portfolio.flows`: from who is in force in a part of the book to its reserves. `keys` gives groups."""
@@ -310,17 +279,3 @@ class BookReserves(NamedTuple):
 class _HeldPart(TypedDict):
     now: list[Floats]
     run_off: Floats
-
-
-@dataclass(frozen=True)
-class _Earlier:
-    """Attaches to each policy that its time 0 is so many years earlier."""
-
-    years: Floats
-    by_month = False
-
-    def attach(self, portfolio: Portfolio, part: slice, records: Floats, attached: Attachments) -> None:
-        attached.rows["offset"] = -self.years[part]
-
-    def take(self, rows: slice | Ints) -> Self:
-        return replace(self, years=self.years[rows])

@@ -12,15 +12,15 @@ from app.core.arrays import Floats, Ints, Tree
 from app.core.lanes import WIDTH
 from app.core.reserving.accrual import Curves
 from app.core.reserving.cash_flows.pricing import Outputs, Pricing, booking, by_period, padded
-from app.core.reserving.cash_flows.records import COUNTS, IN_FORCE, TRACED_ROWS, WORTH, Run, Shock
+from app.core.reserving.cash_flows.records import COUNTS, IN_FORCE, STATES, TRACED_STATES, WORTH, Run, Shock
 from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import Coverage, SurvivalTables
 from app.core.reserving.markets import Market
 from app.core.reserving.policies.assumptions import ProductAssumptions
 from app.core.reserving.policies.attachments import Attachments
-from app.core.reserving.policies.book import Book
+from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR, Book, Column
 from app.core.reserving.policies.charges import tabulated
-from app.core.reserving.policies.streams import BENEFITS, LEGS, PENSIONS, SIGNS, TREATY_LEGS
+from app.core.reserving.policies.streams import BENEFITS, LEGS, PENSIONS, SIGNS, TREATY_LEGS, has_spouse
 from app.core.runner import Part, Runner, add_up
 
 # Their records then stay in the processor's cache.
@@ -53,6 +53,10 @@ def gross(legs: Floats, axis: int = -1) -> Floats:
     four = own[: len(LEGS)].copy()
     four[BENEFITS] += own[PENSIONS]
     return np.moveaxis(four, 0, axis)
+
+
+def has_states(book: Book) -> Column:
+    return (book.product == DISABILITY) | (book.product == LAST_SURVIVOR) | has_spouse(book)
 
 
 def by_time(traced: Floats) -> Floats:
@@ -208,13 +212,15 @@ class Portfolio:
         """Present values [policy, leg], before any treaties."""
         return replace(self, ceding=None).legs_under([], runner)[:, 0]
 
+    def _state_rows(self, part: slice) -> int:
+        return STATES * bool(has_states(self.book.take(part)).any())
+
     def traced(self, part: slice, per_year: int) -> Floats:
         """[policy, row, bucket, year] for some policies, by the rows in `records`."""
         records, attached = replace(self, ceding=None).block(part)
         years = run_off_years(Book.of_records(records), self.tables.coverage) if per_year > 1 else self.years
-        out = Outputs(
-            np.zeros((0, 0, 0)), traced=np.zeros((len(records), TRACED_ROWS, per_year, padded(years - WIDTH)))
-        )
+        shape = len(records), TRACED_STATES + self._state_rows(part), per_year, padded(years - WIDTH)
+        out = Outputs(np.zeros((0, 0, 0)), traced=np.zeros(shape))
         self.pricing.add(records, out, np.arange(per_year) / per_year, attached=attached)
         return out.traced
 
@@ -246,7 +252,7 @@ class Portfolio:
                 statuses = 3 if (self.book.second_group[part] >= 0).any() else 1
                 out = out._replace(weights=np.zeros((len(records), self.sides, statuses, padded(self.years))))
             if holding:
-                out = out._replace(traced=np.zeros((len(records), 1, 1, padded(self.years))))
+                out = out._replace(traced=np.zeros((len(records), 1 + self._state_rows(part), 1, padded(self.years))))
             places = [0 if each is None else each[part] for each in axes]
             own = (
                 np.ravel_multi_index([*places, np.zeros(len(records), int)], shape)

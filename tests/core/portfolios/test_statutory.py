@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 from app.resources.valuations.service import VALUATION
 from app.resources.valuations.trace import trace
@@ -133,6 +134,50 @@ def test_a_gross_premium_reserve_on_the_same_basis_is_the_best_estimate(desk):
     assert found["each"]["statutory"] == pytest.approx(found["each"]["values"], rel=1e-9)
     # The best estimate's run-off also holds the claims that wait for the end of their month.
     assert found["statutory"]["reserves"][21:40] == pytest.approx(found["reserves"][21:40], rel=1e-9)
+
+
+def now_in(desk, rows, on):
+    """Each row's reserve at time 0, which needs no later state."""
+    return desk.store.arrays(VALUATION, desk.valued(rows, basis_id=on)["id"])["values"]
+
+
+@pytest.mark.parametrize("recovery", [0.2, 1.5])
+def test_a_later_reserve_weighs_states_as_they_are_expected(desk, recovery):
+    expected = basis(desk, disability={"incidence": {"a": 0.01}, "recovery": {"a": 0.4}})
+    prudent = basis(desk, PRUDENT, 0.01, disability={"incidence": {"a": 0.03}, "recovery": {"a": recovery}})
+    row, years = {"type": "disability", "amount": 1e4, "premium": 400, "term": 30}, np.array([0, 1, 7, 19, 28])
+    found = held(desk, [row | {"age": 35.4, "duration": 0.3}], expected, prudent, "gross_premium")
+    later = [row | {"age": 35.4 + t, "duration": 0.3 + t, "disabled": ill} for t in years for ill in (False, True)]
+    each = np.maximum(now_in(desk, later, prudent), 0).reshape(-1, 2)
+    counts = [surviving(35.4, t) * expm(np.array([[-0.01, 0.01], [0.4, -0.4]]) * t)[0] for t in years]
+    assert np.array(found["statutory"]["reserves"])[years] == pytest.approx((each * counts).sum(axis=1), rel=2e-4)
+
+
+@pytest.mark.parametrize("kind", ["last_survivor", "member"])
+def test_a_later_reserve_on_two_lives(desk, kind):
+    expected, prudent = basis(desk), basis(desk, MAKEHAM | {"multiplier": 0.5}, 0.01)
+
+    def rows(t):
+        one = {"type": "annuity", "age": 70.3 + t, "amount": 1000, "duration": t}
+        both = one | {"spouse_age": 66.6 + t, "spouse_fraction": 0.6, "spouse_proportion": 1}
+        if kind == "last_survivor":
+            both = one | {"type": kind, "second_age": 66.6 + t, "second_survivor_fraction": 0.6}
+        return [both, one, one | {"age": 66.6 + t, "amount": 600}]
+
+    found = held(desk, rows(0)[:2], expected, prudent)["statutory"]["reserves"]
+    for t in (0, 4, 17, 30):
+        first, second = surviving(70.3, t), surviving(66.6, t)
+        counts = [first * second, first * (1 - second) + first, second * (1 - first)]
+        assert found[t] == pytest.approx(now_in(desk, rows(t), prudent) @ counts, rel=1e-8)
+
+
+@pytest.mark.parametrize("rule", ["at_once", "deferred", "none"])
+def test_reserves_by_state_add_up_to_the_best_estimate_on_the_same_basis(desk, rule):
+    row = {"type": "annuity", "age": 52.3, "duration": 1.4, "deferral": 12, "amount": 900, "guarantee": 5}
+    row |= {"spouse_age": 50, "spouse_fraction": 0.5, "spouse_proportion": 0.8, "spouse_before_retirement": rule}
+    row |= {"revaluation": 0.03, "escalation": 0.02, "amount_is_current": True}
+    found = held(desk, [row], basis(desk), basis(desk), "gross_premium", floor="none")
+    assert found["statutory"]["reserves"][:50] == pytest.approx(found["reserves"][:50], rel=1e-9)
 
 
 def test_guaranteed_payments_are_held_for_those_who_have_died(desk):

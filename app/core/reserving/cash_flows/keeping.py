@@ -18,12 +18,20 @@ from app.core.reserving.cash_flows.outputs import (
     in_force_at,
     sign_of,
     spread,
-    trace_in_force,
+    trace_counts,
     trace_worth,
     weights_of,
 )
 from app.core.reserving.cash_flows.payments import Payments, fill_amounts, payments_of, share_of, statuses_of, worth_of
-from app.core.reserving.cash_flows.records import TRACED_GUARANTEED, Inputs, Outputs, Room, Stretch, status_of
+from app.core.reserving.cash_flows.records import (
+    TRACED_GUARANTEED,
+    TRACED_IN_FORCE,
+    Inputs,
+    Outputs,
+    Room,
+    Stretch,
+    status_of,
+)
 from app.core.reserving.cash_flows.spouses import WIDOWED, both_alive, fill_widowed, retired_first
 from app.core.reserving.policies.book import DISABILITY, NOTHING
 from app.core.reserving.policies.streams import EXPENSES, GUARANTEED, INCOME, ON_LAPSE, PENSIONS, TO_SPOUSE, pays_spouse
@@ -46,6 +54,15 @@ def _key(inputs: Inputs, row: int) -> int:
 def _first_place(kept: Floats, key: int, row: int, year: int) -> int:
     """In an output that is [key, row, bucket, year]."""
     return (key * kept.shape[1] + row) * kept.shape[2] * kept.shape[3] + year
+
+
+@inlined
+def _trace(out: Outputs, room: Room, now: Stretch, first: int, last: int) -> None:
+    """Who is in the states from `first` to `last`, of those that the output has rows for."""
+    row = TRACED_IN_FORCE if out.traced.shape[1] > TRACED_IN_FORCE else 0
+    at = _first_place(out.traced, now.place, row, now.year)
+    for state in range(first, min(last + 1, out.traced.shape[1] - row - 1)):
+        trace_counts(now.policy, now.plan, room.periods, now.rows, now.years, now.scale, state, out.traced, at)
 
 
 @lean_helper
@@ -124,6 +141,8 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, cou
         room.bereaved[number, place] = fill_widowed(
             policy, stream, shares, lists, now.plan, room.periods, now.years, now.rows, so_far, weighs
         )
+        if len(out.traced) and number == 0 and stream.leg != EXPENSES:
+            _trace(out, room, now, WIDOWED, WIDOWED)
     if paying.after > now.year + WIDTH:
         return found
     dues, leg = room.dues[paying.first_due : paying.first_due + paying.dues], leg_of(stream, policy, out)
@@ -153,7 +172,7 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, cou
             _add_to_weights(
                 now, stream, dues, paid, room.periods, (leg, status, share, total(worth)), out.weights[now.place]
             )
-        if out.traced.shape[1] > 1 and number == 0:
+        if out.traced.shape[1] > TRACED_IN_FORCE and number == 0:
             at = _first_place(out.traced, now.place, TRACED_GUARANTEED if stream.event == GUARANTEED else leg, now.year)
             if out.traced.shape[2] == 1:
                 add_to(out.traced, at, worth)
@@ -210,16 +229,7 @@ def keep_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: 
             policy, now.streams[0], shares, room.lists, plan, room.periods, years, rows, so_far, False
         )
     if traces:
-        trace_in_force(
-            policy,
-            plan,
-            room.periods,
-            rows,
-            years,
-            now.scale,
-            out.traced,
-            _first_place(out.traced, now.place, 0, now.year),
-        )
+        _trace(out, room, now, -1, 1 if pays_spouse(policy) else statuses_of(policy) - 1)
     if books:
         _book_counts(inputs, out, room, now)
     for side in range(out.losses.shape[1]):

@@ -41,7 +41,8 @@ from app.core.reserving.cash_flows.records import (
     Status,
     status_of,
 )
-from app.core.reserving.cash_flows.spouses import WIDOWED
+from app.core.reserving.cash_flows.spouses import SPOUSE, WIDOWED
+from app.core.reserving.policies.book import LAST_SURVIVOR
 from app.core.reserving.policies.shapes import amount_within, shape, steps_a_year
 from app.core.reserving.policies.streams import (
     BENEFITS,
@@ -113,6 +114,16 @@ def in_force_at(policy: Any, rows: Rows, place: int) -> Lanes:
     return in_force
 
 
+@inlined
+def _in_state(policy: Any, rows: Rows, place: int, state: int) -> Lanes:
+    first, own = status_of(rows, 0), status_of(rows, state)
+    firsts, owns = first.opening[0] * first.in_force[place], own.opening[0] * own.in_force[place]
+    if pays_spouse(policy) and state != WIDOWED:
+        spouses = status_of(rows, SPOUSE).opening[0] * status_of(rows, SPOUSE).in_force[place]
+        return firsts * (1 - spouses if state else spouses)
+    return owns - firsts if state and policy.product == LAST_SURVIVOR else owns
+
+
 @lean_helper
 def trace_worth(dues: Any, payments: Payments, periods: Any, scale: float, traced: Floats, at: int) -> None:
     """A claim counts in the period of its event, whenever it is paid."""
@@ -124,16 +135,19 @@ def trace_worth(dues: Any, payments: Payments, periods: Any, scale: float, trace
 
 
 @lean_helper
-def trace_in_force(
-    policy: Any, plan: Plan, periods: Any, rows: Rows, years: Lanes, scale: float, traced: Floats, at: int
+def trace_counts(
+    policy: Any, plan: Plan, periods: Any, rows: Rows, years: Lanes, scale: float, state: int, traced: Floats, at: int
 ) -> None:
+    """Who is in this state, or in any if it is −1. `at` is where the row of those in any state begins."""
     after, before = plan.entry - INSTANT - years, plan.end + INSTANT - years
-    at += (traced.shape[1] - 1) * traced.shape[2] * traced.shape[3]
+    at += (state + 1) * traced.shape[2] * traced.shape[3]
     for place in range(plan.periods if traced.shape[2] > 1 else 1):
         period = entry(periods, place)
         if period.marks & BUCKET:
-            in_force = in_force_at(policy, rows, place) * scale
-            add_to(traced, at + period.booked, where((after < period.start) & (before > period.start), in_force, 0.0))
+            count = in_force_at(policy, rows, place) if state < 0 else _in_state(policy, rows, place, state)
+            add_to(
+                traced, at + period.booked, where((after < period.start) & (before > period.start), count, 0.0) * scale
+            )
 
 
 @inlined

@@ -175,15 +175,18 @@ def _count(inputs: Inputs, room: Room, now: Stretch, lives: tuple[Life, Life], n
 
 
 @inlined
-def _begin_turn(policy: Any, room: Room, turn: int, streams: int) -> None:
+def _begin_turn(policy: Any, state: float, room: Room, turn: int, streams: int) -> None:
+    state, widowed = policy.disabled * (policy.product == DISABILITY) if state < 0 else state, 1.0 * (state == 2)
     for number in range(len(room.opening)):
         for status in range(3):
-            disabled = policy.disabled if status else 1 - policy.disabled
-            room.opening[number, status] = disabled if policy.product == DISABILITY else 1.0
+            if pays_spouse(policy):
+                room.opening[number, status] = state != 2 - status
+            else:
+                room.opening[number, status] = status == state or (state == 0 and policy.product != DISABILITY)
             room.reached[number, status] = policy.deferral - policy.duration < INSTANT
         for place in range(streams):
-            room.found[turn, number, place] = room.bereaved[number, place] = 0.0
-        room.bereaved[number, -1] = 0.0
+            room.found[turn, number, place], room.bereaved[number, place] = 0.0, widowed
+        room.bereaved[number, -1] = widowed
 
 
 @inlined
@@ -266,9 +269,9 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
         count, span_count, longest = fill_periods(
             cuts, cut_count, turn == 1, own_spans, pieces, width, room.periods, room.spans
         )
-        plan = Plan(max(issue, 0.0), end, lapses_until, within, lived, count, span_count, longest)
+        plan = Plan(max(issue, attached.start), end, lapses_until, within, lived, count, span_count, longest)
         list_dues(streams, payings, room.periods, count, pieces, buckets, width, room.dues)
-        _begin_turn(policy, room, turn, len(streams))
+        _begin_turn(policy, attached.state, room, turn, len(streams))
         for year in range(0, last_year + 1, WIDTH):
             years, counted, lapsing = counting_from(year), 0, lapses if lapses_until > year else NEVER
             now = Stretch(

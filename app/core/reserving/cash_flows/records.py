@@ -62,7 +62,10 @@ IN_FORCE, ENTRIES, DEATHS, LAPSES, MATURITIES, SUM_ASSURED, BOOKED_ROWS = range(
 
 
 # What is traced of each policy by period: each leg's present value, and then these. The first is part of the benefits.
-TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_ROWS = range(4, 7)
+TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_STATES = range(4, 7)
+# Then, if wanted, who is in each state: active or disabled; or both lives, the first alone and the second alone. A
+# spouse who is left counts by the share of a full pension that is due.
+STATES = 3
 
 
 _NO_MATRIX, _NOT_KEPT = np.empty((0, 0)), np.empty((0, 0, 0, 0))
@@ -89,7 +92,7 @@ class Outputs(NamedTuple):
     losses: Floats = _NOT_KEPT
     """[key, side, shock, year] as `add_losses` gives them, and then each gross leg's worth under the first shock."""
     traced: Floats = _NOT_KEPT
-    """[policy, row, bucket, year] under the first shock, by the rows above. With one row, that is who is in force. With
+    """[policy, row, bucket, year] under the first shock, by the rows above. It may begin with who is in force. With
     `booked`, it is as wide."""
 
     def of(self, part: slice) -> "Outputs":

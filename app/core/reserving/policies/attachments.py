@@ -19,6 +19,9 @@ class Attached(NamedTuple):
 
     # The years by which this policy's time 0 is later than that of its mortality.
     offset: float = 0.0
+    # In place of its own: the state in which it starts, as `records` numbers them, and the whole year when it does.
+    state: float = -1
+    start: float = 0
     # What a death and a surrender pay in each of so many months, and what is paid at maturity.
     months: float = 0
     death_at: float = 0

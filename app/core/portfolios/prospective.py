@@ -1,0 +1,131 @@
+"""The reserve at each later time, from a projection that runs forward.
+
+With A(t) the worth of what is paid after t, and l(t) who is in force then, one policy needs V(t) = A(t) / l(t), with
+interest to t. A policy with several states is projected from each of them, and its reserves by state solve
+
+    Aᵢ(t) = Σⱼ pᵢⱼ(0, t) · Vⱼ(t)
+
+(Dickson, Hardy and Waters (2020), chapter 8).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
+from app.core.portfolios.valuation import Portfolio, by_time, has_states
+from app.core.reserving.cash_flows import records as rows
+from app.core.reserving.cash_flows.records import STATES, TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_STATES
+from app.core.reserving.policies.attachments import Attachments
+from app.core.reserving.policies.streams import BENEFITS, COMMISSION, EXPENSES, LEGS, PREMIUMS, SIGNS, SLACK, has_spouse
+
+# Recoveries make a policy forget where it started. Once this little is left of that, it is started again.
+_REMEMBERED = 1e-5
+
+
+@dataclass(frozen=True)
+class Started:
+    """Attaches to each policy that its time 0 is so many years `earlier`, or that it starts later in some state."""
+
+    earlier: Floats
+    state: int = -1
+    year: Ints | None = None
+    by_month = False
+
+    def attach(self, portfolio: Portfolio, part: slice, records: Floats, attached: Attachments) -> None:
+        attached.rows["offset"], attached.rows["state"] = -self.earlier[part], self.state
+        attached.rows["start"] = 0 if self.year is None else self.year[part]
+
+    def take(self, rows: slice | Ints) -> Self:
+        return replace(self, earlier=self.earlier[rows], year=None if self.year is None else self.year[rows])
+
+
+@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:, ::1], f8[:, ::1])", uses=[rows])
+def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Floats, out: Floats) -> None:
+    """The reserves of `counts` [policy, period] policies. Guaranteed payments are owed for all who reached
+    retirement."""
+    per_year = traced.shape[2]
+    for policy in range(len(traced)):
+        own, ahead, guaranteed = traced[policy], 0.0, 0.0
+        retired = max(int(np.ceil(dates[0, policy] * per_year - SLACK)), 0)
+        retired_year, retired_bucket = divmod(min(retired, per_year * traced.shape[3] - 1), per_year)
+        for year in range(int(min(dates[1, policy] + SLACK, traced.shape[3] - 1)), -1, -1):
+            for bucket in range(per_year - 1, -1, -1):
+                period, in_force = year * per_year + bucket, own[TRACED_IN_FORCE, bucket, year]
+                outgo = own[BENEFITS, bucket, year] + own[EXPENSES, bucket, year] + own[COMMISSION, bucket, year]
+                ahead += outgo - own[PREMIUMS, bucket, year]
+                guaranteed += own[TRACED_GUARANTEED, bucket, year]
+                if period < out.shape[1] and (in_force or guaranteed):
+                    held = ahead * counts[policy, period] / in_force if in_force > 1e-200 else 0.0
+                    if period > retired:
+                        in_force = own[TRACED_IN_FORCE, retired_bucket, retired_year]
+                    if guaranteed and in_force > 1e-200:
+                        held += guaranteed * counts[policy, min(period, retired)] / in_force
+                    out[policy, period] = held * grown[curves[policy], period]
+
+
+def _held(basis: Portfolio, traced: Floats, counts: Floats, grown: Floats) -> Floats:
+    book, out = basis.book, np.zeros(counts.shape)
+    dates = np.array([book.deferral - book.duration, book.remaining])
+    _hold(traced, np.ascontiguousarray(counts), grown, book.curve.copy(), dates, out)
+    return out
+
+
+def _from_each_state(basis: Portfolio, per_year: int, years: Ints) -> list[Floats]:
+    earlier = basis.reserving.earlier if isinstance(basis.reserving, Started) else np.zeros(len(years))
+    return [
+        replace(basis, reserving=Started(earlier, state, years)).traced(slice(0, len(years)), per_year)
+        for state in range(STATES)
+    ]
+
+
+def _over(worth: Floats, count: Floats) -> Floats:
+    return np.divide(worth, count, out=np.zeros_like(worth), where=count > 1e-200)
+
+
+def _by_state(basis: Portfolio, traces: list[Floats], years: Ints) -> Floats:
+    """V as [policy, state, period], discounted to time 0 and without guaranteed payments. Nobody leaves state 2."""
+    per_year = traces[0].shape[2]
+    paid = (by_time(np.einsum("l,plby->pby", SIGNS, each[:, : len(LEGS)])) for each in traces)
+    ahead = [np.cumsum(each[:, ::-1], axis=1)[:, ::-1] for each in paid]
+    (p00, p01, p02), (p10, p11, _), (_, _, p22) = (by_time(each[:, TRACED_STATES:]).swapaxes(0, 1) for each in traces)
+    third, apart = _over(ahead[2], p22), p00 * p11 - p01 * p10
+    rest = ahead[0] - p02 * third
+    second = _over(ahead[1] - _over(p10 * rest, p00), p11 - _over(p01 * p10, p00))
+    values = np.stack([_over(rest - p01 * second, p00), second, third], axis=1)
+    forgotten = (p10 > 0) & (apart < _REMEMBERED * p00 * p11)
+    if len(again := np.flatnonzero(forgotten.any(axis=1))):
+        own, since = basis.take(again), np.maximum(forgotten[again].argmax(axis=1) // per_year, years[again] + 1)
+        later = _by_state(own, _from_each_state(own, per_year, since), since)[..., : values.shape[2]]
+        kept = values[again, :, : later.shape[2]]
+        values[again, :, : later.shape[2]] = np.where(
+            np.arange(later.shape[2]) < per_year * since[:, None, None], kept, later
+        )
+    return values
+
+
+def reserves_ahead(basis: Portfolio, per_year: int, counts: Floats) -> Floats:
+    """[policy, state, period]: the reserves of `counts` policies, as each period begins.
+
+    `counts` has the traced rows of who is in force, and if any policy has several states, of who is in each.
+    """
+    book, periods = basis.book, counts.shape[2]
+    grown = np.exp(basis.interest.at(np.arange(periods) / per_year))
+    if not len(several := np.flatnonzero(has_states(book) * book.count)):
+        return _held(basis, basis.traced(slice(0, len(book)), per_year), counts[:, 0], grown)[:, None]
+    reserves, plain = np.zeros((len(book), STATES, periods)), np.setdiff1d(np.arange(len(book)), several)
+    if len(plain):
+        reserves[plain, :1] = reserves_ahead(basis.take(plain), per_year, counts[plain])
+    own, counts, now = basis.take(several), counts[several, 1:], np.zeros(len(several), int)
+    values = _by_state(own, traces := _from_each_state(own, per_year, now), now)[..., :periods]
+    width = values.shape[2]
+    reserves[several, :, :width] = values * counts[..., :width] * grown[own.book.curve, None, :width]
+    if (traced := traces[0])[:, TRACED_GUARANTEED].any():
+        # A member's spouse has no guarantee of their own.
+        having = np.where(has_spouse(own.book)[:, None], [1.0, 1.0, 0.0], 1.0)
+        traced[:, : len(LEGS)] = 0
+        traced[:, TRACED_IN_FORCE] = np.einsum("ps,psby->pby", having, traced[:, TRACED_STATES:])
+        reserves[several, 0] += _held(own, traced, np.einsum("ps,pst->pt", having, counts), grown)
+    return reserves
