@@ -24,7 +24,7 @@ from app.core.options import Options, in_unit
 from app.core.portfolios.prospective import Started, reserves_ahead
 from app.core.portfolios.valuation import Flows, Portfolio, by_time, has_states
 from app.core.reserving.cash_flows.pricing import padded
-from app.core.reserving.cash_flows.records import STATES
+from app.core.reserving.cash_flows.records import STATES, TRACED_IN_FORCE
 from app.core.reserving.cash_flows.rolled import Rolled
 from app.core.reserving.markets import Market
 from app.core.reserving.policies.assumptions import ProductAssumptions, by_year
@@ -184,9 +184,10 @@ class Statutory:
             values = np.where(linked[:, None], accounts, values)
         return values
 
-    def held(self, expected: Portfolio, part: slice, counts: Floats) -> Held:
-        """`counts` has the traced rows from who is in force, on the basis that is `expected`, and sets the periods."""
-        own, per_year, counts = self.basis.take(part), counts.shape[2], by_time(counts)
+    def held(self, expected: Portfolio, part: slice, traced: Floats) -> Held:
+        """`traced` is of these policies on the basis that is `expected`, and sets the periods. Its counts are read."""
+        counts = by_time(traced[:, TRACED_IN_FORCE:] if traced.shape[1] > TRACED_IN_FORCE else traced)
+        own, per_year = self.basis.take(part), traced.shape[2]
         book, times, accounts = own.book, np.arange(counts.shape[2]) / per_year, np.zeros((1, 1))
         by_state, in_force = reserves_ahead(own, per_year, counts), counts[:, 0]
         before, later = by_state[:, 0], by_state[:, 1:]
@@ -196,10 +197,8 @@ class Statutory:
                 before -= np.where(linked, accounts_at(self.basis, part, times) * in_force, 0)
             # A guarantee that falls due is owed in full.
             due = np.abs(book.remaining[:, None] - times) < SLACK
-            guarantee = (book.maturity_guarantee * (1 + book.guarantee_growth) ** np.where(linked[:, 0], book.term, 0))[
-                :, None
-            ]
-            before = np.where(linked & due, np.maximum(guarantee * in_force - accounts, 0), before)
+            guarantee = book.maturity_guarantee * (1 + book.guarantee_growth) ** np.where(linked[:, 0], book.term, 0)
+            before = np.where(linked & due, np.maximum(guarantee[:, None] * in_force - accounts, 0), before)
         reserves = before if self.rules.floor == "none" else np.maximum(before, 0)
         if self.rules.floor == "surrender_value":
             # Only a policy in its first state can lapse.

@@ -169,7 +169,7 @@ class Priced:
     def _reserves(self, traced: Floats, in_force: Floats) -> Floats:
         """[policy, period], as it begins. An account is held even where nothing else is."""
         if self.statutory is not None:
-            return self.statutory.held(self.expected, self._all, traced[:, TRACED_IN_FORCE:]).reserves
+            return self.statutory.held(self.expected, self._all, traced).reserves
         if not self.expected.has_accounts:
             return np.zeros_like(in_force)
         accounts = accounts_at(self.expected, self._all, np.arange(in_force.shape[1]) / self.per_year)
