@@ -51,19 +51,20 @@ def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Fl
         own, ahead, guaranteed = traced[policy], 0.0, 0.0
         retired = max(int(np.ceil(dates[0, policy] * per_year - SLACK)), 0)
         retired_year, retired_bucket = divmod(min(retired, per_year * traced.shape[3] - 1), per_year)
-        for year in range(int(min(dates[1, policy] + SLACK, traced.shape[3] - 1)), -1, -1):
-            for bucket in range(per_year - 1, -1, -1):
-                period, in_force = year * per_year + bucket, own[TRACED_IN_FORCE, bucket, year]
-                outgo = own[BENEFITS, bucket, year] + own[EXPENSES, bucket, year] + own[COMMISSION, bucket, year]
-                ahead += outgo - own[PREMIUMS, bucket, year]
-                guaranteed += own[TRACED_GUARANTEED, bucket, year]
-                if period < out.shape[1] and (in_force or guaranteed):
-                    held = ahead * counts[policy, period] / in_force if in_force > 1e-200 else 0.0
-                    if period > retired:
-                        in_force = own[TRACED_IN_FORCE, retired_bucket, retired_year]
-                    if guaranteed and in_force > 1e-200:
-                        held += guaranteed * counts[policy, min(period, retired)] / in_force
-                    out[policy, period] = held * grown[curves[policy], period]
+        year, bucket = int(min(dates[1, policy] + SLACK, traced.shape[3] - 1)) + 1, 0
+        growth = grown[curves[policy]]
+        for period in range(year * per_year - 1, -1, -1):
+            year, bucket = (year, bucket - 1) if bucket else (year - 1, per_year - 1)
+            at = np.uint64(bucket), np.uint64(year)
+            ahead += own[BENEFITS][at] + own[EXPENSES][at] + own[COMMISSION][at] - own[PREMIUMS][at]
+            guaranteed += own[TRACED_GUARANTEED][at]
+            if period < out.shape[1]:
+                in_force = own[TRACED_IN_FORCE][at]
+                held = ahead * counts[policy, period] / in_force if in_force > 1e-200 else 0.0
+                if guaranteed:
+                    in_force = own[TRACED_IN_FORCE, retired_bucket, retired_year] if period > retired else in_force
+                    held += guaranteed * counts[policy, min(period, retired)] / in_force if in_force > 1e-200 else 0.0
+                out[policy, period] = held * growth[period]
 
 
 def _held(basis: Portfolio, traced: Floats, counts: Floats, grown: Floats) -> Floats:
