@@ -74,14 +74,14 @@ def test_an_ordinary_extract_is_asked_nothing():
         (PENSION | {"status": "live", "guarantee": 5}, {"status": "dead"}, "`where`", {"where": "status=live"}),
         (TERM | {"status": "live", "premium": 5}, {"status": "paid-up"}, "`premium`", {"ignore": "status"}),
         (PENSION | {"status": "pensioner"}, {"status": "deferred"}, "`deferral`", {"defaults": "deferral=3"}),
-        (PENSION | {"reversion": 0}, {"reversion": 1}, "`second_age`", {"ignore": "reversion"}),
+        (PENSION, {"second_survivor_fraction": 0.5}, "`second_age`", {"ignore": "second_survivor_fraction"}),
         (without(TERM, "type"), {"term": ""}, "`defaults`", {"defaults": "term="}),
         (without(TERM, "type"), {"surrender_value": 9}, "`defaults`", {"defaults": "type=endowment"}),
         (TERM | {"count": 40}, {"count": ""}, "`defaults`", {"defaults": "count=1"}),
         (PENSION | {"timing": "advance", "arrears": "no"}, {"arrears": "yes"}, "`ignore`", {"ignore": "timing"}),
         (PENSION, {"Escalation %": 0.2}, "`units`", {"units": "escalation=percent"}),
         (PENSION, {"Annual uprating": 0.03}, "`columns`", {"columns": "escalation=Annual uprating"}),
-        (PENSION, {"Widow's pension": 600}, "`columns`", {"ignore": "Widow's pension"}),
+        (PENSION, {"Widow's pension": 60}, "`columns`", {"ignore": "Widow's pension"}),
         (PENSION, {"GMP": 600}, "`ignore`", {"ignore": "GMP"}),
         (PENSION, {"Retirement age": 75}, "`ignore`", {"ignore": "Retirement age"}),
         (PENSION, {"Retirement date": f"{date.today().year + 3}-01-31"}, "`ignore`", {"ignore": "Retirement date"}),
@@ -194,9 +194,9 @@ def test_hidden_rows_are_asked_about():
 
 def test_published_kinds_of_increase():
     content = shared("data/formats/model_points/uk_pension_annuity_model_point_table.csv").read_bytes()
-    with pytest.raises(InvalidFile, match=r"not read: overlap, proportion, vp_pct\. .*`ignore`"):
+    with pytest.raises(InvalidFile, match=r"not read: proportion, vp_pct\. .*`ignore`"):
         reading(content)
-    book = reading(content, ignore="overlap,proportion,vp_pct").book
+    book = reading(content, ignore="vp_pct", columns="proportionate=proportion").book
     assert (book.indexed.nonzero()[0].tolist(), book.index_floor[6], book.index_cap[6]) == ([5, 6], 0, 0.05)
 
 

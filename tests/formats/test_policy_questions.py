@@ -74,7 +74,7 @@ def test_each_life_has_its_own_habit():
         ("Sp %", 0, 50),
         ("WP%", 0, 50),
         ("Suspended", "N", "Y"),
-        ("Value protection", 0, 0.5),
+        ("VP %", 0, 50),
         ("Notes", "spouse died 2019", "Deceased 03/2026"),
         ("Comments", "Deceased member's widow", "Died 3 March 2026"),
         ("Remarks", "Dead letter returned", "Son called. Member passed away in March"),

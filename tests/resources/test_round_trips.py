@@ -85,7 +85,16 @@ def policy(rng, number):
         "endowment": cover | {"term": term},
         "whole_life": cover | some(premium_term=20),
         "disability": {"amount": money, "term": term} | some(premium=90, next_payment=0.02),
+        "unit_linked": {"term": term, "fund": money, "duration": 2.5}
+        | some(fee=0.012, volatility=0.3, maturity_guarantee=money, death_guarantee=money, fund_name="Equity"),
     }
+    spouse = some(spouse_age=58.2, spouse_sex="F") or some(spouse_age_difference=-3, spouse_proportion=0.8)
+    if "spouse_age" in spouse or "spouse_sex" not in spouse:
+        kinds["annuity"] |= spouse | some(spouse_fraction=0.5, spouse_before_retirement="at_once", spouse_overlap=True)
+    kinds["annuity"] |= some(revaluation=0.03) or some(revaluation_index="cpi", revaluation_cap=0.025)
+    kinds["annuity"] |= some(member=f"M{number}") | ({} if rise else some(index="rpi"))
+    if not {"guarantee", "index", "index_cap", "index_floor", "revaluation_cap"} & kinds["annuity"].keys():
+        kinds["annuity"] |= some(value_protection=15 * money)
     kind = str(rng.choice(list(kinds)))
     row = {
         "id": f"{AWKWARD[number % 6]}{number}",
@@ -93,7 +102,7 @@ def policy(rng, number):
         "sex": str(rng.choice(["M", "F"])),
         "age": rng.uniform(30, 80),
     }
-    return row | kinds[kind] | some(duration=rng.uniform(-1, 4), count=0, rating=1.5, product="007", branch="North")
+    return row | some(duration=rng.uniform(-1, 4), count=0, rating=1.5, product="007", branch="North") | kinds[kind]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -1,7 +1,6 @@
 """Policy files: one row for each policy, or for each model point of like policies."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any, Literal
 
@@ -16,11 +15,11 @@ from app.core.notices import Note
 from app.core.reserving.policies.book import FIELDS, PRODUCTS, Book, Column
 from app.core.smoking import with_habit
 from app.formats.all_faults import with_all_faults
-from app.formats.cells.names import folded, words
+from app.formats.cells.names import words
 from app.formats.cells.numbers import looks_missing
 from app.formats.files import File
 from app.formats.options import DatedFileOptions, Pairs, pairs_of
-from app.formats.policies import checks, members, standing, times, written
+from app.formats.policies import checks, meanings, members, standing, times, written
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.dated import day_columns, day_of
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
@@ -45,11 +44,10 @@ _MOST_CODES = 1000
 _LONGEST_ID = 64
 # Administration systems end a whole-life policy at their table's last age.
 _LIMITING_AGE = 110
-_PERHAPS_PRODUCT = re.compile(r"(?:plan|prod|prd|product|produkt|tariff?)(?:code|cd|id|name|type)?")
 _BENEFITS = ("amount", "current_amount", "sum_assured", "death_benefit", "survival_benefit")
-_OF_ACCOUNTS = ("fund", "fund_name", "fee", "volatility", "maturity_guarantee", "death_guarantee")
 _NEED_A_TYPE = ("survival_benefit", "disabled", "maturity_guarantee", "death_guarantee")
-_OF_MEMBERS = ("member", "spouse_proportion", "spouse_age_difference", "spouse_before_retirement", "spouse_overlap")
+_OF_MEMBERS = ("spouse_proportion", "spouse_age_difference", "spouse_years_younger", "spouse_before_retirement")
+_OF_MEMBERS += ("spouse_overlap", "value_protection", "protection_left", "proportionate")
 _IN_MONTHS = {"months", "mths", "monate", "monaten", "mois", "meses", "mesi"}
 
 
@@ -79,49 +77,6 @@ class Policies:
     warnings: list[str]
     dead: NDArray[Any] | None
     as_of: date | None
-
-
-def _renamed(table: Table, old: str, new: str) -> Table:
-    names = [new if name == old else name for name in table.names]
-    cells, headers = (dict(zip(names, each.values(), strict=True)) for each in (table.cells, table.headers))
-    return replace(table, cells=cells, headers=headers)
-
-
-def _with_types_found(table: Table, defaults: dict[str, str]) -> Table:
-    """A column `product` gives the types, if there is no other such column and it holds some."""
-    if "type" in table or "product" not in table or "product" in table.options.column_mapping:
-        return table
-    typed = [folded(label) in TYPES for label in table.categories("product")[0] if not looks_missing(label)]
-    if not (all(typed) if "type" in defaults else any(typed)):
-        return table
-    return _renamed(table, "product", "type")
-
-
-def _with_codes_found(table: Table, defaults: dict[str, str]) -> Table:
-    """A column such as `Plan` gives the product codes, unless it has so many that it must number the policies."""
-    found = [name for name in table.names if _PERHAPS_PRODUCT.fullmatch(folded(name))]
-    for column in (
-        sorted(found, key=lambda name: "name" in folded(name)) if "product" not in (*table.names, *defaults) else []
-    ):
-        if len(labels := table.cells[column].unique()) <= _MOST_CODES:
-            typed = "type" not in (*table.names, *defaults) and all(
-                folded(each) in TYPES for each in labels.to_pylist()
-            )
-            return _renamed(table, column, "type" if typed else "product")
-    return table
-
-
-def _without_other_meanings(table: Table, defaults: dict[str, str]) -> Table:
-    """Where no policy is unit-linked, a `Fund` or a `Fee` is something else. So is an `index` of row numbers."""
-    types = [defaults.get("type", ""), *(table.categories("type")[0] if "type" in table else ())]
-    linked = "type" not in (*table.names, *defaults) or "unitlinked" in map(folded, types) or bool(table.options.values)
-    for name in (name for name in _OF_ACCOUNTS if name in table and name not in table.options.column_mapping):
-        if not linked or not ("type" in (*table.names, *defaults) or name.endswith("guarantee")):
-            table = _renamed(table, name, f"other {name}")
-        elif name == "fund" and "fund_name" not in table and not table.is_numeric(name):
-            table = _renamed(table, name, "fund_name")
-    numbered = "index" in table and "index" not in table.options.column_mapping and table.is_numeric("index")
-    return _renamed(table, "index", "other index") if numbered else table
 
 
 def _by_smoking(cells: PolicyCells, column: str, labels: list[str], places: Ints) -> tuple[list[str], Ints]:
@@ -181,7 +136,8 @@ def _codes(cells: PolicyCells) -> tuple[list[str], Ints]:
 def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools, deferred: Bools) -> Ints:
     if "type" in cells:
         return cells.coded("type", TYPES | SHORT_TYPES, f"one of {', '.join(PRODUCTS)}")
-    shared = "second_survivor_fraction" in cells or "spouse_fraction" in cells
+    spouses = "spouse_fraction" in cells or "spouse_amount" in cells
+    shared = spouses or "second_survivor_fraction" in cells
     if any(name in cells for name in _NEED_A_TYPE) or (paired.any() and not shared):
         raise cells.table.error(f"Say what the policies are, in a column type or in `defaults`: {', '.join(PRODUCTS)}.")
     ask = "Say what the policies are, in a column type or in `defaults`"
@@ -196,7 +152,8 @@ def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools, d
     cells.table.refuse(saving, "surrender_value", f"With a surrender value this may be an endowment. {ask}.")
     insurance = np.where(np.isinf(term), TYPES["wholelife"], TYPES["term"])
     # A pension that is still deferred must say what its spouse gets until then.
-    member = (amount > 0) & (any(name in cells for name in _OF_MEMBERS) | (deferred & ("spouse_fraction" in cells)))
+    member = any(name in cells for name in _OF_MEMBERS) | (deferred & spouses)
+    member = (member | members.has_tranches(cells)) & (amount > 0) & ~(cells.field("survivor_fraction") < 1)
     products = np.where(paired & ~member, TYPES["lastsurvivor"], np.where(amount > 0, TYPES["annuity"], insurance))
     taken = " and ".join(PRODUCTS[each] for each in np.unique(products))
     cells.warnings.append(
@@ -224,8 +181,8 @@ def _frequency(cells: PolicyCells, column: str, default: float = 1.0) -> Floats:
     )
 
 
-def _income(cells: PolicyCells) -> dict[str, Column]:
-    """Its `frequency` and `arrears` are NaN where the row's type must decide them."""
+def _income(cells: PolicyCells, names: dict[str, Ints]) -> dict[str, Column]:
+    """Its `frequency` and `arrears` are NaN where the row's type must decide them. `names` has its indices."""
     frequency = _frequency(cells, "frequency", np.nan)
     paid = np.nan_to_num(frequency, nan=1.0)
     amounts = {name: cells.field("amount", np.nan, name, paid) for name in ("amount", "current_amount")}
@@ -237,9 +194,7 @@ def _income(cells: PolicyCells) -> dict[str, Column]:
             clash, "arrears", "This disagrees with the timing. Name the column that is wrong in `ignore`."
         )
         timing = np.fmax(timing, said)
-    named = {
-        name: cells.given(name) | (name in cells and cells.is_settled(name)) for name in ("index", "revaluation_index")
-    }
+    named = {name: names.get(name, np.broadcast_to(-1, len(cells))) >= 0 for name in ("index", "revaluation_index")}
     bounded = np.isfinite(cells.field("revaluation_floor")) | np.isfinite(cells.field("revaluation_cap"))
     revalued = cells.field("revalued", named["revaluation_index"] | bounded)
     # An income follows inflation in payment too, unless something says how it rises then.
@@ -304,7 +259,7 @@ def _ids(table: Table) -> NDArray[Any] | None:
     return ids
 
 
-def _check_second_lives(cells: PolicyCells, income: dict[str, Column], paired: Bools) -> None:
+def _check_second_lives(cells: PolicyCells, income: dict[str, Column], paired: Bools, single: Bools) -> None:
     detail = "There is a survivor's share but no second life. Give a `second_age`, or a share of 0."
     # A spouse's age may come from the basis, but a second survivor's cannot.
     if cells.table.headers.get(column := "second_survivor_fraction"):
@@ -319,6 +274,8 @@ def _check_second_lives(cells: PolicyCells, income: dict[str, Column], paired: B
         cells.table.refuse(
             given & (share > 0) & (share != 1) & (income["amount"] > 0) & ~paired, "survivor_fraction", detail
         )
+        detail = "An annuity pays its member in full. For an income that falls on either death, use last_survivor."
+        cells.table.refuse(given & (share < 1) & paired & single, "survivor_fraction", detail)
 
 
 def _check_remarks(table: Table) -> None:
@@ -330,21 +287,25 @@ def _check_remarks(table: Table) -> None:
 
 def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list[str], list[str]]:
     """With the names of its groups, its product codes, and its indices and funds."""
-    income = _income(cells)
+    named, names = members.named_columns(cells)
+    income = _income(cells, named)
     duration, term = times.durations_and_terms(cells, income["deferral"], as_of)
     age, second_age = times.first_ages(cells, duration, as_of), times.second_ages(cells, as_of)
-    paired = np.isfinite(second_age)
+    paired, waits = np.isfinite(second_age), members.years_to_retirement(cells, income, age)
+    if waits.any():
+        income["deferral"] = np.where(waits > 0, duration + waits, income["deferral"])
+        term = term - income["deferral"] * (waits > 0) * ~cells.given("term")
     product, (codes, code) = (
         _products(cells, income["amount"], term, paired, income["deferral"] > duration),
         _codes(cells),
     )
-    single, (named, names) = product == TYPES["annuity"], members.named_columns(cells)
+    single = product == TYPES["annuity"]
     groups, group, second_group = _groups(cells, paired, single)
-    income |= members.shares_of_survivors(cells, single)
+    income |= members.spouse_columns(cells, income, single, paired)
     limited = (product == TYPES["wholelife"]) & np.isfinite(term) & (age - duration + term >= _LIMITING_AGE)
     cells.note(limited, f"A whole_life term to age {_LIMITING_AGE} or more is taken as for life, in rows {{}}.")
     term = np.where(limited, np.inf, term)
-    _check_second_lives(cells, income, paired)
+    _check_second_lives(cells, income, paired, single)
     premium_frequency = _frequency(cells, "premium_frequency")
     disability = product == TYPES["disability"]
     # As in a single contract, a disability income is continuous, or else in arrears.
@@ -375,6 +336,7 @@ def _columns(table: Table) -> list[written.FileColumn]:
 
 def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Policies]:
     table, dead = standing.in_force(table, options.as_of)
+    table = meanings.with_marital_status(table)
     cells = PolicyCells(table, pairs_of(options.defaults), pairs_of(options.units))
     book, groups, codes, names = _book(cells, options.as_of)
     checks.check(cells, book)
@@ -401,8 +363,8 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Po
 
 def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
     defaults = pairs_of(options.defaults)
-    table = _with_types_found(read_table(files, options, VOCABULARY, namer=PolicyNamer), defaults)
-    table = _without_other_meanings(_with_codes_found(table, defaults), defaults)
+    table = read_table(files, options, VOCABULARY, namer=PolicyNamer)
+    table = meanings.with_meanings(table, defaults)
     checks.check_split_amounts(table)
     if not (options.accept and options.as_of):
         options = options.model_copy(update={"as_of": day_of(table, options.as_of, options.date_order)})

@@ -25,7 +25,7 @@ from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.table import Table
 
 _UNITS = "years, months, weeks, days, monthly, quarterly, instalment, thousands, millions, percent or decimal"
-_USUAL_RATE = 0.25
+_USUAL_RATE, _USUAL_FEE = 0.25, 0.05
 _NEVER_NONE = ("count", "issue_date", "premium")
 
 
@@ -103,6 +103,8 @@ class PolicyCells:
             return self.flags(column, default)
         # A larger rate is nearly always a percentage, so it needs its unit stated.
         limit = _USUAL_RATE if field.unit == "rate" and column not in self._stated_units else np.inf
+        if name == "volatility" or (name == "fee" and self.table.headers.get(column) != name and limit < 1):
+            limit = _USUAL_FEE if name == "fee" else np.inf
         return self.numbers(column, max(field.low, -limit), min(field.high, limit), default, times)
 
     def _check_period(self, column: str, in_parts: Bools) -> None:

@@ -89,6 +89,8 @@ def warn_of_gaps(cells: PolicyCells, book: Book, paid_up: Bools) -> None:
     # Deferred pensions are usually paid up, unless the file shows some that are not.
     saving = deferred & (book.duration < book.deferral) & (deferred & paying).any()
     owing = (~pension | saving) & ~paid_up & ~(book.premium_term <= book.duration) & (book.remaining > 0)
+    member, linked, waiting = book.is_a("annuity"), book.is_a("unit_linked"), deferred & (book.duration < book.deferral)
+    married = member & (book.spouse_fraction > 0) & ~(book.spouse_proportion == 0)
     gaps: list[tuple[str, Bools | bool, str]] = [
         ("count", True, "1"),
         ("rating", True, "1"),
@@ -98,7 +100,7 @@ def warn_of_gaps(cells: PolicyCells, book: Book, paid_up: Bools) -> None:
         ("timing arrears", book.arrears & (book.frequency > 0), "arrears"),
         ("duration duration_months issue_date", book.duration == 0, "0"),
         ("escalation", income & ~book.indexed, "0"),
-        ("deferral", pension, "0"),
+        ("deferral retirement_age", pension, "0"),
         ("guarantee guarantee_months", pension, "0"),
         ("term maturity_date remaining_term", np.isinf(book.term) & ~book.is_a("whole_life"), "for life"),
         ("premium", owing, "0"),
@@ -113,6 +115,19 @@ def warn_of_gaps(cells: PolicyCells, book: Book, paid_up: Bools) -> None:
         ("disabled", book.is_a("disability"), "no"),
         ("indexed", income & ~book.indexed, "no"),
         ("revalued", book.indexed & deferred, "no"),
+        ("spouse_fraction spouse_amount", member & ~(book.spouse_proportion == 0), "the basis's, or else none"),
+        ("spouse_proportion marital_status", married & ~couple, "that of the basis"),
+        ("spouse_age_difference spouse_years_younger", married & ~couple, "that of the basis"),
+        ("spouse_before_retirement", married & waiting, "that of the basis"),
+        ("revaluation", waiting & ~book.revalued, "0"),
+        ("index_cap", book.indexed & np.isinf(book.index_cap), "no cap"),
+        ("value_protection protection_left", member & (book.guarantee == 0), "none"),
+        ("proportionate", member & book.arrears, "no"),
+        ("fund", linked, "0"),
+        ("fee", linked, "that of the product"),
+        ("volatility", linked, "that of the product"),
+        ("maturity_guarantee", linked, "none"),
+        ("death_guarantee sum_assured", linked, "none"),
         ("revisable", income, "no"),
         ("decreasing", covered & np.isfinite(book.term) & ~book.decreasing, "no"),
         ("loan_rate", book.decreasing, "0, a straight line"),

@@ -4,16 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Bools, Ints
+from app.core.arrays import Bools, Floats, Ints
+from app.core.notices import Note
 from app.core.reserving.policies.book import ANNUITY, NAMED, SPOUSE_RULES, Book, Column
 from app.formats.cells.names import folded
+from app.formats.cells.numbers import looks_missing
+from app.formats.policies import standing, times
 from app.formats.policies.cells import PolicyCells
-from app.formats.policies.vocabulary import SPOUSE_WORDS
+from app.formats.policies.meanings import is_ours
+from app.formats.policies.vocabulary import MARRIED, NO_INDEX, SPOUSE_WORDS
 
 _MOST_NAMES = 200
 _INDEX_OF_TYPE = {"rpi": "rpi", "rpicatchup": "rpi", "cpi": "cpi"}
 # What the rows of one member must agree on, with the column that says it.
 _OF_THE_LIFE = {"age": "age", "group": "sex", "count": "count"}
+_FLAGS = {"y", "n", "yes", "no", "true", "false"}
 _A_DAY = 1 / 365
 
 
@@ -22,7 +27,10 @@ def named_columns(cells: PolicyCells) -> tuple[dict[str, Ints], list[str]]:
     names: dict[str, int] = {}
 
     def places(labels: list[str], codes: Ints, column: str) -> Ints:
-        found = [names.setdefault(label, len(names)) if label else -1 for label in labels]
+        none = NO_INDEX if column != "fund_name" else ()
+        found = [
+            -1 if looks_missing(each) or folded(each) in none else names.setdefault(each, len(names)) for each in labels
+        ]
         if len(names) > _MOST_NAMES:
             raise cells.table.error(f"There are more than {_MOST_NAMES} names of indices and funds.", column=column)
         return np.array(found)[codes]
@@ -35,10 +43,45 @@ def named_columns(cells: PolicyCells) -> tuple[dict[str, Ints], list[str]]:
     return columns, list(names)
 
 
-def shares_of_survivors(cells: PolicyCells, single: Bools) -> dict[str, Column]:
+def years_to_retirement(cells: PolicyCells, income: dict[str, Column], age: Floats) -> Floats:
+    """By any `retirement_age`, for a pension that has no deferral. It is 0 for one in payment."""
+    if "retirement_age" not in cells or not (open_ := (income["amount"] > 0) & (income["deferral"] == 0)).any():
+        return np.zeros(1)
+    early = open_ & ((waits := cells.numbers("retirement_age", 0, 130) - age) > 0) & ~standing.in_payment(cells.table)
+    if not is_ours(cells.table, "retirement_age"):
+        header = cells.table.headers["retirement_age"]
+        detail = (
+            f"The member is below this age, and so may be deferred or have retired early. If all such are deferred, "
+            f"set `columns` to retirement_age={header}. If none is, name it in `ignore`. Or give each a status."
+        )
+        cells.table.refuse(early & ~standing.deferred(cells.table), "retirement_age", detail)
+    return np.where(early, waits, 0.0)
+
+
+def _spouse_fractions(cells: PolicyCells, income: dict[str, Column]) -> Floats:
+    paid = np.nan_to_num(income["frequency"], nan=1.0)
+    money = cells.field("amount", np.nan, "spouse_amount", paid)
+    if "spouse_amount" not in cells:
+        return np.asarray(cells.field("spouse_fraction"))
+    cells.table.refuse(money > income["amount"], "spouse_amount", "The spouse's pension exceeds the member's.")
+    share = money / np.where(income["amount"] > 0, income["amount"], 1.0)
+    return times.one_of(cells, {"spouse_fraction": cells.field("spouse_fraction"), "spouse_amount": share})
+
+
+def _proportions_married(cells: PolicyCells, single: Bools, paired: Bools) -> Floats:
+    """A spouse whose age is given is there whatever the marital status, and a widow's pension leaves no other."""
+    stated, wanted = cells.field("spouse_proportion"), "a marital status, such as married or single"
+    by_status = np.where(standing.dependants(cells.table), 0.0, cells.coded("marital_status", MARRIED, wanted, np.nan))
+    own = cells.given("spouse_proportion")
+    return np.where(~own & single & ~paired & np.isfinite(by_status), by_status, stated)
+
+
+def spouse_columns(cells: PolicyCells, income: dict[str, Column], single: Bools, paired: Bools) -> dict[str, Column]:
     """A spouse's share and a second survivor's are one thing, which the row's type names. `single` rows are
     annuities."""
-    spouse, survivor = cells.field("spouse_fraction"), cells.field("second_survivor_fraction", np.nan)
+    spouse, survivor = _spouse_fractions(cells, income), cells.field("second_survivor_fraction", np.nan)
+    gaps = {"spouse_age_difference": cells.field("spouse_age_difference")}
+    gaps["spouse_years_younger"] = 0.0 - cells.field("spouse_age_difference", column="spouse_years_younger")
     # Our own exports give a single life the fraction 1.
     of_couple = (
         (survivor == 1) & single & (cells.table.headers.get("second_survivor_fraction") == "second_survivor_fraction")
@@ -46,6 +89,8 @@ def shares_of_survivors(cells: PolicyCells, single: Bools) -> dict[str, Column]:
     share = np.where(np.isnan(spouse), np.where(of_couple, np.nan, survivor), spouse)
     return {
         "spouse_fraction": np.where(single, share, np.nan),
+        "spouse_proportion": _proportions_married(cells, single, paired),
+        "spouse_age_difference": times.one_of(cells, gaps),
         "second_survivor_fraction": np.where(single | np.isnan(share), 1.0, share),
         "spouse_before_retirement": cells.coded(
             "spouse_before_retirement", SPOUSE_WORDS, " or ".join(SPOUSE_RULES), np.nan
@@ -56,23 +101,57 @@ def shares_of_survivors(cells: PolicyCells, single: Bools) -> dict[str, Column]:
     }
 
 
-def with_members(cells: PolicyCells, book: Book) -> Book:
-    """Of a member's pensions, the one that lasts longest is the policy, and the others are its further tranches."""
-    if "member" not in cells:
-        return book
+def _members(cells: PolicyCells) -> Ints:
+    """Each row's, or −1. A column of yes and no names nobody."""
     labels, codes = cells.table.categories("member")
-    member = np.where(np.array([bool(label) for label in labels])[codes], codes, -1)
-    pension = book.product == ANNUITY
-    order = np.lexsort((~(book.spouse_fraction > 0), -book.remaining, ~pension, member))
+    nobody = [looks_missing(label) or folded(label) in _FLAGS for label in labels]
+    return np.where(np.array(nobody)[codes], -1, codes)
+
+
+def has_tranches(cells: PolicyCells) -> Bools | bool:
+    """The rows that share a member's number with another."""
+    if "member" not in cells:
+        return False
+    member = _members(cells)
+    return (member >= 0) & (np.bincount(member + 1)[member + 1] > 1)
+
+
+def _leading_rows(member: Ints, book: Book) -> Ints:
+    """For each row, that of its member's pension that lasts longest."""
+    order = np.lexsort((~(book.spouse_fraction > 0), -book.remaining, book.product != ANNUITY, member))
     leads = np.diff(member[order], prepend=-2) != 0
     first = np.empty(len(book), np.int64)
     first[order] = order[np.flatnonzero(leads)][np.cumsum(leads) - 1]
-    further = (member >= 0) & (first != np.arange(len(book)))
-    for field, column in _OF_THE_LIFE.items():
-        values = getattr(book, field)
-        detail = (
-            f"Its {column} differs from that in another row of the same member. "
-            f"If it is no member's id, name it in `ignore`."
+    return np.where(member >= 0, first, np.arange(len(book)))
+
+
+def with_members(cells: PolicyCells, book: Book) -> Book:
+    """Of a member's pensions, the one that lasts longest is the policy, and the others are its further tranches.
+
+    Extracts also give dependants their member's number, so under a header of theirs each age and sex is a life.
+    """
+    if "member" not in cells:
+        return book
+    first, rows = _leading_rows(member := _members(cells), book), np.arange(len(book))
+    columns = {column: getattr(book, field) for field, column in _OF_THE_LIFE.items()}
+    differs = {column: np.abs(values - values[first]) > _A_DAY for column, values in columns.items()}
+    if (apart := np.logical_or.reduce(list(differs.values()))).any():
+        header = cells.table.headers["member"]
+        if "member" in cells.table.options.column_mapping or cells.table.detected["format"] == "json":
+            for column, wrong in differs.items():
+                cells.table.refuse(
+                    wrong, "member", f"Its {column} differs from that in another row of the same member."
+                )
+        if folded(header) == "member" and apart.sum() > (first != rows).sum() / 2:
+            cells.warnings.append(
+                Note(f"{header} is taken for no member's id, as rows that share one are other lives.")
+            )
+            return book
+        cells.note(
+            apart, "Rows {} share their member's id with a life of another age or sex, and are taken as other lives."
         )
-        cells.table.refuse(further & (np.abs(values - values[first]) > _A_DAY), "member", detail)
-    return replace(book, member=member, further_tranche=further & pension)
+        lives = np.unique(
+            [member, *(np.round(each / _A_DAY) for each in columns.values())], axis=1, return_inverse=True
+        )[1]
+        first = _leading_rows(member := np.where(member >= 0, lives, -1), book)
+    return replace(book, member=member, further_tranche=(first != rows) & (book.product == ANNUITY))

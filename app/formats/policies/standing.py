@@ -14,7 +14,7 @@ from app.formats.cells.numbers import looks_missing
 from app.formats.lives.vocabulary import status_of
 from app.formats.options import pairs_of
 from app.formats.policies.units import FLOWS, SUMS
-from app.formats.policies.vocabulary import VOCABULARY
+from app.formats.policies.vocabulary import MARITAL_WORDS, VOCABULARY
 from app.formats.table import Table
 
 _STATUS = re.compile(
@@ -31,22 +31,20 @@ _SHORT_ENDS = {"dth": "death", "decd": "death", "laps": "lapse", "lap": "lapse",
 _FINAL = ("death", "lapse", "surrender", "maturity")
 _PAID_UP = {folded(word) for word in spellings("paid up, pup, beitragsfrei, réduit, libéré")}
 _DEFERRED = {folded(word) for word in spellings("deferred, preserved, anwärter, aufgeschoben, différé")}
+_RETIRED = {folded(word) for word in spellings("pensioner, annuitant, retired, in payment, rentner")}
+_DEPENDANT = {folded(word) for word in spellings("spouse, widow, widower, dependant, dependent, child, witwe, witwer")}
+_OF_MEMBERSHIP = re.compile(
+    r"(?:member|membership|pensioner|record)?(?:category|class)|(?:member|pensioner|record)type"
+)
 _IN_CLAIM = {folded(word) for word in spellings("disabled, in claim, invalide")}
 # A column `Status` may tell of marriage, which is nothing to the policy's standing.
-_MARITAL = {
-    folded(word)
-    for word in spellings(
-        "married, single, unmarried, not married, never married, divorced, separated, widowed, partnered, partner, "
-        "civil partner, civil partnership, domestic partner, cohabiting, common law, verheiratet, ledig, geschieden, "
-        "verwitwet, marié, mariée, célibataire, divorcé, divorcée, veuf, veuve, pacsé, pacsée, casado, casada, "
-        "soltero, soltera, divorciado, divorciada, viudo, viuda, coniugato, coniugata, celibe, nubile, vedovo, vedova"
-    )
-}
+_MARITAL = MARITAL_WORDS.keys()
 _NOT_KNOWN = {"unknown", "notknown", "other"}
 _IN_FORCE = (
     _PAID_UP
     | _DEFERRED
     | _IN_CLAIM
+    | _DEPENDANT
     | {
         folded(word)
         for word in spellings(
@@ -113,7 +111,7 @@ def _by_status(table: Table, column: str, is_reason: bool) -> tuple[Bools, Bools
     ]
     said = [each or _SHORT_ENDS.get(folded(label)) for label, each in zip(labels, said, strict=True)]
     said = [None if is_reason and each not in (*_FINAL, "active") else each for each in said]
-    marital = _MARITAL | _NOT_KNOWN if any(folded(label) in _MARITAL for label in labels) else set()
+    marital = {*_MARITAL, *_NOT_KNOWN} if any(folded(label) in _MARITAL for label in labels) else set()
     kept = [
         looks_missing(label) or folded(label) in _IN_FORCE or folded(label) in marital or each == "active"
         for label, each in zip(labels, said, strict=True)
@@ -185,9 +183,29 @@ def in_force(table: Table, as_of: date | None) -> tuple[Table, list[str] | None]
     return table, dead
 
 
+def _with_status(table: Table, said: set[str]) -> Bools:
+    headers = {name: folded(header) for name, header in table.headers.items()}
+    columns = (
+        name for name, header in headers.items() if _STATUS.fullmatch(header) or _OF_MEMBERSHIP.fullmatch(header)
+    )
+    return np.logical_or.reduce([np.zeros(len(table), bool), *(_saying(table, name, said) for name in columns)])
+
+
 def paid_up(table: Table) -> Bools:
-    columns = (name for name in table.names if _STATUS.fullmatch(folded(table.headers[name])))
-    return np.logical_or.reduce([np.zeros(len(table), bool), *(_saying(table, name, _PAID_UP) for name in columns)])
+    return _with_status(table, _PAID_UP)
+
+
+def deferred(table: Table) -> Bools:
+    return _with_status(table, _DEFERRED)
+
+
+def in_payment(table: Table) -> Bools:
+    return _with_status(table, _RETIRED | _DEPENDANT)
+
+
+def dependants(table: Table) -> Bools:
+    """Those who draw a pension that a member left."""
+    return _with_status(table, _DEPENDANT)
 
 
 def check_statuses(table: Table, book: Book) -> None:

@@ -17,9 +17,15 @@ def _measured_in(*units: str) -> set[str]:
 
 
 SPANS = _measured_in("years") | {"entry_age", "duration_months", "guarantee_months", "remaining_term"}
+SPANS |= {"retirement_age", "spouse_years_younger"}
 AGES = {"age", "entry_age", "second_age"}
 # Amounts a year, each with the column that says how often it is paid.
-FLOWS = {"amount": "frequency", "current_amount": "frequency", "premium": "premium_frequency"}
+FLOWS = {
+    "amount": "frequency",
+    "current_amount": "frequency",
+    "spouse_amount": "frequency",
+    "premium": "premium_frequency",
+}
 SUMS = _measured_in("money", "count") | {"sum_assured"}
 SHARES = _measured_in("rate", "share", "multiple")
 _MEASURED = {*SPANS, *FLOWS, *SUMS, *SHARES}

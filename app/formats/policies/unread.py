@@ -12,9 +12,10 @@ from app.core.calendar import DAYS_A_YEAR
 from app.core.reserving.policies.book import Book
 from app.formats.cells import CellError
 from app.formats.cells.dates import order_shown, parse_date
-from app.formats.cells.names import folded, words
+from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
 from app.formats.policies.figures import holds_figures
+from app.formats.policies.meanings import in_words
 from app.formats.policies.vocabulary import FREQUENCIES, VOCABULARY
 from app.formats.table import Table
 
@@ -27,15 +28,17 @@ _RISES = (
     r"|uplifts?|step ?ups?|rises?|growth"
     r"|\w*dynami\w+|\w*steigerung|\w*anpassung|revalori\w+|rivalut\w+)\b"
 )
-_RISING = "escalation escalation_type indexed index_floor index_cap death_benefit_growth"
+_RISING = "escalation escalation_type indexed index index_floor index_cap death_benefit_growth"
 # It also stands for income and for including, so it is a rise only above small numbers.
 _SHORT_RISE, _MOST_PERCENT = re.compile(r"\b(?:pen ?)?inc[rs]?\b"), 25
 _SHARE = r"(?:pension|annuity|rente|benefit|share|pct|percent\w*|fraction|proportion|rate)\b"
-_SURVIVORS = "second_survivor_fraction spouse_fraction"
+_SURVIVORS = "second_survivor_fraction spouse_fraction spouse_amount"
 # What a header may be about, and the fields of which any would already say it. The first that fits counts.
 _TOPICS = {
     rf"{_OTHER_LIFE}\b(?:dod|death|dead|died|deceased)\b": "",
     rf"{_OTHER_LIFE}\b(?:age|dob|birth|born|alter|geburt\w*|naissance)\b": "second_age second_date_of_birth",
+    r"\bmarried\b.*\b(?:pct|prob\w*|proportion|rate)\b|\b(?:pct|prob\w*|proportion) married\b": "spouse_proportion",
+    r"\bdeath (?:before|in) (?:retirement|deferment)\b|\bdi[dr] (?:pension|benefit)\b": "spouse_before_retirement",
     rf"{_OTHER_LIFE}\b(?:sex|gender|geschlecht|sexe)\b": "second_sex",
     rf"{_OTHER_LIFE}{_SHARE}|\brever[st]\w+ (?!bonus)|\breversion$": _SURVIVORS,
     rf"^(?:sps?|spse|wp|wid|dep|surv) (?:pen )?{_SHARE}": _SURVIVORS,
@@ -43,9 +46,14 @@ _TOPICS = {
     r"\b(?:(?:non ?)?smok(?:er|ing)|tobacco)\b": "smoker",
     r"\bage (?:rat(?:ing|e ?up)|adj\w*|offset|shift|load\w*|add\w*)\b|\bset ?(?:back|forward)\b": "",
     r"\b(?:suspend\w*|suspension|on hold|payments? (?:stopped|held))\b": "",
-    # Terms of an annuity that no field holds: a refund on death, and what is paid around a death.
-    r"^vp(?: pct| percent\w*| rate| amount)?$|\b(?:value|capital) protect\w+|\b(?:cash|instal+ment) refund\b": "",
-    r"\boverlap\b|^(?:with )?proportion(?:ate)?(?: payment| flag)?$|\bapportion\w+": "",
+    r"^vp(?: pct| percent\w*| rate| amount)?$|\b(?:value|capital) protect\w+|\bcash refund\b": (
+        "value_protection protection_left"
+    ),
+    r"\binstal+ment refund\b": "",
+    r"\boverlap\b": "spouse_overlap",
+    r"^(?:with )?proportion(?:ate)?(?: payment| flag)?$|\bapportion\w+": "proportionate",
+    rf"(?=.*{_RISES}).*\b(?:cap|max|maximum|ceiling)\b": "index_cap revaluation_cap",
+    rf"(?=.*{_RISES}).*\b(?:floor|min|minimum)\b": "index_floor revaluation_floor",
     _RISES: _RISING,
     r"\b(?:guarant\w+|gtee|\w*garanti\w+|certain)\b": "guarantee guarantee_months",
     r"\b(?:defer\w*|aufschub\w*)\b": "deferral",
@@ -64,6 +72,10 @@ _TOPICS = {
     r"\b(?:no|number|num|nb) (?:of )?(?:policies|lives|members|contracts)\b|^policies$": "count",
     r"\b(?:sex|gender)\b": "sex",
 }
+_REVALUATION = re.compile(r"^(?!.*\b(?:cap|floor|max\w*|min\w*)\b).*\b(?:reval\w*|deferred increases?)\b")
+# Terms of an account that no column holds, or that one would hold under another header.
+_OF_ACCOUNTS = re.compile(r"\b(?:gm[a-z]b|amc|charges?|allocation|bid offer|penalty|ratchet|roll ?up|volatility)\b")
+_UNTYPED_ACCOUNT = re.compile(r"\b(?:fund value|gm[a-z]b|amc)\b")
 _RETIREMENT = re.compile(r"\b(?:retirement|vesting|rentenbeginn\w*|nr[ad]|npa|pension (?:age|start))\b")
 _PAYMENT = r"(?:pay(?:ment)?s?|pmt|instal+ments?|pension|annuity|income|benefit)"
 _FIRST_PAYMENT = re.compile(
@@ -124,7 +136,7 @@ _FORMS = (
     (
         ("[rcl]pi", "escalat", "increasing", "index"),
         r"^(?:[rcl]pi ?[\d.]*%?|escalating.*|increasing.*|index[ -]linked)$",
-        "escalation escalation_type indexed death_benefit_growth",
+        "escalation escalation_type indexed index death_benefit_growth",
     ),
     (("suspended",), r"^(?:payments? |pension )?suspended$", ""),
     (("%",), r"^[-+]?[\d.,]*[1-9][\d.,]* ?%(?: ?p\.? ?a\.?)?$", ""),
@@ -198,13 +210,20 @@ def _cells_matter(table: Table, column: str, header: str, book: Book) -> bool:
 
 
 def _may_matter(table: Table, column: str, book: Book, today: date) -> bool:
-    header = " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.headers[column]).replace("%", " pct")))
+    header = in_words(table.headers[column])
     if _moves_payments(table, column, header, book, today):
         return True
     if _NET.search(header) and book.amount.any():
         return False
     if _NO_VALUE.search(header):
         return _cells_matter(table, column, header, book)
+    if _REVALUATION.search(header) and "date" not in header:
+        read = any(field in table for field in ("revaluation", "revalued", "revaluation_index"))
+        return bool(((book.amount > 0) & (book.deferral > book.duration)).any()) and not read
+    if _OF_ACCOUNTS.search(header) and book.is_a("unit_linked").any():
+        return True
+    if _UNTYPED_ACCOUNT.search(header) and "type" not in table and not book.amount.any():
+        return True
     if _RETIREMENT.search(header) and not (_MONEY.search(header) and not _NO_MONEY.search(header)):
         return _retires_later(table, column, book, today)
     for pattern, fields in _TOPICS.items():

@@ -40,11 +40,13 @@ VOCABULARY = {
     "second_rating": spellings("dependant rating, spouse rating"),
     "second_survivor_fraction": (),
     "spouse_fraction": spellings("dependant pct, reversion"),
-    "spouse_proportion": spellings("proportion married"),
-    "member": spellings("member id, member number, member no, life id"),
+    "spouse_amount": (),
+    "spouse_years_younger": (),
+    "marital_status": (),
+    "retirement_age": (),
     "index": spellings("price index, increase index"),
     "revaluation_index": (),
-    "fund": spellings("fund value, account value, unit value"),
+    "member": (),
     "fund_name": (),
     "amount": spellings("annual income, annual amount, annuity, pension, rente, jahresrente, renta, rendita"),
     "current_amount": spellings(
@@ -86,6 +88,7 @@ TYPES |= {"pension": TYPES["annuity"], "terminsurance": TYPES["term"], "termassu
 TYPES |= {"disabilityincome": TYPES["disability"], "incomeprotection": TYPES["disability"]}
 # These are product codes too, so they do not show that a column holds types.
 SHORT_TYPES = dict.fromkeys(("wl", "wol", "wholeoflife"), TYPES["wholelife"])
+SHORT_TYPES |= dict.fromkeys(("pensioner", "immediateannuity"), TYPES["annuity"])
 
 _HABIT_WORDS = {
     "smoker": "y yes true 1 s sm smk smoker smoking current currentsmoker t tobacco j ja oui si raucher fumeur fumador",
@@ -110,6 +113,21 @@ MONTHS_APART = {word: times for word, times in FREQUENCIES.items() if not word.i
 MONTHS_APART |= {str(12 // times): times for times in (1, 2, 3, 4, 6, 12)}
 CONTINUOUS = {"continuous": 0, "continuously": 0, "0": 0}
 SPOUSE_WORDS = {folded(rule): place for place, rule in enumerate(SPOUSE_RULES)}
+_MARRIAGES = {
+    1.0: "married, separated, civil partner, civil partnership, verheiratet, marié, mariée, pacsé, pacsée, casado, "
+    "casada, coniugato, coniugata",
+    0.0: "single, unmarried, not married, never married, divorced, widowed, ledig, geschieden, verwitwet, célibataire, "
+    "divorcé, divorcée, veuf, veuve, soltero, soltera, divorciado, divorciada, viudo, viuda, celibe, nubile, vedovo, "
+    "vedova",
+    # Whether such a partner has a pension goes by the scheme's rules, and so by the basis.
+    math.nan: "partnered, partner, domestic partner, cohabiting, common law",
+}
+# The proportion married that each status stands for.
+MARITAL_WORDS = {folded(word): share for share, texts in _MARRIAGES.items() for word in spellings(texts)}
+MARRIED = MARITAL_WORDS | dict.fromkeys(("m", "y", "yes", "true"), 1.0)
+MARRIED |= dict.fromkeys(("s", "d", "w", "n", "no", "false"), 0.0)
+MARRIED |= dict.fromkeys(("u", "unknown", "notknown", "other"), math.nan)
+NO_INDEX = {"none", "nil", "level", "fixed", "flat"}
 ARREARS = {"advance": False, "inadvance": False, "arrears": True, "inarrears": True}
 # Whether the income follows prices, with its floor and cap. Limited price indexation never lowers an income.
 ESCALATION_TYPES = dict.fromkeys(("fixed", "level", "none", "flat", "compound"), (0, -math.inf, math.inf))

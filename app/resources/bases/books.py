@@ -75,6 +75,8 @@ def _with_spouses(
         return usual_terms(basis.assumptions[rows[code]].spouse, stored.groups[group])[name]
 
     usual = {name: _by_pair(book.group, book.code, partial(term, name)) for name in TERMS}
+    if stored.marriage_says_no_more:
+        usual["spouse_fraction"] = np.nan_to_num(usual["spouse_fraction"])
     filled, married = with_spouses(book, usual)
     assumed = married & (book.second_age == 0) & np.isnan(book.spouse_age_difference)
     if _one_gap_for_both(book, stored.groups, usual["spouse_age_difference"], assumed):

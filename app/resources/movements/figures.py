@@ -2,7 +2,7 @@
 
 from app.core.arrays import Json
 from app.db.store import Store
-from app.resources.movements.schemas import STEP_TITLES
+from app.resources.movements.schemas import SIDE_TITLES, STEP_TITLES
 from app.resources.reports.figures import (
     Figures,
     count,
@@ -20,6 +20,14 @@ def figures(_: Store, movement: Json) -> Figures:
         *(money(STEP_TITLES[step["name"]], step["change"]) for step in movement["steps"]),
         money("Closing value", movement["closing"], key=True),
     )
+    for side, what in SIDE_TITLES.items():
+        if own := movement.get(side):
+            yield from section(
+                f"From the opening to the closing {what}",
+                money(f"Opening {what}", own["opening"]),
+                *(money(STEP_TITLES[step["name"]], step["change"]) for step in own["steps"]),
+                money(f"Closing {what}", own["closing"], key=side != "ceded"),
+            )
     yield from section(
         "Period",
         money("Change in value", movement["closing"] - movement["opening"], key=True),

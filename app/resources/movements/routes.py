@@ -5,6 +5,7 @@ from app.http.collection import router_for
 from app.http.computed import add_computed
 from app.resources.movements.charts import CHARTS
 from app.resources.movements.figures import figures
+from app.resources.movements.frames import frames
 from app.resources.movements.service import MOVEMENT, MOVING
 from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
@@ -14,5 +15,5 @@ _A_NEW_BASIS: Json = {"from_id": "example-valuation-on-basis", "to_id": "example
 router = router_for(MOVEMENT)
 add_computed(router, MOVING, {"The example portfolio under other assumptions": _A_NEW_BASIS})
 
-_SHOWN = Presentation(MOVEMENT, figures, charts=CHARTS)
+_SHOWN = Presentation(MOVEMENT, figures, frames=frames, charts=CHARTS)
 RESOURCE = Resource(router, MOVING, {MOVEMENT.example_id: computed_example(MOVING, _A_NEW_BASIS)}, presentation=_SHOWN)

@@ -43,6 +43,7 @@ STEP_TITLES: dict[StepName, str] = {
     "statutory_basis": "Change of statutory basis",
     "numerical": "Numerical difference",
 }
+SIDE_TITLES = {"statutory": "statutory reserve", "ceded": "ceded value", "net": "net value"}
 
 
 class MovementRequest(Request):

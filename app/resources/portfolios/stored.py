@@ -17,6 +17,7 @@ from app.formats.cells.names import folded
 from app.formats.exports.frames import Frame, LazyColumn, column_of
 from app.formats.options import FileOptions
 from app.formats.policies import written
+from app.formats.policies.meanings import could_be_read
 from app.formats.policies.units import PolicyNamer
 from app.formats.policies.vocabulary import VOCABULARY
 
@@ -64,6 +65,13 @@ class StoredPortfolio:
             else self.rows == (int(label) if label.isdecimal() else -1)
         )
         return int(found.argmax()) if found.any() else None
+
+    @property
+    def marriage_says_no_more(self) -> bool:
+        """Whether the file tells who is married and nothing else of spouses, so that they may have no pension."""
+        read = {each["name"] or "" for each in self.file_columns}
+        others = any(name.startswith(("spouse_", "second_")) for name in read)
+        return "marital_status" in read and not others and bool(np.isnan(self.book.spouse_fraction).all())
 
     @property
     def _coded(self) -> dict[str, tuple[list[str], Ints]]:
@@ -130,13 +138,16 @@ class StoredPortfolio:
         if "member" in frame:
             member = next(each for each in self.file_columns if each["name"] == "member")
             frame["member"] = LazyColumn(len(book), partial(written.some_of, member))
+        if self.marriage_says_no_more and frame.pop("spouse_proportion", None) is not None:
+            shares = np.nan_to_num(book.spouse_proportion, nan=-1)
+            frame["marital_status"] = column_of(shares, ["single", "married", None])
         if frame.pop("amount_is_current", None) is not None:
             frame["amount"] = column_of(np.where(book.amount_is_current, np.nan, book.amount))
             frame["current_amount"] = column_of(np.where(book.amount_is_current, book.amount, np.nan))
         namer = PolicyNamer(VOCABULARY, FileOptions())
         for tree in (tree for tree in self.file_columns if not tree["name"] and tree["header"] != "row"):
             # A column that was passed over must not be taken for one of ours when it comes back.
-            telling = namer.name(tree["header"]) or tree.get("ignored")
+            telling = namer.name(tree["header"]) or could_be_read(tree["header"]) or tree.get("ignored")
             header = f"unread {tree['header']}" if telling else tree["header"]
             frame[header] = LazyColumn(len(book), partial(written.some_of, tree))
         return frame

@@ -1,0 +1,239 @@
+"""Columns whose meaning depends on their cells, or on the rest of the file.
+
+A `Fund` may hold money or names, and where nothing is unit-linked it is neither. So these headers are not in the
+vocabulary, or are taken out of it here.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from app.formats.cells.names import folded, words
+from app.formats.cells.numbers import looks_missing, looks_numeric
+from app.formats.policies.vocabulary import ESCALATION_TYPES, MARRIED, NO_INDEX, TYPES, VOCABULARY
+from app.formats.table import Table
+
+_MOST_CODES = 1000
+_PERHAPS_PRODUCT = re.compile(r"(?:plan|prod|prd|product|produkt|tariff?)(?:code|cd|id|name|type)?")
+_SPOUSE = r"(?:spouse|dependant|dependent|partner|widow|widower)s?(?: s)?"
+_PERCENT = r"(?:pct|percent|percentage)"
+_RISE = r"(?:pension )?(?:increase|escalation|indexation)s?"
+# By field, its headers in lower-case words, with pct for a percent sign.
+_OF_PENSIONS = {
+    "member": r"(?:member|membership|life) (?:id|number|no|ref|reference)",
+    "second_age": rf"{_SPOUSE} age|age of {_SPOUSE}",
+    "second_date_of_birth": rf"{_SPOUSE} (?:dob|date of birth|birth ?date)|(?:dob|date of birth)(?: of)? {_SPOUSE}",
+    "second_sex": rf"{_SPOUSE} (?:sex|gender)|(?:sex|gender)(?: of)? {_SPOUSE}",
+    "spouse_fraction": rf"(?:{_SPOUSE}(?: pension| benefit)?|reversion(?:ary pension)?) (?:{_PERCENT}|fraction|share)",
+    "spouse_amount": rf"(?:(?:annual|monthly) )?(?:contingent )?{_SPOUSE} (?:pension|annuity)(?: amount)?(?: p ?a)?",
+    "spouse_proportion": rf"(?:proportion|{_PERCENT}) married(?: pct)?|married (?:proportion|{_PERCENT})",
+    "spouse_years_younger": rf"{_SPOUSE} (?:years younger|younger by)",
+    "spouse_overlap": r"(?:with )?overlap",
+    "proportionate": r"with proportion|proportionate (?:last |final )?payment",
+    "revaluation": r"(?:deferred |fixed )?revaluation(?: rate| type| basis| in deferment)?(?: pct)?",
+    "index_cap": rf"{_RISE} (?:cap|max|maximum)(?: pct)?",
+    "index_floor": rf"{_RISE} (?:floor|min|minimum)(?: pct)?",
+    "retirement_age": r"nra|npa|normal (?:retirement|pension) age",
+    "value_protection": r"(?:value|capital) protect(?:ion|ed) amount|protected (?:amount|capital)",
+}
+_OF_ACCOUNTS = {
+    "fund": r"(?:current |total )?(?:fund|account|bid) (?:value|balance)(?: eur| gbp| usd| chf)?|av|value of units",
+    "fund_name": r"fund (?:code|id)|investment fund",
+    "fee": r"(?:amc|(?:annual |fund )?management (?:charge|fee)|fund (?:charge|fee))(?: rate)?(?: pct)?(?: p ?a)?",
+    "volatility": r"(?:fund )?vol(?:atility)?(?: pct)?",
+    "maturity_guarantee": r"gm[ma]b|guaranteed (?:minimum )?maturity (?:benefit|value)",
+    "death_guarantee": r"gmdb|guaranteed (?:minimum )?death benefit",
+    "guarantee_growth": r"(?:guarantee )?roll ?up(?: rate)?(?: pct)?",
+}
+_MARITAL = (
+    rf"(?:marital|civil|marriage)(?: status)?|familienstand|(?:is )?married|(?:has )?{_SPOUSE}(?: flag| ind)?|status"
+)
+_AGE_GAP = re.compile(r"\bage (?:diff\w*|gap)\b")
+_KNOWN_INDEX = re.compile(r"[rc]pi\w*|hicp\w*|vpi|ipc|inflation|prices|earnings|wages")
+_OF_SPOUSES = ("second_age", "second_date_of_birth", "spouse_fraction", "spouse_amount", "second_survivor_fraction")
+# A column of these fields that says no in every row is not read, whatever its words.
+_MAY_BE_NONE = ("value_protection", "revaluation", "spouse_amount", "spouse_fraction")
+_NO = {"n", "no", "false", *NO_INDEX}
+_MOST_PERCENT, _MOST_INDICES = 100, 20
+
+
+def in_words(header: str) -> str:
+    return " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).replace("%", " pct ")))
+
+
+def could_be_read(header: str) -> bool:
+    patterns = (*_OF_PENSIONS.values(), *_OF_ACCOUNTS.values())
+    return any(re.fullmatch(each, in_words(header)) for each in patterns)
+
+
+def _renamed(table: Table, old: str, new: str) -> Table:
+    names = [new if name == old else name for name in table.names]
+    cells, headers = (dict(zip(names, each.values(), strict=True)) for each in (table.cells, table.headers))
+    return replace(table, cells=cells, headers=headers)
+
+
+def _set_aside(table: Table, name: str) -> Table:
+    return _renamed(table, name, f"other {name}")
+
+
+def _labels(table: Table, name: str) -> list[str]:
+    """Enough of the distinct cells to tell what a column holds."""
+    return [label for label in table.cells[name].unique()[:200].to_pylist() if not looks_missing(label)]
+
+
+def _is_guessed(table: Table, name: str) -> bool:
+    return name in table and name not in table.options.column_mapping
+
+
+def is_ours(table: Table, name: str) -> bool:
+    """Whether the user has called the column by our own name, and so means what the manual says."""
+    return not _is_guessed(table, name) or table.headers[name] in (name, f"{name} (from `defaults`)")
+
+
+def _with_headers(table: Table, patterns: dict[str, str]) -> Table:
+    """The first column whose header fits a field that the file lacks is that field."""
+    for field, pattern in patterns.items():
+        free = (name for name in table.names if name == table.headers[name] and name not in VOCABULARY)
+        if field not in table and (found := next((n for n in free if re.fullmatch(pattern, in_words(n))), None)):
+            table = _renamed(table, found, field)
+    return table
+
+
+def _with_types(table: Table, defaults: dict[str, str]) -> Table:
+    """A column `product` gives the types, if there is no other such column and it holds some."""
+    if "type" in table or not _is_guessed(table, "product"):
+        return table
+    typed = [folded(label) in TYPES for label in table.categories("product")[0] if not looks_missing(label)]
+    return _renamed(table, "product", "type") if (all(typed) if "type" in defaults else any(typed)) else table
+
+
+def _with_codes(table: Table, defaults: dict[str, str]) -> Table:
+    """A column such as `Plan` gives the product codes, unless it has so many that it must number the policies."""
+    found = [name for name in table.names if _PERHAPS_PRODUCT.fullmatch(folded(name))]
+    for column in (
+        sorted(found, key=lambda name: "name" in folded(name)) if "product" not in (*table.names, *defaults) else []
+    ):
+        if len(labels := table.cells[column].unique()) <= _MOST_CODES:
+            typed = "type" not in (*table.names, *defaults) and all(
+                folded(each) in TYPES for each in labels.to_pylist()
+            )
+            return _renamed(table, column, "type" if typed else "product")
+    return table
+
+
+def _with_accounts(table: Table, defaults: dict[str, str]) -> Table:
+    types = [defaults.get("type", ""), *(_labels(table, "type") if "type" in table else ())]
+    if TYPES["unitlinked"] in (TYPES.get(folded(each)) for each in types):
+        valued = any(re.fullmatch(_OF_ACCOUNTS["fund"], in_words(name)) for name in table.names)
+        if _is_guessed(table, "fund") and (not table.is_numeric("fund") or (valued and not is_ours(table, "fund"))):
+            table = _renamed(table, "fund", "other fund" if "fund_name" in table else "fund_name")
+        return _with_headers(table, _OF_ACCOUNTS)
+    typed = "type" in (*table.names, *defaults)
+    for name in (name for name in _OF_ACCOUNTS if _is_guessed(table, name)):
+        # A file that has no types is asked for them if it has such a guarantee.
+        table = _set_aside(table, name) if typed or not name.endswith("_guarantee") else table
+    return table
+
+
+def _with_index(table: Table) -> Table:
+    """An `index` may also number the rows, or say how pensions rise."""
+    if not _is_guessed(table, "index"):
+        return table
+    labels = {folded(label) for label in _labels(table, "index")}
+    if labels <= ESCALATION_TYPES.keys() and any(label.startswith("lpi") for label in labels):
+        return _renamed(table, "index", "other index" if "escalation_type" in table else "escalation_type")
+    if table.is_numeric("index") or not {"amount", "current_amount"} & set(table.names):
+        return _set_aside(table, "index")
+    meant = {"indexed", "revalued", "index_cap", "index_floor"} & set(table.names) or table.detected["format"] == "json"
+    if meant or folded(table.headers["index"]) != "index" or all(map(_KNOWN_INDEX.fullmatch, labels - NO_INDEX)):
+        return table
+    if len(labels) > _MOST_INDICES or all(re.search(r"\d", label) for label in labels):
+        return _set_aside(table, "index")
+    header = table.headers["index"]
+    advice = f"If it does, set `columns` to index={header}. If not, name it in `ignore`."
+    raise table.error(f"This may name the price index that each income follows. {advice}", column="index")
+
+
+def _with_revaluation(table: Table) -> Table:
+    """It may hold the names of indices in place of rates, and matters only before retirement."""
+    if not _is_guessed(table, "revaluation"):
+        return table
+    named = {folded(label) for label in _labels(table, "revaluation") if not looks_numeric(label.removesuffix("%"))}
+    if named and not {"deferral", "retirement_age"} & set(table.names):
+        return _set_aside(table, "revaluation")
+    indices = named - NO_INDEX and all(map(_KNOWN_INDEX.fullmatch, named - NO_INDEX))
+    alone = "revaluation_index" not in table and named == set(map(folded, _labels(table, "revaluation")))
+    return _renamed(table, "revaluation", "revaluation_index") if indices and alone else table
+
+
+def _with_spouse_amount(table: Table) -> Table:
+    """A `Spouse pension` is money, or a share of the member's."""
+    if not _is_guessed(table, "spouse_amount") or is_ours(table, "spouse_amount"):
+        return table
+    if "spouse_fraction" in table or "second_survivor_fraction" in table:
+        return _set_aside(table, "spouse_amount")
+    if not table.is_numeric("spouse_amount") or (most := np.nanmax(table.numbers("spouse_amount"))) > _MOST_PERCENT:
+        return table
+    if most <= 1:
+        return _renamed(table, "spouse_amount", "spouse_fraction")
+    header = table.headers["spouse_amount"]
+    advice = f"Set `columns` to spouse_amount={header}, or to spouse_fraction={header} with `units` of percent."
+    raise table.error(f"This could be money or a percentage. {advice}", column="spouse_amount")
+
+
+def _check_spouses(table: Table, defaults: dict[str, str]) -> None:
+    shares = {"spouse_fraction", "spouse_amount", "second_survivor_fraction"} & {*table.names, *defaults}
+    header = table.headers.get("spouse_proportion", "")
+    if not (shares or is_ours(table, "spouse_proportion") or "married" in folded(header)):
+        detail = "This could be the spouse's share of the pension, or the proportion who are married."
+        advice = f"Set `columns` to spouse_fraction={header} or to spouse_proportion={header}."
+        raise table.error(f"{detail} {advice}", column="spouse_proportion")
+    for name in (name for name in table.names if _AGE_GAP.search(in_words(table.headers[name]))):
+        read = name in ("spouse_age_difference", "spouse_years_younger")
+        if (read and is_ours(table, name)) or name.startswith("unread ") or not _labels(table, name):
+            continue
+        if read or not {"second_age", "second_date_of_birth"} & set(table.names):
+            header = table.headers[name]
+            advice = (
+                f"Set `columns` to spouse_age_difference={header} if 3 means that the spouse is three years older, "
+                f"or to spouse_years_younger={header} if younger. Or name it in `ignore`."
+            )
+            raise table.error(f"It is not plain whose age is taken from whose. {advice}", column=name)
+
+
+def with_meanings(table: Table, defaults: dict[str, str]) -> Table:
+    table = _with_accounts(_with_codes(_with_types(table, defaults), defaults), defaults)
+    aged = {"second_age", "second_date_of_birth"}
+    wanted = {name: each for name, each in _OF_PENSIONS.items() if not (name in aged and aged & set(table.names))}
+    if {"amount", "current_amount"} & {*table.names, *defaults}:
+        numbered = any(re.fullmatch(_OF_PENSIONS["member"], in_words(name)) for name in table.names)
+        if numbered and not is_ours(table, "member"):
+            table = _set_aside(table, "member")
+        table = _with_headers(table, wanted)
+    else:
+        table = _with_headers(
+            table, {name: each for name, each in wanted.items() if name.startswith(("member", "second"))}
+        )
+    for name in (name for name in _MAY_BE_NONE if _is_guessed(table, name)):
+        if (labels := {folded(label) for label in _labels(table, name)}) and labels <= _NO:
+            table = _set_aside(table, name)
+    table = _with_spouse_amount(_with_revaluation(_with_index(table)))
+    _check_spouses(table, defaults)
+    return table
+
+
+def with_marital_status(table: Table) -> Table:
+    """Of the rows in force, since a `Status` may tell of deaths too. Unknown words are asked about only in a file that
+    speaks of spouses."""
+    if "marital_status" in table:
+        known = all(folded(label) in MARRIED for label in _labels(table, "marital_status"))
+        matters = any(name in table for name in _OF_SPOUSES) or not _is_guessed(table, "marital_status")
+        return table if known or matters else _set_aside(table, "marital_status")
+    for name in (name for name in table.names if name not in VOCABULARY and re.fullmatch(_MARITAL, in_words(name))):
+        labels = {folded(label) for label in _labels(table, name)}
+        # Under Status a letter is a system's own code, and under Dependants a number counts them.
+        plain = all(len(label) > 3 for label in labels) if folded(name) == "status" else not name.endswith("nts")
+        if labels and plain and labels <= MARRIED.keys():
+            return _renamed(table, name, "marital_status")
+    return table
