@@ -254,14 +254,17 @@ def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] 
     if request.prices_capital:
         capital = request.capital or CapitalOptions(methods=["standard"])
         own["capital"] = capital.model_copy(update={"methods": list(dict.fromkeys([*capital.methods, "standard"]))})
-    request, groups = request.model_copy(update=own), basis.mortality_of(store)
+    groups = basis.mortality_of(store)
     indices = Indices.of(store, treaties, basis, groups)
+    for place, correlation in indices.correlations.items():
+        treaties[place] = treaties[place].model_copy(update={"correlation": correlation})
     lasts = [last_payment(store, each, basis.day) for each in treaties] + [
         leg.edges[-1] for leg in indices.legs.values()
     ]
     if (last := max(lasts, default=0)) > LONGEST_LIFE + 2:
         raise InputError(f"A treaty pays more than {LONGEST_LIFE} years after the valuation date.", "/treaties")
     years = max(run_off_years(book, basis.coverage), floor(last) + 1)
+    request = request.model_copy(update=own)
     return Assembled(request, stored, dated, book, held, economy, basis, groups, indices, accepted, years, warnings)
 
 

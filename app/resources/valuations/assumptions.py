@@ -36,7 +36,9 @@ def _stresses(say: Phrases, stresses: list[Json]) -> Rows:
 def _index(say: Phrases, treaty: Json) -> str:
     if treaty["mortality"]:
         apart = (
-            f" Its correlation with the book is {treaty['correlation']:g}." if treaty["correlation"] is not None else ""
+            f" Its correlation with the book is {treaty['correlation']:.2f}."
+            if treaty["correlation"] is not None
+            else ""
         )
         return f"The index follows {uncapitalised(say.mortality(treaty['mortality']))}{apart}"
     if treaty["population"]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import InputError, listed, within
+from app.core.models.ensemble.calibration import prior_correlation
 from app.core.portfolios.hedges import IndexLeg
 from app.core.reserving.expected.cohorts import Cohorts, SharedScenarios
 from app.core.reserving.forces.fitted import FittedForce
@@ -20,9 +21,8 @@ from app.resources.bases.fits import FitChoice
 from app.resources.bases.groups import Groups, group_of
 from app.resources.bases.mortality import FitMortality, StatedMortality, fit_behind
 from app.resources.bases.prepared import PreparedBasis
+from app.resources.fits.service import FIT
 from app.resources.valuations.treaty_terms import IndexHedge, IndexSwap, QForward, Treaty
-
-_TOGETHER = "Fit the scheme and its nation together as `populations`, and name the nation as the `population`"
 
 
 def _of_population(store: Store, name: str, groups: Groups) -> FitMortality:
@@ -33,7 +33,7 @@ def _of_population(store: Store, name: str, groups: Groups) -> FitMortality:
     if not found:
         names = listed(list(dict.fromkeys(each for names in known for each in names)))
         detail = f"The basis's fits project {names}, and no population {name}. A fit's `references` are not projected."
-        raise InputError(f"{detail} {_TOGETHER}.", "/population")
+        raise InputError(f"{detail} Fit the nation too, and give that fit as the `mortality`.", "/population")
     if len({(fit.fit_id, fit.forecast_options.model_dump_json()) for fit in found}) > 1:
         raise InputError(f"Several of the basis's forecasts have {name}. State one as the `mortality`.", "/population")
     return FitMortality(**{field: getattr(found[0], field) for field in FitChoice.model_fields} | {"population": name})
@@ -47,6 +47,29 @@ def _stated(store: Store, hedge: IndexHedge, basis: PreparedBasis, groups: Group
     if not basis.names:
         raise InputError("The basis has one mortality for all. Give the index's `population` or `mortality`.", "/group")
     return groups.stated[group_of(basis.names, hedge.group, "/group")]
+
+
+def _credibility(store: Store, choice: FitChoice) -> float | None:
+    """Of a fit's populations, on average. Only `auto` and `drifting_trend` have one."""
+    shown = choice.stored(store).fit.parameters
+    each = shown.get("populations", {"": shown}).values() if "credibility" in shown or "correlation" in shown else ()
+    found = [own["credibility"] for own in each if "credibility" in own]
+    return float(np.mean(found)) if found else None
+
+
+def _as_lender(store: Store, index: StatedMortality, book: Groups) -> float | None:
+    """The correlation that `auto` gives a scheme and its nation, if the index's data are among the `references` of
+    every fit behind the book."""
+    if (own := fit_behind(index)) is None or (nation := _credibility(store, own)) is None:
+        return None
+    fitted, gaps = store.brief(FIT, own.fit_id)["request"], []
+    datasets = {each["dataset_id"] for each in fitted.get("populations") or [fitted]}
+    for fit in filter(None, map(fit_behind, book.stated)):
+        lenders = {each["dataset_id"] for each in store.brief(FIT, fit.fit_id)["request"].get("references") or ()}
+        if not datasets <= lenders or (scheme := _credibility(store, fit)) is None:
+            return None
+        gaps.append(nation - scheme)
+    return float(prior_correlation(np.array(gaps)).mean()) if gaps else None
 
 
 def _leg(hedge: IndexHedge, group: int, mortality: Mortality) -> IndexLeg:
@@ -69,17 +92,20 @@ def _leg(hedge: IndexHedge, group: int, mortality: Mortality) -> IndexLeg:
 class Indices:
     """`legs` are by the treaty's place. Their groups are numbered on from the basis's, and are these `groups`.
 
-    `apart` holds the correlation with the book of each forecast that the basis does not have.
+    `apart` holds the correlation with the book of each forecast that the basis does not have, and `correlations`
+    the same by the treaty's place.
     """
 
     legs: dict[int, IndexLeg]
     groups: Groups
     first: int
     apart: dict[Hashable, float]
+    correlations: dict[int, float]
 
     @classmethod
     def of(cls, store: Store, treaties: Sequence[Treaty], basis: PreparedBasis, book: Groups) -> Self:
         legs, found, apart, first = {}, list[Groups](), dict[Hashable, float](), len(book.stated)
+        correlations = {}
         for place, hedge in ((place, each) for place, each in enumerate(treaties) if isinstance(each, IndexHedge)):
             with within(at := f"/treaties/{place}"):
                 if not book.drivers or not all(isinstance(each, FittedForce) for each in book.drivers.values()):
@@ -91,11 +117,14 @@ class Indices:
                 if scenario in book.drivers and hedge.correlation is not None:
                     raise InputError("The index is on the basis's own forecast, whose paths are joint.", "/correlation")
                 if scenario not in book.drivers:
-                    if hedge.correlation is None:
+                    stated = hedge.correlation
+                    if (correlation := _as_lender(store, own.stated[0], book) if stated is None else stated) is None:
                         detail = "The index's forecast is not one of the basis's, so nothing says how the two move."
-                        raise InputError(f"{detail} {_TOGETHER}. Or give their `correlation`.", "/correlation")
-                    if apart.setdefault(scenario, hedge.correlation) != hedge.correlation:
+                        advice = "Give their `correlation`, or fit both with `auto`, with the nation as a reference."
+                        raise InputError(f"{detail} {advice}", "/correlation")
+                    if apart.setdefault(scenario, correlation) != correlation:
                         raise InputError("Hedges on one forecast must have the same correlation.", "/correlation")
+                    correlations[place] = correlation
                 known = [each.stated for each in found]
                 if own.stated not in known:
                     found.append(Groups(own.stated, [at + own.pointers[0]], own.mortality))
@@ -106,7 +135,7 @@ class Indices:
                     detail = f"The index has rates for the ages {mortality.first_age} to {mortality.last_age}."
                     raise InputError(detail, "/age")
         parts = [[getattr(each, name)[0] for each in found] for name in ("stated", "pointers", "mortality")]
-        return cls(legs, Groups(*parts), first, apart)
+        return cls(legs, Groups(*parts), first, apart, correlations)
 
     def prepared(self, runner: Runner) -> list[str]:
         """Makes the forecasters, and gives their warnings for the hedges' ages."""

@@ -111,7 +111,8 @@ class IndexHedge(Swap):
     """Of the basis."""
     mortality: FitMortality | None = Field(None, title="Mortality of the index")
     correlation: Correlation | None = None
-    """For a `mortality` whose forecast is not the basis's: that of their main yearly shocks."""
+    """For a `mortality` whose forecast is not the basis's: that of their main yearly shocks. Where the nation is one of
+    the `references` of a scheme's `auto` fit, it is by default the one that `auto` gives the two."""
     age: int = Field(ge=0, le=120)
     amount: Annotated[float, Field(ge=-1e15, le=1e15)] | Literal["solve"] = Field(
         "solve", title="Notional amount", json_schema_extra=in_unit("money")

@@ -60,21 +60,26 @@ def members(count):
     return "\n".join(rows)
 
 
-@pytest.fixture(scope="module")
-def scheme(api):
-    """Its basis, and the hedge on its nation."""
+@pytest.fixture(scope="module", params=["references", "populations"])
+def scheme(api, request):
+    """Its basis, and the hedge on its nation, with which it was fitted in either way."""
     uploaded = api.upload("records", ("lives.csv", records(4000, np.random.default_rng(0))))
     study = api.create("studies", {"records_id": uploaded["id"], "period": ["2002-01-01", "2011-12-31"], "by": ["sex"]})
     own = {"dataset_id": api.create(f"studies/{study['id']}/dataset", {})["id"], "population": "male"}
     nation = {"dataset_id": api.dataset("EW")}
-    fit = api.create("fits", {"populations": [own, nation], "ages": [62, 94], "years": YEARS})
+    together, ages = request.param == "populations", {"ages": [62, 94]}
+    fit = api.create("fits", ages | ({"populations": [own, nation]} if together else own | {"references": [nation]}))
     basis = {
         "valuation_date": DAY,
         "mortality": {"type": "fit", "fit_id": fit["id"], "population": fit["populations"][0]},
         "interest": {"type": "annual", "rate": 0.03},
         "inflation": {"type": "annual", "rate": 0.025, "volatility": 0.015},
     }
-    hedge = {"type": "index_swap", "population": fit["populations"][1], "age": 70, "term": 30, "fee": 0.01}
+    hedge = {"type": "index_swap", "age": 70, "term": 30, "fee": 0.01}
+    if together:
+        hedge["population"] = fit["populations"][1]
+    else:
+        hedge["mortality"] = {"type": "fit", "fit_id": api.fit("EW", "auto", **ages)["id"]}
     return {"basis_id": api.create("bases", basis)["id"], "paths": 4000}, hedge
 
 

@@ -25,10 +25,15 @@ _TREND_SPREAD, _YOUNG_TO_OLD = 0.7, [35.0, 50.0]
 _CLOSE, _DISTANT = 0.85, 0.5
 
 
+def prior_correlation(credibility_gap: Floats) -> Floats:
+    """The less a population can tell its own trend beside another, the more it follows that one."""
+    return _DISTANT + (_CLOSE - _DISTANT) * np.abs(credibility_gap)
+
+
 def _mixing(joint: Joint, errors: list[Floats]) -> Floats:
     """Loadings [population, factor] on independent factors, of which the first is the one that all share most."""
     sizes = np.array([each.credibility for each in joint.blends])
-    prior = _DISTANT + (_CLOSE - _DISTANT) * np.abs(np.subtract.outer(sizes, sizes))
+    prior = prior_correlation(np.subtract.outer(sizes, sizes))
     for family in families([each.surface.name for each in joint.blends]):
         prior[np.ix_(family, family)] = _CLOSE
     means = np.array([own.validation.mean_errors(each).ravel() for own, each in zip(joint.blends, errors, strict=True)])
