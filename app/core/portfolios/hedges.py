@@ -1,7 +1,7 @@
 """What treaties pay apart from the book's policies: hedges on an index of mortality, and a swap's fixed payments.
 
 A survivor swap receives S(t), the share of an index's cohort that is alive at each payment (Dowd, Blake, Cairns and
-Dawson, 2006). A q-forward receives a fixed rate for one year's q at one age (Coughlan, Epstein, Sinha and Honig, 2007).
+Dawson, 2006). A q-forward receives a fixed rate for one year's q at one age.
 As −q = S − 1 over that year, both are
 
     amount · Σ v(t) · (floating(t) − fixed(t)),   floating = level · S + offset.

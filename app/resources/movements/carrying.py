@@ -9,7 +9,7 @@ import numpy as np
 from app.core.errors import InputError
 from app.core.portfolios.movement import aged, inflated
 from app.core.portfolios.statutory import Statutory, accounts_at, reserving_for
-from app.core.portfolios.valuation import Portfolio
+from app.core.portfolios.valuation import Portfolio, run_off_years
 from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.markets import Market
@@ -20,7 +20,7 @@ from app.resources.bases.books import judge_rows, place_book
 from app.resources.bases.doubts import EVERY_DOUBT
 from app.resources.bases.groups import Groups, undated
 from app.resources.bases.placing import WITH_SCENARIOS, WITH_STATUTORY
-from app.resources.bases.prepared import survival_tables
+from app.resources.bases.prepared import PreparedBasis, survival_tables
 from app.resources.bases.resolving import stored_request
 from app.resources.movements.matching import Matches, with_ages_of
 from app.resources.portfolios.service import StoredPortfolio
@@ -64,10 +64,32 @@ def _tables_for(
         if groups is case.groups:
             return basis.tables
         seed, paths = stored_request(store, basis.id).seed, basis.tables.paths
+    return _simulated(
+        basis, groups, [each.book for each in books], max(each.years for each in books), seed, paths, runner
+    )
+
+
+def _simulated(
+    basis: PreparedBasis, groups: Groups, books: list[Book], years: int, seed: int, paths: int, runner: Runner
+) -> SurvivalTables:
     groups.prepare(runner)
-    ages, years = age_ranges([each.book for each in books], len(groups.mortality)), max(each.years for each in books)
-    scenarios = SharedScenarios.of(groups.mortality, ages, years, basis.correlation)
+    scenarios = SharedScenarios.of(groups.mortality, age_ranges(books, len(groups.mortality)), years, basis.correlation)
     return survival_tables(groups, scenarios, years, seed, paths, None, runner).selected_before(basis.selected_before)
+
+
+def _held_later(
+    store: Store, old: HeldBook, stored: StoredPortfolio, books: tuple[Book, Book], day: date | None
+) -> HeldBook:
+    """On the opening statutory basis, read from the closing date. A random one holds its survival for one day only."""
+    if not old.basis.random or day in (None, old.basis.day):
+        return HeldBook.of(store, old.options, stored, books, day, EVERY_DOUBT)
+    held = HeldBook.of(store, old.options, stored, books, old.basis.day, EVERY_DOUBT)
+    basis, seed = held.basis, stored_request(store, old.options.basis_id).seed
+    assert basis.tables is not None
+    groups = Groups.of(store, [(each, f"/{place}") for place, each in enumerate(undated(basis.stated))], day)
+    years = run_off_years(held.book, basis.coverage)
+    tables = _simulated(basis, groups, [held.book], years, seed, basis.tables.paths, Runner())
+    return replace(held, basis=replace(basis, day=day).with_tables(tables))
 
 
 def _carried_book(first: Portfolio, years: float, runner: Runner) -> Book:
@@ -107,7 +129,7 @@ class Stages:
         def on_old_terms(portfolio: Portfolio, stored: StoredPortfolio, dated: Book) -> Stage:
             statutory = None
             if old.held is not None:
-                held = HeldBook.of(store, old.held.options, stored, (dated, portfolio.book), day, EVERY_DOUBT)
+                held = _held_later(store, old.held, stored, (dated, portfolio.book), day)
                 statutory = held.statutory(store, Runner())
             ceding = cessions_of(store, old.request.treaties, stored, dated, day, statutory)
             return Stage(

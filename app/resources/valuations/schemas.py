@@ -338,7 +338,7 @@ class Net(Side):
     hedge_effectiveness: float | None
     """The share of the gross distribution's variance that the treaties remove."""
     buy_in: BuyIn | None = None
-    """The price of an insurer that has the treaties."""
+    """The price of an insurer that has the treaties. Null under a quota share, which takes a part of the price."""
 
 
 class ValuationResult(Result):

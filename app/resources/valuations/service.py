@@ -202,7 +202,8 @@ def _after_treaties(asked: ValuationRequest, case: Assembled, ceded: Ceded, risk
         if not getattr(treaty, "valuation_id", None):
             result.solved = next((name for name in _SOLVABLE if getattr(treaty, name, None) == "solve"), None)
     net |= {"distribution": risk.distribution(1, net["value"], asked.quantiles), "capital": capital.net}
-    if asked.buy_in is not None:
+    # A quota share takes a part of the price itself, so it is no saving that could lower it.
+    if asked.buy_in is not None and all(each.type != "quota_share" for each in treaties):
         legs = present_values(ceded.flows.legs.sum(axis=0))
         net["buy_in"] = buy_in(asked.buy_in, legs, -ceded.value, capital.costs[1])
     return {

@@ -122,7 +122,11 @@ def test_a_buy_in_and_a_solved_fee_against_the_cost_of_the_projected_capital(des
     own = found["treaties"][1]
     assert own["fee"] * own["recoveries"] == pytest.approx(cost(before["net"]) - cost(found["net"]))
     assert (own["solved"], own["fee"] > 0.01) == ("fee", True)
-    assert found["net"]["buy_in"]["price"] == pytest.approx(before["net"]["buy_in"]["price"])
+    swapped = desk.valued(PENSIONERS, **request, treaties=[solved])
+    assert (found["net"]["buy_in"], swapped["net"]["buy_in"]["price"]) == (
+        None,
+        pytest.approx(found["buy_in"]["price"]),
+    )
 
 
 def steps_of(side):

@@ -202,3 +202,15 @@ def test_a_movement_net_of_treaties(desk):
 def test_what_a_treaty_asks(desk, treaties, said):
     request = {"portfolio_id": desk.id_of("portfolios", {"policies": rows_of(1)}), "basis_id": basis(desk)}
     assert said in desk.refused("valuations", request | {"treaties": treaties}).detail
+
+
+def test_a_statutory_basis_on_a_fit_is_carried_to_the_closing_date(desk):
+    ends = []
+    for years in (0, 1):
+        basis_id = on_a_fit(desk, valuation_date=f"{2020 + years}-01-01")
+        rows = [{"id": "A", "type": "annuity", "age": 70.3 + years, "duration": years, "amount": 1000}]
+        ends.append(desk.valued(rows, basis_id=basis_id, statutory={"basis_id": basis_id, "method": "gross_premium"}))
+    moved = desk.create("movements", {"from_id": ends[0]["id"], "to_id": ends[1]["id"]})
+    gross, held = ({step["name"]: step["change"] for step in each["steps"]} for each in (moved, moved["statutory"]))
+    assert held["expected_change"] == pytest.approx(gross["unwinding"] + gross["expected_cash_flows"], abs=2)
+    assert held["statutory_basis"] == pytest.approx(0, abs=2)
