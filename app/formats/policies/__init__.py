@@ -46,8 +46,16 @@ _LONGEST_ID = 64
 _LIMITING_AGE = 110
 _BENEFITS = ("amount", "current_amount", "sum_assured", "death_benefit", "survival_benefit")
 _NEED_A_TYPE = ("survival_benefit", "disabled", "maturity_guarantee", "death_guarantee")
-_OF_MEMBERS = ("spouse_proportion", "spouse_age_difference", "spouse_years_younger", "spouse_before_retirement")
-_OF_MEMBERS += ("spouse_overlap", "value_protection", "protection_left", "proportionate")
+_OF_MEMBERS = (
+    "spouse_proportion",
+    "spouse_age_difference",
+    "spouse_years_younger",
+    "spouse_before_retirement",
+    "spouse_overlap",
+    "value_protection",
+    "protection_left",
+    "proportionate",
+)
 _IN_MONTHS = {"months", "mths", "monate", "monaten", "mois", "meses", "mesi"}
 
 

@@ -117,5 +117,15 @@ def assumptions(say: Phrases, brief: Json) -> Sections:
         request = {name: value for name, value in request.items() if name not in _ECONOMY}
     else:
         yield "Basis", basis_rows(say, request, brief, charged=True)
-    deal = {"treaties": _treaties, "buy_in": _buy_in, "cost_of_capital": _cost_of_capital}
-    yield "Valuation", own_rows(say, request, capital=_capital, stresses=_stresses, **deal)
+    yield (
+        "Valuation",
+        own_rows(
+            say,
+            request,
+            capital=_capital,
+            stresses=_stresses,
+            treaties=_treaties,
+            buy_in=_buy_in,
+            cost_of_capital=_cost_of_capital,
+        ),
+    )

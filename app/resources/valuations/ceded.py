@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from app.core.arrays import Floats, Json
 from app.core.portfolios.hedges import Position
 from app.core.portfolios.treaties import EXPECTED_PENSIONS, Cessions
@@ -77,7 +79,7 @@ class Ceded:
         return by_year(self.cessions.kept[: len(pensions), EXPECTED_PENSIONS] @ pensions, self.per_year)
 
     def _result(self, place: int, treaty: Treaty) -> TreatyResult:
-        legs, covers = self.by_treaty[place], self.cessions.terms[:, place].any(axis=(1, 2))
+        legs, covers = self.by_treaty[place], np.asarray(self.cessions.terms[:, place].any(axis=(1, 2)))
         result = TreatyResult(
             type=treaty.type,
             name=treaty.name,
@@ -90,7 +92,7 @@ class Ceded:
             fee=getattr(treaty, "fee", None),
         )
         if position := self.positions.get(place):
-            result.unallocated, result.amount = position.value(self._curve), position.leg and position.amount
+            result.unallocated, result.amount = position.value(self._curve), position.amount if position.leg else None
             if isinstance(treaty, QForward):
                 result.rate, result.expected_rate = -float(position.fixed[0]), -float(position.floating()[0])
         return result
