@@ -16,7 +16,7 @@ def _waterfall(side: str | None, subject: Subject) -> Json:
     steps = [
         Bar.step(STEP_TITLES[step["name"]], step["value"] - step["change"], step["value"])
         for step in own["steps"]
-        if abs(step["change"]) > 1e-9 * size
+        if abs(step["change"]) > 1e-6 * size
     ]
     first, last = (Bar(f"{end.capitalize()} value", 0.0, own[end], "total") for end in ("opening", "closing"))
     dates = f"from {movement['from_date']} to {movement['to_date']}" if movement["years"] else "at one date"

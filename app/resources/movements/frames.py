@@ -16,9 +16,17 @@ def frames(_: Store, document: Json) -> dict[str, Frame]:
     tables = {"steps": from_rows(document.pop("steps"))}
     sides = {side: own for side in SIDE_TITLES if (own := document.pop(side, None))}
     tables |= {f"{side}_steps": from_rows(_steps(own, {})) for side, own in sides.items()}
-    for side in sides if document.get("groups") else ():
-        keyed = (
-            (group.pop(side), {f"by {k}": each for k, each in group["key"].items()}) for group in document["groups"]
+    if groups := document.get("groups"):
+        keyed = [({f"by {column}": label for column, label in each["key"].items()}, each) for each in groups]
+        tables["groups_steps"] = from_rows(
+            [
+                key | {"opening": each["opening"], "closing": each["closing"]} | step
+                for key, each in keyed
+                for step in each.pop("steps")
+            ]
         )
-        tables[f"group_{side}_steps"] = from_rows([row for each in keyed for row in _steps(*each)])
+        for side in sides:
+            tables[f"group_{side}_steps"] = from_rows(
+                [row for key, each in keyed for row in _steps(each.pop(side), key)]
+            )
     return tables
