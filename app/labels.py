@@ -39,6 +39,23 @@ _SPELLED |= {
 _SPELLED |= {name: name.upper() for name in ("apc", "apci", "cbd", "gbm", "cir", "cann", "glm", "glgarma", "melcc")}
 _SPELLED |= {"lmlm": "LMLM"} | {f"m{n}{end}": f"M{n}{mark}" for n in "5678" for end, mark in (("", ""), ("_star", "*"))}
 
+# What people search for, and the words that labels and kinds have for it.
+_MEANINGS = {
+    "forecast forecasts projections": ("forecast", "projection"),
+    "price prices pricing premium premiums": ("pric", "reserve", "quote", "profit test"),
+    "tariff": ("profit test",),
+    "book books policy policies members scheme": ("portfolio", "valuation"),
+    "year-end": ("valuation",),
+    "assumptions bases": ("basis",),
+    "woman women female females": ("woman", "women", "female"),
+    "man men male males": ("man", "men", "male"),
+}
+_SYNONYMS = {word: meanings for words, meanings in _MEANINGS.items() for word in words.split()}
+
+
+def synonyms(word: str) -> set[str]:
+    return {word, *_SYNONYMS.get(word, ())}
+
 
 def title_of(resource: Json) -> str:
     """What to call it: the user's name, unless that is only an uploaded file's, or else its label."""

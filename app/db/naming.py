@@ -1,18 +1,19 @@
 """A resource's name, label, notes and approval. They are kept beside its document, which only a migration rewrites."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 from pydantic_core import to_json
-from sqlalchemy import Column, ColumnElement, Connection, Select, null, select
+from sqlalchemy import Column, ColumnElement, Connection, Select, null, or_, select
 
 from app.core.arrays import Json
 from app.db.holds import APPROVED
 from app.db.tables import holds, labels, resources
-from app.labels import Labeller
+from app.labels import Labeller, synonyms
 
 _LONGEST_LABEL = 200
 
@@ -59,8 +60,16 @@ def keywords(kind: str, resource_id: str, name: str | None, label: str) -> str:
     return " ".join((kind.replace("_", " "), resource_id, name or "", label)).casefold()
 
 
+def _holding(word: str) -> ColumnElement[bool]:
+    """At the start of a word, so that "men" finds neither women nor endowments."""
+    anywhere = labels.c.keywords.contains(word, autoescape=True)
+    if not re.match("[a-z]", word):
+        return anywhere
+    return anywhere & labels.c.keywords.regexp_match(f"(^|[^a-z]){re.escape(word)}")
+
+
 def matching(search: str) -> list[ColumnElement[bool]]:
-    return [labels.c.keywords.contains(word.strip(","), autoescape=True) for word in search.casefold().split()]
+    return [or_(*map(_holding, synonyms(word.strip(",")))) for word in search.casefold().split()]
 
 
 def label_row(

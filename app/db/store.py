@@ -79,7 +79,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Wanted:
-    """Which resources to list. Each word of `search` must occur in the name, label, kind or id."""
+    """Which resources to list. Each word of `search` must begin a word of the name, label, kind or id."""
 
     kind: str | None = None
     name: str | None = None

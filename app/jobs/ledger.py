@@ -94,6 +94,12 @@ def find(engine: Engine, workspace: str, job_id: str) -> Row[Any]:
     return row
 
 
+def request_of(engine: Engine, workspace: str, job_id: str) -> str:
+    find(engine, workspace, job_id)
+    with engine.connect() as connection:
+        return connection.scalar(select(jobs.c.request).where(jobs.c.id == job_id)) or "{}"
+
+
 def page(
     engine: Engine, workspace: str, limit: int, cursor: str | None, **filters: str | None
 ) -> tuple[Sequence[Row[Any]], str | None]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel
@@ -22,6 +23,8 @@ class Presentation:
     frames: Callable[[Store, Json], dict[str, Frame]] = lambda _store, _document: {}
     """Takes out of the document what it puts in tables. What it leaves is tabulated by its shape."""
     table_titles: Mapping[str, str] = field(default_factory=dict)
+    cell_titles: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    """By a column's name, what people read in place of its codes."""
     main_table: str | None = None
     """What a CSV gives by default, if not the first table."""
     charts: Mapping[str, Chart] = field(default_factory=dict)

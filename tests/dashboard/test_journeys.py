@@ -4,24 +4,12 @@ import pytest
 from playwright.sync_api import expect
 from python_calamine import CalamineWorkbook
 
-from tests.support.browser import field, reading, result_of, settled, submit, visit
+from tests.support.browser import act, field, key_figure, reading, result_of, settled, submit, visit
 from tests.support.shared import data_files, shared
 
 pytestmark = pytest.mark.slow
 
 LEVELS = ("0.025", "0.975")
-
-
-def act(page, most, *actions):
-    assert len(actions) <= most
-    for action in actions:
-        action()
-        assert page.get_by_role("alert").count() == 0
-
-
-def key_figure(page, label):
-    shown = page.locator("[data-key-figures] dl > div").filter(has=page.get_by_text(label, exact=True))
-    return float(shown.locator(".big").inner_text().replace(",", ""))
 
 
 def test_a_canadian_book_to_its_value_capital_and_report(page, api):
@@ -116,7 +104,7 @@ def test_norways_files_to_a_fan_of_both_sexes_and_on_to_a_price(page, api):
     mortality = {"type": "fit", "fit_id": women["request"]["fit_id"], "population": "female"}
     body = {"contract": contract, "mortality": mortality, "interest": {"type": "annual", "rate": 0.03}}
     quote = api.create("quotes", body | {"valuation_date": reserve["valuation_date"]})
-    assert abs(key_figure(page, "Reserve") - quote["value"]) <= quote["error_estimate"] + reserve["error_estimate"]
+    assert abs(key_figure(page, "Price") - quote["value"]) <= quote["error_estimate"] + reserve["error_estimate"]
 
     visit(page, f"projections/{women['id']}")
     page.get_by_role("link", name="Make a life table").click()

@@ -21,6 +21,12 @@ FORMS = [
     "bases?again=bases/example-basis",
     "price?from=projections/example-projection",
     "value?from=bases/example-basis",
+    "profit?again=profit-tests/example-profit-test",
+    "savings",
+    "pensions",
+    "year-end?from=valuations/example-valuation-on-basis",
+    "live?basis=example-basis",
+    "trace?of=valuations/example-valuation-on-basis&policy=A",
     "backtests",
     "life-tables",
     "regressions?again=regressions/example-regression",
@@ -43,6 +49,19 @@ def test_a_page_fits_a_phone_and_passes_axe(page, address):
     page.set_viewport_size({"width": 375, "height": 700})
     visit(page, address)
     assert_usable(page)
+
+
+@pytest.mark.parametrize("address", ["", FORMS[2], "valuations/example-valuation"])
+def test_the_dark_theme_follows_the_system_and_passes_axe(page, address):
+    page.emulate_media(color_scheme="dark")
+    visit(page, address)
+    assert_usable(page)
+    background = "getComputedStyle(document.documentElement).backgroundColor"
+    assert page.evaluate(background) == "rgb(17, 23, 28)"
+    page.get_by_role("button", name="Light theme").click()
+    page.reload()
+    settled(page)
+    assert page.evaluate(background) == "rgb(245, 247, 248)"
 
 
 def test_a_preview_fits_a_phone_and_passes_axe(page):
@@ -129,7 +148,9 @@ def test_the_console_opens_offline_and_its_filter_finds_single_routes(page):
     page.goto("/docs")
     expect(page.get_by_text("/v1/reserves", exact=True).first).to_be_visible()
     page.locator(".operation-filter-input").fill("POST /v1/Quotes")
-    expect(page.locator(".opblock-summary-path")).to_have_text(["/v1/quotes", "/v1/quotes/batch"])
+    expect(page.locator(".opblock-summary-path")).to_have_text(
+        ["/v1/quotes", "/v1/quotes/batch", "/v1/quotes/{id}/repeat"]
+    )
 
 
 def test_under_a_path_prefix_it_asks_for_nothing_outside(browser, tmp_path):

@@ -44,7 +44,7 @@ def watched_page(browser, origin):
     page.set_default_timeout(90_000)
     yield page
     page.close()
-    assert faults == []
+    assert faults == [], faults
 
 
 def settled(page):
@@ -73,6 +73,23 @@ def result_of(page, api, kind):
     settled(page)
     assert f"#/{kind}/" in page.url
     return api.read(f"/v1/{kind}/{page.url.rsplit('/', 1)[1]}")
+
+
+def act(page, most, *actions):
+    """Each click, choice or filled field is an action. None may be refused."""
+    assert len(actions) <= most
+    for action in actions:
+        action()
+        assert page.get_by_role("alert").count() == 0
+
+
+def key_figure(page, label):
+    shown = page.locator("[data-key-figures] dl > div").filter(has=page.get_by_text(label, exact=True))
+    return float(shown.locator(".big").inner_text().replace(",", "").removesuffix("%"))
+
+
+def as_file(name, text):
+    return {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
 
 
 def submit(page):

@@ -5,7 +5,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium, field, reading, settled, submit, visit, watched_page
+from tests.support.browser import as_file, chromium, field, reading, settled, submit, visit, watched_page
 
 
 def _result(page):
@@ -46,12 +46,32 @@ def _compare(page, _):
     visit(page, "compare?a=valuations/example-valuation-on-basis&b=example-valuation-restated")
 
 
+def _rates(page, _):
+    visit(page, "profit?from=bases/example-basis")
+    for name, text in {"contract/term": "10, 20, 30", "target/margin": "5%", "discount_rate": "8%"}.items():
+        field(page, f"/test/{name}").fill(text)
+    field(page, "/test/statutory/basis_id").select_option("same")
+    _result(page)
+
+
+def _pensions(page, data):
+    visit(page, "pensions?from=fits/example-fit-male")
+    field(page, "/basis/valuation_date").fill("2026-12-31")
+    field(page, "/basis/interest/rate").fill("4%")
+    rows = (data / "policies-2026.csv").read_text().splitlines(keepends=True)
+    members = rows[0] + "".join(row for row in rows if ",annuity," in row)
+    page.locator("[data-upload=portfolios]").set_input_files(as_file("members.csv", members))
+    _result(page)
+
+
 SCENES = {
     "study": _study,
     "basis": _basis,
     "price": _price,
     "value": _value,
     "compare": _compare,
+    "rates": _rates,
+    "pensions": _pensions,
     "forecast": _forecast,
 }
 
@@ -61,6 +81,6 @@ def screenshots(url, data, names):
     with chromium() as browser:
         for name in (each for each in SCENES if not names or each in names):
             with watched_page(browser, url) as page:
-                page.set_viewport_size({"width": 1180, "height": 1060 if name == "forecast" else 780})
+                page.set_viewport_size({"width": 1180, "height": 900 if name == "forecast" else 780})
                 SCENES[name](page, data)
                 yield name, io.BytesIO(page.screenshot())

@@ -25,14 +25,19 @@ export async function send(path, { method = "GET", body, form } = {}) {
   }
   if (response.ok) return response;
   if (response.status === 401) askForKey();
-  throw await response.json().catch(() => ({ title: response.statusText, detail: `The answer was ${response.status}.` }));
+  throw await response
+    .json()
+    .catch(() => ({ title: response.statusText, detail: `The answer was ${response.status}.` }));
 }
 
 export const call = async (path, options) => (await send(path, options)).json();
 
 let description;
 export async function openapi() {
-  if (!description) learnFields((description = await call("/openapi.json")));
+  if (!description) {
+    description = await call("/openapi.json");
+    learnFields(description);
+  }
   return description;
 }
 
@@ -44,7 +49,12 @@ export async function download(path, name) {
   const response = await send(path);
   const header = response.headers.get("Content-Disposition") ?? "";
   const encoded = header.match(/filename\*=UTF-8''([^;]+)/i)?.[1];
-  save(await response.blob(), name ?? (encoded ? decodeURIComponent(encoded) : header.match(/filename="([^"]+)"/)?.[1]) ?? path.split("/").pop().split("?")[0]);
+  save(
+    await response.blob(),
+    name ??
+      (encoded ? decodeURIComponent(encoded) : header.match(/filename="([^"]+)"/)?.[1]) ??
+      path.split("/").pop().split("?")[0],
+  );
 }
 
 export function save(blob, name) {
@@ -57,7 +67,9 @@ const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 // One line for each top-level field keeps a body short enough to read.
 function compact(body) {
-  const lines = Object.entries(JSON.parse(JSON.stringify(body))).map(([k, v]) => `    "${k}": ${JSON.stringify(v, null, 1).replaceAll(/\n */g, " ")}`);
+  const lines = Object.entries(JSON.parse(JSON.stringify(body))).map(
+    ([k, v]) => `    "${k}": ${JSON.stringify(v, null, 1).replaceAll(/\n */g, " ")}`,
+  );
   return `{\n${lines.join(",\n")}\n  }`;
 }
 
@@ -75,7 +87,17 @@ export function curl(path, { method = "GET", body, files = [], fields = {}, outp
 
 export function curlBox(commands) {
   const text = h("pre", {}, commands);
-  return h("div", { class: "curl" }, text, button("Copy", () => navigator.clipboard?.writeText(text.textContent), "quiet small"));
+  return h(
+    "div",
+    { class: "curl" },
+    text,
+    button("Copy", () => navigator.clipboard?.writeText(text.textContent), "quiet small"),
+  );
 }
 
-export const curlFold = (commands) => h("div", { class: "card", "data-curl": true }, fold("The same with curl", () => curlBox(commands())));
+export const curlFold = (commands) =>
+  h(
+    "div",
+    { class: "card", "data-curl": true },
+    fold("The same with curl", () => curlBox(commands())),
+  );

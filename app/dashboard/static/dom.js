@@ -23,19 +23,48 @@ export const card = (title, ...children) => h("section", { class: "card" }, titl
 
 export const heading = (title, lead) => h("div", {}, h("h1", {}, title), h("p", { class: "lead" }, lead));
 
-export const button = (label, onclick, style = "", properties = {}) => h("button", { type: "button", class: style, onclick, ...properties }, label);
+export const button = (label, onclick, style = "", properties = {}) =>
+  h("button", { type: "button", class: style, onclick, ...properties }, label);
 
 export const link = (label, href, style) => h("a", { href, class: style }, label);
 
 // The service names a field as `valuation_date`. Here it goes by its label.
-export const spoken = (text) => text.replace(" to [] ", " to none ").split("`").map((part, place) => (place % 2 ? h("em", {}, /^[a-z_.]+$/.test(part) ? labelOf(part.split(".").pop()) : part) : part));
+export const spoken = (text) =>
+  text
+    .replace(" to [] ", " to none ")
+    .split("`")
+    .map((part, place) =>
+      place % 2 ? h("em", {}, /^[a-z_.]+$/.test(part) ? labelOf(part.split(".").pop()) : part) : part,
+    );
 
-export const hint = (text, properties = {}) => text && h("span", { class: "hint", ...properties }, typeof text === "string" ? spoken(text) : text);
+export const hint = (text, properties = {}) =>
+  text && h("span", { class: "hint", ...properties }, typeof text === "string" ? spoken(text) : text);
+
+export const pairs = (rows) =>
+  h(
+    "dl",
+    { class: "pairs" },
+    rows.map((row) => h("div", {}, h("dt", {}, row.label), h("dd", {}, row.text))),
+  );
 
 // `numeric` tells by its place whether a column is set to the right.
 export function table(title, headers, rows, numeric = () => false) {
-  const line = (tag, cells) => h("tr", {}, cells.map((cell, place) => h(tag, { class: numeric(place) && "number", scope: tag === "th" && "col" }, cell)));
-  const body = h("table", {}, h("thead", {}, line("th", headers)), h("tbody", {}, rows.map((row) => line("td", row))));
+  const line = (tag, cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell, place) => h(tag, { class: numeric(place) && "number", scope: tag === "th" && "col" }, cell)),
+    );
+  const body = h(
+    "table",
+    {},
+    h("thead", {}, line("th", headers)),
+    h(
+      "tbody",
+      {},
+      rows.map((row) => line("td", row)),
+    ),
+  );
   return h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": title }, body);
 }
 
@@ -44,7 +73,8 @@ export function select(choices, value, onchange, properties = {}) {
   const element = h("select", { ...properties, onchange: (event) => onchange(event.target.value) });
   const groups = {};
   for (const [key, label, group] of choices) {
-    const parent = group ? (groups[group] ??= element.appendChild(h("optgroup", { label: group }))) : element;
+    if (group) groups[group] ??= element.appendChild(h("optgroup", { label: group }));
+    const parent = group ? groups[group] : element;
     parent.append(h("option", { value: key, selected: String(key) === String(value) }, label));
   }
   return element;
@@ -59,20 +89,43 @@ export function labelled(label, control) {
 export function fold(summary, make, open = false) {
   const body = h("div", { class: "stack" });
   let made;
-  const load = () => (made ??= Promise.resolve().then(make).catch(problemNotice).then((content) => fill(body, content)));
+  const load = () =>
+    (made ??= Promise.resolve()
+      .then(make)
+      .catch(problemNotice)
+      .then((content) => fill(body, content)));
   if (open) load();
   return h("details", { open, ontoggle: load }, h("summary", {}, summary), body);
 }
 
 export function notice(kind, title, texts) {
-  return texts.length > 0 && h("div", { class: `notice ${kind}` }, h("strong", {}, title), h("ul", {}, texts.map((text) => h("li", {}, spoken(text)))));
+  return (
+    texts.length > 0 &&
+    h(
+      "div",
+      { class: `notice ${kind}` },
+      h("strong", {}, title),
+      h(
+        "ul",
+        {},
+        texts.map((text) => h("li", {}, spoken(text))),
+      ),
+    )
+  );
 }
 
 // Those of a file's faults that the problem's own sentence leaves out.
 export function otherFaults({ detail, errors = [] }) {
   const others = errors.filter((fault) => fault.row && !(detail?.includes(fault.detail) && detail.includes(fault.row)));
   const place = (fault) => [`Row ${fault.row}`, fault.column].filter(Boolean).join(", ");
-  return others.length > 0 && h("ul", { "data-faults": true }, others.map((fault) => h("li", {}, `${place(fault)}: `, spoken(fault.detail))));
+  return (
+    others.length > 0 &&
+    h(
+      "ul",
+      { "data-faults": true },
+      others.map((fault) => h("li", {}, `${place(fault)}: `, spoken(fault.detail))),
+    )
+  );
 }
 
 export function problemNotice(problem) {

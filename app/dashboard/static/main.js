@@ -5,12 +5,33 @@ import { comparePage } from "./pages/compare.js";
 import { forecastPage } from "./pages/forecast.js";
 import { jobsPage } from "./pages/jobs.js";
 import { homePage, JOBS, libraryPage } from "./pages/library.js";
+import { livePage } from "./pages/live.js";
 import { MAKERS, makingPage, uploadPage } from "./pages/making.js";
+import { pensionsPage } from "./pages/pensions.js";
+import { profitPage } from "./pages/profit.js";
 import { resultPage } from "./pages/result.js";
+import { savingsPage } from "./pages/savings.js";
+import { tracePage } from "./pages/trace.js";
 import { pricePage, valuePage } from "./pages/valuing.js";
+import { yearEndPage } from "./pages/year-end.js";
 import { KINDS } from "./text.js";
+import { offerThemes } from "./theme.js";
 
-const PAGES = { forecast: forecastPage, price: pricePage, value: valuePage, compare: comparePage, results: libraryPage, jobs: jobsPage, upload: uploadPage };
+const PAGES = {
+  forecast: forecastPage,
+  price: pricePage,
+  value: valuePage,
+  compare: comparePage,
+  results: libraryPage,
+  jobs: jobsPage,
+  upload: uploadPage,
+  profit: profitPage,
+  live: livePage,
+  savings: savingsPage,
+  pensions: pensionsPage,
+  "year-end": yearEndPage,
+  trace: tracePage,
+};
 const NAVIGATION = [...JOBS, ["results", "Results"], ["jobs", "Jobs"]];
 const main = document.querySelector("main");
 
@@ -22,13 +43,23 @@ async function page(name, id, query) {
 
 let latest;
 async function show() {
-  const turn = (latest = {});
+  const turn = {};
+  latest = turn;
   const [, name = "", id, query] = location.hash.match(/^#\/([\w-]*)(?:\/([\w-]+))?(?:\?(.*))?$/) ?? [];
   const current = id ? "results" : name;
-  fill(document.querySelector("nav"), NAVIGATION.map(([target, label]) => h("a", { href: `#/${target}`, "aria-current": target === current && "page" }, label)));
+  fill(
+    document.querySelector("nav"),
+    NAVIGATION.map(([target, label]) =>
+      h("a", { href: `#/${target}`, "aria-current": target === current && "page" }, label),
+    ),
+  );
+  document.querySelector("nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
   // The page that is leaving stays in sight until the next is ready, but takes no more clicks.
   main.inert = true;
-  const content = await page(name, id, new URLSearchParams(query)).catch((problem) => [h("h1", {}, "This page cannot be shown"), card(null, problemNotice(problem))]);
+  const content = await page(name, id, new URLSearchParams(query)).catch((problem) => [
+    h("h1", {}, "This page cannot be shown"),
+    card(null, problemNotice(problem)),
+  ]);
   if (turn !== latest) return;
   fill(main, content);
   main.inert = false;
@@ -46,5 +77,6 @@ dialog.querySelector("form").addEventListener("submit", (event) => {
   dialog.querySelector(".message").textContent = "";
   show();
 });
+offerThemes(document.querySelector("#theme"));
 addEventListener("hashchange", show);
 show();

@@ -10,7 +10,8 @@ from app.formats.exports.report import ReportFigure
 
 _MOST_DECIMALS = 8
 # Numbers that name something, and so take no separator of thousands.
-_NAMING = re.compile(r"year|time|cohort|origin|^(id|row)$")
+_NAMING = re.compile(r"year(?!ly)|time|cohort|origin|^(id|row)$", re.IGNORECASE)
+_SHARE = re.compile(r"(Margin|Rate of return|Weight)(,|$)")
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,13 @@ def digits_of_error(error: float, of_value: Digits) -> Digits:
 
 
 def column_format(header: str, cells: Sequence[Any]) -> str | None:
-    """None leaves the column in the general format, which suits small rates and whole numbers."""
+    """None leaves the column in the general format, which suits whole numbers."""
     sizes = [abs(cell) for cell in cells[:: len(cells) // 500 + 1] if isinstance(cell, float) and cell == cell]
     largest, whole = max(sizes, default=0), all(each.is_integer() for each in sizes)
+    if _SHARE.match(header) and 0 < largest < 10:
+        return Digits(2, percent=True).code
     if largest >= 10_000 or (largest >= 1000 and not _NAMING.search(header)):
-        return None if header == "id" else Digits(0 if whole else 2).code
-    return None if whole or largest < 1 else "0.0000"
+        return None if header == "Id" else Digits(0 if whole else 2).code
+    if whole:
+        return None
+    return Digits(2 if largest >= 100 else 4 if largest >= 1 else min(_for_significant(6, largest), 8)).code

@@ -123,6 +123,16 @@ def positive(rates: Any) -> Floats:
     return np.where(np.array(rates, float) > 0, np.array(rates, float), np.nan)
 
 
+def without_deaths(frame: Frame, colour: Json) -> tuple[list[Json], str]:
+    """Marks at the foot of a log scale for the frame's years, which had no deaths, and words for the subtitle."""
+    if not length_of(frame):
+        return [], ""
+    mark = {"type": "point", "shape": "triangle-down", "filled": True, "size": 30, "yOffset": -4}
+    tips = [tip("year", "No deaths in", "d")]
+    marks = layer(frame, mark, x=YEAR, y={"value": "height"}, color=colour, tooltip=tips)
+    return [marks], "; triangles at the foot mark years with no deaths"
+
+
 def series(field: str, title: str | None = None) -> Json:
     return {"field": field, "type": "nominal", "title": title, "sort": None}
 

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from app.core.arrays import Floats, Json
+from app.core.arrays import Floats, Ints, Json
 from app.core.life_tables.closing import Closure
 from app.core.projection.summary import period_expectancy
 from app.core.surface import Surface
@@ -30,6 +30,7 @@ from app.resources.charts.style import (
     positive,
     series,
     tip,
+    without_deaths,
 )
 from app.resources.datasets.schemas import PopulationChoice
 from app.resources.datasets.service import load_population
@@ -77,10 +78,26 @@ def _rates(subject: Subject) -> Json:
 
 
 BY_AGE = series("age", "Age")
+LEFT_OUT = "; years that lack data, or deaths at the oldest ages, are left out"
+
+
+def _some_rows(surface: Surface) -> Ints:
+    return np.unique(np.linspace(0, np.searchsorted(surface.ages, 90, "right").clip(1) - 1, 6).round().astype(int))
+
+
+def with_years_without_deaths(chart: Json, surface: Surface) -> Json:
+    """For a chart of rates `at_some_ages`."""
+    rows = _some_rows(surface)
+    at_ages, at_years = np.nonzero(surface.rates[rows] == 0)
+    marks, note = without_deaths(
+        {"age": surface.ages[rows][at_ages].tolist(), "year": surface.years[at_years].tolist()}, BY_AGE
+    )
+    chart["title"]["subtitle"] += note
+    return chart | {"layer": chart["layer"] + marks}
 
 
 def at_some_ages(surface: Surface, **rates: Floats) -> Frame:
-    rows = np.unique(np.linspace(0, np.searchsorted(surface.ages, 90, "right").clip(1) - 1, 6).round().astype(int))
+    rows = _some_rows(surface)
     labels = {"age": surface.ages[rows].tolist(), "year": surface.years.tolist()}
     return by_cell(labels, **{name: positive(each[rows]) for name, each in rates.items()})
 
@@ -88,7 +105,8 @@ def at_some_ages(surface: Surface, **rates: Floats) -> Frame:
 def _trends(subject: Subject) -> Json:
     surface = _observed(subject)
     frame = at_some_ages(surface, rate=surface.rates)
-    return line_chart("Death rates over time", surface.name, frame, YEAR, LOG_RATE, BY_AGE, **whose(subject, surface))
+    chart = line_chart("Death rates over time", surface.name, frame, YEAR, LOG_RATE, BY_AGE, **whose(subject, surface))
+    return with_years_without_deaths(chart, surface)
 
 
 def observed_expectancy(surface: Surface, age: int) -> Floats:
@@ -119,6 +137,7 @@ def _expectancy(subject: Subject) -> Json:
         frames.append(by_cell(labels, years=observed_expectancy(surface, age)))
     title, choices = f"Period life expectancy at {f'age {age}' if age else 'birth'}", {"age": choice(ages, age)}
     subtitle = "from each year's rates, with the oldest ages by Kannisto's law"
+    subtitle += LEFT_OUT * bool(np.isnan(stacked(frames)["years"]).any())
     return line_chart(
         title, subtitle, stacked(frames), YEAR, LIFE_LEFT, series("series"), two_decimals, choices=choices
     )

@@ -10,6 +10,7 @@ from pydantic_core import to_json
 from app.core.errors import InputError
 from app.core.options import ID_PATTERN
 from app.formats.exports.frames import Frame, in_parts, length_of
+from app.formats.exports.narrowing import narrowed
 from app.formats.exports.report import Report
 from app.formats.exports.spreadsheets import csv_chunks, workbook
 from app.http.collection import id_of
@@ -18,6 +19,7 @@ from app.http.side_processes import HEAVY
 from app.jobs.computation import Result
 from app.resources.exports.downloads import attached, file_route
 from app.resources.exports.tidy import tidy
+from app.resources.exports.worded import worded
 from app.resources.presentation import Presentation, Presentations
 from app.resources.reports.front import front_of
 from app.resources.reports.service import FOR_PROGRAMS, report_of
@@ -29,9 +31,11 @@ TableName = Annotated[str | None, Query(pattern=ID_PATTERN, description="By defa
 
 class TablePage(Result):
     columns: list[str]
+    headings: list[str]
+    """The columns' names as people read them."""
     rows: list[list[float | int | str | bool | None]]
     total: int
-    """The rows of the whole table."""
+    """The rows of the whole table, or those that match `q`."""
 
 
 def _chosen(frames: dict[str, Frame], table: str | None) -> Frame:
@@ -40,9 +44,9 @@ def _chosen(frames: dict[str, Frame], table: str | None) -> Frame:
     return frames[name]
 
 
-def _json_chunks(frame: Frame, rows: range) -> Iterator[bytes]:
+def _json_chunks(frame: Frame, names: list[str], headings: list[str], rows: range) -> Iterator[bytes]:
     """Of a `TablePage`."""
-    yield b'{"columns":%b,"rows":[' % to_json(list(frame))
+    yield b'{"columns":%b,"headings":%b,"rows":[' % (to_json(names), to_json(headings))
     for place, columns in enumerate(in_parts(frame, rows)):
         yield b"," * bool(place) + to_json(list(zip(*columns, strict=True)), inf_nan_mode="null")[1:-1]
     yield b'],"total":%d}' % length_of(frame)
@@ -64,11 +68,16 @@ def _add_exports(router: APIRouter, shown: Presentation, every: Presentations) -
         table: TableName = None,
         limit: Annotated[int | None, Query(ge=0, le=10**9, description="By default all the rows.")] = None,
         offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+        q: Annotated[str | None, Query(max_length=200, description="Words that a row's cells must hold.")] = None,
+        sort: Annotated[str | None, Query(max_length=300, description="A column, or `-value` to fall.")] = None,
+        in_words: Annotated[bool, Query(description="Cells have words in place of the API's codes.")] = False,
     ) -> Response:
         """One tidy table, or some of its rows."""
         frame = _chosen(tidy(store, shown, id), table)
+        read = worded(frame, shown.cell_titles)
+        frame = narrowed(dict(zip(frame, read.values(), strict=True)) if in_words else frame, q, sort)
         rows = range(length_of(frame))[offset:][:limit]
-        return StreamingResponse(_json_chunks(frame, rows), media_type="application/json")
+        return StreamingResponse(_json_chunks(frame, list(frame), list(read), rows), media_type="application/json")
 
     @router.get(f"{path}/export.csv", name=f"export_{kind.name}_csv", **file_route("text/csv"))
     def as_csv(store: CallerStore, id: Annotated[str, id_of(kind)], table: TableName = None) -> Response:
@@ -87,8 +96,9 @@ def _add_exports(router: APIRouter, shown: Presentation, every: Presentations) -
             if length_of(frame) * len(frame) > _MOST_SHEET_CELLS:
                 rows, url = length_of(frame), f"{kind.url(id)}/export.csv?table={name}"
                 frames[name] = {"note": [f"Its {rows:,} rows are too many for here. Get {url}"]}
+        sheets = {name: worded(frame, shown.cell_titles) for name, frame in frames.items()}
         return Response(
-            workbook(front, frames, for_programs), media_type=_XLSX, headers=attached(store, kind, id, ".xlsx")
+            workbook(front, sheets, for_programs), media_type=_XLSX, headers=attached(store, kind, id, ".xlsx")
         )
 
 

@@ -16,7 +16,7 @@ from app.resources.charts.style import (
     rule,
     series,
 )
-from app.resources.datasets.charts import BY_AGE, at_some_ages, heat_map, whose
+from app.resources.datasets.charts import BY_AGE, at_some_ages, heat_map, whose, with_years_without_deaths
 from app.resources.fits.parameter_chart import PARAMETERS
 from app.resources.fits.residuals import residuals_view
 from app.resources.fits.service import StoredFit, load_fit
@@ -35,7 +35,8 @@ def _fitted(subject: Subject, title: str = "Fitted and observed rates", note: st
     both = at_some_ages(surface, observed=surface.rates, fitted=fitted)
     shown = readings(both, YEAR, {name: value(name) for name in ("observed", "fitted")}, "age")
     subtitle = f"{surface.name}; dots are observed{note}"
-    return plot(title, subtitle, [seen, lines], readings=shown, **whose(subject, surface))
+    chart = plot(title, subtitle, [seen, lines], readings=shown, **whose(subject, surface))
+    return with_years_without_deaths(chart, surface)
 
 
 def _regimes(subject: Subject) -> Json:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -13,11 +13,13 @@ from app.db.engine import OUTAGES
 from app.db.tables import UNFINISHED
 from app.http.collection import AnyId, Cursor, Limit
 from app.http.computed import Prefer, await_job, patience_of
-from app.http.context import CallerStore, confirm_caller
+from app.http.context import CallerStore, confirm_caller, json_response
 from app.http.job_view import Job, job_of, job_response
+from app.http.side_processes import HEAVY
 from app.jobs import ledger
 from app.jobs.computation import Result
 from app.problems import NotFound, Unauthorized
+from app.resources.jobs.titles import titles_of
 from app.resources.resource import Resource
 
 _EVENT_SECONDS = 0.2
@@ -28,8 +30,13 @@ _EVENT = {"type": "object", "properties": {"data": {"type": "string", "descripti
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 
+class ListedJob(Job):
+    title: str | None
+    """Its result's name or label. Until it has a result, the `name` in its request, or what it works from."""
+
+
 class JobPage(Result):
-    items: list[Job]
+    items: list[ListedJob]
     next_cursor: str | None
 
 
@@ -43,7 +50,8 @@ def list_jobs(
 ) -> JobPage:
     """Newest first."""
     rows, following = ledger.page(store.engine, store.workspace, limit, cursor, status=status, kind=kind)
-    return JobPage(items=[job_of(row) for row in rows], next_cursor=following)
+    titled = zip(rows, titles_of(store, rows), strict=True)
+    return JobPage(items=[ListedJob(**dict(job_of(row)), title=title) for row, title in titled], next_cursor=following)
 
 
 @router.get("/{id}", response_model=Job, responses={304: {"description": "Unchanged since the given ETag."}})
@@ -58,6 +66,12 @@ async def read_job(
 ) -> Response:
     """The job as it is now, or as soon as it finishes within `wait`. `Retry-After` says when to ask again."""
     return job_response(await await_job(request, id, patience_of(wait, prefer)), unless=if_none_match)
+
+
+@router.get("/{id}/request", response_model=dict[str, Any], dependencies=[HEAVY])
+def read_job_request(store: CallerStore, id: AnyId) -> Response:
+    """What the job was asked, with its defaults filled in. Send it to the route of its `kind` to run it again."""
+    return json_response(ledger.request_of(store.engine, store.workspace, id))
 
 
 @router.post("/{id}/cancel", response_model=Job)

@@ -74,6 +74,15 @@ class StoredPortfolio:
         return "marital_status" in read and not others and bool(np.isnan(self.book.spouse_fraction).all())
 
     @property
+    def products(self) -> tuple[list[str], Ints]:
+        """Labels, and each row's index among them: its product code, or its type if it has none."""
+        if not self.codes:
+            return list(PRODUCTS), self.book.product
+        labels = list(dict.fromkeys([*self.codes, *PRODUCTS]))
+        types = np.array([labels.index(name) for name in PRODUCTS])
+        return labels, np.where(self.book.code >= 0, self.book.code, types[self.book.product])
+
+    @property
     def _coded(self) -> dict[str, tuple[list[str], Ints]]:
         book = self.book
         coded = {"type": (list(PRODUCTS), book.product), "sex": (self.groups, book.group)}

@@ -25,8 +25,9 @@ from app.resources.charts.style import (
     positive,
     series,
     tip,
+    without_deaths,
 )
-from app.resources.datasets.charts import observed_expectancy
+from app.resources.datasets.charts import LEFT_OUT, observed_expectancy
 from app.resources.fits.service import StoredFit, load_fit
 from app.resources.projections.populations import each_population, one_population
 from app.resources.projections.scales import has_scale, heat_map
@@ -69,19 +70,21 @@ def _fan_chart(
     ]
     projections = sorted(own + singles, key=lambda each: each["population"])[:MOST_LINES]
     seen, ahead, shaded = list[Frame](), list[Frame](), dict[str, list[Frame]]()
-    field, names, lines = y["field"], _names(projections), list[Frame]()
+    field, names, lines, deathless = y["field"], _names(projections), list[Frame](), list[Frame]()
     for name, projection in zip(names, projections, strict=True):
         stored = load_fit(subject.store, projection["request"]["fit_id"], projection["population"])
         if (fan := fan_of(projection, stored)) is None:
             continue
         past, years = stored.surface.years.tolist(), projection["years"]
-        seen.append({"series": [name] * len(past), "year": past, field: fan.observed.tolist()})
+        seen.append({"series": [name] * len(past), "year": past, field: positive(fan.observed).tolist()})
+        none = stored.surface.years[fan.observed == 0].tolist()
+        deathless.append({"series": [name] * len(none), "year": none})
         ahead.append({"series": [name] * len(years), "year": years, field: fan.central})
         edges: Frame = {}
         for band, (low, high) in fan.bands.items():
             shaded.setdefault(band, []).append({**ahead[-1], field: low, "high": high, "central": fan.central})
             edges |= {f"{band} low": low, f"{band} high": high}
-        lines += [seen[-1] | {"observed": seen[-1][field], field: [None] * len(past)}, ahead[-1] | edges]
+        lines += [seen[-1] | {"observed": fan.observed.tolist(), field: [None] * len(past)}, ahead[-1] | edges]
     shared = {"x": YEAR, "color": series("series") | {"scale": {"domain": names}, "legend": {"symbolOpacity": 1}}}
     layers = [
         layer(
@@ -99,6 +102,9 @@ def _fan_chart(
     cells = {"observed": value("observed", write), "forecast": value(field, write)}
     cells |= {band: interval(f"{band} low", f"{band} high", write) for band in shaded}
     subtitle = "Dots are observed" + "".join(f"; shaded is the {band}" for band in list(shaded)[:1])
+    marks, note = without_deaths(stacked(deathless), shared["color"])
+    layers += marks
+    subtitle += note or LEFT_OUT * bool(y is LIFE_LEFT and np.isnan(stacked(seen).get(field, [])).any())
     shown = readings(stacked(lines), YEAR, cells, "series")
     return plot(title, subtitle, layers, readings=shown, choices={"age": ages}, overlays=True)
 
@@ -126,7 +132,7 @@ def _rates(subject: Subject, title: str, bands_of: Callable[[Json, int], Bands])
     def fan_of(projection: Json, stored: StoredFit) -> _Fan | None:
         if (row := _row(projection, stored, age)) is None:
             return None
-        return _Fan(positive(stored.surface.rates[row]), projection["central"][row], bands_of(projection, row))
+        return _Fan(stored.surface.rates[row], projection["central"][row], bands_of(projection, row))
 
     ages = choice(subject.document["ages"], age)
     return _fan_chart(subject, f"{title} at age {age}", LOG_RATE, significant, fan_of, ages)

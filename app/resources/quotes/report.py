@@ -6,27 +6,21 @@ from app.db.store import Store
 from app.resources.bases.assumptions import basis_rows
 from app.resources.quotes.schemas import QuoteRequest
 from app.resources.reports.fields import with_fields
-from app.resources.reports.figures import ERROR_BOUND, Figures, date, money, section, text
+from app.resources.reports.figures import Figures, date, section, text
 from app.resources.reports.phrases import Phrases, Sections, own_rows
 from app.resources.reports.words import heading
 from app.resources.reserves.assumptions import contract_rows
-from app.resources.reserves.figures import distribution_figures
+from app.resources.reserves.figures import distribution_figures, price_figures
 
 
 def figures(_: Store, quote: Json) -> Figures:
-    is_solved = quote["request"]["contract"].get("premium") == "solve"
-    yield from section(
-        "Price",
-        money("Value", quote["value"], ERROR_BOUND, error=quote["error_estimate"], key=not is_solved),
-        money("Yearly premium", quote["premium"] or None, ERROR_BOUND, error=quote["premium_error_estimate"], key=True),
-        money("Yearly premium without expenses", quote["net_premium"]),
-        date("Valuation date", quote["valuation_date"]),
-    )
+    yield from price_figures(quote)
     yield from distribution_figures(quote)
     yield from section(
         "The quote",
         text("Reference", quote["reference"], key=True),
         date("Priced on", quote["priced_on"], key=True),
+        date("Valuation date", quote["valuation_date"]),
         text("Alias", quote["alias"] and f"@{quote['alias']}"),
         text("Basis", quote["basis_id"]),
         text("Version of Mortalis", quote["version"]),

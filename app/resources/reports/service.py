@@ -19,6 +19,7 @@ Row = TypeVar("Row", ReportFigure, ReportAssumption)
 # Every field under its name in the API. People have the report instead.
 FOR_PROGRAMS = ("summary", "assumptions")
 _TITLES = {"detected": "How the files were read"}
+_NOISE, _LEAST_ERROR = 1e-12, 1e-8
 
 
 def _in_sections(rows: Iterable[Row]) -> list[Row]:
@@ -31,6 +32,20 @@ def _in_sections(rows: Iterable[Row]) -> list[Row]:
             row.label = f"{row.label} ({times})"
         sections.setdefault(row.section, []).append(row)
     return [row for own in sections.values() for row in own]
+
+
+def _without_noise(figures: list[ReportFigure]) -> list[ReportFigure]:
+    """Rounding leaves some 1e-16 of the largest amount in each step. Neither that nor an error so small is news."""
+    amounts = [abs(float(each.value)) for each in figures if each.format == "money"]
+    for each in figures:
+        if isinstance(each.value, str):
+            continue
+        size = max(amounts) if each.format == "money" else abs(each.value)
+        if abs(each.value) < _NOISE * size:
+            each.value = 0.0
+        if each.error and each.error < _LEAST_ERROR * (abs(each.value) or size):
+            each.error, each.note = None, None if (each.note or "").startswith("±") else each.note
+    return figures
 
 
 def _cautions(lineage: list[tuple[Presentation, Json]]) -> tuple[list[str], list[str]]:
@@ -59,7 +74,7 @@ def report_of(
     assumptions = assumptions_of(store, document, {each[1]["id"]: each for each in lineage})
     return Report(
         title=f"{heading(shown.kind.name)}: {title_of(document)}",
-        figures=_in_sections(shown.figures(store, document)),
+        figures=_without_noise(_in_sections(shown.figures(store, document))),
         assumptions=_in_sections([*record_rows(store, every, lineage, assumptions), *assumptions]),
         rests_on=[
             ReportSource(id=it["id"], url=it["url"], kind=its.kind.name, label=it["label"], name=it["name"])

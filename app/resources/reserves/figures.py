@@ -12,7 +12,7 @@ from app.resources.reports.figures import (
     section,
     text,
 )
-from app.resources.reports.words import heading, in_percent, sources_of_uncertainty
+from app.resources.reports.words import capitalised, heading, how_often, in_percent, sources_of_uncertainty
 
 
 def distribution_figures(result: Json) -> Figures:
@@ -34,14 +34,39 @@ def distribution_figures(result: Json) -> Figures:
         )
 
 
-def figures(_: Store, reserve: Json) -> Figures:
-    premium_error, variance, surface = reserve["premium_error_estimate"], reserve["variance"], reserve["surface"]
-    is_solved = reserve["request"]["contract"]["premium"] == "solve"
+def _instalment(frequency: int | str | None, of: str) -> str:
+    return capitalised(f"{how_often(frequency)} {of}") if frequency in (2, 4, 12) else f"Each instalment of the {of}"
+
+
+def price_figures(result: Json) -> Figures:
+    """Of a reserve or a quote. One that an earlier release stored lacks the instalments."""
+    contract, premium, error = result["request"]["contract"], result["premium"], result["premium_error_estimate"]
+    is_solved, is_new = "solve" in contract.values(), not contract.get("duration")
+    kind = "Single premium" if result.get("single_premium") else "Yearly premium"
+    each, income, paid = result.get("instalment"), result.get("amount"), result.get("amount_instalment")
+    # With no premium to come, a new contract's value is what it costs.
+    label = "Price" if is_new and not premium else "Reserve"
+    is_balanced = abs(result["value"]) <= result["error_estimate"] + 1e-8 * premium
     yield from section(
-        "Value",
-        money("Reserve", reserve["value"], ERROR_BOUND, error=reserve["error_estimate"], key=not is_solved),
-        money("Yearly premium", reserve["premium"] or None, ERROR_BOUND, error=premium_error, key=True),
-        money("Yearly premium without expenses", reserve["net_premium"]),
+        "Price" if is_new else "Value",
+        money("Yearly income", income, "What the premium buys", key=True),
+        money(_instalment(contract.get("frequency"), "income"), None if paid == income else paid, key=True),
+        money("Sum assured", result.get("sum_assured"), "What the premium buys", key=True),
+        None if is_solved else money(label, result["value"], ERROR_BOUND, error=result["error_estimate"], key=True),
+        money(_instalment(contract.get("premium_frequency"), "premium"), each if each != premium else None, key=True),
+        money(kind, premium or None, ERROR_BOUND, error=error, key=True),
+        money(f"{kind} without expenses", result["net_premium"]),
+        money(label, 0.0 if is_balanced else result["value"]) if is_solved else None,
+    )
+
+
+def figures(_: Store, reserve: Json) -> Figures:
+    variance, surface = reserve["variance"], reserve["surface"]
+    is_solved = reserve["request"]["contract"]["premium"] == "solve"
+    error = surface["error_estimate"] if surface else 0.0
+    yield from price_figures(reserve)
+    yield from section(
+        "Value" if reserve["request"]["contract"].get("duration") else "Price",
         money("Standard deviation for a single policy", None if variance is None else max(variance, 0) ** 0.5),
         date("Valuation date", reserve["valuation_date"], key=True),
     )
@@ -62,5 +87,7 @@ def figures(_: Store, reserve: Json) -> Figures:
         ),
         number("Standard error of the simulation", reserve["standard_error"]),
         text("The surface was made by", surface and heading(surface["method"]), surface and surface.get("note")),
-        number("Error of the surface", surface and surface["error_estimate"]),
+        number(
+            "Error of the surface", error if error > 1e-8 * max(abs(reserve["value"]), reserve["premium"]) else None
+        ),
     )

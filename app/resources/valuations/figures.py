@@ -1,6 +1,7 @@
 """The figures of a valuation."""
 
 from app.core.arrays import Json
+from app.core.reserving.policies.book import PRODUCTS
 from app.db.store import Store
 from app.resources.bases.figures import correlation_figures
 from app.resources.charts.style import distinct
@@ -107,6 +108,11 @@ def _buy_in(title: str, label: str, deal: Json | None) -> Figures:
         )
 
 
+def _by_product(title: str, values: dict[str, float]) -> Figures:
+    """An insurer's own code stays as it was written."""
+    return section(title, *(money(heading(name) if name in PRODUCTS else name, each) for name, each in values.items()))
+
+
 def _statutory(valuation: Json) -> Figures:
     if held := valuation.get("statutory"):
         yield from section(
@@ -117,8 +123,7 @@ def _statutory(valuation: Json) -> Figures:
             money("Surrender values", held["surrender_value"], "If every policy that can were surrendered now"),
             money("Margin over the best estimate", held["value"] - valuation["value"]),
         )
-        by_product = (money(heading(name), value) for name, value in held["by_product"].items())
-        yield from section("Statutory reserve by product", *by_product)
+        yield from _by_product("Statutory reserve by product", held["by_product"])
 
 
 def _accounts(valuation: Json) -> Figures:
@@ -152,7 +157,7 @@ def _treaty(title: str, treaty: Json) -> Figures:
         money("Allowances", treaty["allowances"] or None),
         money("Premiums or fixed payments" if treaty["policies"] else "Payments", treaty["premiums"]),
         money("Value to the insurer", treaty["value"]),
-        percent("Fee", treaty["fee"], solved.get("fee")),
+        percent("Fee", treaty["fee"], solved.get("fee") and f"{title}, solved", key="fee" in solved),
         money("Notional amount", treaty["amount"], solved.get("amount")),
         percent("Fixed rate", treaty["rate"]),
         percent("Expected rate", treaty["expected_rate"]),
@@ -203,7 +208,7 @@ def figures(_: Store, valuation: Json) -> Figures:
     yield from _accounts(valuation)
     yield from _capital(valuation["capital"] or {})
     yield from _after_treaties(valuation)
-    yield from section("Value by product", *(money(heading(k), value) for k, value in valuation["by_product"].items()))
+    yield from _by_product("Value by product", valuation["by_product"])
     yield from section(
         "Value by the first life's group", *(money(k, value) for k, value in valuation["by_group"].items())
     )

@@ -10,7 +10,6 @@ from app.core.arrays import Floats, Ints, Json
 from app.core.errors import InputError, within
 from app.core.portfolios.valuation import Flows, Portfolio
 from app.core.reserving.cash_flows.records import COUNTS
-from app.core.reserving.policies.book import PRODUCTS
 from app.core.reserving.policies.streams import LEGS, SIGNS
 from app.resources.portfolios.service import StoredPortfolio
 from app.resources.valuations.schemas import PolicyCounts, PolicyGroup, PortfolioCashFlows, PresentValues
@@ -127,7 +126,7 @@ def report(
         "value": value,
         "present_values": present_values(totals),
         "policies": len(book),
-        "by_product": totals_by(PRODUCTS, book.product, flows.values),
+        "by_product": totals_by(*stored.products, flows.values),
         "by_group": totals_by(stored.groups, book.group, flows.values),
         "groups": groups,
         "counts": counts_of(flows.counts, max(periods, periods_used(flows.counts))),

@@ -351,6 +351,7 @@ class ValuationResult(Result):
     """On the central mortality alone."""
     policies: int
     by_product: dict[str, float]
+    """By product code, or by type for the policies that have none."""
     by_group: dict[str, float]
     """By the first life's group."""
     cash_flows: PortfolioCashFlows

@@ -14,7 +14,6 @@ from app.core.portfolios.statutory import BookReserves, Statutory
 from app.core.portfolios.stresses import Stress, stressed, untouched
 from app.core.portfolios.treaties import Cessions
 from app.core.portfolios.valuation import Flows, Portfolio, gross
-from app.core.reserving.policies.book import PRODUCTS
 from app.core.reserving.policies.streams import BENEFITS, SIGNS
 from app.core.runner import Runner
 from app.db.store import Store
@@ -150,7 +149,7 @@ def _statutory(
         before_floor=found.before_floor.sum(),
         floored_policies=int((found.reserves > found.before_floor + 1e-9 * portfolio.book.premium).sum()),
         surrender_value=found.surrender_values.sum(),
-        by_product=totals_by(PRODUCTS, book.product, found.reserves),
+        by_product=totals_by(*case.stored.products, found.reserves),
         reserves=found.run_off[:, :years].sum(axis=0).tolist(),
     )
     return result, columns | {"surrender_value": found.surrender_values}

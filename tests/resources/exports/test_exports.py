@@ -42,7 +42,9 @@ def test_every_kind_has_a_workbook_whose_sheets_are_its_csv_tables(api, kind):
     assert not any("could not be drawn" in label for label in labels)
     report = api.read(f"{url}/report")
     assert {row["label"] for row in report["figures"] + report["assumptions"]} <= labels
-    assert frame(api, url).shape == (len(book[tables[0]]) - 1, len(book[tables[0]][0]))
+    for table, (header, *rows) in zip(report["tables"], list(book.values())[3:], strict=True):
+        assert frame(api, url, table=table["name"]).shape == (len(rows), len(header))
+        assert not any("_" in heading for heading in header)
 
 
 @pytest.mark.parametrize("source", ["ISL", "CAN"])
@@ -103,7 +105,7 @@ def test_a_workbook_opens_at_a_report_with_its_warnings_and_charts(api):
     assert f'filename="valuation-arsslut-2026-q4-{valuation["id"][:6]}.xlsx"' in response.headers["Content-Disposition"]
     book = CalamineWorkbook.from_filelike(io.BytesIO(response.content))
     shown = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
-    assert shown[:2] == ["Report", "policies"]
+    assert shown[:2] == ["Report", "Policies"]
     rows = book.get_sheet_by_name("Report").to_python()
     labels = [row[0] for row in rows]
     assert rows[labels.index("Best estimate")][1:3] == [valuation["value"], valuation["standard_error"]]
@@ -120,6 +122,22 @@ def test_a_workbook_opens_at_a_report_with_its_warnings_and_charts(api):
     assert len(pictures) == len(api.read(f"{valuation['url']}/charts")["items"]) > 1
 
 
+def test_a_table_is_searched_and_sorted(api):
+    rows = [("10", "male", 70.5, 500), ("9", "female", 65, 700), ("B7", "male", 65, 65), ("b1", "female", 80.25, 900)]
+    policies = [dict(zip(("id", "sex", "age", "amount"), row, strict=True)) for row in rows]
+    url = api.create("portfolios", {"policies": policies})["url"] + "/export.json"
+
+    def ids(**asked):
+        return [row[0] for row in api.read(url, table="policies", **asked)["rows"]]
+
+    assert ids(sort="id") == ["9", "10", "b1", "B7"]
+    assert ids(sort="-amount", offset=1, limit=2) == ["9", "10"]
+    assert ids(q="male") == ["10", "B7"]
+    assert ids(q="65 B") == ["B7"]
+    assert api.read(url, table="policies", q="female", limit=1)["total"] == 2
+    assert "The columns are" in problem_of(api.get(url, params={"sort": "height"}))["detail"]
+
+
 def test_users_text_stays_text(api):
     policies = [{"id": FORMULA, "age": 65, "amount": 1, "sex": "@SUM(A1)"}]
     portfolio = api.create("portfolios", {"name": FORMULA, "policies": policies})
@@ -127,7 +145,7 @@ def test_users_text_stays_text(api):
     row = next(csv.DictReader(io.StringIO(response.text)))
     assert (row["id"], row["group"]) == (f"'{FORMULA}", "'@SUM(A1)")
     assert "HYPERLINK" not in response.headers["Content-Disposition"]
-    assert sheets(api, portfolio["url"])["policies"][1][0] == FORMULA
+    assert sheets(api, portfolio["url"])["Policies"][1][0] == FORMULA
     with zipfile.ZipFile(io.BytesIO(api.get(f"{portfolio['url']}/export.xlsx").content)) as archive:
         assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
 

@@ -133,7 +133,7 @@ def test_a_stored_quote_keeps_all_that_priced_it(api):
 def test_a_stored_quote_has_a_report_and_a_workbook(api, bases):
     quote = api.create("quotes", {"basis_id": bases[0.04], "reference": "reported", "contract": ENDOWMENT})
     report = api.read(f"{quote['url']}/report")
-    assert (figures(report)["Value"], figures(report)["Reference"]) == (quote["value"], "reported")
+    assert (figures(report)["Price"], figures(report)["Reference"]) == (quote["value"], "reported")
     assert words(report)["Basis", "Interest"].startswith("4% a year")
     assert ("Contract", "Expenses") not in words(report)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(api.get(f"{quote['url']}/export.xlsx").content))

@@ -8,7 +8,10 @@ const SOLVED = { premium: "solve", premium_frequency: 12 };
 const COUPLE = { ages: [65, 62], sex: "male", second_sex: "female", amount: 10000, frequency: 12 };
 export const CONTRACTS = {
   annuity: { title: "Life annuity", start: { age: 65, amount: 10000, frequency: 12 } },
-  pension: { title: "Deferred pension", start: { age: 40, deferral: 25, amount: 10000, frequency: 12, premium_frequency: 12 } },
+  pension: {
+    title: "Deferred pension",
+    start: { age: 40, deferral: 25, amount: 10000, frequency: 12, premium_frequency: 12 },
+  },
   term: { title: "Term insurance", start: { age: 40, term: 20, death_benefit: 100000, ...SOLVED } },
   whole_life: { title: "Whole life insurance", start: { age: 40, death_benefit: 100000, ...SOLVED } },
   endowment: { start: { age: 40, term: 20, death_benefit: 100000, survival_benefit: 100000, ...SOLVED } },
@@ -29,19 +32,27 @@ export function carryOver(old, wasTyped, type, kinds) {
   const [oldKind, kind] = [old.type, type].map((tag) => kinds.find((each) => tagsOf(each).includes(tag)));
   const [start, oldStart] = [structuredClone(CONTRACTS[type].start), CONTRACTS[old.type].start];
   const terms = (contract) => without(contract, "type", "sex", "second_sex", "premium_frequency");
-  const isUntouched = !wasTyped && same(terms(old), terms(oldStart)) && [oldStart.premium_frequency, old.premium ? 0 : undefined].includes(old.premium_frequency);
+  const isUntouched =
+    !wasTyped &&
+    same(terms(old), terms(oldStart)) &&
+    [oldStart.premium_frequency, old.premium ? 0 : undefined].includes(old.premium_frequency);
   const leavesCover = ANNUITIES.includes(type) && !ANNUITIES.includes(old.type);
   const vanishes = (name) => IN_SIGHT[oldKind.ref].includes(name) && !IN_SIGHT[kind.ref].includes(name);
-  const passes = (name) => (isUntouched ? name.endsWith("sex") : !(OF_COVER.test(name) && (leavesCover || vanishes(name))));
+  const passes = (name) =>
+    isUntouched ? name.endsWith("sex") : !(OF_COVER.test(name) && (leavesCover || vanishes(name)));
   const next = { ...start };
   for (const name of Object.keys(kind.properties).filter(passes)) {
     // What the old type started with and now lacks was set back to its default, as a frequency to yearly.
     if (old[name] !== undefined || (name in oldStart && !name.endsWith("sex"))) next[name] = old[name];
   }
-  if (start.second_sex && !old.second_sex && sexOf(old.sex)) next.second_sex = SEXES.find((sex) => sex !== sexOf(old.sex));
+  if (start.second_sex && !old.second_sex && sexOf(old.sex))
+    next.second_sex = SEXES.find((sex) => sex !== sexOf(old.sex));
+  // A unit-linked premium buys units, and so is not the price of any other contract.
+  if (type === "unit_linked" || old.type === "unit_linked")
+    Object.assign(next, { premium: start.premium, premium_frequency: start.premium_frequency });
   if (isUntouched) return { ...next, type };
   if (start.age && old.ages) next.age = old.ages[0];
-  if (start.ages && old.age !== undefined) next.ages = [old.age, start.ages[1]];
+  if (start.ages && old.age !== undefined) next.ages = [[old.age].flat()[0], start.ages[1]];
   // Cover on one life becomes cover on two, and gains no income.
   return { ...(start.ages && !("amount" in oldStart) ? without(next, "amount", "frequency") : next), type };
 }

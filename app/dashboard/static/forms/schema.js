@@ -4,13 +4,21 @@ export const isObject = (value) => value !== null && typeof value === "object" &
 
 // JSON with its keys in order and without nulls, so that equal requests give equal text.
 export function canonical(value) {
-  const sorted = (_, each) => (isObject(each) ? Object.fromEntries(Object.entries(each).filter(([, inner]) => inner !== null).sort(([a], [b]) => (a < b ? -1 : 1))) : each);
+  const sorted = (_, each) =>
+    isObject(each)
+      ? Object.fromEntries(
+          Object.entries(each)
+            .filter(([, inner]) => inner !== null)
+            .sort(([a], [b]) => (a < b ? -1 : 1)),
+        )
+      : each;
   return JSON.stringify(value ?? null, sorted);
 }
 
 export const same = (first, second) => canonical(first) === canonical(second);
 
-export const without = (object, ...names) => Object.fromEntries(Object.entries(object).filter(([name]) => !names.includes(name)));
+export const without = (object, ...names) =>
+  Object.fromEntries(Object.entries(object).filter(([name]) => !names.includes(name)));
 
 // Follows references, and drops null: a field that is left empty is left out. A union's members become its `kinds`.
 export function resolve(description, { $ref, ...schema }) {
@@ -27,7 +35,8 @@ export function resolve(description, { $ref, ...schema }) {
 
 export const named = (description, name) => resolve(description, { $ref: name });
 
-export const tagsOf = (kind) => (kind.properties?.type ? (kind.properties.type.enum ?? [kind.properties.type.const]) : []);
+export const tagsOf = (kind) =>
+  kind.properties?.type ? (kind.properties.type.enum ?? [kind.properties.type.const]) : [];
 
 // Every alternative of a union, however they are nested.
 export const alternatives = (schema) => (schema.kinds ? schema.kinds.flatMap(alternatives) : [schema]);
@@ -38,7 +47,38 @@ function kindFor(schema, value) {
   const kinds = alternatives(schema);
   if (Array.isArray(value)) return kinds.find((kind) => kind.type === "array");
   const fits = (kind) => kind.properties && Object.keys(value).every((name) => name in kind.properties);
-  return kinds.find((kind) => tagsOf(kind).includes(value.type)) ?? kinds.find((kind) => !tagsOf(kind).length && fits(kind)) ?? kinds.find((kind) => isObject(kind.additionalProperties));
+  return (
+    kinds.find((kind) => tagsOf(kind).includes(value.type)) ??
+    kinds.find((kind) => !tagsOf(kind).length && fits(kind)) ??
+    kinds.find((kind) => isObject(kind.additionalProperties))
+  );
+}
+
+// What a request with `from_id` must state to turn `before` into `after`. What is left out would be inherited.
+export function changesOf(description, declared, before, after) {
+  if (!isObject(before) || !isObject(after) || after.type) return after;
+  const kind = kindFor(resolve(description, declared), after);
+  // Numbers by age are taken whole, and so are groups that replace one mortality for all.
+  if (
+    !kind ||
+    before.type ||
+    (typeof Object.values(before)[0] === "number" && !kind.properties && /^\d/.test(Object.keys(before)[0]))
+  )
+    return after;
+  const changes = Object.keys({ ...before, ...after }).flatMap((name) => {
+    const field = kind.properties ? kind.properties[name] : kind.additionalProperties;
+    if (!field || same(before[name], after[name])) return [];
+    const stated = after[name] ?? (name === "products" ? {} : undefined);
+    return [
+      [
+        name,
+        stated === undefined
+          ? ((kind.properties && defaultOf(resolve(description, field))) ?? null)
+          : changesOf(description, field, before[name], stated),
+      ],
+    ];
+  });
+  return Object.fromEntries(changes);
 }
 
 // A stored request without the defaults that the service filled in.

@@ -3,6 +3,7 @@
 import { call, curl, curlBox, listOf } from "../api.js";
 import { fill, fold, h, notice, problemNotice } from "../dom.js";
 import { follow } from "../pages/jobs.js";
+import { UPLOADS } from "./files.js";
 import { canonical } from "./schema.js";
 
 const MADE = "made";
@@ -21,11 +22,15 @@ async function remembered(kind, body) {
 
 // A result and the one that it was edited from, whichever is asked for.
 const edits = () => JSON.parse(localStorage.getItem("edits") ?? "[]");
-export const partnerOf = (id) => (edits().findLast(([, later]) => later === id) ?? edits().findLast(([earlier]) => earlier === id))?.find((each) => each !== id);
+export const partnerOf = (id) =>
+  (edits().findLast(([, later]) => later === id) ?? edits().findLast(([earlier]) => earlier === id))?.find(
+    (each) => each !== id,
+  );
 
 function noteEdit(address, page) {
   const earlier = new URLSearchParams(address.split("?")[1]).get("again")?.split("/")[1];
-  if (earlier) localStorage.setItem("edits", JSON.stringify([...edits().slice(-200), [earlier, page.split("/").pop()]]));
+  if (earlier)
+    localStorage.setItem("edits", JSON.stringify([...edits().slice(-200), [earlier, page.split("/").pop()]]));
 }
 
 // The jobs of a form that has been sent, by their requests. They stay in the page's entry of the history, for a reload.
@@ -52,7 +57,9 @@ export function sendingForm(form, verb, steps) {
     const earlier = reuse && (await remembered(kind, body));
     if (earlier) return earlier;
     try {
-      const job = await follow(await started(kind, body), outcome, title);
+      // These are stored at once, with no job.
+      const atOnce = kind in UPLOADS && (await call(`/v1/${kind}`, { method: "POST", body }));
+      const job = atOnce ? { result_url: atOnce.url } : await follow(await started(kind, body), outcome, title);
       if (!job?.result_url) throw job?.error ?? { title: "Cancelled", detail: "The job stored nothing." };
       const id = job.result_url.split("/").pop();
       if (reuse) remember(kind, body, id);
@@ -68,15 +75,26 @@ export function sendingForm(form, verb, steps) {
       await Promise.all(inUse(form).map((upload) => upload.settled()));
       await form.draw();
     }
-    if (!form.isValid()) return fill(outcome, h("p", { class: "message", role: "alert" }, "Some fields need an answer. They are marked above."));
+    if (!form.isValid())
+      return fill(
+        outcome,
+        h("p", { class: "message", role: "alert" }, "Some fields need an answer. They are marked above."),
+      );
     let state = JSON.stringify(form.state);
     for (const upload of inUse(form)) {
-      fill(outcome, h("span", { role: "status" }, `Storing ${upload.title}`), h("progress", { "aria-label": "Uploading" }));
+      fill(
+        outcome,
+        h("span", { role: "status" }, `Storing ${upload.title}`),
+        h("progress", { "aria-label": "Uploading" }),
+      );
       state = state.replaceAll(`"${upload.id}"`, `"${(await upload.store()).id}"`);
     }
     form.keep(JSON.parse(state));
     jobs ??= {};
-    const page = await steps(make, JSON.parse(state)).finally(() => keepJobs(form, (jobs = undefined)));
+    const page = await steps(make, JSON.parse(state)).finally(() => {
+      jobs = undefined;
+      keepJobs(form, jobs);
+    });
     noteEdit(form.address, page);
     if (submit.isConnected) location.hash = page;
   }
@@ -86,10 +104,19 @@ export function sendingForm(form, verb, steps) {
     submit.disabled = true;
     fill(outcome);
     await send().catch((problem) => {
-      const faults = (problem.errors ?? []).filter((fault) => fault.pointer).map((fault) => [(problem.at ?? "") + fault.pointer, fault.detail]);
+      const faults = (problem.errors ?? [])
+        .filter((fault) => fault.pointer)
+        .map((fault) => [(problem.at ?? "") + fault.pointer, fault.detail]);
       const placed = form.mark(faults);
       const detail = placed && placed === faults.length ? faults.map(([, text]) => text).join(" ") : problem.detail;
-      fill(outcome, problemNotice({ ...problem, detail: detail ?? String(problem), title: problem.status === 422 ? "This cannot be done as it stands" : problem.title }));
+      fill(
+        outcome,
+        problemNotice({
+          ...problem,
+          detail: detail ?? String(problem),
+          title: problem.status === 422 ? "This cannot be done as it stands" : problem.title,
+        }),
+      );
     });
     submit.disabled = false;
   }
@@ -103,7 +130,10 @@ export function sendingForm(form, verb, steps) {
       lines.push(curl(`/v1/${kind}?wait=60`, { method: "POST", body }));
       return { id: `ID_FROM_COMMAND_${lines.length}` };
     };
-    const state = inUse(form).reduce((text, upload, place) => text.replaceAll(`"${upload.id}"`, `"ID_FROM_COMMAND_${place + 1}"`), JSON.stringify(form.state));
+    const state = inUse(form).reduce(
+      (text, upload, place) => text.replaceAll(`"${upload.id}"`, `"ID_FROM_COMMAND_${place + 1}"`),
+      JSON.stringify(form.state),
+    );
     await steps(note, JSON.parse(state));
     fill(commands, curlBox(lines.join("\n\n")));
   }
@@ -113,7 +143,18 @@ export function sendingForm(form, verb, steps) {
     write();
   };
   if (jobs) onsubmit();
-  const lost = notice("warning", "Choose these files again", form.lostFiles.map((title) => `${title} had not been stored when this page was left.`));
+  const lost = notice(
+    "warning",
+    "Choose these files again",
+    form.lostFiles.map((title) => `${title} had not been stored when this page was left.`),
+  );
   const actions = h("div", { class: "sending stack" }, outcome, h("div", { class: "actions" }, submit));
-  return h("form", { class: "stack narrow", onsubmit, novalidate: true }, lost, form.element, actions, h("div", { "data-curl": true }, shownCommands));
+  return h(
+    "form",
+    { class: "stack narrow", onsubmit, novalidate: true },
+    lost,
+    form.element,
+    actions,
+    h("div", { "data-curl": true }, shownCommands),
+  );
 }

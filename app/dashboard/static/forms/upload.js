@@ -1,89 +1,42 @@
 // Files on their way in: a preview of how they will be read, with lists that change it.
 
-import { call, curl, download } from "../api.js";
+import { call, curl } from "../api.js";
 import { button, fill, h, hint, newId, notice, otherFaults, problemNotice, select, spoken, table } from "../dom.js";
 import { labelOf, shown, words } from "../text.js";
 import { choose, ticks, typed } from "./controls.js";
+import { UPLOADS } from "./files.js";
 import { Form } from "./form.js";
+import { policyField, SAME, suggested, UNITS } from "./policy-columns.js";
 import { IN_UNIT, NUMBER, TEXT } from "./typing.js";
 
-const span = (ends) => ends.map((end) => shown(end, 3).replace(/^(\d),(\d{3})$/, "$1$2")).join(" to ");
-const some = (names) => (names.length > 6 ? `${names.slice(0, 5).join(", ")} and ${names.length - 5} more` : names.join(", "));
-const counts = (byName) => Object.entries(byName).map(([name, count]) => `${shown(count)} ${name.replaceAll("_", " ")}`).join(", ");
-
-// `gist` says what was read.
-export const UPLOADS = {
-  datasets: { form: "DatasetForm", noun: "mortality data", about: "Deaths with exposures, or death rates, by age and year. Choose both files together.", gist: (read) => `${read.has_counts ? "Deaths and exposures" : "Death rates"} of ${some(read.populations)}, at ages ${span(read.ages)}, from ${span(read.years)}.` },
-  tables: { form: "TableForm", noun: "a table", about: "A table of mortality, improvement or lapses: XTbML, a workbook or columns of q.", gist: (read) => `${some(Object.entries(read.by_column).map(([name, own]) => `${name} (${own.holds}, ${span(own.ages)})`))}.` },
-  curves: { form: "CurveForm", noun: "a curve", about: "EIOPA's workbook, or spot rates or discount factors by term.", gist: (read) => `Terms of ${span(read.terms)} years, for ${some(read.columns)}.` },
-  portfolios: { form: "PortfolioForm", noun: "a policy file", about: "A row for each policy or model point, as CSV, a workbook or Parquet.", gist: (read) => `${shown(read.count)} policies. Rows: ${counts(read.products)}. First lives are aged ${span(read.ages)}. Groups: ${some(read.groups)}.` },
-  records: { form: "RecordsForm", noun: "records", about: "A row for each life, with its entry, its exit and why it left.", gist: (read) => `${shown(read.lives)} lives. Rows: ${counts(read.statuses)}.` },
-  experience: { form: "ExperienceForm", noun: "counts", about: "Counts of events with their exposures, by any factors.", gist: (read) => `${shown(read.rows)} rows, with ${shown(read.count)} events in ${shown(read.exposure)} years.` },
-};
-
-export function fileInput(kind, onfiles, { large, pointer } = {}) {
-  // A browser sends no file that has changed on disk since it was chosen, and tells of no choice that it has seen before.
-  async function take(chosen) {
-    const files = await Promise.all([...chosen].map(async (file) => new File([await file.arrayBuffer()], file.name)));
-    input.value = "";
-    if (files.length > 0) onfiles(files);
-  }
-  const input = h("input", { type: "file", multiple: true, "data-pointer": pointer, "data-upload": kind, onchange: (event) => take(event.target.files) });
-  const text = large ? [h("strong", {}, `Drop ${UPLOADS[kind].noun} here, or choose files`), hint(UPLOADS[kind].about)] : `Upload ${UPLOADS[kind].noun}`;
-  const zone = h("label", { class: large ? "drop" : "drop button quiet" }, text, input);
-  for (const name of ["dragover", "dragleave", "drop"]) {
-    zone.addEventListener(name, (event) => {
-      event.preventDefault();
-      zone.classList.toggle("over", name === "dragover");
-      if (name === "drop") take(event.dataTransfer.files);
-    });
-  }
-  const template = button("Template", () => download(`/v1/${kind}/template.csv`), "link", { "aria-label": `Template for ${UPLOADS[kind].noun}` });
-  return h("div", { class: large ? "files large" : "files" }, zone, template);
-}
-
-const TYPES = ["annuity", "term", "whole_life", "endowment", "pure_endowment", "disability", "joint_life", "last_survivor"];
-const FREQUENCY = [["1", "Yearly"], ["2", "Half-yearly"], ["4", "Quarterly"], ["12", "Monthly"]];
-const SEX = [["female", "Female"], ["male", "Male"]];
-// What a policy file may leave to be the same in every row, with its choices if it is not typed.
-const SAME = {
-  type: TYPES.map((type) => [type, words(type)]), sex: SEX, second_sex: SEX, amount: null, frequency: FREQUENCY, timing: [["advance", "In advance"], ["arrears", "In arrears"]],
-  death_benefit: null, survival_benefit: null, term: null, premium: null, premium_frequency: FREQUENCY, escalation: null, deferral: null, guarantee: null,
-  duration: null, second_survivor_fraction: null, count: null,
-};
-
-// A policy file's column is a contract's field, where a contract has one of that name.
-function policyField({ components }, name) {
-  const fields = ["Annuity", "Endowment", "LastSurvivor"].map((ref) => components.schemas[ref].properties[name]);
-  return fields.find(Boolean) ?? (name.endsWith("survivor_fraction") ? { unit: "share" } : {});
-}
-const SCALES = ["thousands", "millions"];
-const UNITS = [
-  [/^(amount|current_amount|premium)$/, ["yearly", "monthly", "quarterly", "weekly", "instalment", ...SCALES]],
-  [/(age|duration|term|deferral|guarantee|next_payment)$/, ["years", "months", "weeks", "days"]],
-  [/(benefit|sum_assured|surrender_value|count)$/, ["units", ...SCALES]],
-  [/(escalation|floor|cap|rate|growth|rating|fraction)$/, ["percent", "decimal"]],
-];
 // Options that the service takes as text, and that are made here from lists.
 const COMPOSED = ["sheet", "columns", "ignore", "defaults", "units", "values", "where", "categories", "country"];
-
-// Two lives' ages often go by a common stem and M or F. The user sees this guess in the lists before it counts.
-function suggested(headers) {
-  const ages = headers.filter((header) => /(^|[a-z_ ])Age|(^|[_ ])age|AGE/.test(header) && !/exit|death|matur|retire/i.test(header));
-  const sexOf = (header) => (/(F|[_ ]f|[Ff]emale)$/.test(header) ? "female" : /(M|[_ ]m|[Mm]ale)$/.test(header) ? "male" : undefined);
-  if (ages.length === 1) return { columns: { age: ages[0] }, defaults: {} };
-  if (ages.length !== 2 || !ages.every(sexOf) || sexOf(ages[0]) === sexOf(ages[1])) return null;
-  return { columns: { age: ages[0], second_age: ages[1] }, defaults: { sex: sexOf(ages[0]), second_sex: sexOf(ages[1]) } };
-}
 
 // What the user has said of a file's columns is kept in this browser, for the next file with the same headers.
 const MAPPING = ["columns", "ignore", "defaults", "units", "categories", "values", "where"];
 const mappings = () => JSON.parse(localStorage.getItem("mappings") ?? "[]");
 
 export class Upload {
-  constructor(description, kind, files, onread) {
-    Object.assign(this, { kind, files, onread, id: `new-${newId()}`, title: files.map((file) => file.name).join(", ") });
-    const state = { options: {}, columns: {}, ignore: [], defaults: {}, units: {}, values: [], where: [], categories: [] };
+  // `sheet` is the one to read, if the files have it.
+  constructor(description, kind, files, onread, sheet) {
+    Object.assign(this, {
+      kind,
+      files,
+      onread,
+      sheet,
+      id: `new-${newId()}`,
+      title: files.map((file) => file.name).join(", "),
+    });
+    const state = {
+      options: {},
+      columns: {},
+      ignore: [],
+      defaults: {},
+      units: {},
+      values: [],
+      where: [],
+      categories: [],
+    };
     this.form = new Form(description, state, (form) => this.#build(form));
     this.form.onchange = () => this.#schedule();
     this.status = h("div", { class: "stack", role: "status" });
@@ -98,14 +51,37 @@ export class Upload {
   get fields() {
     const { options, columns, ignore, defaults, units, values, where, categories } = this.form.state;
     const replaced = {};
-    for (const { column, from, to } of values.filter((each) => each.column && each.from)) (replaced[column] ??= {})[from] = to ?? "";
-    const kept = Object.fromEntries(where.filter((each) => each.column && each.from).map((each) => [each.column, each.from.split(";").map((part) => part.trim()).join("|")]));
-    const composed = Object.entries({ columns, ignore, defaults, units, values: replaced, where: kept, categories }).filter(([, value]) => Object.keys(value).length > 0);
+    for (const { column, from, to } of values.filter((each) => each.column && each.from))
+      replaced[column] = { ...replaced[column], [from]: to ?? "" };
+    const kept = Object.fromEntries(
+      where
+        .filter((each) => each.column && each.from)
+        .map((each) => [
+          each.column,
+          each.from
+            .split(";")
+            .map((part) => part.trim())
+            .join("|"),
+        ]),
+    );
+    const composed = Object.entries({
+      columns,
+      ignore,
+      defaults,
+      units,
+      values: replaced,
+      where: kept,
+      categories,
+    }).filter(([, value]) => Object.keys(value).length > 0);
     return { ...options, ...Object.fromEntries(composed.map(([name, value]) => [name, JSON.stringify(value)])) };
   }
 
   get curl() {
-    return curl(`/v1/${this.kind}`, { method: "POST", files: this.files.map((file) => file.name), fields: this.fields });
+    return curl(`/v1/${this.kind}`, {
+      method: "POST",
+      files: this.files.map((file) => file.name),
+      fields: this.fields,
+    });
   }
 
   #send(path) {
@@ -121,20 +97,37 @@ export class Upload {
     this.asked = asked;
     this.status.setAttribute("aria-busy", "true");
     if (!this.preview) fill(this.status, h("progress", { "aria-label": "Reading the files" }));
-    this.reading = new Promise((resume) => setTimeout(resume, delay)).then(() => asked === this.asked && this.#read(asked));
+    this.reading = new Promise((resume) => setTimeout(resume, delay)).then(
+      () => asked === this.asked && this.#read(asked),
+    );
   }
 
   async #read(asked) {
-    const preview = await this.#send("/preview").catch((error) => ({ sheets: [], known_columns: [], ...this.preview, result: null, error }));
+    const preview = await this.#send("/preview").catch((error) => ({
+      sheets: [],
+      known_columns: [],
+      ...this.preview,
+      result: null,
+      error,
+    }));
     if (asked !== this.asked) return;
     const isFirst = !this.preview;
     this.preview = preview;
     const recalled = isFirst ? mappings().find(([layout]) => layout === this.#layout)?.[1] : this.#keepMapping();
-    const guess = recalled || (isFirst && this.kind === "portfolios" && preview.error && !this.#namesRead.some((name) => /age|birth/.test(name)) && suggested(this.#headers));
+    const guess =
+      recalled ||
+      (isFirst &&
+        this.kind === "portfolios" &&
+        preview.error &&
+        !this.#namesRead.some((name) => /age|birth/.test(name)) &&
+        suggested(this.#headers));
     if (guess) Object.assign(this.form.state, guess, recalled ? { recalled: true } : { guessed: true });
     if (recalled) this.mentioned = new Set(MAPPING.filter((name) => recalled[name]));
-    if (!guess) fill(this.status, this.#outcome());
-    this.status.setAttribute("aria-busy", String(Boolean(guess)));
+    const isSheetKnown =
+      isFirst && this.sheet && this.#offeredSheets.length > 1 && this.#offeredSheets.includes(this.sheet);
+    if (isSheetKnown) this.form.state.options.sheet = this.sheet;
+    if (!guess && !isSheetKnown) fill(this.status, this.#outcome());
+    this.status.setAttribute("aria-busy", String(Boolean(guess || isSheetKnown)));
     await this.form.draw();
     this.onread();
   }
@@ -146,7 +139,14 @@ export class Upload {
   #keepMapping() {
     const chosen = MAPPING.filter((name) => name in this.fields).map((name) => [name, this.form.state[name]]);
     const others = mappings().filter(([layout]) => layout !== this.#layout);
-    if (this.#headers.length > 0) localStorage.setItem("mappings", JSON.stringify([...others.slice(-30), ...(chosen.length > 0 ? [[this.#layout, Object.fromEntries(chosen)]] : [])]));
+    if (this.#headers.length > 0)
+      localStorage.setItem(
+        "mappings",
+        JSON.stringify([
+          ...others.slice(-30),
+          ...(chosen.length > 0 ? [[this.#layout, Object.fromEntries(chosen)]] : []),
+        ]),
+      );
   }
 
   // Dates become ages on the valuation date, wherever that is set, until the user gives another here.
@@ -158,7 +158,11 @@ export class Upload {
   }
 
   async settled() {
-    for (let awaited; awaited !== this.reading; ) await (awaited = this.reading);
+    let awaited;
+    while (awaited !== this.reading) {
+      awaited = this.reading;
+      await awaited;
+    }
   }
 
   fault() {
@@ -175,13 +179,18 @@ export class Upload {
   get #offeredSheets() {
     const all = [...new Set(this.preview.sheets.map((sheet) => sheet.sheet).filter(Boolean))];
     const listed = this.preview.error?.detail.match(/`sheet` to one of: (.*)\.$/)?.[1].split(", ");
-    return (this.tableSheets ??= listed?.every((name) => all.includes(name)) ? listed : undefined) ?? all;
+    if (listed?.every((name) => all.includes(name))) this.tableSheets ??= listed;
+    return this.tableSheets ?? all;
   }
 
   get #sheets() {
     const chosen = this.form.state.options.sheet;
     const read = (sheet) => this.result?.detected.some((each) => each.sheet === sheet.sheet);
-    return this.preview.sheets.filter((sheet) => !sheet.sheet || (chosen ? sheet.sheet === chosen : this.#offeredSheets.length === 1 || read(sheet))).slice(0, 3);
+    return this.preview.sheets
+      .filter(
+        (sheet) => !sheet.sheet || (chosen ? sheet.sheet === chosen : this.#offeredSheets.length === 1 || read(sheet)),
+      )
+      .slice(0, 3);
   }
 
   get #headers() {
@@ -197,7 +206,7 @@ export class Upload {
     if (this.kind !== "portfolios" || this.result) return [];
     const has = (...names) => names.some((name) => this.#namesRead.includes(name) || name in this.form.state.defaults);
     if (!has("age", "entry_age", "date_of_birth")) return [];
-    const sums = ["amount", "current_amount", "death_benefit", "survival_benefit", "sum_assured"];
+    const sums = ["amount", "current_amount", "death_benefit", "survival_benefit", "sum_assured", "fund"];
     return [!has("type", "product") && "type", !has(...sums) && "amount"].filter(Boolean);
   }
 
@@ -205,15 +214,28 @@ export class Upload {
     const { result, error, warnings, notes } = this.preview;
     if (result) {
       const real = [...warnings];
-      const isCover = Object.keys(result.products ?? {}).some((type) => /term|whole_life|endowment|disability/.test(type));
-      if (isCover && !this.#namesRead.includes("premium") && !("premium" in this.form.state.defaults)) real.push("No column is read as a premium, so all cover is valued as paid up.");
-      return [h("p", { class: "notice good" }, h("strong", {}, "Ready. "), UPLOADS[this.kind].gist(result)), notice("warning", "Check this", real), notes.length > 0 && hint(notes.join(" "))];
+      const isCover = Object.keys(result.products ?? {}).some((type) =>
+        /term|whole_life|endowment|disability/.test(type),
+      );
+      if (isCover && !this.#namesRead.includes("premium") && !("premium" in this.form.state.defaults))
+        real.push("No column is read as a premium, so all cover is valued as paid up.");
+      return [
+        h("p", { class: "notice good" }, h("strong", {}, "Ready. "), UPLOADS[this.kind].gist(result)),
+        notice("warning", "Check this", real),
+        notes.length > 0 && hint(notes.join(" ")),
+      ];
     }
     const question = (text) => h("p", { class: "notice question" }, h("strong", {}, "One more thing. "), text);
-    if (!this.form.state.options.sheet && this.#offeredSheets === this.tableSheets) return question("Choose the sheet to read.");
-    if (this.#unanswered.length) return question(`The file does not say ${this.#unanswered.map((name) => ({ type: "what type the policies are", amount: "what they pay" })[name]).join(" or ")}. Choose its column, or give one value for every policy.`);
+    if (!this.form.state.options.sheet && this.#offeredSheets === this.tableSheets)
+      return question("Choose the sheet to read.");
+    if (this.#unanswered.length)
+      return question(
+        `The file does not say ${this.#unanswered.map((name) => ({ type: "what type the policies are", amount: "what they pay" })[name]).join(" or ")}. Choose its column, or give one value for every policy.`,
+      );
     // A message's examples of option text are for the API.
-    const detail = error.detail.replaceAll(/,? as [\w:]+=\S*( or [\w:]+=\S*)?(?=\.)|, as \d{4}-\d\d-\d\d| `columns` maps them\./g, "").replace("in `columns`", "in the lists below");
+    const detail = error.detail
+      .replaceAll(/,? as [\w:]+=\S*( or [\w:]+=\S*)?(?=\.)|, as \d{4}-\d\d-\d\d| `columns` maps them\./g, "")
+      .replace("in `columns`", "in the lists below");
     return error.status === 422 ? [question(spoken(detail)), otherFaults(error)] : problemNotice(error);
   }
 
@@ -231,12 +253,35 @@ export class Upload {
     const idle = this.kind === "portfolios" ? "Not read" : "Automatic";
     const isIdleUnread = (!name || own) && !ignore.includes(header);
     const known = [...new Set([...this.preview.known_columns, ...(name ? [name] : [])])];
-    const choices = [...(idle === "Not read" ? [[isIdleUnread ? "" : "-", idle]] : [...(name && !own ? [] : [["", idle]]), ["-", "Not read"]]), ...known.map((each) => [each, labelOf(each, this.kind === "portfolios" ? policyField(form.description, each) : {}), "Read as"])];
+    const choices = [
+      ...(idle === "Not read"
+        ? [[isIdleUnread ? "" : "-", idle]]
+        : [...(name && !own ? [] : [["", idle]]), ["-", "Not read"]]),
+      ...known.map((each) => [
+        each,
+        labelOf(each, this.kind === "portfolios" ? policyField(form.description, each) : {}),
+        "Read as",
+      ]),
+    ];
     const role = ignore.includes(header) ? "-" : (own ?? name ?? "");
-    const picker = select(choices, role, onchange, { "aria-label": `Read ${header} as`, "data-pointer": `/columns/${file}/${header}`, class: role && role !== "-" && "chosen" });
+    const picker = select(choices, role, onchange, {
+      "aria-label": `Read ${header} as`,
+      "data-pointer": `/columns/${file}/${header}`,
+      class: role && role !== "-" && "chosen",
+    });
     const offered = this.kind === "portfolios" && UNITS.find(([pattern]) => pattern.test(role))?.[1];
     const setUnit = (unit) => form.set({ owner: units, key: role }, unit || undefined);
-    const unit = offered && select([["", "Unit as headed"], ...offered.map((each) => [each, each === "instalment" ? "Per instalment" : words(each)])], units[role] ?? "", setUnit, { "aria-label": `Unit of ${header}`, "data-pointer": `/units/${role}` });
+    const unit =
+      offered &&
+      select(
+        [
+          ["", "Unit as headed"],
+          ...offered.map((each) => [each, each === "instalment" ? "Per instalment" : words(each)]),
+        ],
+        units[role] ?? "",
+        setUnit,
+        { "aria-label": `Unit of ${header}`, "data-pointer": `/units/${role}` },
+      );
     return [h("span", {}, header), picker, unit];
   }
 
@@ -246,7 +291,11 @@ export class Upload {
     const below = sheet.first_rows.filter((row) => row.row > (sheet.header_row ?? 0));
     const rows = isFixed ? below.slice(-2) : below.slice(0, 4);
     const width = Math.min(Math.max(sheet.columns.length, ...rows.map((row) => row.cells.length)), isFixed ? 8 : 60);
-    const headers = [...Array(width).keys()].map((place) => (sheet.columns[place]?.header && !isFixed ? this.#columnPicker(form, sheet.columns[place], sheet.file) : sheet.columns[place]?.header || h("span", { class: "unseen" }, "No header")));
+    const headers = [...Array(width).keys()].map((place) =>
+      sheet.columns[place]?.header && !isFixed
+        ? this.#columnPicker(form, sheet.columns[place], sheet.file)
+        : sheet.columns[place]?.header || h("span", { class: "unseen" }, "No header"),
+    );
     const cells = rows.map((row) => [...Array(width).keys()].map((place) => row.cells[place]?.slice(0, 24) ?? ""));
     const sample = table(`First rows of ${sheet.file}`, headers, cells);
     sample.addEventListener("scroll", () => (this.scrolled = sample.scrollLeft));
@@ -257,14 +306,42 @@ export class Upload {
   #sameForAll(form) {
     const { defaults } = form.state;
     const one = (name) => {
-      const place = { owner: defaults, key: name, pointer: `/defaults/${name}`, label: labelOf(name, policyField(form.description, name)) };
-      return Array.isArray(SAME[name]) ? choose(form, place, SAME[name], { none: { frequency: "Yearly, by default", premium_frequency: "Yearly, by default", timing: "In advance, by default" }[name] ?? "Not given" }) : typed(form, place, IN_UNIT[policyField(form.description, name).unit] ?? NUMBER);
+      const place = {
+        owner: defaults,
+        key: name,
+        pointer: `/defaults/${name}`,
+        label: labelOf(name, policyField(form.description, name)),
+      };
+      return Array.isArray(SAME[name])
+        ? choose(form, place, SAME[name], {
+            none:
+              {
+                frequency: "Yearly, by default",
+                premium_frequency: "Yearly, by default",
+                timing: "In advance, by default",
+              }[name] ?? "Not given",
+          })
+        : typed(form, place, IN_UNIT[policyField(form.description, name).unit] ?? NUMBER);
     };
     const paired = this.#namesRead.some((name) => name.startsWith("second_"));
-    const lacking = ["type", "sex", paired && "second_sex", "amount", "frequency", "timing"].filter((name) => name && !this.#namesRead.includes(name));
-    const inSight = (this.askedFor ||= this.#unanswered.length > 0) ? lacking : [];
-    const fold = form.fold("same", inSight.length ? "Other values" : "Values for absent columns and empty cells", Object.keys(SAME).filter((name) => !inSight.includes(name)).map(one));
-    return inSight.length ? form.box({ label: labelOf("defaults"), pointer: "/defaults" }, h("div", { class: "fields" }, inSight.map(one), fold)) : fold;
+    const lacking = ["type", "sex", paired && "second_sex", "amount", "frequency", "timing"].filter(
+      (name) => name && !this.#namesRead.includes(name),
+    );
+    this.askedFor ||= this.#unanswered.length > 0;
+    const inSight = this.askedFor ? lacking : [];
+    const fold = form.fold(
+      "same",
+      inSight.length ? "Other values" : "Values for absent columns and empty cells",
+      Object.keys(SAME)
+        .filter((name) => !inSight.includes(name))
+        .map(one),
+    );
+    return inSight.length
+      ? form.box(
+          { label: labelOf("defaults"), pointer: "/defaults" },
+          h("div", { class: "fields" }, inSight.map(one), fold),
+        )
+      : fold;
   }
 
   // Rules that each name a column and a cell's text.
@@ -273,41 +350,93 @@ export class Upload {
     const rules = form.state[name];
     const row = (rule, index) => {
       const at = (key, label) => ({ owner: rule, key, label, pointer: `/${name}/${index}/${key}` });
-      const column = choose(form, { ...at("column", "Column"), required: true }, this.#headers.map((header) => [header, header]));
-      return h("div", { class: "actions" }, column, Object.entries(labels).map(([key, label]) => typed(form, at(key, label), TEXT)), button("Remove", () => form.draw(rules.splice(index, 1)), "quiet small"));
+      const column = choose(
+        form,
+        { ...at("column", "Column"), required: true },
+        this.#headers.map((header) => [header, header]),
+      );
+      return h(
+        "div",
+        { class: "actions" },
+        column,
+        Object.entries(labels).map(([key, label]) => typed(form, at(key, label), TEXT)),
+        button("Remove", () => form.draw(rules.splice(index, 1)), "quiet small"),
+      );
     };
-    return form.box({ label: title, pointer: `/${name}` }, [rules.map(row), button("Add", () => form.draw(rules.push({})), "quiet small", { "aria-label": `Add to ${title}` })]);
+    return form.box({ label: title, pointer: `/${name}` }, [
+      rules.map(row),
+      button("Add", () => form.draw(rules.push({})), "quiet small", { "aria-label": `Add to ${title}` }),
+    ]);
   }
 
   #holds(form) {
     const stated = form.state.options.holds?.split(",") ?? [];
     const onchoose = (index) => (held) => {
-      const all = this.files.map((_, place) => (place === index ? held : (stated[place] ?? (held === "deaths" ? "exposures" : "deaths"))));
+      const all = this.files.map((_, place) =>
+        place === index ? held : (stated[place] ?? (held === "deaths" ? "exposures" : "deaths")),
+      );
       form.set({ owner: form.state.options, key: "holds" }, held && all.join(","));
     };
     const choices = ["deaths", "exposures", "rates"].map((each) => [each, words(each)]);
-    return this.files.map((file, key) => choose(form, { owner: stated, key, label: `${file.name} holds`, pointer: `/holds/${key}` }, choices, { onchoose: onchoose(key) }));
+    return this.files.map((file, key) =>
+      choose(form, { owner: stated, key, label: `${file.name} holds`, pointer: `/holds/${key}` }, choices, {
+        onchoose: onchoose(key),
+      }),
+    );
   }
 
   #build(form) {
     if (!this.preview) return [];
     const { options } = form.state;
     const sheets = this.#offeredSheets;
-    const sheet = sheets.length > 1 && choose(form, { owner: options, key: "sheet", label: "Sheet", pointer: "/sheet", required: sheets === this.tableSheets, wide: true }, sheets.map((name) => [name, name]));
+    const sheet =
+      sheets.length > 1 &&
+      choose(
+        form,
+        {
+          owner: options,
+          key: "sheet",
+          label: "Sheet",
+          pointer: "/sheet",
+          required: sheets === this.tableSheets,
+          wide: true,
+        },
+        sheets.map((name) => [name, name]),
+      );
     // An option comes into sight once the service has asked for it.
-    const mentioned = [...[this.preview.error?.detail, ...(this.preview.warnings ?? []), ...(this.preview.notes ?? [])].join(" ").matchAll(/`(\w+)`/g)].map((found) => found[1]);
-    const inSight = [...(this.mentioned = new Set([...(this.mentioned ?? []), ...mentioned]))];
+    const mentioned = [
+      ...[this.preview.error?.detail, ...(this.preview.warnings ?? []), ...(this.preview.notes ?? [])]
+        .join(" ")
+        .matchAll(/`(\w+)`/g),
+    ].map((found) => found[1]);
+    this.mentioned = new Set([...(this.mentioned ?? []), ...mentioned]);
+    const inSight = [...this.mentioned];
     const headers = this.#headers.map((header) => [header, header]);
     const composed = {
-      ...(headers.length > 0 && { values: this.#rules(form, "values", { from: "Cell", to: "Becomes" }), where: this.#rules(form, "where", { from: "Cell (or several, with ; between)" }) }),
-      ...(["records", "experience"].includes(this.kind) && { categories: ticks(form, { label: "Numbers that are categories", pointer: "/categories" }, headers, form.state.categories, (chosen) => form.draw((form.state.categories = chosen))) }),
+      ...(headers.length > 0 && {
+        values: this.#rules(form, "values", { from: "Cell", to: "Becomes" }),
+        where: this.#rules(form, "where", { from: "Cell (or several, with ; between)" }),
+      }),
+      ...(["records", "experience"].includes(this.kind) && {
+        categories: ticks(
+          form,
+          { label: "Numbers that are categories", pointer: "/categories" },
+          headers,
+          form.state.categories,
+          (chosen) => form.set({ owner: form.state, key: "categories" }, chosen),
+        ),
+      }),
       ...(this.kind === "datasets" && { holds: this.#holds(form) }),
     };
-    const seen = (wanted) => Object.entries(composed).filter(([name]) => inSight.includes(name) === wanted).map(([, made]) => made);
+    const seen = (wanted) =>
+      Object.entries(composed)
+        .filter(([name]) => inSight.includes(name) === wanted)
+        .map(([, made]) => made);
     const omit = ["files", ...COMPOSED, ...Object.keys(composed)];
     return [
       sheet && h("div", { class: "fields" }, sheet),
-      form.state.recalled && hint("These choices are those of your last file with the same headers. Check that they still hold."),
+      form.state.recalled &&
+        hint("These choices are those of your last file with the same headers. Check that they still hold."),
       form.state.guessed && hint("The columns of age, and any sexes, are suggested from the headers. Check them."),
       this.#sheets.map((each) => this.#sample(form, each)),
       this.kind === "portfolios" && this.#sameForAll(form),

@@ -19,12 +19,34 @@ function build(form) {
     Object.assign(form.state, { identity, populations });
     for (const name of ["ages", "years"]) delete fit[name];
   }
-  const at = { owner: form.state, key: "populations", pointer: "/fit/populations", label: "Populations", required: true };
-  const lead = dataset && ticks(form, at, dataset.populations.map((name) => [name, words(name)]), form.state.populations, (names) => form.set(at, names));
+  const at = {
+    owner: form.state,
+    key: "populations",
+    pointer: "/fit/populations",
+    label: "Populations",
+    required: true,
+  };
+  const lead =
+    dataset &&
+    ticks(
+      form,
+      at,
+      dataset.populations.map((name) => [name, words(name)]),
+      form.state.populations,
+      (names) => form.set(at, names),
+    );
   return [
     card("1. Data", form.request("FitRequest", fit, "/fit", { only: ["dataset_id"] })),
-    dataset && card("2. Whom, and by which model", form.request("FitRequest", fit, "/fit", { lead, only: ["ages", "years", "model", "references"] })),
-    dataset && card("3. How far", form.request("ProjectionRequest", projection, "/projection", { omit: ["fit_id", "population", "populations"] })),
+    dataset &&
+      card(
+        "2. Whom, and by which model",
+        form.request("FitRequest", fit, "/fit", { lead, only: ["ages", "years", "model", "references"] }),
+      ),
+    dataset &&
+      card(
+        "3. How far",
+        form.request("ProjectionRequest", projection, "/projection", { omit: ["fit_id", "population", "populations"] }),
+      ),
   ];
 }
 
@@ -32,7 +54,15 @@ function build(form) {
 function fitRequests({ fit, populations = [] }, models) {
   const [least, most] = models.find((model) => model.type === (fit.model?.type ?? "auto")).populations;
   if (populations.length > 1 && (least > 1 || fit.model?.pair || (most > 2 && fit.model?.type !== "hybrid"))) {
-    return [[{ ...without(fit, "dataset_id"), populations: populations.map((population) => ({ dataset_id: fit.dataset_id, population })) }, populations]];
+    return [
+      [
+        {
+          ...without(fit, "dataset_id"),
+          populations: populations.map((population) => ({ dataset_id: fit.dataset_id, population })),
+        },
+        populations,
+      ],
+    ];
   }
   return populations.map((population) => [{ ...fit, population }, [population]]);
 }
@@ -47,13 +77,21 @@ async function stateAgain(projection, models) {
     populations: request.populations?.map((choice) => choice.population) ?? members.map((each) => each.population),
     identity: [dataset.populations, dataset.ages, dataset.years],
   };
-  for (const [body, [population]] of fitRequests(state, models)) remember("fits", body, (members.find((each) => each.population === population) ?? members[0]).fit_id);
+  for (const [body, [population]] of fitRequests(state, models))
+    remember("fits", body, (members.find((each) => each.population === population) ?? members[0]).fit_id);
   return state;
 }
 
 export async function forecastPage(query) {
-  const [from, again, { items: models }] = await Promise.all([queried(query, "from"), queried(query, "again"), call("/v1/models")]);
-  const form = await newForm(again ? await stateAgain(again, models) : { fit: from ? { dataset_id: from.id } : {}, projection: {} }, build);
+  const [from, again, { items: models }] = await Promise.all([
+    queried(query, "from"),
+    queried(query, "again"),
+    call("/v1/models"),
+  ]);
+  const form = await newForm(
+    again ? await stateAgain(again, models) : { fit: from ? { dataset_id: from.id } : {}, projection: {} },
+    build,
+  );
   async function steps(make, state) {
     const members = [];
     for (const [body, populations] of fitRequests(state, models)) {
@@ -61,9 +99,20 @@ export async function forecastPage(query) {
       members.push(...populations.map((population) => ({ fit_id: fit.id, population })));
     }
     const [first, second] = members;
-    const whose = second ? { fit_id: first.fit_id, populations: members.map((each) => (each.fit_id === first.fit_id ? each.population : each)) } : first;
+    const whose = second
+      ? {
+          fit_id: first.fit_id,
+          populations: members.map((each) => (each.fit_id === first.fit_id ? each.population : each)),
+        }
+      : first;
     return `#/projections/${(await make("projections", { ...state.projection, ...whose }, { at: "/projection", title: "Forecasting" })).id}`;
   }
   await form.open();
-  return [heading("Forecast a population", "From deaths and exposures, or from rates, to future mortality with its uncertainty."), sendingForm(form, "Forecast", steps)];
+  return [
+    heading(
+      "Forecast a population",
+      "From deaths and exposures, or from rates, to future mortality with its uncertainty.",
+    ),
+    sendingForm(form, "Forecast", steps),
+  ];
 }

@@ -2,33 +2,55 @@
 
 import { call, curl, curlFold, download, openapi, send } from "../api.js";
 import { chart } from "../chart.js";
-import { button, card, fill, fold, h, hint, link, notice, problemNotice, spoken, table } from "../dom.js";
+import { dataTable } from "../data-table.js";
+import { button, card, fill, fold, h, hint, link, notice, pairs, problemNotice, spoken } from "../dom.js";
 import { membersOf } from "../forms/sources.js";
-import { errorOf, formatted, isExample, kindOf, KINDS, pageOf, shown, titleOf, when, words, writerOf } from "../text.js";
+import { errorOf, formatted, isExample, KINDS, kindOf, pageOf, shown, titleOf, when, words } from "../text.js";
 import { listing } from "./library.js";
+import { approval, makeLive } from "./live.js";
 import { LAPSING } from "./starts.js";
 
 const USES = { "Price a contract": "price", "Value a book": "value", "Set a basis": "bases" };
 // The pages that can start from each kind.
 const NEXT = {
-  datasets: { Forecast: "forecast", "Compare models": "backtests", "Make a life table": "life-tables", Diagnose: "diagnostics" },
+  datasets: {
+    Forecast: "forecast",
+    "Compare models": "backtests",
+    "Make a life table": "life-tables",
+    Diagnose: "diagnostics",
+  },
   fits: { Project: "projections", ...USES },
   projections: { ...USES, "Make a life table": "life-tables" },
   tables: { ...USES, "Make a life table": "life-tables" },
   curves: USES,
   studies: USES,
   calibrations: { "Price a contract": "price" },
-  bases: { "Price a contract": "price", "Value a book": "value" },
-  portfolios: { "Value it": "value" },
+  bases: {
+    "Price a contract": "price",
+    "Build a rate table": "profit",
+    "Value a book": "value",
+    "Generate scenarios": "scenarios",
+  },
+  scenarios: { "Value savings": "savings" },
+  portfolios: { "Value it": "value", "Price a pension deal": "pensions", "Value savings": "savings" },
   records: { "Study them": "studies" },
   experience: { "Fit a regression": "regressions", "Study it": "studies" },
-  valuations: { "Explain the movement to it": "movements" },
+  valuations: { "Roll forward": "year-end", "Explain the movement to it": "movements" },
 };
-const PAGE_ROWS = 125;
+// The table that is itself the answer, and so stands open above the charts.
+const ANSWERS = { "life-tables": "values", "profit-tests": "rate_table" };
 
 async function pageAgain(item) {
   const kind = kindOf(item);
-  if (item.request.basis_id) return kind === "reserves" ? "price" : "value";
+  if (kind === "quotes") return undefined;
+  if (kind === "profit-tests") return "profit";
+  if (item.request.basis_id && kind === "reserves") return "price";
+  if (item.request.basis_id && kind === "valuations")
+    return item.request.buy_in || item.request.treaties?.some((each) => /swap|forward/.test(each.type))
+      ? "pensions"
+      : item.accounts
+        ? "savings"
+        : "value";
   if (kind !== "projections") return kind;
   const { request } = await call(`/v1/fits/${item.request.fit_id}`);
   return new Set(request.populations?.map((choice) => choice.dataset_id)).size > 1 ? kind : "forecast";
@@ -56,7 +78,10 @@ function title(item, failed) {
       show();
       place.querySelector("button").focus();
     }
-    fill(place, h("form", { class: "actions", onsubmit }, input, h("button", {}, "Save"), button("Cancel", show, "quiet")));
+    fill(
+      place,
+      h("form", { class: "actions", onsubmit }, input, h("button", {}, "Save"), button("Cancel", show, "quiet")),
+    );
     input.select();
   }
   show();
@@ -64,97 +89,216 @@ function title(item, failed) {
 }
 
 // A note that starts with ± says what the error is, and so follows it.
-const errorWithNote = (figure) => (figure.note?.startsWith("± ") ? `${errorOf(figure)} (${figure.note.slice(2)})` : errorOf(figure));
+const errorWithNote = (figure) =>
+  figure.note?.startsWith("± ") ? `${errorOf(figure)} (${figure.note.slice(2)})` : errorOf(figure);
 const noteOf = (figure) => !figure.note?.startsWith("± ") && figure.note;
 
-function keyFigures(report) {
-  const one = (figure) => h("div", {}, h("dt", {}, figure.label), h("dd", {}, h("span", { class: "big" }, formatted(figure.value, figure.format)), hint(errorWithNote(figure)), hint(noteOf(figure))));
+const largestMoney = ({ figures }) =>
+  Math.max(0, ...figures.filter((figure) => figure.format === "money").map((figure) => Math.abs(figure.value)));
+
+export function keyFigures(report) {
+  const largest = largestMoney(report);
+  const one = (figure) =>
+    h(
+      "div",
+      {},
+      h("dt", {}, figure.label),
+      h(
+        "dd",
+        {},
+        h(
+          "span",
+          { class: figure.format === "text" ? "big prose" : "big" },
+          formatted(figure.value, figure.format, largest),
+        ),
+        hint(errorWithNote(figure)),
+        hint(noteOf(figure)),
+      ),
+    );
   const key = report.figures.filter((figure) => figure.key);
-  return key.length > 0 && h("section", { class: "card", "data-key-figures": true }, h("dl", { class: "figures" }, key.map(one)));
+  return (
+    key.length > 0 &&
+    h("section", { class: "card", "data-key-figures": true }, h("dl", { class: "figures" }, key.map(one)))
+  );
 }
 
 function allFigures(report) {
-  const row = (figure) => h("div", {}, h("dt", {}, figure.label, hint(figure.note)), h("dd", { class: figure.format !== "text" && "number" }, formatted(figure.value, figure.format), hint(errorOf(figure))));
-  return h("div", { class: "columns" }, bySection(report.figures).map(([section, figures]) => h("div", {}, h("h3", {}, section), h("dl", { class: "pairs" }, figures.map(row)))));
+  const largest = largestMoney(report);
+  const row = (figure) =>
+    h(
+      "div",
+      {},
+      h("dt", {}, figure.label, hint(figure.note)),
+      h(
+        "dd",
+        { class: figure.format !== "text" && "number" },
+        formatted(figure.value, figure.format, largest),
+        hint(errorOf(figure)),
+      ),
+    );
+  return h(
+    "div",
+    { class: "columns" },
+    bySection(report.figures).map(([section, figures]) =>
+      h("div", {}, h("h3", {}, section), h("dl", { class: "pairs" }, figures.map(row))),
+    ),
+  );
 }
 
 // Those of the result and its basis are in sight. Those of the fits and studies beneath are a click away.
 function assumptions(report) {
-  const pairs = (rows) => h("dl", { class: "pairs" }, rows.map((row) => h("div", {}, h("dt", {}, row.label), h("dd", {}, row.text))));
-  const section = ([name, rows], place) => (place < 2 ? h("div", {}, h("h3", {}, name), pairs(rows)) : fold(name, () => pairs(rows)));
-  return report.assumptions.length > 0 && card("Assumptions", h("div", { class: "stack" }, bySection(report.assumptions).map(section)));
-}
-
-function dataTable(item, { name, title, rows: total }, failed) {
-  const place = h("div", { class: "stack" });
-  async function load(offset) {
-    const { columns, rows } = await call(`${item.url}/export.json?table=${name}&limit=${PAGE_ROWS}&offset=${offset}`);
-    const isNumeric = (index) => rows.some((row) => typeof row[index] === "number");
-    const writers = columns.map((column, index) => writerOf(column, rows.map((row) => row[index])));
-    const turn = (label, to) => button(label, () => load(to).catch(failed), "quiet small", { disabled: to < 0 || to >= total });
-    const pages = total > PAGE_ROWS && [turn("Previous", offset - PAGE_ROWS), turn("Next", offset + PAGE_ROWS), hint(`Rows ${shown(offset + 1)} to ${shown(offset + rows.length)}`)];
-    const csv = button("CSV", () => download(`${item.url}/export.csv?table=${name}`).catch(failed), "quiet small", { "aria-label": `${title} as CSV` });
-    const header = (column) => (/^[a-zA-Z]x$/.test(column) ? column : words(column.replace(/^(age|width|year)s$/, (all, one) => (name === "values" ? one : all)).replaceAll(".", " ").replace(/ (\d) (\d+)$/, " $1.$2")));
-    fill(place, table(title, columns.map(header), rows.map((row) => row.map((value, index) => writers[index](value))), isNumeric), h("div", { class: "actions" }, csv, pages));
-    return place;
-  }
-  return () => load(0);
+  const section = ([name, rows], place) =>
+    place < 2 ? h("div", {}, h("h3", {}, name), pairs(rows)) : fold(name, () => pairs(rows));
+  return (
+    report.assumptions.length > 0 &&
+    card("Assumptions", h("div", { class: "stack" }, bySection(report.assumptions).map(section)))
+  );
 }
 
 function actions(item, again, isUsed, failed) {
   const [kind, own] = [kindOf(item), `${kindOf(item)}/${item.id}`];
   const servesNoBasis = kind === "studies" && !["death", ...LAPSING].includes(item.decrement);
-  const next = Object.entries((!servesNoBasis && NEXT[kind]) || {}).map(([label, page], place) => link(label, `#/${page}?from=${own}`, place || kind === "valuations" ? "button quiet" : "button"));
-  const style = ["valuations", "reserves", "movements"].includes(kind) ? "" : "quiet";
+  const next = Object.entries((!servesNoBasis && NEXT[kind]) || {}).map(([label, page], place) =>
+    link(label, `#/${page}?from=${own}`, place || kind === "valuations" ? "button quiet" : "button"),
+  );
+  const style = ["valuations", "reserves", "movements", "profit-tests"].includes(kind) ? "" : "quiet";
   const report = button("Report (Excel)", () => download(`${item.url}/export.xlsx`).catch(failed), style);
   async function remove() {
-    if (isUsed) return failed({ title: "It is in use", detail: "Other results rest on it. They are listed under “Used by”, at the foot of this page: delete them first." });
+    if (isUsed)
+      return failed({
+        title: "It is in use",
+        detail:
+          "Other results rest on it. They are listed under “Used by”, at the foot of this page: delete them first.",
+      });
     if (!confirm(`Delete ${titleOf(item)}?`)) return;
     await send(item.url, { method: "DELETE" }).then(() => (location.hash = "#/results"), failed);
   }
-  const change = again && [link("Edit and run again", `#/${again}?again=${own}`, "button quiet"), link("Compare", `#/compare?a=${own}`, "button quiet")];
-  return h("div", { class: "actions" }, kind === "valuations" ? [report, next] : [next, report], change, !isExample(item) && button("Delete", remove, "quiet danger"));
+  const change = again && [
+    link("Edit and run again", `#/${again}?again=${own}`, "button quiet"),
+    link("Compare", `#/compare?a=${own}`, "button quiet"),
+  ];
+  const record = [
+    kind === "bases" && link("Derive a basis", `#/bases?again=${own}&derive`, "button quiet"),
+    ["bases", "valuations"].includes(kind) && !isExample(item) && approval(item, failed),
+    kind === "bases" && makeLive(item),
+  ];
+  return h(
+    "div",
+    { class: "actions" },
+    kind === "valuations" ? [report, next] : [next, report],
+    change,
+    record,
+    !isExample(item) && button("Delete", remove, "quiet danger"),
+  );
 }
 
 // A table and its paths are of one population.
 function forecastFiles(item, failed) {
   const members = membersOf(item).map((each) => each.population);
-  const ofEach = (label, file) => members.map((name) => [members.length > 1 ? `${words(name)}: ${label}` : label, `${file}population=${encodeURIComponent(name)}`]);
-  const files = [...ofEach("Table of q (XTbML)", "table.xml?"), ["Improvement scale (CSV)", "scale.csv"], ...ofEach("1,000 paths (NumPy)", "paths.npy?limit=1000&")];
-  return files.map(([label, file]) => button(label, () => download(`${item.url}/${file}`).catch(failed), "quiet small"));
+  const ofEach = (label, file) =>
+    members.map((name) => [
+      members.length > 1 ? `${words(name)}: ${label}` : label,
+      `${file}population=${encodeURIComponent(name)}`,
+    ]);
+  const files = [
+    ...ofEach("Table of q (XTbML)", "table.xml?"),
+    ["Improvement scale (CSV)", "scale.csv"],
+    ...ofEach("1,000 paths (NumPy)", "paths.npy?limit=1000&"),
+  ];
+  return files.map(([label, file]) =>
+    button(label, () => download(`${item.url}/${file}`).catch(failed), "quiet small"),
+  );
 }
 
 export async function resultPage(kind, id) {
   const item = await call(`/v1/${kind}/${id}`);
-  const [names, again, dependants, report] = await Promise.all([chartNames(item), item.request && pageAgain(item), call(`/v1/resources?rests_on=${id}&limit=10`), call(`${item.url}/report`)]);
+  const [names, again, dependants, report] = await Promise.all([
+    chartNames(item),
+    item.request && pageAgain(item),
+    call(`/v1/resources?rests_on=${id}&limit=10`),
+    call(`${item.url}/report`),
+  ]);
   const errors = h("div");
-  const failed = (problem) => fill(errors, problemNotice(problem));
+  function failed(problem) {
+    fill(errors, problemNotice(problem));
+    errors.scrollIntoView({ block: "nearest" });
+  }
   const files = kind === "projections" && forecastFiles(item, failed);
-  const isMain = (each, place) => place === 0 && each.name !== "detected" && ["life-tables", "backtests", "movements"].includes(kind);
-  const tables = report.tables.map((each, place) => fold(`${each.title} (${shown(each.rows)} ${each.rows === 1 ? "row" : "rows"})`, dataTable(item, each, failed), isMain(each, place)));
-  const tablesCard = (tables.length > 0 || files) && card("Tables", h("div", { class: "stack", "data-tables": true }, tables, files && h("div", { class: "actions" }, files)));
-  const sources = report.rests_on.map((each) => h("li", {}, link(titleOf(each), pageOf(each.url)), hint(KINDS[kindOf(each)])));
+  const answer = report.tables.find((each) => each.name === ANSWERS[kind]);
+  const isMain = (place) => place === 0 && ["backtests", "movements", "valuations"].includes(kind);
+  const summary = (each) => `${each.title} (${shown(each.rows)} ${each.rows === 1 ? "row" : "rows"})`;
+  const tables = report.tables
+    .filter((each) => each !== answer)
+    .map((each, place) => fold(summary(each), () => dataTable(item, each, failed), isMain(place)));
+  const answered = answer && card(answer.title, await dataTable(item, answer, failed));
+  // A kind's main chart is the last in its list.
+  const charts = [...names.slice(-1), ...names.slice(0, -1)].map((name) => chart(item, name));
+  const panels = answered ? [answered, ...charts] : charts;
+  // A life table has too many columns to share its row.
+  const beside = kind === "life-tables" ? 1 : 2;
+  const [first, others] = [panels.slice(0, beside), panels.slice(beside)];
+  const warnings = notice("warning", "Warnings", report.warnings);
+  const count = report.warnings.length;
+  const warned =
+    warnings &&
+    button(
+      `${count} ${count === 1 ? "warning" : "warnings"}`,
+      () => warnings.scrollIntoView({ block: "center" }),
+      "badge",
+    );
+  const tablesCard =
+    (tables.length > 0 || files) &&
+    card(
+      "Tables",
+      h("div", { class: "stack", "data-tables": true }, tables, files && h("div", { class: "actions" }, files)),
+    );
+  const sources = report.rests_on.map((each) =>
+    h("li", {}, link(titleOf(each), pageOf(each.url)), hint(KINDS[kindOf(each)])),
+  );
   const { notes } = report;
   const took = item.compute_seconds === undefined ? "" : ` in ${shown(Number(item.compute_seconds.toPrecision(2)))} s`;
-  const lead = [KINDS[kind], item.name && titleOf(item) !== item.label && item.label, `made ${when(item.created_at)}${took}`].filter(Boolean).join(" · ");
-  const commands = () => [
-    ...(item.request ? [curl(`/v1/${kind}?wait=60`, { method: "POST", body: item.request })] : []),
-    curl(item.url),
-    curl(`${item.url}/export.xlsx`, { output: "report.xlsx" }),
-    ...names.map((name) => curl(`${item.url}/charts/${name}.svg`, { output: `${name}.svg` })),
-  ].join("\n");
+  const lead = [
+    KINDS[kind],
+    item.name && titleOf(item) !== item.label && item.label,
+    `made ${when(item.created_at)}${took}`,
+  ]
+    .filter(Boolean)
+    .join(" · ");
+  const commands = () =>
+    [
+      ...(item.request ? [curl(`/v1/${kind}?wait=60`, { method: "POST", body: item.request })] : []),
+      curl(item.url),
+      curl(`${item.url}/export.xlsx`, { output: "report.xlsx" }),
+      ...names.map((name) => curl(`${item.url}/charts/${name}.svg`, { output: `${name}.svg` })),
+    ].join("\n");
   return [
-    h("div", { class: "stack" }, h("div", {}, title(item, failed), h("p", { class: "lead" }, lead)), actions(item, again, dependants.items.length > 0, failed), errors),
+    h("div", {}, title(item, failed), h("p", { class: "lead" }, lead, " ", warned)),
     keyFigures(report),
-    notice("warning", "Warnings", report.warnings),
-    kind === "life-tables" && tablesCard,
-    names.length > 0 && h("div", { class: "charts" }, names.map((name) => chart(item, name))),
+    first.length > 0 && h("div", { class: "charts" }, first),
+    h("div", { class: "stack" }, actions(item, again, dependants.items.length > 0, failed), errors),
+    warnings,
+    others.length > 0 && h("div", { class: "charts" }, others),
     report.figures.some((figure) => !figure.key) && card("All figures", allFigures(report)),
-    h("div", { class: "split" }, assumptions(report), h("div", { class: "stack" },
-      sources.length > 0 && card("Rests on", h("ul", { class: "plain" }, sources)),
-      notes.length > 0 && card("Notes", h("ul", { "data-notes": true }, notes.map((text) => h("li", {}, spoken(text))))),
-    )),
-    kind !== "life-tables" && tablesCard,
+    h(
+      "div",
+      { class: "split" },
+      assumptions(report),
+      h(
+        "div",
+        { class: "stack" },
+        sources.length > 0 && card("Rests on", h("ul", { class: "plain" }, sources)),
+        notes.length > 0 &&
+          card(
+            "Notes",
+            h(
+              "ul",
+              { "data-notes": true },
+              notes.map((text) => h("li", {}, spoken(text))),
+            ),
+          ),
+      ),
+    ),
+    tablesCard,
     dependants.items.length > 0 && card("Used by", listing("Used by", dependants.items)),
     curlFold(commands),
   ];
