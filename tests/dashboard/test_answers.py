@@ -27,7 +27,7 @@ def test_premiums_go_by_their_names_and_without_rounding_noise(page, api):
     assert key_figure(page, "Monthly premium") == round(monthly["premium"] / 12, 2)
     assert key_figure(page, "Yearly premium") == round(monthly["premium"], 2)
     assert not re.search(r"\de-\d", page.locator("main").inner_text())
-    single = priced(page, api, TERM | {"premium_term": 0})
+    single = priced(page, api, TERM | {"premium_term": 1})
     assert key_figure(page, "Single premium") == round(single["premium"], 2)
     assert "Yearly premium" not in page.locator("[data-key-figures]").inner_text()
     assert priced(page, api, TERM | {"term": 25})["label"] != monthly["label"]

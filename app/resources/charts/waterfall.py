@@ -33,9 +33,14 @@ class Bar(NamedTuple):
 def waterfall(title: str, subtitle: str, bars: Sequence[Bar]) -> Json:
     names, starts, ends, kinds = zip(*bars, strict=True)
     changes = np.subtract(ends, starts).tolist()
+    # From zero, the steps of a large book would be slivers beside its totals.
+    reached = [*ends, *(bar.start for bar in bars if bar.kind != "total")]
+    low, high = min(reached), max(reached)
+    room = (high - low) / 4
+    edge = (max(low - room, 0) if low > 0 else min(high + room, 0)) if room else 0.0
     frame: Json = {
         "step": names,
-        "start": starts,
+        "start": [edge if bar.kind == "total" else bar.start for bar in bars],
         "end": ends,
         "kind": kinds,
         "amount": changes,
@@ -45,7 +50,7 @@ def waterfall(title: str, subtitle: str, bars: Sequence[Bar]) -> Json:
     }
     y, x = (
         series("step") | {"axis": {"ticks": False, "domain": False, "labelPadding": 6}},
-        number("start", f"Value ({MONEY})"),
+        number("start", f"Value ({MONEY})", nice=not edge),
     )
     colour = series("kind") | {
         "legend": None,
@@ -66,4 +71,4 @@ def waterfall(title: str, subtitle: str, bars: Sequence[Bar]) -> Json:
         # In a column of their own, the amounts fit at any width.
         layer(frame, text, y=y, x={"value": "width"}, text={"field": "label"}, tooltip=tooltip),
     ]
-    return plot(title, subtitle, layers, 28 * len(names))
+    return plot(title, subtitle + "; the axis does not start at zero" * bool(edge), layers, 28 * len(names))

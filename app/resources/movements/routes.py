@@ -6,6 +6,7 @@ from app.http.computed import add_computed
 from app.resources.movements.charts import CHARTS
 from app.resources.movements.figures import figures
 from app.resources.movements.frames import frames
+from app.resources.movements.schemas import STEP_TITLES
 from app.resources.movements.service import MOVEMENT, MOVING
 from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
@@ -15,5 +16,6 @@ _A_NEW_BASIS: Json = {"from_id": "example-valuation-on-basis", "to_id": "example
 router = router_for(MOVEMENT)
 add_computed(router, MOVING, {"The example portfolio under other assumptions": _A_NEW_BASIS})
 
-_SHOWN = Presentation(MOVEMENT, figures, frames=frames, charts=CHARTS)
+_STEPS = {"opening": "Opening value", **STEP_TITLES}
+_SHOWN = Presentation(MOVEMENT, figures, frames=frames, cell_titles={"name": _STEPS}, charts=CHARTS)
 RESOURCE = Resource(router, MOVING, {MOVEMENT.example_id: computed_example(MOVING, _A_NEW_BASIS)}, presentation=_SHOWN)

@@ -12,7 +12,8 @@ def _terms(contract: Json) -> list[str]:
         each if isinstance(each := contract.get(name), int | float) else 0
         for name in ("term", "deferral", "guarantee", "escalation", "duration", "premium")
     )
-    how = "single" if contract.get("premium_term") == 0 else how_often(contract.get("premium_frequency") or 1)
+    times = contract.get("premium_frequency") or 1
+    how = "single" if times == 1 and (contract.get("premium_term") or 2) <= 1 else how_often(times)
     said = {
         f"{term:g} years": term,
         f"deferred {deferral:g}": deferral,

@@ -32,7 +32,7 @@ export function basisCard(form, request, pointer, inSight = ["expenses", "lapses
   ];
   async function onchoose(id) {
     // New assumptions are mostly a change to those that were in sight.
-    if (id === NEW)
+    if (id === NEW && request.basis_id)
       Object.assign(form, { typed: {} }).state.basis = await requestAgain(form.resource("bases", request.basis_id));
     form.set({ owner: request, key: "basis_id" }, id === NEW ? undefined : id);
   }
