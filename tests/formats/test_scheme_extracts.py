@@ -23,6 +23,7 @@ def has(found, **fields):
     [
         ({"Spouse %": 50}, {"spouse_fraction": [0.5]}),
         ({"Spouse's Pension (%)": "50%"}, {"spouse_fraction": [0.5]}),
+        ({"Spouse % (%)": 50}, {"spouse_fraction": [0.5]}),
         ({"Spouse Pension": "50%"}, {"spouse_fraction": [0.5]}),
         ({"Dependant's pension p.a.": 2000}, {"spouse_fraction": [0.25]}),
         ({"Spouse DOB": "1960-06-30", "Spouse Gender": "F"}, {"second_age": [66.502], "second_group": [1]}),

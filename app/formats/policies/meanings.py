@@ -6,6 +6,7 @@ vocabulary, or are taken out of it here.
 
 import re
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -59,7 +60,9 @@ _MOST_PERCENT, _MOST_INDICES = 100, 20
 
 
 def in_words(header: str) -> str:
-    return " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).replace("%", " pct ")))
+    said = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).replace("%", " pct "))
+    # A row of units may repeat the header's own.
+    return " ".join(word for word, _ in groupby(said))
 
 
 def could_be_read(header: str) -> bool:
