@@ -16,6 +16,6 @@ _A_NEW_BASIS: Json = {"from_id": "example-valuation-on-basis", "to_id": "example
 router = router_for(MOVEMENT)
 add_computed(router, MOVING, {"The example portfolio under other assumptions": _A_NEW_BASIS})
 
-_STEPS = {"opening": "Opening value", **STEP_TITLES}
+_STEPS = {"opening": "Opening value"} | {str(name): title for name, title in STEP_TITLES.items()}
 _SHOWN = Presentation(MOVEMENT, figures, frames=frames, cell_titles={"name": _STEPS}, charts=CHARTS)
 RESOURCE = Resource(router, MOVING, {MOVEMENT.example_id: computed_example(MOVING, _A_NEW_BASIS)}, presentation=_SHOWN)

@@ -231,3 +231,17 @@ def test_index_hedges_in_force_gain_as_the_index_falls(desk):
 def test_what_a_hedge_or_a_deal_asks(desk, hedge, more, pointer):
     request = MID_YEAR | {"portfolio_id": desk.id_of("portfolios", {"policies": PENSIONERS}), "treaties": [hedge(desk)]}
     assert desk.refused("valuations", request | {"mortality": FIT.stated(desk)} | more).pointer == pointer
+
+
+def test_a_hedge_takes_the_books_scenarios_of_interest(desk):
+    rows = [{"type": "annuity", "age": 70, "amount": 1000, "term": 12, "timing": "arrears"}]
+    basis_id = on_a_fit(desk)
+    scenarios = desk.create(
+        "scenarios", {"basis_id": basis_id, "interest_volatility": 0.01, "reversion": 0.1, "years": 30, "count": 500}
+    )
+    found = desk.valued(rows, basis_id=basis_id, scenarios_id=scenarios["id"], treaties=[swap(desk, fee=0)])
+    # What is left is a certain annuity, which bears the risk of interest alone.
+    assert found["net"]["distribution"]["shares"]["longevity"] == pytest.approx(0, abs=1e-9)
+    assert found["net"]["distribution"]["sd"] == pytest.approx(
+        found["distribution"]["sd"] * found["distribution"]["shares"]["interest"] ** 0.5, rel=0.03
+    )
