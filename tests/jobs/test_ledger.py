@@ -1,6 +1,8 @@
 """The job protocol, one change of state at a time, on a clock that the test moves."""
 
 import json
+import threading
+import time
 from itertools import count
 
 import pytest
@@ -24,6 +26,9 @@ class Clock:
         self.ticks, self.now = count(1000), None
 
     def time(self):
+        # Other tests' servers may still be sweeping in this process.
+        if threading.current_thread() is not threading.main_thread():
+            return time.time()
         self.now = float(next(self.ticks))
         return self.now
 

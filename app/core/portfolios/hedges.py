@@ -12,11 +12,11 @@ For hedges worth H, the amounts h that leave a book's value V with the least var
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, floor
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypedDict
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, Tree
+from app.core.arrays import Floats, Ints
 from app.core.portfolios.solvency import MORTALITY_SHOCKS
 from app.core.processes.shocks import BLOCK_PATHS, block_count, block_size
 from app.core.projection.paths import Paths
@@ -81,6 +81,15 @@ class IndexLeg:
         return survival * np.exp(-np.append(0.0, np.cumsum(more)))
 
 
+class Payments(TypedDict):
+    """A position as it is stored."""
+
+    times: Floats
+    fixed: Floats
+    floating: Floats
+    amount: float
+
+
 @dataclass(frozen=True)
 class Position:
     """Each unit of the `amount` pays `fixed` at these `times`, and receives any index's `leg`, whose expected
@@ -127,7 +136,7 @@ class Position:
             gains[year] = worth @ (self.floating(factor, added, year) - self.floating())
         return gains * np.exp(curve.at(np.arange(years + 0.0)))
 
-    def to_tree(self) -> Tree:
+    def to_tree(self) -> Payments:
         return {"times": self.times, "fixed": self.fixed, "floating": self.floating(), "amount": self.amount}
 
 
@@ -156,8 +165,8 @@ def simulate_legs(
 ) -> dict[int, SimulatedLeg]:
     """On the shocks that the book has under the same scenarios and seed."""
 
-    def block(number: int) -> Tree:
-        count, found = block_size(paths, number), dict[str, object]()
+    def block(number: int) -> dict[str, Floats | list[Floats]]:
+        count, found = block_size(paths, number), dict[str, Floats | list[Floats]]()
         shocks = scenarios.shocks(seed, (number,), count, True)
         for group in dict.fromkeys(leg.group for leg in legs.values()):
             mortality = scenarios.cohorts[group].mortality
@@ -173,7 +182,10 @@ def simulate_legs(
         return found
 
     sums = runner.fold(block, block_count(paths), add_up) if legs else {}
-    return {place: SimulatedLeg(sums[f"survival {place}"] / paths, np.hstack(sums[f"worth {place}"])) for place in legs}
+    return {
+        place: SimulatedLeg(np.divide(sums[f"survival {place}"], paths), np.hstack(sums[f"worth {place}"]))
+        for place in legs
+    }
 
 
 def best_amounts(values: Floats, hedges: Floats) -> Floats:

@@ -89,14 +89,29 @@ class Excess(NamedTuple):
     frequency: int
 
 
-@kernel("void(f8[::1], i8[:], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1])", uses=[layout, policy_fields, rates])
-def _risk_rates(records: Floats, places: Ints, all_groups: Floats, cells: Floats, times: Floats, out: Floats) -> None:
-    """q for each policy year that begins at these times, at the age then, with the policy's rating."""
+@kernel(
+    "void(f8[::1], i8[:], f8[::1], f8[::1], f8[:, ::1], f8[::1], f8[:, :], f8[:, ::1])",
+    uses=[layout, policy_fields, rates],
+)
+def _reinsure(
+    records: Floats,
+    places: Ints,
+    all_groups: Floats,
+    cells: Floats,
+    times: Floats,
+    shares: Floats,
+    at_risk: Floats,
+    premiums: Floats,
+) -> None:
+    """Takes the `shares` of the sums `at_risk` in the policy years that begin at these times. Each premium is that
+    times q at the age then, with the policy's rating."""
     groups = all_groups.view(GROUP)
     for place, policy in enumerate(records.view(RECORD)):
-        for year in range(out.shape[1]):
-            hazard = yearly_hazard(groups[places[place]], cells, policy.age, policy.duration, times[place, year])
-            out[place, year] = 1 - fast_math.exp(-min(policy.rating * hazard, 600.0))
+        group, left = groups[places[place]], policy.deferral + policy.term - policy.duration
+        for year in range(int(min(left + 2, times.shape[1]))):
+            hazard = yearly_hazard(group, cells, policy.age, policy.duration, times[place, year])
+            at_risk[place, year] = max(at_risk[place, year], 0.0) * shares[place]
+            premiums[place, year] = at_risk[place, year] * (1 - fast_math.exp(-min(policy.rating * hazard, 600.0)))
 
 
 @dataclass(frozen=True)
@@ -163,10 +178,10 @@ class Cessions:
             times = (passed - book.duration[chosen])[:, None] + np.arange(years)
             at_risk = portfolio.pricing.amounts(COVERS, own, times)
             if self.statutory is not None:
-                at_risk = np.maximum(at_risk - self.statutory.at_period_ends(chosen, 1, years), 0)
-            at_risk *= excess.shares[chosen, None]
-            tables, rates = excess.tables, np.empty(times.shape)
-            _risk_rates(own.ravel(), excess.groups[chosen], tables.groups.ravel(), tables.cells, times, rates)
+                at_risk -= self.statutory.at_period_ends(chosen, 1, years)
+            tables, premiums = excess.tables, np.zeros(times.shape)
+            basis = excess.groups[chosen], tables.groups.ravel(), tables.cells
+            _reinsure(own.ravel(), *basis, times, excess.shares[chosen], at_risk, premiums)
             attached.add("reinsured_at", places, at_risk)
-            attached.add("risk_premium_at", places, np.where(at_risk > 0, rates, 0) * at_risk)
+            attached.add("risk_premium_at", places, premiums)
             rows["years"][places], rows["risk_premium_frequency"][places] = years, excess.frequency

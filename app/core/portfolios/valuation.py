@@ -245,7 +245,7 @@ class Portfolio:
         axes = keys, kinds, self.book.curve if len(self.interest.each) > 1 else None
         shape = *(1 if each is None else int(each.max()) + 1 for each in axes[:2]), len(self.interest.each), self.sides
 
-        def work(part: slice) -> Tree:
+        def work(part: slice) -> dict[str, Any]:
             (records, attached), (booked, timed) = self.block(part), booking(prod(shape), per_year, self.years)
             out = Outputs(np.zeros((len(records), 1 + len(central), self.leg_count)), booked=booked, timed=timed)
             if weighing:

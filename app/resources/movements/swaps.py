@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from app.core.arrays import Floats, Tree
+from app.core.arrays import Floats
 from app.core.errors import InputError
+from app.core.portfolios.hedges import Payments
 from app.core.reserving.accrual import Accrual
 from app.core.reserving.timeline import INSTANT
 from app.core.runner import Runner
@@ -62,7 +63,7 @@ def as_in_force(old_id: str, old: Assembled, new: Assembled) -> Assembled:
     return replace(old, request=old.request.model_copy(update={"treaties": treaties}))
 
 
-def _worth(payments: Tree, curve: Accrual, floating: float = 1.0, fixed: float = 1.0) -> Floats:
+def _worth(payments: Payments, curve: Accrual, floating: float = 1.0, fixed: float = 1.0) -> Floats:
     """Of each payment, with so much of each leg."""
     net = floating * payments["floating"] - fixed * payments["fixed"]
     return payments["amount"] * net * np.exp(-curve.at(payments["times"]))

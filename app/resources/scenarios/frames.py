@@ -1,10 +1,11 @@
 """A set of scenarios as tidy tables."""
 
+from collections.abc import Mapping
 from functools import lru_cache, partial
 
 import numpy as np
 
-from app.core.arrays import Floats, Json, Tree
+from app.core.arrays import Floats, Json
 from app.core.economy import EconomicScenarios
 from app.core.economy.hull_white import STREAM_SCENARIOS
 from app.db.store import Store
@@ -24,7 +25,7 @@ def martingale_frame(test: Json) -> Frame:
     )
 
 
-def _quantiles(spread: Tree, name: str, values: Floats) -> Frame:
+def _quantiles(spread: Mapping[str, Floats], name: str, values: Floats) -> Frame:
     """A rate is at the end of the year in which cash earned it."""
     years = spread["years"][-values.shape[1] :].tolist()
     columns = {f"q{100 * level:02.0f}": row.tolist() for level, row in zip(spread["levels"], values, strict=True)}

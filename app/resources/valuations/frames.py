@@ -1,8 +1,10 @@
 """A valuation as tidy tables."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from app.core.arrays import Json, Tree
+from app.core.arrays import Floats, Json
 from app.core.reserving.policies.book import PRODUCTS
 from app.core.reserving.policies.streams import LEGS
 from app.db.store import Store
@@ -80,7 +82,7 @@ def _of_treaties(document: Json) -> dict[str, Frame]:
     return tables
 
 
-def _scenarios(document: Json, values: Tree) -> dict[str, Frame]:
+def _scenarios(document: Json, values: Mapping[str, Floats]) -> dict[str, Frame]:
     """Treaties on policies are valued together."""
     if not values:
         return {}

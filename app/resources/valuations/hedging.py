@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from app.core.arrays import Floats, Tree
+from app.core.arrays import Floats
 from app.core.errors import InputError
-from app.core.portfolios.hedges import Position, SimulatedLeg, best_amounts, deflators_at, simulate_legs
+from app.core.portfolios.hedges import Payments, Position, SimulatedLeg, best_amounts, deflators_at, simulate_legs
 from app.core.portfolios.treaties import Cessions
 from app.core.reserving.accrual import Accrual, Curves
 from app.core.reserving.cash_flows.records import WORTH
@@ -24,13 +25,13 @@ from app.resources.valuations.treaty_terms import IndexHedge, QForward, Swap
 _FORCE = 0.03
 
 
-def fixed_payments(store: Store, valuation_id: str, place: int, runner: Runner) -> Tree:
-    """Of a stored valuation's swap or forward, as `Position.to_tree` gives them.
+def fixed_payments(store: Store, valuation_id: str, place: int, runner: Runner) -> Payments:
+    """Of a stored valuation's swap or forward.
 
     A longevity swap that it struck has them by month, each at the mean time of that month's pensions.
     """
     if stored := store.arrays(VALUATION, valuation_id).get("positions", {}).get(str(place)):
-        return dict(stored)
+        return cast(Payments, stored)
     with runner.part(0.0, 0.5):
         portfolio = reassembled(store, valuation_id).portfolio(store, runner)[0]
     cessions, curve = portfolio.ceding, Accrual(np.array([[0.0, 1000.0], [0.0, 1000 * _FORCE]]))

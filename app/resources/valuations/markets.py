@@ -99,6 +99,9 @@ def check_market(market: Market, book: Book, basis: PreparedBasis, accepted: Col
     if economy.date and basis.day and abs(economy.date - basis.day) > FRESH:
         text = f"The scenarios start on {economy.date}, but the `valuation_date` is {basis.day}."
         warnings.append(doubted(text, "curve_date", accepted, _AT))
+    if economy.has_interest and not moves_interest(economy, book) and not book.is_a("unit_linked").all():
+        text = "The book has accounts, so its distribution leaves out the risk of interest."
+        warnings.append(f"{text} Value the other policies apart to see theirs.")
     if economy.real_world:
         text = "The scenarios are real-world, so the value is their mean on the basis's discount, and no market price."
         return [*warnings, text] if book.is_a("unit_linked").any() else warnings
