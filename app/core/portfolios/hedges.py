@@ -12,7 +12,7 @@ For hedges worth H, the amounts h that leave a book's value V with the least var
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, floor
-from typing import NamedTuple, Self, TypedDict
+from typing import Any, NamedTuple, Self, TypedDict
 
 import numpy as np
 
@@ -165,8 +165,8 @@ def simulate_legs(
 ) -> dict[int, SimulatedLeg]:
     """On the shocks that the book has under the same scenarios and seed."""
 
-    def block(number: int) -> dict[str, Floats | list[Floats]]:
-        count, found = block_size(paths, number), dict[str, Floats | list[Floats]]()
+    def block(number: int) -> dict[str, Any]:
+        count, found = block_size(paths, number), dict[str, Any]()
         shocks = scenarios.shocks(seed, (number,), count, True)
         for group in dict.fromkeys(leg.group for leg in legs.values()):
             mortality = scenarios.cohorts[group].mortality
@@ -182,10 +182,7 @@ def simulate_legs(
         return found
 
     sums = runner.fold(block, block_count(paths), add_up) if legs else {}
-    return {
-        place: SimulatedLeg(np.divide(sums[f"survival {place}"], paths), np.hstack(sums[f"worth {place}"]))
-        for place in legs
-    }
+    return {place: SimulatedLeg(sums[f"survival {place}"] / paths, np.hstack(sums[f"worth {place}"])) for place in legs}
 
 
 def best_amounts(values: Floats, hedges: Floats) -> Floats:

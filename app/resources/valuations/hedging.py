@@ -57,12 +57,12 @@ def agreed_payments(store: Store, case: Assembled, runner: Runner) -> dict[int, 
             earlier = struck(store, treaties, place)
             with runner.part(place / len(treaties), (place + 1) / len(treaties)):
                 payments = fixed_payments(store, treaty.valuation_id, earlier.place, runner)
-            since = calendar_time(earlier.day)
+            times, amounts, since = payments["times"], payments["fixed"], calendar_time(earlier.day)
         else:
             rows = sorted((calendar_time(each.date), each.amount) for each in treaty.listed_payments)
             times, amounts = np.array(rows).T
-            payments = {"times": times, "fixed": amounts / getattr(treaty, "amount", 1.0)}
-        found[place] = still_due(payments, calendar_time(case.basis.day) - since)
+            amounts = amounts / getattr(treaty, "amount", 1.0)
+        found[place] = still_due(times, amounts, calendar_time(case.basis.day) - since)
     return found
 
 

@@ -10,7 +10,6 @@ from pydantic import TypeAdapter
 
 from app.core.arrays import Bools, Floats
 from app.core.errors import InputError, within
-from app.core.portfolios.hedges import Payments
 from app.core.reserving.timeline import INSTANT
 from app.db.store import Store
 from app.resources.bases.groups import calendar_time
@@ -89,10 +88,10 @@ def last_payment(store: Store, treaty: Treaty, day: date | None) -> float:
     return max((calendar_time(each.date) for each in treaty.listed_payments), default=0.0) - calendar_time(day)
 
 
-def still_due(payments: Payments, years_on: float) -> tuple[Floats, Floats]:
-    """The times and amounts of stored fixed payments, seen from so many years later."""
-    due = payments["times"] > years_on - INSTANT
-    return np.maximum(payments["times"][due] - years_on, 0), payments["fixed"][due]
+def still_due(times: Floats, amounts: Floats, years_on: float) -> tuple[Floats, Floats]:
+    """The times and amounts of fixed payments, seen from so many years later."""
+    due = times > years_on - INSTANT
+    return np.maximum(times[due] - years_on, 0), amounts[due]
 
 
 def joined_since(store: Store, treaties: Sequence[Treaty], place: int, stored: StoredPortfolio) -> Bools | None:
