@@ -19,7 +19,7 @@ from app.settings import Settings
 # Jobs expected to take longer go to a queue of their own, so that short ones never wait behind them.
 _SHORT_SECONDS = 1.0
 # A plan need not read all that its job will, so the ids in the request are held too.
-_INPUT = re.compile(r'_id":"([A-Za-z0-9_-]+)"')
+INPUT_ID = re.compile(r'_id":"([A-Za-z0-9_-]+)"')
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def submit(
             request_id=request_id,
             estimated_seconds=plan.seconds,
         )
-        ledger.hold_inputs(connection, job_id, store.workspace, {*store.used, *_INPUT.findall(planned)})
+        ledger.hold_inputs(connection, job_id, store.workspace, {*store.used, *INPUT_ID.findall(planned)})
         store.log(connection, Deed("submitted", "job", job_id, {"kind": computation.kind.name, "name": request.name}))
 
     winner = create_once(store.engine, once, job_id, add)

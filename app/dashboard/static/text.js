@@ -124,7 +124,14 @@ const FORMATS = {
   money: (value, largest = 0) =>
     value !== 0 && Math.abs(value) < 0.01
       ? shown(value, 3)
-      : decimals(value, Math.abs(value) >= 1e5 || value === 0 ? 0 : Math.abs(value) >= 100 || largest >= 100 ? 2 : 4),
+      : decimals(
+          value,
+          Math.abs(value) >= (largest >= 1e6 ? 1000 : 1e5) || value === 0
+            ? 0
+            : Math.abs(value) >= 100 || largest >= 100
+              ? 2
+              : 4,
+        ),
   percent: (value) =>
     `${digits(100 * value, Math.abs(value) < 0.1 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 1 })}%`,
   years: (value) => decimals(value, 2),

@@ -63,7 +63,7 @@ def narrowed(frame: Frame, search: str | None, sort: str | None) -> Frame:
     kept = np.ones(length_of(frame), bool)
     for word in (search or "").casefold().split():
         kept &= np.any([_holding(column, word) for column in frame.values()], axis=0)
-    places = np.flatnonzero(kept)
+    places: Ints = np.flatnonzero(kept)
     if sort:
         if (name := sort if sort in frame else sort.removeprefix("-")) not in frame:
             raise InputError(f"The columns are: {', '.join(frame)}.", "sort")

@@ -1,6 +1,5 @@
 """What to call each job of a list."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,11 +9,11 @@ from sqlalchemy import Row, func, select
 from app.db.naming import briefs, shown_brief
 from app.db.store import EXAMPLES, Store
 from app.db.tables import jobs, resources
+from app.jobs.submission import INPUT_ID
 from app.labels import some, title_of
 
 # A request may have megabytes. Its name and the ids of its main inputs come first.
 _HEAD = 2000
-_INPUT = re.compile(r'_id":"([A-Za-z0-9_-]+)"')
 
 
 def titles_of(store: Store, rows: Sequence[Row[Any]]) -> list[str | None]:
@@ -22,7 +21,7 @@ def titles_of(store: Store, rows: Sequence[Row[Any]]) -> list[str | None]:
     wanted = select(jobs.c.id, func.substr(jobs.c.request, 1, _HEAD)).where(jobs.c.id.in_([row.id for row in rows]))
     with store.engine.connect() as connection:
         heads: dict[str, str] = dict(connection.execute(wanted).tuples().all())
-        inputs = {job_id: _INPUT.findall(head)[:3] for job_id, head in heads.items()}
+        inputs = {job_id: INPUT_ID.findall(head)[:3] for job_id, head in heads.items()}
         ids = {row.result_id for row in rows if row.result_id}.union(*inputs.values())
         visible = resources.c.workspace.in_([store.workspace, EXAMPLES])
         found = connection.execute(briefs(resources.c.id).where(resources.c.id.in_(ids), visible))

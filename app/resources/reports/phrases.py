@@ -117,6 +117,9 @@ class Phrases:
     def _object(self, field: str, stated: Json) -> str:
         if unit_of(field) in ("rate", "share") and all(str(age).isdigit() for age in stated):
             return ", ".join(f"{in_percent(each)} at age {age}" for age, each in stated.items())
+        if stated.keys() == {"dataset_id", "population"}:
+            whose = f" ({stated['population']})" if stated["population"] else ""
+            return self.value("dataset_id", stated["dataset_id"]) + whose
         if field in _VERBATIM and "type" not in stated and "dataset_id" not in stated:
             return ", ".join(f"{name}: {each}" for name, each in stated.items()) or "none"
         kind = spoken(stated.pop("type")) if isinstance(stated.get("type"), str) else None

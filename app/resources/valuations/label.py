@@ -18,4 +18,4 @@ def label(valuation: Json, find: Find) -> str:
     deal = "buy-in" if request.get("buy_in") else "with treaties" if request.get("treaties") else None
     book, day = subject(find(request["portfolio_id"])), valuation.get("valuation_date")
     asked = some(text for name, text in _EXTRAS.items() if request.get(name))
-    return phrase(book, deal, day, assumptions_of(request, find), asked)
+    return phrase(book, deal, day, assumptions_of(request, find), None if deal else asked and f"with {asked}")

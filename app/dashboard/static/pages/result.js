@@ -93,6 +93,9 @@ const errorWithNote = (figure) =>
   figure.note?.startsWith("± ") ? `${errorOf(figure)} (${figure.note.slice(2)})` : errorOf(figure);
 const noteOf = (figure) => !figure.note?.startsWith("± ") && figure.note;
 
+// Where a valuation has one of these, it is what the user came for.
+const PRICES = /^(Fee|Buy-in price|Cost of the guarantees)/;
+
 const largestMoney = ({ figures }) =>
   Math.max(0, ...figures.filter((figure) => figure.format === "money").map((figure) => Math.abs(figure.value)));
 
@@ -115,7 +118,9 @@ export function keyFigures(report) {
         hint(noteOf(figure)),
       ),
     );
-  const key = report.figures.filter((figure) => figure.key);
+  const key = report.figures
+    .filter((figure) => figure.key)
+    .toSorted((a, b) => PRICES.test(b.label) - PRICES.test(a.label));
   return (
     key.length > 0 &&
     h("section", { class: "card", "data-key-figures": true }, h("dl", { class: "figures" }, key.map(one)))
@@ -178,6 +183,7 @@ function actions(item, again, isUsed, failed) {
     link("Compare", `#/compare?a=${own}`, "button quiet"),
   ];
   const record = [
+    kind === "movements" && link("Open the closing valuation", `#/valuations/${item.request.to_id}`, "button quiet"),
     kind === "bases" && link("Derive a basis", `#/bases?again=${own}&derive`, "button quiet"),
     ["bases", "valuations"].includes(kind) && !isExample(item) && approval(item, failed),
     kind === "bases" && makeLive(item),
@@ -230,7 +236,14 @@ export async function resultPage(kind, id) {
   const tables = report.tables
     .filter((each) => each !== answer)
     .map((each, place) => fold(summary(each), () => dataTable(item, each, failed), isMain(place)));
-  const answered = answer && card(answer.title, await dataTable(item, answer, failed));
+  const isOfPremiums = item.request?.contract?.premium === "solve";
+  const answered =
+    answer &&
+    card(
+      answer.title,
+      isOfPremiums && hint("Each is for a whole year, unless it is a single premium."),
+      await dataTable(item, answer, failed),
+    );
   // A kind's main chart is the last in its list.
   const charts = [...names.slice(-1), ...names.slice(0, -1)].map((name) => chart(item, name));
   const panels = answered ? [answered, ...charts] : charts;
