@@ -20,7 +20,7 @@ def titles_of(store: Store, rows: Sequence[Row[Any]]) -> list[str | None]:
     """Its result's title. Until it has one, the name in its request, or else the titles of its inputs."""
     wanted = select(jobs.c.id, func.substr(jobs.c.request, 1, _HEAD)).where(jobs.c.id.in_([row.id for row in rows]))
     with store.engine.connect() as connection:
-        heads: dict[str, str] = dict(connection.execute(wanted).tuples().all())
+        heads = {job_id: str(head) for job_id, head in connection.execute(wanted)}
         inputs = {job_id: INPUT_ID.findall(head)[:3] for job_id, head in heads.items()}
         ids = {row.result_id for row in rows if row.result_id}.union(*inputs.values())
         visible = resources.c.workspace.in_([store.workspace, EXAMPLES])

@@ -43,7 +43,10 @@ def test_every_kind_has_a_workbook_whose_sheets_are_its_csv_tables(api, kind):
     report = api.read(f"{url}/report")
     assert {row["label"] for row in report["figures"] + report["assumptions"]} <= labels
     for table, (header, *rows) in zip(report["tables"], list(book.values())[3:], strict=True):
-        assert frame(api, url, table=table["name"]).shape == (len(rows), len(header))
+        if header == ["Note"]:
+            assert f"Its {table['rows']:,} rows are too many" in rows[0][0]
+        else:
+            assert frame(api, url, table=table["name"]).shape == (len(rows), len(header))
         assert not any("_" in heading for heading in header)
 
 
