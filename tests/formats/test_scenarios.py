@@ -86,7 +86,7 @@ def test_every_spelling_is_the_same_set(frames, options):
 def test_years_are_interpolated_geometrically_and_steps_may_lengthen():
     deflators, indices = read(long(2026, "year", deflator=DEFLATORS, equity=INDEX)).paths(1, 3, 30)
     assert deflators[27] == pytest.approx(DEFLATORS[1:, 2] ** 0.75 * DEFLATORS[1:, 3] ** 0.25)
-    assert indices[0, 6] == pytest.approx(np.sqrt(INDEX[1:, 1]))
+    assert indices[0, 12] == pytest.approx(INDEX[1:, 1])
     assert (deflators.flags.c_contiguous, indices.flags.c_contiguous) == (True, True)
     assert read(PLAIN.replace({"month": {13: 24, 14: 36}})).paths(0, 3, 36)[1][0, 36] == pytest.approx(INDEX[:, 14])
 

@@ -18,7 +18,13 @@ def headline(answer, request):
     return answer["value"], answer["error_estimate"]
 
 
-@pytest.mark.parametrize("seed", range(CONTRACTS))
+def buys_units(seed):
+    """The first release let such premiums buy nothing. The tests of accounts have their right values."""
+    contract = reserve_request(seed)["contract"]
+    return contract["type"] == "unit_linked" and contract["premium"]
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(CONTRACTS) if not buys_units(seed)])
 def test_a_reserve_is_what_it_was(api, seed):
     before, now, request = ANSWERS["reserves"][seed], reserve_figures(api, seed), reserve_request(seed)
     assert [now[name] for name in ("method", "states", "years")] == [

@@ -19,14 +19,11 @@ from typing import Self
 import numpy as np
 
 from app.core.arrays import Floats, Ints
-from app.core.economy.scenarios import EconomicScenarios, Paths
+from app.core.economy.scenarios import STREAM_SCENARIOS, EconomicScenarios, Paths
 from app.core.errors import InputError
 from app.core.processes.mean_reverting import decayed_time, ou_integral_variance, ou_paths
 from app.core.processes.shocks import Shocks, generator
 
-# Each run of so many scenarios has its own random streams, so blocks that are multiples of it waste no draws.
-# A stored set is only its parameters and its seed: changing this, or the order of the draws, would change every one.
-STREAM_SCENARIOS = 128
 _MONTH = 1 / 12
 
 

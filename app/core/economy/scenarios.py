@@ -3,12 +3,20 @@
 import datetime
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints, Tree
 from app.core.errors import InputError
+from app.core.processes.shocks import Shocks, generator
+
+# Each run of so many scenarios has its own random streams, so blocks that are multiples of it waste no draws.
+# No draw is stored: changing this, or their order, would change every stored set.
+STREAM_SCENARIOS = 128
+# Fewer real-world scenarios than this are stated paths, such as low and high growth, and no sample of a random one.
+_LEAST_SAMPLE = 50
 
 
 class Paths(NamedTuple):
@@ -75,7 +83,12 @@ def between_knots(knots: Ints, values: Floats, months: Ints) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TabulatedScenarios(EconomicScenarios):
-    """`log_deflators` [knot, scenario] and `log_indices` [fund, knot, scenario], at the months `knots`."""
+    """`log_deflators` [knot, scenario] and `log_indices` [fund, knot, scenario], at the months `knots`.
+
+    A line between knots would leave a fund too calm there, and its guarantees too cheap. So its logarithm follows a
+    Brownian bridge, W(t) − W(a) − (W(b) − W(a)) (t − a) / (b − a), with the variance that the step has across the
+    scenarios (Glasserman, 2004, 3.1). That keeps a lognormal fund a martingale.
+    """
 
     type = "tabulated"
 
@@ -83,6 +96,31 @@ class TabulatedScenarios(EconomicScenarios):
     log_deflators: Floats
     log_indices: Floats
 
+    @cached_property
+    def _monthly_deviations(self) -> Floats:
+        """[fund, month, 1], of the return over cash."""
+        lengths = np.diff(self.knots)
+        variances = np.diff(self.log_indices + self.log_deflators, axis=1).var(axis=2) / lengths
+        return np.sqrt(np.repeat(variances, lengths, axis=1))[..., None]
+
+    def _bridges(self, stream: int, months: Ints) -> Floats:
+        """[fund, month, scenario], which is 0 at the knots."""
+        knots = self.knots[: np.searchsorted(self.knots, months[-1]) + 1]
+        draws = Shocks(generator(0, stream), STREAM_SCENARIOS // (1 + self.antithetic)).normal(
+            knots[-1], len(self.funds)
+        )
+        steps = draws.swapaxes(0, 1) * self._monthly_deviations[:, : knots[-1]]
+        walks = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0), (0, 0)))
+        bridges = walks[:, months] - between_knots(knots, walks[:, knots], months)
+        return np.stack([bridges, -bridges], axis=-1).reshape(*bridges.shape[:2], -1) if self.antithetic else bridges
+
     def _logs(self, first: int, last: int, months: Ints) -> Paths:
         stored = self.log_deflators, self.log_indices
-        return Paths(*(between_knots(self.knots, each[..., first:last], months) for each in stored))
+        logs = Paths(*(between_knots(self.knots, each[..., first:last], months) for each in stored))
+        sampled = not self.real_world or self.count >= _LEAST_SAMPLE
+        if self.funds and sampled and not np.isin(months, self.knots).all():
+            for start in range(first - first % STREAM_SCENARIOS, last, STREAM_SCENARIOS):
+                low, high = max(first, start), min(last, start + STREAM_SCENARIOS)
+                bridges = self._bridges(start // STREAM_SCENARIOS, months)
+                logs.indices[..., low - first : high - first] += bridges[..., low - start : high - start]
+        return logs

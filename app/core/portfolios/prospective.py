@@ -15,7 +15,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
-from app.core.portfolios.valuation import Portfolio, by_time, has_states
+from app.core.portfolios.valuation import Portfolio, by_time, has_states, period_starts
 from app.core.reserving.cash_flows import records as rows
 from app.core.reserving.cash_flows.records import STATES, TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_STATES
 from app.core.reserving.policies.attachments import Attachments
@@ -49,7 +49,7 @@ def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Fl
     per_year = traced.shape[2]
     for policy in range(len(traced)):
         own, ahead, guaranteed = traced[policy], 0.0, 0.0
-        retired = max(int(np.ceil(dates[0, policy] * per_year - SLACK)), 0)
+        retired = int(dates[0, policy])
         retired_year, retired_bucket = divmod(min(retired, per_year * traced.shape[3] - 1), per_year)
         year, bucket = int(min(dates[1, policy] + SLACK, traced.shape[3] - 1)) + 1, 0
         growth = grown[curves[policy]]
@@ -67,17 +67,17 @@ def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Fl
                 out[policy, period] = held * growth[period]
 
 
-def _held(basis: Portfolio, traced: Floats, counts: Floats, grown: Floats) -> Floats:
+def _held(basis: Portfolio, traced: Floats, counts: Floats, times: Floats) -> Floats:
     book, out = basis.book, np.zeros(counts.shape)
-    dates = np.array([book.deferral - book.duration, book.remaining])
-    _hold(traced, np.ascontiguousarray(counts), grown, book.curve.copy(), dates, out)
+    dates = np.array([np.searchsorted(times, book.deferral - book.duration - SLACK), book.remaining], float)
+    _hold(traced, np.ascontiguousarray(counts), np.exp(basis.interest.at(times)), book.curve.copy(), dates, out)
     return out
 
 
-def _from_each_state(basis: Portfolio, per_year: int, years: Ints) -> list[Floats]:
+def _from_each_state(basis: Portfolio, buckets: Floats, years: Ints) -> list[Floats]:
     earlier = basis.reserving.earlier if isinstance(basis.reserving, Started) else np.zeros(len(years))
     return [
-        replace(basis, reserving=Started(earlier, state, years)).traced(slice(0, len(years)), per_year)
+        replace(basis, reserving=Started(earlier, state, years)).traced(slice(0, len(years)), buckets)
         for state in range(STATES)
     ]
 
@@ -86,9 +86,9 @@ def _over(worth: Floats, count: Floats) -> Floats:
     return np.divide(worth, count, out=np.zeros_like(worth), where=count > 1e-200)
 
 
-def _by_state(basis: Portfolio, traces: list[Floats], years: Ints) -> Floats:
+def _by_state(basis: Portfolio, buckets: Floats, traces: list[Floats], years: Ints) -> Floats:
     """V as [policy, state, period], discounted to time 0 and without guaranteed payments. Nobody leaves state 2."""
-    per_year = traces[0].shape[2]
+    per_year = len(buckets)
     paid = (by_time(np.einsum("l,plby->pby", SIGNS, each[:, : len(LEGS)])) for each in traces)
     ahead = [np.cumsum(each[:, ::-1], axis=1)[:, ::-1] for each in paid]
     (p00, p01, p02), (p10, p11, _), (_, _, p22) = (by_time(each[:, TRACED_STATES:]).swapaxes(0, 1) for each in traces)
@@ -99,7 +99,7 @@ def _by_state(basis: Portfolio, traces: list[Floats], years: Ints) -> Floats:
     forgotten = (p10 > 0) & (apart < _REMEMBERED * p00 * p11)
     if len(again := np.flatnonzero(forgotten.any(axis=1))):
         own, since = basis.take(again), np.maximum(forgotten[again].argmax(axis=1) // per_year, years[again] + 1)
-        later = _by_state(own, _from_each_state(own, per_year, since), since)[..., : values.shape[2]]
+        later = _by_state(own, buckets, _from_each_state(own, buckets, since), since)[..., : values.shape[2]]
         kept = values[again, :, : later.shape[2]]
         values[again, :, : later.shape[2]] = np.where(
             np.arange(later.shape[2]) < per_year * since[:, None, None], kept, later
@@ -107,26 +107,26 @@ def _by_state(basis: Portfolio, traces: list[Floats], years: Ints) -> Floats:
     return values
 
 
-def reserves_ahead(basis: Portfolio, per_year: int, counts: Floats) -> Floats:
+def reserves_ahead(basis: Portfolio, buckets: Floats, counts: Floats) -> Floats:
     """[policy, state, period]: the reserves of `counts` policies, as each period begins.
 
     `counts` has the traced rows of who is in force, and if any policy has several states, of who is in each.
     """
     book, periods = basis.book, counts.shape[2]
-    grown = np.exp(basis.interest.at(np.arange(periods) / per_year))
+    times = period_starts(buckets, periods)
     if not len(several := np.flatnonzero(has_states(book) * book.count)):
-        return _held(basis, basis.traced(slice(0, len(book)), per_year), counts[:, 0], grown)[:, None]
+        return _held(basis, basis.traced(slice(0, len(book)), buckets), counts[:, 0], times)[:, None]
     reserves, plain = np.zeros((len(book), STATES, periods)), np.setdiff1d(np.arange(len(book)), several)
     if len(plain):
-        reserves[plain, :1] = reserves_ahead(basis.take(plain), per_year, counts[plain])
+        reserves[plain, :1] = reserves_ahead(basis.take(plain), buckets, counts[plain])
     own, counts, now = basis.take(several), counts[several, 1:], np.zeros(len(several), int)
-    values = _by_state(own, traces := _from_each_state(own, per_year, now), now)[..., :periods]
-    width = values.shape[2]
+    values = _by_state(own, buckets, traces := _from_each_state(own, buckets, now), now)[..., :periods]
+    width, grown = values.shape[2], np.exp(basis.interest.at(times))
     reserves[several, :, :width] = values * counts[..., :width] * grown[own.book.curve, None, :width]
     if (traced := traces[0])[:, TRACED_GUARANTEED].any():
         # A member's spouse has no guarantee of their own.
         having = np.where(has_spouse(own.book)[:, None], [1.0, 1.0, 0.0], 1.0)
         traced[:, : len(LEGS)] = 0
         traced[:, TRACED_IN_FORCE] = np.einsum("ps,psby->pby", having, traced[:, TRACED_STATES:])
-        reserves[several, 0] += _held(own, traced, np.einsum("ps,pst->pt", having, counts), grown)
+        reserves[several, 0] += _held(own, traced, np.einsum("ps,pst->pt", having, counts), times)
     return reserves

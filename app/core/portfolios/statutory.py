@@ -22,7 +22,7 @@ from pydantic import Field
 from app.core.arrays import Floats, Ints
 from app.core.options import Options, in_unit
 from app.core.portfolios.prospective import Started, reserves_ahead
-from app.core.portfolios.valuation import Flows, Portfolio, by_time, has_states
+from app.core.portfolios.valuation import Flows, Portfolio, by_time, evenly, has_states, period_starts
 from app.core.reserving.cash_flows.pricing import padded
 from app.core.reserving.cash_flows.records import STATES, TRACED_IN_FORCE
 from app.core.reserving.cash_flows.rolled import Rolled
@@ -91,7 +91,7 @@ def without_charges(assumptions: ProductAssumptions) -> ProductAssumptions:
 def _of_one(basis: Portfolio, per_year: int, periods: int) -> Floats:
     """[policy, period]: the reserve of one policy in its first state."""
     counts = np.broadcast_to(1.0 * (np.arange(1 + STATES) < 2)[:, None], (len(basis.book), 1 + STATES, periods))
-    return reserves_ahead(basis, per_year, counts)[:, 0]
+    return reserves_ahead(basis, evenly(per_year), counts)[:, 0]
 
 
 def _rolled(portfolio: Portfolio, part: slice) -> Rolled:
@@ -184,12 +184,12 @@ class Statutory:
             values = np.where(linked[:, None], accounts, values)
         return values
 
-    def held(self, expected: Portfolio, part: slice, traced: Floats) -> Held:
-        """`traced` is of these policies on the basis that is `expected`, and sets the periods. Its counts are read."""
+    def held(self, expected: Portfolio, part: slice, buckets: Floats, traced: Floats) -> Held:
+        """`traced` is of these policies on the basis that is `expected`, in these buckets. Its counts are read."""
         counts = by_time(traced[:, TRACED_IN_FORCE:] if traced.shape[1] > TRACED_IN_FORCE else traced)
-        own, per_year = self.basis.take(part), traced.shape[2]
-        book, times, accounts = own.book, np.arange(counts.shape[2]) / per_year, np.zeros((1, 1))
-        by_state, in_force = reserves_ahead(own, per_year, counts), counts[:, 0]
+        own = self.basis.take(part)
+        book, times, accounts = own.book, period_starts(buckets, counts.shape[2]), np.zeros((1, 1))
+        by_state, in_force = reserves_ahead(own, buckets, counts), counts[:, 0]
         before, later = by_state[:, 0], by_state[:, 1:]
         if expected.has_accounts and (linked := (book.product == UNIT_LINKED)[:, None]).any():
             accounts = np.where(linked, accounts_at(expected, part, times) * in_force, 0)
@@ -219,7 +219,7 @@ class Statutory:
         surrenders = ruled or expected.has_accounts or anywhere(book.surrender_value > 0)
 
         def hold(part: slice, traced: Floats) -> _HeldPart:
-            held, run_off = self.held(expected, part, traced), np.zeros((groups, years))
+            held, run_off = self.held(expected, part, evenly(1), traced), np.zeros((groups, years))
             width, count, values = min(held.reserves.shape[1], years), held.in_force[:, :1], np.zeros((len(traced), 1))
             if keys is None:
                 run_off[0, :width] = np.ones(len(traced)) @ held.reserves[:, :width]
@@ -233,6 +233,18 @@ class Statutory:
             return {"now": [np.hstack([held.reserves[:, :1], held.before_floor[:, :1], values])], "run_off": run_off}
 
         return hold
+
+    def expected_at(self, expected: Portfolio, time: float, runner: Runner) -> Floats:
+        """By row: the reserve that is expected to be held at a later time."""
+        whole, rest = divmod(round(time, 9), 1)
+        buckets = np.unique([0.0, rest])
+
+        def work(part: slice) -> dict[str, list[Floats]]:
+            reserves = self.held(expected, part, buckets, expected.traced(part, buckets)).reserves
+            period = (int(whole) + 1) * len(buckets) - 1
+            return {"reserves": [reserves[:, period : period + 1].sum(axis=1)]}
+
+        return np.concatenate(expected.in_blocks(work, runner)["reserves"])
 
     def of_book(self, expected: Portfolio, runner: Runner) -> "BookReserves":
         return BookReserves.of(expected.flows(1, runner, holding=self.holding(expected, None)))

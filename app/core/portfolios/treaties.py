@@ -19,7 +19,7 @@ from app.core.compiled import kernel
 from app.core.portfolios.statutory import Statutory
 from app.core.portfolios.valuation import Portfolio
 from app.core.reserving.cash_flows import rates
-from app.core.reserving.cash_flows.rates import yearly_hazard
+from app.core.reserving.cash_flows.rates import table_age_in, yearly_hazard
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP
 from app.core.reserving.expected.tables import SurvivalTables
@@ -40,6 +40,7 @@ from app.core.reserving.policies.streams import (
     TREATY_LEGS,
     steps_passed,
 )
+from app.core.reserving.timeline import INSTANT
 
 # After the projection's legs come the pensions once more, as they were expected before any stress to the lives.
 EXPECTED_PENSIONS = TREATY_LEGS
@@ -104,12 +105,16 @@ def _reinsure(
     premiums: Floats,
 ) -> None:
     """Takes the `shares` of the sums `at_risk` in the policy years that begin at these times. Each premium is that
-    times q at the age then, with the policy's rating."""
+    times that year's q, with the policy's rating. The year has two ages, unless the table's own begin with it."""
     groups = all_groups.view(GROUP)
     for place, policy in enumerate(records.view(RECORD)):
         group, left = groups[places[place]], policy.deferral + policy.term - policy.duration
+        older = (table_age_in(group, policy.age, policy.duration) + times[place, 0] + INSTANT) % 1 - INSTANT
         for year in range(int(min(left + 2, times.shape[1]))):
             hazard = yearly_hazard(group, cells, policy.age, policy.duration, times[place, year])
+            if older > INSTANT:
+                later = yearly_hazard(group, cells, policy.age, policy.duration, times[place, year] + 1 - older)
+                hazard += older * (later - hazard)
             at_risk[place, year] = max(at_risk[place, year], 0.0) * shares[place]
             premiums[place, year] = at_risk[place, year] * (1 - fast_math.exp(-min(policy.rating * hazard, 600.0)))
 

@@ -64,6 +64,16 @@ def by_time(traced: Floats) -> Floats:
     return traced.swapaxes(-1, -2).reshape(*traced.shape[:-2], -1)
 
 
+def evenly(per_year: int) -> Floats:
+    """The points of the year at which so many equal buckets begin."""
+    return np.arange(per_year) / per_year
+
+
+def period_starts(buckets: Floats, count: int) -> Floats:
+    years, places = np.divmod(np.arange(count), len(buckets))
+    return years + buckets[places]
+
+
 @dataclass(frozen=True)
 class Flows:
     """`all_legs` is [policy, shock, leg], where any second shock is the central mortality. `all_booked` is
@@ -215,13 +225,13 @@ class Portfolio:
     def _state_rows(self, part: slice) -> int:
         return STATES * bool(has_states(self.book.take(part)).any())
 
-    def traced(self, part: slice, per_year: int) -> Floats:
+    def traced(self, part: slice, buckets: Floats) -> Floats:
         """[policy, row, bucket, year] for some policies, by the rows in `records`."""
         records, attached = replace(self, ceding=None).block(part)
-        years = run_off_years(Book.of_records(records), self.tables.coverage) if per_year > 1 else self.years
-        shape = len(records), TRACED_STATES + self._state_rows(part), per_year, padded(years - WIDTH)
+        years = run_off_years(Book.of_records(records), self.tables.coverage) if len(buckets) > 1 else self.years
+        shape = len(records), TRACED_STATES + self._state_rows(part), len(buckets), padded(years - WIDTH)
         out = Outputs(np.zeros((0, 0, 0)), traced=np.zeros(shape))
-        self.pricing.add(records, out, np.arange(per_year) / per_year, attached=attached)
+        self.pricing.add(records, out, buckets, attached=attached)
         return out.traced
 
     def flows(
@@ -241,7 +251,7 @@ class Portfolio:
         does the same with who is in force as each year begins.
         """
         central = [replace(self, shock=self.shock._replace(expected=False, same_lapses=True))] if weighing else []
-        pricing, buckets = self.pricing_under(central, worth_by_bucket=worth_by_period), np.arange(per_year) / per_year
+        pricing, buckets = self.pricing_under(central, worth_by_bucket=worth_by_period), evenly(per_year)
         axes = keys, kinds, self.book.curve if len(self.interest.each) > 1 else None
         shape = *(1 if each is None else int(each.max()) + 1 for each in axes[:2]), len(self.interest.each), self.sides
 

@@ -20,7 +20,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.portfolios import solvency
 from app.core.portfolios.statutory import Statutory, accounts_at, reserving_for
-from app.core.portfolios.valuation import Portfolio, by_time
+from app.core.portfolios.valuation import Portfolio, by_time, evenly
 from app.core.reserving.accrual import NO_GROWTH, Accrual
 from app.core.reserving.cash_flows.records import TRACED_GUARANTEED, TRACED_IN_FORCE
 from app.core.reserving.policies.assumptions import Expenses
@@ -162,14 +162,14 @@ class Priced:
         capital = solvency.combined(losses)[:, 0] * held.multiple
         # Those losses are grown on the first curve, and a product may earn its own.
         accrued = portfolio.interest.at(np.arange(capital.shape[1]) + 0.0)
-        in_force = by_time(portfolio.traced(self._all, 1)[:, TRACED_IN_FORCE])[:, : capital.shape[1]]
+        in_force = by_time(portfolio.traced(self._all, evenly(1))[:, TRACED_IN_FORCE])[:, : capital.shape[1]]
         capital = (capital * np.exp(accrued - accrued[0])[book.curve])[:, : in_force.shape[1]]
         return replace(self, capital=np.divide(capital, in_force, out=np.zeros_like(capital), where=in_force > 1e-100))
 
     def _reserves(self, traced: Floats, in_force: Floats) -> Floats:
         """[policy, period], as it begins. An account is held even where nothing else is."""
         if self.statutory is not None:
-            return self.statutory.held(self.expected, self._all, traced).reserves
+            return self.statutory.held(self.expected, self._all, evenly(self.per_year), traced).reserves
         if not self.expected.has_accounts:
             return np.zeros_like(in_force)
         accounts = accounts_at(self.expected, self._all, np.arange(in_force.shape[1]) / self.per_year)
@@ -185,7 +185,7 @@ class Priced:
 
     @cached_property
     def profits(self) -> Profits:
-        book, traced = self.whole.book, self.expected.traced(self._all, self.per_year)
+        book, traced = self.whole.book, self.expected.traced(self._all, evenly(self.per_year))
         in_force, legs, at_issue = by_time(traced[:, TRACED_IN_FORCE]), _by_leg(traced), _paid_at_issue(self.whole)
         worth = -SIGNS @ legs
         periods = _period_count(book, self.per_year, in_force, worth)
@@ -215,7 +215,10 @@ class Priced:
 
     def cash(self) -> Floats:
         """[policy, leg, entry], with no interest."""
-        legs, profits = _by_leg(_discounted_at(self.expected, 0.0).traced(self._all, self.per_year)), self.profits
+        legs, profits = (
+            _by_leg(_discounted_at(self.expected, 0.0).traced(self._all, evenly(self.per_year))),
+            self.profits,
+        )
         by_leg = [
             _entries(profits.at_issue[:, leg], _closed(legs[:, leg], profits.periods)) for leg in range(len(LEGS))
         ]

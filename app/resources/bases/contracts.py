@@ -104,7 +104,7 @@ class Placing:
             basis.economy.curve_of.get(contract.product or "", 0),
             contract.__dict__,
         )
-        for name in ("index", "revaluation_index") if row["indexed"] or row["revalued"] else ():
+        for name in ("index", "revaluation_index"):
             if values.get(name) is not None:
                 row[name] = basis.economy.index_named(values[name], f"/contract/{name}")
         if row["product"] == ANNUITY and (values["spouse"] or self.assumptions[code].spouse):

@@ -9,7 +9,7 @@ from app.core.arrays import Floats, Tree
 from app.core.errors import InputError, within
 from app.core.portfolios.treaties import Cessions
 from app.core.portfolios.valuation import Portfolio, gross
-from app.core.reserving.cash_flows.records import DEATHS, ENTRIES, LAPSES, MATURITIES, WORTH
+from app.core.reserving.cash_flows.records import DEATHS, WORTH
 from app.core.reserving.policies.streams import LEGS, SIGNS
 from app.core.runner import Runner
 from app.db.store import Kind, Store
@@ -158,9 +158,7 @@ def _best_estimates(
     return found
 
 
-def _statutory(ends: tuple[_End, _End], stages: Stages, in_force: Floats, rows: Matches) -> Changes:
-    """`in_force` is the share of each opening row that was expected to be so on the closing date."""
-
+def _statutory(ends: tuple[_End, _End], stages: Stages, years: float, rows: Matches) -> Changes:
     def held(stage: Stage) -> Floats:
         assert stage.statutory is not None
         return stage.statutory.of_book(stage.portfolio, Runner()).reserves
@@ -168,9 +166,11 @@ def _statutory(ends: tuple[_End, _End], stages: Stages, in_force: Floats, rows: 
     opening, closing = (each.arrays["statutory"] for each in ends)
     staying, reached = held(stages.before), held(stages.after)
     moved = policy_changes(stages.before.portfolio.book, stages.after.portfolio.book, staying, reached, rows)
+    assert stages.first.statutory is not None
+    expected = stages.first.statutory.expected_at(stages.first.portfolio, years, Runner())
     changes = Changes(opening, closing)
-    changes.add("expected_change", of_old=staying * in_force - opening)
-    changes.add("policies_out", of_old=staying * (1 - in_force) - moved.left)
+    changes.add("expected_change", of_old=expected - opening)
+    changes.add("policies_out", of_old=staying - expected - moved.left)
     changes.add("policies_in", of_new=moved.entered)
     changes.add("policies_changed", of_new=moved.changed)
     changes.add("statutory_basis", of_new=closing - reached)
@@ -211,9 +211,7 @@ def _run(store: Store, request: MovementRequest, runner: Runner) -> Outcome:
         others["ceded"] = replace(ceded[0].changes, apart=apart)
         others["net"] = moved.changes.less(others["ceded"])
     if old.held and new.held:
-        exits = counts[:, 0, [DEATHS, LAPSES, MATURITIES]].sum(axis=1)
-        begun = np.where(first.book.duration < 0, share(counts[:, 0, ENTRIES]), 1.0)
-        others["statutory"] = _statutory(ends, stages, np.maximum(begun - share(exits), 0), rows)
+        others["statutory"] = _statutory(ends, stages, years, rows)
     whole = moved.changes.total()
     if abs(whole["steps"][-1].change) > 1e-3 * max(abs(whole["opening"]), abs(whole["closing"])):
         warnings.append("Valued again, the books differ from their stored values: see the step `numerical`.")

@@ -7,7 +7,7 @@ import numpy as np
 from app.core.arrays import Json
 from app.core.errors import within
 from app.core.notices import Note
-from app.core.portfolios.valuation import by_time
+from app.core.portfolios.valuation import by_time, evenly
 from app.core.reserving.cash_flows.records import TRACED_GUARANTEED, TRACED_IN_FORCE
 from app.core.reserving.policies.book import DEFAULTS, Book
 from app.core.reserving.policies.contracts import Product
@@ -41,7 +41,7 @@ def projected_reserve(store: Store, basis: PreparedBasis, request: ReserveReques
         "premium": quote["premium"]
     }
     portfolio = placing.portfolio(Book.of_records(replace(book, **solved).record().reshape(1, len(DEFAULTS))))
-    traced, cash = by_time(portfolio.traced(slice(0, 1), 1)[0]), portfolio.flows(1, runner).cash[0]
+    traced, cash = by_time(portfolio.traced(slice(0, 1), evenly(1))[0]), portfolio.flows(1, runner).cash[0]
     years = int(np.flatnonzero(cash.any(axis=0)).max(initial=0)) + 1
     worth, in_force = (
         SIGNS @ traced[: len(LEGS)] + traced[TRACED_GUARANTEED],

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Json
 from app.core.economy import EconomicScenarios
-from app.core.economy.hull_white import STREAM_SCENARIOS
+from app.core.economy.scenarios import STREAM_SCENARIOS
 from app.db.store import Store
 from app.formats.exports.frames import Frame, LazyColumn, stacked
 from app.resources.scenarios.service import SCENARIOS, load_scenarios

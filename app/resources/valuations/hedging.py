@@ -108,8 +108,10 @@ def hedged(
     deflators: Floats | None,
     runner: Runner,
 ) -> Hedged:
-    """`net` is the book's value on each path after its other treaties. The chance in single lives is independent of
-    every index, so it has no bearing on the best amounts."""
+    """`net` is the book's value on each path after its other treaties, on the curve.
+
+    Interest and the chance in single lives are independent of every index. They would only add noise to the amounts.
+    """
     request, indices = case.request, case.indices
     legs = simulate_legs(indices.legs, case.hedged_scenarios, curve, deflators, request.paths, request.seed, runner)
     positions, solving = {place: Position(*each) for place, each in agreed.items() if place not in legs}, []
@@ -132,7 +134,7 @@ def hedged(
             solving += [place] * (treaty.amount == "solve")
             positions[place] = of_index(place, treaty.amount if isinstance(treaty.amount, float) else 1.0)
     if solving:
-        left = net - sum(values(place)[1] for place in positions if place not in solving)
-        amounts = best_amounts(left, np.array([values(place)[1] for place in solving]))
+        left = net - sum(values(place)[0] for place in positions if place not in solving)
+        amounts = best_amounts(left, np.array([values(place)[0] for place in solving]))
         positions |= {place: of_index(place, float(each)) for place, each in zip(solving, amounts, strict=True)}
     return Hedged(positions, {place: values(place) for place in positions})

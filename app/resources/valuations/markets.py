@@ -71,10 +71,10 @@ def market_for(economy: EconomicScenarios | None, stored: StoredPortfolio, book:
         return Market()
     if moves_interest(economy, book):
         youngest = np.where(book.second_group >= 0, np.minimum(book.age, book.second_age), book.age)
-        years = np.minimum(book.remaining, _OLD_AGE - youngest) * (book.count > 0)
+        years = np.where(book.count > 0, np.minimum(book.remaining, _OLD_AGE - youngest), 0)
     else:
         lives = looked_up([each.limit - each.age_shift for each in basis.coverage], book.group) - book.age
-        years = np.minimum(book.remaining, lives) * _following(economy, book, basis)
+        years = np.where(_following(economy, book, basis), np.minimum(book.remaining, lives), 0)
     row = int(years.argmax())
     if (needed := ceil(12 * years[row] - SLACK)) > economy.months:
         detail = f"The scenarios end after {economy.months} months, and row {stored.rows[row]} needs {needed}."

@@ -118,7 +118,7 @@ def risk_of(
         alone = worth @ own
         by_interest = (alone if joint is None else joint + fixed @ own) - totals
     with runner.part(0.5, 0.6):
-        hedges = hedged(case, agreed, portfolio.interest.each[0], totals[-1] + by_interest[-1], deflators, runner)
+        hedges = hedged(case, agreed, portfolio.interest.each[0], totals[-1], deflators, runner)
     for on_curve, deflated, by_interest_alone in hedges.values.values():
         totals[1] -= on_curve
         by_interest[1] -= deflated - on_curve

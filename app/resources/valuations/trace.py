@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.core.portfolios.treaties import Cessions
-from app.core.portfolios.valuation import run_off_years
+from app.core.portfolios.valuation import evenly, run_off_years
 from app.core.runner import Runner
 from app.db.store import Store
 from app.problems import NotFound
@@ -28,9 +28,8 @@ def trace(store: Store, valuation_id: str, label: str, periods: Periods | None) 
     count, arrays = max(periods_used(flows.cash), periods_used(flows.counts)), store.arrays(VALUATION, valuation_id)
     curve, worth, held = portfolio.interest.each[portfolio.book.curve[0]], flows.worth.sum(axis=0)[:count], None
     if statutory is not None:
-        reserves = (
-            statutory.take(part).held(portfolio, slice(0, 1), portfolio.traced(slice(0, 1), per_year)).reserves[0]
-        )
+        one, buckets = slice(0, 1), evenly(per_year)
+        reserves = statutory.take(part).held(portfolio, one, buckets, portfolio.traced(one, buckets)).reserves[0]
         held = np.pad(reserves, (0, count))[:count].tolist()
     return PolicyTrace(
         id=label,

@@ -302,3 +302,10 @@ def test_interest_scenarios_give_annuities_a_joint_distribution(desk):
     assert joint["value"] == alone["value"]
     assert joint["distribution"]["sd"] == pytest.approx(sqrt(whole), rel=0.03)
     assert joint["distribution"]["shares"]["interest"] == pytest.approx(by_interest / whole, abs=0.02)
+
+
+def test_a_lifetime_annuity_beside_an_account_on_scenarios(desk):
+    basis_id, annuity = monthly_basis(desk, {"fee": 0.01}), {"type": "annuity", "age": 70.2, "amount": 5000}
+    on_paths = {"basis_id": basis_id, "scenarios_id": generated(desk, basis_id, years=11)}
+    apart = desk.valued([POLICY], **on_paths)["value"] + desk.valued([annuity], basis_id=basis_id)["value"]
+    assert desk.valued([POLICY, annuity], **on_paths)["value"] == pytest.approx(apart)

@@ -245,3 +245,13 @@ def test_a_hedge_takes_the_books_scenarios_of_interest(desk):
     assert found["net"]["distribution"]["sd"] == pytest.approx(
         found["distribution"]["sd"] * found["distribution"]["shares"]["interest"] ** 0.5, rel=0.03
     )
+
+
+def test_scenarios_of_interest_leave_the_best_amount_as_it_is(desk):
+    rows = [{"type": "annuity", "age": 70, "amount": 1000, "term": 12, "timing": "arrears"}]
+    basis_id = on_a_fit(desk)
+    scenarios_id = desk.id_of("scenarios", {"basis_id": basis_id, "interest_volatility": 0.02, "reversion": 0.05})
+    found = desk.valued(
+        rows, basis_id=basis_id, scenarios_id=scenarios_id, treaties=[swap(desk, amount="solve", fee=0)]
+    )
+    assert found["request"]["treaties"][0]["amount"] == pytest.approx(1000, rel=1e-4)

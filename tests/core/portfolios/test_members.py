@@ -296,3 +296,19 @@ def test_a_spouse_under_random_mortality(desk, rule):
     path = DensePaths(np.log(FIT.rates(FIT.ages[:, None], index[0]))[..., None])
     on_one = case.lattice.evaluate(weighed(case, portfolio).weights, cohorts, {0: cohorts[0].excesses(path)}, 1).sum()
     assert on_one == pytest.approx(values[0], rel=2e-3 if rule == "none" else 1e-9)
+
+
+@pytest.mark.parametrize("rises", [{"revaluation": 0.02}, {"revaluation_index": "cpi"}])
+@pytest.mark.parametrize(("deferral", "duration"), [(12.6, 0), (12.999, 0), (13, 0), (12.6, 0.3)])
+def test_a_broken_year_of_deferral_earns_its_share_of_revaluation(desk, rises, deferral, duration):
+    basis_id, level = desk.id_of("bases", BASIS), MEMBER | {"deferral": deferral, "duration": duration}
+    expected = by_every_route(desk, level, basis_id)[0] * 1.02**deferral
+    assert by_every_route(desk, level | rises, basis_id) == pytest.approx([expected] * 3, rel=1e-6)
+
+
+def test_a_contract_follows_the_index_that_it_names(desk):
+    basis_id = desk.id_of("bases", BASIS)
+    expected = by_every_route(desk, MEMBER | {"escalation": PRICES["rpi"]}, basis_id)[0]
+    assert by_every_route(desk, MEMBER | {"index": "rpi"}, basis_id) == pytest.approx([expected] * 3, rel=1e-6)
+    unknown = {"basis_id": basis_id, "contract": MEMBER | {"index": "hicp", "indexed": False}}
+    assert desk.refused("quotes", unknown).pointer == "/contract/index"

@@ -358,3 +358,15 @@ def test_a_quote_solves_for_what_a_premium_buys(desk, contract, field):
     assert desk.refused("quotes", on | {"contract": contract | {"premium": 10}}).detail.startswith(
         "No benefit can be solved"
     )
+
+
+@pytest.mark.parametrize("day", ["2027-09-16", "2027-01-31"])
+def test_the_expected_change_follows_survivors_and_guarantees(desk, day):
+    """With no floor or second basis, the reserve is expected to move as the best estimate does."""
+    couple = {"type": "last_survivor", "age": 81.3, "second_age": 78.6, "second_survivor_fraction": 0.5}
+    rows = [couple, {"type": "annuity", "age": 84.1, "guarantee": 8}]
+    rows = [row | {"id": place, "amount": 1e4, "frequency": 12, "duration": 1.2} for place, row in enumerate(rows)]
+    ends = [held(desk, rows, on, on, "gross_premium") for on in (basis(desk), basis(desk, valuation_date=day))]
+    moved = desk.create("movements", {"from_id": ends[0]["id"], "to_id": ends[1]["id"]})
+    gross, own = ({step["name"]: step["change"] for step in each["steps"]} for each in (moved, moved["statutory"]))
+    assert own["expected_change"] == pytest.approx(gross["unwinding"] + gross["expected_cash_flows"], rel=1e-6)

@@ -214,3 +214,11 @@ def test_a_statutory_basis_on_a_fit_is_carried_to_the_closing_date(desk):
     gross, held = ({step["name"]: step["change"] for step in each["steps"]} for each in (moved, moved["statutory"]))
     assert held["expected_change"] == pytest.approx(gross["unwinding"] + gross["expected_cash_flows"], abs=2)
     assert held["statutory_basis"] == pytest.approx(0, abs=2)
+
+
+def test_risk_premiums_are_for_the_exact_age(desk):
+    """At no interest, premiums on the basis's own table pay for the recoveries."""
+    rows = [{"type": "term", "age": 50.7, "term": 10, "death_benefit": 5e5}]
+    surplus = {"type": "surplus", "retention": 1e5, "rates": table(desk)}
+    [own] = desk.valued(rows, basis_id=basis(desk, table(desk), 0.0), treaties=[surplus])["treaties"]
+    assert own["premiums"] == pytest.approx(own["recoveries"], rel=1e-9)

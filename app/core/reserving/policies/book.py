@@ -149,7 +149,7 @@ class Book:
     index_floor: Column = _field(-inf, "Least yearly rise", "rate", _INCOMES, "Of an indexed income.")
     index_cap: Column = _field(inf, "Greatest yearly rise", "rate", _INCOMES, "Of an indexed income.")
     revaluation: Column = _field(
-        0.0, "Revaluation", "rate", _PENSIONS, "A fixed rise for each complete year of the deferral."
+        0.0, "Revaluation", "rate", _PENSIONS, "A fixed rise for each year of the deferral, or part of one."
     )
     revaluation_floor: Column = _field(
         -inf,

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf, isfinite
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, create_model
+from pydantic import Field, create_model, model_validator
 
 from app.core.errors import InputError
 from app.core.options import Name, Options, in_unit
@@ -266,12 +266,21 @@ def can_lapse(book: Book) -> bool:
 
 class _Income(Product):
     index: Name | None = Field(None, title="Price index")
-    """Which of the basis's it follows, if that has several."""
+    """Which of the basis's it follows. To name one makes the income `indexed`, unless it escalates."""
+
+    @model_validator(mode="after")
+    def _follow_named_indices(self) -> Self:
+        values, stated = self.__dict__, self.__pydantic_fields_set__
+        for name, flag in (("index", "indexed"), ("revaluation_index", "revalued")):
+            if values.get(name) and flag not in stated and not (flag == "indexed" and values["escalation"]):
+                values[flag] = True
+                stated.add(flag)
+        return self
 
 
 class _Deferrable(_Income):
     revaluation_index: Name | None = None
-    """For an income that is `revalued`. By default the `index`."""
+    """To name one makes the income `revalued`. By default it is the `index`."""
 
 
 class _Annuity(_Deferrable):

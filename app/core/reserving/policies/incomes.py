@@ -73,7 +73,7 @@ def _amount_at_start(policy: Any) -> float:
     if policy.amount_is_current:
         return policy.amount / (1 + policy.escalation) ** np.floor(INSTANT - start) if start < 0 else policy.amount
     if policy.revaluation and not policy.indexed:
-        past = np.floor(policy.deferral + SLACK) - max(np.ceil(start - INSTANT), 0.0)
+        past = policy.deferral - max(np.ceil(start - INSTANT), 0.0)
         return policy.amount * (1 + policy.revaluation) ** max(past, 0.0)
     return policy.amount
 
@@ -181,7 +181,10 @@ def _fill_rises(
 
 @lean_helper
 def _roll_levels(policy: Any, prices: Any, horizon: float, levels: Any) -> None:
-    """A spouse's pension rises as one in payment does, also before the member would have retired."""
+    """A spouse's pension rises as one in payment does, also before the member would have retired.
+
+    A deferral that is no whole number of years begins with a broken one, which earns its share of a year's rise.
+    """
     first, start = first_rise(policy), policy.deferral - policy.duration
     # The rise on the day of retirement is the last of the deferral.
     deferred = int(max(np.rint(start - first) + 2, 1.0))
@@ -196,6 +199,8 @@ def _roll_levels(policy: Any, prices: Any, horizon: float, levels: Any) -> None:
         as_in_payment = policy.revaluation_index < 0 and own[0] == -np.inf and own[1] == np.inf
         index = prices[int(max(policy.index if policy.revaluation_index < 0 else policy.revaluation_index, 0.0))]
         _fill_rises(index, bounds if as_in_payment else own, first, (1, deferred), levels, INCOME_LEVELS)
+        if first + max(policy.duration, 0.0) < 1 - SLACK:
+            levels[INCOME_LEVELS + 1] **= first + max(policy.duration, 0.0)
     level = levels[INCOME_LEVELS] = 1.0
     for number in range(1, count):
         if number >= deferred:
@@ -203,8 +208,9 @@ def _roll_levels(policy: Any, prices: Any, horizon: float, levels: Any) -> None:
             levels[SPOUSE_LEVELS + number] = level
         elif policy.revalued:
             level *= levels[INCOME_LEVELS + number]
-        elif first + number - 1 + policy.duration > 1 - SLACK:
-            level *= 1 + policy.revaluation
+        elif policy.revaluation:
+            since_issue = max(first + number - 1 + policy.duration, 0.0)
+            level *= 1 + policy.revaluation if since_issue > 1 - SLACK else (1 + policy.revaluation) ** since_issue
         levels[INCOME_LEVELS + number] = level
     level = levels[INCOME_LEVELS + deferred - 1]
     for number in range(deferred - 1, -1, -1):
