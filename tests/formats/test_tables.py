@@ -206,7 +206,7 @@ def test_ages_in_steps_are_asked_about():
         ("age,ours\n60,900\n61,800\n62,700\n63,600\n", {"measure": "q", "per": 1000}, "`measure` to survivors"),
         ("age,qx\n" + "".join(f"{a},{0.02 - a // 5 * 0.001:.3f}\n" for a in range(50, 95)), {}, "fall through old age"),
         ("age,improvement\n60,1.5\n61,1.4\n", {}, "`per` to 100"),
-        ("age,improvement\n60,0.985\n61,0.986\n", {}, "give 1 less each"),
+        ("age,improvement\n60,0.985\n61,0.986\n", {}, "set `measure` to p"),
         ("edad;sexo;qx\n60;M;0,004\n", {}, "mujer or masculino"),
         ("Cohort qx\nAge,1950,1951\n60,.01,.0098\n", {}, "`years_of`"),
         ("age,qx\n60,0.01\n61,#N/A\n", {}, "row 3, column qx: .*#N/A"),

@@ -40,6 +40,18 @@ _OF_THE_FILE = re.compile(
 # "Set 2025" and "Gen 2025" are seldom Italian months.
 _NAMED_MONTH = re.compile(r"(?<![a-z])(?!set|gen)([a-z]{3,10}) ?((?:19|20)\d\d)(?!\d)")
 _NUMBERED_MONTH = re.compile(r"(?<!\d)(20\d\d) ?(?:(0[1-9]|1[0-2])|q([1-4]))(?! ?\d)|\bq([1-4]) ?(20\d\d)(?!\d)")
+_YY, _LAST_SHORT_YEAR = r"(?:20)?([0-3]\d)(?![a-z\d])", 39
+_SHORT_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|de[cz])"
+_SHORT_FORMS = {
+    rf"(?<![a-z])(?:[yf]y?e|eoy|year[ _-]?end|end[ _-](?:of[ _-])?(?=20\d\d)|ultimo)[ _-]?{_YY}": r" Dec 20\1",
+    r"(?<!\d)(20\d\d)[ _-]?(?:ye|eoy|year[ _-]?end)(?![a-z])": r"Dec \1",
+    rf"(?<![a-z])(?:hy|h1)[ _-]?{_YY}": r" Jun 20\1",
+    rf"(?<![a-z\d])(?:q([1-4])|([1-4])q)[ _'-]?{_YY}": r" Q\1\2 20\3",
+    r"(?<![a-z\d])([0-3]\d)[_-]?q([1-4])(?![a-z\d])": r" Q\2 20\1",
+    rf"(?<![a-z\d])(\d\d?)[ _-]?({_SHORT_MONTH})[ _-]?{_YY}": r" \1 \2 20\3",
+    rf"(?<![a-z])({_SHORT_MONTH}|december|march|june|september)[_'-]?{_YY}": r"\1 20\2",
+    r"(?<![\d./-])(0[1-9]|1[0-2])[_./-]?(20\d\d)(?!\d)": r"\2 \1",
+}
 # What systems write for a birth that is not known. It is taken for that where it gives more than this age.
 NO_BIRTHS = (date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1901, 1, 1))
 UNLIKELY_AGE = 100
@@ -102,13 +114,39 @@ def _month_ends(text: str) -> set[date]:
     return {date(year, month, monthrange(year, month)[1]) for year, month in months}
 
 
+def _six_digits(found: re.Match[str]) -> str:
+    """311225 and 251231 are dates if just one reading is the end of a month."""
+    first, month, last = map(int, found.groups())
+    readings = {(2000 + year, day) for day, year in ((first, last), (last, first)) if year <= _LAST_SHORT_YEAR}
+    ends = [f"{year}-{month:02}-{day}" for year, day in readings if day == monthrange(year, month)[1]]
+    return ends[0] if len(ends) == 1 else found[0]
+
+
+def _in_full(text: str) -> str:
+    """With the short forms of files' names spelled out: 31122025, 311225, Dec25, 12-2025, 4Q25 and YE2025."""
+    text = re.sub(r"(?<!\d)(?!(?:19|20)\d\d(?:0\d|1[0-2]))([0-3]\d)([0-3]\d)(20\d\d)(?!\d)", r"\1.\2.\3", text)
+    if _DATE.search(text) or _month_ends(text):
+        return text
+    text = re.sub(r"(?<!\d)([0-3]\d)(0[1-9]|1[0-2])([0-3]\d)(?!\d)", _six_digits, text)
+    for pattern, full in _SHORT_FORMS.items() if not _DATE.search(text) else ():
+        text = re.sub(pattern, full, text, flags=re.IGNORECASE)
+    return text
+
+
 def has_date(text: str) -> bool:
-    return bool(_DATE.search(text))
+    return bool(_DATE.search(_in_full(text)))
+
+
+def doubtful_date_in(text: str) -> str | None:
+    """A date of the figures whose day and month could be either way round."""
+    written = (each.replace("_", "-") for each in _DATE.findall(_in_full(_OF_THE_FILE.sub("", text[:1000]))))
+    found = filter(None, map(_YEAR_LAST.fullmatch, written))
+    return next((each[0] for each in found if 0 < int(each[1]) <= 12 and 0 < int(each[2]) <= 12), None)
 
 
 def date_in(text: str, order: DateOrder | None = None) -> date | None:
     """The one date that a text states beyond doubt. A month or a quarter alone stands for its last day."""
-    text = _OF_THE_FILE.sub("", text[:1000])
+    text = _in_full(_OF_THE_FILE.sub("", text[:1000]))
     dates = set() if has_date(text) else _month_ends(text)
     for written in _DATE.findall(text):
         # Eight digits need not be a date, and 01/02/2020 is either of two.

@@ -24,9 +24,16 @@ from app.formats.curves.eiopa import (
     is_companion,
     with_parameters,
 )
-from app.formats.curves.facts import BASIC_COLUMN, FACT_COLUMNS, with_facts, with_listed_facts
+from app.formats.curves.facts import (
+    BASIC_COLUMN,
+    FACT_COLUMNS,
+    day_columns,
+    with_facts,
+    with_listed_day,
+    with_listed_facts,
+)
 from app.formats.curves.options import HIGHEST_RATE, LOWEST_RATE, MAX_TERMS, CurveFileOptions
-from app.formats.curves.quotes import check_unit, kind_in, look_like_factors, questions, quoted_as, rates_in
+from app.formats.curves.quotes import check_unit, compounded, kind_in, look_like_factors, questions, quoted_as, rates_in
 from app.formats.curves.terms import (
     VOCABULARY,
     AcrossNamer,
@@ -93,7 +100,8 @@ def _value_columns(table: Table, options: CurveFileOptions) -> list[str]:
     if [header for header in table.headers.values() if header not in _OF_FACTS] == _EXPORTED_HEADERS:
         return ["discount_factor"]
     named = [c for c in table.names if c not in _NO_RATES and not c.startswith("column ") and not in_months(c)]
-    if not (columns := [column for column in named if table.is_numeric(column)]):
+    days = day_columns(table)
+    if not (columns := [column for column in named if column not in days and table.is_numeric(column)]):
         raise table.error(
             f"There is no column of rates or discount factors among: {listed(list(table.headers.values()))}."
         )
@@ -109,6 +117,7 @@ def _column_down(table: Table, column: str, name: str, terms: Floats, options: C
     if _is_discount(table, column):
         values = _discounts(table, column, terms)
     else:
+        options = compounded(table, column, options)
         quoted, warnings = quoted_as(table, table.headers[column], options)
         values = rates_in(table, column, options)
     if not (given := ~np.isnan(values) & (terms > 0)).any():
@@ -119,7 +128,8 @@ def _column_down(table: Table, column: str, name: str, terms: Floats, options: C
         span = f"{terms[given].min():g} to {terms[given].max():g} years"
         warnings.append(Note(f"{name} is empty in rows {listed(rows.tolist())}, so has the terms of {span}."))
     found = _curve(table, name, terms, values, quoted, options)
-    return Extract([with_listed_facts(each, table, terms) for each in found.items], warnings=warnings + found.warnings)
+    curves = [with_listed_day(with_listed_facts(each, table, terms), table, options) for each in found.items]
+    return Extract(curves, warnings=warnings + found.warnings)
 
 
 def _curves_down(table: Table, options: CurveFileOptions) -> list[Extract[SpotCurve]]:
@@ -179,6 +189,7 @@ def _curves_across(table: Table, options: CurveFileOptions) -> list[Extract[Spot
     asked = [] if 0 < len(table) <= MAX_POPULATIONS else [pick]
     if asked := asked + questions(table, columns if doubtful else [], doubtful, options):
         raise table.error(" ".join(asked))
+    options = compounded(table, columns[0], options)
     table.refuse_repeats(table.categories(corner)[1], corner, "curve")
     values = np.empty((len(table), len(columns)))
     for place, (column, term) in enumerate(zip(columns, terms, strict=True)):

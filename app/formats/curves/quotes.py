@@ -30,7 +30,10 @@ _KINDS = {
         r"|cmt|constant maturity|treasury|coupon|kupon\w*|au pair|alla pari|pari?(?:rendite|zins|satz)\w*)\b"
     ),
 }
-_COMPOUNDED = {"continuous": r"\bcontinuous(?:ly)?\b|\bstetig", "semiannual": r"\bsemi ?annual(?:ly)? compound"}
+_OFTEN = {"semiannual": "semi ?annual", "annual": "(?<!semi )annual", "quarterly": "quarter", "monthly": "month"}
+_COMPOUNDED = {"continuous": r"\bcontinuous(?:ly)?\b|\bstetig|\bcont comp"} | {
+    name: rf"\b{often}(?:ly)? comp(?:ound|\b)|\bcompound(?:ed|ing) {often}" for name, often in _OFTEN.items()
+}
 _A_MONTH = re.compile(
     r"\b(?:month|quarter)ly (?:\w+ )?rates?\b|\brates? (?:per|a) (?:month|quarter)\b|taux mensuels?|monatszins"
     r"|\brates? p ?[mq]\b"
@@ -104,8 +107,16 @@ def _unit_said(table: Table, column: str) -> str | None:
 
 
 def _compounding_said(table: Table, column: str) -> str | None:
-    text = " ".join(words(f"{table.headers[column]} {table.title[:1000]}"))
-    return next((name for name, pattern in _COMPOUNDED.items() if re.search(pattern, text)), None)
+    """By the header, or else by a title that names one way."""
+    for text in (" ".join(words(each[:1000])) for each in (table.headers[column], table.title)):
+        if len(said := [name for name, pattern in _COMPOUNDED.items() if re.search(pattern, text)]) == 1:
+            return said[0]
+    return None
+
+
+def compounded(table: Table, column: str, options: CurveFileOptions) -> CurveFileOptions:
+    """With the file's own `compounding`, unless the request gives one."""
+    return options.model_copy(update={"compounding": options.compounding or _compounding_said(table, column)})
 
 
 def look_like_factors(table: Table, column: str, terms: Floats, options: CurveFileOptions) -> bool:
@@ -135,9 +146,8 @@ def questions(table: Table, columns: list[str], names: dict[str, bool], options:
     asks = []
     if not options.unit and not all(_unit_said(table, column) for column in columns):
         asks.append("`unit` to decimal (0.03 for 3%), percent or basis_points")
-    if columns and not options.compounding and options.rates_per != "month":
-        said = _compounding_said(table, columns[0])
-        asks.append(f"`compounding` to {said or 'annual, semiannual, quarterly, monthly or continuous'}")
+    if options.rates_per != "month" and not all(compounded(table, column, options).compounding for column in columns):
+        asks.append("`compounding` to annual, semiannual, quarterly, monthly or continuous")
     return found + [f"The file does not say how its rates are quoted. Set {', and '.join(asks)}."] * bool(asks)
 
 
@@ -150,8 +160,8 @@ def rates_in(table: Table, column: str, options: CurveFileOptions) -> Floats:
         raise table.error(f"The file says {said}, but `unit` is {options.unit}.", column=column)
     unit = options.unit or said or "decimal"
     table.detected.update({"unit_from": "file"} if said else {})
-    if (compounded := _compounding_said(table, column)) and compounded != options.compounding:
-        raise table.error(f"The file says {compounded}, but `compounding` is {options.compounding}.", column=column)
+    if (own := _compounding_said(table, column)) and own != options.compounding:
+        raise table.error(f"The file says {own}, but `compounding` is {options.compounding}.", column=column)
     table.detected.update(unit=unit, compounding=options.compounding or "annual")
     rates = rates if signed.any() else rates / _PER[unit]
     if options.rates_per == "month":

@@ -21,7 +21,7 @@ VOCABULARY = {
         "terms, maturity, maturities, tenor, t, time, year, years, duration, term years, maturity years, term months, "
         "term m, maturity months, month, months, term in months, maturity in months, term in years, maturity in years, "
         "laufzeit, restlaufzeit, jahr, jahre, monat, monate, maturité, échéance, durée, mois, plazo, vencimiento, "
-        "scadenza, durata"
+        "scadenza, durata, days, days to maturity, tage, jours, weeks"
     ),
     "curve": spellings("name, scenario, currency, country, date, observation date, column, datum"),
     "rate": (),
@@ -32,13 +32,14 @@ VOCABULARY = {
 }
 # By how many make a year.
 _TENORS = {1: "y|yrs?|years?|j|jahre?|a|ans?", 12: "m|mos?|mths?|months?|monate?|mois", 52: "w|wks?|weeks?"}
+_TENORS[365] = "d|days?"
 # A series' code may come first, as in CMT_6M and DGS3MO.
 _TENOR = re.compile(
     r"(?:[a-z][a-z_ ]{0,20})?(\d{1,4}(?:[.,]\d+)?)[ -]?(?:" + "|".join(f"({unit})" for unit in _TENORS.values()) + ")"
 )
 # The Federal Reserve's codes leave out the unit of years.
 _IN_YEARS = re.compile(r"(?:dgs|dfii|sveny|svenpy|svenf|threefy)\d\d?")
-_UNITS = {1: "years", 2: "half-years", 4: "quarters", 12: "months", 26: "fortnights", 52: "weeks"}
+_UNITS = {1: "years", 2: "half-years", 4: "quarters", 12: "months", 26: "fortnights", 52: "weeks", 365: "days"}
 _TITLED_MONTHS = re.compile(r"\b(?:in|by|en|nach) (?:months?|monaten|mois|meses|mesi)\b|monthly discount factors")
 _TOP_ROWS = 100
 
@@ -91,10 +92,10 @@ def terms_in(table: Table) -> Floats:
     """In years, from the column `term`."""
     if table.is_numeric("term"):
         titled = _TITLED_MONTHS.search(" ".join(words(table.title[:1000])))
-        if (per_year := _per_year(table.headers["term"]) or (12 if titled else 1)) not in _UNITS:
-            # A year has 360, 365 or 365.25 days, by the market.
-            raise table.error("Give the terms in years or months.", column="term")
-        table.detected["terms"] = _UNITS[int(per_year)]
+        per_year = int(_per_year(table.headers["term"]) or (12 if titled else 1))
+        if per_year == 365 and re.search(r"/ ?360\b", " ".join([table.title, table.notes, *table.headers.values()])):
+            raise table.error("Its year has 360 days. Give the terms and rates by years or months.", column="term")
+        table.detected["terms"] = _UNITS[per_year]
         terms = table.numbers("term", required=True) / per_year
     else:
         values, codes = table.parsed("term", _tenor)

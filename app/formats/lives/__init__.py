@@ -22,6 +22,7 @@ from app.formats.cells.numbers import looks_missing
 from app.formats.experience import read_covariates
 from app.formats.files import File
 from app.formats.headers import Namer
+from app.formats.lives.endings import with_endings
 from app.formats.lives.options import RecordsFileOptions
 from app.formats.lives.times import SPANS, RecordTimes, check_exits, lacking, read_days, read_times, with_plain_names
 from app.formats.lives.vocabulary import PERHAPS_COUNTS, STATUSES, VOCABULARY, is_true, status_of
@@ -191,6 +192,7 @@ def _records(table: Table, categories: list[str]) -> RecordsFile:
         detail = "Systems write this date where the birth is not known. Mend it, or leave the row out with `rows`."
         table.refuse(old & np.isin(times.births, list(map(day_number, NO_BIRTHS))), "date_of_birth", detail)
     status, status_columns = _status(table, times)
+    status = with_endings(table, times, status, categories)
     check_exits(table, times, status != STATUSES.index(ACTIVE))
     ids, first_entries = None, times.entries
     if "id" in table:

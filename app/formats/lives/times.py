@@ -1,5 +1,6 @@
 """When each record was observed: by dates, or by exact ages."""
 
+import re
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
@@ -14,8 +15,9 @@ from app.core.studies.lives import FIRST_YEAR, LAST_YEAR, OLDEST
 from app.formats.cells.age_bases import age_bases_said, years_to_exact
 from app.formats.cells.names import folded
 from app.formats.cells.units import unit_of
+from app.formats.glances import in_words, labels_in
 from app.formats.lives.options import RecordsFileOptions
-from app.formats.lives.vocabulary import PERHAPS_TIMES
+from app.formats.lives.vocabulary import PERHAPS_TIMES, VOCABULARY, is_true, status_of
 from app.formats.options import pairs_of
 from app.formats.table import Table
 from app.problems import InvalidFile
@@ -68,6 +70,14 @@ def _stated_units(table: Table) -> dict[str, float]:
     return found
 
 
+def _holds_statuses(table: Table, column: str) -> bool:
+    """By its header and some of its cells, or by all of them. Yes and no do not say what of."""
+    labels = labels_in(table, column)
+    known = [status for label in labels if len(label) > 2 and not is_true(label) and (status := status_of(label))]
+    headed = re.search(r"\b(?:status|stat|state|reason|rsn|outcome|decrement)\b", in_words(table.headers[column]))
+    return bool(set(known) - {"active"}) and (bool(headed) or ("death" in known and len(known) == len(labels)))
+
+
 def with_plain_names(table: Table) -> Table:
     """`entry` and `exit` become ages or dates. Where there is no exit, a column such as `time` is the time observed."""
     names: dict[str, str] = {}
@@ -82,6 +92,9 @@ def with_plain_names(table: Table) -> Table:
     timed = "time_observed" in (*table.names, *names.values())
     if timed and not {"entry", "entry_age", "entry_date", "issue_date"} & set(table.names):
         names |= {name: "entry_age" for name in table.names if folded(name) == "age"}
+    if not {"status", "died", "date_of_death"} & set(table.names):
+        found = [name for name in table.names if name not in VOCABULARY and _holds_statuses(table, name)]
+        names |= dict.fromkeys(found if len(found) == 1 else [], "status")
     cells = {names.get(name, name): each for name, each in table.cells.items()}
     return replace(table, cells=cells, headers={names.get(name, name): each for name, each in table.headers.items()})
 

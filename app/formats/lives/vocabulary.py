@@ -55,6 +55,14 @@ PERHAPS_COUNTS = re.compile(
 )
 # In a file with no exits, these are the time observed.
 PERHAPS_TIMES = {"time", "years", "exposure", "duration"}
+# What a header calls an exit that has a column of its own, by the status that it gives.
+ENDINGS = {
+    "lapse": r"laps\w*|cancel\w*|canc|forfeit\w*|storn\w+|kundigung|resiliation|anulacion",
+    "surrender": r"surr|surrender\w*|ruckkauf|rachat|rescate|riscatto",
+    "withdrawal": r"withdraw\w+",
+    "maturity": r"mat|matur\w+|expir\w+|ablauf|echeance|vencimiento|scadenza",
+    "other": r"terminat\w+|cessation|ceased?|closed?|closure|ended|transfer(?:red)? out|commut\w+|off risk",
+}
 
 _STATUSES = {
     "active": "in force, inforce, alive, living, censored, current, in payment, paid up, false, no, n, 0, aktiv, "

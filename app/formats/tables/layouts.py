@@ -14,6 +14,7 @@ from app.formats.cells.ages import widened
 from app.formats.cells.calendar import parse_year, years_said
 from app.formats.cells.names import folded, words
 from app.formats.cells.units import periods_a_year
+from app.formats.glances import in_words
 from app.formats.quantities import captions, unit_rates
 from app.formats.table import Table
 from app.formats.tables.age_bases import captioned_basis
@@ -23,6 +24,7 @@ from app.formats.tables.entries import ULTIMATE, Entries
 from app.formats.tables.meanings import ASK_YEARS, parse_duration
 from app.formats.tables.options import AgeGroups, TableFileOptions
 from app.formats.tables.scales import by_the_year
+from app.formats.tables.yearly import as_yearly, cumulative_in, from_forces
 
 _OF_SEVERAL_YEARS = re.compile(r"(?<![\w.])(?:[2-9]|10)(?:q[ _(]?x|[ -]years? (?:q|prob|death prob))", re.IGNORECASE)
 _OF_A_GROUP = re.compile(r"(?<![a-z\d])(?:n|5)[ _]?q|q ?\(x, ?n\)", re.IGNORECASE)
@@ -146,11 +148,22 @@ def entries_of(table: Table, block: Block, options: TableFileOptions) -> tuple[E
     if holds in (None, "mortality"):
         table.detected["measure"] = measure
     (rates, per), (years, by_birth) = _figures(table, block, options, measure), _years(table, block, options)
-    if measure == "p":
+    header, staying, forces = table.headers[block.sources[0].column], measure == "p", measure == "mu"
+    if staying:
+        detail = "A share that stays cannot be above 1. If these are percentages, set `per` to 100."
+        above = np.logical_or.reduce(np.split(rates > 1, len(block.sources)))
+        table.refuse(above & (holds == "lapse"), block.sources[0].column, detail)
         rates, measure = 1 - rates, "q"
-    header = table.headers[block.sources[0].column]
+        warnings += [Note(f"The rates of {holds} are 1 less the figures under {header}.")] * (holds == "lapse")
+    measure = "m" if forces else measure
+    cumulative = options.cumulative
+    if cumulative is None:
+        # Our own exports are yearly, whatever their columns are called.
+        said = [header, *captions(table)[: 3 * (holds not in (None, "mortality"))]]
+        cumulative = "holds" not in table and cumulative_in(*(in_words(each[:1000]) for each in said))
     if measure != "survivors" and holds != "improvement":
-        rates, warnings = by_the_year(rates, measure, header, table.title)
+        rates, notes = by_the_year(rates, measure, header, table.title)
+        warnings += notes
     if years is None and np.isnan(rates).any():
         rows = table.rows[np.isnan(rates).reshape(-1, len(table)).any(axis=0)].tolist()
         what = header if len(block.sources) == 1 else "A select or ultimate rate"
@@ -176,6 +189,9 @@ def entries_of(table: Table, block: Block, options: TableFileOptions) -> tuple[E
         closing=options.closing or ("none" if "holds" in table else None),
         open_age=next((band.start for band in table.ages(block.axis)[0] if band.open), None),
     )
+    from_zero = block.axis == "duration" and table.ages(block.axis)[0][0].start == 0
+    entries, notes = from_forces(entries) if forces else as_yearly(entries, staying, cumulative, from_zero)
+    warnings += notes
     if len(block.sources) > 1:
         entries, notes = with_last_duration_ultimate(entries)
         warnings += notes

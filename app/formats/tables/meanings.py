@@ -9,9 +9,12 @@ from app.formats.cells.names import words
 from app.formats.quantities import captions, header_meaning, quantities_named
 from app.formats.table import Table
 from app.formats.tables.entries import ULTIMATE
+from app.formats.tables.yearly import STAYING
 
 _HOLDS: dict[Holds, re.Pattern[str]] = {
-    "lapse": re.compile(r"\b(?:lapses?|withdrawals?|surrenders?|turnover|storno\w*|rachats?|chutes?|wx|qw)\b"),
+    "lapse": re.compile(
+        rf"\b(?:lapses?|withdrawals?|surrenders?|turnover|storno\w*|rachats?|chutes?|wx|qw|{STAYING})\b"
+    ),
     "incidence": re.compile(r"\b(?:incidences?|inceptions?|disablement|invalidisierung\w*|ix|iy)\b"),
     "recovery": re.compile(r"\b(?:recover(?:y|ies)|reaktivierung\w*|reactivations?)\b"),
     "improvement": re.compile(

@@ -17,8 +17,10 @@ Closing = Literal["kannisto", "none"]
 class TableFileOptions(FileOptions):
     holds: Holds | None = None
     """What the rates are of, where the header and title do not say. By default mortality."""
-    measure: Literal["m", "q", "survivors"] | None = None
-    """Whether the figures are central rates `m`, probabilities `q` or `survivors`, where the file does not say."""
+    measure: Literal["m", "q", "survivors", "p", "mu"] | None = None
+    """Central rates `m`, probabilities `q`, `survivors`, `p` for 1 less the rate, or forces `mu` at exact ages."""
+    cumulative: bool | None = None
+    """Whether each figure of lapse or improvement covers all the years so far, where the file leaves a doubt."""
     per: Per | None = Field(default=None, title="Rates are per")
     """What the rates are per, such as 1000, where the file does not say. Needed unless they look to be per unit."""
     select_age: Literal["issue", "attained"] | None = None

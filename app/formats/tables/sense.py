@@ -45,10 +45,13 @@ def too_high_for_improvement(rates: Floats) -> bool:
 def _check_scale(entries: Entries) -> None:
     sizes = np.abs(entries.rates)
     if ((entries.rates > 0.8) & (entries.rates < 1.1)).all() and (entries.per or 1) == 1:
-        advice = "If they are percentages, set `per` to 100. If they are factors that multiply q, give 1 less each."
+        advice = "If they are factors that multiply q each year, set `measure` to p. If percentages, `per` to 100."
         entries.refuse(sizes > 0, f"The figures are near 1, and improvement is a yearly fall such as 0.015. {advice}")
     if entries.per is None and too_high_for_improvement(sizes):
         detail = "The rates are too high for improvement per unit. Set `per` to 100 if they are percentages."
+        detail += " If they are factors on a base year's mortality, set `cumulative` to true." * (
+            entries.years is not None
+        )
         entries.refuse(sizes > _MOST_USUAL_IMPROVEMENT, detail)
     entries.refuse(entries.rates >= 1, "A rate of improvement must be below 1.")
     if entries.falls is None and (entries.rates < 0).sum() > 3 * (entries.rates > 0).sum():

@@ -13,6 +13,8 @@ Doubt = Literal[
     "years",
     "negative_mortality",
     "other_sex",
+    "other_habit",
+    "rising_mortality",
     "other_age",
     "table_end",
     "unlisted_product",

@@ -18,7 +18,7 @@ from app.core.reserving.forces.fitted import FittedForce
 from app.core.reserving.lives import driver_of
 from app.core.reserving.mortality.base import Mortality
 from app.core.runner import Runner
-from app.core.sexes import sex_of, stated_sex
+from app.core.sexes import sex_of, stated_sex, table_sex
 from app.core.smoking import habit_of, without_habit
 from app.db.store import Store
 from app.resources.bases.by_age import ByAge
@@ -95,16 +95,23 @@ def undated(stated: Sequence[StatedMortality]) -> list[StatedMortality]:
 
 
 def crossed_sex(group: str | None, mortality_sex: str) -> list[str]:
-    if group is None or group == mortality_sex or {sex_of(group), mortality_sex} != {"female", "male"}:
+    if group is None or group == mortality_sex or {table_sex(group), mortality_sex} != {"female", "male"}:
         return []
     return [f"The group {group} is given {mortality_sex} mortality."]
 
 
 def untold_sex(group: str | None, mortality_sex: str) -> list[str]:
     """For a life's own group, on mortality that is the same for all. Codes such as 1 and 2 could be either sex."""
-    if group is None or mortality_sex == "total" or stated_sex(without_habit(group)) is not None:
+    if group is None or mortality_sex == "total" or stated_sex(without_habit(group)) or table_sex(group) != "total":
         return []
     return [f"The group {group} is of no known sex, and is given {mortality_sex} mortality."]
+
+
+def crossed_habit(group: str | None, mortality_habit: str | None) -> list[str]:
+    """An ex-smoker may be given either mortality."""
+    if group is None or mortality_habit is None or {habit_of(group), mortality_habit} != {"smoker", "non-smoker"}:
+        return []
+    return [f"The group {group} is given the mortality of {mortality_habit}s."]
 
 
 def _start_of(store: Store, stated: ByAge, day: date) -> float:

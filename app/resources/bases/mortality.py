@@ -14,12 +14,14 @@ from app.core.reserving.mortality.adjustments import joined
 from app.core.reserving.mortality.base import Caveat, Mortality
 from app.core.reserving.mortality.parametric import DiffusionMortality
 from app.core.reserving.mortality.sources import projected, running_out, tabulated
+from app.core.sexes import table_sex
+from app.core.smoking import habit_of
 from app.db.store import Store
 from app.resources.bases.by_age import ByAge
 from app.resources.bases.fits import FitChoice
 from app.resources.bases.improvement import FitImprovement
 from app.resources.bases.studies import StudyMortality
-from app.resources.tables.service import load_table
+from app.resources.tables.service import load_table, titled_habit
 
 
 class FitMortality(ByAge, FitChoice):
@@ -90,7 +92,7 @@ class TableMortality(ByAge):
         for table in self._tables(store):
             part = tabulated(table, start)
             ending = running_out(table, part.start) if self.improvement is None else ()
-            parts.append(replace(part, caveats=part.caveats + ending))
+            parts.append(replace(part, caveats=part.caveats + ending, sex=table_sex(table.name)))
         mortality = parts[0] if self.below is None else joined(parts[1], self.below.age, parts[0])
         if self.duration is not None and not mortality.select_period:
             raise InputError("This table has no select rates.", "/duration")
@@ -144,6 +146,13 @@ def mortality_of(store: Store, stated: StatedMortality, start: float | None, sce
     if isinstance(stated, DiffusionMortality):
         return replace(stated.rates(), multiplier=stated.multiplier, scenario=scenario)
     return stated.built(store, start)
+
+
+def habit_behind(store: Store, stated: StatedMortality) -> str | None:
+    """Whether it is a table of smokers or of non-smokers, by its column or its title."""
+    if not isinstance(stated, TableMortality):
+        return None
+    return habit_of(load_table(store, stated.table_id, stated.column).name) or titled_habit(store, stated.table_id)
 
 
 def fit_behind(stated: StatedMortality) -> FitChoice | None:

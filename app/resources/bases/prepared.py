@@ -23,7 +23,7 @@ from app.core.reserving.policies.contracts import Contract
 from app.core.runner import Runner
 from app.db.store import Store
 from app.resources.bases.doubts import doubted
-from app.resources.bases.groups import Groups, crossed_sex, group_of, untold_sex
+from app.resources.bases.groups import Groups, crossed_habit, crossed_sex, group_of, untold_sex
 from app.resources.bases.interest import AnyInterest, Economy
 from app.resources.bases.mortality import StatedMortality, TableMortality
 from app.resources.bases.products import layered, sources, unlisted
@@ -89,6 +89,7 @@ class PreparedBasis:
     random: bool
     tables: SurvivalTables | None = None
     groups: Groups | None = None
+    habits: Sequence[str | None] = ()
 
     def mortality_of(self, store: Store, places: Sequence[int] | None = None) -> Groups:
         """That of the groups in these places, or of all. A stored basis reads its fits and tables only now."""
@@ -126,7 +127,9 @@ class PreparedBasis:
         place = first + (group_of(names, sex, pointer) if names else 0 if first else life % self.general_groups)
         given = self.coverage[place].sex
         crossed = crossed_sex(sex, given) if names else crossed_sex(sex, given) + untold_sex(sex, given)
-        return place, crossed and [doubted(crossed[0], "other_sex", accepted, pointer)]
+        said = crossed and [doubted(crossed[0], "other_sex", accepted, pointer)]
+        smoking = crossed_habit(sex, self.habits[place]) if self.habits else []
+        return place, said + (smoking and [doubted(smoking[0], "other_habit", accepted, pointer)])
 
     @cached_property
     def _rows(self) -> dict[str | None, int]:

@@ -14,11 +14,12 @@ from app.core.runner import Runner
 from app.db.cache import Derived
 from app.db.store import Kind, Store
 from app.resources.bases.by_age import ByAge
-from app.resources.bases.doubts import escaped, percentages
+from app.resources.bases.doubts import doubted, escaped, percentages
 from app.resources.bases.groups import Groups
+from app.resources.bases.improvement import ConstantImprovement
 from app.resources.bases.interest import Economy, indices_of, stale_curves
 from app.resources.bases.label import label
-from app.resources.bases.mortality import StatedMortality
+from app.resources.bases.mortality import StatedMortality, habit_behind
 from app.resources.bases.prepared import OwnGroups, PreparedBasis, affordable_paths, every_cohort, survival_tables
 from app.resources.bases.products import check_layers, settled
 from app.resources.bases.schemas import MOST_GROUPS, BasisRequest
@@ -89,6 +90,17 @@ def _valuation_day(
     return today(), [Note(f"No `valuation_date` is given, so it is today, {today()}.")]
 
 
+def _rising(given: Sequence[tuple[StatedMortality, str]], accepted: Collection[str]) -> list[str]:
+    """Some write a fall in mortality with a minus sign."""
+    rates = {
+        f"{pointer}/improvement/rate": each.improvement.rate
+        for each, pointer in given
+        if isinstance(each, ByAge) and isinstance(each.improvement, ConstantImprovement)
+    }
+    text = "An improvement of {:g} makes mortality rise every year. For a fall, write {:g}."
+    return [doubted(text.format(s, -s), "rising_mortality", accepted, at) for at, s in rates.items() if s < 0]
+
+
 def basis_from(
     store: Store,
     request: BasisRequest,
@@ -99,7 +111,7 @@ def basis_from(
     """Quick, since it makes no slow forecaster and no tables."""
     accepted, (given, own_groups) = frozenset(accepted), _every_mortality(request)
     day, warnings = _valuation_day(store, given, request.valuation_date, usual_day, always_dated)
-    warnings += percentages(request, accepted, "")
+    warnings += percentages(request, accepted, "") + _rising(given, accepted)
     groups, products = Groups.of(store, given, day), {}
     curves = {f"/products/{escaped(code)}/interest": each for code, each in request.own_interest.items()}
     curves |= {"/interest": request.interest} | {at: each for _, each, at in indices_of(request.inflation)}
@@ -130,6 +142,7 @@ def basis_from(
         warnings=warnings,
         random=bool(groups.drivers),
         groups=groups,
+        habits=[habit_behind(store, each) for each in groups.stated],
     )
 
 
@@ -160,6 +173,7 @@ def load_basis(store: Store, basis_id: str) -> PreparedBasis:
             accepted=frozenset(request.accept),
             warnings=arrays["warnings"],
             random=tables.paths > 0,
+            habits=arrays.get("habits", ()),
         ).with_tables(tables)
         _PREPARED.put(key, prepared)
     return prepared

@@ -85,7 +85,12 @@ def _run(store: Store, request: NewBasis, runner: Runner) -> Outcome:
     ]
     if tables.annuity_error > request.tolerance:
         warnings.append(f"After {tables.paths:,} paths an annuity's error is still {tables.annuity_error:.2g} of it.")
-    arrays = {"tables": tables.to_tree(), "warnings": basis.warnings, "correlation": result.correlation}
+    arrays = {
+        "tables": tables.to_tree(),
+        "warnings": basis.warnings,
+        "habits": list(basis.habits),
+        "correlation": result.correlation,
+    }
     return Outcome(
         result,
         arrays,

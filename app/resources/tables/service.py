@@ -7,6 +7,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, listed, within
 from app.core.life_tables.mortality_table import Holds, MortalityTable
+from app.core.smoking import sole_habit
 from app.db.store import Kind, Store
 from app.formats.files import Extract, File
 from app.formats.tables import read_mortality_tables
@@ -39,7 +40,9 @@ def _summary(table: MortalityTable) -> TableColumnSummary:
 def outcome_of(extract: Extract[MortalityTable]) -> Outcome:
     summaries = {table.name: _summary(table) for table in extract.items}
     result = TableResult(columns=list(summaries), by_column=summaries, detected=extract.detected)
-    arrays = {"columns": [table.to_tree() for table in extract.items]}
+    arrays: dict[str, object] = {"columns": [table.to_tree() for table in extract.items]}
+    habits = {sole_habit(each.get("title", "")) for each in extract.detected}
+    arrays |= {"habit": habits.pop()} if len(habits) == 1 and None not in habits else {}
     of_mortality = [name for name, column in summaries.items() if column.holds == "mortality"]
     brief = {"columns": result.columns, "mortality_columns": of_mortality}
     return Outcome(result, arrays, extract.warnings, brief=brief)
@@ -107,6 +110,11 @@ def _entries(column: TableColumn, body: TableJson) -> Entries:
 
 def load_tables(store: Store, table_id: str) -> list[MortalityTable]:
     return [MortalityTable.from_tree(tree) for tree in store.arrays(TABLE, table_id)["columns"]]
+
+
+def titled_habit(store: Store, table_id: str) -> str | None:
+    """Smoker or non-smoker, if the title says so of all its columns."""
+    return store.arrays(TABLE, table_id).get("habit")
 
 
 def load_table(

@@ -316,3 +316,31 @@ def test_an_old_curve_is_questioned_though_no_rate_needs_a_date(api):
     assert_asked(every_way(api, assumptions, ANNUITY), "valuation_date")
     values = every_way(api, assumptions, ANNUITY, valuation_date="2025-12-31")
     assert values == pytest.approx([values[0]] * 4, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("top", "column", "fitting", "other", "doubt"),
+    [
+        ("Age,MNS,FS", "MNS", "male", "female", "other_sex"),
+        ("Age,AM92,AF92", "AF92", "F", "M", "other_sex"),
+        ("Age,MNS,FS", "FS", "female smoker", "female non-smoker", "other_habit"),
+        ("Preferred Nonsmoker\nAge,male,female", "female", "female non-smoker", "female smoker", "other_habit"),
+    ],
+)
+def test_a_table_says_whose_it_is_in_a_code_or_its_title(api, top, column, fitting, other, doubt):
+    text = f"{top}\n" + "".join(f"{age},0.002,0.002\n" for age in range(40, 60))
+    table = api.post("/v1/tables", files={"files": ("t.csv", text)}, data={"measure": "q"}).json()
+    mortality = {"type": "table", "table_id": table["id"], "column": column}
+    right = [pytest.approx(100_000 * (1 - 0.998**10), rel=1e-6)] * 4
+    for assumptions in ({"mortality": mortality, "interest": ZERO}, on(basis(api, mortality=mortality, interest=ZERO))):
+        assert every_way(api, assumptions, TERM | {"sex": fitting}) == right
+        assert_asked(every_way(api, assumptions, TERM | {"sex": other}), doubt)
+        assert every_way(api, assumptions, TERM | {"sex": other}, accept=[doubt]) == right
+
+
+def test_a_negative_improvement_is_asked_about(api):
+    rising = MAKEHAM | {"improvement": {"type": "constant", "rate": -0.015, "base_year": 2017}}
+    body = {"contract": TERM, "mortality": rising, "interest": THREE, "valuation_date": "2026-12-31"}
+    assert "rising_mortality" in api.post("/v1/quotes", json=body).json()["detail"]
+    level = api.create("quotes", body | {"mortality": MAKEHAM})["value"]
+    assert 1.015**9 < api.create("quotes", body | {"accept": ["rising_mortality"]})["value"] / level < 1.015**20
