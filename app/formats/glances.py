@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import date
+from itertools import groupby
 
 import numpy as np
 
@@ -29,7 +30,9 @@ CLERICAL = re.compile(
 
 
 def in_words(header: str) -> str:
-    return " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).replace("%", " pct ")))
+    said = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).replace("%", " pct "))
+    # A row of units may repeat the header's own.
+    return " ".join(word for word, _ in groupby(said))
 
 
 def labels_in(table: Table, column: str) -> list[str]:

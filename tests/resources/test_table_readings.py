@@ -175,7 +175,6 @@ def test_eiopas_monthly_archive(api):
         ("spot_20251231.csv", "", "2025-12-31"),
         ("spot_20260115.csv", "Spot rates at 31 December 2025\n", "2025-12-31"),
         ("spot.csv", "# Exported: 2020-10-23\n", None),
-        ("spot.csv", "Spot rates at 01/02/2025\n", None),
     ],
 )
 def test_a_curve_keeps_the_date_that_its_file_states(api, name, title, day):

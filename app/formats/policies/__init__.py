@@ -19,7 +19,7 @@ from app.formats.cells.names import words
 from app.formats.cells.numbers import looks_missing
 from app.formats.files import File
 from app.formats.options import DatedFileOptions, Pairs, pairs_of
-from app.formats.policies import checks, meanings, members, standing, times, written
+from app.formats.policies import checks, implied, meanings, members, standing, times, written
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.dated import day_columns, day_of
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
@@ -342,46 +342,51 @@ def _columns(table: Table) -> list[written.FileColumn]:
     return columns
 
 
-def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, Policies]:
+def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, list[str], Policies]:
     table, dead = standing.in_force(table, options.as_of)
     table = meanings.with_marital_status(table)
-    cells = PolicyCells(table, pairs_of(options.defaults), pairs_of(options.units))
+    fuller, implying = implied.with_implied(table, defaults := pairs_of(options.defaults))
+    cells = PolicyCells(fuller, defaults, pairs_of(options.units))
     book, groups, codes, names = _book(cells, options.as_of)
     checks.check(cells, book)
     standing.check_statuses(table, book)
     checks.warn_of_gaps(cells, book, standing.paid_up(table))
     warnings = cells.warnings + checks.book_warnings(cells.table, book)
     # Our own exports number their rows.
-    if unused := table.unused([*VOCABULARY, "row", *day_columns(table)]):
+    if unused := table.unused([*VOCABULARY, "row", *implying, *day_columns(table)]):
         warnings.append(Note(f"These columns play no part in any value: {unused['unused_columns']}."))
-    return cells, Policies(
-        book,
-        groups,
-        codes,
-        names,
-        _ids(cells.table),
-        table.rows,
-        _columns(table),
-        table.detected | unused,
-        warnings,
-        None if dead is None else np.array([each.encode() for each in dead], "S"),
-        options.as_of,
+    return (
+        cells,
+        implying,
+        Policies(
+            book,
+            groups,
+            codes,
+            names,
+            _ids(cells.table),
+            table.rows,
+            _columns(table),
+            table.detected | unused,
+            warnings,
+            None if dead is None else np.array([each.encode() for each in dead], "S"),
+            options.as_of,
+        ),
     )
 
 
 def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
     defaults = pairs_of(options.defaults)
     table = read_table(files, options, VOCABULARY, namer=PolicyNamer)
-    table = meanings.with_meanings(table, defaults)
+    table = implied.with_plain_columns(meanings.with_meanings(table, defaults), defaults)
     checks.check_split_amounts(table)
     if not (options.accept and options.as_of):
         options = options.model_copy(update={"as_of": day_of(table, options.as_of, options.date_order)})
     if defaults:
         table.detected["defaults"] = ", ".join(f"{name}={value}" for name, value in defaults.items())[:1000]
     with table.naming_unread(VOCABULARY):
-        cells, found = with_all_faults(table, lambda own: _policies(own, options), rows_apart=True)
+        cells, implying, found = with_all_faults(table, lambda own: _policies(own, options), rows_apart=True)
     standing.check_one_currency(cells.table)
     check_subtotals(table, _BENEFITS)
     _check_remarks(table)
-    check_unread(cells.table, found.book, options.as_of)
+    check_unread(cells.table, found.book, options.as_of, implying)
     return found

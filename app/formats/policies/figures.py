@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.reserving.policies.book import Book
 from app.formats.table import Table
 from app.problems import InvalidFile
@@ -48,23 +48,32 @@ def _in_scale(values: Floats, own: Floats, bounds: tuple[float, float]) -> bool:
     return bool(both.any() and bounds[0] <= np.median(values[both] / own[both]) <= bounds[1])
 
 
-def holds_figures(table: Table, column: str, header: str, book: Book) -> bool:
-    """`header` is in lower-case words. A rate is a fraction of 1, and an amount is in scale with the row's benefit."""
-    if _KNOWN.search(header):
-        return False
+def sampled(table: Table, column: str) -> tuple[Ints, Floats] | None:
+    """Some rows and their numbers, with 0 for none, if it holds numbers."""
     rows = np.arange(0, len(table), len(table) // _SAMPLE_ROWS + 1)
     # A column that is not read must not settle the decimal mark.
     cells = {name: each.take(rows) for name, each in table.cells.items()}
     sample = replace(table, cells=cells, rows=table.rows[rows], detected=dict(table.detected))
     try:
-        values = np.nan_to_num(sample.numbers(column))
+        return rows, np.nan_to_num(sample.numbers(column))
     except InvalidFile:
+        return None
+
+
+def holds_figures(table: Table, column: str, header: str, book: Book) -> bool:
+    """`header` is in lower-case words. A rate is a fraction of 1, and an amount is in scale with the row's benefit."""
+    if _KNOWN.search(header):
         return False
+    if not (sample := sampled(table, column)):
+        return False
+    rows, values = sample
     if not (given := values > 0).any() or (values < 0).any():
         return False
     if values.max() <= 1:
         return bool((values % 1).any())
-    if np.median(values[given]) < _LEAST_AMOUNT or _are_codes(values[given], cells[column].filter(given).to_pylist()):
+    if np.median(values[given]) < _LEAST_AMOUNT or _are_codes(
+        values[given], table.cells[column].take(rows).filter(given).to_pylist()
+    ):
         return False
     cover = np.maximum(book.death_benefit[rows], book.survival_benefit[rows])
     return (

@@ -6,12 +6,12 @@ vocabulary, or are taken out of it here.
 
 import re
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
-from app.formats.cells.names import folded, words
+from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing, looks_numeric
+from app.formats.glances import in_words, labels_in
 from app.formats.policies.vocabulary import ESCALATION_TYPES, MARRIED, NO_INDEX, TYPES, VOCABULARY
 from app.formats.table import Table
 
@@ -59,30 +59,19 @@ _NO = {"n", "no", "false", *NO_INDEX}
 _MOST_PERCENT, _MOST_INDICES = 100, 20
 
 
-def in_words(header: str) -> str:
-    said = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).replace("%", " pct "))
-    # A row of units may repeat the header's own.
-    return " ".join(word for word, _ in groupby(said))
-
-
 def could_be_read(header: str) -> bool:
     patterns = (*_OF_PENSIONS.values(), *_OF_ACCOUNTS.values())
     return any(re.fullmatch(each, in_words(header)) for each in patterns)
 
 
-def _renamed(table: Table, old: str, new: str) -> Table:
+def renamed(table: Table, old: str, new: str) -> Table:
     names = [new if name == old else name for name in table.names]
     cells, headers = (dict(zip(names, each.values(), strict=True)) for each in (table.cells, table.headers))
     return replace(table, cells=cells, headers=headers)
 
 
 def _set_aside(table: Table, name: str) -> Table:
-    return _renamed(table, name, f"other {name}")
-
-
-def _labels(table: Table, name: str) -> list[str]:
-    """Enough of the distinct cells to tell what a column holds."""
-    return [label for label in table.cells[name].unique()[:200].to_pylist() if not looks_missing(label)]
+    return renamed(table, name, f"other {name}")
 
 
 def _is_guessed(table: Table, name: str) -> bool:
@@ -99,7 +88,7 @@ def _with_headers(table: Table, patterns: dict[str, str]) -> Table:
     for field, pattern in patterns.items():
         free = (name for name in table.names if name == table.headers[name] and name not in VOCABULARY)
         if field not in table and (found := next((n for n in free if re.fullmatch(pattern, in_words(n))), None)):
-            table = _renamed(table, found, field)
+            table = renamed(table, found, field)
     return table
 
 
@@ -108,7 +97,7 @@ def _with_types(table: Table, defaults: dict[str, str]) -> Table:
     if "type" in table or not _is_guessed(table, "product"):
         return table
     typed = [folded(label) in TYPES for label in table.categories("product")[0] if not looks_missing(label)]
-    return _renamed(table, "product", "type") if (all(typed) if "type" in defaults else any(typed)) else table
+    return renamed(table, "product", "type") if (all(typed) if "type" in defaults else any(typed)) else table
 
 
 def _with_codes(table: Table, defaults: dict[str, str]) -> Table:
@@ -121,16 +110,16 @@ def _with_codes(table: Table, defaults: dict[str, str]) -> Table:
             typed = "type" not in (*table.names, *defaults) and all(
                 folded(each) in TYPES for each in labels.to_pylist()
             )
-            return _renamed(table, column, "type" if typed else "product")
+            return renamed(table, column, "type" if typed else "product")
     return table
 
 
 def _with_accounts(table: Table, defaults: dict[str, str]) -> Table:
-    types = [defaults.get("type", ""), *(_labels(table, "type") if "type" in table else ())]
+    types = [defaults.get("type", ""), *(labels_in(table, "type") if "type" in table else ())]
     if TYPES["unitlinked"] in (TYPES.get(folded(each)) for each in types):
         valued = any(re.fullmatch(_OF_ACCOUNTS["fund"], in_words(name)) for name in table.names)
         if _is_guessed(table, "fund") and (not table.is_numeric("fund") or (valued and not is_ours(table, "fund"))):
-            table = _renamed(table, "fund", "other fund" if "fund_name" in table else "fund_name")
+            table = renamed(table, "fund", "other fund" if "fund_name" in table else "fund_name")
         return _with_headers(table, _OF_ACCOUNTS)
     typed = "type" in (*table.names, *defaults)
     for name in (name for name in _OF_ACCOUNTS if _is_guessed(table, name)):
@@ -143,9 +132,9 @@ def _with_index(table: Table) -> Table:
     """An `index` may also number the rows, or say how pensions rise."""
     if not _is_guessed(table, "index"):
         return table
-    labels = {folded(label) for label in _labels(table, "index")}
+    labels = {folded(label) for label in labels_in(table, "index")}
     if labels <= ESCALATION_TYPES.keys() and any(label.startswith("lpi") for label in labels):
-        return _renamed(table, "index", "other index" if "escalation_type" in table else "escalation_type")
+        return renamed(table, "index", "other index" if "escalation_type" in table else "escalation_type")
     if table.is_numeric("index") or not {"amount", "current_amount"} & set(table.names):
         return _set_aside(table, "index")
     meant = {"indexed", "revalued", "index_cap", "index_floor"} & set(table.names) or table.detected["format"] == "json"
@@ -162,12 +151,12 @@ def _with_revaluation(table: Table) -> Table:
     """It may hold the names of indices in place of rates, and matters only before retirement."""
     if not _is_guessed(table, "revaluation"):
         return table
-    named = {folded(label) for label in _labels(table, "revaluation") if not looks_numeric(label.removesuffix("%"))}
+    named = {folded(label) for label in labels_in(table, "revaluation") if not looks_numeric(label.removesuffix("%"))}
     if named and not {"deferral", "retirement_age"} & set(table.names):
         return _set_aside(table, "revaluation")
     indices = named - NO_INDEX and all(map(_KNOWN_INDEX.fullmatch, named - NO_INDEX))
-    alone = "revaluation_index" not in table and named == set(map(folded, _labels(table, "revaluation")))
-    return _renamed(table, "revaluation", "revaluation_index") if indices and alone else table
+    alone = "revaluation_index" not in table and named == set(map(folded, labels_in(table, "revaluation")))
+    return renamed(table, "revaluation", "revaluation_index") if indices and alone else table
 
 
 def _with_spouse_amount(table: Table) -> Table:
@@ -179,7 +168,7 @@ def _with_spouse_amount(table: Table) -> Table:
     if not table.is_numeric("spouse_amount") or (most := np.nanmax(table.numbers("spouse_amount"))) > _MOST_PERCENT:
         return table
     if most <= 1:
-        return _renamed(table, "spouse_amount", "spouse_fraction")
+        return renamed(table, "spouse_amount", "spouse_fraction")
     header = table.headers["spouse_amount"]
     advice = f"Set `columns` to spouse_amount={header}, or to spouse_fraction={header} with `units` of percent."
     raise table.error(f"This could be money or a percentage. {advice}", column="spouse_amount")
@@ -194,7 +183,7 @@ def _check_spouses(table: Table, defaults: dict[str, str]) -> None:
         raise table.error(f"{detail} {advice}", column="spouse_proportion")
     for name in (name for name in table.names if _AGE_GAP.search(in_words(table.headers[name]))):
         read = name in ("spouse_age_difference", "spouse_years_younger")
-        if (read and is_ours(table, name)) or name.startswith("unread ") or not _labels(table, name):
+        if (read and is_ours(table, name)) or name.startswith("unread ") or not labels_in(table, name):
             continue
         if read or not {"second_age", "second_date_of_birth"} & set(table.names):
             header = table.headers[name]
@@ -219,7 +208,7 @@ def with_meanings(table: Table, defaults: dict[str, str]) -> Table:
             table, {name: each for name, each in wanted.items() if name.startswith(("member", "second"))}
         )
     for name in (name for name in _MAY_BE_NONE if _is_guessed(table, name)):
-        if (labels := {folded(label) for label in _labels(table, name)}) and labels <= _NO:
+        if (labels := {folded(label) for label in labels_in(table, name)}) and labels <= _NO:
             table = _set_aside(table, name)
     table = _with_spouse_amount(_with_revaluation(_with_index(table)))
     _check_spouses(table, defaults)
@@ -230,13 +219,13 @@ def with_marital_status(table: Table) -> Table:
     """Of the rows in force, since a `Status` may tell of deaths too. Unknown words are asked about only in a file that
     speaks of spouses."""
     if "marital_status" in table:
-        known = all(folded(label) in MARRIED for label in _labels(table, "marital_status"))
+        known = all(folded(label) in MARRIED for label in labels_in(table, "marital_status"))
         matters = any(name in table for name in _OF_SPOUSES) or not _is_guessed(table, "marital_status")
         return table if known or matters else _set_aside(table, "marital_status")
     for name in (name for name in table.names if name not in VOCABULARY and re.fullmatch(_MARITAL, in_words(name))):
-        labels = {folded(label) for label in _labels(table, name)}
+        labels = {folded(label) for label in labels_in(table, name)}
         # Under Status a letter is a system's own code, and under Dependants a number counts them.
         plain = all(len(label) > 3 for label in labels) if folded(name) == "status" else not name.endswith("nts")
         if labels and plain and labels <= MARRIED.keys():
-            return _renamed(table, name, "marital_status")
+            return renamed(table, name, "marital_status")
     return table

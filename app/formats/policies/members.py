@@ -9,10 +9,11 @@ from app.core.notices import Note
 from app.core.reserving.policies.book import ANNUITY, NAMED, SPOUSE_RULES, Book, Column
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
+from app.formats.glances import in_words
 from app.formats.policies import standing, times
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.meanings import is_ours
-from app.formats.policies.vocabulary import MARRIED, NO_INDEX, SPOUSE_WORDS
+from app.formats.policies.vocabulary import INCOME_START, MARRIED, NO_INDEX, SPOUSE_WORDS
 
 _MOST_NAMES = 200
 _INDEX_OF_TYPE = {"rpi": "rpi", "rpicatchup": "rpi", "cpi": "cpi"}
@@ -48,8 +49,11 @@ def years_to_retirement(cells: PolicyCells, income: dict[str, Column], age: Floa
     if "retirement_age" not in cells or not (open_ := (income["amount"] > 0) & (income["deferral"] == 0)).any():
         return np.zeros(1)
     early = open_ & ((waits := cells.numbers("retirement_age", 0, 130) - age) > 0) & ~standing.in_payment(cells.table)
-    if not is_ours(cells.table, "retirement_age"):
-        header = cells.table.headers["retirement_age"]
+    header = cells.table.headers["retirement_age"]
+    # Under a year may be no more than an age that was rounded up.
+    if not is_ours(cells.table, "retirement_age") and not (
+        INCOME_START.fullmatch(in_words(header)) and (waits >= 1).any()
+    ):
         detail = (
             f"The member is below this age, and so may be deferred or have retired early. If all such are deferred, "
             f"set `columns` to retirement_age={header}. If none is, name it in `ignore`. Or give each a status."

@@ -11,15 +11,18 @@ from app.core.reserving.policies.book import Book
 from app.core.reserving.policies.streams import is_pension
 from app.formats.cells.names import folded, spellings, words
 from app.formats.cells.numbers import looks_missing
+from app.formats.glances import labels_in
 from app.formats.lives.vocabulary import status_of
 from app.formats.options import pairs_of
 from app.formats.policies.units import FLOWS, SUMS
 from app.formats.policies.vocabulary import MARITAL_WORDS, VOCABULARY
+from app.formats.policies.wording import NO, YES
 from app.formats.table import Table
 
 _STATUS = re.compile(
     r"(?:policy|contract|member|pensioner|annuitant|payment|life|current|record|vertrags?|pol)?"
     r"(?:status|stat|sts|statut|zustand|estado|stato|etat)(?:code|cd|ind|desc|ducontrat|poliza|polizza)?"
+    r"|(?:contract|record|cover)(?:state|standing)|coverstatus"
 )
 _REASON = re.compile(
     r"(?:exit|termination|term|cessation|closure|cancellation|off)(?:reason|rsn|cause)(?:code|cd)?|exit(?:type|code|cd)"
@@ -76,6 +79,7 @@ _ENDED_FLAG = re.compile(
     r"(?:is)?(?:lapsed?|surrendered|cancell?ed|terminated|matured|storniert)(?:flag|indicator|ind)?"
 )
 _IN_FORCE_FLAG = re.compile(r"(?:is)?(?:inforce|alive|live)(?:flag|indicator|ind)?")
+_ACTIVE_FLAG = re.compile(r"(?:is|policy)?(?:in)?active(?:flag|indicator|ind|yn)?")
 _DEATH_DATE = re.compile(r"dod|dateofdeath|deathdate|diedon|sterbedatum|todesdatum|datededeces|fechadedefuncion")
 _EXIT_DATE = re.compile(
     r"(?:dateof)?(?:exit|lapse|surrender|cancellation|termination)date|dateof(?:exit|lapse|surrender|cancellation|termination)|stornodatum|abgangsdatum"
@@ -128,6 +132,25 @@ def _by_status(table: Table, column: str, is_reason: bool) -> tuple[Bools, Bools
     return np.array(ended)[codes], np.array([each == "death" for each in said])[codes]
 
 
+def _is_status(label: str) -> bool:
+    return len(label) > 3 and (bool(status_of(label)) or folded(label) in _ENDED)
+
+
+def _is_active_flag(table: Table, column: str) -> bool:
+    """In a scheme, a member who is not active has left work and kept a pension."""
+    if not _ACTIVE_FLAG.fullmatch(folded(table.headers[column])):
+        return False
+    of_scheme = {"member", "retirement_age", "deferral"} & set(table.names)
+    return not of_scheme and set(map(folded, labels_in(table, column))) <= YES | NO
+
+
+def is_settled(table: Table, column: str) -> bool:
+    """Whether `in_force` has read this column, or the user has picked the rows by it."""
+    patterns = (_STATUS, _REASON, _DEAD_FLAG, _ENDED_FLAG, _IN_FORCE_FLAG, _DEATH_DATE, _EXIT_DATE, _OF_MEMBERSHIP)
+    known = any(each.fullmatch(folded(table.headers[column])) for each in patterns)
+    return known or _is_active_flag(table, column) or column in map(table.find, pairs_of(table.options.where))
+
+
 def _flags(table: Table, column: str, value: bool) -> Bools:
     given, found = ~table.missing(column), np.zeros(len(table), bool)
     found[given] = table.take(given).booleans(column) == value
@@ -139,6 +162,11 @@ def _ended(table: Table, column: str, as_of: date | None) -> tuple[Bools, Bools 
     header = folded(table.headers[column])
     if _STATUS.fullmatch(header) or _REASON.fullmatch(header):
         return _by_status(table, column, not _STATUS.fullmatch(header))
+    # A state may also be where the policy was sold.
+    if header in ("policystate", "polstate") and any(map(_is_status, labels_in(table, column))):
+        return _by_status(table, column, False)
+    if _is_active_flag(table, column):
+        return _flags(table, column, "inactive" in header), False
     if _DEATH_DATE.fullmatch(header) or _EXIT_DATE.fullmatch(header):
         days = table.dates(column)
         # Some systems write 1 January 1900, or the last day of 1899, for no date.

@@ -110,11 +110,27 @@ def _is_rounded(years: Floats, exact: Floats) -> Bools:
     return (years % 1 == 0) & (np.abs(years - exact) > _SLACK) & (np.abs(years - exact) < 1)
 
 
+def _by_whole_years(cells: PolicyCells, as_of: date | None) -> Floats:
+    """A year of issue, or the policy year that is running, stands for its middle."""
+    column = "policy_year" if "policy_year" in cells else "issue_year"
+    cells.warnings.append(Note(f"{cells.table.headers[column]} gives no day, so each is taken at its middle."))
+    if column == "policy_year":
+        return cells.table.integers(column, 1, 130) - 0.5
+    today = _valuation_day(as_of, "years of issue")
+    starts = (cells.table.integers(column, 1850, today.item().year) - 1970).astype("M8[Y]").astype("M8[D]")
+    since = years_between(starts, today)
+    return since - np.minimum(since, 1) / 2
+
+
 def durations_and_terms(cells: PolicyCells, deferral: Floats, as_of: date | None) -> tuple[Floats, Floats]:
     """Years since issue, and the term as at issue. A number comes before a date, unless it is that date's whole years.
     Any two of the start, the term and the end give the third."""
     ways = {name: cells.field("duration", np.nan, name) for name in ("duration", "duration_months")}
     duration, term = one_of(cells, ways), cells.numbers("term", 0.001, _LONGEST_TERM)
+    exact = any(name in cells for name in (*ways, "issue_date"))
+    exact |= "term" in cells and ("maturity_date" in cells or "remaining_term" in cells)
+    if not exact and ("policy_year" in cells or "issue_year" in cells):
+        duration = _by_whole_years(cells, as_of)
     if "issue_date" in cells:
         issued = 0.0 - _years_to(cells, "issue_date", np.isnan(duration), as_of)
         duration = np.where(np.isnan(duration) | _is_rounded(duration, issued), issued, duration)

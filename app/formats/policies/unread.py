@@ -1,21 +1,19 @@
 """Columns that no field reads. A name or an address is passed over, but one that may change a value is asked about."""
 
 import re
-from contextlib import suppress
+from collections.abc import Collection
 from datetime import date
-from typing import Literal
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.core.calendar import DAYS_A_YEAR
 from app.core.reserving.policies.book import Book
-from app.formats.cells import CellError
-from app.formats.cells.dates import order_shown, parse_date
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
+from app.formats.glances import days_in, in_words
 from app.formats.policies.figures import holds_figures
-from app.formats.policies.meanings import in_words
+from app.formats.policies.hints import hint_in
 from app.formats.policies.vocabulary import FREQUENCIES, VOCABULARY
 from app.formats.table import Table
 
@@ -144,7 +142,6 @@ _FORMS = (
 _NOTHING = re.compile(r"0*|n|no|nein|non|false|level|single")
 _OLDEST_RETIREMENT, _FIRST_DATE_AS_NUMBER = 130, 10_000
 _SAMPLE_ROWS = 5000
-_ORDERS: tuple[Literal["day_first", "month_first"], ...] = ("day_first", "month_first")
 _LIMITING_AGE = 110
 
 
@@ -160,16 +157,7 @@ def _retires_later(table: Table, column: str, book: Book, today: date) -> bool:
 
 def _years_ahead(table: Table, column: str, today: date) -> Floats:
     """To each row's date, or NaN where it has none. If day and month could be either way round, to the later."""
-    labels, codes = table.categories(column)
-    shown = getattr(table.options, "date_order", None) or order_shown(labels) or table.detected.get("date_order")
-    days = np.full(len(labels), np.nan)
-    for order in (order for order in _ORDERS if shown in (None, order)):
-        for place, label in enumerate(labels):
-            with suppress(CellError):
-                # Some systems write 1 January 1900, or the last day of 1899, for no date.
-                if (day := parse_date(label, order)) > date(1900, 1, 1):
-                    days[place] = np.fmax(days[place], (day - today).days)
-    return days[codes] / DAYS_A_YEAR
+    return (days_in(table, column) - np.datetime64(today)) / np.timedelta64(1, "D") / DAYS_A_YEAR
 
 
 def _moves_payments(table: Table, column: str, header: str, book: Book, today: date) -> bool:
@@ -239,18 +227,22 @@ def _may_matter(table: Table, column: str, book: Book, today: date) -> bool:
     return _cells_matter(table, column, header, book) or holds_figures(table, column, header, book)
 
 
-def check_unread(table: Table, book: Book, as_of: date | None) -> None:
-    """`table` has a column for each of the `defaults` too."""
-    doubtful = [
-        table.headers[column]
-        for column in table.names
-        if column not in VOCABULARY
-        and _may_matter(table, column, book, as_of or date.today())
-        and not all(
-            looks_missing(label) or _NOTHING.fullmatch(folded(label))
-            for label in table.cells[column].unique()[:100].to_pylist()
-        )
-    ]
+def _says_something(table: Table, column: str) -> bool:
+    labels = table.cells[column].unique()[:100].to_pylist()
+    return not all(looks_missing(label) or _NOTHING.fullmatch(folded(label)) for label in labels)
+
+
+def check_unread(table: Table, book: Book, as_of: date | None, implying: Collection[str]) -> None:
+    """`table` has a column for each of the `defaults` too. Columns `implying` a field may still say more."""
+    today, doubtful, hints = as_of or date.today(), [], []
+    for column in (name for name in table.names if name not in VOCABULARY or name == "product"):
+        header, by_header = table.headers[column], column not in ("product", *implying)
+        hint = hint_in(table, column, book, today, column in implying)
+        if hint or (by_header and _may_matter(table, column, book, today) and _says_something(table, column)):
+            doubtful.append(header)
+            hints += [f" {header} {hint}."] * bool(hint)
+            hints += [f" If it is only a code, set `columns` to product={header}."] * (column == "product")
     if doubtful:
-        advice = "Name each in `columns`, as FIELD=HEADER, or in `ignore` if it plays no part."
-        raise table.error(f"These columns may change the value, but are not read: {', '.join(doubtful)}. {advice}")
+        advice = "Name each in `columns`, as FIELD=HEADER, or in `ignore` if it is only a label."
+        found = f"{', '.join(doubtful)}. {advice}{''.join(hints)}"
+        raise table.error(f"These columns may change the value, but are not read: {found}")

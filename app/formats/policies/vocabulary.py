@@ -1,6 +1,7 @@
 """The columns of a policy file, and the headers and words that they go by."""
 
 import math
+import re
 
 from app.core.reserving.policies.book import FIELDS, PRODUCTS, SPOUSE_RULES
 from app.formats.cells import names
@@ -18,6 +19,8 @@ VOCABULARY = {
     "date_of_birth": names.DATE_OF_BIRTH,
     "duration": spellings("duration years, elapsed years, duration in force, elapsed duration"),
     "duration_months": spellings("duration mth, elapsed months"),
+    "issue_year": (),
+    "policy_year": (),
     "issue_date": spellings(
         "date of issue, start date, policy start date, inception date, commencement date, entry date, effective date, "
         "versicherungsbeginn, vertragsbeginn, beginn, date d'effet, fecha de efecto, fecha de emisión, decorrenza"
@@ -129,6 +132,13 @@ MARRIED |= dict.fromkeys(("s", "d", "w", "n", "no", "false"), 0.0)
 MARRIED |= dict.fromkeys(("u", "unknown", "notknown", "other"), math.nan)
 NO_INDEX = {"none", "nil", "level", "fixed", "flat"}
 ARREARS = {"advance": False, "inadvance": False, "arrears": True, "inarrears": True}
+ARREARS |= {"adv": False, "arr": True, "arrear": True, "inarrear": True, "vorschussig": False, "nachschussig": True}
+_INCOME = r"(?:annuity|income|payments?|payout|benefit)"
+# Nobody is paid before this age, while a member may well retire before the normal one.
+INCOME_START = re.compile(
+    rf"{_INCOME} (?:start|starting|commencement|from) age|(?:payable from|deferred to|first payment) age"
+    rf"|age (?:at|of) (?:first payment|{_INCOME} (?:start|commencement))"
+)
 # Whether the income follows prices, with its floor and cap. Limited price indexation never lowers an income.
 ESCALATION_TYPES = dict.fromkeys(("fixed", "level", "none", "flat", "compound"), (0, -math.inf, math.inf))
 ESCALATION_TYPES |= dict.fromkeys(("rpi", "cpi", "rpicatchup", "inflation", "indexed"), (1, -math.inf, math.inf))

@@ -1,0 +1,205 @@
+"""What the cells of an unread column hint at: a start or an end, a flag, words of a contract, an age or a span.
+
+Each is held against the policies as they were read, and counts only where it would make them other policies.
+"""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from app.core.arrays import Bools, Floats
+from app.core.calendar import DAYS_A_YEAR
+from app.core.reserving.policies.book import Book
+from app.formats.cells.names import folded
+from app.formats.glances import CLERICAL, days_in, holds_dates, in_words, labels_in
+from app.formats.policies.figures import sampled
+from app.formats.policies.implied import lacks_start
+from app.formats.policies.standing import is_settled
+from app.formats.policies.wording import DECREASING, NO, YES, plain, says, type_in
+from app.formats.table import Table
+
+# Free text and names, in which any word may stand.
+_NAMING = re.compile(
+    r"\b(?:\w*name|nom|title|initials|address|street|city|town|county|country|post ?code|e ?mail|notes?|comments?"
+    r"|remarks?|unread|agent|agency|broker|advis[eo]r|branch|office|channel|employer|company|scheme|occupation|job"
+    r"|bank|account|beneficiar\w+|owner\w*|reinsur\w+|treaty|previous|prior|original|marital|rider\w*|spouse"
+    r"|partner)\b"
+)
+_OF_THE_PRODUCT = re.compile(r"\b(?:product|prod|plan|cover|benefit|contract|tariff?) (?:name|desc\w*)\b")
+# Facts about the life, the sale or the paperwork, and results.
+_DESCRIPTIVE = re.compile(
+    r"\b(?:\w*(?:nummer|nr|code)|\w*(?<!pa)(?<!val)(?<!vo)id|number|cd|key|ref\w*|row|line|seq\w*|index|serial|version"
+    r"|class|group|category|band|grade|tier|level|series|cohort|segment|source|system|score|rank\w*|rating|priority"
+    r"|client|customer|staff|acct|sort|dept|department|division|team|unit|cent(?:re|er)|entity|section|tranche|region"
+    r"|area|zone|district|territory|zip|plz|house|floor|tel\w*|phone|mobile|ext|lat|lon\w*|height|weight|bmi|salary"
+    r"|earnings|wages?|pay ?roll|fte|hours|child\w*|kids|depend[ae]nts|household|\w*reserves?|commission|tax\w*|lta"
+    r"|fund|portfolio|block|marketing|opt\w* (?:in|out)|gdpr|online|portal|paperless|web|sms|post\w*|newsletter|vip"
+    r"|pep|vulnerab\w+|complaints?|trust|assign\w+|nominat\w+|resident|overseas|abroad|citizen\w*|language|debit|dd"
+    r"|gone ?away|trac\w+|manual|test|fees?|costs?|expenses?|price|value|amount|amt|\w+ly prem\w*|annual prem\w*"
+    r"|married|retire\w*|left|leaving|exam\w*|union|director|executive|calls?|visits?|month|day|quarter|week)\b"
+)
+_OF_TERMS = re.compile(
+    r"\b(?:guarant\w+|gtee|gtd|certain|defer\w*|period|term|years|yrs|months|mths|duration|dur|elapsed|in ?force"
+    r"|gp|ppt|joint|paid ?up|premiums? (?:paid|left|due)|(?:policy|pol) (?:year|yr|month))\b"
+)
+_OF_PREMIUMS = re.compile(r"\b(?:prem\w*|pay\w*|contrib\w*|beitrag\w*|bill\w*|mode|freq\w*|funding)\b")
+_OF_A_KIND = re.compile(
+    r"\b(?:cover|benefit|premium|prem|payment|annuity|income|life|lives) (?:type|basis|form|shape|option)\b"
+    r"|^(?:form|timing|adv\w* arr\w*|level decr\w*|single regular|regular single)$"
+)
+_OF_TWO = re.compile(r"\b(?:joint|jl|sl jl|s j|lives)\b")
+_ENDED = (
+    r"(?:policy |cover )?(?:terminated|cancell?ed|expired|ceased|closed|ended|inactive|void(?:ed)?|forfeited|claimed"
+    r"|claim (?:paid|settled|admitted)|death claim|commuted|transferred out|not taken up|ntu|(?:not in|out of) force"
+    r"|off risk|exited|gekundigt|beendet|resilie)"
+)
+_TWO_LIVES = r"joint|jl|jlfd|jlsd|(?:first|second|1 st|2 nd) death|(?:two|2) lives|last survivor"
+_CERTAIN = r"\d+ (?:y |yr |years? )?(?:cc|c c|cl|c l|ycl?|gtd|pc)|(?:cc|gtd|gp) \d+|^\d+ [cg]$|period certain"
+_FEW_LABELS, _LONGEST_SPAN, _LIMITING_AGE = 2000, 60, 110
+_NEW = "the policies are read as new"
+_BY_START = f"may tell when the policy began, and {_NEW}: it could be `issue_date`"
+
+
+def _paying(book: Book) -> Bools:
+    """Whether premiums are read as due after this year."""
+    years = np.where(np.isnan(book.premium_term), book.deferral + book.term, book.premium_term)
+    return (book.premium > 0) & (years > np.maximum(book.duration, 1))
+
+
+def _contract_words(table: Table, header: str, book: Book) -> Iterator[tuple[str, Bools | bool, str]]:
+    """Words, the rows that are not read as they say, and what would say it."""
+    income, cover, of_premiums = book.amount > 0, book.death_benefit > 0, bool(_OF_PREMIUMS.search(header))
+    yield rf"^{_ENDED}$", book.remaining > 0, "pick the rows in force with `where`"
+    yield r"paid ?up|pup|waived|on waiver|premium holiday|beitragsfrei", _paying(book), "empty the `premium`"
+    single = r"single (?:prem\w*|pay\w*)|einmal\w+" + r"|single|sp|one off|once|lump sum" * of_premiums
+    yield single, _paying(book), "give a `premium_term` of 1"
+    if "premium_term" not in table:
+        yield r"limited(?: pay\w*)?" if of_premiums else r"limited pay\w*", _paying(book), "give the `premium_term`"
+        yield r"\d+ pay|pay \d+", _paying(book), "give the `premium_term`"
+    if not {"timing", "arrears"} & set(table.names) and not re.search(r"prem|status", header):
+        late = r"arrears?|arr|nachschussig|echu|postnumerando|end of (?:the )?(?:period|month|year)"
+        yield late + "|immediate|end" * ("timing" in header), income & ~book.arrears, "give the `timing`"
+    level = cover & ~book.decreasing & ("decreasing" not in table)
+    yield (
+        rf"{DECREASING}|mortgage protection|repayment|family income|fib",
+        level,
+        "give `decreasing` and any `loan_rate`",
+    )
+    rising = {"escalation", "escalation_type", "indexed", "index", "death_benefit_growth"} & set(table.names)
+    yield r"increasing|escalating|index linked|indexed", not rising, "give `escalation` or `death_benefit_growth`"
+    alone = (book.second_group < 0) & ~(book.spouse_fraction >= 0)
+    yield _TWO_LIVES + r"|^(?:j|2)$" * bool(_OF_TWO.search(header)), alone, "give the `second_age` and the `type`"
+    if not {"guarantee", "guarantee_months"} & set(table.names):
+        yield _CERTAIN, income, "give the `guarantee`"
+    if not {"deferral", "retirement_age"} & set(table.names):
+        yield r"deferred", income, "give the `deferral`"
+    yield r"temporary", income & np.isinf(book.term), "give the `term`"
+    yield r"return of prem\w*|rop|money back", cover & (book.survival_benefit == 0), "give the `type` and its benefits"
+
+
+def _of_words(table: Table, column: str, header: str, book: Book) -> str | None:
+    labels, codes = table.categories(column)
+    texts = list(map(plain, labels[:_FEW_LABELS]))
+
+    def first(said: list[bool], rows: Bools | bool) -> str | None:
+        wrong = np.isin(codes, np.flatnonzero(said)) & rows if any(said) else np.zeros(1, bool)
+        return labels[codes[wrong.argmax()]][:40] if wrong.any() else None
+
+    for pattern, rows, remedy in _contract_words(table, header, book):
+        if label := first([says(pattern, text) for text in texts], rows):
+            return f"says {label}: {remedy}"
+    saving = [type_in(label) in ("endowment", "pure_endowment") for label in labels[:_FEW_LABELS]]
+    if "type" not in table and (label := first(saving, book.is_a("term"))):
+        return f"says {label}: give the `type`"
+    if column != "product" and _OF_A_KIND.search(header) and sum(0 < len(text) < 3 for text in texts) > 1:
+        return "holds codes for kinds of policy"
+    return None
+
+
+def _of_dates(table: Table, column: str, header: str, book: Book, today: date) -> str | None:
+    days = days_in(table, column)
+    years = (days - np.datetime64(today)) / np.timedelta64(1, "D") / DAYS_A_YEAR
+    past, ahead = years < -0.1, (years > 0.1) & (book.age + years < _LIMITING_AGE)
+    if re.search(r"\bclaim", header) and ((years <= 0) & (book.death_benefit > 0) & (book.remaining > 0)).any():
+        return "may tell of a claim that ended the policy: pick the rows in force with `where`"
+    if lacks_start(table.names) and (past.mean() > 0.5 or "entry_age" in table) and past.any():
+        return _BY_START
+    # A start is in every row, and an end only in some.
+    if np.isnat(days).any() and ((years <= 0) & (years > 0.1 - book.duration) | past & (book.duration == 0)).any():
+        return "may tell when a policy ended: pick the rows in force with `where`"
+    known = [book.remaining, book.deferral - book.duration, book.premium_term - book.duration, -book.duration]
+    if (ahead & (years > 1.1) & ~_near(years, [*known, book.guarantee + known[1]])).any():
+        return "may tell when payments start or end: it could be `maturity_date`, or call for a `deferral`"
+    return None
+
+
+def _near(values: Floats, known: list[Floats]) -> Bools:
+    """The rows in which the value is one of those that were read, but for rounding."""
+    return np.logical_or.reduce([np.abs(values - each) < 1.1 for each in known])
+
+
+def _of_numbers(table: Table, column: str, header: str, book: Book) -> str | None:
+    if not (sample := sampled(table, column)) or not (given := sample[1] > 0).any() or (sample[1] < 0).any():
+        return None
+    rows, values = sample[0][given], sample[1][given]
+    age, duration, term, left = (getattr(book, name)[rows] for name in ("age", "duration", "term", "remaining"))
+    new, waits = lacks_start(table.names), book.deferral[rows] - duration
+    if values.min() > 1900 and values.max() < 2200:
+        past = values.max() <= date.today().year and not _near(date.today().year - values, [age]).all()
+        dated = new and past and re.search(r"\b(?:year|yr|jahr|vintage|since)\b", header)
+        return f"may tell when the policy began, and {_NEW}: as `issue_year` it is mid-year" if dated else None
+    if len(values) > 2 and (np.diff(sample[1]) == 1).all() and sample[1][0] == 1:
+        return None
+    if _near(values, [age, age - duration, age + left, age + waits, book.second_age[rows]]).all():
+        return None
+    whole = not (values % 1).any()
+    if (
+        values.max() <= _LIMITING_AGE
+        and (values > age + 1).any()
+        and (says("age|alter", header) or (whole and values.min() >= 50))
+    ):
+        return "may be the age at which payments start or end: it could be `retirement_age`, or call for a `term`"
+    if says("age|alter", header):
+        started = new and says("start|issue|entry|incep\\w*|commenc\\w+|purchase|policy", header)
+        return f"may tell when the policy began, and {_NEW}: give the `duration`" if started else None
+    spans = [duration, term, left, waits, book.premium_term[rows], book.guarantee[rows]]
+    timed = _OF_TERMS.search(header)
+    # Under a header that says nothing, a span shows by being round, or by being what the file lacks.
+    rounded = not (values % 5).any() or not (values % 12).any()
+    small = values.max() <= _LONGEST_SPAN and ((whole and rounded) or (new and "entry_age" in table))
+    if not (timed or small or values.max() == values.min() == 1):
+        return None
+    if new and says("(?:policy|pol) (?:year|yr)", header):
+        return f"counts from issue, and {_NEW}: as `policy_year`, 1 is the middle of the first year"
+    if any(_near(values / per, [each for each in spans if each.any()] or [left]).all() for per in (1, 12)) and not new:
+        return None
+    if values.max() == 1 and not timed:
+        return None if given.all() else "is a flag"
+    return "may be a span of years, such as the `duration`, `guarantee`, `deferral` or `premium_term`"
+
+
+def hint_in(table: Table, column: str, book: Book, today: date, is_read: bool) -> str | None:
+    """What the column may say and how to have that read, to follow its header. One that `is_read` may say more."""
+    header = in_words(table.headers[column])
+    if column != "product" and is_settled(table, column):
+        return None
+    if column == "product" or is_read:
+        return (
+            None
+            if column in table.options.column_mapping or table.detected["format"] == "json"
+            else _of_words(table, column, header, book)
+        )
+    if (_NAMING.search(header) and not _OF_THE_PRODUCT.search(header)) or not (labels := labels_in(table, column)):
+        return None
+    telling = _OF_TERMS.search(header) and not re.search(r"\b(?:service|employ\w*|last|next|review\w*)\b", header)
+    told = re.sub(r"^(?:number|no) of |^paid (?=.)", "", header)
+    descriptive = not telling and (CLERICAL.search(told) or _DESCRIPTIVE.search(told) or header.endswith(" no"))
+    if holds_dates(table, column):
+        return None if descriptive else _of_dates(table, column, header, book, today)
+    if table.is_numeric(column):
+        return None if descriptive else _of_numbers(table, column, header, book)
+    if (said := set(map(folded, labels))) <= YES | NO and said - {"f", "j", "t"}:
+        return "is a flag" if said & YES and not descriptive else None
+    return None if len(labels) >= 200 else _of_words(table, column, header, book)
