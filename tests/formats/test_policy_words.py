@@ -84,6 +84,11 @@ def test_values_do_not_make_decreasing_cover_level():
     ("row", "header", "cells"),
     [
         (ISSUED, "Written", ("2019-05-17", "2021-08-02")),
+        (ISSUED, "Application date", ("2019-05-17", "2021-08-02")),
+        (ISSUED, "Sold", ("Mar-2018", "Sep-2020")),
+        (COVER, "SA pattern", ("Stepped", "Flat")),
+        (COVER, "Waiver active", (1, 0)),
+        (INCOME, "Due/Immediate", "ID"),
         (ISSUED, "T0", (3, 11)),
         (COVER, "Premium type", ("Single", "Single")),
         (COVER, "Claim date", ("2026-05-01", "")),
@@ -123,10 +128,11 @@ LABELS = {
     "Notes": ("asked about a joint policy", ""),
     "Customer ID": (5, 10),
     "Extract date": ("2026-12-30", "2026-12-30"),
-    "Application signed": ("2019-04-02", ""),
+    "Letter sent": ("2026-04-02", ""),
     "Marketing consent": "YN",
     "Children": (0, 5),
     "Policy State": ("TX", "NY"),
+    "Premium method": ("DD", "Invoice"),
     "Colour": ("red", "green"),
 }
 

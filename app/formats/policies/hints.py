@@ -9,9 +9,11 @@ from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats
+from app.core.arrays import Bools, Floats, Ints
 from app.core.calendar import DAYS_A_YEAR
+from app.core.errors import listed
 from app.core.reserving.policies.book import Book
+from app.formats.cells.dates import date_in
 from app.formats.cells.names import folded
 from app.formats.glances import CLERICAL, days_in, holds_dates, in_words, labels_in
 from app.formats.policies.figures import sampled
@@ -24,8 +26,8 @@ from app.formats.table import Table
 _NAMING = re.compile(
     r"\b(?:\w*name|nom|title|initials|address|street|city|town|county|country|post ?code|e ?mail|notes?|comments?"
     r"|remarks?|unread|agent|agency|broker|advis[eo]r|branch|office|channel|employer|company|scheme|occupation|job"
-    r"|bank|account|beneficiar\w+|owner\w*|reinsur\w+|treaty|previous|prior|original|marital|rider\w*|spouse"
-    r"|partner)\b"
+    r"|bank|account|beneficiar\w+|owner\w*|reinsur\w+|treaty|previous|prior|original|marital|rider\w*"
+    r")\b"
 )
 _OF_THE_PRODUCT = re.compile(r"\b(?:product|prod|plan|cover|benefit|contract|tariff?) (?:name|desc\w*)\b")
 # Facts about the life, the sale or the paperwork, and results.
@@ -45,19 +47,29 @@ _OF_TERMS = re.compile(
     r"|gp|ppt|joint|paid ?up|premiums? (?:paid|left|due)|(?:policy|pol) (?:year|yr|month))\b"
 )
 _OF_PREMIUMS = re.compile(r"\b(?:prem\w*|pay\w*|contrib\w*|beitrag\w*|bill\w*|mode|freq\w*|funding)\b")
+# A column of kinds under such a header sorts the policies by their terms.
 _OF_A_KIND = re.compile(
-    r"\b(?:cover|benefit|premium|prem|payment|annuity|income|life|lives) (?:type|basis|form|shape|option)\b"
-    r"|^(?:form|timing|adv\w* arr\w*|level decr\w*|single regular|regular single)$"
+    r"\b(?:(?:cover|coverage|benefit|payment|income|life|contract) (?:type|basis|form|shape|option)|prem\w*|annuity|payout"
+    r"|sa|sum (?:as|in)sured|lives|form|option|timing|phase|life ?cycle|standing|pattern|shape|line of business|lob)\b"
+)
+_USUAL_KINDS = re.compile(
+    r"|level|flat|regular|standard|none|n a|member|spouse|dependant|pensioner|sla|(?:single )?life(?: only)?|single|paying"
+    r"|premium paying|in force|active|dd|direct debit|bacs|che(?:que|ck)|cash|(?:credit )?card|standing order|payroll|eft"
+    r"|ach|(?:bank )?transfer|annual(?:ly)?|\w+ly|guaranteed|reviewable|(?:in )?advance"
+)
+_NO_START = re.compile(
+    r"\b(?:birth\w*|dob|yob|born|extract\w*|as (?:at|of)|valuation|marri\w+|hired?|employ\w*|unread)\b"
 )
 _OF_TWO = re.compile(r"\b(?:joint|jl|sl jl|s j|lives)\b")
 _ENDED = (
     r"(?:policy |cover )?(?:terminated|cancell?ed|expired|ceased|closed|ended|inactive|void(?:ed)?|forfeited|claimed"
     r"|claim (?:paid|settled|admitted)|death claim|commuted|transferred out|not taken up|ntu|(?:not in|out of) force"
-    r"|off risk|exited|gekundigt|beendet|resilie)"
+    r"|off risk|cooled off|exited|gekundigt|beendet|resilie)"
 )
 _TWO_LIVES = r"joint|jl|jlfd|jlsd|(?:first|second|1 st|2 nd) death|(?:two|2) lives|last survivor"
 _CERTAIN = r"\d+ (?:y |yr |years? )?(?:cc|c c|cl|c l|ycl?|gtd|pc)|(?:cc|gtd|gp) \d+|^\d+ [cg]$|period certain"
-_FEW_LABELS, _LONGEST_SPAN, _LIMITING_AGE = 2000, 60, 110
+_FEW_KINDS, _FEW_LABELS, _LONGEST_SPAN, _LIMITING_AGE = 12, 2000, 60, 110
+_OF_SALE = r"iss\w*|entry|incep\w*|commenc\w+|start\w*|underwriting|uw|policy|sale|sold|written|vintage|since"
 _NEW = "the policies are read as new"
 _BY_START = f"may tell when the policy began, and {_NEW}: it could be `issue_date`"
 
@@ -72,7 +84,7 @@ def _contract_words(table: Table, header: str, book: Book) -> Iterator[tuple[str
     """Words, the rows that are not read as they say, and what would say it."""
     income, cover, of_premiums = book.amount > 0, book.death_benefit > 0, bool(_OF_PREMIUMS.search(header))
     yield rf"^{_ENDED}$", book.remaining > 0, "pick the rows in force with `where`"
-    yield r"paid ?up|pup|waived|on waiver|premium holiday|beitragsfrei", _paying(book), "empty the `premium`"
+    yield r"paid ?up|fully paid|pup|waived|on waiver|premium holiday|beitragsfrei", _paying(book), "empty the `premium`"
     single = r"single (?:prem\w*|pay\w*)|einmal\w+" + r"|single|sp|one off|once|lump sum" * of_premiums
     yield single, _paying(book), "give a `premium_term` of 1"
     if "premium_term" not in table:
@@ -83,7 +95,7 @@ def _contract_words(table: Table, header: str, book: Book) -> Iterator[tuple[str
         yield late + "|immediate|end" * ("timing" in header), income & ~book.arrears, "give the `timing`"
     level = cover & ~book.decreasing & ("decreasing" not in table)
     yield (
-        rf"{DECREASING}|mortgage protection|repayment|family income|fib",
+        rf"{DECREASING}|mortgage protection|repayment|amorti[sz]ing|family income|fib",
         level,
         "give `decreasing` and any `loan_rate`",
     )
@@ -94,9 +106,22 @@ def _contract_words(table: Table, header: str, book: Book) -> Iterator[tuple[str
     if not {"guarantee", "guarantee_months"} & set(table.names):
         yield _CERTAIN, income, "give the `guarantee`"
     if not {"deferral", "retirement_age"} & set(table.names):
-        yield r"deferred", income, "give the `deferral`"
+        yield r"deferred|accumulation|not (?:yet )?in payment", income, "give the `deferral`"
     yield r"temporary", income & np.isinf(book.term), "give the `term`"
     yield r"return of prem\w*|rop|money back", cover & (book.survival_benefit == 0), "give the `type` and its benefits"
+
+
+def _follows_a_field(codes: Ints, book: Book) -> bool:
+    """Whether the rows are sorted just as by something that was read."""
+    said = [book.product, book.decreasing, book.arrears, book.second_group >= 0, book.spouse_fraction > 0, book.indexed]
+    said += [book.guarantee, book.deferral > book.duration, book.escalation, book.frequency, book.premium_frequency]
+    for each in (*said, book.premium > 0, book.premium_term > 0):
+        places = np.unique(np.broadcast_to(each, len(book)), return_inverse=True)[1]
+        by_place = np.zeros(places.max() + 1, np.int64)
+        by_place[places] = codes
+        if (by_place[places] == codes).all():
+            return True
+    return False
 
 
 def _of_words(table: Table, column: str, header: str, book: Book) -> str | None:
@@ -113,8 +138,12 @@ def _of_words(table: Table, column: str, header: str, book: Book) -> str | None:
     saving = [type_in(label) in ("endowment", "pure_endowment") for label in labels[:_FEW_LABELS]]
     if "type" not in table and (label := first(saving, book.is_a("term"))):
         return f"says {label}: give the `type`"
-    if column != "product" and _OF_A_KIND.search(header) and sum(0 < len(text) < 3 for text in texts) > 1:
-        return "holds codes for kinds of policy"
+    if column == "product" or not 1 < len(kinds := [text for text in texts if text]) <= _FEW_KINDS:
+        return None
+    either = "/" in table.headers[column] and max(map(len, kinds)) < 3 and not set(kinds) <= {"m", "f"}
+    unusual = _OF_A_KIND.search(header) and not re.search(r"\b(?:method|source|provider|no|id|ref\w*|number)\b", header)
+    if (either or (unusual and not all(map(_USUAL_KINDS.fullmatch, kinds)))) and not _follows_a_field(codes, book):
+        return f"sorts the policies into {listed([label[:40] for label in labels if label])}"
     return None
 
 
@@ -122,9 +151,7 @@ def _of_dates(table: Table, column: str, header: str, book: Book, today: date) -
     days = days_in(table, column)
     years = (days - np.datetime64(today)) / np.timedelta64(1, "D") / DAYS_A_YEAR
     past, ahead = years < -0.1, (years > 0.1) & (book.age + years < _LIMITING_AGE)
-    if re.search(r"\bclaim", header) and ((years <= 0) & (book.death_benefit > 0) & (book.remaining > 0)).any():
-        return "may tell of a claim that ended the policy: pick the rows in force with `where`"
-    if lacks_start(table.names) and (past.mean() > 0.5 or "entry_age" in table) and past.any():
+    if lacks_start(table.names) and past.mean() > 0.5:
         return _BY_START
     # A start is in every row, and an end only in some.
     if np.isnat(days).any() and ((years <= 0) & (years > 0.1 - book.duration) | past & (book.duration == 0)).any():
@@ -145,11 +172,11 @@ def _of_numbers(table: Table, column: str, header: str, book: Book) -> str | Non
         return None
     rows, values = sample[0][given], sample[1][given]
     age, duration, term, left = (getattr(book, name)[rows] for name in ("age", "duration", "term", "remaining"))
+    if values.max() == values.min() == 1 and not given.all():
+        return "is a flag"
+    if values.min() > 1900:
+        return None
     new, waits = lacks_start(table.names), book.deferral[rows] - duration
-    if values.min() > 1900 and values.max() < 2200:
-        past = values.max() <= date.today().year and not _near(date.today().year - values, [age]).all()
-        dated = new and past and re.search(r"\b(?:year|yr|jahr|vintage|since)\b", header)
-        return f"may tell when the policy began, and {_NEW}: as `issue_year` it is mid-year" if dated else None
     if len(values) > 2 and (np.diff(sample[1]) == 1).all() and sample[1][0] == 1:
         return None
     if _near(values, [age, age - duration, age + left, age + waits, book.second_age[rows]]).all():
@@ -169,15 +196,31 @@ def _of_numbers(table: Table, column: str, header: str, book: Book) -> str | Non
     # Under a header that says nothing, a span shows by being round, or by being what the file lacks.
     rounded = not (values % 5).any() or not (values % 12).any()
     small = values.max() <= _LONGEST_SPAN and ((whole and rounded) or (new and "entry_age" in table))
-    if not (timed or small or values.max() == values.min() == 1):
+    if not (timed or small):
         return None
     if new and says("(?:policy|pol) (?:year|yr)", header):
         return f"counts from issue, and {_NEW}: as `policy_year`, 1 is the middle of the first year"
     if any(_near(values / per, [each for each in spans if each.any()] or [left]).all() for per in (1, 12)) and not new:
         return None
-    if values.max() == 1 and not timed:
-        return None if given.all() else "is a flag"
     return "may be a span of years, such as the `duration`, `guarantee`, `deferral` or `premium_term`"
+
+
+def _of_start(table: Table, column: str, header: str, labels: list[str], today: date) -> str | None:
+    """Beside an age at entry, any day, month or year well in the past shows that the policies are not new."""
+    if not lacks_start(table.names) or _NO_START.search(header):
+        return None
+    entered = "entry_age" in table
+    if all(re.fullmatch(r"(?:19|20)\d\d", label) for label in labels):
+        dated = says("year|yr|jahr|vintage|since|uwy|cohort", header) if entered else says(_OF_SALE, header)
+        past = dated and int(min(labels)) < today.year
+        return f"may tell when the policy began, and {_NEW}: as `issue_year` it is mid-year" if past else None
+    if not entered or any(len(label) > 20 for label in labels):
+        return None
+    if holds_dates(table, column):
+        return _BY_START if (days_in(table, column) < np.datetime64(today) - 366).any() else None
+    months = [date_in(label) for label in labels[:20] if not label.isdecimal()]
+    old = months and all(months) and any(month and (today - month).days > 366 for month in months)
+    return f"may tell when the policy began, and {_NEW}: give its day as `issue_date`" if old else None
 
 
 def hint_in(table: Table, column: str, book: Book, today: date, is_read: bool) -> str | None:
@@ -193,6 +236,11 @@ def hint_in(table: Table, column: str, book: Book, today: date, is_read: bool) -
         )
     if (_NAMING.search(header) and not _OF_THE_PRODUCT.search(header)) or not (labels := labels_in(table, column)):
         return None
+    if hint := _of_start(table, column, header, labels, today):
+        return hint
+    if says("claim\\w*", header) and not says("last|prev\\w*", header) and holds_dates(table, column):
+        claimed = (days_in(table, column) <= np.datetime64(today)) & (book.death_benefit > 0) & (book.remaining > 0)
+        return "may tell of a claim that ended the policy: pick those in force with `where`" if claimed.any() else None
     telling = _OF_TERMS.search(header) and not re.search(r"\b(?:service|employ\w*|last|next|review\w*)\b", header)
     told = re.sub(r"^(?:number|no) of |^paid (?=.)", "", header)
     descriptive = not telling and (CLERICAL.search(told) or _DESCRIPTIVE.search(told) or header.endswith(" no"))

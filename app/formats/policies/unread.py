@@ -237,8 +237,8 @@ def check_unread(table: Table, book: Book, as_of: date | None, implying: Collect
     today, doubtful, hints = as_of or date.today(), [], []
     for column in (name for name in table.names if name not in VOCABULARY or name == "product"):
         header, by_header = table.headers[column], column not in ("product", *implying)
-        hint = hint_in(table, column, book, today, column in implying)
-        if hint or (by_header and _may_matter(table, column, book, today) and _says_something(table, column)):
+        said = by_header and _may_matter(table, column, book, today) and _says_something(table, column)
+        if (hint := None if said else hint_in(table, column, book, today, column in implying)) or said:
             doubtful.append(header)
             hints += [f" {header} {hint}."] * bool(hint)
             hints += [f" If it is only a code, set `columns` to product={header}."] * (column == "product")
