@@ -39,8 +39,9 @@ _DESCRIPTIVE = re.compile(
     r"|earnings|wages?|pay ?roll|fte|hours|child\w*|kids|depend[ae]nts|household|\w*reserves?|commission|tax\w*|lta"
     r"|fund|portfolio|block|marketing|opt\w* (?:in|out)|gdpr|online|portal|paperless|web|sms|post\w*|newsletter|vip"
     r"|pep|vulnerab\w+|complaints?|trust|assign\w+|nominat\w+|resident|overseas|abroad|citizen\w*|language|debit|dd"
-    r"|gone ?away|trac\w+|manual|test|fees?|costs?|expenses?|price|value|amount|amt|\w+ly prem\w*|annual prem\w*"
-    r"|married|retire\w*|left|leaving|exam\w*|union|director|executive|calls?|visits?|month|day|quarter|week)\b"
+    r"|gone ?away|trac\w+|manual|test|max\w*|fees?|costs?|expenses?|price|value|amount|amt|\w+ly prem\w*"
+    r"|annual prem\w*|married|retire\w*|left|leaving|exam\w*|union|director|executive|calls?|visits?|month|day|quarter"
+    r"|week)\b"
 )
 _OF_TERMS = re.compile(
     r"\b(?:guarant\w+|gtee|gtd|certain|defer\w*|period|term|years|yrs|months|mths|duration|dur|elapsed|in ?force"
@@ -49,13 +50,14 @@ _OF_TERMS = re.compile(
 _OF_PREMIUMS = re.compile(r"\b(?:prem\w*|pay\w*|contrib\w*|beitrag\w*|bill\w*|mode|freq\w*|funding)\b")
 # A column of kinds under such a header sorts the policies by their terms.
 _OF_A_KIND = re.compile(
-    r"\b(?:(?:cover|coverage|benefit|payment|income|life|contract) (?:type|basis|form|shape|option)|prem\w*|annuity|payout"
-    r"|sa|sum (?:as|in)sured|lives|form|option|timing|phase|life ?cycle|standing|pattern|shape|line of business|lob)\b"
+    r"\b(?:(?:cover|coverage|benefit|payment|income|life|contract) (?:type|basis|form|shape|option)|prem\w*|annuity"
+    r"|payout|sa|sum (?:as|in)sured|lives|form|option|timing|phase|life ?cycle|standing|pattern|shape|line of business"
+    r"|lob)\b"
 )
 _USUAL_KINDS = re.compile(
-    r"|level|flat|regular|standard|none|n a|member|spouse|dependant|pensioner|sla|(?:single )?life(?: only)?|single|paying"
-    r"|premium paying|in force|active|dd|direct debit|bacs|che(?:que|ck)|cash|(?:credit )?card|standing order|payroll|eft"
-    r"|ach|(?:bank )?transfer|annual(?:ly)?|\w+ly|guaranteed|reviewable|(?:in )?advance"
+    r"|level|flat|regular|standard|none|n a|member|spouse|dependant|pensioner|sla|(?:single )?life(?: only)?|single"
+    r"|paying|premium paying|in force|active|dd|direct debit|bacs|che(?:que|ck)|cash|(?:credit )?card|standing order"
+    r"|payroll|eft|ach|(?:bank )?transfer|annual(?:ly)?|\w+ly|guaranteed|reviewable|(?:in )?advance"
 )
 _NO_START = re.compile(
     r"\b(?:birth\w*|dob|yob|born|extract\w*|as (?:at|of)|valuation|marri\w+|hired?|employ\w*|unread)\b"
@@ -147,6 +149,11 @@ def _of_words(table: Table, column: str, header: str, book: Book) -> str | None:
     return None
 
 
+def _of_flags(table: Table, column: str, book: Book) -> str | None:
+    labels, codes = table.categories(column)
+    return None if len(labels) > 1 and _follows_a_field(codes, book) else "is a flag"
+
+
 def _of_dates(table: Table, column: str, header: str, book: Book, today: date) -> str | None:
     days = days_in(table, column)
     years = (days - np.datetime64(today)) / np.timedelta64(1, "D") / DAYS_A_YEAR
@@ -173,7 +180,7 @@ def _of_numbers(table: Table, column: str, header: str, book: Book) -> str | Non
     rows, values = sample[0][given], sample[1][given]
     age, duration, term, left = (getattr(book, name)[rows] for name in ("age", "duration", "term", "remaining"))
     if values.max() == values.min() == 1 and not given.all():
-        return "is a flag"
+        return _of_flags(table, column, book)
     if values.min() > 1900:
         return None
     new, waits = lacks_start(table.names), book.deferral[rows] - duration
@@ -212,7 +219,8 @@ def _of_start(table: Table, column: str, header: str, labels: list[str], today: 
     entered = "entry_age" in table
     if all(re.fullmatch(r"(?:19|20)\d\d", label) for label in labels):
         dated = says("year|yr|jahr|vintage|since|uwy|cohort", header) if entered else says(_OF_SALE, header)
-        past = dated and int(min(labels)) < today.year
+        # One start for all may be that of a projection.
+        past = dated and int(min(labels)) <= today.year and (entered or len(labels) > 1 or "start" not in header)
         return f"may tell when the policy began, and {_NEW}: as `issue_year` it is mid-year" if past else None
     if not entered or any(len(label) > 20 for label in labels):
         return None
@@ -241,13 +249,16 @@ def hint_in(table: Table, column: str, book: Book, today: date, is_read: bool) -
     if says("claim\\w*", header) and not says("last|prev\\w*", header) and holds_dates(table, column):
         claimed = (days_in(table, column) <= np.datetime64(today)) & (book.death_benefit > 0) & (book.remaining > 0)
         return "may tell of a claim that ended the policy: pick those in force with `where`" if claimed.any() else None
-    telling = _OF_TERMS.search(header) and not re.search(r"\b(?:service|employ\w*|last|next|review\w*)\b", header)
+    telling = _OF_TERMS.search(header) and not re.search(
+        r"\b(?:service|employ\w*|last|next|review\w*|max\w*)\b", header
+    )
     told = re.sub(r"^(?:number|no) of |^paid (?=.)", "", header)
     descriptive = not telling and (CLERICAL.search(told) or _DESCRIPTIVE.search(told) or header.endswith(" no"))
     if holds_dates(table, column):
         return None if descriptive else _of_dates(table, column, header, book, today)
     if table.is_numeric(column):
-        return None if descriptive else _of_numbers(table, column, header, book)
+        of_spouse = says("spouse|partner", header) and says("age", header)
+        return None if descriptive or of_spouse else _of_numbers(table, column, header, book)
     if (said := set(map(folded, labels))) <= YES | NO and said - {"f", "j", "t"}:
-        return "is a flag" if said & YES and not descriptive else None
+        return _of_flags(table, column, book) if said & YES and not descriptive else None
     return None if len(labels) >= 200 else _of_words(table, column, header, book)
