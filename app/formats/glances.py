@@ -7,7 +7,8 @@ from itertools import groupby
 
 import numpy as np
 
-from app.core.calendar import Dates
+from app.core.arrays import Floats
+from app.core.calendar import DAYS_A_YEAR, Dates
 from app.formats.cells import CellError
 from app.formats.cells.dates import order_shown, parse_date
 from app.formats.cells.names import words
@@ -65,3 +66,8 @@ def days_in(table: Table, column: str) -> Dates:
     order = getattr(table.options, "date_order", None) or order_shown(labels) or table.detected.get("date_order")
     days = [max((day for day in _readings(label, order) if day > _NO_DAY), default=None) for label in labels]
     return np.array(days, "M8[D]")[encoded.indices.to_numpy()]
+
+
+def years_ahead(table: Table, column: str, today: date) -> Floats:
+    """To each row's date, or NaN where it has none."""
+    return (days_in(table, column) - np.datetime64(today)) / np.timedelta64(1, "D") / DAYS_A_YEAR

@@ -10,12 +10,11 @@ from datetime import date
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
-from app.core.calendar import DAYS_A_YEAR
 from app.core.errors import listed
 from app.core.reserving.policies.book import Book
 from app.formats.cells.dates import date_in
 from app.formats.cells.names import folded
-from app.formats.glances import CLERICAL, days_in, holds_dates, in_words, labels_in
+from app.formats.glances import CLERICAL, days_in, holds_dates, in_words, labels_in, years_ahead
 from app.formats.policies.figures import sampled
 from app.formats.policies.implied import lacks_start
 from app.formats.policies.standing import is_settled
@@ -25,9 +24,9 @@ from app.formats.table import Table
 # Free text and names, in which any word may stand.
 _NAMING = re.compile(
     r"\b(?:\w*name|nom|title|initials|address|street|city|town|county|country|post ?code|e ?mail|notes?|comments?"
-    r"|remarks?|unread|agent|agency|broker|advis[eo]r|branch|office|channel|employer|company|scheme|occupation|job"
-    r"|bank|account|beneficiar\w+|owner\w*|reinsur\w+|treaty|previous|prior|original|marital|rider\w*"
-    r")\b"
+    r"|remarks?|unread|agent|introducer|producer|seller|sales\w*|underwriter|attorney|agency|broker|advis[eo]r|branch"
+    r"|office|channel|employer|company|scheme|occupation|job|bank|account|beneficiar\w+|owner\w*|reinsur\w+|treaty"
+    r"|previous|prior|original|marital|rider\w*)\b"
 )
 _OF_THE_PRODUCT = re.compile(r"\b(?:product|prod|plan|cover|benefit|contract|tariff?) (?:name|desc\w*)\b")
 # Facts about the life, the sale or the paperwork, and results.
@@ -39,20 +38,21 @@ _DESCRIPTIVE = re.compile(
     r"|earnings|wages?|pay ?roll|fte|hours|child\w*|kids|depend[ae]nts|household|\w*reserves?|commission|tax\w*|lta"
     r"|fund|portfolio|block|marketing|opt\w* (?:in|out)|gdpr|online|portal|paperless|web|sms|post\w*|newsletter|vip"
     r"|pep|vulnerab\w+|complaints?|trust|assign\w+|nominat\w+|resident|overseas|abroad|citizen\w*|language|debit|dd"
-    r"|gone ?away|trac\w+|manual|test|max\w*|fees?|costs?|expenses?|price|value|amount|amt|\w+ly prem\w*"
-    r"|annual prem\w*|married|retire\w*|left|leaving|exam\w*|union|director|executive|calls?|visits?|month|day|quarter"
-    r"|week)\b"
+    r"|gone ?away|trac\w+|manual|test|max\w*|sent|received|documents?|evidence|fees?|costs?|expenses?|price|value"
+    r"|amount|amt|\w+ly prem\w*|annual prem\w*|married|retire\w*|left|leaving|exam\w*|union|director|executive|calls?"
+    r"|visits?|month|day|quarter|week)\b"
 )
 _OF_TERMS = re.compile(
     r"\b(?:guarant\w+|gtee|gtd|certain|defer\w*|period|term|years|yrs|months|mths|duration|dur|elapsed|in ?force"
-    r"|gp|ppt|joint|paid ?up|premiums? (?:paid|left|due)|(?:policy|pol) (?:year|yr|month))\b"
+    r"|anniversaries|gp|ppt|joint|paid ?up|premiums? (?:paid|left|due)|(?:policy|pol) (?:year|yr|month))\b"
 )
 _OF_PREMIUMS = re.compile(r"\b(?:prem\w*|pay\w*|contrib\w*|beitrag\w*|bill\w*|mode|freq\w*|funding)\b")
 # A column of kinds under such a header sorts the policies by their terms.
 _OF_A_KIND = re.compile(
     r"\b(?:(?:cover|coverage|benefit|payment|income|life|contract) (?:type|basis|form|shape|option)|prem\w*|annuity"
-    r"|payout|sa|sum (?:as|in)sured|lives|form|option|timing|phase|life ?cycle|standing|pattern|shape|line of business"
-    r"|lob)\b"
+    r"|payout|benefits?|instal+ments?|refund|feature|stage|disposition|situation|condition|vest\w+|claim|maturity"
+    r"|death|surviv\w+|guarant\w+|waiver|basis|structure|variant|kind|terms|sa|sum (?:as|in)sured|lives|form|option"
+    r"|timing|phase|life ?cycle|standing|pattern|shape|line of business|lob)\b"
 )
 _USUAL_KINDS = re.compile(
     r"|level|flat|regular|standard|none|n a|member|spouse|dependant|pensioner|sla|(?:single )?life(?: only)?|single"
@@ -63,10 +63,13 @@ _NO_START = re.compile(
     r"\b(?:birth\w*|dob|yob|born|extract\w*|as (?:at|of)|valuation|marri\w+|hired?|employ\w*|unread)\b"
 )
 _OF_TWO = re.compile(r"\b(?:joint|jl|sl jl|s j|lives)\b")
+_OF_A_SECOND = re.compile(
+    r"^(?!unread).*\b(?:(?:second|2nd|other|joint) (?:life|insured|assured)|(?:life|insured|assured) ?2)\b"
+)
 _ENDED = (
     r"(?:policy |cover )?(?:terminated|cancell?ed|expired|ceased|closed|ended|inactive|void(?:ed)?|forfeited|claimed"
     r"|claim (?:paid|settled|admitted)|death claim|commuted|transferred out|not taken up|ntu|(?:not in|out of) force"
-    r"|off risk|cooled off|exited|gekundigt|beendet|resilie)"
+    r"|off risk|cooled off|rescinded|declined|withdrawn|exited|gekundigt|beendet|resilie)"
 )
 _TWO_LIVES = r"joint|jl|jlfd|jlsd|(?:first|second|1 st|2 nd) death|(?:two|2) lives|last survivor"
 _CERTAIN = r"\d+ (?:y |yr |years? )?(?:cc|c c|cl|c l|ycl?|gtd|pc)|(?:cc|gtd|gp) \d+|^\d+ [cg]$|period certain"
@@ -97,7 +100,7 @@ def _contract_words(table: Table, header: str, book: Book) -> Iterator[tuple[str
         yield late + "|immediate|end" * ("timing" in header), income & ~book.arrears, "give the `timing`"
     level = cover & ~book.decreasing & ("decreasing" not in table)
     yield (
-        rf"{DECREASING}|mortgage protection|repayment|amorti[sz]ing|family income|fib",
+        rf"{DECREASING}|mortgage protection|repayment|falling|amorti[sz]ing|family income|fib",
         level,
         "give `decreasing` and any `loan_rate`",
     )
@@ -108,7 +111,7 @@ def _contract_words(table: Table, header: str, book: Book) -> Iterator[tuple[str
     if not {"guarantee", "guarantee_months"} & set(table.names):
         yield _CERTAIN, income, "give the `guarantee`"
     if not {"deferral", "retirement_age"} & set(table.names):
-        yield r"deferred|accumulation|not (?:yet )?in payment", income, "give the `deferral`"
+        yield r"deferred|accumulation|unvested|not vested|not (?:yet )?in payment", income, "give the `deferral`"
     yield r"temporary", income & np.isinf(book.term), "give the `term`"
     yield r"return of prem\w*|rop|money back", cover & (book.survival_benefit == 0), "give the `type` and its benefits"
 
@@ -155,18 +158,24 @@ def _of_flags(table: Table, column: str, book: Book) -> str | None:
 
 
 def _of_dates(table: Table, column: str, header: str, book: Book, today: date) -> str | None:
-    days = days_in(table, column)
-    years = (days - np.datetime64(today)) / np.timedelta64(1, "D") / DAYS_A_YEAR
+    years = years_ahead(table, column, today)
     past, ahead = years < -0.1, (years > 0.1) & (book.age + years < _LIMITING_AGE)
     if lacks_start(table.names) and past.mean() > 0.5:
         return _BY_START
     # A start is in every row, and an end only in some.
-    if np.isnat(days).any() and ((years <= 0) & (years > 0.1 - book.duration) | past & (book.duration == 0)).any():
+    if np.isnan(years).any() and ((years <= 0) & (years > 0.1 - book.duration) | past & (book.duration == 0)).any():
         return "may tell when a policy ended: pick the rows in force with `where`"
     known = [book.remaining, book.deferral - book.duration, book.premium_term - book.duration, -book.duration]
     if (ahead & (years > 1.1) & ~_near(years, [*known, book.guarantee + known[1]])).any():
         return "may tell when payments start or end: it could be `maturity_date`, or call for a `deferral`"
     return None
+
+
+def _of_last_premium(table: Table, column: str, book: Book, today: date) -> str | None:
+    """One in the past is only the latest that was paid."""
+    years = years_ahead(table, column, today)
+    sooner = _paying(book) & (years > 1.1) & (years < book.remaining - 1.1)
+    return "may tell when premiums end: give the `premium_term`" if sooner.any() else None
 
 
 def _near(values: Floats, known: list[Floats]) -> Bools:
@@ -242,6 +251,10 @@ def hint_in(table: Table, column: str, book: Book, today: date, is_read: bool) -
             if column in table.options.column_mapping or table.detected["format"] == "json"
             else _of_words(table, column, header, book)
         )
+    if _OF_A_SECOND.search(header) and labels_in(table, column):
+        alone = ~table.missing(column) & (book.second_group < 0) & (book.death_benefit > 0)
+        if alone.any() and not set(map(folded, labels_in(table, column))) <= NO:
+            return "may be of a second life: give the `second_age` and the `type`"
     if (_NAMING.search(header) and not _OF_THE_PRODUCT.search(header)) or not (labels := labels_in(table, column)):
         return None
     if hint := _of_start(table, column, header, labels, today):
@@ -249,6 +262,8 @@ def hint_in(table: Table, column: str, book: Book, today: date, is_read: bool) -
     if says("claim\\w*", header) and not says("last|prev\\w*", header) and holds_dates(table, column):
         claimed = (days_in(table, column) <= np.datetime64(today)) & (book.death_benefit > 0) & (book.remaining > 0)
         return "may tell of a claim that ended the policy: pick those in force with `where`" if claimed.any() else None
+    if says("(?:last|final) prem\\w*", header) and "premium_term" not in table and holds_dates(table, column):
+        return _of_last_premium(table, column, book, today)
     telling = _OF_TERMS.search(header) and not re.search(
         r"\b(?:service|employ\w*|last|next|review\w*|max\w*)\b", header
     )

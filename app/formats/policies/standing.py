@@ -146,8 +146,9 @@ def _is_active_flag(table: Table, column: str) -> bool:
 
 def is_settled(table: Table, column: str) -> bool:
     """Whether `in_force` has read this column, or the user has picked the rows by it."""
-    patterns = (_STATUS, _REASON, _DEAD_FLAG, _ENDED_FLAG, _IN_FORCE_FLAG, _DEATH_DATE, _EXIT_DATE, _OF_MEMBERSHIP)
-    known = any(each.fullmatch(folded(table.headers[column])) for each in patterns)
+    patterns = (_STATUS, _REASON, _DEAD_FLAG, _ENDED_FLAG, _IN_FORCE_FLAG, _DEATH_DATE, _EXIT_DATE)
+    of_members = [_OF_MEMBERSHIP] * ("amount" in table or "current_amount" in table)
+    known = any(each.fullmatch(folded(table.headers[column])) for each in (*patterns, *of_members))
     return known or _is_active_flag(table, column) or column in map(table.find, pairs_of(table.options.where))
 
 

@@ -6,12 +6,10 @@ from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Floats
-from app.core.calendar import DAYS_A_YEAR
 from app.core.reserving.policies.book import Book
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
-from app.formats.glances import days_in, in_words
+from app.formats.glances import in_words, years_ahead
 from app.formats.policies.figures import holds_figures
 from app.formats.policies.hints import hint_in
 from app.formats.policies.vocabulary import FREQUENCIES, VOCABULARY
@@ -155,20 +153,15 @@ def _retires_later(table: Table, column: str, book: Book, today: date) -> bool:
     return bool((values > np.where(values > _OLDEST_RETIREMENT, today.year, book.age[in_payment])).any())
 
 
-def _years_ahead(table: Table, column: str, today: date) -> Floats:
-    """To each row's date, or NaN where it has none. If day and month could be either way round, to the later."""
-    return (days_in(table, column) - np.datetime64(today)) / np.timedelta64(1, "D") / DAYS_A_YEAR
-
-
 def _moves_payments(table: Table, column: str, header: str, book: Book, today: date) -> bool:
     """Whether an income that is read as in payment has yet to start, or a policy ends sooner than it is read to."""
     if _NO_PAYMENT_DATE.search(header):
         return False
     if _FIRST_PAYMENT.search(header) and "next_payment_date" not in table:
         paying = (book.amount > 0) & (book.deferral == 0) & (book.duration >= 0)
-        return bool((paying & (_years_ahead(table, column, today) > 0)).any())
+        return bool((paying & (years_ahead(table, column, today) > 0)).any())
     if _LAST_PAYMENT.search(header):
-        years = _years_ahead(table, column, today)
+        years = years_ahead(table, column, today)
         # A date such as 9999-12-31 stands for no end.
         sooner = np.isinf(book.term) & (years > 0) & (book.age + years < _LIMITING_AGE)
         if not _NO_END.search(header):
