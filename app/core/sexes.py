@@ -40,7 +40,9 @@ def stated_sex(name: str) -> Sex | None:
 
 @lru_cache(1024)
 def table_sex(name: str) -> Sex:
-    """As `sex_of`, and also by the codes under which tables of mortality go."""
+    """As `sex_of`, and also by the codes under which tables of mortality go. One of `80% Male` is a blend."""
+    if re.search(r"\d ?%[ -]*(?:fe)?male", name, re.IGNORECASE):
+        return "total"
     coded = {found.lastgroup and found[found.lastgroup] for word in words(name) if (found := _CODE.fullmatch(word))}
     coded |= {
         word for word in words(name) if word in ("m", "f") and len(words(name)) == 2 and _SHORT & set(words(name))

@@ -26,7 +26,14 @@ CLERICAL = re.compile(
     r"|as (?:at|of)|valuation|val|stichtag|data|file|batch|timestamp|record\w*|review\w*|sign\w*|appl\w+|propos\w+"
     r"|quot\w+|underwrit\w+|uw|medical|contact\w*|letter|statement|mail\w*|notif\w+|verif\w+|check\w*|audit\w*|kyc"
     r"|last|latest|next|prev\w*|prior|paid|due|bill\w*|renew\w*|anniv\w*|birth\w*|dob|born|marri\w+|hired?|employ\w*"
-    r"|service|address|moved|consent|mandate|unread)\b"
+    r"|service|address|moved|consent|mandate|proof|existence|(?:customer|client) since|unread)\b"
+)
+_POLICY = r"(?:policy|pol|contract|cover|coverage|risk|plan|original|orig)"
+_BEGAN = r"(?:iss|issued?|incep\w*|commenc\w+|comm|start(?:ed|s)?|began|begins?|eff|effective|entry|on risk)"
+_DATE = r"(?:date|dt|on|from)"
+ISSUE_DATE = re.compile(
+    rf"(?:date (?:of )?)?(?:{_POLICY} )?{_BEGAN}(?: {_DATE})?|(?:policy|pol|contract) (?:date|dt)|do[cie]|rcd"
+    r"|(?:in force|on risk|insured|covered) (?:since|from)"
 )
 
 

@@ -46,6 +46,14 @@ def test_each_dated_exit_ends_the_exposure(header, status):
     assert ends(records(header, "", "2015-03-24", "1900-01-01")) == [("death", 40), (status, 20), ("active", np.inf)]
 
 
+@pytest.mark.parametrize("header", ["Risk commencement date", "Policy date", "DOC"])
+def test_a_records_issue_in_other_words(header):
+    assert ends(records("Lapse date", "", "2015-03-24", "").replace("Start date", header))[:2] == [
+        ("death", 40),
+        ("lapse", 20),
+    ]
+
+
 def test_the_earliest_exit_counts():
     assert ends(records("Lapse date", "2015-03-14", "", ""))[0] == ("lapse", 10)
     assert ends(records("Lapse date", "2015-04-13", "", ""))[0] == ("death", 40)
@@ -106,6 +114,8 @@ def test_a_curves_doubtful_date_is_asked_for():
     text = "Term,Spot,As of\n1,3%,01/02/2025\n"
     with pytest.raises(InputError, match="Set `date`"):
         test_curves.reading(text, compounding="annual")
+    with pytest.raises(InvalidFile, match=r"`compounding`.*`date`"):
+        test_curves.reading(text)
     assert test_curves.reading(text, compounding="annual", date="2025-02-01").items[0].date == date(2025, 2, 1)
 
 

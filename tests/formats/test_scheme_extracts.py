@@ -149,7 +149,7 @@ def test_a_savings_extract():
         (SAVINGS | {"Units": 1200, "Unit value": 1.73, "Premium": 100}, "fund is missing"),
         (SAVINGS | {"Fund": 5000, "AMC": 0.2}, "fee=UNIT"),
         (SAVINGS | {"Fund": 5000, "Surrender charge": 3}, "not read: Surrender charge"),
-        ({"Age": 50, "Term": 10, "Sum assured": 1e4, "Fund value": 5000}, "not read: Fund value"),
+        ({"Age": 50, "Term": 10, "Sum assured": 1e4, "Fund": 5000}, "type=unit_linked"),
     ],
 )
 def test_what_savings_are_asked(row, said):

@@ -27,6 +27,7 @@ from app.formats.curves.eiopa import (
 from app.formats.curves.facts import (
     BASIC_COLUMN,
     FACT_COLUMNS,
+    date_questions,
     day_columns,
     with_facts,
     with_listed_day,
@@ -138,6 +139,7 @@ def _curves_down(table: Table, options: CurveFileOptions) -> list[Extract[SpotCu
     check_limit(table.file, "curves", len(labels) * len(columns), MAX_POPULATIONS)
     curves, of_rates = [], [column for column in columns if not _is_discount(table, column)]
     asked = questions(table, of_rates, {table.headers[column]: False for column in of_rates}, options)
+    asked += date_questions(table, captions(table), options) if asked else []
     for code, label in enumerate(labels):
         part = table.take(codes == code)
         check_limit(table.file, "terms", len(part), MAX_TERMS)

@@ -38,19 +38,31 @@ def _is_month(cell: str) -> bool:
     return len(cell) < 20 and not re.fullmatch(r"-?\d*[.,]\d+%?", cell) and date_in(cell) is not None
 
 
+def _doubts_of_date(texts: list[str]) -> list[str]:
+    written = None if any(map(date_in, texts)) else next(filter(None, map(doubtful_date_in, texts)), None)
+    return [f"{written} could have its day or its month first. Set `date`, as 2026-01-31."] if written else []
+
+
 def _first_date(texts: list[str]) -> date | None:
-    day = next(filter(None, map(date_in, texts)), None)
-    if day is None and (written := next(filter(None, map(doubtful_date_in, texts)), None)):
-        raise InputError(f"{written} could have its day or its month first. Set `date`, as 2026-01-31.", "/date")
-    return day
+    for doubt in _doubts_of_date(texts):
+        raise InputError(doubt, "/date")
+    return next(filter(None, map(date_in, texts)), None)
+
+
+def _shared_days(table: Table) -> list[str]:
+    headers = {column: in_words(table.headers[column]) for column in day_columns(table)}
+    columns = [c for c, header in headers.items() if not _OTHER_DAY.search(re.sub(r"\w+ end\b", "", header))]
+    return [labels[0] for column in columns if len(labels := labels_in(table, column)) == 1]
+
+
+def date_questions(table: Table, captions: list[str], stated: CurveFacts) -> list[str]:
+    """To go with a refusal's other questions, so that there need be no second one."""
+    return [] if stated.date else _doubts_of_date(_shared_days(table) or captions)
 
 
 def with_listed_day(curve: SpotCurve, table: Table, stated: CurveFacts) -> SpotCurve:
     """A date that all of a curve's rows share is its own."""
-    headers = {column: in_words(table.headers[column]) for column in day_columns(table)}
-    columns = [c for c, header in headers.items() if not _OTHER_DAY.search(re.sub(r"\w+ end\b", "", header))]
-    shared = [labels[0] for column in columns if len(labels := labels_in(table, column)) == 1]
-    return curve if curve.date or stated.date else replace(curve, date=_first_date(shared))
+    return curve if curve.date or stated.date else replace(curve, date=_first_date(_shared_days(table)))
 
 
 def with_listed_facts(curve: SpotCurve, table: Table, terms: Floats) -> SpotCurve:

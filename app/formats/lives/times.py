@@ -15,7 +15,7 @@ from app.core.studies.lives import FIRST_YEAR, LAST_YEAR, OLDEST
 from app.formats.cells.age_bases import age_bases_said, years_to_exact
 from app.formats.cells.names import folded
 from app.formats.cells.units import unit_of
-from app.formats.glances import in_words, labels_in
+from app.formats.glances import ISSUE_DATE, holds_dates, in_words, labels_in
 from app.formats.lives.options import RecordsFileOptions
 from app.formats.lives.vocabulary import PERHAPS_TIMES, VOCABULARY, is_true, status_of
 from app.formats.options import pairs_of
@@ -78,6 +78,15 @@ def _holds_statuses(table: Table, column: str) -> bool:
     return bool(set(known) - {"active"}) and (bool(headed) or ("death" in known and len(known) == len(labels)))
 
 
+def _holds_issues(table: Table, column: str) -> bool:
+    """Beside an entry, a bare `Effective date` may be that of any change."""
+    header = in_words(table.headers[column])
+    vague = {"entry", "entry_date", "entry_age"} & set(table.names) and re.match(
+        r"(?:date (?:of )?)?(?:eff|start|entry)", header
+    )
+    return bool(ISSUE_DATE.fullmatch(header)) and not vague and holds_dates(table, column)
+
+
 def with_plain_names(table: Table) -> Table:
     """`entry` and `exit` become ages or dates. Where there is no exit, a column such as `time` is the time observed."""
     names: dict[str, str] = {}
@@ -92,6 +101,9 @@ def with_plain_names(table: Table) -> Table:
     timed = "time_observed" in (*table.names, *names.values())
     if timed and not {"entry", "entry_age", "entry_date", "issue_date"} & set(table.names):
         names |= {name: "entry_age" for name in table.names if folded(name) == "age"}
+    if "issue_date" not in table and {"date_of_birth", "exit_date", "date_of_death"} & set(table.names):
+        found = [name for name in table.names if name not in VOCABULARY and _holds_issues(table, name)]
+        names |= dict.fromkeys(found if len(found) == 1 else [], "issue_date")
     if not {"status", "died", "date_of_death"} & set(table.names):
         found = [name for name in table.names if name not in VOCABULARY and _holds_statuses(table, name)]
         names |= dict.fromkeys(found if len(found) == 1 else [], "status")

@@ -30,7 +30,9 @@ from app.formats.policies.vocabulary import (
     ESCALATION_TYPES,
     FREQUENCIES,
     HABITS,
+    INDEX_BOUNDS,
     MONTHS_APART,
+    OF_SAVINGS,
     SHORT_TYPES,
     TYPES,
     VOCABULARY,
@@ -45,7 +47,7 @@ _LONGEST_ID = 64
 # Administration systems end a whole-life policy at their table's last age.
 _LIMITING_AGE = 110
 _BENEFITS = ("amount", "current_amount", "sum_assured", "death_benefit", "survival_benefit")
-_NEED_A_TYPE = ("survival_benefit", "disabled", "maturity_guarantee", "death_guarantee")
+_NEED_A_TYPE = ("survival_benefit", "disabled")
 _OF_MEMBERS = (
     "spouse_proportion",
     "spouse_age_difference",
@@ -141,6 +143,14 @@ def _codes(cells: PolicyCells) -> tuple[list[str], Ints]:
     return list(codes), found
 
 
+def _inferred(cells: PolicyCells, products: Ints) -> Ints:
+    taken = " and ".join(PRODUCTS[each] for each in np.unique(products))
+    cells.warnings.append(
+        Note(f"The file names no type, so its columns were taken to mean {taken}. `defaults` can set another.")
+    )
+    return products
+
+
 def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools, deferred: Bools) -> Ints:
     if "type" in cells:
         return cells.coded("type", TYPES | SHORT_TYPES, f"one of {', '.join(PRODUCTS)}")
@@ -149,6 +159,11 @@ def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools, d
     if any(name in cells for name in _NEED_A_TYPE) or (paired.any() and not shared):
         raise cells.table.error(f"Say what the policies are, in a column type or in `defaults`: {', '.join(PRODUCTS)}.")
     ask = "Say what the policies are, in a column type or in `defaults`"
+    if accounts := [name for name in OF_SAVINGS if name in cells]:
+        saves = np.logical_or.reduce([cells.field(name) > 0 for name in accounts]) & (amount == 0)
+        detail = f"Some policies have an account, but this one may be of another type. {ask}, as type=unit_linked."
+        cells.table.refuse(~saves, accounts[0], detail)
+        return _inferred(cells, np.full(len(cells), TYPES["unitlinked"]))
     cover = (amount == 0) & ~paired
     if (cover & np.isfinite(term)).any() and not cells.is_settled("term"):
         column = next(name for name in ("term", "maturity_date", "remaining_term") if name in cells)
@@ -162,12 +177,8 @@ def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools, d
     # A pension that is still deferred must say what its spouse gets until then.
     member = any(name in cells for name in _OF_MEMBERS) | (deferred & spouses)
     member = (member | members.has_tranches(cells)) & (amount > 0) & ~(cells.field("survivor_fraction") < 1)
-    products = np.where(paired & ~member, TYPES["lastsurvivor"], np.where(amount > 0, TYPES["annuity"], insurance))
-    taken = " and ".join(PRODUCTS[each] for each in np.unique(products))
-    cells.warnings.append(
-        Note(f"The file names no type, so its columns were taken to mean {taken}. `defaults` can set another.")
-    )
-    return products
+    alone = np.where(amount > 0, TYPES["annuity"], insurance)
+    return _inferred(cells, np.where(paired & ~member, TYPES["lastsurvivor"], alone))
 
 
 def _frequency(cells: PolicyCells, column: str, default: float = 1.0) -> Floats:
@@ -209,12 +220,11 @@ def _income(cells: PolicyCells, names: dict[str, Ints]) -> dict[str, Column]:
     following = named["index"] | (revalued & ~named["revaluation_index"] & ~bounded)
     unsaid = ~cells.given("escalation_type") & (cells.field("escalation") == 0)
     guarantees = {name: cells.field("guarantee", np.nan, name) for name in ("guarantee", "guarantee_months")}
-    linked, floor, cap = ESCALATION_TYPES["level"]
+    linked, *typed = level = ESCALATION_TYPES["level"]
     if "escalation_type" in cells:
-        linked, floor, cap = cells.coded(
-            "escalation_type", ESCALATION_TYPES, listed(list(ESCALATION_TYPES), 20), (0, floor, cap)
-        ).T
-    floor, cap = cells.field("index_floor", floor), cells.field("index_cap", cap)
+        linked, *typed = cells.coded("escalation_type", ESCALATION_TYPES, listed(list(ESCALATION_TYPES), 20), level).T
+    bounds = {name: cells.field(name, bound) for name, bound in zip(INDEX_BOUNDS, typed, strict=True)}
+    limited = np.logical_or(*map(np.isfinite, bounds.values()))
     # Where a row has both, the income as it stands is the better one to go on from.
     current = np.isfinite(amounts["current_amount"])
     return {
@@ -222,10 +232,9 @@ def _income(cells: PolicyCells, names: dict[str, Ints]) -> dict[str, Column]:
         "amount_is_current": current,
         "frequency": frequency,
         "arrears": timing,
-        "indexed": cells.field("indexed", np.isfinite(floor) | np.isfinite(cap) | (linked == 1) | (following & unsaid)),
+        "indexed": cells.field("indexed", limited | (linked == 1) | (following & unsaid)),
         "revalued": revalued,
-        "index_floor": floor,
-        "index_cap": cap,
+        **bounds,
         "guarantee": np.nan_to_num(times.one_of(cells, guarantees)),
         "deferral": cells.field("deferral"),
     }
@@ -353,7 +362,8 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, li
     checks.warn_of_gaps(cells, book, standing.paid_up(table))
     warnings = cells.warnings + checks.book_warnings(cells.table, book)
     # Our own exports number their rows.
-    if unused := table.unused([*VOCABULARY, "row", *implying, *day_columns(table)]):
+    settled = [name for name in table.names if standing.is_settled(table, name)]
+    if unused := table.unused([*VOCABULARY, "row", *implying, *settled, *day_columns(table)]):
         warnings.append(Note(f"These columns play no part in any value: {unused['unused_columns']}."))
     return (
         cells,

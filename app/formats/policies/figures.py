@@ -1,27 +1,15 @@
 """Plain numbers under a header that says nothing: whether they could be an amount or a rate of the policy."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.reserving.policies.book import Book
+from app.formats.policies.labels import explains_figures
 from app.formats.table import Table
 from app.problems import InvalidFile
 
-# What an extract often has beside a policy's terms: codes, dates, facts about the life, and results.
-_KNOWN = re.compile(
-    r"\b(?:no|nr|num|number|\w+(?:nummer|nr|no|id|code)|cd|key|row|line|seq\w*|index|batch|record|serial|version|type"
-    r"|class|group|category|band|series|cohort|segment|source|system|status|flag|score|rank|policy|contract|member"
-    r"|client|customer|employee|employer|account|acct|bank|iban|sort|ssn|ni|nino|agent|agency|broker|adviser|advisor"
-    r"|channel|branch|office|dept|department|cent(?:re|er)|company|entity|section|region|area|district|state|county"
-    r"|zip|post\w*|plz|house|tel\w*|mobile|fax|ext|lat\w*|lon\w*|date|dt|datum|day|month|year|yr|jahr|time|period"
-    r"|age|service|height|weight kg|bmi|salary|earnings|wages?|gehalt|pay ?roll|fte|hours|\w*reserves?|provisions?"
-    r"|\w*ruckstellung|deckungskapital|liability|bel|n?pv|value|valuation|price|purchase|consideration|fund|balance"
-    r"|commission|fees?|expenses?|costs?|interest|discount|yield|[qlp]x|probability|lta|allowance|retention|retained"
-    r"|risk|exposure|margin|profit|capital|check\w*|total|sum)\b"
-)
 _SAMPLE_ROWS = 2000
 # Below this, whole numbers are mostly codes.
 _LEAST_AMOUNT = 20
@@ -62,7 +50,7 @@ def sampled(table: Table, column: str) -> tuple[Ints, Floats] | None:
 
 def holds_figures(table: Table, column: str, header: str, book: Book) -> bool:
     """`header` is in lower-case words. A rate is a fraction of 1, and an amount is in scale with the row's benefit."""
-    if _KNOWN.search(header):
+    if explains_figures(header):
         return False
     if not (sample := sampled(table, column)):
         return False

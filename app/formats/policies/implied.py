@@ -12,20 +12,13 @@ from app.core.arrays import Bools
 from app.core.errors import listed
 from app.core.notices import Note
 from app.formats.cells.names import folded
-from app.formats.glances import CLERICAL, holds_dates, in_words, labels_in
+from app.formats.glances import CLERICAL, ISSUE_DATE, holds_dates, in_words, labels_in
 from app.formats.options import replacements_of
 from app.formats.policies.meanings import is_ours, renamed
-from app.formats.policies.vocabulary import ARREARS, INCOME_START, TYPES, VOCABULARY
+from app.formats.policies.vocabulary import ARREARS, INCOME_START, OF_SAVINGS, TYPES, VOCABULARY
 from app.formats.policies.wording import DECREASING, NO, YES, plain, says, sole_type, type_in
 from app.formats.table import Table
 
-_POLICY = r"(?:policy|pol|contract|cover|coverage|risk|plan|original|orig)"
-_BEGAN = r"(?:iss|issued?|incep\w*|commenc\w+|comm|start(?:ed|s)?|began|begins?|eff|effective|entry|on risk)"
-_DATE = r"(?:date|dt|on|from)"
-_ISSUE_DATE = re.compile(
-    rf"(?:date (?:of )?)?(?:{_POLICY} )?{_BEGAN}(?: {_DATE})?|(?:policy|pol|contract) (?:date|dt)|do[cie]|rcd"
-    r"|(?:in force|on risk|insured|covered) (?:since|from)"
-)
 _SPAN = r"(?:years|yrs|months|mths)"
 _ELAPSED = re.compile(
     rf"(?:(?:complete|completed|policy) )?(?:{_SPAN}|time) (?:in ?force|elapsed|on risk|since (?:issue|inception"
@@ -52,6 +45,7 @@ _FROM_ISSUE = (
     "deferral",
     "escalation",
 )
+_SINGLE = {"single", "singlepremium", "singlepay", "oneoff", "once", "einmalig", "einmalbeitrag", "unique"}
 _FREQUENCIES = {"1", "2", "4", "12", "26", "52"}
 
 
@@ -89,7 +83,7 @@ def with_plain_columns(table: Table, defaults: dict[str, str]) -> Table:
             table = renamed(table, name, f"other {name}")
     if lacks_start([*table.names, *defaults]):
         table = _with_sole(
-            table, "issue_date", lambda c, header: _ISSUE_DATE.fullmatch(header) and holds_dates(table, c)
+            table, "issue_date", lambda c, header: ISSUE_DATE.fullmatch(header) and holds_dates(table, c)
         )
     if lacks_start([*table.names, *defaults]):
         table = _with_sole(table, "duration", numbers_under(_ELAPSED))
@@ -147,7 +141,7 @@ def _with_types(table: Table, sources: list[str]) -> tuple[Table, list[str]]:
         return table, []
     for name in sources:
         types = set(map(type_in, labels_in(table, name)))
-        if None not in types and types & {"endowment", "pure_endowment"}:
+        if not types & {None, "unit_linked"} and types & {"endowment", "pure_endowment"}:
             cells = _by_label(table, name, lambda label: type_in(label) or label)
             return _with_column(table, "type", cells, name, f"the types are {listed(sorted(map(str, types)))}"), [name]
     return table, []
@@ -166,6 +160,20 @@ def _without_premiums(table: Table) -> tuple[Table, list[str]]:
     return table, found
 
 
+def _with_single_premiums(table: Table) -> Table:
+    """As a frequency, `Single` is one yearly premium."""
+    if not any(folded(label) in _SINGLE for label in labels_in(table, "premium_frequency")):
+        return table
+    once = pa.array(rows := _saying(table, "premium_frequency", lambda label: folded(label) in _SINGLE))
+    terms = pc.if_else(once, "1", table.cells.get("premium_term", ""))
+    table = replace(
+        table, cells=table.cells | {"premium_frequency": pc.if_else(once, "1", table.cells["premium_frequency"])}
+    )
+    return _with_column(
+        table, "premium_term", terms, "premium_frequency", f"rows {_rows(table, rows)} pay only at issue"
+    )
+
+
 def with_implied(table: Table, defaults: dict[str, str]) -> tuple[Table, list[str]]:
     """With the fields that follow from the words in other columns, and those columns."""
     names, read = {*table.names, *defaults}, list[str]()
@@ -173,10 +181,11 @@ def with_implied(table: Table, defaults: dict[str, str]) -> tuple[Table, list[st
     sources += [name for name, header in _free(table).items() if _OF_COVER.fullmatch(header)]
     if "decreasing" not in names and names & {"sum_assured", "death_benefit"}:
         table, read = _with_decreasing(table, sources)
-    if "type" in table or "type" not in defaults:
+    if "type" in table or not names & {"type", *OF_SAVINGS}:
         table, typed = _with_types(table, sources)
         read += typed
     if "premium" in table:
         table, flags = _without_premiums(table)
         read += flags
+        table = _with_single_premiums(table) if "premium_frequency" in table else table
     return table, read

@@ -12,43 +12,26 @@ import numpy as np
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing, looks_numeric
 from app.formats.glances import in_words, labels_in
-from app.formats.policies.vocabulary import ESCALATION_TYPES, MARRIED, NO_INDEX, TYPES, VOCABULARY
+from app.formats.policies.vocabulary import (
+    ESCALATION_TYPES,
+    INDEX_BOUNDS,
+    MARRIED,
+    NO_INDEX,
+    OF_ACCOUNTS,
+    OF_PENSIONS,
+    OF_PEOPLE,
+    OF_SAVINGS,
+    SPOUSE,
+    TYPES,
+    VOCABULARY,
+)
+from app.formats.policies.wording import sole_type
 from app.formats.table import Table
 
 _MOST_CODES = 1000
 _PERHAPS_PRODUCT = re.compile(r"(?:plan|prod|prd|product|produkt|tariff?)(?:code|cd|id|name|type)?")
-_SPOUSE = r"(?:spouse|dependant|dependent|partner|widow|widower)s?(?: s)?"
-_PERCENT = r"(?:pct|percent|percentage)"
-_RISE = r"(?:pension )?(?:increase|escalation|indexation)s?"
-# By field, its headers in lower-case words, with pct for a percent sign.
-_OF_PENSIONS = {
-    "member": r"(?:member|membership|life) (?:id|number|no|ref|reference)",
-    "second_age": rf"{_SPOUSE} age|age of {_SPOUSE}",
-    "second_date_of_birth": rf"{_SPOUSE} (?:dob|date of birth|birth ?date)|(?:dob|date of birth)(?: of)? {_SPOUSE}",
-    "second_sex": rf"{_SPOUSE} (?:sex|gender)|(?:sex|gender)(?: of)? {_SPOUSE}",
-    "spouse_fraction": rf"(?:{_SPOUSE}(?: pension| benefit)?|reversion(?:ary pension)?) (?:{_PERCENT}|fraction|share)",
-    "spouse_amount": rf"(?:(?:annual|monthly) )?(?:contingent )?{_SPOUSE} (?:pension|annuity)(?: amount)?(?: p ?a)?",
-    "spouse_proportion": rf"(?:proportion|{_PERCENT}) married(?: pct)?|married (?:proportion|{_PERCENT})",
-    "spouse_years_younger": rf"{_SPOUSE} (?:years younger|younger by)",
-    "spouse_overlap": r"(?:with )?overlap",
-    "proportionate": r"with proportion|proportionate (?:last |final )?payment",
-    "revaluation": r"(?:deferred |fixed )?revaluation(?: rate| type| basis| in deferment)?(?: pct)?",
-    "index_cap": rf"{_RISE} (?:cap|max|maximum)(?: pct)?",
-    "index_floor": rf"{_RISE} (?:floor|min|minimum)(?: pct)?",
-    "retirement_age": r"nra|npa|normal (?:retirement|pension) age",
-    "value_protection": r"(?:value|capital) protect(?:ion|ed) amount|protected (?:amount|capital)",
-}
-_OF_ACCOUNTS = {
-    "fund": r"(?:current |total )?(?:fund|account|bid) (?:value|balance)(?: eur| gbp| usd| chf)?|av|value of units",
-    "fund_name": r"fund (?:code|id)|investment fund",
-    "fee": r"(?:amc|(?:annual |fund )?management (?:charge|fee)|fund (?:charge|fee))(?: rate)?(?: pct)?(?: p ?a)?",
-    "volatility": r"(?:fund )?vol(?:atility)?(?: pct)?",
-    "maturity_guarantee": r"gm[ma]b|guaranteed (?:minimum )?maturity (?:benefit|value)",
-    "death_guarantee": r"gmdb|guaranteed (?:minimum )?death benefit",
-    "guarantee_growth": r"(?:guarantee )?roll ?up(?: rate)?(?: pct)?",
-}
 _MARITAL = (
-    rf"(?:marital|civil|marriage)(?: status)?|familienstand|(?:is )?married|(?:has )?{_SPOUSE}(?: flag| ind)?|status"
+    rf"(?:marital|civil|marriage)(?: status)?|familienstand|(?:is )?married|(?:has )?{SPOUSE}(?: flag| ind)?|status"
 )
 _AGE_GAP = re.compile(r"\bage (?:diff\w*|gap)\b")
 _KNOWN_INDEX = re.compile(r"[rc]pi\w*|hicp\w*|vpi|ipc|inflation|prices|earnings|wages")
@@ -56,11 +39,11 @@ _OF_SPOUSES = ("second_age", "second_date_of_birth", "spouse_fraction", "spouse_
 # A column of these fields that says no in every row is not read, whatever its words.
 _MAY_BE_NONE = ("value_protection", "revaluation", "spouse_amount", "spouse_fraction")
 _NO = {"n", "no", "false", *NO_INDEX}
-_MOST_PERCENT, _MOST_INDICES = 100, 20
+_MOST_PERCENT, _MOST_INDICES, _LEAST_FUND = 100, 20, 1000
 
 
 def could_be_read(header: str) -> bool:
-    patterns = (*_OF_PENSIONS.values(), *_OF_ACCOUNTS.values())
+    patterns = (*OF_PENSIONS.values(), *OF_ACCOUNTS.values(), *OF_PEOPLE)
     return any(re.fullmatch(each, in_words(header)) for each in patterns)
 
 
@@ -114,18 +97,53 @@ def _with_codes(table: Table, defaults: dict[str, str]) -> Table:
     return table
 
 
+def _holds_money(table: Table, name: str) -> bool:
+    """As against the names of funds, or small whole numbers that stand for them."""
+    if not labels_in(table, name) or not table.is_numeric(name):
+        return False
+    values = np.nan_to_num(table.numbers(name))
+    return bool((values % 1).any() or values.max() >= _LEAST_FUND)
+
+
+def _is_of_savings(table: Table, defaults: dict[str, str]) -> bool:
+    """By its types, or else by an account or its guarantees. Beside an income, a fund is what bought it."""
+    if "type" in (names := {*table.names, *defaults}):
+        types = [defaults.get("type", ""), *(labels_in(table, "type") if "type" in table else ())]
+        return any(TYPES.get(folded(sole_type(each) or each)) == TYPES["unitlinked"] for each in types)
+    if names & {"amount", "current_amount"}:
+        return False
+    headed = "|".join(OF_ACCOUNTS[name] for name in OF_SAVINGS)
+    found = [name for name in table.names if name in OF_SAVINGS or re.fullmatch(headed, in_words(name))]
+    found = [name for name in found if name in table.options.column_mapping or _holds_money(table, name)]
+    if found == ["fund"] and folded(header := table.headers["fund"]) == "fund" and not is_ours(table, "fund"):
+        advice = "If so, set `defaults` to type=unit_linked. If not, name it in `ignore`."
+        raise table.error(f"{header} may be the value of each policy's account. {advice}", column="fund")
+    return bool(found or defaults.keys() & OF_SAVINGS)
+
+
 def _with_accounts(table: Table, defaults: dict[str, str]) -> Table:
-    types = [defaults.get("type", ""), *(labels_in(table, "type") if "type" in table else ())]
-    if TYPES["unitlinked"] in (TYPES.get(folded(each)) for each in types):
-        valued = any(re.fullmatch(_OF_ACCOUNTS["fund"], in_words(name)) for name in table.names)
+    if _is_of_savings(table, defaults):
+        valued = any(re.fullmatch(OF_ACCOUNTS["fund"], in_words(name)) for name in table.names)
         if _is_guessed(table, "fund") and (not table.is_numeric("fund") or (valued and not is_ours(table, "fund"))):
             table = renamed(table, "fund", "other fund" if "fund_name" in table else "fund_name")
-        return _with_headers(table, _OF_ACCOUNTS)
+        return _with_headers(table, OF_ACCOUNTS)
     typed = "type" in (*table.names, *defaults)
-    for name in (name for name in _OF_ACCOUNTS if _is_guessed(table, name)):
+    for name in (name for name in OF_ACCOUNTS if _is_guessed(table, name)):
         # A file that has no types is asked for them if it has such a guarantee.
         table = _set_aside(table, name) if typed or not name.endswith("_guarantee") else table
     return table
+
+
+def _with_clients(table: Table, incomes: bool) -> Table:
+    """A person's number says which rows are on one life. Incomes with no numbers of their own are its tranches."""
+    if "member" in table:
+        return _set_aside(table, "client_id") if "client_id" in table else table
+    if not is_ours(table, "client_id"):
+        table = renamed(table, "client_id", table.headers["client_id"])
+    for pattern in OF_PEOPLE:
+        table = _with_headers(table, {"client_id": pattern})
+    tranches = incomes and "id" not in table and not is_ours(table, "client_id")
+    return renamed(table, "client_id", "member") if tranches else table
 
 
 def _with_index(table: Table) -> Table:
@@ -137,7 +155,7 @@ def _with_index(table: Table) -> Table:
         return renamed(table, "index", "other index" if "escalation_type" in table else "escalation_type")
     if table.is_numeric("index") or not {"amount", "current_amount"} & set(table.names):
         return _set_aside(table, "index")
-    meant = {"indexed", "revalued", "index_cap", "index_floor"} & set(table.names) or table.detected["format"] == "json"
+    meant = {"indexed", "revalued", *INDEX_BOUNDS} & set(table.names) or table.detected["format"] == "json"
     if meant or folded(table.headers["index"]) != "index" or all(map(_KNOWN_INDEX.fullmatch, labels - NO_INDEX)):
         return table
     if len(labels) > _MOST_INDICES or all(re.search(r"\d", label) for label in labels):
@@ -197,9 +215,9 @@ def _check_spouses(table: Table, defaults: dict[str, str]) -> None:
 def with_meanings(table: Table, defaults: dict[str, str]) -> Table:
     table = _with_accounts(_with_codes(_with_types(table, defaults), defaults), defaults)
     aged = {"second_age", "second_date_of_birth"}
-    wanted = {name: each for name, each in _OF_PENSIONS.items() if not (name in aged and aged & set(table.names))}
-    if {"amount", "current_amount"} & {*table.names, *defaults}:
-        numbered = any(re.fullmatch(_OF_PENSIONS["member"], in_words(name)) for name in table.names)
+    wanted = {name: each for name, each in OF_PENSIONS.items() if not (name in aged and aged & set(table.names))}
+    if incomes := bool({"amount", "current_amount"} & {*table.names, *defaults}):
+        numbered = any(re.fullmatch(OF_PENSIONS["member"], in_words(name)) for name in table.names)
         if numbered and not is_ours(table, "member"):
             table = _set_aside(table, "member")
         table = _with_headers(table, wanted)
@@ -210,7 +228,7 @@ def with_meanings(table: Table, defaults: dict[str, str]) -> Table:
     for name in (name for name in _MAY_BE_NONE if _is_guessed(table, name)):
         if (labels := {folded(label) for label in labels_in(table, name)}) and labels <= _NO:
             table = _set_aside(table, name)
-    table = _with_spouse_amount(_with_revaluation(_with_index(table)))
+    table = _with_spouse_amount(_with_revaluation(_with_index(_with_clients(table, incomes))))
     _check_spouses(table, defaults)
     return table
 

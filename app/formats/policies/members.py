@@ -1,25 +1,27 @@
 """A policy file's members, with their tranches and spouses, and the indices and funds that its rows name."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.notices import Note
 from app.core.reserving.policies.book import ANNUITY, NAMED, SPOUSE_RULES, Book, Column
 from app.formats.cells.names import folded
-from app.formats.cells.numbers import looks_missing
+from app.formats.cells.numbers import as_mask, is_missing, looks_missing
 from app.formats.glances import in_words
 from app.formats.policies import standing, times
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.meanings import is_ours
-from app.formats.policies.vocabulary import INCOME_START, MARRIED, NO_INDEX, SPOUSE_WORDS
+from app.formats.policies.vocabulary import INCOME_START, MARRIED, NO_INDEX, OF_PEOPLE, SPOUSE_WORDS
 
-_MOST_NAMES = 200
+_MOST_NAMES, _LARGEST_FAMILY = 200, 5
 _INDEX_OF_TYPE = {"rpi": "rpi", "rpicatchup": "rpi", "cpi": "cpi"}
-# What the rows of one member must agree on, with the column that says it.
-_OF_THE_LIFE = {"age": "age", "group": "sex", "count": "count"}
-_FLAGS = {"y", "n", "yes", "no", "true", "false"}
+_FLAGS = ["y", "n", "yes", "no", "true", "false"]
+_NO_CLIENT = r"(?i)^(?:[0\W]*|[9\W]{5,}|x+|unknown|not known|none|tb[ac])$"
 _A_DAY = 1 / 365
 
 
@@ -105,47 +107,80 @@ def spouse_columns(cells: PolicyCells, income: dict[str, Column], single: Bools,
     }
 
 
-def _members(cells: PolicyCells) -> Ints:
-    """Each row's, or −1. A column of yes and no names nobody."""
-    labels, codes = cells.table.categories("member")
-    nobody = [looks_missing(label) or folded(label) in _FLAGS for label in labels]
-    return np.where(np.array(nobody)[codes], -1, codes)
+def _members(cells: PolicyCells, column: str = "member") -> Ints:
+    """Each row's, or −1. Yes and no name nobody, nor does what stands for a client that is not known."""
+    encoded = cells.table.checked(column).dictionary_encode()
+    labels, codes = encoded.dictionary, encoded.indices.to_numpy().astype(np.int64)
+    nobody = is_missing(labels) | as_mask(pc.is_in(pc.ascii_lower(labels), pa.array(_FLAGS)))
+    if _is_client(cells, column):
+        nobody |= as_mask(pc.match_substring_regex(labels, _NO_CLIENT))
+    return np.where(nobody[codes], -1, codes)
+
+
+def _is_client(cells: PolicyCells, column: str) -> bool:
+    header = in_words(cells.table.headers[column])
+    guessed = not is_ours(cells.table, column) and any(re.fullmatch(each, header) for each in OF_PEOPLE)
+    return guessed or column == "client_id"
+
+
+def _are_shared(member: Ints) -> Bools:
+    return (member >= 0) & (np.bincount(member + 1)[member + 1] > 1)
 
 
 def has_tranches(cells: PolicyCells) -> Bools | bool:
     """The rows that share a member's number with another."""
-    if "member" not in cells:
-        return False
-    member = _members(cells)
-    return (member >= 0) & (np.bincount(member + 1)[member + 1] > 1)
+    return "member" in cells and _are_shared(_members(cells))
 
 
 def _leading_rows(member: Ints, book: Book) -> Ints:
     """For each row, that of its member's pension that lasts longest."""
-    order = np.lexsort((~(book.spouse_fraction > 0), -book.remaining, book.product != ANNUITY, member))
-    leads = np.diff(member[order], prepend=-2) != 0
-    first = np.empty(len(book), np.int64)
-    first[order] = order[np.flatnonzero(leads)][np.cumsum(leads) - 1]
-    return np.where(member >= 0, first, np.arange(len(book)))
+    first, rows = np.arange(len(book)), np.flatnonzero(_are_shared(member))
+    if len(rows):
+        keys = (~(book.spouse_fraction > 0), -book.remaining, book.product != ANNUITY, member)
+        order = rows[np.lexsort([key[rows] for key in keys])]
+        leads = np.diff(member[order], prepend=-2) != 0
+        first[order] = order[leads][np.cumsum(leads) - 1]
+    return first
+
+
+def _parted(member: Ints, apart: Bools, book: Book, slack: float) -> Ints:
+    """With new numbers for the rows that are `apart`, one for each life among them."""
+    rows = np.flatnonzero(apart)
+    keys = np.array([each[rows] for each in (book.age / slack, book.group, book.count / _A_DAY, member)])
+    order, member = np.lexsort(keys), member.copy()
+    steps = np.abs(np.diff(keys[:, order], prepend=-np.inf))
+    member[rows[order]] = member.max() + np.cumsum((steps >= 1).any(axis=0))
+    return member
+
+
+def _without_employers(clients: Ints, lives: Ints) -> Ints:
+    """Among an employer's many lives, two of one age and sex are no sign of one person."""
+    client_of = np.zeros(lives.max() + 2, np.int64)
+    client_of[lives + 1] = clients + 1
+    return np.where(np.bincount(client_of)[clients + 1] > _LARGEST_FAMILY, -1, lives)
 
 
 def with_members(cells: PolicyCells, book: Book) -> Book:
     """Of a member's pensions, the one that lasts longest is the policy, and the others are its further tranches.
+    A client's rows are on one life too, but each is a policy.
 
     Extracts also give dependants their member's number, so under a header of theirs each age and sex is a life.
     """
-    if "member" not in cells:
+    if not (key := next((name for name in ("member", "client_id") if name in cells), None)):
         return book
-    first, rows = _leading_rows(member := _members(cells), book), np.arange(len(book))
-    columns = {column: getattr(book, field) for field, column in _OF_THE_LIFE.items()}
-    differs = {column: np.abs(values - values[first]) > _A_DAY for column, values in columns.items()}
+    first, rows = _leading_rows(member := _members(cells, key), book), np.arange(len(book))
+    # Ages at entry are rounded, so two policies on one life may give it ages up to a year apart.
+    slack = 1.0 if "entry_age" in cells and not ("age" in cells or "date_of_birth" in cells) else _A_DAY
+    differs = {
+        "age": np.abs(book.age - book.age[first]) > slack,
+        "sex": book.group != book.group[first],
+        "count": np.abs(book.count - book.count[first]) > _A_DAY,
+    }
     if (apart := np.logical_or.reduce(list(differs.values()))).any():
-        header = cells.table.headers["member"]
-        if "member" in cells.table.options.column_mapping or cells.table.detected["format"] == "json":
+        header = cells.table.headers[key]
+        if key == "member" and (key in cells.table.options.column_mapping or cells.table.detected["format"] == "json"):
             for column, wrong in differs.items():
-                cells.table.refuse(
-                    wrong, "member", f"Its {column} differs from that in another row of the same member."
-                )
+                cells.table.refuse(wrong, key, f"Its {column} differs from that in another row of the same member.")
         if folded(header) == "member" and apart.sum() > (first != rows).sum() / 2:
             cells.warnings.append(
                 Note(f"{header} is taken for no member's id, as rows that share one are other lives.")
@@ -154,8 +189,6 @@ def with_members(cells: PolicyCells, book: Book) -> Book:
         cells.note(
             apart, "Rows {} share their member's id with a life of another age or sex, and are taken as other lives."
         )
-        lives = np.unique(
-            [member, *(np.round(each / _A_DAY) for each in columns.values())], axis=1, return_inverse=True
-        )[1]
-        first = _leading_rows(member := np.where(member >= 0, lives, -1), book)
-    return replace(book, member=member, further_tranche=(first != rows) & (book.product == ANNUITY))
+        lives = _parted(member, apart, book, slack)
+        first = _leading_rows(member := _without_employers(member, lives) if _is_client(cells, key) else lives, book)
+    return replace(book, member=member, further_tranche=(first != rows) & (book.product == ANNUITY) & (key == "member"))

@@ -12,7 +12,7 @@ from app.formats.cells.numbers import looks_missing
 from app.formats.glances import in_words, years_ahead
 from app.formats.policies.figures import holds_figures
 from app.formats.policies.hints import hint_in
-from app.formats.policies.vocabulary import FREQUENCIES, VOCABULARY
+from app.formats.policies.vocabulary import FREQUENCIES, INDEX_BOUNDS, VOCABULARY
 from app.formats.table import Table
 
 _OTHER_LIFE = (
@@ -24,7 +24,8 @@ _RISES = (
     r"|uplifts?|step ?ups?|rises?|growth"
     r"|\w*dynami\w+|\w*steigerung|\w*anpassung|revalori\w+|rivalut\w+)\b"
 )
-_RISING = "escalation escalation_type indexed index index_floor index_cap death_benefit_growth"
+_RISING = " ".join(("escalation escalation_type indexed index death_benefit_growth", *INDEX_BOUNDS))
+_CAPS, _FLOORS = (" ".join(name for name in VOCABULARY if name.endswith(end)) for end in ("_cap", "_floor"))
 # It also stands for income and for including, so it is a rise only above small numbers.
 _SHORT_RISE, _MOST_PERCENT = re.compile(r"\b(?:pen ?)?inc[rs]?\b"), 25
 _SHARE = r"(?:pension|annuity|rente|benefit|share|pct|percent\w*|fraction|proportion|rate)\b"
@@ -48,8 +49,8 @@ _TOPICS = {
     r"\binstal+ment refund\b": "",
     r"\boverlap\b": "spouse_overlap",
     r"^(?:with )?proportion(?:ate)?(?: payment| flag)?$|\bapportion\w+": "proportionate",
-    rf"(?=.*{_RISES}).*\b(?:cap|max|maximum|ceiling)\b": "index_cap revaluation_cap",
-    rf"(?=.*{_RISES}).*\b(?:floor|min|minimum)\b": "index_floor revaluation_floor",
+    rf"(?=.*{_RISES}).*\b(?:cap|max|maximum|ceiling)\b": _CAPS,
+    rf"(?=.*{_RISES}).*\b(?:floor|min|minimum)\b": _FLOORS,
     _RISES: _RISING,
     r"\b(?:guarant\w+|gtee|\w*garanti\w+|certain)\b": "guarantee guarantee_months",
     r"\b(?:defer\w*|aufschub\w*)\b": "deferral",
@@ -71,7 +72,7 @@ _TOPICS = {
 _REVALUATION = re.compile(r"^(?!.*\b(?:cap|floor|max\w*|min\w*)\b).*\b(?:reval\w*|deferred increases?)\b")
 # Terms of an account that no column holds, or that one would hold under another header.
 _OF_ACCOUNTS = re.compile(r"\b(?:gm[a-z]b|amc|charges?|allocation|bid offer|penalty|ratchet|roll ?up|volatility)\b")
-_UNTYPED_ACCOUNT = re.compile(r"\b(?:fund value|gm[a-z]b|amc)\b")
+_UNTYPED_ACCOUNT = re.compile(r"\b(?:(?:fund|account|unit|bid) (?:value|balance)|gm[a-z]b|amc|units held)\b")
 _RETIREMENT = re.compile(r"\b(?:retirement|vesting|rentenbeginn\w*|nr[ad]|npa|pension (?:age|start))\b")
 _PAYMENT = r"(?:pay(?:ment)?s?|pmt|instal+ments?|pension|annuity|income|benefit)"
 _FIRST_PAYMENT = re.compile(
@@ -234,6 +235,8 @@ def check_unread(table: Table, book: Book, as_of: date | None, implying: Collect
         if (hint := None if said else hint_in(table, column, book, today, column in implying)) or said:
             doubtful.append(header)
             hints += [f" {header} {hint}."] * bool(hint)
+            of_account = _UNTYPED_ACCOUNT.search(in_words(header)) and not book.is_a("unit_linked").any()
+            hints += [f" {header} is read only for the `type` unit_linked."] * bool(of_account)
             hints += [f" If it is only a code, set `columns` to product={header}."] * (column == "product")
     if doubtful:
         advice = "Name each in `columns`, as FIELD=HEADER, or in `ignore` if it is only a label."

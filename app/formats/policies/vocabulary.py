@@ -50,6 +50,7 @@ VOCABULARY = {
     "index": spellings("price index, increase index"),
     "revaluation_index": (),
     "member": (),
+    "client_id": (),
     "fund_name": (),
     "amount": spellings("annual income, annual amount, annuity, pension, rente, jahresrente, renta, rendita"),
     "current_amount": spellings(
@@ -85,6 +86,48 @@ VOCABULARY = {
     "premium_term": spellings("premium payment term, premium paying term, beitragszahlungsdauer"),
 }
 VOCABULARY |= {name: () for name in FIELDS if name not in (*VOCABULARY, "amount_is_current")}
+
+SPOUSE = r"(?:spouse|dependant|dependent|partner|widow|widower)s?(?: s)?"
+_PERCENT = r"(?:pct|percent|percentage)"
+_RISE = r"(?:pension )?(?:increase|escalation|indexation)s?"
+# Headers that are read only in a file of their kind: by field, in lower-case words, with pct for %.
+_NUMBER = r"(?:id|number|num|no|nr|ref|reference|key)"
+OF_PENSIONS = {
+    "member": rf"(?:member|membership|life) {_NUMBER}",
+    "second_age": rf"{SPOUSE} age|age of {SPOUSE}",
+    "second_date_of_birth": rf"{SPOUSE} (?:dob|date of birth|birth ?date)|(?:dob|date of birth)(?: of)? {SPOUSE}",
+    "second_sex": rf"{SPOUSE} (?:sex|gender)|(?:sex|gender)(?: of)? {SPOUSE}",
+    "spouse_fraction": rf"(?:{SPOUSE}(?: pension| benefit)?|reversion(?:ary pension)?) (?:{_PERCENT}|fraction|share)",
+    "spouse_amount": rf"(?:(?:annual|monthly) )?(?:contingent )?{SPOUSE} (?:pension|annuity)(?: amount)?(?: p ?a)?",
+    "spouse_proportion": rf"(?:proportion|{_PERCENT}) married(?: pct)?|married (?:proportion|{_PERCENT})",
+    "spouse_years_younger": rf"{SPOUSE} (?:years younger|younger by)",
+    "spouse_overlap": r"(?:with )?overlap",
+    "proportionate": r"with proportion|proportionate (?:last |final )?payment",
+    "revaluation": r"(?:deferred |fixed )?revaluation(?: rate| type| basis| in deferment)?(?: pct)?",
+    "index_cap": rf"{_RISE} (?:cap|max|maximum)(?: pct)?",
+    "index_floor": rf"{_RISE} (?:floor|min|minimum)(?: pct)?",
+    "retirement_age": r"nra|npa|normal (?:retirement|pension) age",
+    "value_protection": r"(?:value|capital) protect(?:ion|ed) amount|protected (?:amount|capital)",
+}
+OF_ACCOUNTS = {
+    "fund": r"(?:current |total )?(?:fund|account|bid) (?:value|balance|amount)(?: eur| gbp| usd| chf)?|av"
+    r"|value of units|(?:current|total|unit|accumulated) fund|fondsguthaben",
+    "fund_name": r"fund (?:code|id)|investment fund",
+    "fee": r"(?:amc|(?:annual |fund )?management (?:charge|fee)|fund (?:charge|fee))(?: rate)?(?: pct)?(?: p ?a)?",
+    "volatility": r"(?:fund )?vol(?:atility)?(?: pct)?",
+    "maturity_guarantee": r"gm[ma]b|guaranteed (?:minimum )?maturity (?:benefit|value)",
+    "death_guarantee": r"gmdb|guaranteed (?:minimum )?death benefit",
+    "guarantee_growth": r"(?:guarantee )?roll ?up(?: rate)?(?: pct)?",
+}
+# Only a unit-linked policy has any of these.
+OF_SAVINGS = ("fund", "maturity_guarantee", "death_guarantee")
+# Numbers of a person, the surest first. A client may hold a policy on another's life.
+OF_PEOPLE = (
+    rf"(?:insured|life assured|assured|annuitant|pensioner|person|participant|employee) ?{_NUMBER}",
+    rf"(?:ni|national insurance|social security) {_NUMBER}|national id|nino|ssn|personalnummer",
+    rf"(?:client|clnt|customer|cust|policy ?holder|party) ?(?:{_NUMBER}|code)"
+    r"|kunden ?(?:nummer|nr)|(?:no|numero) client",
+)
 
 TYPES = {folded(name): place for place, name in enumerate(PRODUCTS)}
 TYPES |= {"pension": TYPES["annuity"], "terminsurance": TYPES["term"], "termassurance": TYPES["term"]}
@@ -139,6 +182,7 @@ INCOME_START = re.compile(
     rf"{_INCOME} (?:start|starting|commencement|from) age|(?:payable from|deferred to|first payment) age"
     rf"|age (?:at|of) (?:first payment|{_INCOME} (?:start|commencement))"
 )
+INDEX_BOUNDS = ("index_floor", "index_cap")
 # Whether the income follows prices, with its floor and cap. Limited price indexation never lowers an income.
 ESCALATION_TYPES = dict.fromkeys(("fixed", "level", "none", "flat", "compound"), (0, -math.inf, math.inf))
 ESCALATION_TYPES |= dict.fromkeys(("rpi", "cpi", "rpicatchup", "inflation", "indexed"), (1, -math.inf, math.inf))

@@ -6,6 +6,7 @@ from app.formats.glances import in_words
 
 # The first that fits counts.
 _TYPES = {
+    "unit_linked": r"unit linked|ulip|universal life|[iv]ul|fondsgebunden\w*",
     "pure_endowment": r"pure endow\w*|erlebensfall\w*",
     "endowment": r"endow\w*|endt|endmt|kapitalleben\w*|gemischte|mixte",
     "whole_life": r"whole (?:of )?life|wol|wl|vie entiere",

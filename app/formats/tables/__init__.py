@@ -6,6 +6,7 @@ from functools import partial
 
 from app.core.errors import InputError
 from app.core.life_tables.mortality_table import MortalityTable
+from app.formats.cells.names import words
 from app.formats.containers.archives import unpacked
 from app.formats.containers.sheet import Sheet
 from app.formats.files import Extract, File, file_error
@@ -16,6 +17,7 @@ from app.formats.reading import located, no_header, only_one, read_sheets
 from app.formats.table import Table
 from app.formats.tables import soa
 from app.formats.tables.ages_across import header_of_ages_across, with_ages_down
+from app.formats.tables.assembly import unnamed
 from app.formats.tables.blocks import VOCABULARY, TableNamer
 from app.formats.tables.columns import tables_in
 from app.formats.tables.options import TableFileOptions
@@ -58,8 +60,15 @@ def _file_tables(file: str, sheets: list[Sheet], options: TableFileOptions) -> l
     raise no_header(file, sheets, ["age"])
 
 
+def _own_name(detected: dict[str, str], table: MortalityTable, titles: list[str]) -> str:
+    """Among others of its name. The Society's files have only a number for a name, but state a title."""
+    if (title := soa.title_in(detected)) and titles.count(title) == 1:
+        return (title if table.name in (unnamed(table.holds), *words(title)) else f"{title[:120]} {table.name}")[:200]
+    return f"{detected['file'].rsplit('/', 1)[-1].split('.')[0]} {table.name}"[:200]
+
+
 def read_mortality_tables(files: list[File], options: TableFileOptions) -> Extract[MortalityTable]:
-    """Each column of each file is one table. Where files use the same name, the file's name is put before it."""
+    """Each column of each file is one table. Where files use the same name, each gets a longer one."""
     files = unpacked(files)
     others = [file for file in files if not is_xml(file)]
     if not others:
@@ -69,12 +78,11 @@ def read_mortality_tables(files: list[File], options: TableFileOptions) -> Extra
         extracts += _file_tables(other.name, sheets, options)
     names = [table.name for extract in extracts for table in extract.items]
     check_limit(files[0].name, "columns of rates", len(names), MAX_POPULATIONS)
-    whole = Extract[MortalityTable]()
+    whole, titles = Extract[MortalityTable](), [soa.title_in(extract.detected[0]) for extract in extracts]
     for extract in extracts:
         file = extract.detected[0]["file"]
         for table in extract.items:
-            stem = file.rsplit("/", 1)[-1].split(".")[0]
-            name = table.name if names.count(table.name) == 1 else f"{stem} {table.name}"[:200]
+            name = table.name if names.count(table.name) == 1 else _own_name(extract.detected[0], table, titles)
             if name in (other.name for other in whole.items):
                 raise file_error(file, f"The column {table.name} is given twice.")
             whole.items.append(replace(table, name=name))

@@ -230,6 +230,11 @@ def _names(published: Publication, tables: list[list[Part]], holds: Holds | None
     ]
 
 
+def title_in(detected: dict[str, str]) -> str:
+    """The table's own name, if its file is one of the Society's."""
+    return detected.get("title", "") if detected.get("format") == "xtbml" or detected.get("source") == "soa" else ""
+
+
 def tables_of(published: Publication, options: TableFileOptions) -> Extract[MortalityTable]:
     holds, extract = _holds(published, options.holds), Extract[MortalityTable]()
     for part in published.parts:

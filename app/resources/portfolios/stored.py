@@ -144,9 +144,10 @@ class StoredPortfolio:
         if "second_age" in frame:
             frame["second_age"] = column_of(np.where(book.second_age > 0, book.second_age, np.nan))
         frame.pop("further_tranche", None)
-        if "member" in frame:
-            member = next(each for each in self.file_columns if each["name"] == "member")
-            frame["member"] = LazyColumn(len(book), partial(written.some_of, member))
+        of_lives = [each for each in self.file_columns if each["name"] in ("member", "client_id")]
+        if frame.pop("member", None) is not None:
+            lives = of_lives.pop()
+            frame[str(lives["name"])] = LazyColumn(len(book), partial(written.some_of, lives))
         if self.marriage_says_no_more and frame.pop("spouse_proportion", None) is not None:
             shares = np.nan_to_num(book.spouse_proportion, nan=-1)
             frame["marital_status"] = column_of(shares, ["single", "married", None])
@@ -154,7 +155,7 @@ class StoredPortfolio:
             frame["amount"] = column_of(np.where(book.amount_is_current, np.nan, book.amount))
             frame["current_amount"] = column_of(np.where(book.amount_is_current, book.amount, np.nan))
         namer = PolicyNamer(VOCABULARY, FileOptions())
-        for tree in (tree for tree in self.file_columns if not tree["name"] and tree["header"] != "row"):
+        for tree in (*of_lives, *(tree for tree in self.file_columns if not tree["name"] and tree["header"] != "row")):
             # A column that was passed over must not be taken for one of ours when it comes back.
             telling = namer.name(tree["header"]) or could_be_read(tree["header"]) or tree.get("ignored")
             header = f"unread {tree['header']}" if telling else tree["header"]
