@@ -97,6 +97,10 @@ def _add_exports(router: APIRouter, shown: Presentation, every: Presentations) -
                 rows, url = length_of(frame), f"{kind.url(id)}/export.csv?table={name}"
                 frames[name] = {"note": [f"Its {rows:,} rows are too many for here. Get {url}"]}
         sheets = {name: worded(frame, shown.cell_titles) for name, frame in frames.items()}
+        if "content_hash" in store.brief(kind, id):
+            # An upload's data can be uploaded again, and the readers take only our own names at their word.
+            main = next(iter(frames))
+            sheets[main] = frames[main]
         return Response(
             workbook(front, sheets, for_programs), media_type=_XLSX, headers=attached(store, kind, id, ".xlsx")
         )
