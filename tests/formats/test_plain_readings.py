@@ -63,7 +63,14 @@ def test_the_earliest_exit_counts():
 
 @pytest.mark.parametrize(
     ("header", "cells"),
-    [("Left us", ("", "2016-02-09", "")), ("Lapsed", "NYN"), ("Position", ("Dead", "Surrendered", "In force"))],
+    [
+        ("Left us", ("", "2016-02-09", "")),
+        *(("Lapse date", ("", each, "")) for each in (43205, "Apr 2018", "2018-02-31")),
+        ("Age at surrender", ("", 66.7, 0)),
+        ("Lapse processed date", ("", "2016-02-09", "")),
+        ("Lapsed", "NYN"),
+        ("Position", ("Dead", "Surrendered", "In force")),
+    ],
 )
 def test_what_may_end_a_record_is_asked_about(header, cells):
     with pytest.raises(InvalidFile, match=f"row 3, column {header}.*`ignore`"):

@@ -88,6 +88,8 @@ def test_values_do_not_make_decreasing_cover_level():
         (ISSUED, "Written", ("2019-05-17", "2021-08-02")),
         (ISSUED, "Application date", ("2019-05-17", "2021-08-02")),
         (ISSUED, "Sold", ("Mar-2018", "Sep-2020")),
+        (COVER, "Risk commencement date", (43205, 44012)),
+        (COVER, "Inception", ("2018-04", "2020-11")),
         (COVER, "SA pattern", ("Stepped", "Flat")),
         (COVER, "Waiver active", (1, 0)),
         (INCOME, "Due/Immediate", "ID"),

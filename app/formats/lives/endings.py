@@ -67,10 +67,27 @@ def _end_by(table: Table, times: RecordTimes, status: Ints, column: str, ending:
         times.warnings.append(Note(f"{table.headers[column]} ends {ends.sum():,} records, as a {STATUSES[ending]}."))
 
 
+def _times_an_exit(header: str) -> bool:
+    """A year or an age of maturity is a term of the policy, and mostly still to come."""
+    statuses = {status for status, pattern in ENDINGS.items() if re.search(rf"\b(?:{pattern})\b", header)}
+    when = "date|dt|datum" + "|year|yr|month|age|duration|time" * (statuses != {"maturity"})
+    return bool(statuses and re.search(rf"\b(?:{when})\b", header))
+
+
 def _check_unread(table: Table, times: RecordTimes, status: Ints, column: str) -> None:
     """A column must not say that a record has ended while its exposure runs on."""
     header, open_ = in_words(table.headers[column]), status == _ACTIVE
-    if CLERICAL.search(header) or _NO_EXIT.search(header):
+    if _NO_EXIT.search(header):
+        return
+    if "status" not in table and _times_an_exit(header):
+        labels, codes = table.categories(column)
+        given = np.array([bool(re.search("[1-9]", label)) for label in labels])[codes]
+        if holds_dates(table, column):
+            given = _days(table, column) <= day_number(datetime.now(UTC).date())
+        if (wrong := given & open_ & np.isinf(times.exits)).any():
+            advice = f"If so, give its day as `exit_date`, with a `status`. {_advice(table, column)}"
+            raise table.error(f"This may tell when the record ended. {advice}", int(wrong.argmax()), column)
+    if CLERICAL.search(header):
         return
     if holds_dates(table, column):
         # A status vouches for its row, and so does an exit.

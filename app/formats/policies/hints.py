@@ -12,7 +12,7 @@ from app.core.arrays import Bools, Floats
 from app.core.reserving.policies.book import Book
 from app.formats.cells.dates import date_in
 from app.formats.cells.names import folded
-from app.formats.glances import days_in, holds_dates, in_words, labels_in, years_ahead
+from app.formats.glances import ISSUE_DATE, days_in, holds_dates, in_words, labels_in, years_ahead
 from app.formats.policies.figures import sampled
 from app.formats.policies.implied import lacks_start
 from app.formats.policies.kinds import of_flags, of_words, paying
@@ -111,6 +111,8 @@ def _of_start(table: Table, column: str, header: str, labels: list[str], today: 
         # One start for all may be that of a projection.
         past = dated and int(min(labels)) <= today.year and (entered or len(labels) > 1 or "start" not in header)
         return f"may tell when the policy began, and {_NEW}: as `issue_year` it is mid-year" if past else None
+    if ISSUE_DATE.fullmatch(header) and not holds_dates(table, column) and re.search(r"\d{4}", labels[0]):
+        return f"may tell when the policy began, and {_NEW}: give its day as `issue_date`"
     if not entered or any(len(label) > 20 for label in labels):
         return None
     if holds_dates(table, column):
