@@ -102,8 +102,12 @@ def _running(builder: Any, combine: Any, neutral: float, value: Any, direction: 
     return value
 
 
+def _moved_on(builder: Any, value: Any, first: float = 0.0) -> Any:
+    return _shuffled(builder, value, [WIDTH, *range(WIDTH - 1)], first)
+
+
 def _products_before(builder: Any, value: Any) -> Any:
-    return _running(builder, builder.fmul, 1.0, _shuffled(builder, value, [WIDTH, *range(WIDTH - 1)], 1.0), -1)
+    return _running(builder, builder.fmul, 1.0, _moved_on(builder, value, 1.0), -1)
 
 
 def _sums_from(builder: Any, value: Any) -> Any:
@@ -139,6 +143,7 @@ counting_from = intrinsic(lambda _, first: _on_lanes(_LANES, _counting, first))
 floor = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("floor"), value))
 magnitude = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("fabs"), value))
 sqrt = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("sqrt"), value))
+a_year_on = intrinsic(lambda _, value: _on_lanes(_LANES, _moved_on, value))
 products_before = intrinsic(lambda _, value: _on_lanes(_LANES, _products_before, value))
 sums_from = intrinsic(lambda _, value: _on_lanes(_LANES, _sums_from, value))
 total = intrinsic(lambda _, value: _on_lanes(types.float64, _total, value))

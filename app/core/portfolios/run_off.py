@@ -16,6 +16,8 @@ from app.core.reserving.policies.streams import SIGNS
 from app.core.runner import Runner, add_up
 
 _BUMP = 1e-6
+# Payments that are together this share of the book's, at the highest ages, are not followed through the scenarios.
+_NEGLIGIBLE = 1e-6
 
 
 def _weights_by_bumping(central: Portfolio, rows: Ints, years: int) -> Floats:
@@ -65,6 +67,17 @@ def weighing_on(
     return weighing
 
 
+def _pruned(weights: Floats) -> Floats:
+    """The least of [side, cell, year] move to year 0, which no scenario changes. Empty years at the end are cut off."""
+    sizes = np.abs(weights).max(axis=0)
+    rising = np.sort(sizes[sizes > 0])
+    if not len(rising):
+        return weights
+    kept = weights * (sizes >= rising[np.searchsorted(np.cumsum(rising), _NEGLIGIBLE * rising.sum())])
+    kept[:, 0, 0] += (weights - kept).sum(axis=(1, 2))
+    return kept[..., : np.flatnonzero(kept.any(axis=(0, 1))).max(initial=0) + 1]
+
+
 class Simulated(NamedTuple):
     """`totals` is [side, path], as is `deflated`, where interest is random too. `pairs` holds the gross mean of each
     antithetic pair."""
@@ -89,7 +102,7 @@ class LatticeBook:
         # A basis may have groups that no policy has, and hedges add their indices.
         scenarios = self.scenarios
         cohorts = {index: each for index, each in scenarios.cohorts.items() if index in self.lattice.groups}
-        weights = self.weights[:1] if (self.weights == self.weights[0]).all() else self.weights
+        weights = _pruned(self.weights[:1] if (self.weights == self.weights[0]).all() else self.weights)
 
         def block(number: int) -> dict[str, list[Floats]]:
             shocks = scenarios.shocks(seed, (number,), count := block_size(paths, number), True)
@@ -101,7 +114,7 @@ class LatticeBook:
             totals, deflated = yearly.sum(axis=1), np.empty((0, 0))
             if deflators is not None:
                 own = deflators.take(number * BLOCK_PATHS + np.arange(count), axis=1, mode="wrap")
-                deflated = (yearly * own).sum(axis=1)
+                deflated = (yearly * own[: yearly.shape[1]]).sum(axis=1)
             return {"totals": [totals], "pairs": [totals[0].reshape(2, -1).mean(axis=0)], "deflated": [deflated]}
 
         found = runner.fold(block, block_count(paths), add_up)

@@ -88,14 +88,17 @@ def _shocks(base: Portfolio) -> dict[str, Portfolio]:
         shocks["expense"] = shock(expenses=1 + _EXPENSES, expense_growth=_EXPENSE_GROWTH, more={"same_counts": True})
     if base.book.revisable.any():
         shocks["revision"] = shock(more={"revision": 1 + _REVISION, "same_counts": True})
-    shocks |= {name: shock(mortality=MORTALITY_SHOCKS[name][0]) for name in ("mortality", "longevity")}
-    shocks["catastrophe"] = shock(catastrophe=_CATASTROPHE)
+    deaths = {"only_deaths": 1.0}
+    shocks["mortality"] = shock(mortality=MORTALITY_SHOCKS["mortality"][0], more=deaths)
+    shocks["longevity"] = shock(mortality=MORTALITY_SHOCKS["longevity"][0])
+    shocks["catastrophe"] = shock(catastrophe=_CATASTROPHE, more=deaths)
     # It is a small one, scaled up, so that the later years' do not change the reserve that this year's releases.
-    shocks["lasting_catastrophe"] = shock(catastrophe=_CATASTROPHE * _SMALL, more={"added_years": np.inf})
+    shocks["lasting_catastrophe"] = shock(catastrophe=_CATASTROPHE * _SMALL, more=deaths | {"added_years": np.inf})
     if base.book.is_a("disability").any():
         shocks["disability"] = shock(incidence=1.25, recovery=0.8, more={"first_year_incidence": 1.35})
     if any(each.lapses for each in base.assumptions):
-        shocks |= {"lapse_up": shock(lapses=1.5), "lapse_down": shock(0.2, lapses=0.5)}
+        lapses = {"only_lapses": 1.0}
+        shocks |= {"lapse_up": shock(lapses=1.5, more=lapses), "lapse_down": shock(0.2, lapses=0.5, more=lapses)}
     return shocks
 
 

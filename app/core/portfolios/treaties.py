@@ -13,13 +13,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from app.core import fast_math
+from app.core import lanes
 from app.core.arrays import Bools, Floats, Ints
 from app.core.compiled import kernel
+from app.core.lanes import WIDTH, exp, load, store
 from app.core.portfolios.statutory import Statutory
 from app.core.portfolios.valuation import Portfolio
 from app.core.reserving.cash_flows import rates
-from app.core.reserving.cash_flows.rates import table_age_in, yearly_hazard
+from app.core.reserving.cash_flows.rates import table_age_in, table_place, yearly_hazard
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP
 from app.core.reserving.expected.tables import SurvivalTables
@@ -81,6 +82,11 @@ def surplus_shares(book: Book, covered: Bools, kept: Floats, retention: float) -
     return np.where(covered, kept * np.maximum(1 - retention / np.maximum(assured, 1e-300), 0), 0.0)
 
 
+def by_kind(legs: Floats, signs: Floats, kinds: Ints) -> Floats:
+    """Each policy's legs [policy, leg], added up with the `signs` [kind, leg] of its kind."""
+    return legs @ signs[0] if len(signs) == 1 else np.einsum("pl,pl->p", legs, signs[kinds])
+
+
 class Excess(NamedTuple):
     """A surplus treaty's `shares` by policy, with each policy's group in the `tables` of its risk premiums."""
 
@@ -91,32 +97,37 @@ class Excess(NamedTuple):
 
 
 @kernel(
-    "void(f8[::1], i8[:], f8[::1], f8[::1], f8[:, ::1], f8[::1], f8[:, :], f8[:, ::1])",
-    uses=[layout, policy_fields, rates],
+    "void(f8[::1], i8[:], f8[::1], f8[::1], f8[::1], f8[:], f8[:, :], f8[:, :, ::1])",
+    uses=[lanes, layout, policy_fields, rates],
 )
 def _reinsure(
     records: Floats,
     places: Ints,
     all_groups: Floats,
     cells: Floats,
-    times: Floats,
+    began: Floats,
     shares: Floats,
     at_risk: Floats,
-    premiums: Floats,
+    out: Floats,
 ) -> None:
-    """Takes the `shares` of the sums `at_risk` in the policy years that begin at these times. Each premium is that
-    times that year's q, with the policy's rating. The year has two ages, unless the table's own begin with it."""
+    """Fills `out` [policy, (the share of the sum at risk, its premium), policy year from the one that `began`].
+
+    A premium is the sum times that year's q, with the policy's rating. The year may have parts of two of the table's.
+    """
     groups = all_groups.view(GROUP)
     for place, policy in enumerate(records.view(RECORD)):
         group, left = groups[places[place]], policy.deferral + policy.term - policy.duration
-        older = (table_age_in(group, policy.age, policy.duration) + times[place, 0] + INSTANT) % 1 - INSTANT
-        for year in range(int(min(left + 2, times.shape[1]))):
-            hazard = yearly_hazard(group, cells, policy.age, policy.duration, times[place, year])
-            if older > INSTANT:
-                later = yearly_hazard(group, cells, policy.age, policy.duration, times[place, year] + 1 - older)
-                hazard += older * (later - hazard)
-            at_risk[place, year] = max(at_risk[place, year], 0.0) * shares[place]
-            premiums[place, year] = at_risk[place, year] * (1 - fast_math.exp(-min(policy.rating * hazard, 600.0)))
+        older = max((table_age_in(group, policy.age, policy.duration) + began[place] + INSTANT) % 1 - INSTANT, 0.0)
+        first = table_place(group, policy.age, policy.duration, began[place])
+        second = table_place(group, policy.age, policy.duration, began[place] + (1 - older) * (older > INSTANT))
+        years = int(min(left + 2, at_risk.shape[1])) if shares[place] else 0
+        for year in range(years):
+            hazard = yearly_hazard(group, cells, first, year)
+            out[place, 1, year] = hazard + older * (yearly_hazard(group, cells, second, year) - hazard)
+            out[place, 0, year] = max(at_risk[place, year], 0.0) * shares[place]
+        for year in range(0, years, WIDTH):
+            q = 1 - exp(load(out[place, 1], year) * -policy.rating)
+            store(out[place, 1], year, load(out[place, 0], year) * q)
 
 
 @dataclass(frozen=True)
@@ -157,12 +168,12 @@ class Cessions:
 
     def by_treaty(self, legs: Floats) -> Floats:
         """[treaty, leg], from each policy's legs `with_expected`."""
-        sums = np.array([np.bincount(self.kinds, column, len(self.terms)) for column in legs.T])
-        return np.einsum("ktlm,mk->tl", self.terms, sums)
+        of_kind = np.arange(len(self.terms))[:, None] == self.kinds
+        return np.einsum("ktlm,km->tl", self.terms, np.array([each @ legs for each in of_kind]))
 
     def by_policy(self, legs: Floats) -> Floats:
         """The value that is ceded, from each policy's legs `with_expected`."""
-        return np.einsum("pm,pm->p", legs, (GROSS_SIGNS - self.kept)[self.kinds])
+        return by_kind(legs, GROSS_SIGNS - self.kept, self.kinds)
 
     def over_time(self, booked: Floats) -> Floats:
         """[key, curve, treaty, leg, period], from [key, kind, curve, leg, period]."""
@@ -174,19 +185,17 @@ class Cessions:
         rows["kept_benefits"], rows["kept_pensions"] = kept[:, BENEFITS], kept[:, PENSIONS]
         rows["kept_premiums"], rows["first_year_allowance"] = -kept[:, PREMIUMS], -kept[:, FIRST_PREMIUMS]
         for excess in self.excesses:
-            if not len(places := np.flatnonzero(excess.shares[part])):
+            if not len(places := np.flatnonzero(shares := excess.shares[part])):
                 continue
-            chosen = places + part.start
-            book, own = portfolio.book, records[places]
-            passed = steps_passed(Book(duration=book.duration[chosen]), 1)
-            years = int(min(np.max(book.deferral[chosen] + book.term[chosen] - passed), portfolio.years)) + 1
-            times = (passed - book.duration[chosen])[:, None] + np.arange(years)
-            at_risk = portfolio.pricing.amounts(COVERS, own, times)
+            book = Book(**{name: getattr(portfolio.book, name)[part] for name in ("duration", "deferral", "term")})
+            began = steps_passed(book, 1) - book.duration
+            years = int(min(np.max((book.remaining - began)[places]), portfolio.years)) + 1
+            at_risk = portfolio.pricing.amounts(COVERS, records, began[:, None] + np.arange(years))
             if self.statutory is not None:
-                at_risk -= self.statutory.at_period_ends(chosen, 1, years)
-            tables, premiums = excess.tables, np.zeros(times.shape)
-            basis = excess.groups[chosen], tables.groups.ravel(), tables.cells
-            _reinsure(own.ravel(), *basis, times, excess.shares[chosen], at_risk, premiums)
-            attached.add("reinsured_at", places, at_risk)
-            attached.add("risk_premium_at", places, premiums)
+                at_risk[places] -= self.statutory.at_period_ends(places + part.start, 1, years)
+            tables, lists = excess.tables, np.zeros((len(records), 2, -(-years // WIDTH) * WIDTH))
+            basis = excess.groups[part], tables.groups.ravel(), tables.cells
+            _reinsure(records.ravel(), *basis, began, shares, at_risk, lists)
+            first = attached.kept_at(lists)[places]
+            rows["reinsured_at"][places], rows["risk_premium_at"][places] = first, first + lists.shape[2]
             rows["years"][places], rows["risk_premium_frequency"][places] = years, excess.frequency

@@ -62,7 +62,7 @@ def column_format(header: str, cells: Sequence[Any]) -> str | None:
     if _SHARE.match(header) and 0 < largest < 10:
         return Digits(2, percent=True).code
     if largest >= 10_000 or (largest >= 1000 and not _NAMING.search(header)):
-        return None if header == "Id" else Digits(0 if whole else 2).code
+        return None if header.lower() == "id" else Digits(0 if whole else 2).code
     if whole:
         return None
     return Digits(2 if largest >= 100 else 4 if largest >= 1 else min(_for_significant(6, largest), 8)).code

@@ -13,12 +13,12 @@ class HeadlineFields(TypedDict):
     premium: float
     net_premium: float | None
     premium_error_estimate: float | None
+    error_estimate: float
     instalment: float | None
     single_premium: bool
     amount: float | None
     amount_instalment: float | None
     sum_assured: float | None
-    error_estimate: float
     method: str
     standard_error: float | None
     distribution: Distribution | None

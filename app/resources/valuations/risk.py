@@ -11,7 +11,7 @@ from app.core.errors import InputError
 from app.core.options import level_key
 from app.core.portfolios.individual import deviations
 from app.core.portfolios.run_off import LatticeBook
-from app.core.portfolios.treaties import GROSS_SIGNS
+from app.core.portfolios.treaties import GROSS_SIGNS, by_kind
 from app.core.portfolios.valuation import Flows, Portfolio
 from app.core.reserving.policies.streams import TREATY_LEGS
 from app.core.runner import Runner
@@ -89,9 +89,7 @@ def risk_of(
         np.array([[GROSS_SIGNS]]) if ceded is None else np.array([[GROSS_SIGNS, kept] for kept in ceded.cessions.kept])
     )
     kinds, legs = np.zeros(len(book), int) if ceded is None else ceded.cessions.kinds, flows.all_legs[:, -1]
-    central = (
-        np.einsum("pl,psl->ps", legs, signs[kinds, :, : legs.shape[1]]) if ceded else (legs @ signs[0, 0, :4])[:, None]
-    )
+    central = np.column_stack([by_kind(legs, each[:, : legs.shape[1]], kinds) for each in signs.swapaxes(0, 1)])
     worth, fixed = by_year(flows.worth.sum(axis=0), per_year)[None], np.zeros((portfolio.sides, portfolio.years))
     if ceded is not None:
         worth, fixed[1] = np.vstack([worth, worth - by_year(ceded.worth.sum(axis=0), per_year)]), ceded.fixed

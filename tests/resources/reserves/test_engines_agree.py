@@ -68,6 +68,8 @@ def engines_for(body):
         body["mortality"]["type"],
         body["interest"]["type"] == "vasicek",
     )
+    if contract["type"] == "unit_linked" and contract["premium"]:
+        return ["expected_survival"]
     if contract["type"] == "unit_linked" and random_interest:
         return ["monte_carlo"]
     # Two lives share one scenario, so they are not independent.

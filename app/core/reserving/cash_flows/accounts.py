@@ -25,7 +25,7 @@ from app.core.arrays import Floats, Ints
 from app.core.compiled import inlined, kernel, lean_helper
 from app.core.reserving.accrual import accrued_by
 from app.core.reserving.cash_flows import rates
-from app.core.reserving.cash_flows.rates import table_age_in, yearly_hazard
+from app.core.reserving.cash_flows.rates import table_age_in, table_place, yearly_hazard
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP
 from app.core.reserving.policies import products
@@ -283,7 +283,7 @@ def _roll_paths(
         if start > changes:
             changes = _next_change(policy, group, start)
             insuring = dying = _monthly_q(
-                policy.rating * yearly_hazard(group, cells, policy.age, policy.duration, start)
+                policy.rating * yearly_hazard(group, cells, table_place(group, policy.age, policy.duration, start), 0)
             )
             if charges.insurance_rates_at >= 0:
                 insuring = _monthly_q(

@@ -122,11 +122,12 @@ def _add_to_losses(
 
 
 @inlined
-def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, counted: int, place: int) -> float:
-    """The present value of the stream in this `place`, under the shock with this `number`.
+def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, shocks: tuple[int, int, int], place: int) -> float:
+    """The present value of the stream in this `place`, under the first of these `shocks`.
 
-    The rows hold the counts under the shock that was last `counted`.
+    The rows hold the counts under the second, and the amounts under the third.
     """
+    number, counted, last = shocks
     stream, paying, shock = entry(now.streams, place), entry(room.payings, place), entry(inputs.shocks, number)
     row, lists = now.place + paying.tranche, room.further_lists[paying.tranche - 1] if paying.tranche else room.lists
     policy = entry(inputs.policies, row)
@@ -151,7 +152,7 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, cou
         factor, growth = factor * shock.expenses, growth + shock.expense_growth
     elif stream.part == INCOME and policy.revisable:
         factor *= shock.revision
-    if number == 0 or (leg == EXPENSES and shock.expense_growth != inputs.shocks[number - 1].expense_growth):
+    if number == 0 or (leg == EXPENSES and shock.expense_growth != inputs.shocks[last].expense_growth):
         amounts = row_from(now.rows.amounts, paying.first_amount)
         fill_amounts(stream, paying, dues, policy, inputs.schedules[0], lists, growth, now.years, amounts)
     for status in range(statuses_of(policy)):

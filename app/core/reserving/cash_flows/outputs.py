@@ -14,6 +14,7 @@ from app.core.lanes import (
     WIDTH,
     Lanes,
     Row,
+    a_year_on,
     add_to,
     at_least,
     each_lane,
@@ -83,12 +84,16 @@ def book_cash(
     """Adds one leg's cash and its worth from the place `at`, and Σ t · worth and Σ t² · worth. Returns the worth."""
     width, units = booked.shape[3], payments.opening * scale
     worth_at = at + WORTH * booked.shape[2] * width
-    worth = apart = first = second = each_lane(0.0)
+    worth = apart = first = second = paid = each_lane(0.0)
     for number in range(len(dues)):
         due = entry(dues, number)
         cash = payments.amounts[number] * count_of(due, payments.counts) * units
         value, time = cash * payments.discounts[due.paid], payments.times[due.paid]
-        add_to(booked, at + due.booked, cash)
+        # Adding to one place in memory again and again would wait for each sum.
+        if due.booked:
+            add_to(booked, at + due.booked, cash)
+        else:
+            paid += cash
         # The width is even, so an odd place is in another year.
         if by_bucket or due.booked & 1:
             add_to(booked, worth_at + due.booked, value)
@@ -97,6 +102,7 @@ def book_cash(
             worth += value
         value *= time
         first, second = first + value, second + value * time
+    add_to(booked, at, paid)
     add_to(booked, worth_at, worth)
     timed[0] += total(first)
     timed[1] += total(second)
@@ -244,8 +250,9 @@ def weights_of(
 
 @inlined
 def add_weights(weights: Floats, year: int, shared: tuple[Lanes, Lanes], scale: float) -> None:
-    add_to(weights, year, shared[0] * scale)
-    add_to(weights, year + 1, shared[1] * scale)
+    """A load that overlaps an earlier store in part must wait for it, so the later year's shares are moved first."""
+    add_to(weights, year, shared[0] * scale + a_year_on(shared[1] * scale))
+    weights[year + WIDTH] += lane(shared[1], WIDTH - 1) * scale
 
 
 @lean_helper
@@ -280,15 +287,17 @@ def add_lapsable(
 
 
 @lean_helper
-def add_losses(shocks: Any, yearly: Floats, years: int, losses: Floats) -> None:
+def add_losses(shocks: Any, skipped: int, yearly: Floats, years: int, losses: Floats) -> None:
     """Adds each later shock's rise in one policy's reserve at each whole year, valued at time 0, if it is a rise.
 
     The rise is that were the shock to begin in that year, so for as many policies as the first has in force. For a
     shock that lasts, it is that of its first year alone: the rise from this year, less that from the next. In place of
-    the first shock stands the loss if all who can lapse do so.
+    the first shock stands the loss if all who can lapse do so. `skipped` has a bit for each that is left out.
     """
     base = yearly[0]
     for number in range(len(shocks)):
+        if skipped >> number & 1:
+            continue
         own, later = yearly[number], 0.0
         store(own[NET_WORTH], years, each_lane(0.0))
         for first in range(years - WIDTH, -1, -WIDTH):

@@ -67,7 +67,11 @@ from app.core.reserving.policies.incomes import roll_income
 from app.core.reserving.policies.products import lay_out
 from app.core.reserving.policies.streams import (
     ACCRUED,
+    BENEFITS,
     COVER,
+    EXPENSES,
+    GUARANTEED,
+    IN_STATE,
     MOST_STREAMS,
     ON_DEATH,
     SLACK,
@@ -102,6 +106,19 @@ def _needs(policy: Any, streams: Any, payings: Any, lapses: int, shaped: bool) -
         cover,
         cuts,
     )
+
+
+@inlined
+def _harmless_shocks(shocks: Any, policy: Any, streams: Any, lapses: int) -> int:
+    """A bit for each that cannot raise the reserve. Deaths only lower what is paid to those who are alive."""
+    survival, harmless = policy.product != DISABILITY, 0
+    for number in range(len(streams)):
+        stream = entry(streams, number)
+        survival &= stream.event in (IN_STATE, GUARANTEED) and stream.leg in (BENEFITS, EXPENSES) and stream.amount > 0
+    for number in range(len(shocks)):
+        if (entry(shocks, number).only_deaths and survival) or (entry(shocks, number).only_lapses and not lapses):
+            harmless |= 1 << number
+    return harmless
 
 
 @inlined
@@ -264,6 +281,7 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
 
     own_spans, width = shaped or policy.product == DISABILITY, max(out.booked.shape[3], out.traced.shape[3])
     lived = within or (len(out.weights) > 0 and room.streams[cover].part == COVER)
+    harmless = _harmless_shocks(inputs.shocks, policy, streams, lapses) if len(out.losses) else 0
     for turn in range(1 + smooth):
         scale = policy.count * (1.0 if not smooth else 4 / 3 if turn else -1 / 3)
         count, span_count, longest = fill_periods(
@@ -273,7 +291,7 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
         list_dues(streams, payings, room.periods, count, pieces, buckets, width, room.dues)
         _begin_turn(policy, attached.state, room, turn, len(streams))
         for year in range(0, last_year + 1, WIDTH):
-            years, counted, lapsing = counting_from(year), 0, lapses if lapses_until > year else NEVER
+            years, counted, last, lapsing = counting_from(year), 0, 0, lapses if lapses_until > year else NEVER
             now = Stretch(
                 index, policy, attached, streams, room.streams[cover], plan, rows, year, years, lapsing, scale
             )
@@ -281,17 +299,20 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
             if guaranteed_until > year:
                 fill_certain(rows, plan, room.periods, years)
             for number in range(len(inputs.shocks)):
+                if harmless and harmless >> number & 1:
+                    continue
                 if not entry(inputs.shocks, number).same_counts:
                     counted = number
                     _count(inputs, room, now, lives, number, guaranteed_until != 0)
                 for place in range(len(streams)):
-                    room.found[turn, number, place] += pay(inputs, out, room, now, number, counted, place)
+                    room.found[turn, number, place] += pay(inputs, out, room, now, (number, counted, last), place)
                 keep_counts(inputs, out, room, now, number, counted)
+                last = number
 
     _keep_values(inputs, out, room, index, streams, smooth)
     for side in range(len(room.yearly)):
         losses = out.losses[inputs.keys[index] if len(inputs.keys) else 0, side]
-        add_losses(inputs.shocks, room.yearly[side], (last_year // WIDTH + 1) * WIDTH, losses)
+        add_losses(inputs.shocks, harmless, room.yearly[side], (last_year // WIDTH + 1) * WIDTH, losses)
     return taken, 0, 0
 
 

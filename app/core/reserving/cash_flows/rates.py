@@ -73,13 +73,20 @@ def life_in(group: Any, cells: Floats, age: float, rating: float, duration: floa
 
 
 @inlined
-def yearly_hazard(group: Any, cells: Floats, age: float, duration: float, time: float) -> float:
-    """The central table's at a time, before any rating, for a life of this age and duration at time 0."""
-    read_at = 0.0 if group.by_time else table_age_in(group, age, duration)
-    row = min(max(np.floor(read_at + time + INSTANT) - group.first_age, 0.0), group.ages - 1)
-    year = min(np.floor(group.phase + time + INSTANT), group.years - 1)
-    selected = min(max(np.floor(duration + group.selected_before + time + INSTANT), 0.0), group.select_period)
-    return group.multiplier * cells[int(group.at + (selected * group.ages + row) * group.years + max(year, 0.0))]
+def table_place(group: Any, age: float, duration: float, time: float) -> tuple[int, int, int]:
+    """The whole age, calendar year and years since selection at a time, for a life of this age and duration at 0."""
+    read_at, time = 0.0 if group.by_time else table_age_in(group, age, duration), time + INSTANT
+    selected = duration + group.selected_before + time
+    return int(np.floor(read_at + time)), int(np.floor(group.phase + time)), int(np.floor(selected))
+
+
+@inlined
+def yearly_hazard(group: Any, cells: Floats, place: tuple[int, int, int], later: int) -> float:
+    """The central table's, before any rating, so many years `later` than a `table_place`."""
+    ages, years = int(group.ages), int(group.years)
+    row = min(max(place[0] + later - int(group.first_age), 0), ages - 1)
+    selected, year = min(max(place[2] + later, 0), int(group.select_period)), min(max(place[1] + later, 0), years - 1)
+    return group.multiplier * entry(cells, int(group.at) + (selected * ages + row) * years + year)
 
 
 @inlined

@@ -51,6 +51,10 @@ class Shock(NamedTuple):
     # What need not be worked out again, because it is as under the shock before.
     same_counts: float = False
     same_lapses: float = False
+    # Where only losses are wanted, a shock to lapses alone is skipped for a policy that cannot lapse, and one that only
+    # adds deaths for a policy that pays only for survival.
+    only_lapses: float = False
+    only_deaths: float = False
 
 
 RUN, SHOCK = (np.dtype([(name, "f8") for name in record._fields]) for record in (Run, Shock))

@@ -1,11 +1,12 @@
 """What a valuation attaches to a policy beyond its own terms: an account, a reserve to surrender, and treaties."""
 
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 
 # A policy's lists lie in one array. First come those that the projection rolls forward itself: the level of the income
 # and of a spouse's after each rise, and the value protection left after each instalment. Attached ones follow.
@@ -61,7 +62,12 @@ class Attachments:
     def take(self, part: slice) -> Self:
         return type(self)(self.rows[part].copy(), self.lists)
 
+    def kept_at(self, lists: Floats) -> Ints:
+        """Keeps `lists` [policy, ...], and returns where each policy's begin."""
+        places = ATTACHED_LISTS + len(self.lists) + prod(lists.shape[1:]) * np.arange(len(lists))
+        self.lists = np.append(self.lists, lists) if len(self.lists) else lists.ravel()
+        return places
+
     def add(self, name: str, policies: Any, lists: Floats) -> None:
         """`lists` is [policy, entry]. The field `name` of these policies then points to theirs."""
-        self.rows[name][policies] = ATTACHED_LISTS + len(self.lists) + lists.shape[1] * np.arange(len(lists))
-        self.lists = np.append(self.lists, lists)
+        self.rows[name][policies] = self.kept_at(lists)
