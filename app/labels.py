@@ -32,6 +32,7 @@ _SPELLED = {
     "disability": "disability income",
     "multi_state": "multi-state contract",
     "unit_linked": "unit-linked",
+    "q_forward": "q-forward",
 }
 _SPELLED |= {
     name: name.title() for name in ("plat", "vasicek", "giacometti", "makeham", "gompertz", "perks", "weibull")

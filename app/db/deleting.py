@@ -6,10 +6,15 @@ from app.core.errors import listed
 from app.db import holds
 from app.db.tables import UNFINISHED, aliases, job_inputs, jobs, links, resources
 from app.db.tables import holds as held
-from app.problems import InUse, NotFound
+from app.problems import Fault, InUse, NotFound
 
 _MOST_NAMED = 20
-ON_PURPOSE = "To delete it all the same, add ?force=true, which the audit log records."
+
+
+def on_record(reason: str) -> InUse:
+    """Its fault names the parameter, by which a program tells it from a refusal that cannot be overridden."""
+    detail = f"{reason} To delete it all the same, add ?force=true, which the audit log records."
+    return InUse(detail, [Fault(detail=reason, parameter="force")])
 
 
 def remove(connection: Connection, resource_id: str, force: bool) -> list[str]:
@@ -37,6 +42,6 @@ def obstacle(connection: Connection, noun: str, resource_id: str, force: bool) -
     more = connection.execute(select(func.count()).where(resting)).scalar_one() - len(named)
     dependants = [f"unfinished job {each}" for each in job_ids] + named
     if not dependants and not force and (reasons := holds.reasons(connection, resource_id)):
-        return InUse(f"This {noun} was {' and '.join(reasons)}, so it is on the record. {ON_PURPOSE}")
+        return on_record(f"This {noun} was {' and '.join(reasons)}, so it is on the record.")
     rest = f" and {more:,} more" if more > 0 else ""
     return InUse(f"Delete what rests on this {noun} first: {listed(dependants, 2 * _MOST_NAMED)}{rest}.")

@@ -15,7 +15,11 @@ from app.db.holds import APPROVED
 from app.db.tables import holds, labels, resources
 from app.labels import Labeller, synonyms
 
-_LONGEST_LABEL = 200
+# With its number, a label still fits in a search.
+_LONGEST_LABEL = 190
+_NUMBER = re.compile(r", no\. ([0-9]+)$")
+# How many of a kind are looked through for namesakes, so that storing one more never slows down.
+_RECENT = 500
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,30 @@ def matching(search: str) -> list[ColumnElement[bool]]:
     return [or_(*map(_holding, synonyms(word.strip(",")))) for word in search.casefold().split()]
 
 
+def unnumbered(label: str) -> str:
+    return _NUMBER.sub("", label)
+
+
+def _inputs(brief: str | bytes) -> tuple[Json, str | None]:
+    described = json.loads(brief)
+    return (described.get("request") or {}) | {"name": None}, described.get("content_hash")
+
+
+def numbered(connection: Connection, workspace: str, kind: str, brief: bytes, label: str) -> str:
+    """A few words cannot tell all results apart, so a label that is taken gains a number, except in a repeat."""
+    recent = select(resources.c.id, resources.c.created_at, labels.c.label).select_from(resources.join(labels))
+    recent = recent.where(resources.c.workspace == workspace, resources.c.kind == kind)
+    known = recent.order_by(resources.c.created_at.desc()).limit(_RECENT).subquery()
+    alike = select(known).where(known.c.label.startswith(label, autoescape=True)).order_by(known.c.created_at.desc())
+    if not (namesakes := [row for row in connection.execute(alike) if label in (row.label, unnumbered(row.label))]):
+        return label
+    latest = connection.scalar(select(resources.c.brief).where(resources.c.id == namesakes[0].id))
+    if latest and _inputs(latest) == _inputs(brief):
+        return namesakes[0].label
+    taken = (int(found[1]) for row in namesakes if (found := _NUMBER.search(row.label)))
+    return f"{label}, no. {max(taken, default=1) + 1}"
+
+
 def label_row(
     connection: Connection, kind: str, labeller: Labeller, brief: bytes, document: Callable[[], bytes], naming: Naming
 ) -> Json:
@@ -81,7 +109,7 @@ def label_row(
         # Migration 0004 calls this too, before there are holds.
         known = select(resources.c.brief, resources.c.name, labels.c.label, labels.c.notes, null().label("approved_at"))
         row = connection.execute(known.select_from(resources.outerjoin(labels)).where(resources.c.id == wanted)).one()
-        return json.loads(shown_brief(row))
+        return json.loads(shown_brief(row)) | {"label": unnumbered(row.label or "")}
 
     described = json.loads(with_naming(brief, naming))
     if "content_hash" in described:

@@ -14,7 +14,7 @@ from app.db.audit import Deed
 from app.db.cache import RECENT, Derived
 from app.db.chunks import CHUNK_BYTES, Tail, head_of
 from app.db.holds import APPROVED, hold, reasons
-from app.db.naming import Naming, briefs, keywords, label_row, matching, shown_brief, with_naming
+from app.db.naming import Naming, briefs, keywords, label_row, matching, numbered, shown_brief, with_naming
 from app.db.packing import unpack
 from app.db.paging import read_page
 from app.db.space import require_room, room_to_delete
@@ -73,8 +73,13 @@ class Record:
     def naming(self) -> Naming:
         return Naming(self.id, self.name, json.dumps(self.notes, ensure_ascii=False))
 
-    def label_row(self, connection: Connection) -> Json:
-        return label_row(connection, self.kind.name, self.kind.label, self.brief, lambda: self.document, self.naming)
+    def label_row(self, connection: Connection, workspace: str) -> Json:
+        row = label_row(connection, self.kind.name, self.kind.label, self.brief, lambda: self.document, self.naming)
+        # What is on the record goes by its own reference.
+        if self.kind.on_record:
+            return row
+        label = numbered(connection, workspace, self.kind.name, self.brief, row["label"])
+        return row | {"label": label, "keywords": keywords(self.kind.name, self.id, self.name, label)}
 
 
 @dataclass(frozen=True)
@@ -249,7 +254,8 @@ class Store:
             except exc.IntegrityError:
                 inputs = list(dict.fromkeys(each["rests_on"] for each in resting))
                 raise NotFound(f"One of {listed(inputs)} was deleted before the result could be stored.") from None
-        connection.execute(_ADD_LABELS, labelled := [record.label_row(connection) for record in records])
+        labelled = [record.label_row(connection, self.workspace) for record in records]
+        connection.execute(_ADD_LABELS, labelled)
         self.log(connection, *(Deed("created", each.kind.name, each.id, {"name": each.name}) for each in records))
         return [row["label"] for row in labelled]
 
@@ -263,7 +269,7 @@ class Store:
         """`force` deletes what is on the record too, but never what is live or has something resting on it."""
         brief = self._own_brief(kind, resource_id, "deleted")
         if kind.on_record and not force:
-            raise InUse(f"A stored {kind.name} is on the record. {deleting.ON_PURPOSE}")
+            raise deleting.on_record(f"A stored {kind.name} is on the record.")
         try:
             with room_to_delete(self.engine), self.engine.begin() as connection:
                 overridden = deleting.remove(connection, resource_id, force)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from app.db.naming import unnumbered
 from app.http.collection import STORED_KINDS
 from app.resources import registry  # noqa: F401
 from tests.support.api import problem_of
@@ -24,13 +25,30 @@ def test_labels_follow_the_chain_from_norways_files(api):
         "Sweden",
     ]
     fit = api.fit("NOR", "auto", population="female", ages=[50, 100], years=[1990, 2019])
-    assert fit["label"] == "Norway, women 50-100, auto"
+    assert unnumbered(fit["label"]) == "Norway, women 50-100, auto"
     projection = api.create("projections", {"fit_id": fit["id"], "horizon": 6, "paths": 10})
-    assert projection["label"] == "Norway, women 50-100, auto, to 2025"
+    assert unnumbered(projection["label"]) == "Norway, women 50-100, auto, to 2025"
     contract = {"type": "annuity", "age": 65, "sex": "female", "amount": 10_000}
     body = {"mortality": {"type": "fit", "fit_id": fit["id"], "multiplier": 0.9}, "interest": THREE_PERCENT}
     reserve = api.create("reserves", body | {"contract": contract, "method": {"type": "ode"}})
-    assert reserve["label"] == "Annuity of 10,000, woman 65, 90% of Norway auto, 3%"
+    assert unnumbered(reserve["label"]) == "Annuity of 10,000, woman 65, 90% of Norway auto, 3%"
+
+
+def test_results_that_differ_do_not_share_a_label(api):
+    contract = {"type": "annuity", "age": 61.7, "sex": "female", "amount": 4321}
+    bodies = [{"basis_id": "example-basis", "contract": contract | {"rating": each}} for each in (1, 1.1, 1.1, 1.2)]
+    made = [api.create("reserves", body) for body in bodies]
+    first = made[0]["label"]
+    assert [each["label"] for each in made] == [first, f"{first}, no. 2", f"{first}, no. 2", f"{first}, no. 3"]
+    assert found(api, q=made[3]["label"])[0] == made[3]["id"]
+    api.delete(made[0]["url"]).raise_for_status()
+    assert api.create("reserves", bodies[0])["label"] == f"{first}, no. 4"
+
+    files = [("namesake.csv", f"type,sex,age,amount\nannuity,male,66.2,{amount}\n") for amount in (10, 20)]
+    books = [api.upload("portfolios", file) for file in files]
+    assert [each["label"] for each in books] == ["namesake, 1 policy", "namesake, 1 policy, no. 2"]
+    valued = [api.create("valuations", {"portfolio_id": each["id"], "basis_id": "example-basis"}) for each in books]
+    assert valued[1]["label"] == f"{valued[0]['label']}, no. 2"
 
 
 def test_a_label_tells_of_one_sex_and_of_each_adjustment(api):
@@ -83,7 +101,8 @@ def test_a_template_uploads_as_it_stands(api, resource):
 
 
 def test_a_published_table_is_labelled_by_its_title(api):
-    assert api.upload("tables", shared("data/bases/t2581.xml"))["label"] == "2012 IAM Basic Table – Male, ANB"
+    table = api.upload("tables", shared("data/bases/t2581.xml"))
+    assert unnumbered(table["label"]) == "2012 IAM Basic Table – Male, ANB"
 
 
 @pytest.fixture(scope="module")

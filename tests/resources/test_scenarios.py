@@ -33,7 +33,7 @@ def generated(api):
 def test_a_generated_set_shows_its_test_and_uploads_again(api, generated):
     made, frame = generated
     assert (made["months"], made["valuation_date"], made["request"]["seed"]) == (120, "2026-01-01", 1)
-    assert made["label"] == "Hull-White 1%, equity, 400 scenarios of 10 years"
+    assert made["label"].startswith("Hull-White 1%, equity, 400 scenarios of 10 years")
     last = frame[frame.month == 120]
     bonds, equity = made["martingale"]["series"]
     assert bonds["means"][-1] == pytest.approx(last.deflator.mean() * (1.033 - 0.013 * np.exp(-10 / 12)) ** 10)

@@ -2,6 +2,7 @@
 
 from app.core.arrays import Json
 from app.formats.exports.frames import by_cell, from_rows
+from app.resources.backtests.label import entrant
 from app.resources.charts.readings import Writer, percent, significant
 from app.resources.charts.style import (
     MOST_LINES,
@@ -32,7 +33,7 @@ def _scored(backtest: Json) -> list[Json]:
 
 def _leaderboard(subject: Subject) -> Json:
     score, rows = subject.document["request"]["rank_by"], _scored(subject.document)
-    frame = from_rows([{"model": row["label"], "score": row["scores"][score]} for row in rows])
+    frame = from_rows([{"model": entrant(row["label"]), "score": row["scores"][score]} for row in rows])
     x, y = (
         number("score", _SCORES[score], zero=True),
         series("model", "Model") | {"axis": {"labelLimit": 220, "title": None}},
@@ -48,7 +49,7 @@ def _leaderboard(subject: Subject) -> Json:
 
 def _by_horizon(subject: Subject, score: str, title: str, subtitle: str, y: Json, write: Writer) -> Json:
     rows = _scored(subject.document)[:MOST_LINES]
-    labels = {"model": [row["label"] for row in rows], "horizon": subject.document["horizons"]}
+    labels = {"model": [entrant(row["label"]) for row in rows], "horizon": subject.document["horizons"]}
     frame = by_cell(labels, score=[row["by_horizon"][score] for row in rows])
     chart = line_chart(title, subtitle, frame, whole("horizon", "Years ahead"), y, series("model"), write)
     chart["layer"][0]["mark"] = {"type": "line", "point": True}

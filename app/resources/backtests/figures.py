@@ -2,6 +2,7 @@
 
 from app.core.arrays import Json
 from app.db.store import Store
+from app.resources.backtests.label import entrant
 from app.resources.reports.figures import (
     Figures,
     count,
@@ -16,11 +17,14 @@ from app.resources.reports.words import joined, span, spoken
 
 def figures(_: Store, backtest: Json) -> Figures:
     request, rows = backtest["request"], backtest["leaderboard"]
-    scored = [(row["label"], row["scores"]) for row in rows if row["scores"]]
+    scored = [(entrant(row["label"]), row["scores"]) for row in rows if row["scores"]]
     yield from section(
         "Backtest",
         text(
-            "Best model", backtest["best"] or "None: every model failed", f"By {spoken(request['rank_by'])}", key=True
+            "Best model",
+            entrant(backtest["best"]) if backtest["best"] else "None: every model failed",
+            f"By {spoken(request['rank_by'])}",
+            key=True,
         ),
         count("Models scored", len(scored), key=True),
         count("Observed rates that each is scored on", backtest["cells"], key=True),
@@ -36,4 +40,4 @@ def figures(_: Store, backtest: Json) -> Figures:
         ("Bias of an annuity's value: negative is too little set aside", percent, "annuity_bias"),
     ):
         yield from section(title, *(maker(label, scores.get(score)) for label, scores in scored))
-    yield from section("Models that failed", *(text(row["label"], row["reason"]) for row in rows))
+    yield from section("Models that failed", *(text(entrant(row["label"]), row["reason"]) for row in rows))

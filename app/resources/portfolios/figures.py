@@ -25,4 +25,4 @@ def figures(_: Store, book: Json) -> Figures:
         text("Product codes", joined(book["codes"]) if book["codes"] else None),
         text("Results can be grouped by", joined(book["columns"]) if book["columns"] else None),
     )
-    yield from section("Rows by product", *(count(heading(name), rows) for name, rows in book["products"].items()))
+    yield from section("Rows by type", *(count(heading(name), rows) for name, rows in book["products"].items()))

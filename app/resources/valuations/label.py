@@ -1,7 +1,7 @@
 """The label of a valuation."""
 
 from app.core.arrays import Json
-from app.labels import Find, phrase, some, subject
+from app.labels import Find, phrase, some, spelled, subject
 from app.resources.bases.label import assumptions_of
 
 _EXTRAS = {
@@ -15,7 +15,9 @@ _EXTRAS = {
 
 def label(valuation: Json, find: Find) -> str:
     request = valuation["request"]
-    deal = "buy-in" if request.get("buy_in") else "with treaties" if request.get("treaties") else None
+    deal = some(
+        ["buy-in"] * bool(request.get("buy_in")) + [spelled(each["type"]) for each in request.get("treaties") or []]
+    )
     book, day = subject(find(request["portfolio_id"])), valuation.get("valuation_date")
     asked = some(text for name, text in _EXTRAS.items() if request.get(name))
     return phrase(book, deal, day, assumptions_of(request, find), None if deal else asked and f"with {asked}")

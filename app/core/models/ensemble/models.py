@@ -169,7 +169,7 @@ class DriftingTrend(FilteredModel):
 
 
 class AutoEnsemble(FilteredModel):
-    """The default: an ensemble that backtests inside the fitted years weight, with intervals calibrated by them too."""
+    """The default: an ensemble whose weights and intervals come from backtests inside the fitted years."""
 
     about = replace(
         DriftingTrend.about,
