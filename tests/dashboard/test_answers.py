@@ -16,6 +16,10 @@ pytestmark = pytest.mark.slow
 TERM = {"type": "term", "age": 40.3, "sex": "male", "term": 20, "death_benefit": 250_000, "premium": "solve"}
 
 
+def column(table, place):
+    return table.locator(f"td:nth-child({place})").all_inner_texts()
+
+
 def priced(page, api, contract):
     reserve = api.create("reserves", {"basis_id": "example-basis", "contract": contract})
     visit(page, f"reserves/{reserve['id']}")
@@ -65,8 +69,38 @@ def test_one_policy_in_10000_is_found_and_traced_and_a_table_is_sorted(page, api
     assert key_figure(page, "Value") == pytest.approx(values["P9876"], abs=0.5)
     trace = page.get_by_role("group", name="Trace")
     place = trace.locator("th").all_inner_texts().index("Present value") + 1
-    worth = [float(text.replace(",", "")) for text in trace.locator(f"td:nth-child({place})").all_inner_texts()]
+    worth = [float(text.replace(",", "")) for text in column(trace, place)]
     assert sum(worth) == pytest.approx(values["P9876"], abs=0.5)
+    trace.get_by_role("button", name="Present value").click()
+    assert [float(text.replace(",", "")) for text in column(trace, place)] == sorted(worth) != worth
+
+
+def test_a_charts_table_is_sorted_and_searched(page, api):
+    visit(page, "tables/example-table")
+    rates = api.read("/v1/tables/example-table/values", column="female")["q"]
+    figure = page.locator('[data-chart="rates"]')
+    figure.get_by_role("button", name="Table", exact=True).click()
+    figure.locator("th button").nth(1).click()
+    assert column(figure, 1)[0] == str(rates.index(min(rates)))
+    assert [float(text) for text in column(figure, 2)] == pytest.approx(sorted(rates), rel=1e-3)
+    page.keyboard.press("Enter")
+    assert float(column(figure, 2)[0]) == pytest.approx(max(rates), rel=1e-3)
+    figure.get_by_role("searchbox").fill("10")
+    expect(figure.locator("tbody td:first-child")).to_have_text(["10"])
+
+
+def test_results_are_sorted_beyond_their_first_page(page, api):
+    for number in range(1, 36):
+        api.create("datasets", {"name": f"Sorted {number}", "ages": [60], "years": [2000], "rates": [[number / 1000]]})
+    visit(page, "results?q=sorted")
+    names = page.locator("tbody a")
+    expect(names).to_have_text([f"Sorted {number}" for number in range(35, 5, -1)])
+    page.get_by_role("button", name="Name").click()
+    expect(names).to_have_text([f"Sorted {number}" for number in range(1, 31)])
+    page.get_by_role("button", name="Show more").click()
+    expect(names.last).to_have_text("Sorted 35")
+    page.get_by_role("button", name="Name").click()
+    expect(names.first).to_have_text("Sorted 35")
 
 
 def test_a_job_has_a_name_and_runs_again(page, api):

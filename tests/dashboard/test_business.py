@@ -73,6 +73,7 @@ def test_a_schemes_file_to_a_swaps_price_in_12_actions(page, api):
     )
     valuation = result_of(page, api, "valuations")
     (swap,) = valuation["treaties"]
+    expect(page.locator("[data-key-figures] dt").first).to_have_text("Fee")
     assert key_figure(page, "Fee") == pytest.approx(100 * swap["fee"], abs=0.005)
     # The fixed leg is (1 + fee) times the floating one.
     assert swap["premiums"] / swap["recoveries"] - 1 == pytest.approx(swap["fee"])
@@ -87,6 +88,40 @@ def test_a_schemes_file_to_a_swaps_price_in_12_actions(page, api):
     deal = result_of(page, api, "valuations")
     assert deal["treaties"][0]["fee"] == 0.04
     assert key_figure(page, "Buy-in price") == round(deal["buy_in"]["price"]) > valuation["value"]
+
+
+def test_index_hedges_on_the_basis_and_on_another_fit(page, api):
+    basis = basis_at(api, 0.03, mortality={"type": "fit", "fit_id": "example-fit-male"}, tolerance=0.001)
+    book = api.upload("portfolios", ("scheme.csv", MEMBERS.replace(",F,", ",M,")), as_of="2026-01-01")
+    visit(page, f"pensions?from=portfolios/{book['id']}")
+
+    def hedged(kind, index, **terms):
+        field(page, "/valuation/treaties/0/type").select_option(kind)
+        page.get_by_label("Index", exact=True).select_option(label=index)
+        for name, text in terms.items():
+            field(page, f"/valuation/treaties/0/{name}").fill(text)
+        submit(page)
+        return result_of(page, api, "valuations")
+
+    def direct(**treaty):
+        return api.create("valuations", {"portfolio_id": book["id"], "basis_id": basis["id"], "treaties": [treaty]})
+
+    swapped = hedged("index_swap", "Lee-Carter, US men", age="75", term="25", fee="1%")
+    expected = direct(type="index_swap", population="male", age=75, term=25, fee=0.01)["net"]
+    assert swapped["net"]["value"] == pytest.approx(expected["value"], rel=1e-9)
+    assert key_figure(page, "Hedge effectiveness") == pytest.approx(100 * expected["hedge_effectiveness"], abs=0.05)
+
+    page.get_by_role("link", name="Edit and run again").click()
+    forward = hedged("q_forward", "Lee-Carter, US women", age="82", year="2036", correlation="0.6", fee="2%")
+    women = {"type": "fit", "fit_id": "example-fit"}
+    asked = {"mortality": women, "correlation": 0.6, "age": 82, "year": 2036, "fee": 0.02}
+    weaker = direct(type="q_forward", **asked)["net"]["hedge_effectiveness"]
+    assert forward["net"]["hedge_effectiveness"] == pytest.approx(weaker, rel=1e-9)
+    assert 0 < weaker < 0.6**2 < expected["hedge_effectiveness"]
+
+    page.get_by_role("link", name="Edit and run again").click()
+    expect(page.get_by_label("Index", exact=True).locator("option:checked")).to_have_text("Lee-Carter, US women")
+    expect(page.get_by_label("Notional amount")).to_have_value("To be found")
 
 
 def test_the_next_quarter_from_the_last_with_its_movement_in_5_actions(page, api):
@@ -174,6 +209,29 @@ def test_savings_on_generated_scenarios_agree_with_the_closed_form(page, api):
     assert key_figure(page, "Cost of the guarantees") == pytest.approx(
         exact["guarantees"]["value"], abs=4 * simulated["standard_error"] + 0.01
     )
+
+
+def test_savings_on_uploaded_scenarios(page, api):
+    basis = basis_at(api, 0.03, account={"fee": 0.01})
+    asked = {"basis_id": basis["id"], "interest_volatility": 0.008, "reversion": 0.1, "count": 200, "years": 6}
+    generated = api.create("scenarios", asked | {"funds": {"equity": {"volatility": 0.15}}})
+    paths = api.get(f"{generated['url']}/export.csv", params={"table": "paths"}).text
+    rows = "id,type,sex,age,term,fund,maturity_guarantee\nU1,unit_linked,male,61.8,5,100000,105000\n"
+    visit(page, "savings")
+    act(
+        page,
+        3,
+        lambda: page.locator("[data-upload=portfolios]").set_input_files(as_file("savings.csv", rows)),
+        lambda: page.get_by_label("Funds follow").select_option("stored"),
+        lambda: page.locator("[data-upload=scenarios]").set_input_files(as_file("esg.csv", paths)),
+    )
+    expect(page.locator("[data-preview=scenarios]").get_by_label("Basis", exact=True)).to_have_value(basis["id"])
+    submit(page)
+    request = result_of(page, api, "valuations")["request"]
+    assert api.read(f"/v1/scenarios/{request['scenarios_id']}")["name"] == "esg.csv"
+    direct = {"portfolio_id": request["portfolio_id"], "basis_id": basis["id"], "scenarios_id": generated["id"]}
+    cost = api.create("valuations", direct)["guarantees"]["value"]
+    assert key_figure(page, "Cost of the guarantees") == pytest.approx(cost, abs=0.01)
 
 
 def test_the_live_basis_is_derived_approved_and_switched(page, api):

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.api import eventually
-from tests.support.browser import field, result_of, settled, submit, visit
+from tests.support.browser import as_file, field, result_of, settled, submit, visit
 from tests.support.requests import everything, simulation
 
 pytestmark = pytest.mark.slow
@@ -96,6 +96,12 @@ def test_a_mended_file_is_read_again_with_the_same_choices(page, api, tmp_path):
     book = result_of(page, api, "portfolios")
     assert api.get(f"{book['url']}/export.csv").text.count("20.0") == 1
 
+    visit(page, "upload?kind=portfolios")
+    page.reload()
+    page.locator("[data-upload]").set_input_files(as_file("next year.csv", "type,sex,age,paid\nannuity,male,66,30\n"))
+    expect(page.get_by_text("Ready.")).to_be_visible()
+    expect(page.get_by_label("Read paid as")).to_have_value("amount")
+
 
 def test_a_new_policy_file_keeps_the_grouping(page, api):
     first = api.create("valuations", {"portfolio_id": "example-portfolio", "basis_id": "example-basis", "by": ["sex"]})
@@ -119,6 +125,36 @@ def test_a_reference_that_becomes_the_data_is_dropped(page, api):
     field(page, "/ages").fill("70-80")
     submit(page)
     assert not result_of(page, api, "fits")["request"]["references"]
+
+
+def test_what_is_on_the_record_is_deleted_only_on_purpose(page, api):
+    basis = api.create("bases", {"from_id": "example-basis", "name": "Kept"})
+    api.post(f"{basis['url']}/approve").raise_for_status()
+    contract = {"type": "annuity", "age": 66.4, "sex": "male"}
+    quote = api.create("quotes", {"basis_id": basis["id"], "reference": "Q-7", "contract": contract})
+    page.expected.add(409)
+    asked, answers = [], iter([True, True, True, False, True, True])
+    page.on("dialog", lambda each: (asked.append(each.message), each.accept() if next(answers) else each.dismiss()))
+    delete = page.get_by_role("button", name="Delete").click
+
+    visit(page, f"bases/{basis['id']}")
+    delete()
+    expect(page.get_by_role("alert")).to_contain_text("Used by")
+    page.get_by_role("group", name="Used by").get_by_role("link", name="Q-7").click()
+    expect(page.locator("h1")).to_contain_text("Q-7")
+    delete()
+    page.wait_for_url("**/#/results")
+    assert api.get(quote["url"]).status_code == 404
+
+    visit(page, f"bases/{basis['id']}")
+    with page.expect_event("dialog", lambda each: "all the same" in each.message):
+        delete()
+    assert "was approved" in asked[-1]
+    assert api.get(basis["url"]).status_code == 200
+    delete()
+    page.wait_for_url("**/#/results")
+    (deleted,) = api.read("/v1/audit", action="deleted", target_id=basis["id"])["items"]
+    assert (deleted["details"]["was"], len(asked)) == (["approved"], 6)
 
 
 def test_a_wrong_key_is_called_wrong(page):

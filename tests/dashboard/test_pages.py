@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from app.http.collection import STORED_KINDS
 from app.resources import registry  # noqa: F401
-from tests.support.browser import lines_of, reading, settled, visit
+from tests.support.browser import lines_of, reading, settled, visit, watched_page
 from tests.support.requests import simulation, submit
 from tests.support.servers import Deployment
 from tests.support.shared import shared
@@ -39,16 +39,28 @@ def assert_usable(page):
     page.evaluate("document.querySelectorAll('form details').forEach((fold) => (fold.open = true))")
     assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
     assert page.locator("[role=alert]").all_inner_texts() == []
-    page.evaluate(AXE_SCRIPT)
+    if not page.evaluate("Boolean(window.axe)"):
+        page.evaluate(AXE_SCRIPT)
     found = page.evaluate("axe.run({ resultTypes: ['violations'] })")["violations"]
     assert [(each["id"], each["nodes"][0]["html"]) for each in found] == []
 
 
-@pytest.mark.parametrize("address", ["", "results", "jobs", *FORMS, *RESULTS])
-def test_a_page_fits_a_phone_and_passes_axe(page, address):
-    page.set_viewport_size({"width": 375, "height": 700})
-    visit(page, address)
-    assert_usable(page)
+@pytest.fixture(scope="module")
+def phone(browser, site, api):
+    """One tab for all the pages, since opening a tab and loading its scripts costs as much as the checks."""
+    context = browser.new_context(base_url=site.url, viewport={"width": 375, "height": 700})
+    with watched_page(context, site.url) as opened:
+        yield opened
+
+
+@pytest.mark.parametrize("address", ["", "results", "jobs", "upload", *FORMS, *RESULTS])
+def test_a_page_fits_a_phone_and_passes_axe(phone, address):
+    phone.faults.clear()
+    visit(phone, address)
+    # An address that the dashboard does not know opens its first page.
+    assert (phone.locator(".tiles").count() > 0) == (address == "")
+    assert_usable(phone)
+    assert phone.faults == []
 
 
 @pytest.mark.parametrize("address", ["", FORMS[2], "valuations/example-valuation"])

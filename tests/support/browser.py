@@ -16,14 +16,18 @@ _BUSY = "main[inert], main:not(:has(h1)), [aria-busy=true], main form progress, 
 def chromium():
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found or unavailable("Chromium is not installed"))
+        # No other host can be reached. Routing each request through Python would do that too, but without a cache.
+        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        yield playwright.chromium.launch(
+            executable_path=found or unavailable("Chromium is not installed"), args=offline
+        )
 
 
 @contextmanager
-def watched_page(browser, origin):
+def watched_page(context, origin):
     """Fails on any console error, on any refusal that is not in `page.expected`, and on a request to another origin."""
-    page, faults = browser.new_page(base_url=origin), []
-    page.expected = set()
+    page, faults = context.new_page(), []
+    page.expected, page.faults = set(), faults
 
     def logged(message):
         if message.type == "error" and "Failed to load resource" not in message.text:
@@ -33,16 +37,18 @@ def watched_page(browser, origin):
         if response.status >= 400 and response.status not in page.expected:
             faults.append(f"{response.status} from {response.url}")
 
-    def guard(route):
-        faults.append(route.request.url)
-        route.abort()
+    def asked(request):
+        if not request.url.startswith((origin, "blob:", "data:")):
+            faults.append(request.url)
 
     page.on("console", logged)
     page.on("response", answered)
     page.on("pageerror", lambda error: faults.append(str(error)))
-    page.route(lambda url: not url.startswith((origin, "blob:", "data:")), guard)
+    page.on("request", asked)
     page.set_default_timeout(90_000)
     yield page
+    if page.url.startswith(origin):
+        page.evaluate("localStorage.clear()")
     page.close()
     assert faults == [], faults
 
@@ -69,7 +75,7 @@ def message_at(page, pointer):
 def result_of(page, api, kind):
     """The result whose page the browser comes to. A form that refuses fails at once, with its messages."""
     page.locator("main:not([inert]) :is([data-key-figures], [role=alert])").first.wait_for()
-    assert page.locator("[role=alert], .message:not(:empty)").all_inner_texts() == []
+    assert not (told := page.locator("[role=alert], .message:not(:empty)").all_inner_texts()), told
     settled(page)
     assert f"#/{kind}/" in page.url
     return api.read(f"/v1/{kind}/{page.url.rsplit('/', 1)[1]}")

@@ -80,7 +80,7 @@ def screenshots(url, data, names):
     """Each guide's name with its picture, as a file in memory."""
     with chromium() as browser:
         for name in (each for each in SCENES if not names or each in names):
-            with watched_page(browser, url) as page:
+            with watched_page(browser.new_context(base_url=url), url) as page:
                 page.set_viewport_size({"width": 1180, "height": 900 if name == "forecast" else 780})
                 SCENES[name](page, data)
                 yield name, io.BytesIO(page.screenshot())

@@ -2,8 +2,9 @@
 // Here it is fitted to the page, and gains a picker of series, a reading on hover, and its table.
 
 import { call, download, save } from "./api.js";
-import { button, fill, h, labelled, problemNotice, select, table } from "./dom.js";
-import { shown, words } from "./text.js";
+import { button, fill, h, labelled, problemNotice, select } from "./dom.js";
+import { tableOfTexts } from "./tables.js";
+import { kindOf, shown, words } from "./text.js";
 import { themed } from "./theme.js";
 
 let library;
@@ -12,7 +13,6 @@ const chartLibrary = () =>
     document.head.append(h("script", { src: "dashboard/vega.js", onload, onerror })),
   ));
 
-const MOST_ROWS = 2000;
 const partsOf = (spec) => (spec.mark ? [spec] : (spec.layer ?? spec.concat ?? spec.vconcat).flatMap(partsOf));
 const seriesChannel = (part) =>
   part.encoding.color?.type === "nominal" && part.encoding.color.legend !== null && part.encoding.color;
@@ -41,6 +41,10 @@ function fitted(spec, width, colours, hidden) {
     });
     part.data.values = part.data.values.filter((row) => !hidden.has(String(row[colour.field])));
   }
+  // The service gives bars their width for a plot of its own size.
+  for (const { mark } of own.layer ?? [])
+    if (mark.type === "bar" && mark.size) mark.size = Math.min((mark.size * (width - 80)) / spec.width, 40);
+  own.config.axisX = { ...own.config.axisX, labelSeparation: 8 };
   if (own.concat) own.columns = Math.max(1, Math.min(own.concat.length, Math.floor(width / 185)));
   for (const panel of own.concat ?? []) panel.width = width / own.columns - 70;
   for (const panel of own.vconcat ?? []) panel.width = Math.max(width - 220, 120);
@@ -155,17 +159,8 @@ export function chart(item, name, { beside = [], onload } = {}) {
 
   async function draw() {
     width = figure.clientWidth;
-    if (!figures.hidden) {
-      const [headers, rows] = tableOf(spec, hidden, prefix);
-      const note =
-        rows.length > MOST_ROWS &&
-        h("p", { class: "hint" }, `The first ${shown(MOST_ROWS)} of ${shown(rows.length)} rows. The CSV has them all.`);
-      return fill(
-        figures,
-        table(spec.title.text, headers, rows.slice(0, MOST_ROWS), (place) => place > 0),
-        note,
-      );
-    }
+    if (!figures.hidden)
+      return fill(figures, await tableOfTexts(spec.title.text, ...tableOf(spec, hidden, prefix), (place) => place > 0));
     if (!stage.clientWidth) return;
     const ofMark = (_handler, _event, _item, value) => (value ? showTooltip("", Object.entries(value)) : hide());
     const target = h("div", { role: "img", "aria-label": `${spec.title.text}. Its figures are under Table.` });
@@ -232,7 +227,7 @@ export function chart(item, name, { beside = [], onload } = {}) {
       const onchange = (next) =>
         load(query.set(parameter, next)).then(() => tools.querySelector(`[name=${parameter}]`)?.focus(), failed);
       return labelled(
-        words(parameter),
+        kindOf(item) === "scenarios" ? "Series" : words(parameter),
         select(
           values.map((each) => [each, each]),
           value,
@@ -265,7 +260,7 @@ export function chart(item, name, { beside = [], onload } = {}) {
   );
   figure.addEventListener("theme", () => given && show().catch(failed));
   const watcher = new ResizeObserver(() => {
-    if (figure.isConnected) return spec && figure.clientWidth !== width && draw().catch(failed);
+    if (figure.isConnected) return spec && figures.hidden && figure.clientWidth !== width && draw().catch(failed);
     view?.finalize();
     watcher.disconnect();
   });

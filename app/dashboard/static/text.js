@@ -134,7 +134,7 @@ const FORMATS = {
         ),
   percent: (value) =>
     `${digits(100 * value, Math.abs(value) < 0.1 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 1 })}%`,
-  years: (value) => decimals(value, 2),
+  years: (value) => decimals(value, Number.isInteger(value) ? 0 : 2),
   count: (value) => digits(value, { maximumFractionDigits: 1 }),
   date: (value) => (Number.isNaN(Date.parse(value)) ? value : day(value)),
 };
@@ -148,6 +148,7 @@ export function formatted(value, format, largest) {
 // An error needs no more than two digits.
 export function errorOf({ error, interval, format }) {
   if (interval) return interval.map((end) => formatted(end, format)).join(" to ");
+  if (error > 0 && error < 1e-5 && format !== "percent") return "± under 0.00001";
   return error && `± ${format === "percent" ? formatted(error, format) : shown(Number(error.toPrecision(2)))}`;
 }
 

@@ -229,12 +229,13 @@ export function control(form, schema, place, about) {
   const options = { fallback: fallback ?? undefined, none: about.inherited ?? about.none };
   const items = schema.type === "array" && form.resolve(schema.items ?? {});
   const titles = about.titlesIn?.(place, form) ?? about.titles;
-  const title = (value) => [value, titles?.[value] ?? (about.own ? value : words(value))];
+  const title = (value) => [value, titles?.[value] ?? (about.own ? String(value).replaceAll("_", " ") : words(value))];
   const offered =
     about.choices?.(place, form) ??
     (items ? items.enum : kinds.length === 1 && wordsOf(schema).length > 0 && wordsOf(schema));
   if (about.pair) return pair(form, schema, place, about);
   if (place.name === "premium") return premium(form, schema, place);
+  if (!offered && about.waits) return ticks(form, { ...place, hint: about.waits }, [], []);
   if (offered && items) {
     const chosen = (place.owner[place.key] ?? fallback ?? []).filter((value) => offered.includes(value));
     if (place.owner[place.key]) place.owner[place.key] = chosen;

@@ -2,7 +2,7 @@
 // A field that is not listed here still gets a control, under "More options".
 
 import { listOf } from "../api.js";
-import { day } from "../text.js";
+import { day, titleOf } from "../text.js";
 import { SEXES, sexOf } from "./sources.js";
 import { MONEY, PERCENT } from "./typing.js";
 
@@ -91,6 +91,16 @@ const ofMany = (choices) => ({
   when: (place, form) => choices(place, form)?.length > 1,
   hint: "",
 });
+
+// For an upload's options, which can name only what is already stored.
+function stored(kind) {
+  const items = (form) => form.need(listOf(kind))?.items ?? [];
+  return {
+    choices: (_, form) => items(form).map((item) => item.id),
+    titlesIn: (_, form) => Object.fromEntries(items(form).map((item) => [item.id, titleOf(item)])),
+    none: "None",
+  };
+}
 
 // By a field's name, or by its schema's and its own.
 const FIELDS = {
@@ -192,12 +202,14 @@ const FIELDS = {
   "ValuationRequest.by": {
     choices: ({ root }, form) => root.portfolio_id && form.resource("portfolios", root.portfolio_id)?.columns,
     own: true,
+    waits: "Once there are policies, their columns are offered here.",
     hint: "",
   },
   "StudyRequest.by": {
     choices: (place, form) =>
       livesOf(place, form) && [...new Set([...factors(place, form), ...(livesOf(place, form).axes ?? [])])],
     own: true,
+    waits: "Once there are records, their columns are offered here.",
     hint: "",
   },
   "StudyRequest.period": {
@@ -248,17 +260,20 @@ const FIELDS = {
     when: ({ owner }) => owner.valuation_id,
     hint: "Whether it covers ids that were not there when it was struck, such as widows'.",
   },
-  ...each("QForward.group IndexSwap.group", { choices: (place, form) => groupsOf(place, form), none: "None" }),
-  ...each("QForward.population IndexSwap.population", {
-    choices: undefined,
-    needed: undefined,
-    when: undefined,
-    hint: undefined,
+  ...each("QForward.population IndexSwap.population", { needed: undefined, when: undefined }),
+  ...each("QForward.correlation IndexSwap.correlation", {
+    when: ({ owner }) => owner.mortality,
+    hint: "With the basis's fit. Leave it empty if that borrows its trend from the index.",
   }),
+  "IndexSwap.term": { hint: "" },
+  ...each("QForward.fee IndexSwap.fee", { hint: "Of the expected payments, such as 1%." }),
+  "ScenariosForm.basis_id": stored("bases"),
+  "ScenariosForm.curve_id": stored("curves"),
   "BuyInOptions.expense_loading": { needed: (place, form) => !basisOf(place, form)?.expenses },
 };
 
-const basisOf = ({ root }, form) => (root.basis_id ? form.resource("bases", root.basis_id)?.request : form.state.basis);
+export const basisOf = ({ root }, form) =>
+  root.basis_id ? form.resource("bases", root.basis_id)?.request : form.state.basis;
 
 function statesDisability(place, form) {
   const basis = basisOf(place, form);
@@ -335,7 +350,7 @@ export const IN_SIGHT = Object.fromEntries(
     ScenarioFund: "volatility correlations",
     LongevitySwap: "share fee new_policies",
     QuotaShare: "share allowance",
-    ...each("QForward IndexSwap", "group population age year term amount"),
+    ...each("QForward IndexSwap", "mortality correlation age year term amount fee"),
     BuyInOptions: "initial_expenses expense_loading",
     CostOfCapital: "rate solvency_ratio",
     StudyRequest: "records_id period decrement by expected law",

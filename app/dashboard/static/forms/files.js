@@ -4,7 +4,7 @@ import { download } from "../api.js";
 import { button, h, hint } from "../dom.js";
 import { shown } from "../text.js";
 
-const span = (ends) => ends.map((end) => shown(end, 3).replace(/^(\d),(\d{3})$/, "$1$2")).join(" to ");
+const span = (ends) => [...new Set(ends)].map((end) => shown(end, 3).replace(/^(\d),(\d{3})$/, "$1$2")).join(" to ");
 const some = (names) =>
   names.length > 6 ? `${names.slice(0, 5).join(", ")} and ${names.length - 5} more` : names.join(", ");
 const counts = (byName) =>
@@ -39,7 +39,7 @@ export const UPLOADS = {
     noun: "a policy file",
     about: "A row for each policy or model point, as CSV, a workbook or Parquet.",
     gist: (read) =>
-      `${shown(read.count)} policies. Rows: ${counts(read.products)}. First lives are aged ${span(read.ages)}. Groups: ${some(read.groups)}.`,
+      `${shown(read.count)} ${read.count === 1 ? "policy" : "policies"}. Rows: ${counts(read.products)}. First lives are aged ${span(read.ages)}. Groups: ${some(read.groups)}.`,
   },
   records: {
     form: "RecordsForm",

@@ -42,11 +42,12 @@ export const choicesOf = (items) =>
     .map(([item, title]) => [item.id, title, isExample(item) ? "Examples" : "Yours"])
     .sort((a, b) => b[2].localeCompare(a[2]));
 
-function valuationDate(form) {
+// The options that an upload of this kind takes from the form around it.
+function settingFor(kind, form) {
   const request = form.state.valuation ?? form.state.request ?? {};
-  return request.basis_id
-    ? form.resource("bases", request.basis_id)?.valuation_date
-    : (form.state.basis ?? request).valuation_date;
+  if (kind === "scenarios") return { basis_id: request.basis_id };
+  const basis = request.basis_id ? form.resource("bases", request.basis_id) : (form.state.basis ?? request);
+  return basis?.valuation_date ? { as_of: basis.valuation_date } : {};
 }
 
 // Files stay in the browser, under an id of their own, until the form is sent.
@@ -59,7 +60,7 @@ export function uploading(form, kind, files, onread) {
     kind === "curves" ? form.state.curve?.sheet : undefined,
   );
   form.uploads.set(upload.id, upload);
-  form.element.addEventListener("input", () => upload.follow(valuationDate(form)));
+  form.element.addEventListener("input", () => upload.follow(settingFor(upload.kind, form)));
   return upload.id;
 }
 
@@ -68,7 +69,7 @@ export function previewOf(form, id, pointer) {
   const upload = form.uploads.get(id);
   if (!upload || form.shown.has(id)) return null;
   form.shown.set(id, {});
-  if (!form.rehearsing) upload.follow(valuationDate(form));
+  if (!form.rehearsing) upload.follow(settingFor(upload.kind, form));
   return form.box({ label: upload.title, pointer: `${pointer}/files` }, !form.rehearsing && upload.element, {
     check: () => upload.fault(),
   });
@@ -200,7 +201,7 @@ function referencesWidget(form, schema, place) {
   };
   return ticks(
     form,
-    place,
+    others.length ? place : { ...place, hint: "Upload other mortality data, and they can lend their trend here." },
     others.map((dataset) => [dataset.id, titleOf(dataset)]),
     [...new Set(stated.map((each) => each.dataset_id))],
     onchange,

@@ -24,6 +24,7 @@ export class Upload {
       files,
       onread,
       sheet,
+      followed: {},
       id: `new-${newId()}`,
       title: files.map((file) => file.name).join(", "),
     });
@@ -149,12 +150,14 @@ export class Upload {
       );
   }
 
-  // Dates become ages on the valuation date, wherever that is set, until the user gives another here.
-  follow(date) {
+  // An option that the service has asked for, such as the valuation date, follows the page until the user gives another here.
+  follow(setting) {
     const { options } = this.form.state;
-    if (!date || !this.mentioned?.has("as_of") || options.as_of === date || options.as_of !== this.followed) return;
-    options.as_of = this.followed = date;
-    this.form.draw();
+    for (const [name, value] of Object.entries(setting)) {
+      if (!this.mentioned?.has(name) || options[name] === value || options[name] !== this.followed[name]) continue;
+      this.followed[name] = value;
+      this.form.set({ owner: options, key: name }, value);
+    }
   }
 
   async settled() {
@@ -235,8 +238,28 @@ export class Upload {
     // A message's examples of option text are for the API.
     const detail = error.detail
       .replaceAll(/,? as [\w:]+=\S*( or [\w:]+=\S*)?(?=\.)|, as \d{4}-\d\d-\d\d| `columns` maps them\./g, "")
-      .replace("in `columns`", "in the lists below");
-    return error.status === 422 ? [question(spoken(detail)), otherFaults(error)] : problemNotice(error);
+      .replace(/in `columns`(, as FIELD=HEADER)?/, "in the lists below")
+      .replace("or in `ignore` if", "or leave it out if");
+    return error.status === 422
+      ? [question(spoken(detail)), otherFaults(error), this.#leavingOut(error)]
+      : problemNotice(error);
+  }
+
+  // A column that is questioned already shows "Not read", so its list cannot confirm that.
+  #leavingOut({ detail }) {
+    const { ignore } = this.form.state;
+    const isNamed = (header) => [",", ".", ":", " "].some((end) => detail.includes(` ${header}${end}`));
+    const unread = this.#sheets.flatMap((sheet) => sheet.columns).filter((each) => each.header && !each.read_as);
+    const asked = [...new Set(unread.map((each) => each.header))].filter(
+      (each) => isNamed(each) && !ignore.includes(each),
+    );
+    const leaveOut = () =>
+      this.form.set({ owner: this.form.state, key: "ignore" }, [...this.form.state.ignore, ...asked]);
+    return (
+      detail.includes("`ignore`") &&
+      asked.length > 0 &&
+      h("div", {}, button(`Leave out ${asked.join(", ")}`, leaveOut, "quiet small"))
+    );
   }
 
   #columnPicker(form, { header, read_as: name }, file) {

@@ -63,7 +63,8 @@ function figures(title, rows) {
     ),
     ...difference(sides),
   ];
-  return table(title, [title, "A", "B", "B less A", "Change"], rows.map(line), (place) => place > 0);
+  const made = table(title, [title, "A", "B", "B less A", "Change"], rows.map(line), (place) => place > 0);
+  return h("div", { class: "compared" }, made);
 }
 
 // A chart that can hold both is drawn once. Any other is drawn for each.

@@ -2,7 +2,8 @@
 
 import { call } from "../api.js";
 import { button, card, fill, h, heading, hint, labelled, link, problemNotice, select, table } from "../dom.js";
-import { isExample, KINDS, kindOf, pageOf, titleOf, when } from "../text.js";
+import { redraw, sorted, sortingTable } from "../tables.js";
+import { isExample, KINDS, kindOf, pageOf, shown, titleOf, when } from "../text.js";
 import { MAKERS } from "./making.js";
 
 export const JOBS = [
@@ -19,21 +20,26 @@ export const JOBS = [
   ["compare", "Compare", "Compare", "Two results side by side, or models against the past."],
 ];
 
-export function listing(title, items) {
+const COLUMNS = ["Name", "Kind", "Warnings", "Made"];
+const PAGE_ROWS = 30;
+const kindText = (item) => `${KINDS[kindOf(item)]}${isExample(item) ? " (example)" : ""}`;
+const keysOf = (item) => [titleOf(item), kindText(item), item.warnings.length, Date.parse(item.created_at)];
+
+// With `sorting`, its headings are buttons.
+export function listing(title, items, sorting) {
   const row = (item) => {
     const warnings = item.warnings.length;
     const name = [
       link(titleOf(item), pageOf(item.url)),
       titleOf(item) !== item.label && !isExample(item) && hint([item.label]),
     ];
-    return [
-      name,
-      `${KINDS[kindOf(item)]}${isExample(item) ? " (example)" : ""}`,
-      warnings > 0 && h("span", { class: "badge" }, warnings),
-      when(item.created_at),
-    ];
+    return [name, kindText(item), warnings > 0 && h("span", { class: "badge" }, warnings), when(item.created_at)];
   };
-  return h("div", { class: "listing" }, table(title, ["Name", "Kind", "Warnings", "Made"], items.map(row)));
+  return h(
+    "div",
+    { class: "listing" },
+    sorting ? sortingTable(title, COLUMNS, items.map(row), sorting) : table(title, COLUMNS, items.map(row)),
+  );
 }
 
 export async function homePage() {
@@ -68,29 +74,40 @@ export async function libraryPage(query) {
     new URLSearchParams(["q", "kind"].filter((name) => query.get(name)).map((name) => [name, query.get(name)])),
   ];
   const count = h("p", { class: "hint", role: "status" });
-  let latest;
-  async function load(before = [], cursor) {
+  const failed = (problem) => fill(list, problemNotice(problem));
+  let [fetched, order, latest] = [{ items: [] }];
+  // The service lists the newest first, so any other order needs all that match.
+  async function load(rows = PAGE_ROWS) {
     const turn = {};
     latest = turn;
-    const page = await call(`/v1/resources?limit=30&${wanted}${cursor ? `&cursor=${cursor}` : ""}`);
-    if (turn !== latest) return;
-    const items = [...before, ...page.items];
-    count.textContent = items.length ? `${items.length}${page.next_cursor ? " so far" : " found"}` : "Nothing matches.";
-    fill(
+    while (fetched.next_cursor !== null && (order || fetched.items.length < rows)) {
+      const cursor = fetched.next_cursor ? `&cursor=${fetched.next_cursor}` : "";
+      const page = await call(`/v1/resources?limit=${order ? 500 : PAGE_ROWS}&${wanted}${cursor}`);
+      if (turn !== latest) return;
+      fetched = { ...page, items: [...fetched.items, ...page.items] };
+    }
+    const { items, next_cursor: more } = fetched;
+    count.textContent = items.length ? `${shown(items.length)}${more ? " so far" : " found"}` : "Nothing matches.";
+    function onsort(next) {
+      order = next;
+      load().catch(failed);
+    }
+    redraw(
       list,
-      items.length > 0 && listing("Results", items),
-      page.next_cursor &&
+      items.length > 0 && listing("Results", sorted(items, keysOf, order).slice(0, rows), { order, onsort }),
+      (more || items.length > rows) &&
         h(
           "div",
           {},
-          button("Show more", () => load(items, page.next_cursor), "quiet"),
+          button("Show more", () => load(rows + PAGE_ROWS).catch(failed), "quiet"),
         ),
     );
   }
   function filter(name, value) {
     value ? wanted.set(name, value) : wanted.delete(name);
     history.replaceState(null, "", `#/results?${wanted}`);
-    load().catch((problem) => fill(list, problemNotice(problem)));
+    fetched = { items: [] };
+    load().catch(failed);
   }
   const search = h("input", {
     type: "search",

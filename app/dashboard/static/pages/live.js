@@ -3,7 +3,7 @@
 import { call, listOf, send } from "../api.js";
 import { button, card, fill, fold, h, heading, hint, labelled, link, problemNotice, select, table } from "../dom.js";
 import { choicesOf } from "../forms/pickers.js";
-import { KINDS, pageOf, pathOfKind, titleOf, when, words } from "../text.js";
+import { isExample, KINDS, pageOf, pathOfKind, titleOf, when, words } from "../text.js";
 
 const reload = () => dispatchEvent(new Event("hashchange"));
 const switchTo = (name, id) =>
@@ -11,6 +11,7 @@ const switchTo = (name, id) =>
 const approvedText = ({ approval }) => (approval ? `Approved ${when(approval.approved_at)}` : "Not approved");
 
 export function approval(item, failed) {
+  if (isExample(item)) return null;
   if (item.approval) return h("span", { class: "badge good" }, approvedText(item));
   const approve = () =>
     confirm(`Approve ${titleOf(item)}? An approval cannot be withdrawn.`) &&

@@ -39,6 +39,15 @@ const NEXT = {
 };
 // The table that is itself the answer, and so stands open above the charts.
 const ANSWERS = { "life-tables": "values", "profit-tests": "rate_table" };
+// The charts that are the answer. Of any other kind, it is the last in its list.
+const LEADING = {
+  studies: ["ratio_by_age", "graduation"],
+  reserves: ["curve", "cash_flows"],
+  backtests: ["leaderboard", "errors"],
+  bases: ["annuities"],
+  fits: ["fitted"],
+  "profit-tests": ["signature", "sources"],
+};
 
 async function pageAgain(item) {
   const kind = kindOf(item);
@@ -93,8 +102,9 @@ const errorWithNote = (figure) =>
   figure.note?.startsWith("± ") ? `${errorOf(figure)} (${figure.note.slice(2)})` : errorOf(figure);
 const noteOf = (figure) => !figure.note?.startsWith("± ") && figure.note;
 
-// Where a valuation has one of these, it is what the user came for.
-const PRICES = /^(Fee|Buy-in price|Cost of the guarantees)/;
+// Where a valuation has one of these, it is what the user came for. The last leads.
+const SOUGHT = [/^Hedge effectiveness/, /^(Fee|Buy-in price|Cost of the guarantees)/];
+const rankOf = (figure) => SOUGHT.findIndex((pattern) => pattern.test(figure.label));
 
 const largestMoney = ({ figures }) =>
   Math.max(0, ...figures.filter((figure) => figure.format === "money").map((figure) => Math.abs(figure.value)));
@@ -118,14 +128,15 @@ export function keyFigures(report) {
         hint(noteOf(figure)),
       ),
     );
-  const key = report.figures
-    .filter((figure) => figure.key)
-    .toSorted((a, b) => PRICES.test(b.label) - PRICES.test(a.label));
+  const key = report.figures.filter((figure) => figure.key).toSorted((a, b) => rankOf(b) - rankOf(a));
   return (
     key.length > 0 &&
     h("section", { class: "card", "data-key-figures": true }, h("dl", { class: "figures" }, key.map(one)))
   );
 }
+
+// Longer text is set as prose.
+const LONGEST_FIGURE = 22;
 
 function allFigures(report) {
   const largest = largestMoney(report);
@@ -136,7 +147,7 @@ function allFigures(report) {
       h("dt", {}, figure.label, hint(figure.note)),
       h(
         "dd",
-        { class: figure.format !== "text" && "number" },
+        { class: !(figure.format === "text" && String(figure.value).length > LONGEST_FIGURE) && "number" },
         formatted(figure.value, figure.format, largest),
         hint(errorOf(figure)),
       ),
@@ -160,6 +171,31 @@ function assumptions(report) {
   );
 }
 
+async function remove(item, isUsed) {
+  if (isUsed)
+    throw {
+      title: "It is in use",
+      detail: "Other results rest on it. They are listed under “Used by”, at the foot of this page: delete them first.",
+    };
+  if (!confirm(`Delete ${titleOf(item)}?`)) return;
+  try {
+    await send(item.url, { method: "DELETE" });
+  } catch (problem) {
+    const held = problem.errors?.find((fault) => fault.parameter === "force");
+    if (!held) throw problem;
+    if (!confirm(`${held.detail} Delete it all the same? The audit log will say so.`)) return;
+    await send(`${item.url}?force=true`, { method: "DELETE" });
+  }
+  location.hash = "#/results";
+}
+
+// The list of all kinds leaves out stored quotes, so a basis asks for those too.
+async function dependantsOf(item) {
+  const kinds = kindOf(item) === "bases" ? ["", "&kind=quote"] : [""];
+  const pages = await Promise.all(kinds.map((kind) => call(`/v1/resources?rests_on=${item.id}&limit=10${kind}`)));
+  return pages.flatMap((page) => page.items);
+}
+
 function actions(item, again, isUsed, failed) {
   const [kind, own] = [kindOf(item), `${kindOf(item)}/${item.id}`];
   const servesNoBasis = kind === "studies" && !["death", ...LAPSING].includes(item.decrement);
@@ -168,16 +204,6 @@ function actions(item, again, isUsed, failed) {
   );
   const style = ["valuations", "reserves", "movements", "profit-tests"].includes(kind) ? "" : "quiet";
   const report = button("Report (Excel)", () => download(`${item.url}/export.xlsx`).catch(failed), style);
-  async function remove() {
-    if (isUsed)
-      return failed({
-        title: "It is in use",
-        detail:
-          "Other results rest on it. They are listed under “Used by”, at the foot of this page: delete them first.",
-      });
-    if (!confirm(`Delete ${titleOf(item)}?`)) return;
-    await send(item.url, { method: "DELETE" }).then(() => (location.hash = "#/results"), failed);
-  }
   const change = again && [
     link("Edit and run again", `#/${again}?again=${own}`, "button quiet"),
     link("Compare", `#/compare?a=${own}`, "button quiet"),
@@ -185,7 +211,7 @@ function actions(item, again, isUsed, failed) {
   const record = [
     kind === "movements" && link("Open the closing valuation", `#/valuations/${item.request.to_id}`, "button quiet"),
     kind === "bases" && link("Derive a basis", `#/bases?again=${own}&derive`, "button quiet"),
-    ["bases", "valuations"].includes(kind) && !isExample(item) && approval(item, failed),
+    ["bases", "valuations"].includes(kind) && approval(item, failed),
     kind === "bases" && makeLive(item),
   ];
   return h(
@@ -194,7 +220,7 @@ function actions(item, again, isUsed, failed) {
     kind === "valuations" ? [report, next] : [next, report],
     change,
     record,
-    !isExample(item) && button("Delete", remove, "quiet danger"),
+    !isExample(item) && button("Delete", () => remove(item, isUsed).catch(failed), "quiet danger"),
   );
 }
 
@@ -221,7 +247,7 @@ export async function resultPage(kind, id) {
   const [names, again, dependants, report] = await Promise.all([
     chartNames(item),
     item.request && pageAgain(item),
-    call(`/v1/resources?rests_on=${id}&limit=10`),
+    dependantsOf(item),
     call(`${item.url}/report`),
   ]);
   const errors = h("div");
@@ -244,8 +270,8 @@ export async function resultPage(kind, id) {
       isOfPremiums && hint("Each is for a whole year, unless it is a single premium."),
       await dataTable(item, answer, failed),
     );
-  // A kind's main chart is the last in its list.
-  const charts = [...names.slice(-1), ...names.slice(0, -1)].map((name) => chart(item, name));
+  const leading = LEADING[kind]?.filter((name) => names.includes(name)) ?? names.slice(-1);
+  const charts = [...new Set([...leading, ...names])].map((name) => chart(item, name));
   const panels = answered ? [answered, ...charts] : charts;
   // A life table has too many columns to share its row.
   const beside = kind === "life-tables" ? 1 : 2;
@@ -269,7 +295,7 @@ export async function resultPage(kind, id) {
     h("li", {}, link(titleOf(each), pageOf(each.url)), hint(KINDS[kindOf(each)])),
   );
   const { notes } = report;
-  const took = item.compute_seconds === undefined ? "" : ` in ${shown(Number(item.compute_seconds.toPrecision(2)))} s`;
+  const took = item.compute_seconds >= 1 ? ` in ${shown(item.compute_seconds, 2)}\u00a0s` : "";
   const lead = [
     KINDS[kind],
     item.name && titleOf(item) !== item.label && item.label,
@@ -288,7 +314,7 @@ export async function resultPage(kind, id) {
     h("div", {}, title(item, failed), h("p", { class: "lead" }, lead, " ", warned)),
     keyFigures(report),
     first.length > 0 && h("div", { class: "charts" }, first),
-    h("div", { class: "stack" }, actions(item, again, dependants.items.length > 0, failed), errors),
+    h("div", { class: "stack" }, actions(item, again, dependants.length > 0, failed), errors),
     warnings,
     others.length > 0 && h("div", { class: "charts" }, others),
     report.figures.some((figure) => !figure.key) && card("All figures", allFigures(report)),
@@ -312,7 +338,7 @@ export async function resultPage(kind, id) {
       ),
     ),
     tablesCard,
-    dependants.items.length > 0 && card("Used by", listing("Used by", dependants.items)),
+    dependants.length > 0 && card("Used by", listing("Used by", dependants)),
     curlFold(commands),
   ];
 }

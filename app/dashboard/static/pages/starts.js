@@ -2,6 +2,7 @@
 
 import { call, listOf, openapi } from "../api.js";
 import { Form } from "../forms/form.js";
+import { indexWidget } from "../forms/hedges.js";
 import { mortalityWidget, studyGroupWidget } from "../forms/mortality.js";
 import { PICKERS } from "../forms/pickers.js";
 import { changesOf, isObject, pruned, same, without } from "../forms/schema.js";
@@ -22,7 +23,13 @@ export const queried = async (query, name) =>
   /^[\w-]+\/[\w-]+$/.test(query.get(name) ?? "") ? call(`/v1/${query.get(name)}`) : undefined;
 
 export async function newForm(state, build, widgets = []) {
-  return new Form(await openapi(), state, build, [...widgets, ...PICKERS, mortalityWidget, studyGroupWidget]);
+  return new Form(await openapi(), state, build, [
+    ...widgets,
+    ...PICKERS,
+    indexWidget,
+    mortalityWidget,
+    studyGroupWidget,
+  ]);
 }
 
 // A stored reserve repeats in its contract what it took from its basis. Kept, that would outlast a change of basis.

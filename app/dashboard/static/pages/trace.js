@@ -2,8 +2,9 @@
 
 import { call, curl, curlFold } from "../api.js";
 import { written } from "../data-table.js";
-import { card, h, heading, labelled, link, select, table } from "../dom.js";
+import { card, h, heading, labelled, link, select } from "../dom.js";
 import { without } from "../forms/schema.js";
+import { tableOfTexts } from "../tables.js";
 import { pageOf, titleOf, words } from "../text.js";
 import { keyFigures } from "./result.js";
 import { queried } from "./starts.js";
@@ -68,7 +69,7 @@ export async function tracePage(query) {
         "div",
         { class: "stack" },
         h("div", { class: "fields" }, picker),
-        table("Trace", headers, written(headers, rows), () => true),
+        await tableOfTexts("Trace", headers, written(headers, rows), () => true),
       ),
     ),
     curlFold(() => curl(path)),
