@@ -25,9 +25,9 @@ _PRICED_ON = "quote:"
 
 
 async def _at_once(request: Request, body: QuoteRequest, basis_id: str | None) -> Json | None:
-    """None if it needs more than a stored basis's tables."""
+    """None if it needs more than a stored basis's tables, or has an account that may be simulated."""
     contract = body.contract
-    if basis_id is None or not isinstance(contract, Product) or contract.names_tables:
+    if basis_id is None or not isinstance(contract, Product) or contract.names_tables or contract.type == "unit_linked":
         return None
     basis = await recently(request, load_basis, basis_id)
     return {**quote_on(basis, contract, body.accept), **provenance(basis_id)} if is_plain(body, basis) else None

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
@@ -28,8 +28,8 @@ from app.resources.reserves.schemas import Assumptions, ReserveRequest
 
 # For all the contracts of a batch that need Thiele's equations.
 _BATCH_SECONDS = 10.0
-# Between so many contracts, other workspaces may take a turn.
-_AT_ONCE = 2000
+# Between so many contracts, other workspaces may take a turn. An account may be simulated, and counts as many.
+_AT_ONCE, _AS_AN_ACCOUNT = 2000, 200
 # pydantic lists each unknown field, at a kilobyte apiece.
 _MOST_FAULTS = 200
 _HEAD = ("{" + "".join(f'"{name}":%b,' for name in FIGURES) + "%b").encode()
@@ -117,6 +117,16 @@ class _Part:
         return found | {self.places[row]: error for row, error in refused.items()}
 
 
+def _turns(contracts: Sequence[object]) -> Iterator[range]:
+    """The places of the contracts, which are not yet validated, in parts of about equal work."""
+    first = work = 0
+    for place, each in enumerate(contracts, 1):
+        work += _AS_AN_ACCOUNT if type(each) is dict and each.get("type") == "unit_linked" else 1
+        if work >= _AT_ONCE or place == len(contracts):
+            yield range(first, place)
+            first, work = place, 0
+
+
 def quote_batch(store: Store, request: BatchRequest) -> bytes:
     """The JSON of a `QuoteBatch`."""
     if request.basis_id is not None:
@@ -124,10 +134,10 @@ def quote_batch(store: Store, request: BatchRequest) -> bytes:
     basis, deadline = ready_to_quote(store, resolve(store, request)), time.thread_time() + _BATCH_SECONDS
     validate, items = validator_of(cast(Hashable, AnyContract)).validate_python, [b""] * len(request.contracts)
     assumptions = {name: getattr(request, name) for name in Assumptions.model_fields}
-    for first in range(0, len(items), _AT_ONCE):
+    for places in _turns(request.contracts):
         give_way()
         part = _Part(Placing(basis, request.accept))
-        for place in range(first, min(first + _AT_ONCE, len(items))):
+        for place in places:
             try:
                 contract = validate(request.contracts[place])
                 if why_not_projected(basis, contract) is None:
