@@ -2,27 +2,24 @@
 
 from pathlib import Path
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import Engine, text
+from sqlalchemy import Engine, inspect, text
 
 import migrations
 from app.db.sqlite import make_shrinkable
 
 # Any number will do, so long as every process that migrates uses the same.
 _MIGRATION_LOCK = 7_120_331
-
-
-def _config() -> Config:
-    config = Config()
-    config.set_main_option("script_location", str(Path(migrations.__file__).parent).replace("%", "%%"))
-    return config
+_FOLDER = Path(migrations.__file__).parent
+# Each file starts with its revision. Importing Alembic to list them would slow every start.
+REVISIONS = sorted(file.name.split("_")[0] for file in _FOLDER.glob("versions/[0-9]*.py"))
 
 
 def upgrade(engine: Engine) -> None:
-    config = _config()
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
     with engine.begin() as connection:
         # One migration at a time, and all or nothing: SQLite's driver begins no transaction for DDL.
         postgres = engine.dialect.name == "postgresql"
@@ -35,7 +32,9 @@ def upgrade(engine: Engine) -> None:
 
 def _revision(engine: Engine) -> str | None:
     with engine.connect() as connection:
-        return MigrationContext.configure(connection).get_current_revision()
+        if not inspect(connection).has_table("alembic_version"):
+            return None
+        return connection.scalar(text("SELECT version_num FROM alembic_version"))
 
 
 def lacks_search_path(engine: Engine) -> bool:
@@ -47,10 +46,9 @@ def lacks_search_path(engine: Engine) -> bool:
 
 
 def is_current(engine: Engine) -> bool:
-    return _revision(engine) == ScriptDirectory.from_config(_config()).get_current_head()
+    return _revision(engine) == REVISIONS[-1]
 
 
 def is_newer(engine: Engine) -> bool:
     """Whether a later version has migrated the database, which this one must then leave alone."""
-    known = {script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()}
-    return _revision(engine) not in {None, *known}
+    return _revision(engine) not in {None, *REVISIONS}

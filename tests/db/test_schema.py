@@ -5,8 +5,10 @@ from contextlib import ExitStack, closing
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from sqlalchemy import exc, text
 
+import migrations
 from app.db import schema
 from app.db.engine import connect
 from app.db.store import Store, Wanted
@@ -27,6 +29,11 @@ def test_the_migrations_build_the_tables_that_the_code_uses(tmp_path):
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
         connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
     assert schema.is_newer(engine)
+
+
+def test_the_files_name_the_revisions_in_their_order():
+    scripts = ScriptDirectory(migrations.__path__[0]).walk_revisions()
+    assert [script.revision for script in scripts] == schema.REVISIONS[::-1]
 
 
 @pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
