@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -73,8 +74,8 @@ def models(client: Mortalis, dataset: Resource) -> Iterator[Row]:
 def corners(client: Mortalis, dataset: Resource) -> Iterator[Row]:
     """What the chain of each model does not reach."""
 
-    def fitted(model: str, sex: str = "female") -> dict:
-        window = {"ages": [0, 100], "years": [1975, 2019]}
+    def fitted(model: str, sex: str = "female", youngest: int = 0) -> dict:
+        window = {"ages": [youngest, 100], "years": [1975, 2019]}
         fit = client.create("fits", dataset_id=dataset, population=sex, **window, model={"type": model})
         return {"type": "fit", "fit_id": fit}
 
@@ -84,6 +85,11 @@ def corners(client: Mortalis, dataset: Resource) -> Iterator[Row]:
     requests: dict[str, tuple[str, dict]] = {
         "A basis on a volatile `log_ou`": ("bases", ECONOMY | {"mortality": volatile}),
         "A couple's reserve on `auto`": ("reserves", ECONOMY | {"mortality": lives, "contract": couple}),
+        "A reserve on `cir`, ages 0-100": ("reserves", ECONOMY | {"mortality": fitted("cir"), "contract": ANNUITY}),
+        "A reserve on `cbd`, ages 55-100": (
+            "reserves",
+            ECONOMY | {"mortality": fitted("cbd", youngest=55), "contract": ANNUITY},
+        ),
         "A projection of `cir`, ages 0-100": ("projections", {"fit_id": fitted("cir")["fit_id"]}),
     }
     basis = timed(partial(client.create, "bases", **ECONOMY, mortality=fitted("lee_carter")))[0]
@@ -155,11 +161,35 @@ def kinds(client: Mortalis, folder: Path) -> Iterator[Row]:
         yield Row(f"{kind.capitalize()} at ten times the usual size", told(*large), f"the usual size: {told(*usual)}")
 
 
+def on_record(client: Mortalis) -> Iterator[Row]:
+    """Aliases and stored quotes are not made by `create`."""
+    mortality = {"type": "fit", "fit_id": "example-fit", "population": "female"}
+    first, second = (client.create("bases", **ECONOMY, mortality=mortality) for _ in range(2))
+    making, switching = (timed(partial(client.set_alias, "swept", basis))[0] for basis in (first, second))
+    yield beside("A switch of an alias", switching, "making it", making)
+    numbers = iter(range(1100))
+
+    def told(count: int) -> str:
+        def store_all() -> None:
+            for number in islice(numbers, count):
+                client.quote(basis_id="@swept", contract=ANNUITY | {"age": 60 + number / 47}, reference=f"Q-{number}")
+
+        each = timed(store_all)[0] / count
+        finding, quote = timed(partial(client.stored_quote, "Q-7"))
+        reads = {"repeated": quote.repeat, "a page listed": partial(client.request, "GET", "/v1/quotes")}
+        figures = {"each stored": each, "found": finding} | {name: timed(read)[0] for name, read in reads.items()}
+        return ", ".join(f"{name} {duration(seconds)}" for name, seconds in figures.items())
+
+    usual = told(100)
+    yield Row("Stored quotes at ten times the usual number", told(1000), f"the usual number: {usual}")
+
+
 def rows() -> Iterator[Row]:
     warnings.simplefilter("ignore", MortalisWarning)
     with tempfile.TemporaryDirectory() as folder, closing(Deployment(Path(folder))) as site:
         site.serve()
         with Mortalis(site.url, progress=False) as client:
             yield from kinds(client, Path(folder))
+            yield from on_record(client)
             yield from models(client, sweden := client.upload("datasets", *data_files("SWE")))
             yield from corners(client, sweden)
