@@ -9,7 +9,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.processes.shocks import Shocks
 from app.core.projection.forecaster import Forecaster
-from app.core.projection.paths import LOG_RATE_BOUNDS, Paths
+from app.core.projection.paths import LOG_RATE_BOUNDS, Link, Paths
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,15 @@ class Adjusted(Forecaster):
         self.uncertainty, self.warnings, self.spreads = own.uncertainty, own.warnings, own.spreads
         self.jump_off_rates = own.jump_off_rates
 
+    def gaussian(self) -> tuple[Forecaster, Link] | None:
+        law = self._own.gaussian()
+        return None if law is None or law[1] != "log" else (Adjusted(law[0], self._central, self._factor), "log")
+
     def central(self, horizon: int) -> Floats:
         return self._central(horizon)
 
     def simulate(self, horizon: int, shocks: Shocks) -> Paths:
         return _AdjustedPaths(self._own.simulate(horizon, shocks), self._factor, self._offsets(horizon))
+
+    def simulate_from(self, first_rows: Ints, shocks: Shocks) -> Paths:
+        return _AdjustedPaths(self._own.simulate_from(first_rows, shocks), self._factor, self._offsets(len(first_rows)))

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.life_tables.closing import Closure
 from app.core.options import Options
 from app.core.processes.shocks import Shocks
@@ -76,6 +76,10 @@ class Forecaster(ABC):
         central, reach = self.central(horizon), (1 - alpha) * self.spreads(horizon)
         return central - reach, central + reach
 
+    def gaussian(self) -> "tuple[Forecaster, Link] | None":
+        """A forecaster of the same law whose predictor is linear in its normal draws, and its link, if there is one."""
+        return None
+
     @abstractmethod
     def central(self, horizon: int) -> Floats:
         """Log rates [row, year] with every innovation at zero."""
@@ -83,6 +87,13 @@ class Forecaster(ABC):
     @abstractmethod
     def simulate(self, horizon: int, shocks: Shocks) -> Paths:
         """One block of paths. Horizons reach 320 years. All randomness comes from `shocks`."""
+
+    def simulate_from(self, first_rows: Ints, shocks: Shocks) -> Paths:
+        """For a caller that reads each year only from its row in `first_rows` [year], which never fall.
+
+        A model that steps each age by itself may leave out the rest. Until it does, the paths are those of `simulate`.
+        """
+        return self.simulate(len(first_rows), shocks)
 
 
 class FactorForecaster(Forecaster):
@@ -112,6 +123,9 @@ class FactorForecaster(Forecaster):
     def is_markov(self) -> bool:
         """Whether W alone is the state, so that Thiele's PDE applies."""
         return self.drift_error == 0
+
+    def gaussian(self) -> tuple[Forecaster, Link]:
+        return self, self.link
 
     def central(self, horizon: int) -> Floats:
         return log_rate_of(self.trend(horizon), self.link)

@@ -74,7 +74,7 @@ class DensePaths(Paths):
     log_rates: Floats
 
     def cells(self, rows: Ints, years: Ints) -> Floats:
-        return np.clip(self.log_rates[rows, years], *LOG_RATE_BOUNDS)
+        return np.clip(self.log_rates[rows, years], *LOG_RATE_BOUNDS, dtype=float)
 
     def year(self, rows: int, year: int) -> NDArray[np.float32]:
         log_rates = self.log_rates[:, year].astype(np.float32)

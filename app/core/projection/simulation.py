@@ -1,11 +1,13 @@
 """The seeded paths of one projection, the same whenever and wherever they are drawn."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
+from app.core.life_tables.closing import OLDEST_AGE
 from app.core.processes.shocks import Shocks, block_count, block_size, generator
 from app.core.projection.forecaster import Forecaster
 from app.core.projection.paths import Paths
@@ -47,8 +49,17 @@ class Simulation:
     def shocks(self, number: int) -> Shocks:
         return Shocks(generator(self.seed, number), block_size(self.paths, number))
 
+    @cached_property
+    def _first_rows(self) -> Ints:
+        """After the horizon only cohorts and the closing rows are read. The youngest cohort ends with the paths."""
+        closure, years = self.forecaster.closure, np.arange(self.years)
+        rows = np.minimum(closure.row_of(OLDEST_AGE + 1 - self.years + years), closure.rows[0])
+        # A band is graduated with its neighbours.
+        single_ages = (self.forecaster.surface.widths[:-1] == 1).all()
+        return np.where((years >= self.horizon) & single_ages, rows.clip(0), 0)
+
     def block(self, number: int) -> Paths:
-        return self.forecaster.simulate(self.years, self.shocks(number))
+        return self.forecaster.simulate_from(self._first_rows, self.shocks(number))
 
     def year(self, paths: Paths, number: int, year: int) -> Floats:
         """Log rates [row, path] of one year of a block, with any sampling noise.

@@ -11,6 +11,7 @@ from app.core.errors import InputError
 from app.core.life_tables.closing import OLDEST_AGE, Closure
 from app.core.life_tables.expectancy import life_expectancy
 from app.core.projection.forecaster import FactorForecaster
+from app.core.projection.gaussian import GaussianQuantiles
 from app.core.projection.histograms import Bins, Histograms, merge_histograms
 from app.core.projection.paths import JOINED_BLOCKS, DensePaths, Paths
 from app.core.projection.simulation import Simulation
@@ -80,6 +81,8 @@ def summarise(simulation: Simulation, levels: list[float], ages: list[int], runn
         summary = Summary(central, PathFigures(*none), 0.0)
     elif isinstance(forecaster, FactorForecaster) and _follows_index(simulation, forecaster, closure, wanted):
         summary = Summary(central, *_from_index(simulation, forecaster, closure, wanted, levels, runner))
+    elif (exact := _from_law(simulation, closure, wanted, levels, runner)) is not None:
+        summary = Summary(central, exact, 0.0)
     else:
         summary = Summary(central, *_from_cells(simulation, closure, wanted, levels, runner))
     if not (np.isfinite(central.rates).all() and np.isfinite(summary.quantiles.rates).all()):
@@ -114,9 +117,11 @@ def _from_cells(
     simulation: Simulation, closure: Closure, ages: Ints, levels: list[float], runner: Runner
 ) -> tuple[PathFigures, float]:
     rows, horizon = len(simulation.forecaster.surface.ages), simulation.horizon
+    # The first block is measured twice, for the bins and then for the counts.
+    first = [simulation.block(0)] * 2
 
     def measure(number: int, later: Iterator[int]) -> Iterator[Floats]:
-        paths = simulation.block(number)
+        paths = first.pop() if number == 0 and first else simulation.block(number)
         if not (noisy := simulation.sampling_noise):
             paths = paths.joined(map(simulation.block, later))
         for year in range(horizon):
@@ -135,6 +140,27 @@ def _from_cells(
     by_year = quantiles[:, :yearly].reshape(len(levels), horizon, -1).transpose(0, 2, 1)
     error = errors[:yearly].reshape(horizon, -1)[:, :rows].max()
     return PathFigures(np.exp(by_year[:, :rows]), by_year[:, rows:], quantiles[:, yearly:]), float(error)
+
+
+def _from_law(
+    simulation: Simulation, closure: Closure, ages: Ints, levels: list[float], runner: Runner
+) -> PathFigures | None:
+    rows, horizon = len(simulation.forecaster.surface.ages), simulation.horizon
+
+    def figures(paths: Paths, see: Callable[[int, Floats], None]) -> Floats:
+        found = []
+        for year in range(horizon):
+            log_rates: Any = paths.year(rows, year)
+            see(year, log_rates)
+            found.append(period_expectancy(log_rates, closure, ages, year))
+        return np.vstack([*found, *(cohort_expectancy(paths, closure, age) for age in ages)])
+
+    law = GaussianQuantiles.of(simulation, figures, (horizon + 1) * len(ages))
+    if law is None or (found := law.quantiles(levels, runner)) is None:
+        return None
+    log_rates, lives = found
+    by_year = lives.reshape(len(levels), horizon + 1, len(ages)).transpose(0, 2, 1)
+    return PathFigures(np.exp(log_rates), by_year[..., :-1], by_year[..., -1])
 
 
 def _follows_index(simulation: Simulation, forecaster: FactorForecaster, closure: Closure, ages: Ints) -> bool:

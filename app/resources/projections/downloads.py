@@ -84,7 +84,7 @@ def export_paths(
     ] = None,
     population: Population = None,
 ) -> Response:
-    """The paths behind the quantiles, as float32 central rates [path, age, year]. Read it with numpy.load."""
+    """The simulated paths, as float32 central rates [path, age, year]. Read it with numpy.load."""
     request = ProjectionRequest.model_validate(one_population(store.brief(PROJECTION, id), population)["request"])
     simulation, count = simulation_of(store, request, Runner()), min(limit or request.paths, request.paths)
     shape, header = (count, len(simulation.forecaster.surface.ages), request.horizon), io.BytesIO()

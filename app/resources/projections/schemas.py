@@ -95,7 +95,7 @@ class PopulationProjection(Result):
     """The path with every innovation at zero."""
     quantiles: dict[str, Matrix]
     quantile_error: float
-    """The most that binning moves any quantile, in log rates. It leaves out Monte Carlo error."""
+    """The most that binning moves any quantile, in log rates. It leaves out Monte Carlo error. 0 if exact."""
     uncertainty: list[str]
     """The sources that the quantiles include."""
     closed: ClosedAges

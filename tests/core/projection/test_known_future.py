@@ -85,8 +85,10 @@ def test_low_quantiles_of_life_expectancy_go_with_high_ones_of_the_rates(desk, d
     [0.05 * FIT.loading(AGES), -0.05 * FIT.loading(AGES), 0.004 * (AGES - 79), 0.001 * (AGES - [40, 70])],
     ids=["rising", "falling", "of both signs", "two factors"],
 )
-def test_every_quantile_is_that_of_the_sorted_paths(loadings):
+def test_every_counted_quantile_is_that_of_the_sorted_paths(loadings):
     forecaster = FactorForecaster(SURFACE, lambda years: np.log(FIT.central(AGES, 2020 + np.arange(years))), loadings)
+    # Otherwise two factors would have the quantiles of their law, and no paths would be counted.
+    forecaster.gaussian = lambda: None
     simulation = Simulation(forecaster, 3, 41, 3200, 5)
     found = summarise(simulation, LEVELS, [80, 85], Runner())
     blocks = [simulation.block(number).grid(46, np.arange(41)) for number in range(7)]

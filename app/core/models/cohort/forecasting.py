@@ -242,6 +242,9 @@ class TermForecaster(Forecaster):
         """The central predictor [row, year]."""
         return self._own_path(self.lag + horizon)[:, self.lag + 1 :] + self._shift(horizon)
 
+    def gaussian(self) -> tuple[Forecaster, Link] | None:
+        return (self, self.link) if self._fits == 1 else None
+
     def jump_off(self) -> tuple[int, Floats]:
         """The column from which the paths start, and their log rates there."""
         return self._last, log_rate_of(self._own_path(1)[:, 0], self.link)

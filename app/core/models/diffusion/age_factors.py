@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.processes.shocks import Shocks
 
 # Dependence is estimated from this many of the latest years, which bounds time and memory.
@@ -121,8 +121,10 @@ class AgeFactors:
     def summary(self, rows: slice = slice(None)) -> dict[str, Floats]:
         return {"loadings": self.loadings[rows], "common_share": 1 - self.own[rows] ** 2}
 
-    def normals(self, shocks: Shocks, horizon: int, sizes: Floats | None = None) -> Iterator[Floats]:
-        """Each year's correlated standard normals [row, path].
+    def normals(
+        self, shocks: Shocks, horizon: int, sizes: Floats | None = None, first_rows: Ints | None = None
+    ) -> Iterator[Floats]:
+        """Each year's correlated standard normals [row, path], of one population from its row in any `first_rows`.
 
         For a model's main shocks give `sizes` [row], their effect on log rates, so that they follow the lead.
         """
@@ -135,13 +137,14 @@ class AgeFactors:
         else:
             common = shocks.yearly(horizon, sizes @ self.loadings / rows)
         for year in range(horizon):
-            draws = shocks.normal(rows)
+            first_row = 0 if first_rows is None else int(first_rows[year])
+            draws = shocks.normal(rows - first_row)
             if self.pairing is not None:
                 first, second = np.split(draws, 2)
                 second *= np.sqrt(1 - self.pairing**2)[:, None]
                 second += self.pairing[:, None] * first
-            draws *= own
-            draws += self.loadings @ common[:, year]
+            draws *= own[first_row:]
+            draws += self.loadings[first_row:] @ common[:, year]
             yield draws
 
 

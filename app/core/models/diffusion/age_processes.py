@@ -5,8 +5,9 @@ another, if `matching` keeps its rates continuous.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -58,6 +59,11 @@ class AgeProcess(ABC):
     @abstractmethod
     def held_from(self, year: int) -> Self:
         """With the volatility of this year for ever."""
+
+    def from_row(self, first: int) -> Self:
+        """Without the rows before this one."""
+        arrays = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "readout"}
+        return replace(self, **{name: value[first:] for name, value in arrays.items() if np.ndim(value)})
 
     def to_tree(self) -> Tree:
         return {"kind": type(self).__name__} | {field.name: getattr(self, field.name) for field in fields(self)}
@@ -166,14 +172,21 @@ class RevertingRate(AgeProcess):
         spread = squared * np.exp(2 * self.growth * (time - 0.5)) * exprel(-self.reversion)
         return spread * self.level * (1 - self.decay) / 2, spread * self.decay
 
+    @cached_property
+    def _shock_variances(self) -> Callable[[int], tuple[Floats, Floats]]:
+        """Every block of paths steps through the same years."""
+        return cache(self.shock_variance)
+
     def step(self, state: Floats, year: int, normals: Floats, rng: np.random.Generator) -> Floats:
-        constant, slope = (each[:, None, None] for each in self.shock_variance(year))
+        constant, slope = (each[:, None, None] for each in self._shock_variances(year))
         decay, level = self.decay[:, None, None], self.level[:, None, None]
         if not self.square_root:
             return decay * state + level * (1 - decay) + np.sqrt(constant) * normals
         scale = slope / decay / 4
         freedom, centrality = level * (1 - decay) / scale, state * (decay / scale)
-        return scale * noncentral_draw(rng, freedom[:, 0, 0], centrality[:, 0], normals[:, 0])[:, None]
+        draws = noncentral_draw(rng, freedom[:, 0, 0], centrality[:, 0], normals[:, 0])[:, None]
+        draws *= scale
+        return draws
 
     def log_rates(self, state: Floats, year: int) -> Floats:
         return log_of(np.maximum(state[:, 0], self.floor[:, None]))

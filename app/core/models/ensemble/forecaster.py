@@ -1,5 +1,7 @@
 """A stored central path with Gaussian errors about it."""
 
+from copy import copy
+
 import numpy as np
 
 from app.core.arrays import Floats
@@ -7,8 +9,8 @@ from app.core.models.ensemble.spread import Spread
 from app.core.processes.fractional import lower_product
 from app.core.processes.shocks import Shocks
 from app.core.projection.assumptions import LongTermImprovement
-from app.core.projection.forecaster import FactorForecaster
-from app.core.projection.paths import FactorPaths
+from app.core.projection.forecaster import FactorForecaster, Forecaster
+from app.core.projection.paths import FactorPaths, Link
 from app.core.surface import Surface
 
 
@@ -38,6 +40,13 @@ class SpreadForecaster(FactorForecaster):
     def is_markov(self) -> bool:
         """The factors have trends of their own, so their values alone are not the state."""
         return False
+
+    def gaussian(self) -> tuple[Forecaster, Link]:
+        """Seen alone, a population needs none of the draws that tie it to the others."""
+        alone = copy(self)
+        if len(self._mixing) > 1:
+            alone._mixing, alone.loadings = np.ones(1), self.loadings * np.linalg.norm(self._mixing)
+        return alone, self.link
 
     def _trend(self, horizon: int) -> Floats:
         # Beyond the stored years the trends have faded, and only the drift is left.
