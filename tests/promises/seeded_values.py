@@ -28,6 +28,9 @@ def _mortality(desk, kind):
 
 def _row(kind, number):
     row = policy(random.Random(f"recorded {kind} {number}"))
+    if row.get("revalued") and row["duration"] < row["deferral"] % 1:
+        # That release gave a broken first year of deferral a whole year's revaluation.
+        row["deferral"] = row["deferral"] // 1
     if kind == "select":
         # That release ran the select period from the birthday, which is right only at a whole age at issue.
         row |= {name: round(row[name]) + row["duration"] % 1 for name in ("age", "second_age") if name in row}

@@ -49,14 +49,15 @@ def _add_year(ratios: Floats, cells: Ints, weights: Floats, totals: Floats) -> N
             totals[path] += weight * first[path] * second[path]
 
 
-@kernel("void(f8[:, :], i8[:, ::1], f8[:, ::1], f8[:, ::1])")
-def _scatter(weights: Floats, cells: Ints, shares: Floats, lattice: Floats) -> None:
-    for policy in range(len(weights)):
-        own = weights[policy]
-        for corner in range(4):
-            row, share = lattice[cells[policy, corner]], shares[policy, corner]
-            for year in range(len(own) if share else 0):
-                row[year] += share * own[year]
+@kernel("void(f8[:, :, :, ::1], i8, i8[::1], i8[:, ::1], f8[:, ::1], f8[:, :, ::1])")
+def _scatter(weights: Floats, status: int, policies: Ints, cells: Ints, shares: Floats, lattice: Floats) -> None:
+    for place, policy in enumerate(policies):
+        for side in range(len(lattice)):
+            own = weights[policy, side, status]
+            for corner in range(4):
+                row, share = lattice[side, cells[place, corner]], shares[place, corner]
+                for year in range(len(row) if share else 0):
+                    row[year] += share * own[year]
 
 
 @dataclass(frozen=True)
@@ -108,12 +109,14 @@ class Lattice:
         return self.cells[len(self.ages) :] @ np.array([len(self.ages), 1], np.int64)
 
     def add(self, weights: Floats, part: slice, out: Floats) -> None:
-        """Shares each policy's `weights` [policy, status, year] among its cells of `out` [cell, year].
+        """Shares each policy's `weights` [policy, side, status, year] among its cells of `out` [side, cell, year].
 
         Status 0 is all a policy's lives together, and any others are each life's own.
         """
-        places, older, count = self.places[part], self.older[part], len(self.ages)
-        for status in range(weights.shape[1]):
+        # A tranche that was projected with another has none of its own.
+        policies = np.flatnonzero(np.einsum("psty,psty->p", weights, weights))
+        places, older, count = self.places[part][policies], self.older[part][policies], len(self.ages)
+        for status in range(weights.shape[2]):
             life = max(status - 1, 0)
             cells = np.maximum(places[:, life, None], 0) + np.array([0, 0, 1, 1])
             shares = np.outer(1 - older[:, life], [1, 0, 0, 0]) + np.outer(older[:, life], [0, 0, 1, 0])
@@ -122,7 +125,7 @@ class Lattice:
                 keys, second = cells[both] * count + places[both, 1:] + [0, 1, 0, 1], older[both, 1:]
                 cells[both] = count + np.searchsorted(self._pair_keys, keys)
                 shares[both] = shares[both][:, [0, 0, 2, 2]] * np.where([0, 1, 0, 1], second, 1 - second)
-            _scatter(weights[:, status], cells, shares, out)
+            _scatter(weights, status, policies, cells, shares, out)
 
     def age_one_year(self, ratios: Floats, group: int, cohorts: Cohorts, excess: Floats) -> None:
         """Multiply a group's rows of `ratios` [row, path] by one year's change in survival."""

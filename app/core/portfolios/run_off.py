@@ -60,8 +60,7 @@ def weighing_on(
                 )
                 own[rows, side, 0, 0] += value - own[rows, side, 0].sum(axis=1)
         weights = np.zeros((portfolio.sides, len(lattice.cells), years))
-        for side, out in enumerate(weights):
-            lattice.add(own[:, side, :, :years], part, out)
+        lattice.add(own, part, weights)
         return weights
 
     return weighing

@@ -222,8 +222,12 @@ class Portfolio:
         """Present values [policy, leg], before any treaties."""
         return replace(self, ceding=None).legs_under([], runner)[:, 0]
 
+    @cached_property
+    def _has_states(self) -> Column:
+        return np.broadcast_to(has_states(self.book.compact()), len(self.book))
+
     def _state_rows(self, part: slice) -> int:
-        return STATES * bool(has_states(self.book.take(part)).any())
+        return STATES * bool(self._has_states[part].any())
 
     def traced(self, part: slice, buckets: Floats) -> Floats:
         """[policy, row, bucket, year] for some policies, by the rows in `records`."""

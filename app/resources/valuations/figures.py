@@ -191,12 +191,13 @@ def _after_treaties(valuation: Json) -> Figures:
 
 def figures(_: Store, valuation: Json) -> Figures:
     day, legs = valuation["valuation_date"], valuation["present_values"] or {}
+    dealing = bool(valuation.get("buy_in") or valuation.get("treaties"))
     yield from section(
         "Value",
         money("Best estimate", valuation["value"], STANDARD_ERROR, error=valuation["standard_error"], key=True),
         money("Value on central mortality", valuation["central_value"]),
-        date("Valuation date", day, key=True),
-        count("Rows of policies", valuation["policies"], key=not day),
+        date("Valuation date", day, key=not dealing),
+        count("Rows of policies", valuation["policies"], key=not (day or dealing)),
     )
     yield from section(
         "Present values",

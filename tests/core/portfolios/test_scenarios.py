@@ -290,7 +290,7 @@ def test_two_lives_share_a_payment_among_the_four_pairs_of_whole_ages_around_the
     request = {"mortality": FIT.stated(desk), "interest": THREE_PERCENT}
     portfolio_id = desk.id_of("portfolios", {"policies": [row]})
     lattice = assemble(desk.store, ValuationRequest(portfolio_id=portfolio_id, **request)).lattice
-    lattice.add(np.ones((1, 1, 1)), slice(1), shares := np.zeros((len(lattice.cells), 1)))
+    lattice.add(np.ones((1, 1, 1, 1)), slice(1), (shares := np.zeros((len(lattice.cells), 1)))[None])
     found = {tuple(lattice.ages[lattice.cells[cell]].tolist()): shares[cell, 0] for cell in np.flatnonzero(shares)}
     assert found == pytest.approx({(72, 65): 0.3, (72, 66): 0.45, (73, 65): 0.1, (73, 66): 0.15})
 

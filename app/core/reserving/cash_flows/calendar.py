@@ -44,8 +44,9 @@ PAYING = np.dtype(
     + [(name, "i8") for name in ("manner", "mark", "first_due", "dues", "first_amount", "tranche")],
     align=True,
 )
-# How a stream pays: on dates, for a period's deaths, all the time, at the moment of an event, or at a period's end.
-INSTALMENTS, CLAIMS, CONTINUOUSLY, AT_ONCE, AT_END = range(5)
+# How a stream pays: on dates, for a period's deaths, all the time, at the moment of an event, at a period's end, or
+# in a run of instalments within a period.
+INSTALMENTS, CLAIMS, CONTINUOUSLY, AT_ONCE, AT_END, IN_RUNS = range(6)
 
 
 @inlined
@@ -112,13 +113,13 @@ def cut_spans(policy: Any, lives: tuple[Life, Life], ends: tuple[float, float], 
     elif policy.product == DISABILITY:
         count = insert(cuts, count, -policy.age, SPAN)
     for time in ends:
-        if 0 < time < np.inf and not _is_anniversary(policy, time):
+        if 0 < time < np.inf and not is_anniversary(policy, time):
             count = insert(cuts, count, time, SPAN | BOUND)
     return count
 
 
 @inlined
-def _is_anniversary(policy: Any, time: float) -> bool:
+def is_anniversary(policy: Any, time: float) -> bool:
     return abs(time + policy.duration - np.rint(time + policy.duration)) < 1e-12
 
 
@@ -155,7 +156,7 @@ def cut_dates(
         stream, paying = entry(streams, number), entry(payings, number)
         if paying.manner != INSTALMENTS or stream.event != IN_STATE:
             for time in (stream.start, stream.end, stream.since):
-                if 0 < time < np.inf and not _is_anniversary(policy, time):
+                if 0 < time < np.inf and not is_anniversary(policy, time):
                     count = insert(cuts, count, time, BOUND)
         own = paying.mark = _DATES << number if paying.manner <= CLAIMS else 0
         for other in range(number if own else 0):
@@ -245,6 +246,22 @@ def _list_instalments(stream: Any, mark: int, periods: Any, count: int, dues: An
 
 
 @inlined
+def _list_runs(stream: Any, first: float, periods: Any, count: int, dues: Any) -> int:
+    """An instalment on a cut belongs to the period that it pays for."""
+    step, listed, lead = 1 / stream.frequency, 0, INSTANT if stream.delay else -INSTANT
+    passed = 0.0
+    for place in range(count):
+        period, due = entry(periods, place), entry(dues, listed)
+        reached = np.ceil((period.start + period.length - first + lead) * stream.frequency)
+        if reached > passed:
+            due.time = first + passed * step if first + passed * step > period.start + INSTANT else period.start
+            due.begins, due.size, due.paid = due.time - stream.delay * step, (reached - passed) * step, place
+            period.marks |= PAID
+            listed, passed = listed + 1, reached
+    return listed
+
+
+@inlined
 def _list_claims(
     stream: Any, paying: Any, periods: Any, count: int, pieces: Floats, buckets: Floats, width: int, dues: Any
 ) -> int:
@@ -302,11 +319,14 @@ def list_dues(
                 other.manner == paying.manner
                 and other.mark == paying.mark
                 and entry(streams, place).delay == stream.delay
+                and entry(streams, place).frequency == stream.frequency
             ):
                 paying.first_due, paying.dues = other.first_due, other.dues
         if paying.dues == 0:
             if paying.manner == INSTALMENTS:
                 paying.dues = _list_instalments(stream, paying.mark, periods, count, dues[listed:])
+            elif paying.manner == IN_RUNS:
+                paying.dues = _list_runs(stream, paying.first_date, periods, count, dues[listed:])
             elif paying.manner == CLAIMS:
                 paying.dues = _list_claims(stream, paying, periods, count, pieces, buckets, width, dues[listed:])
             else:

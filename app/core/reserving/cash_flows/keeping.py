@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from app.core import fast_math
 from app.core.arrays import Floats
-from app.core.compiled import inlined, lean_helper
+from app.core.compiled import inlined
 from app.core.lanes import WIDTH, Lanes, add_to, each_lane, entry, row_from, total
+from app.core.reserving.cash_flows.calendar import IN_RUNS
 from app.core.reserving.cash_flows.decrements import NEVER
 from app.core.reserving.cash_flows.outputs import (
     IN_ANY_STATE,
@@ -24,6 +26,7 @@ from app.core.reserving.cash_flows.outputs import (
 )
 from app.core.reserving.cash_flows.payments import Payments, fill_amounts, payments_of, share_of, statuses_of, worth_of
 from app.core.reserving.cash_flows.records import (
+    CERTAINLY,
     TRACED_GUARANTEED,
     TRACED_IN_FORCE,
     Inputs,
@@ -32,7 +35,8 @@ from app.core.reserving.cash_flows.records import (
     Stretch,
     status_of,
 )
-from app.core.reserving.cash_flows.spouses import WIDOWED, both_alive, fill_widowed, retired_first
+from app.core.reserving.cash_flows.runs import worth_of_runs
+from app.core.reserving.cash_flows.spouses import WIDOWED, both_alive, fill_widowed, has_retired, retired_first
 from app.core.reserving.policies.book import DISABILITY, NOTHING
 from app.core.reserving.policies.streams import EXPENSES, GUARANTEED, INCOME, ON_LAPSE, PENSIONS, TO_SPOUSE, pays_spouse
 from app.core.reserving.timeline import INSTANT
@@ -65,7 +69,7 @@ def _trace(out: Outputs, room: Room, now: Stretch, first: int, last: int) -> Non
         trace_counts(now.policy, now.plan, room.periods, now.rows, now.years, now.scale, state, out.traced, at)
 
 
-@lean_helper
+@inlined
 def _add_to_weights(
     now: Stretch,
     stream: Any,
@@ -135,13 +139,12 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, shocks: tuple[in
     if paying.before < now.year or (stream.event == ON_LAPSE and not now.lapses):
         return found
     if stream.event == TO_SPOUSE:
-        shares, so_far = (
-            (stream.first_share, stream.second_share),
-            (room.bereaved[number, place], room.reached[counted, 0]),
-        )
-        room.bereaved[number, place] = fill_widowed(
-            policy, stream, shares, lists, now.plan, room.periods, now.years, now.rows, so_far, weighs
-        )
+        if not has_retired(policy):
+            shares = stream.first_share, stream.second_share
+            so_far = room.bereaved[number, place], room.reached[counted, 0]
+            room.bereaved[number, place] = fill_widowed(
+                policy, stream, shares, lists, now.plan, room.periods, now.years, now.rows, so_far, weighs
+            )
         if len(out.traced) and number == 0 and stream.leg != EXPENSES:
             _trace(out, room, now, WIDOWED, WIDOWED)
     if paying.after > now.year + WIDTH:
@@ -166,6 +169,11 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, shocks: tuple[in
             # The legs for treaties are booked under the next key.
             at = _first_place(out.booked, _key(inputs, row) + leg // PENSIONS, leg % PENSIONS, now.year + 1)
             worth = book_cash(dues, paid, share, out.booked, at, inputs.run.worth_by_bucket != 0, out.timed[leg])
+        elif paying.manner == IN_RUNS:
+            certain, smooth = stream.event == GUARANTEED, fast_math.log(1 + growth) if stream.smooth else 0.0
+            dying = status_of(now.rows, CERTAINLY if certain else status).force
+            lapses, step = now.lapses != NEVER and not certain, 1 / stream.frequency
+            worth = worth_of_runs(dues, paid, step, smooth, dying, lapses, now.rows, room.periods) * share
         else:
             worth = worth_of(dues, paid) * share
         found += total(worth)
@@ -216,6 +224,16 @@ def _book_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch) -> None
 
 
 @inlined
+def count_widowed(room: Room, now: Stretch, number: int, counted: int, for_scenarios: bool) -> None:
+    """Those who are left any pension."""
+    shares = 1.0 * (now.policy.spouse_before_retirement != NOTHING), 1.0
+    so_far, periods = (room.bereaved[number, -1], room.reached[counted, 0]), room.periods
+    room.bereaved[number, -1] = fill_widowed(
+        now.policy, now.streams[0], shares, room.lists, now.plan, periods, now.years, now.rows, so_far, for_scenarios
+    )
+
+
+@inlined
 def keep_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: int, counted: int) -> None:
     """Of the policies in force under the shock with this `number`, once all its streams are paid."""
     policy, plan, rows, years = now.policy, now.plan, now.rows, now.years
@@ -223,12 +241,8 @@ def keep_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: 
         len(out.booked) > 0 and number == 0 and not policy.further_tranche,
         len(out.traced) > 0 and number == 0,
     )
-    if pays_spouse(policy) and (books or traces or len(out.losses)):
-        shares = 1.0 * (policy.spouse_before_retirement != NOTHING), 1.0
-        so_far = room.bereaved[number, -1], room.reached[counted, 0]
-        room.bereaved[number, -1] = fill_widowed(
-            policy, now.streams[0], shares, room.lists, plan, room.periods, years, rows, so_far, False
-        )
+    if pays_spouse(policy) and not has_retired(policy) and (books or traces or len(out.losses)):
+        count_widowed(room, now, number, counted, False)
     if traces:
         _trace(out, room, now, -1, 1 if pays_spouse(policy) else statuses_of(policy) - 1)
     if books:

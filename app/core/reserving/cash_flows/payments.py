@@ -8,7 +8,7 @@ from app.core import fast_math
 from app.core.arrays import Floats
 from app.core.compiled import inlined
 from app.core.lanes import Lanes, Row, each_lane, entry, row_from, where
-from app.core.reserving.cash_flows.calendar import AT_ONCE, CONTINUOUSLY, INSTALMENTS
+from app.core.reserving.cash_flows.calendar import AT_ONCE, CONTINUOUSLY, IN_RUNS, INSTALMENTS
 from app.core.reserving.cash_flows.records import CERTAINLY, Rows, status_of
 from app.core.reserving.cash_flows.spouses import WIDOWED
 from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR
@@ -78,7 +78,7 @@ def payments_of(stream: Any, paying: Any, rows: Rows, number: int) -> Payments:
     status = status_of(
         rows, CERTAINLY if stream.event == GUARANTEED else WIDOWED if stream.event == TO_SPOUSE else number
     )
-    counts = status.in_force if paying.manner == INSTALMENTS else status.lived
+    counts = status.in_force if paying.manner in (INSTALMENTS, IN_RUNS) else status.lived
     if stream.event == ON_DEATH:
         counts = status.deaths
     elif stream.event == ON_LAPSE:

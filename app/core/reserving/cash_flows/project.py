@@ -17,6 +17,7 @@ from app.core.reserving.cash_flows import (
     payments,
     rates,
     records,
+    runs,
     spouses,
     statuses,
     tranches,
@@ -38,7 +39,7 @@ from app.core.reserving.cash_flows.calendar import (
     period_at,
 )
 from app.core.reserving.cash_flows.decrements import NEVER, ON_DATES, fill_certain
-from app.core.reserving.cash_flows.keeping import keep_counts, leg_of, pay
+from app.core.reserving.cash_flows.keeping import count_widowed, keep_counts, leg_of, pay
 from app.core.reserving.cash_flows.outputs import YEARLY_ROWS, add_losses
 from app.core.reserving.cash_flows.payments import statuses_of
 from app.core.reserving.cash_flows.rates import fill_discounts, fill_lapsing, life_in
@@ -55,6 +56,8 @@ from app.core.reserving.cash_flows.records import (
     rows_in,
     status_of,
 )
+from app.core.reserving.cash_flows.runs import choose_runs
+from app.core.reserving.cash_flows.spouses import has_retired
 from app.core.reserving.cash_flows.statuses import fill_statuses
 from app.core.reserving.cash_flows.tranches import MOST_JOINED_STREAMS, MOST_TRANCHES, joins
 from app.core.reserving.expected import layout
@@ -267,11 +270,16 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
         room.cuts,
         policy.decreasing != 0 or attached.months != 0,
     )
+    # Runs need forces that stand still, in statuses that nobody enters, and gain nothing where the year is cut anyway.
+    entered = policy.product == DISABILITY or pays_spouse(policy) or (outlived and lapses != NEVER)
+    by_date = len(buckets) > 1 or len(out.booked) > 0 or len(out.weights) > 0
+    cut_anyway = monthly or lapses == ON_DATES or len(pieces) > 2
+    in_runs = not (shaped or smooth or entered or by_date or cut_anyway) and choose_runs(policy, streams, payings)
     cut_count = cut_spans(policy, lives, (end, lapses_until if lapses else 0.0), cuts)
     cut_count = cut_dates(policy, streams, payings, lapse_frequency, monthly, cuts, cut_count, room.spans)
     if len(buckets) > 1:
         cut_count = merge(cuts, cut_count, buckets[1:], BUCKET | BOUND if out.traced.shape[2] > 1 else BUCKET)
-    cut_count = merge(cuts, cut_count, pieces[1:], 0) if within and len(pieces) > 1 else cut_count
+    cut_count = merge(cuts, cut_count, pieces[1:], 0) if (within or in_runs) and len(pieces) > 1 else cut_count
     cut_count = merge(cuts, cut_count, _QUARTERS, 0) if smooth else cut_count
     for side in range(len(room.yearly)):
         for number in range(len(inputs.shocks)):
@@ -287,7 +295,7 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
         count, span_count, longest = fill_periods(
             cuts, cut_count, turn == 1, own_spans, pieces, width, room.periods, room.spans
         )
-        plan = Plan(max(issue, attached.start), end, lapses_until, within, lived, count, span_count, longest)
+        plan = Plan(max(issue, attached.start), end, lapses_until, within, in_runs, lived, count, span_count, longest)
         list_dues(streams, payings, room.periods, count, pieces, buckets, width, room.dues)
         _begin_turn(policy, attached.state, room, turn, len(streams))
         for year in range(0, last_year + 1, WIDTH):
@@ -304,6 +312,8 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
                 if not entry(inputs.shocks, number).same_counts:
                     counted = number
                     _count(inputs, room, now, lives, number, guaranteed_until != 0)
+                    if pays_spouse(policy) and has_retired(policy):
+                        count_widowed(room, now, number, number, len(out.weights) > 0)
                 for place in range(len(streams)):
                     room.found[turn, number, place] += pay(inputs, out, room, now, (number, counted, last), place)
                 keep_counts(inputs, out, room, now, number, counted)
@@ -333,7 +343,7 @@ def _project_from(inputs: Inputs, out: Outputs, room: Room, first: int) -> tuple
     uses=[
         *products.USES,
         *(calendar, decay, decrements, lanes, layout, outputs, payments, products, rates, records, shapes, spouses),
-        *(keeping, statuses, tranches),
+        *(keeping, runs, statuses, tranches),
     ],
 )
 def project(

@@ -136,18 +136,23 @@ def read_rates(life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lane
     group, multiple = life.group, life.rating * life.group.multiplier
     layer, random = group.ages * group.years, shock.expected and group.moments_at >= 0
     select = life.selected + lane(years, 0) < group.select_period
+    # Neighbouring spans often share a cell, and reading one costs more than all else here.
+    read_age = read_year = np.nan
+    ultimate = excess = cell = each_lane(0.0)
     for span in range(plan.spans):
         middle = (spans[span] + spans[span + 1]) * 0.5
-        age = np.floor(life.age + middle)
-        cell = group.at + _held(years + (age - group.first_age), group.ages - 1) * group.years
-        cell += _held(years + np.floor(life.phase + middle), group.years - 1)
-        hazard = ultimate = take(cells, cell + group.select_period * layer)
+        age, year = np.floor(life.age + middle), np.floor(life.phase + middle) if group.years > 1 else 0.0
+        if age != read_age or year != read_year:
+            cell = group.at + _held(years + (age - group.first_age), group.ages - 1) * group.years
+            cell += _held(years + year, group.years - 1)
+            ultimate = take(cells, cell + group.select_period * layer)
+        if random and age != read_age:
+            excess = life.rating * _expected_excess(life, cells, age, years, shock.q_factor)
+        hazard, extra, read_age, read_year = ultimate, excess, age, year
         if select:
             hazard = take(cells, cell + _held(years + np.floor(life.selected + middle), group.select_period) * layer)
         covered = (years > plan.entry - middle) & (years < min(plan.end, life.limit) - middle)
-        extra = each_lane(0.0)
         if random:
-            extra = life.rating * _expected_excess(life, cells, age, years, shock.q_factor)
             if select:
                 extra *= where(ultimate > 0, hazard / ultimate, 1.0)
             extra = where(covered, extra if group.by_time else at_least(extra, hazard * -multiple), 0.0)
@@ -333,7 +338,7 @@ def fill_discounts(
                 step = decayed(force * gap, False)[0]
             discount, time = discount * step, period.start
             rows.discount[place], rows.time[place] = discount, years + (period.start + period.year)
-            if plan.within:
+            if plan.within or plan.runs:
                 rows.interest[place] = force
     # A claim that is paid in advance of time 0 is paid at time 0.
     rows.time[plan.periods + 1] = at_least(rows.time[plan.periods + 1], 0.0)

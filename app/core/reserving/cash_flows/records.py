@@ -166,13 +166,15 @@ class Plan(NamedTuple):
     """One policy's times, in years from time 0, and how its year is cut.
 
     It is in force from `entry` to `end`, and may lapse until `lapses_until`. `within` says that something is paid
-    inside periods and not only at their edges, and `lived` that the years lived are wanted.
+    inside periods and not only at their edges, `runs` that instalments are, and `lived` that the years lived are
+    wanted.
     """
 
     entry: float
     end: float
     lapses_until: float
     within: bool
+    runs: bool
     lived: bool
     periods: int
     spans: int

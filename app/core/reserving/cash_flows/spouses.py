@@ -55,6 +55,12 @@ def fill_dependence(
 
 
 @inlined
+def has_retired(policy: Any) -> bool:
+    """Every death then leaves the same, so one W serves all the member's streams."""
+    return policy.deferral - policy.duration <= INSTANT
+
+
+@inlined
 def both_alive(rows: Rows) -> Row:
     """w S₁ S₂: the part of W that a scenario changes through both lives' survival."""
     return status_of(rows, WIDOWED).lived

@@ -250,7 +250,7 @@ class Book:
         return int(np.size(self.age))
 
     def take(self, picked: slice | Ints) -> Self:
-        return type(self)(*(each[picked] for each in vars(self).values()))
+        return type(self)(*[each[picked] for each in vars(self).values()])
 
     def policy(self, place: int) -> Self:
         """A book of one."""

@@ -199,8 +199,8 @@ def _roll_levels(policy: Any, prices: Any, horizon: float, levels: Any) -> None:
         as_in_payment = policy.revaluation_index < 0 and own[0] == -np.inf and own[1] == np.inf
         index = prices[int(max(policy.index if policy.revaluation_index < 0 else policy.revaluation_index, 0.0))]
         _fill_rises(index, bounds if as_in_payment else own, first, (1, deferred), levels, INCOME_LEVELS)
-        if first + max(policy.duration, 0.0) < 1 - SLACK:
-            levels[INCOME_LEVELS + 1] **= first + max(policy.duration, 0.0)
+        if policy.duration >= 0 and first + policy.duration < 1 - SLACK:
+            levels[INCOME_LEVELS + 1] **= first + policy.duration
     level = levels[INCOME_LEVELS] = 1.0
     for number in range(1, count):
         if number >= deferred:
