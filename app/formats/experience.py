@@ -14,6 +14,7 @@ from app.core.notices import Note
 from app.core.regression.experience import MISSING, Experience
 from app.formats.all_faults import with_all_faults
 from app.formats.cells import names
+from app.formats.cells.age_bases import without_age_basis
 from app.formats.cells.ages import age_band
 from app.formats.cells.names import folded, sex_word, spellings, words
 from app.formats.cells.units import periods_a_year, unit_of
@@ -157,7 +158,7 @@ def _with_stated_counts(table: Table) -> tuple[Table, Counted | None]:
 
 def _has_age_bands(table: Table, column: str) -> bool:
     """Single ages may end in a group, such as 85+."""
-    if folded(column) not in map(folded, ("age", *names.AGE)):
+    if folded(without_age_basis(column)) not in map(folded, ("age", *names.AGE)):
         return False
     bands = [age_band(label) for label in table.categories(column)[0][:_MOST_LABELS]]
     return all(bands) and any(band and (band.open or band.width > 1) for band in bands)

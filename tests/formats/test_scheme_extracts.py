@@ -102,7 +102,7 @@ def test_a_status_tells_the_deferred_from_the_early_retired_and_widows_leave_no_
 
 def test_tranches_share_a_life_and_dependants_only_a_number():
     rows = [PENSION | {"Member": "Smith", "Member No": 7, "Age": age} for age in (70.4, 70.4, 70.4, 15)]
-    found = read(*rows, PENSION | {"Member": "Smith", "Member No": 8})
+    found = read(*rows, PENSION | {"Member": "Smith", "Member No": 8}, defaults="term=")
     assert (found.book.further_tranche.sum(), len(set(found.book.member))) == (2, 3)
 
 

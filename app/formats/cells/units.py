@@ -9,11 +9,11 @@ from app.formats.cells.names import words
 # By how many there are in a year. Longer phrases come first.
 _PERIODS = {
     2: r"half ?year(?:s|ly)?|semi ?annual(?:ly)?|halbjahr(?:lich\w*|es)|semestr\w+",
-    4: r"quarter(?:s|ly)?|vierteljahr(?:lich\w*|es)|quartal[es]?|trimestr\w+",
+    4: r"quarter(?:s|ly)?|qtrly|p ?q|vierteljahr(?:lich\w*|es)|quartal[es]?|trimestr\w+",
     12: r"month(?:s|ly)?|mths?|mthly|mos?|p ?m|pcm|monat(?:e|en|s|lich\w*)?|mtl|mois|mensu\w+"
     r"|mes(?:es|e|i)?|mensil[ei]|maand(?:en|elijks\w*)?",
     26: r"fortnight(?:s|ly)?|bi ?weekly|two weekly",
-    52: r"week(?:s|ly)?|wochen?|wochentlich\w*|semaines?|hebdomadaire|semana\w*|settiman\w+",
+    52: r"week(?:s|ly)?|wkly|wks?|p ?w|wochen?|wochentlich\w*|semaines?|hebdomadaire|semana\w*|settiman\w+",
     DAYS_A_YEAR: r"days?|daily|tagen?|jours?|dias?|giorni",
     1: r"year(?:s|ly)?|yrs?|annual(?:ly|ised|ized|e)?|annum|p ?a|jahr(?:e|en|es|lich\w*)?|ans?|annees?|annuel(?:le)?"
     r"|anos?|anual|ann[oi]|annu[oa]",

@@ -40,6 +40,7 @@ from app.formats.curves.terms import (
     AcrossNamer,
     CurveNamer,
     across_header,
+    check_years,
     in_months,
     label_columns,
     terms_across,
@@ -55,6 +56,8 @@ from app.formats.totals import without_totals
 
 _EXPORTED_HEADERS = ["column", "term", "annual_rate", "discount_factor"]
 _OF_FACTS = (BASIC_COLUMN, *FACT_COLUMNS.values())
+# The usual prices of bonds per 100. No curve's discount factors come near.
+_PRICES = (5, 150)
 _NO_RATES = ("term", "curve", *_OF_FACTS)
 
 
@@ -68,6 +71,8 @@ def _is_discount(table: Table, column: str) -> bool:
 
 def _discounts(table: Table, column: str, terms: Floats | float) -> Floats:
     values = table.numbers(column)
+    if np.ndim(terms) and (known := values[values > 0]).size and _PRICES[0] < np.median(known) < _PRICES[1]:
+        values, table.detected["discount_factors"] = values / 100, "per 100"
     table.refuse(values <= 0, column, "A discount factor must be above 0.")
     wrong = (np.log(values) < -HIGHEST_RATE * terms) | (np.log(values) > -np.log1p(LOWEST_RATE) * terms)
     table.refuse(wrong, column, f"The discount factor implies a rate outside {LOWEST_RATE:.0%} to {HIGHEST_RATE:.0%}.")
@@ -95,10 +100,14 @@ def forward_warnings(terms: Floats, quoted: Quoted) -> list[str]:
     return [Note(f"Each forward rate is taken to hold {span}.")] * (quoted == "forward")
 
 
+def _is_export(table: Table) -> bool:
+    return [header for header in table.headers.values() if header not in _OF_FACTS] == _EXPORTED_HEADERS
+
+
 def _value_columns(table: Table, options: CurveFileOptions) -> list[str]:
     if mapped := sorted(options.column_mapping.keys() & {"rate", "discount_factor"}):
         return mapped
-    if [header for header in table.headers.values() if header not in _OF_FACTS] == _EXPORTED_HEADERS:
+    if _is_export(table):
         return ["discount_factor"]
     named = [c for c in table.names if c not in _NO_RATES and not c.startswith("column ") and not in_months(c)]
     days = day_columns(table)
@@ -123,6 +132,8 @@ def _column_down(table: Table, column: str, name: str, terms: Floats, options: C
         values = rates_in(table, column, options)
     if not (given := ~np.isnan(values) & (terms > 0)).any():
         raise table.error("The column has no value at a term above 0.", column=column)
+    if not _is_export(table):
+        check_years(table, table.headers["term"], terms[given], values[given] if quoted is None else None)
     inside = (terms > terms[given].min()) & (terms < terms[given].max())
     table.refuse(inside & ~given, column, "The value is missing. Give it, or leave the row out with `rows`.")
     if len(rows := table.rows[~given & (terms > 0)]):
@@ -171,6 +182,7 @@ def _curves_across(table: Table, options: CurveFileOptions) -> list[Extract[Spot
     if not labels or not columns:
         raise table.error("It needs a column that names the curves, and columns headed by terms.")
     corner, terms = labels[0], terms_across(table, columns)
+    check_years(table, table.headers[corner], terms)
     table.detected.update(table.unused([corner, *columns]))
     table = table.take(
         ~np.logical_and.reduce([table.missing(c) for c, term in zip(columns, terms, strict=True) if term])

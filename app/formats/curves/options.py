@@ -45,5 +45,7 @@ class CurveFileOptions(FileOptions, CurveOptions):
     """What the rates are. By default spot rates, unless the file gives cause for doubt."""
     rates_per: Literal["year", "month"] | None = None
     """Whether each rate is for a year or for a month, where the header speaks of monthly rates."""
+    terms_in: Literal["years", "months"] | None = None
+    """The unit of the terms, where their header does not say and they could be either."""
     country: Name | None = None
     """The one column of EIOPA's workbook to keep, such as Euro. By default all are kept."""

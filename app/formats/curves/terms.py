@@ -41,7 +41,9 @@ _TENOR = re.compile(
 _IN_YEARS = re.compile(r"(?:dgs|dfii|sveny|svenpy|svenf|threefy)\d\d?")
 _UNITS = {1: "years", 2: "half-years", 4: "quarters", 12: "months", 26: "fortnights", 52: "weeks", 365: "days"}
 _TITLED_MONTHS = re.compile(r"\b(?:in|by|en|nach) (?:months?|monaten|mois|meses|mesi)\b|monthly discount factors")
+_TITLED_YEARS = re.compile(r"\b(?:in|en) (?:years|jahren|ann[ée]es)\b", re.IGNORECASE)
 _TOP_ROWS = 100
+_TEN_YEARS, _LAST_USUAL_TERM, _LEAST_LONG_RATE = 120, 150, 0.0075
 
 
 def in_months(header: str) -> bool:
@@ -92,7 +94,8 @@ def terms_in(table: Table) -> Floats:
     """In years, from the column `term`."""
     if table.is_numeric("term"):
         titled = _TITLED_MONTHS.search(" ".join(words(table.title[:1000])))
-        per_year = int(_per_year(table.headers["term"]) or (12 if titled else 1))
+        stated = {"years": 1, "months": 12}.get(getattr(table.options, "terms_in", None) or "")
+        per_year = int(stated or _per_year(table.headers["term"]) or (12 if titled else 1))
         if per_year == 365 and re.search(r"/ ?360\b", " ".join([table.title, table.notes, *table.headers.values()])):
             raise table.error("Its year has 360 days. Give the terms and rates by years or months.", column="term")
         table.detected["terms"] = _UNITS[per_year]
@@ -101,9 +104,29 @@ def terms_in(table: Table) -> Floats:
         values, codes = table.parsed("term", _tenor)
         terms = np.array(values)[codes]
     wrong = (terms != 0) & ((terms < SHORTEST_TERM) | (terms > MAX_TERM))
-    table.refuse(wrong, "term", f"A term runs from 0 to {MAX_TERM} years. If these are months, head them `months`.")
+    table.refuse(
+        wrong,
+        "term",
+        f"A term runs from 0 to {MAX_TERM} years. If these are months, head them `months`, or set `terms_in`.",
+    )
     table.refuse_repeats(terms, "term", "term")
     return terms
+
+
+def check_years(table: Table, header: str, terms: Floats, discounts: Floats | None = None) -> None:
+    """Refuses terms that were only presumed to be years, if they run as months do."""
+    said = _per_year(header) or getattr(table.options, "terms_in", None) or _TITLED_YEARS.search(table.title[:1000])
+    if said or table.detected.get("terms") != "years" or (terms % 1).any():
+        return
+    last, quarterly = terms.max(), 6 in terms and not (terms[terms > 3] % 3).any()
+    ladder = 12 in terms and not (terms[terms > 12] % 6).any() and (24 in terms or quarterly)
+    if discounts is None:
+        long = last == _TEN_YEARS or last > _LAST_USUAL_TERM
+    else:
+        # Read as years, monthly factors give a twelfth of the rate.
+        long = last >= 24 and last % 12 == 0 and 0 < abs(np.log(discounts[terms.argmax()])) < _LEAST_LONG_RATE * last
+    if ladder or long:
+        raise table.error(f"The terms under {header} may be months. Set `terms_in` to months or years.")
 
 
 def _is_term(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """Records of single lives or policies: entry, exit and status in each row, and any other columns as factors."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,14 +26,16 @@ from app.formats.headers import Namer
 from app.formats.lives.endings import with_endings
 from app.formats.lives.options import RecordsFileOptions
 from app.formats.lives.times import SPANS, RecordTimes, check_exits, lacking, read_days, read_times, with_plain_names
-from app.formats.lives.vocabulary import PERHAPS_COUNTS, STATUSES, VOCABULARY, is_true, status_of
+from app.formats.lives.vocabulary import OF_SURVIVAL, PERHAPS_COUNTS, STATUSES, VOCABULARY, is_flag, is_true, status_of
+from app.formats.options import replacements_of
 from app.formats.reading import read_table
 from app.formats.table import Table
 
 _LARGEST_AMOUNT = 1e15
 # Ages that were rounded may overlap by this much.
 _OVERLAP = 1e-6
-_FEW_ROWS = 20
+_FEW_ROWS = 5
+_PLAIN_STATUS = re.compile("stat|delta|event|death|dead|died")
 # What a study calls its own axes and sums.
 _TAKEN = {*AXES, "issue_age", "duration", "deaths", "exposure"}
 
@@ -60,9 +63,17 @@ def _status(table: Table, times: RecordTimes) -> tuple[Ints, list[str]]:
     """Places in `STATUSES`, and the columns that gave them."""
     active, death = STATUSES.index(ACTIVE), STATUSES.index(DEATH)
 
+    header = table.headers.get("status", "")
+    of_survival = OF_SURVIVAL.fullmatch(folded(header))
+    replaced = {new for _, _, new in replacements_of(table.options.values)}
+    if OF_SURVIVAL.fullmatch(folded(named := table.headers.get("died", ""))) and not replaced:
+        raise table.error(f"Yes here means that the life did not die. Set `columns` to status={named}.", column="died")
+
     def parse(cell: str) -> int:
         if looks_missing(cell):
             return -1
+        if of_survival and is_flag(cell) and cell not in replaced:
+            return active if is_true(cell) else death
         if (status := status_of(cell)) is None:
             advice = f"Say what it stands for in `values`, as status:{cell[:40]}=STATUS: {listed(STATUSES, 20)}."
             raise CellError(f"{shown(cell)} is not a known status. {advice}")
@@ -78,11 +89,15 @@ def _status(table: Table, times: RecordTimes) -> tuple[Ints, list[str]]:
         status = np.array(values)[codes]
         table.refuse((status < 0) & np.isfinite(times.exits), "status", "There is an exit, but no status.")
         status[status < 0] = active
-        if not deaths and (bare := [cell for cell in table.categories("status")[0] if is_true(cell)]):
+        bare = [cell for cell in table.categories("status")[0] if is_true(cell) and cell not in replaced]
+        if bare and not (deaths or of_survival or folded(header) in map(folded, ("died", *VOCABULARY["died"]))):
             ask = f"If it is, set `columns` to died={table.headers['status']}. If not, map it in `values`."
-            if len(table) > _FEW_ROWS and (status == death).mean() > 0.5:
+            # Survival data write a death as a status of 1. No such custom holds for yes and no.
+            mostly = len(table) > _FEW_ROWS and (status == death).mean() > 0.5
+            if mostly or not bare[0][0].isdigit() or not _PLAIN_STATUS.search(folded(header)):
+                rows = "Most" if mostly else "Some"
                 raise table.error(
-                    f"Most rows have the status {bare[0]}, which may not be a death. {ask}", column="status"
+                    f"{rows} rows have the status {bare[0]}, which may not be a death. {ask}", column="status"
                 )
             times.warnings.append(f"The status {bare[0]} is taken as a death. If it is not, map it in `values`.")
     elif deaths:

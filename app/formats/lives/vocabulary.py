@@ -53,6 +53,10 @@ PERHAPS_COUNTS = re.compile(
     r"|(?:life|pol|policy|member|head|record|row)(?:count|cnt)"
     r"|(?:case|sample|sampling|survey|freq|frequency)?(?:weights?|wts?|wgt|wght)|gewicht(?:ung)?|poids|ponderation|peso"
 )
+# Yes under one of these says that the life did not die.
+OF_SURVIVAL = re.compile(
+    r"(?:is|still|right)?(?:alive|living|surviv(?:ed|or|ing)|censored|lebt|lebend|vivant)(?:flag|ind|yn|atexit|atend)?"
+)
 # In a file with no exits, these are the time observed.
 PERHAPS_TIMES = {"time", "years", "exposure", "duration"}
 # What a header calls an exit that has a column of its own, by the status that it gives.
@@ -92,6 +96,10 @@ def _plain(word: str) -> str:
 
 def status_of(word: str) -> str | None:
     return _STATUS_OF.get(_plain(word))
+
+
+def is_flag(word: str) -> bool:
+    return _plain(word) in (*_TRUE, "0", "false", "no", "n", "falsch", "nein", "faux", "non")
 
 
 def is_true(word: str) -> bool:

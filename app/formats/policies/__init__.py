@@ -19,9 +19,10 @@ from app.formats.cells.names import words
 from app.formats.cells.numbers import looks_missing
 from app.formats.files import File
 from app.formats.options import DatedFileOptions, Pairs, pairs_of
-from app.formats.policies import checks, implied, meanings, members, standing, times, written
+from app.formats.policies import checks, implied, meanings, members, sense, standing, times, written
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.dated import day_columns, day_of
+from app.formats.policies.ratings import ratings
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
 from app.formats.policies.unread import check_unread
 from app.formats.policies.vocabulary import (
@@ -176,6 +177,9 @@ def _products(cells: PolicyCells, amount: Floats, term: Floats, paired: Bools, d
     insurance = np.where(np.isinf(term), TYPES["wholelife"], TYPES["term"])
     # A pension that is still deferred must say what its spouse gets until then.
     member = any(name in cells for name in _OF_MEMBERS) | (deferred & spouses)
+    # Only a member's spouse is taken to be of the other sex.
+    if spouses and "sex" in cells:
+        member = member | ("second_sex" not in cells or cells.table.missing("second_sex"))
     member = (member | members.has_tranches(cells)) & (amount > 0) & ~(cells.field("survivor_fraction") < 1)
     alone = np.where(amount > 0, TYPES["annuity"], insurance)
     return _inferred(cells, np.where(paired & ~member, TYPES["lastsurvivor"], alone))
@@ -299,6 +303,7 @@ def _check_remarks(table: Table) -> None:
     for name in (name for name in table.names if name in VOCABULARY and name not in table.options.column_mapping):
         if remarks := unknown_remarks(name, header := table.headers[name]):
             advice = f"If it is the {name} all the same, set `columns` to {name}={header}. If not, name it in `ignore`."
+            advice += " It is then a year's, unless `units` gives its period." * (name in FLOWS)
             raise table.error(f"It is not known what {' '.join(remarks)} means. {advice}", column=name)
 
 
@@ -334,6 +339,7 @@ def _book(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], list
     columns |= {"next_payment": times.next_payments(cells, as_of), "premium_frequency": premium_frequency}
     columns["premium"] = cells.field("premium", times=np.maximum(premium_frequency, 1))
     columns["premium_term"] = cells.numbers("premium_term", 0, FIELDS["premium_term"].high)
+    columns |= {name: ratings(cells, name) for name in ("rating", "second_rating")}
     # Every other field is the column of its name.
     columns |= {name: cells.field(name) for name in FIELDS if name not in columns}
     return members.with_members(cells, Book.from_tree(columns | {"size": len(cells)})), groups, codes, names
@@ -359,6 +365,7 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, li
     book, groups, codes, names = _book(cells, options.as_of)
     checks.check(cells, book)
     standing.check_statuses(table, book)
+    sense.check_sense(cells, book)
     checks.warn_of_gaps(cells, book, standing.paid_up(table))
     warnings = cells.warnings + checks.book_warnings(cells.table, book)
     # Our own exports number their rows.

@@ -1,5 +1,6 @@
 """A policy file's columns as arrays in the book's units, with the user's defaults, and a record of every gap."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -20,7 +21,7 @@ from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing
 from app.formats.cells.units import Unit, unit_of
 from app.formats.options import replacements_of
-from app.formats.policies.units import AGES, FLOWS, header_unit, suits, titled_units
+from app.formats.policies.units import AGES, FLOWS, flow_unit, header_unit, suits, titled_units
 from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.table import Table
 
@@ -42,10 +43,16 @@ class PolicyCells:
         _check_names(units, "/units")
         self.warnings: list[str] = list(table.remarks)
         self._units = {name: header_unit(name, table.headers[name]) for name in table.names if name in VOCABULARY}
-        for name, text in units.items():
-            unit = unit_of(text)
+        self.rating_kinds: dict[str, str] = {}
+        for name, text in list(units.items()):
             if name not in table:
                 raise InputError(f"`units` names {name}, but the file has no such column.", "/units")
+            if name.endswith("rating") and (kind := re.search("extra|multiple", text)):
+                self.rating_kinds[name], text = kind[0], text.replace(kind[0], "").strip()
+                if not text:
+                    units = {each: said for each, said in units.items() if each != name}
+                    continue
+            unit = flow_unit(text) if name in FLOWS else unit_of(text)
             if unit.rest or unit == Unit() or not suits(unit, name):
                 raise InputError(f"{shown(text)} is no unit of {name}. Units are {_UNITS}.", "/units")
             # Saying how often `Premium (£000)` is paid leaves it in thousands.

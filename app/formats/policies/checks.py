@@ -13,7 +13,7 @@ from app.core.reserving.policies.rules import faults, misplaced
 from app.formats.cells.numbers import as_mask
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.units import FLOWS, SUMS
-from app.formats.policies.vocabulary import VOCABULARY
+from app.formats.policies.vocabulary import OF_SAVINGS, VOCABULARY
 from app.formats.table import Table
 
 
@@ -67,6 +67,9 @@ def check_split_amounts(table: Table) -> None:
 def check(cells: PolicyCells, book: Book) -> None:
     """The rules of every policy, with each fault at the file's own column."""
     table, compact = cells.table, book.compact()
+    if not {"type", "amount", "current_amount", *OF_SAVINGS, "sum_assured", "death_benefit"} & set(table.names):
+        advice = "Name one in `columns`, as amount=HEADER for an income or sum_assured=HEADER for cover."
+        raise table.error(f"No column gives the benefit. {advice}")
     others = {"amount": "current_amount", "next_payment": "next_payment_date", "guarantee": "guarantee_months"}
     others |= {"duration": "issue_date"}
     header = table.headers.get("amount")

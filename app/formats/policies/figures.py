@@ -1,11 +1,14 @@
 """Plain numbers under a header that says nothing: whether they could be an amount or a rate of the policy."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.reserving.policies.book import Book
+from app.formats.cells.names import folded
+from app.formats.lives.vocabulary import PERHAPS_COUNTS
 from app.formats.policies.labels import explains_figures
 from app.formats.table import Table
 from app.problems import InvalidFile
@@ -16,6 +19,11 @@ _LEAST_AMOUNT = 20
 _LONG_CODE, _MANY_ROWS = 10_000, 20
 # As multiples of the row's own: a further part of a benefit, and a premium for a sum assured.
 _PART, _PREMIUM = (0.02, 3.0), (5e-5, 0.3)
+_SCALES_UP = re.compile(
+    r"(?:modelpoint|mp|policy|pol)?(?:scal(?:e|ing|ar)|weight(?:ing)?|multiplicity|gross(?:ing)?up|expansion|raising)"
+    r"(?:factor)?|factor|units|(?:number|no)inforce|inforce(?:count|number)"
+)
+_OF_THE_BODY = re.compile("height|bmi|grosse|taille")
 
 
 def _are_codes(values: Floats, cells: list[str]) -> bool:
@@ -46,6 +54,23 @@ def sampled(table: Table, column: str) -> tuple[Ints, Floats] | None:
         return rows, np.nan_to_num(sample.numbers(column))
     except InvalidFile:
         return None
+
+
+def may_count(table: Table, column: str) -> bool:
+    """Whether it could say how many policies each row stands for. A `Number` may be a code, and a `Weight` a body's."""
+    header = folded(table.headers[column])
+    if "count" in table or not (PERHAPS_COUNTS.fullmatch(header) or _SCALES_UP.fullmatch(header)):
+        return False
+    if header in ("weight", "gewicht", "poids") and any(_OF_THE_BODY.search(folded(name)) for name in table.names):
+        return False
+    if not (sample := sampled(table, column)) or not (given := sample[1] > 0).any() or (sample[1] == 1).all():
+        return False
+    if header not in ("number", "num", "n", "numero"):
+        return True
+    rising = len(table) > 2 and (np.diff(sample[1]) > 0).all() and "id" not in table
+    return not rising and not _are_codes(
+        sample[1][given], table.cells[column].take(sample[0]).filter(given).to_pylist()
+    )
 
 
 def holds_figures(table: Table, column: str, header: str, book: Book) -> bool:

@@ -13,7 +13,7 @@ from app.core.reserving.policies.book import Book
 from app.formats.cells.dates import date_in
 from app.formats.cells.names import folded
 from app.formats.glances import ISSUE_DATE, days_in, holds_dates, in_words, labels_in, years_ahead
-from app.formats.policies.figures import sampled
+from app.formats.policies.figures import may_count, sampled
 from app.formats.policies.implied import lacks_start
 from app.formats.policies.kinds import of_flags, of_words, paying
 from app.formats.policies.labels import is_descriptive, is_name
@@ -133,6 +133,8 @@ def hint_in(table: Table, column: str, book: Book, today: date, is_read: bool) -
             if column in table.options.column_mapping or table.detected["format"] == "json"
             else of_words(table, column, header, book)
         )
+    if may_count(table, column):
+        return f"may be how many policies each row stands for: if so, set `columns` to count={table.headers[column]}"
     if _OF_A_SECOND.search(header) and labels_in(table, column):
         alone = ~table.missing(column) & (book.second_group < 0) & (book.death_benefit > 0)
         if alone.any() and not set(map(folded, labels_in(table, column))) <= NO:

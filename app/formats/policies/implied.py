@@ -27,6 +27,7 @@ _ELAPSED = re.compile(
 _PREMIUM_TERM = re.compile(
     rf"(?:ppt|(?:(?:premium|prem) (?:pay(?:ing|ment)? )?|pay(?:ing)? )(?:term|period|years|duration))(?: {_SPAN})?"
 )
+_BIRTH_YEAR = re.compile(r"year of birth|birth ?(?:year|yr)|yob|geburtsjahr|annee de naissance")
 _NO_PREMIUMS = re.compile(r"(?:is )?(?:paid ?up|pup|(?:premiums?|prem) waived|beitragsfrei)(?: flag| ind\w*| y n)?")
 _PREMIUMS = re.compile(r"(?:is )?(?:premium|prem) (?:paying|payable)(?: flag| ind\w*| y n)?")
 _OF_COVER = re.compile(
@@ -88,6 +89,8 @@ def with_plain_columns(table: Table, defaults: dict[str, str]) -> Table:
     if lacks_start([*table.names, *defaults]):
         table = _with_sole(table, "duration", numbers_under(_ELAPSED))
     names = {*table.names, *defaults}
+    if not names & {"age", "entry_age"}:
+        table = _with_sole(table, "date_of_birth", numbers_under(_BIRTH_YEAR))
     if names & {"amount", "current_amount"}:
         table = table if names & {"timing", "arrears"} else _with_sole(table, "timing", is_timing)
         table = table if "deferral" in names else _with_sole(table, "retirement_age", numbers_under(INCOME_START))
@@ -174,9 +177,20 @@ def _with_single_premiums(table: Table) -> Table:
     )
 
 
+def _with_births(table: Table, column: str) -> Table:
+    """A bare year stands for its middle, as in records. 1900 stays the placeholder that it is."""
+    if column not in table or not all(re.fullmatch(r"\d{4}|", cell) for cell in table.cells[column][:20].to_pylist()):
+        return table
+    cells = pc.replace_substring_regex(table.cells[column], "^1900$", "1900-01-01")
+    if (cells := pc.replace_substring_regex(cells, r"^(\d{4})$", r"\1-07-02")).equals(table.cells[column]):
+        return table
+    return _with_column(table, column, cells, column, "each birth is taken at the middle of its year")
+
+
 def with_implied(table: Table, defaults: dict[str, str]) -> tuple[Table, list[str]]:
     """With the fields that follow from the words in other columns, and those columns."""
     names, read = {*table.names, *defaults}, list[str]()
+    table = _with_births(_with_births(table, "date_of_birth"), "second_date_of_birth")
     sources = [name for name in ("type", "product") if name in table]
     sources += [name for name, header in _free(table).items() if _OF_COVER.fullmatch(header)]
     if "decreasing" not in names and names & {"sum_assured", "death_benefit"}:

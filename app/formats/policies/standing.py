@@ -1,6 +1,7 @@
 """Which rows of an extract are policies in force, and whether they are all in one currency."""
 
 import re
+from collections.abc import Callable
 from datetime import date
 
 import numpy as np
@@ -11,9 +12,10 @@ from app.core.reserving.policies.book import Book
 from app.core.reserving.policies.streams import is_pension
 from app.formats.cells.names import folded, spellings, words
 from app.formats.cells.numbers import looks_missing
-from app.formats.glances import labels_in
+from app.formats.glances import in_words, labels_in
 from app.formats.lives.vocabulary import status_of
 from app.formats.options import pairs_of
+from app.formats.policies.labels import is_name
 from app.formats.policies.units import FLOWS, SUMS
 from app.formats.policies.vocabulary import MARITAL_WORDS, VOCABULARY
 from app.formats.policies.wording import NO, YES
@@ -33,11 +35,23 @@ _SHORT_ENDS = {"dth": "death", "decd": "death", "laps": "lapse", "lap": "lapse",
 # A member who withdrew or was disabled may have left work and kept a pension.
 _FINAL = ("death", "lapse", "surrender", "maturity")
 _PAID_UP = {folded(word) for word in spellings("paid up, pup, beitragsfrei, réduit, libéré")}
-_DEFERRED = {folded(word) for word in spellings("deferred, preserved, anwärter, aufgeschoben, différé")}
-_RETIRED = {folded(word) for word in spellings("pensioner, annuitant, retired, in payment, rentner")}
-_DEPENDANT = {folded(word) for word in spellings("spouse, widow, widower, dependant, dependent, child, witwe, witwer")}
+_DEFERRED = {
+    folded(word)
+    for word in spellings(
+        "deferred, def, deferred member, deferred pensioner, deferred vested, terminated vested, vested terminated, "
+        "preserved, preserved member, anwärter, aufgeschoben, différé"
+    )
+}
+_RETIRED = {folded(word) for word in spellings("pensioner, pen, annuitant, retired, retiree, in payment, rentner")}
+_AT_WORK = {"active", "act", "activemember", "employee", "contributing", "inservice", "aktiv", "actif"}
+_CHILD = {"child", "orphan", "student", "waise", "orphelin"}
+_DEPENDANT = _CHILD | {"spouse", "widow", "widower", "dependant", "dependent", "witwe", "witwer"}
+_NOT_YET_SOLD = r"^(?:quot(?:e|ed|ation)|proposal|illustration|pending|angebot|devis)$"
 _OF_MEMBERSHIP = re.compile(
     r"(?:member|membership|pensioner|record)?(?:category|class)|(?:member|pensioner|record)type"
+)
+_OF_RECORDS = re.compile(
+    r"(?:record|rec|row|line|entry|transaction|business|policy|contract)?(?:type|kind|stage|state|category|class)"
 )
 _IN_CLAIM = {folded(word) for word in spellings("disabled, in claim, invalide")}
 # A column `Status` may tell of marriage, which is nothing to the policy's standing.
@@ -46,6 +60,7 @@ _NOT_KNOWN = {"unknown", "notknown", "other"}
 _IN_FORCE = (
     _PAID_UP
     | _DEFERRED
+    | _RETIRED
     | _IN_CLAIM
     | _DEPENDANT
     | {
@@ -91,7 +106,7 @@ _CODES = re.compile(
     "|CLP|ILS|AED|SAR|TRY|[€$£¥]",
     re.IGNORECASE,
 )
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS, _MANY_ROWS, _MOST_STATUSES = 200, 5000, 20
 _OUTLIVING = ("guarantee", "guarantee_months", "second_age", "second_date_of_birth")
 
 
@@ -186,6 +201,9 @@ def _ended(table: Table, column: str, as_of: date | None) -> tuple[Bools, Bools 
     ):
         ended = ended | ending
     header = table.headers[column]
+    if _OF_RECORDS.fullmatch(folded(header)):
+        detail = f"This is no policy yet. Set `where` to the rows in force, or `ignore` to {header} to value them all."
+        table.refuse(table.cells_like(column, ("",), _NOT_YET_SOLD), column, detail)
     detail = f"The policy seems to have ended. Set `where` to the rows in force, or `ignore` to {header} if all are."
     table.refuse(ended, column, detail)
     return ended, False
@@ -212,20 +230,46 @@ def in_force(table: Table, as_of: date | None) -> tuple[Table, list[str] | None]
     return table, dead
 
 
+def status_columns(table: Table) -> list[str]:
+    """By their headers, or by cells that tell pensioners from other members."""
+
+    def tells(name: str, header: str) -> bool:
+        if _STATUS.fullmatch(folded(header)) or _OF_MEMBERSHIP.fullmatch(folded(header)):
+            return True
+        if name in VOCABULARY or is_name(in_words(header)):
+            return False
+        labels = table.cells[name][:_MANY_ROWS].unique()
+        return len(labels) <= _MOST_STATUSES and bool(set(map(folded, labels.to_pylist())) & (_RETIRED | _DEFERRED))
+
+    return [name for name, header in table.headers.items() if tells(name, header)]
+
+
+def _in_any(table: Table, rows_by: Callable[[str], Bools]) -> Bools:
+    return np.logical_or.reduce([np.zeros(len(table), bool), *map(rows_by, status_columns(table))])
+
+
 def _with_status(table: Table, said: set[str]) -> Bools:
-    headers = {name: folded(header) for name, header in table.headers.items()}
-    columns = (
-        name for name, header in headers.items() if _STATUS.fullmatch(header) or _OF_MEMBERSHIP.fullmatch(header)
-    )
-    return np.logical_or.reduce([np.zeros(len(table), bool), *(_saying(table, name, said) for name in columns)])
+    return _in_any(table, lambda column: _saying(table, column, said))
 
 
 def paid_up(table: Table) -> Bools:
     return _with_status(table, _PAID_UP)
 
 
+def deferred_by(table: Table, column: str) -> Bools:
+    """Active means in force, but beside other kinds of member it means still at work."""
+    labels, codes = table.categories(column)
+    said = list(map(folded, labels))
+    waiting = _DEFERRED | _AT_WORK if set(said) & (_RETIRED | _DEFERRED) else _DEFERRED
+    return np.array([each in waiting for each in said])[codes]
+
+
 def deferred(table: Table) -> Bools:
-    return _with_status(table, _DEFERRED)
+    return _in_any(table, lambda column: deferred_by(table, column))
+
+
+def children(table: Table) -> Bools:
+    return _with_status(table, _CHILD)
 
 
 def in_payment(table: Table) -> Bools:
@@ -248,7 +292,6 @@ def check_statuses(table: Table, book: Book) -> None:
                 & ~(np.where(np.isnan(book.premium_term), saving_years, book.premium_term) <= book.duration),
                 "has premiums to pay. Empty its `premium`",
             ),
-            (_DEFERRED, (book.amount > 0) & (book.deferral == 0), "starts at once. Give its `deferral`"),
             (_IN_CLAIM, book.is_a("disability") & ~book.disabled, "is not in claim. Give `disabled`"),
         )
         for said, wrong, detail in rules:

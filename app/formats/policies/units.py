@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from app.core.reserving.policies.book import FIELDS
 from app.formats.cells.age_bases import age_bases_said, without_age_basis
@@ -41,6 +42,13 @@ _OTHER_THING = re.compile(
 )
 # "Premium years" are a term and "Pension month" is a date, unlike "Premium per month".
 _SPAN_LAST = re.compile(r"^(?!.*(?:/|\bper\b|_per_|\ba\b)).*(?:years?|yrs?|months?|days?|quarters?)$", re.IGNORECASE)
+_SO_MANY = {"two": 2, "three": 3, "four": 4, "six": 6, "2": 2, "3": 3, "4": 4, "6": 6, "13": 13}
+# Bi-monthly means both twice a month and every other month.
+_EVERY = re.compile(
+    r"(?:(?:every|per)[ _])?(?:(?<![a-z])(two|three|four|six|semi|half|twice|bi(?=.?month))"
+    r"|(?:^|(?<=[(\[])|(?<=every )|(?<=per )|(?<=[ _])(?=\d+-))(\d\d?))[-_ ]?(week|month)(?:ly|s)?",
+    re.IGNORECASE,
+)
 _CURRENCY = "(?:eur|usd|gbp|chf)"
 _MONEY = {*FLOWS, *SUMS} - {"count"}
 _TITLED = {
@@ -64,12 +72,23 @@ def suits(unit: Unit, column: str) -> bool:
     return timed and scaled and (column in FLOWS or not unit.per_instalment) and (column in SHARES or not unit.percent)
 
 
+def flow_unit(header: str) -> Unit:
+    """An amount may be for several weeks or months. One for no whole share of a year suits no column."""
+    if not (found := _EVERY.search(header)):
+        return unit_of(header)
+    many = _SO_MANY.get((found[1] or found[2]).lower(), 0)
+    weeks, unit = found[3].lower() == "week", unit_of(_EVERY.sub(" ", header))
+    return replace(
+        unit, period=(52 if weeks else 12) / (many or 1), relative=not many or (52 if weeks else 12) % many > 0
+    )
+
+
 def header_unit(column: str, header: str) -> Unit:
     """A name of ours, such as dependant_pct, has the unit of its column."""
     in_months = column.endswith("_months")
     if "%" not in header and folded(header) in map(folded, (column, *VOCABULARY[column])):
         return Unit(12 if in_months else 1 if unit_of(header).period == 1 else None)
-    unit = unit_of(header)
+    unit = flow_unit(header) if column in FLOWS else unit_of(header)
     if column in SPANS and unit.period is None and (in_months or re.search(r"[(\[_ ]m[)\]]?$", header)):
         return Unit(12, scale=unit.scale, percent=unit.percent)
     return unit
@@ -90,7 +109,7 @@ def unknown_remarks(column: str, header: str) -> list[str]:
     if column not in _MEASURED or {folded(header), folded(brackets_first(header))} & known:
         return []
     remarks = BRACKETS.findall(without_age_basis(header) if column in AGES else header)
-    return [each for each in remarks if not all(map(_HARMLESS.fullmatch, unit_of(each).rest.split()))]
+    return [each for each in remarks if not all(map(_HARMLESS.fullmatch, flow_unit(each).rest.split()))]
 
 
 class PolicyNamer(Namer):
@@ -102,6 +121,8 @@ class PolicyNamer(Namer):
             return name
         if age_bases_said(header) and (name := self.exact(without_age_basis(header))) in AGES:
             return name
+        if _EVERY.search(header) and (name := self.known.get(folded(flow_unit(header).rest))) in FLOWS:
+            return name if name not in self.mapping else None
         unit, remarks = unit_of(header), [unit_of(each).rest for each in BRACKETS.findall(header)]
         if (name := self.known.get(folded(unit.rest))) in _MEASURED and name not in self.mapping:
             return name if suits(unit, name) and not (name in FLOWS and _SPAN_LAST.search(header)) else None

@@ -72,7 +72,10 @@ _TOPICS = {
 _REVALUATION = re.compile(r"^(?!.*\b(?:cap|floor|max\w*|min\w*)\b).*\b(?:reval\w*|deferred increases?)\b")
 # Terms of an account that no column holds, or that one would hold under another header.
 _OF_ACCOUNTS = re.compile(r"\b(?:gm[a-z]b|amc|charges?|allocation|bid offer|penalty|ratchet|roll ?up|volatility)\b")
-_UNTYPED_ACCOUNT = re.compile(r"\b(?:(?:fund|account|unit|bid) (?:value|balance)|gm[a-z]b|amc|units held)\b")
+_UNTYPED_ACCOUNT = re.compile(
+    r"\b(?:(?:fund|account|unit|bid|policy|plan|contract|investment|savings|accumulat\w+) (?:value|balance)"
+    r"|gm[a-z]b|amc|units held)\b"
+)
 _RETIREMENT = re.compile(r"\b(?:retirement|vesting|rentenbeginn\w*|nr[ad]|npa|pension (?:age|start))\b")
 _PAYMENT = r"(?:pay(?:ment)?s?|pmt|instal+ments?|pension|annuity|income|benefit)"
 _FIRST_PAYMENT = re.compile(
@@ -197,6 +200,9 @@ def _may_matter(table: Table, column: str, book: Book, today: date) -> bool:
         return True
     if _NET.search(header) and book.amount.any():
         return False
+    untyped = "type" not in table and not book.amount.any()
+    if _UNTYPED_ACCOUNT.fullmatch(header) and untyped:
+        return True
     if _NO_VALUE.search(header):
         return _cells_matter(table, column, header, book)
     if _REVALUATION.search(header) and "date" not in header:
@@ -204,7 +210,7 @@ def _may_matter(table: Table, column: str, book: Book, today: date) -> bool:
         return bool(((book.amount > 0) & (book.deferral > book.duration)).any()) and not read
     if _OF_ACCOUNTS.search(header) and book.is_a("unit_linked").any():
         return True
-    if _UNTYPED_ACCOUNT.search(header) and "type" not in table and not book.amount.any():
+    if _UNTYPED_ACCOUNT.search(header) and untyped:
         return True
     if _RETIREMENT.search(header) and not (_MONEY.search(header) and not _NO_MONEY.search(header)):
         return _retires_later(table, column, book, today)
@@ -236,7 +242,7 @@ def check_unread(table: Table, book: Book, as_of: date | None, implying: Collect
             doubtful.append(header)
             hints += [f" {header} {hint}."] * bool(hint)
             of_account = _UNTYPED_ACCOUNT.search(in_words(header)) and not book.is_a("unit_linked").any()
-            hints += [f" {header} is read only for the `type` unit_linked."] * bool(of_account)
+            hints += [f" {header} is read only for the `type` unit_linked, as its `fund`."] * bool(of_account)
             hints += [f" If it is only a code, set `columns` to product={header}."] * (column == "product")
     if doubtful:
         advice = "Name each in `columns`, as FIELD=HEADER, or in `ignore` if it is only a label."

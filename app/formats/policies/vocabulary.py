@@ -52,7 +52,10 @@ VOCABULARY = {
     "member": (),
     "client_id": (),
     "fund_name": (),
-    "amount": spellings("annual income, annual amount, annuity, pension, rente, jahresrente, renta, rendita"),
+    "amount": spellings(
+        "annual income, annual amount, annuity, pension, deferred pension, preserved pension, rente, jahresrente, "
+        "renta, rendita"
+    ),
     "current_amount": spellings(
         "current pension, current annuity, current income, pension in payment, annuity in payment, aktuelle rente"
     ),

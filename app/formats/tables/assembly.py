@@ -14,6 +14,7 @@ from app.formats.tables.age_bases import on_basis
 from app.formats.tables.entries import ASK_GROUPS, ULTIMATE, Entries, at_single_ages, from_survivors
 from app.formats.tables.open_groups import with_old_ages
 from app.formats.tables.sense import check_sense, sense_warnings
+from app.formats.tables.slips import check_spikes, without_padding
 
 
 def unnamed(holds: Holds | None) -> str:
@@ -53,10 +54,14 @@ def _as_q(name: str, entries: Entries) -> tuple[Entries, list[str]]:
     if not len(entries.rates):
         raise entries.error(f"There are no rates for {name}.", 0)
     _check_places(entries)
+    padded = list[str]()
+    if of_deaths := entries.holds in (None, "mortality") and entries.measure != "survivors":
+        entries, padded = without_padding(entries)
     check_sense(entries)
     if entries.measure == "survivors":
         entries, warnings = from_survivors(entries)
-    elif entries.holds in (None, "mortality"):
+    elif of_deaths:
+        check_spikes(entries)
         warnings = scale_warnings(entries.rates, entries.ages, entries.per or 1)
         if warnings and entries.per_from_request and entries.holds is None:
             entries.refuse(entries.rates > 0, f"{warnings[0]} If they really are so low, set `holds` to mortality.")
@@ -68,7 +73,7 @@ def _as_q(name: str, entries: Entries) -> tuple[Entries, list[str]]:
     if entries.by_birth and entries.years is not None:
         entries = replace(entries, years=entries.years + entries.ages)
         notes.append(Note("Its years are years of birth. Each rate is stored under the year of birth plus the age."))
-    return entries, warnings + notes + closed
+    return entries, warnings + padded + notes + closed
 
 
 def assemble(name: str, entries: Entries) -> tuple[MortalityTable, list[str]]:

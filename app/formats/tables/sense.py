@@ -7,6 +7,7 @@ from app.core.life_tables.mortality_table import MortalityTable
 from app.formats.quantities import ASK_PER, falls_through_old_age, looks_like_survivors, too_high_for_unit
 from app.formats.tables.entries import Entries
 from app.formats.tables.open_groups import EARLY_END, starts_open_group
+from app.formats.tables.slips import spikes
 
 # Improvement of a tenth a year is about the most on record, and then only at a few ages.
 _MOST_USUAL_IMPROVEMENT = 0.1
@@ -79,7 +80,8 @@ def is_doubtful(table: MortalityTable) -> bool:
         return table.holds == "improvement" and too_high_for_improvement(q)
     lines = ((table.ages[np.isfinite(line)], line[np.isfinite(line)]) for line in q.T)
     return bool(too_high_for_unit(q, table.ages[:, None]).any()) or any(
-        falls_through_old_age(ages, line) or starts_open_group(ages.tolist(), line.tolist()) for ages, line in lines
+        falls_through_old_age(ages, line) or starts_open_group(ages.tolist(), line.tolist()) or spikes(ages, line).any()
+        for ages, line in lines
     )
 
 

@@ -45,6 +45,8 @@ _UNLIKELY |= {
     "catastrophe": 0.1,
 }
 _UNLIKELY_SHARE, _UNLIKELY_IMPROVEMENT = 2.001, 0.1
+# A stress's multiples. One below a half is more likely to be the change itself.
+_CHANGES, _UNLIKELY_FACTOR = ("mortality", "expenses", "lapses", "incidence", "recovery"), 0.5
 
 
 def doubted(text: str, doubt: Doubt, accepted: Collection[str], pointer: str) -> str:
@@ -80,6 +82,9 @@ def _unlikely(stated: Any, pointer: str) -> Iterator[tuple[str, str]]:
                 yield from _unlikely(value, f"{pointer}/{name}")
             elif name in bounds and abs(largest := max(numbers, key=abs)) >= bounds[name]:
                 yield as_percentage(name, largest), f"{pointer}/{name}"
+            elif name in _CHANGES and "catastrophe" in vars(stated) and 0 < value < _UNLIKELY_FACTOR:
+                text = f"`{name}` is a multiple, so {value:g} is a fall of {1 - value:.0%}."
+                yield f"{text} For a rise of {100 * value:g}%, write {1 + value:g}.", f"{pointer}/{name}"
     elif isinstance(stated, dict | list):
         for key, value in stated.items() if isinstance(stated, dict) else enumerate(stated):
             yield from _unlikely(value, f"{pointer}/{escaped(str(key))}")

@@ -263,8 +263,8 @@ def _of_lengths(book: Book, live: Column, accepted: Collection[str]) -> Iterator
         long &= _least(book.term, 1000.0) % 60 == 0
         yield _doubt(long, lambda one: _in_months("term", one.term), "years", accepted, "/contract/term")
     if anywhere(late := live & (book.deferral >= 50)):
-        late &= book.age - book.duration + book.deferral > 100
-        text = "`deferral` is in years from issue, and is not an age. This income would begin after age 100."
+        late &= book.age - book.duration + book.deferral > 75
+        text = "`deferral` is in years from issue, and is not an age. This income would begin after age 75."
         yield _doubt(late, lambda _: text, "years", accepted, "/contract/deferral")
 
 

@@ -1,13 +1,16 @@
 """The ages, calendar years and policy years of ready-made counts."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.core.arrays import Ints
 from app.core.errors import InputError
 from app.core.regression.experience import Experience
 from app.core.studies.lives import LAST_YEAR, OLDEST
+from app.formats.cells.age_bases import age_bases_said, without_age_basis
 from app.formats.cells.ages import AgeBand, age_band, widened
 from app.formats.cells.names import AGE, YEAR, folded
 from app.formats.cells.units import unit_of
@@ -47,6 +50,24 @@ def _bands(table: Experience, column: str) -> tuple[Ints, Ints]:
     return starts[codes], widths[codes]
 
 
+def _by_last_birthday(
+    table: Experience, keys: dict[str, Ints], column: str
+) -> tuple[Experience, dict[str, Ints], list[str]]:
+    """Age x next birthday is x − 1 last birthday. Age x nearest birthday lies half in x − 1 and half in x."""
+    said, younger = age_bases_said(column), np.maximum(keys["age"] - 1, 0)
+    if "next_birthday" in said:
+        table.refuse(keys["age"] == 0, "Ages next birthday start at 1.")
+        return table, keys | {"age": younger}, [f"{column} is the age last birthday plus one."]
+    if "nearest_birthday" not in said:
+        return table, keys, []
+    table.refuse(keys[AGE_WIDTH] != 1, f"Give {column} in single ages, or bands by age last birthday.")
+    columns: dict[str, NDArray[Any]] = {name: np.tile(each, 2) for name, each in table.columns.items()}
+    counts, exposures = np.tile(table.counts / 2, 2), np.tile(table.exposures / 2, 2)
+    halves = replace(table, counts=counts, exposures=exposures, columns=columns, rows=np.tile(table.rows, 2))
+    keys = {axis: np.tile(each, 2) for axis, each in keys.items()} | {"age": np.append(younger, keys["age"])}
+    return halves, keys, [f"Each row of {column} is shared equally between the two ages last birthday that it spans."]
+
+
 def _timed_duration(table: Experience) -> dict[str, str]:
     """A duration whose header gives its unit, as `Duration (months)` and `Policy month` do."""
     units = {name: unit_of(name) for name in table.columns}
@@ -69,7 +90,8 @@ def with_axes(table: Experience, in_stated_unit: bool) -> tuple[Experience, dict
 
     `in_stated_unit` is whether the exposure's header gave its unit.
     """
-    columns = {folded(name): name for name in table.columns}
+    columns = {folded(without_age_basis(name)): name for name in table.columns}
+    columns |= {folded(name): name for name in table.columns}
     named = {
         axis: found[0]
         for axis, headers in _HEADERS.items()
@@ -92,13 +114,17 @@ def with_axes(table: Experience, in_stated_unit: bool) -> tuple[Experience, dict
             texts.append("The file's policy year 0 is the first, and is shown as 1.")
     if "age" in named:
         keys["age"], keys[AGE_WIDTH] = _bands(table, named["age"])
+        table, keys, said = _by_last_birthday(table, keys, named["age"])
+        texts += said
     elif "issue_age" in named and "policy_year" in keys:
         issued, keys[AGE_WIDTH] = _bands(table, named["issue_age"])
         keys["age"] = issued + keys["policy_year"] - 1
         table.refuse(keys["age"] > OLDEST, f"With its policy year, this is an age above {OLDEST}.")
         texts.append("The age is that at issue, plus the completed policy years.")
     if not keys:
-        raise InputError("The counts need a column age, year, policy_year or duration.")
+        raise InputError(
+            "The counts need a column age, year, policy_year or duration. Head one so, and upload them again."
+        )
     if AGE_WIDTH in keys and (keys[AGE_WIDTH] == 1).all():
         del keys[AGE_WIDTH]
     texts += ["A band of ages goes by its first, and its exposure is spread evenly over it."] * (AGE_WIDTH in keys)

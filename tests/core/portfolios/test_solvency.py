@@ -209,7 +209,7 @@ def test_a_shocked_curve_is_exact_at_every_month_of_sixty_years_and_at_whole_yea
 
 
 def test_a_users_stress_can_lower_lapses_by_any_amount(desk):
-    (found,) = valued(desk, stresses=[{"name": "stayers", "lapses": 0.1}])["stresses"]
+    (found,) = valued(desk, stresses=[{"name": "stayers", "lapses": 0.1}], accept=["percentage"])["stresses"]
     assert found["value"] == pytest.approx(sum(by_hand(policy, lapses=0.1).value for policy in BOOK), rel=1e-5)
 
 

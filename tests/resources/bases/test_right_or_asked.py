@@ -289,7 +289,15 @@ def test_a_surrender_value_that_looks_like_a_share_is_questioned(api):
     assert_asked(every_way(api, on(stored), endowment), "surrender_value_of")
 
 
-@pytest.mark.parametrize("contract", [ANNUITY | {"guarantee": 120}, TERM | {"term": 120}, ANNUITY | {"deferral": 65}])
+@pytest.mark.parametrize(
+    "contract",
+    [
+        ANNUITY | {"guarantee": 120},
+        TERM | {"term": 120},
+        ANNUITY | {"deferral": 65},
+        ANNUITY | {"age": 35.4, "deferral": 60},
+    ],
+)
 def test_months_and_ages_are_not_taken_for_years(api, contract):
     stored = on(basis(api))
     assert_asked(every_way(api, stored, contract), '"years"')
@@ -344,3 +352,12 @@ def test_a_negative_improvement_is_asked_about(api):
     assert "rising_mortality" in api.post("/v1/quotes", json=body).json()["detail"]
     level = api.create("quotes", body | {"mortality": MAKEHAM})["value"]
     assert 1.015**9 < api.create("quotes", body | {"accept": ["rising_mortality"]})["value"] / level < 1.015**20
+
+
+@pytest.mark.parametrize("name", ["mortality", "expenses", "lapses"])
+def test_a_stress_that_gives_the_change_for_the_multiple_is_asked_about(api, name):
+    body = on(basis(api)) | {"portfolio_id": api.create("portfolios", {"policies": [ANNUITY]})["id"]}
+    body |= {"stresses": [{"name": "Up", name: 0.15}]}
+    problem = api.refused("valuations", body)
+    assert (pointers(problem), "write 1.15" in problem["detail"]) == ([f"/stresses/0/{name}"], True)
+    assert len(api.create("valuations", body | {"accept": ["percentage"]})["stresses"]) == 1

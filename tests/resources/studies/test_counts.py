@@ -92,3 +92,16 @@ def test_a_firm_called_total_has_records():
 def test_a_placeholder_is_no_date_of_birth():
     with pytest.raises(InvalidFile, match="birth is not known"):
         lives("dob,entry_date,exit_date,died\n1900-01-01,2012-03-04,2015-06-07,0\n")
+
+
+@pytest.mark.parametrize(
+    ("header", "shift"), [("Age last birthday", 0), ("Age nearest", -0.5), ("Age next birthday", -1)]
+)
+def test_counts_are_expected_at_the_ages_that_their_header_says(api, header, shift):
+    text = f"{header},Deaths,Exposure\n" + "".join(f"{age},12,1000\n" for age in (70, 71, 72))
+    found = api.create(
+        "studies", request(api, text) | {"expected": {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124}}
+    )
+    right = 1000 * (3 * 0.00022 + 2.7e-6 * 1.124 ** (70 + shift) * (1.124**3 - 1) / log(1.124))
+    # A force that is constant within each year of age is 0.17% above Makeham's between their middles.
+    assert (found["deaths"], found["expected"]) == pytest.approx((36, right), rel=2e-3 if shift % 1 else 1e-6)
