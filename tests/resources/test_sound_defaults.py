@@ -202,3 +202,19 @@ def test_a_table_that_stops_at_100_does_not_cut_the_very_old_off(api):
     accepted = api.create("quotes", body_of(short, old) | {"accept": ["table_end"]})
     assert accepted["value"] == pytest.approx(flows[:6].sum(), rel=1e-6)
     assert value(api, short) == pytest.approx(value(api, closed), rel=5e-3)
+
+
+def test_a_last_year_whose_deaths_are_incomplete_does_not_price(api):
+    def fitted(share, **window):
+        rows = (
+            f"{year},{age},{round(0.27 * 1.124**age * 0.985 ** (year - 2000) * share ** (year == 2024))},100000\n"
+            for year in range(2000, 2025)
+            for age in range(55, 96)
+        )
+        dataset = api.upload("datasets", ("deaths.csv", "year,age,deaths,exposure\n" + "".join(rows)))
+        return api.create("fits", {"dataset_id": dataset["id"], "model": {"type": "lee_carter"}} | window)
+
+    short, right = fitted(0.75), value(api, on(fitted(1)))
+    assert "`years` that end in 2023" in api.refused("quotes", body_of(on(short), ANNUITY))["detail"]
+    assert value(api, on(fitted(0.75, years=[2000, 2023]))) == pytest.approx(right, rel=1e-3)
+    assert value(api, on(short, accept=["implausible"])) > 1.05 * right

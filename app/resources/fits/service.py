@@ -27,6 +27,7 @@ from app.jobs.computation import Computation, Outcome, Plan
 from app.resources.datasets.schemas import Gaps, PopulationChoice
 from app.resources.datasets.service import age_range, load_population, load_source, population_index, year_range
 from app.resources.fits.label import label
+from app.resources.fits.last_year import short_last_year
 from app.resources.fits.references import lenders, reference_warnings
 from app.resources.fits.schemas import FitRequest, FitResult, ParameterAxis
 
@@ -124,6 +125,7 @@ def _run(store: Store, request: FitRequest, runner: Runner) -> Outcome:
     )
     warnings = ([] if fit.converged else [NOT_CONVERGED]) + fit.warnings + _gap_warnings(gaps)
     warnings += dict.fromkeys(warning for surface in surfaces for warning in period_warnings(surface))
+    warnings += dict.fromkeys(warning for surface in surfaces for warning in short_last_year(surface))
     return Outcome(result, fit.to_tree(), warnings, request.model.type, {"populations": result.populations})
 
 
@@ -150,6 +152,8 @@ class StoredFit(FittedPopulation):
         """This may be heavy, as with a bootstrap, so call it in a worker."""
         forecaster = forecaster_for(self.model, self.fit, self.model.resolve_forecast(options), self.population, runner)
         forecaster.warnings += self.fit.forecast_warnings
+        # It comes first, as it is the cause of any implausible path.
+        forecaster.warnings[:0] = short_last_year(self.surface)
         if not self.fit.converged:
             forecaster.warnings.insert(0, NOT_CONVERGED)
         return forecaster
