@@ -91,7 +91,7 @@ def by_hand(policy, later=0, first_year_incidence=None, largest_fall=1, spot=Non
 
 def test_each_stress(desk):
     changes = {"mortality": 1.6, "catastrophe": 0.02, "interest": -0.015, "inflation": 0.02, "expenses": 1.5}
-    changes |= {"expense_growth": 0.03, "lapses": 1.3, "incidence": 2, "recovery": 0.4}
+    changes |= {"expense_growth": 0.03, "lapses": 1.3, "incidence": 2, "recovery": 0.6}
     stresses = [{name: value} for name, value in changes.items()] + [changes]
     found = valued(desk, stresses=[stress | {"name": str(place)} for place, stress in enumerate(stresses)])
     for stress, result in zip(stresses, found["stresses"], strict=True):
