@@ -181,7 +181,7 @@ class Cessions:
         return np.einsum("ktlm,gkcmp->gctlp", self.terms[: rows.shape[1]], rows, optimize=True)
 
     def attach(self, portfolio: Portfolio, part: slice, records: Floats, attached: Attachments) -> None:
-        kept, rows = self.kept[self.kinds[part]], attached.rows
+        kept, rows = self.kept[self.kinds[part]] if len(self.kept) > 1 else self.kept, attached.rows
         rows["kept_benefits"], rows["kept_pensions"] = kept[:, BENEFITS], kept[:, PENSIONS]
         rows["kept_premiums"], rows["first_year_allowance"] = -kept[:, PREMIUMS], -kept[:, FIRST_PREMIUMS]
         for excess in self.excesses:

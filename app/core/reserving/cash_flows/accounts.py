@@ -151,7 +151,7 @@ def _lapse_hazard(policy: Any, frequency: int, force: float, month: int, length:
     """In the policy month with this number. With dates for lapses, it is that of any date on which the month ends."""
     if not frequency:
         return force * length
-    dates = (month + 1) * frequency // 12 - month * frequency // 12
+    dates = 1 if frequency == 12 else (month + 1) * frequency // 12 - month * frequency // 12
     return force * dates * (1 / frequency) if month + 1 < 12 * (policy.term - SLACK) else 0.0
 
 
@@ -259,15 +259,20 @@ def _roll_paths(
     # The present value of 1 for each policy in force.
     worth = policy.count * fast_math.exp(-accrued)
     # Most months have the terms of the one before, so each is worked out only when it may have changed.
-    changes = known_length = known_accrual = known_lapses = -np.inf
-    dying = insuring = load = kept = force = interest = growth = least = noise = rise = discount = 0.0
+    changes = known_length = known_accrual = known_lapses = forward_until = -np.inf
+    dying = insuring = load = kept = force = forward = interest = growth = least = noise = rise = discount = 0.0
     on_death = on_surrender = 0.0, 0.0
     for place in range(count):
         number, row = passed + place, min(skipped + place, len(returns) - 1)
         renewed, end = place == 0 or number % 12 == 0, issue + min((number + 1) * (1 / 12), policy.term)
         length, opening = max(end - start, INSTANT), accrued
         whole = place > 0 or abs(start - issue - number * (1 / 12)) < 2 * INSTANT
-        accrued, knot = accrued_by(curve, knot, end)
+        if end < forward_until:
+            accrued += forward * (end - start)
+        else:
+            accrued, knot = accrued_by(curve, knot, end)
+            forward_until = curve[0, knot]
+            forward = (curve[1, knot] - curve[1, knot - 1]) / (forward_until - curve[0, knot - 1])
         if abs(length - known_length) + abs(accrued - opening - known_accrual) > 1e-13:
             known_length, known_accrual = length, accrued - opening
             interest, rise = fast_math.exp(known_accrual), fast_math.exp(roll_up * length)

@@ -63,7 +63,7 @@ from app.core.reserving.cash_flows.tranches import MOST_JOINED_STREAMS, MOST_TRA
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP, WOOLHOUSE
 from app.core.reserving.policies import products, shapes
-from app.core.reserving.policies.attachments import ATTACHED, ATTACHED_LISTS
+from app.core.reserving.policies.attachments import ATTACHED, ATTACHED_LISTS, all_lists
 from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR, RECORD
 from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.incomes import roll_income
@@ -385,7 +385,7 @@ def project(
     streams = (
         np.empty(_STREAMS, STREAM),
         np.empty(_STREAMS, PAYING),
-        np.concatenate((np.ones(ATTACHED_LISTS), attached_lists)),
+        all_lists(attached_lists),
         np.ones((min(MOST_TRANCHES, max(len(inputs.policies), 1)) - 1, ATTACHED_LISTS)),
     )
     by_shock = (

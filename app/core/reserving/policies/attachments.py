@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.compiled import helper
 
 # A policy's lists lie in one array. First come those that the projection rolls forward itself: the level of the income
 # and of a spouse's after each rise, and the value protection left after each instalment. Attached ones follow.
@@ -46,6 +47,16 @@ class Attached(NamedTuple):
 
 ATTACHED = np.dtype([(name, "f8") for name in Attached._fields])
 UNATTACHED = np.array(Attached(), float)
+
+
+@helper
+def all_lists(attached: Floats) -> Floats:
+    """With room for the policy's own. numba's `concatenate` takes several times as long."""
+    lists = np.empty(ATTACHED_LISTS + len(attached))
+    lists[:ATTACHED_LISTS], later = 1.0, lists[ATTACHED_LISTS:]
+    for place in range(len(attached)):
+        later[place] = attached[place]
+    return lists
 
 
 @dataclass

@@ -17,11 +17,11 @@ import numpy as np
 from app.core import fast_math, lanes
 from app.core.arrays import Floats
 from app.core.compiled import inlined, kernel, lean_helper
-from app.core.lanes import WIDTH, Lanes, at_least, at_most, each_lane, exp, floor, load, store, take, where
+from app.core.lanes import WIDTH, Lanes, at_least, at_most, each_lane, entry, exp, floor, load, store, take, where
 from app.core.reserving import decay
 from app.core.reserving.decay import mean_decay
 from app.core.reserving.policies import products
-from app.core.reserving.policies.attachments import ATTACHED, ATTACHED_LISTS, PROTECTION, UNATTACHED
+from app.core.reserving.policies.attachments import ATTACHED, PROTECTION, UNATTACHED, all_lists
 from app.core.reserving.policies.book import RECORD, Book
 from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.incomes import begin_income, roll_income
@@ -117,7 +117,7 @@ def _amounts_by_time(
     prices: Any,
     times: Floats,
 ) -> None:
-    streams, lists = np.empty(MOST_STREAMS, STREAM), np.concatenate((np.ones(ATTACHED_LISTS), attached_lists))
+    streams, lists = np.empty(MOST_STREAMS, STREAM), all_lists(attached_lists)
     charged, attached = all_charges.view(CHARGES), all_attached.view(ATTACHED)
     for place, policy in enumerate(records.view(RECORD)):
         own, own_times = attached[min(place, len(attached) - 1)], times[place]
@@ -129,7 +129,8 @@ def _amounts_by_time(
             count, streams[0].start, streams[0].end = 1, -np.inf, np.inf
         for first in range(0, len(own_times), WIDTH):
             when, found = load(own_times, first), each_lane(0.0)
-            for stream in streams[:count]:
+            for number in range(count):
+                stream = entry(streams, number)
                 kinds = stream.part == COVER, stream.event == ON_LAPSE, stream.listed_at == PROTECTION, True
                 if kinds[wanted] and stream.leg == BENEFITS:
                     if wanted == PROTECTIONS:
