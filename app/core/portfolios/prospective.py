@@ -8,6 +8,7 @@ interest to t. A policy with several states is projected from each of them, and 
 (Dickson, Hardy and Waters (2020), chapter 8).
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -23,6 +24,8 @@ from app.core.reserving.policies.streams import BENEFITS, COMMISSION, EXPENSES, 
 
 # Recoveries make a policy forget where it started. Once this little is left of that, it is started again.
 _REMEMBERED = 1e-5
+# So many policies' traces stay in the processor's cache.
+_AT_ONCE = 400
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Started:
         return replace(self, earlier=self.earlier[rows], year=None if self.year is None else self.year[rows])
 
 
-@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:, ::1], f8[:, ::1])", uses=[rows])
+@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:, :], f8[:, ::1])", uses=[rows])
 def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Floats, out: Floats) -> None:
     """The reserves of `counts` [policy, period] policies. Guaranteed payments are owed for all who reached
     retirement."""
@@ -67,10 +70,12 @@ def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Fl
                 out[policy, period] = held * growth[period]
 
 
-def _held(basis: Portfolio, traced: Floats, counts: Floats, times: Floats) -> Floats:
-    book, out = basis.book, np.zeros(counts.shape)
+def _held(basis: Portfolio, traces: Iterable[tuple[slice, Floats]], counts: Floats, times: Floats) -> Floats:
+    book, out, grown = basis.book, np.zeros(counts.shape), np.exp(basis.interest.at(times))
     dates = np.array([np.searchsorted(times, book.deferral - book.duration - SLACK), book.remaining], float)
-    _hold(traced, np.ascontiguousarray(counts), np.exp(basis.interest.at(times)), book.curve.copy(), dates, out)
+    counts, curves = np.ascontiguousarray(counts), book.curve.copy()
+    for part, traced in traces:
+        _hold(traced, counts[part], grown, curves[part], dates[:, part], out[part])
     return out
 
 
@@ -115,7 +120,7 @@ def reserves_ahead(basis: Portfolio, buckets: Floats, counts: Floats) -> Floats:
     book, periods = basis.book, counts.shape[2]
     times = period_starts(buckets, periods)
     if not len(several := np.flatnonzero(has_states(book) * book.count)):
-        return _held(basis, basis.traced(slice(0, len(book)), buckets), counts[:, 0], times)[:, None]
+        return _held(basis, basis.traces(slice(0, len(book)), buckets, _AT_ONCE), counts[:, 0], times)[:, None]
     reserves, plain = np.zeros((len(book), STATES, periods)), np.setdiff1d(np.arange(len(book)), several)
     if len(plain):
         reserves[plain, :1] = reserves_ahead(basis.take(plain), buckets, counts[plain])
@@ -128,5 +133,5 @@ def reserves_ahead(basis: Portfolio, buckets: Floats, counts: Floats) -> Floats:
         having = np.where(has_spouse(own.book)[:, None], [1.0, 1.0, 0.0], 1.0)
         traced[:, : len(LEGS)] = 0
         traced[:, TRACED_IN_FORCE] = np.einsum("ps,psby->pby", having, traced[:, TRACED_STATES:])
-        reserves[several, 0] += _held(own, traced, np.einsum("ps,pst->pt", having, counts), times)
+        reserves[several, 0] += _held(own, [(slice(None), traced)], np.einsum("ps,pst->pt", having, counts), times)
     return reserves

@@ -1,6 +1,6 @@
 """A book on its basis: present values by policy, and cash flows and counts by period."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil, prod
@@ -229,14 +229,18 @@ class Portfolio:
     def _state_rows(self, part: slice) -> int:
         return STATES * bool(self._has_states[part].any())
 
-    def traced(self, part: slice, buckets: Floats) -> Floats:
-        """[policy, row, bucket, year] for some policies, by the rows in `records`."""
-        records, attached = replace(self, ceding=None).block(part)
+    def traces(self, part: slice, buckets: Floats, size: int) -> Iterator[tuple[slice, Floats]]:
+        """[policy, row, bucket, year] by the rows in `records`, for so many of some policies at a time."""
+        records, attached = (self if self.ceding is None else replace(self, ceding=None)).block(part)
         years = run_off_years(Book.of_records(records), self.tables.coverage) if len(buckets) > 1 else self.years
-        shape = len(records), TRACED_STATES + self._state_rows(part), len(buckets), padded(years - WIDTH)
-        out = Outputs(np.zeros((0, 0, 0)), traced=np.zeros(shape))
-        self.pricing.add(records, out, buckets, attached=attached)
-        return out.traced
+        shape = TRACED_STATES + self._state_rows(part), len(buckets), padded(years - WIDTH)
+        for own in (slice(first, first + size) for first in range(0, len(records), size)):
+            out = Outputs(np.zeros((0, 0, 0)), traced=np.zeros((len(records[own]), *shape)))
+            self.pricing.add(records[own], out, buckets, attached=attached and attached.take(own))
+            yield own, out.traced
+
+    def traced(self, part: slice, buckets: Floats) -> Floats:
+        return next(self.traces(part, buckets, len(self.book)))[1]
 
     def flows(
         self,

@@ -4,8 +4,8 @@ from app.core.compiled import inlined, lean_helper
 from app.core.lanes import Lanes, any_of, exp, log, magnitude, sqrt, where
 from app.core.reserving.expected.layout import CERTAIN
 
-# Below this, the series is exact to rounding.
-SMALL = 0.06
+# Below this the series is within 2e-14. It holds a month of any force up to 1, which Kannisto's law never passes.
+SMALL = 0.09
 
 
 @inlined

@@ -13,6 +13,7 @@ from app.formats.glances import in_words, years_ahead
 from app.formats.policies.figures import holds_figures
 from app.formats.policies.hints import hint_in
 from app.formats.policies.vocabulary import FREQUENCIES, INDEX_BOUNDS, VOCABULARY
+from app.formats.policies.wording import says
 from app.formats.table import Table
 
 _OTHER_LIFE = (
@@ -235,8 +236,12 @@ def _says_something(table: Table, column: str) -> bool:
 def check_unread(table: Table, book: Book, as_of: date | None, implying: Collection[str]) -> None:
     """`table` has a column for each of the `defaults` too. Columns `implying` a field may still say more."""
     today, doubtful, hints = as_of or date.today(), [], []
+    # Lives that the user takes at their ages of entry were all in force then, whatever became of them.
+    at_entry = "age" in table.options.column_mapping and says("entry", in_words(table.headers["age"]))
     for column in (name for name in table.names if name not in VOCABULARY or name == "product"):
         header, by_header = table.headers[column], column not in ("product", *implying)
+        if at_entry and says("dead|exit", in_words(header)):
+            continue
         said = by_header and _may_matter(table, column, book, today) and _says_something(table, column)
         if (hint := None if said else hint_in(table, column, book, today, column in implying)) or said:
             doubtful.append(header)

@@ -42,8 +42,8 @@ def with_funds(economy: EconomicScenarios, stored: StoredPortfolio, book: Book, 
     """Each account with the place of its fund: the one that it names, or its product's, or the only one."""
     rows, funds = np.flatnonzero(_following(economy, book, basis)), [each.casefold() for each in economy.funds]
     places = np.zeros(len(book), np.int64)
-    pairs, firsts, which = np.unique([book.fund_name[rows], book.code[rows]], True, True, axis=1)
-    for number, (named, code) in enumerate(pairs.T):
+    _, firsts, which = np.unique(book.fund_name[rows] * len(basis.assumptions) + book.code[rows], True, True)
+    for number, (named, code) in enumerate(zip(book.fund_name[rows[firsts]], book.code[rows[firsts]], strict=True)):
         account = basis.assumptions[code].account
         name = stored.names[named] if named >= 0 else account and account.fund_name
         if name is None and len(funds) == 1:
@@ -56,7 +56,7 @@ def with_funds(economy: EconomicScenarios, stored: StoredPortfolio, book: Book, 
             has = f"The scenarios have the funds {listed([*economy.funds, *['cash'] * economy.has_interest])}"
             wanted = f", and not {name}." if name else ". Name one in the column `fund_name`, or the basis's `account`."
             raise InputError(f"Row {stored.rows[rows[firsts[number]]]}: {has}{wanted}", _AT)
-        places[rows[which.ravel() == number]] = place
+        places[rows[which == number]] = place
     return replace(book, fund_name=places)
 
 

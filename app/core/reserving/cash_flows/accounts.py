@@ -275,7 +275,7 @@ def _roll_paths(
             forward = (curve[1, knot] - curve[1, knot - 1]) / (forward_until - curve[0, knot - 1])
         if abs(length - known_length) + abs(accrued - opening - known_accrual) > 1e-13:
             known_length, known_accrual = length, accrued - opening
-            interest, rise = fast_math.exp(known_accrual), fast_math.exp(roll_up * length)
+            interest, rise = fast_math.exp(known_accrual), fast_math.exp(roll_up * length) if roll_up else 1.0
             growth, discount = fast_math.exp(known_accrual - fee * length), 1 / interest
             least = fast_math.exp(fast_math.log(1 + charges.credited_floor) * length) if floored else 0.0
             # A broken month has its share of a month's variance, or in the real world of its return.

@@ -38,9 +38,9 @@ DUE = np.dtype(
     align=True,
 )
 # A stream's dues, which count between the times `after` and `before`. `first_date` is that of its instalments.
-# `tranche` counts the rows from the policy's own to that of the stream.
+# `tranche` counts the rows from the policy's own to that of the stream. `force` is ln(1 + `growth`).
 PAYING = np.dtype(
-    [(name, "f8") for name in ("after", "before", "first_date")]
+    [(name, "f8") for name in ("after", "before", "first_date", "growth", "force")]
     + [(name, "i8") for name in ("manner", "mark", "first_due", "dues", "first_amount", "tranche")],
     align=True,
 )

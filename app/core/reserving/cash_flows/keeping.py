@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from app.core import fast_math
 from app.core.arrays import Floats
 from app.core.compiled import inlined
-from app.core.lanes import WIDTH, Lanes, add_to, each_lane, entry, row_from, total
+from app.core.lanes import WIDTH, Lanes, add_to, entry, row_from, total
 from app.core.reserving.cash_flows.calendar import IN_RUNS
 from app.core.reserving.cash_flows.decrements import NEVER
 from app.core.reserving.cash_flows.outputs import (
@@ -76,17 +75,17 @@ def _add_to_weights(
     dues: Any,
     paid: Payments,
     periods: Any,
-    part: tuple[int, int, float, float],
+    part: tuple[int, int, float],
     weights: Floats,
-) -> None:
-    """`part` is the leg, the status that is paid, its share and its present value. `weights` is the policy's own."""
-    (leg, status, share, value), policy, rows = part, now.policy, now.rows
+) -> Lanes:
+    """`part` is the leg, the status that is paid and its share. `weights` is the policy's own. Returns the worth."""
+    (leg, status, share), policy, rows = part, now.policy, now.rows
     issue, widowed = -policy.duration, stream.event == TO_SPOUSE
     retirement, retired = max(issue + policy.deferral, 0.0), 0.0
     row = 1 + widowed if pays_spouse(policy) else status * (policy.second_group >= 0)
-    own = joint = each_lane(0.0), each_lane(0.0)
-    if stream.event != GUARANTEED:
-        own = weights_of(stream, dues, paid, status_of(rows, status).lived, periods, now.years)
+    own = weights_of(stream, dues, paid, status_of(rows, status).lived, periods, now.years)
+    worth, joint = (own[0] + own[1]) * share, own
+    value = total(worth)
     if widowed:
         both = Payments(paid.amounts, both_alive(rows), paid.discounts, paid.times, paid.opening)
         joint = weights_of(stream, dues, both, paid.counts, periods, now.years)
@@ -108,6 +107,7 @@ def _add_to_weights(
             # Future business enters in full, whatever the scenario has done until then.
             spread(weighed, issue, -sign * value)
             weighed[0] += sign * value
+    return worth
 
 
 @inlined
@@ -169,18 +169,16 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, shocks: tuple[in
             # The legs for treaties are booked under the next key.
             at = _first_place(out.booked, _key(inputs, row) + leg // PENSIONS, leg % PENSIONS, now.year + 1)
             worth = book_cash(dues, paid, share, out.booked, at, inputs.run.worth_by_bucket != 0, out.timed[leg])
+        elif weighs:
+            worth = _add_to_weights(now, stream, dues, paid, room.periods, (leg, status, share), out.weights[now.place])
         elif paying.manner == IN_RUNS:
-            certain, smooth = stream.event == GUARANTEED, fast_math.log(1 + growth) if stream.smooth else 0.0
+            certain, smooth = stream.event == GUARANTEED, paying.force * stream.smooth
             dying = status_of(now.rows, CERTAINLY if certain else status).force
             lapses, step = now.lapses != NEVER and not certain, 1 / stream.frequency
             worth = worth_of_runs(dues, paid, step, smooth, dying, lapses, now.rows, room.periods) * share
         else:
             worth = worth_of(dues, paid) * share
         found += total(worth)
-        if weighs:
-            _add_to_weights(
-                now, stream, dues, paid, room.periods, (leg, status, share, total(worth)), out.weights[now.place]
-            )
         if out.traced.shape[1] > TRACED_IN_FORCE and number == 0:
             at = _first_place(out.traced, now.place, TRACED_GUARANTEED if stream.event == GUARANTEED else leg, now.year)
             if out.traced.shape[2] == 1:

@@ -226,7 +226,7 @@ def spread(weights: Floats, time: float, value: float) -> None:
     weights[year + 1] += (time - year) * value
 
 
-@lean_helper
+@inlined
 def weights_of(
     stream: Any, dues: Any, payments: Payments, lived: Row, periods: Any, years: Lanes
 ) -> tuple[Lanes, Lanes]:

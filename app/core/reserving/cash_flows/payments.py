@@ -54,7 +54,9 @@ def fill_amounts(
 ) -> None:
     """Amount × shape at each due, or 0 outside the stream. The shape is worked out again only where it steps."""
     steps, step = max(steps_a_year(stream, policy), 1.0 * (growth != 0)), np.nan
-    force, amount = fast_math.log(1 + growth) if growth else 0.0, each_lane(stream.amount)
+    if growth != paying.growth:
+        paying.growth, paying.force = growth, fast_math.log(1 + growth)
+    force, amount = paying.force, each_lane(stream.amount)
     since, smooth, read_at, gap, rise = steps_since(stream) - INSTANT, stream.smooth != 0, 0.0, 0.0, 1.0
     after, before = paying.after - years, paying.before - years
     for number in range(len(dues)):

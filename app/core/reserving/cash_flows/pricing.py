@@ -108,7 +108,7 @@ class Pricing:
         )
         basis = charges, self.schedules[0], tables.groups.ravel(), tables.cells, self.interest.table
         furthest = counts.max() + 12 * int(max(-policies["duration"].min(), 0) + 1)
-        for paths in self.market.paths(policies, own, linked, furthest):
+        for paths in (each for each in self.market.paths(policies, own, linked, furthest) if len(each.places)):
             market = paths.returns, paths.deflators, np.array(paths.rolling, float)
             batches = rolled.batches if paths.returns.shape[1] > 1 else _NO_LISTS
             accounts.roll_accounts(

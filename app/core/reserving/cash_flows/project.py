@@ -384,7 +384,7 @@ def project(
     inputs = Inputs(*book, *basis, *run)
     streams = (
         np.empty(_STREAMS, STREAM),
-        np.empty(_STREAMS, PAYING),
+        np.zeros(_STREAMS, PAYING),
         all_lists(attached_lists),
         np.ones((min(MOST_TRANCHES, max(len(inputs.policies), 1)) - 1, ATTACHED_LISTS)),
     )

@@ -88,8 +88,8 @@ class Outputs(NamedTuple):
     timed: Floats = _NO_MATRIX
     """With `booked`, and like it of the first shock: Σ t · worth and Σ t² · worth, as [leg, 2]."""
     weights: Floats = _NOT_KEPT
-    """[policy, side, status, year]: the net worth under the last shock, by whose survival, and until when, it depends
-    on.
+    """[policy, side, status, year]: the net worth under the last shock, which is not the one that is `booked`, by
+    whose survival, and until when, it depends on.
 
     The first side is gross, and any second is what the insurer keeps under its treaties.
     """
