@@ -24,7 +24,6 @@ def test_a_canadian_book_to_its_value_capital_and_report(page, api):
             lambda: page.get_by_label("Drop a policy file").set_input_files(policies),
             lambda: page.get_by_label("Type", exact=True).select_option(label="Last survivor"),
             lambda: page.get_by_label("Yearly income").fill("10,000"),
-            page.get_by_role("button", name="Leave out IsDeadM").click,
             lambda: page.get_by_label("Taken from").select_option("example-fit-male"),
             lambda: page.get_by_label("Upload a curve").set_input_files(curves),
             lambda: page.get_by_label("Sheet").select_option("RFR_spot_no_VA"),
@@ -40,7 +39,6 @@ def test_a_canadian_book_to_its_value_capital_and_report(page, api):
         policies,
         columns="age=EntryAgeM,second_age=EntryAgeF",
         defaults="type=last_survivor,amount=10000,sex=male,second_sex=female",
-        ignore="IsDeadM,ExitAgeM,IsDeadF,ExitAgeF",
     )
     curve = api.upload("curves", curves, sheet="RFR_spot_no_VA", country="Canada")
     fits = {"male": "example-fit-male", "female": "example-fit"}

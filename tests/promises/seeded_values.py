@@ -28,8 +28,8 @@ def _mortality(desk, kind):
 
 def _row(kind, number):
     row = policy(random.Random(f"recorded {kind} {number}"))
-    if row.get("revalued") and row["duration"] < row["deferral"] % 1:
-        # That release gave a broken first year of deferral a whole year's revaluation.
+    if row.get("revalued") and row["deferral"] % 1:
+        # That release gave a broken year of deferral a whole year's revaluation.
         row["deferral"] = row["deferral"] // 1
     if kind == "select":
         # That release ran the select period from the birthday, which is right only at a whole age at issue.

@@ -141,7 +141,8 @@ class ByHand:
             if (day := self.retirement + number) > TINY:
                 rise = self.prices(day) / self.prices(day - 1) - 1
                 rise = min(max(rise, stated.get("index_floor", -1)), stated.get("index_cap", 1))
-                share = min(day - self.issue, 1) if number <= 0 and self.issue <= 0 else 1
+                first = day < 1 + TINY and number <= 0 and self.issue <= 0
+                share = day - self.issue - floor(TINY - self.issue) if first else 1
                 amounts = amounts * np.where(times > day - TINY, (1 + rise) ** share, 1)
         return amounts
 

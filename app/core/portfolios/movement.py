@@ -25,15 +25,26 @@ def aged(book: Book, years: float, prices: Curves) -> Book:
         duration=book.duration + years,
     )
 
-    def then(wanted: int, rows: Ints) -> Floats:
-        own = replace(book.take(rows), code=np.zeros(len(rows)), second_group=np.full(len(rows), -1))
+    def amounts(wanted: int, policies: Book, prices: Curves, times: Floats) -> Floats:
+        own = replace(policies, code=np.zeros(len(policies)), second_group=np.full(len(policies), -1))
         basis = np.array([Charges()], float), np.zeros(1), prices.table
-        return amounts_by_time(wanted, own.records(), *basis, np.array([years]))[:, 0]
+        return amounts_by_time(wanted, own.records(), *basis, times[:, None])[:, 0]
+
+    def then(wanted: int, rows: Ints) -> Floats:
+        return amounts(wanted, book.take(rows), prices, np.array([years]))
+
+    def at_retirement(policies: Book, prices: Curves) -> Floats:
+        return amounts(INCOMES, policies, prices, policies.deferral - policies.duration)
 
     # These incomes are stated as they stand, and the others as they began.
     if len(rows := np.flatnonzero((book.amount_is_current != 0) | (book.indexed != 0) | (book.revalued != 0))):
         later.amount, later.amount_is_current = book.amount.astype(float), book.amount_is_current.copy()
         later.amount[rows], later.amount_is_current[rows] = then(INCOMES, rows), True
+        # With a broken deferral, the amount as it stands is the one that leads to the same pension.
+        broken = (book.deferral % 1 != 0) & (later.deferral > later.duration) & (book.amount > 0)
+        if len(rows := rows[broken[rows]]):
+            reached = at_retirement(later.take(rows), prices.changed(lambda index: index.later(years)))
+            later.amount[rows] *= at_retirement(book.take(rows), prices) / reached
     if len(rows := np.flatnonzero((book.protection_left > 0) | ((book.value_protection > 0) & (book.indexed != 0)))):
         later.protection_left = book.protection_left.copy()
         later.protection_left[rows] = then(PROTECTIONS, rows)

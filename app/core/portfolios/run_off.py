@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,12 +78,15 @@ def _pruned(weights: Floats) -> Floats:
 
 
 class Simulated(NamedTuple):
-    """`totals` is [side, path], as is `deflated`, where interest is random too. `pairs` holds the gross mean of each
-    antithetic pair."""
+    """`totals` is [side, path]. `pairs` holds the gross mean of each antithetic pair.
+
+    With random interest, `together` [side, path] is what mortality and interest add beyond the effect of each alone:
+    Σ (w − E w)(D − 1) over the years, for the worth w that rests on a year's survival and its deflator D.
+    """
 
     totals: Floats
     pairs: Floats
-    deflated: Floats
+    together: Floats
 
 
 @dataclass(frozen=True)
@@ -103,18 +106,21 @@ class LatticeBook:
         cohorts = {index: each for index, each in scenarios.cohorts.items() if index in self.lattice.groups}
         weights = _pruned(self.weights[:1] if (self.weights == self.weights[0]).all() else self.weights)
 
-        def block(number: int) -> dict[str, list[Floats]]:
+        moves = np.zeros((1, 1)) if deflators is None else deflators[: weights.shape[2]] - 1
+
+        def block(number: int) -> dict[str, Any]:
             shocks = scenarios.shocks(seed, (number,), count := block_size(paths, number), True)
             excesses = {
                 index: each.simulate(shocks[index], scenarios.horizon(index)) for index, each in cohorts.items()
             }
             yearly = self.lattice.evaluate(weights, cohorts, excesses, count)
             yearly = np.broadcast_to(yearly, (len(self.weights), *yearly.shape[1:]))
-            totals, deflated = yearly.sum(axis=1), np.empty((0, 0))
-            if deflators is not None:
-                own = deflators.take(number * BLOCK_PATHS + np.arange(count), axis=1, mode="wrap")
-                deflated = (yearly * own[: yearly.shape[1]]).sum(axis=1)
-            return {"totals": [totals], "pairs": [totals[0].reshape(2, -1).mean(axis=0)], "deflated": [deflated]}
+            totals = yearly.sum(axis=1)
+            found = {"totals": [totals], "pairs": [totals[0].reshape(2, -1).mean(axis=0)], "sums": yearly.sum(axis=2)}
+            own = moves.take(number * BLOCK_PATHS + np.arange(count), axis=1, mode="wrap")
+            return found | {"moved": [(yearly[:, : len(own)] * own).sum(axis=1)]}
 
         found = runner.fold(block, block_count(paths), add_up)
-        return Simulated(np.hstack(found["totals"]), np.concatenate(found["pairs"]), np.hstack(found["deflated"]))
+        means = found["sums"][:, : len(moves)] / paths
+        together = np.hstack(found["moved"]) - (means @ moves).take(np.arange(paths), axis=1, mode="wrap")
+        return Simulated(np.hstack(found["totals"]), np.concatenate(found["pairs"]), together)

@@ -41,7 +41,8 @@ def _check_deferred(cells: PolicyCells, book: Book, at_once: Bools) -> None:
 
 
 def _check_children(cells: PolicyCells, book: Book, at_once: Bools) -> None:
-    if not cells.is_settled("term") and (young := at_once & np.isinf(book.term) & (book.age < _LAST_CHILD)).any():
+    alone = at_once & (book.second_group < 0)
+    if not cells.is_settled("term") and (young := alone & np.isinf(book.term) & (book.age < _LAST_CHILD)).any():
         detail = "A child's pension is read as paid for life. Give its `term`, or set `defaults` to term= if it is."
         cells.table.refuse(young & ((book.age < _ADULT) | standing.children(cells.table)), None, detail)
 

@@ -74,8 +74,8 @@ _REVALUATION = re.compile(r"^(?!.*\b(?:cap|floor|max\w*|min\w*)\b).*\b(?:reval\w
 # Terms of an account that no column holds, or that one would hold under another header.
 _OF_ACCOUNTS = re.compile(r"\b(?:gm[a-z]b|amc|charges?|allocation|bid offer|penalty|ratchet|roll ?up|volatility)\b")
 _UNTYPED_ACCOUNT = re.compile(
-    r"\b(?:(?:fund|account|unit|bid|policy|plan|contract|investment|savings|accumulat\w+) (?:value|balance)"
-    r"|gm[a-z]b|amc|units held)\b"
+    r"\b(?:(?:fund|account|unit|bid|policy|plan|contract|investment|savings|accumulat\w+|current|market) "
+    r"(?:value|balance)|unit (?:reserve|liability)|gm[a-z]b|amc|units held)\b"
 )
 _RETIREMENT = re.compile(r"\b(?:retirement|vesting|rentenbeginn\w*|nr[ad]|npa|pension (?:age|start))\b")
 _PAYMENT = r"(?:pay(?:ment)?s?|pmt|instal+ments?|pension|annuity|income|benefit)"
@@ -247,7 +247,7 @@ def check_unread(table: Table, book: Book, as_of: date | None, implying: Collect
             doubtful.append(header)
             hints += [f" {header} {hint}."] * bool(hint)
             of_account = _UNTYPED_ACCOUNT.search(in_words(header)) and not book.is_a("unit_linked").any()
-            hints += [f" {header} is read only for the `type` unit_linked, as its `fund`."] * bool(of_account)
+            hints += [f" {header} is read only for the `type` unit_linked."] * bool(of_account)
             hints += [f" If it is only a code, set `columns` to product={header}."] * (column == "product")
     if doubtful:
         advice = "Name each in `columns`, as FIELD=HEADER, or in `ignore` if it is only a label."

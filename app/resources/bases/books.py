@@ -101,12 +101,7 @@ def _with_indices(
             table[place] = economy.index_named(stored.names[place], "/basis_id")
             used.add(stored.names[place].casefold())
         columns[name] = table[places]
-    if len(used) < 2 or economy.indices != (None,):
-        return replace(book, **columns), []
-    text = (
-        f"The policies follow the indices {listed(sorted(used))}, and the basis has one `inflation`. Give each by name."
-    )
-    return replace(book, **columns), [doubted(text, "one_index", accepted, "/basis_id")]
+    return replace(book, **columns), economy.on_one_index(used, accepted, "/basis_id")
 
 
 def place_book(

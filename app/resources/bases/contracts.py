@@ -107,6 +107,9 @@ class Placing:
         for name in ("index", "revaluation_index"):
             if values.get(name) is not None:
                 row[name] = basis.economy.index_named(values[name], f"/contract/{name}")
+        if values.get("revaluation_index") and values["index"]:
+            used = {values["index"].casefold(), values["revaluation_index"].casefold()}
+            warnings += basis.economy.on_one_index(used, self.accepted, "/contract/revaluation_index")
         if row["product"] == ANNUITY and (values["spouse"] or self.assumptions[code].spouse):
             warnings += self._add_spouse(contract, row)
         return Placed(row, settings, warnings + unlisted + doubtful)

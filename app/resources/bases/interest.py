@@ -150,6 +150,13 @@ class Economy:
             )
         return names.index(name.casefold())
 
+    def on_one_index(self, used: Collection[str], accepted: Collection[str], pointer: str) -> list[str]:
+        """Questions policies that name several, where there is only one."""
+        if len(used) < 2 or self.indices != (None,):
+            return []
+        text = f"The policies follow the indices {listed(sorted(used))}, and the basis has one `inflation`."
+        return [doubted(f"{text} Give each by name.", "one_index", accepted, pointer)]
+
 
 def stale_curves(store: Store, stated: Mapping[str, Any], day: date, accepted: Collection[str]) -> list[str]:
     """Questions a curve that is of another date than the valuation. `stated` is by pointer."""

@@ -30,7 +30,7 @@ _NO_VOLATILITY = (
 )
 _NO_FUND_VOLATILITY = (
     "A guarantee's value depends on how much the fund varies. "
-    "Give a `volatility`, which may be 0, in the policy or its `account`, or value it on scenarios."
+    "Give a `volatility`, which may be 0, in the policy or its `account`. A best estimate may take scenarios instead."
 )
 _NO_RESERVE = (
     "The surrender value is a share of the statutory reserve, which only a valuation or a profit test with `statutory` "

@@ -32,7 +32,7 @@ def distribution(
     scenarios = SharedScenarios.of(groups.mortality, ages, portfolio.years, case.basis.correlation)
     lattice = Lattice.around(portfolio.book, groups.mortality)
     on_lattice = np.zeros((1, len(lattice.cells), weights.shape[2]))
-    lattice.add(weights, slice(None), on_lattice[0])
+    lattice.add(np.ascontiguousarray(weights[:, None]), slice(None), on_lattice)
     with runner.part(0.3, 1.0):
         paths = request.paths + request.paths % 2
         (values,), pairs, _ = LatticeBook(lattice, scenarios, on_lattice).simulate(paths, request.seed, runner)

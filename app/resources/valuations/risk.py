@@ -70,8 +70,14 @@ class Risk:
         return float(1 - self.totals[-1].var() / gross) if gross > 0 else None
 
 
-def _midway(deflators: Floats) -> Floats:
-    return (deflators[:-1] + deflators[1:]) / 2
+def _by_interest_alone(portfolio: Portfolio, ceded: Ceded | None, runner: Runner) -> Floats:
+    """[side, scenario]: the change in value if each month's expected payments take that month's deflator."""
+    flows = portfolio.flows(12, runner, kinds=ceded.cessions.kinds if ceded else None, worth_by_period=True)
+    worth = flows.worth.sum(axis=0)[None]
+    if ceded is not None:
+        worth = np.vstack([worth, worth - replace(ceded, flows=flows, per_year=12).worth.sum(axis=0)])
+    months = np.minimum(np.arange(worth.shape[1]), portfolio.market.months)
+    return worth @ (portfolio.market.relative[0][months] - 1)
 
 
 def risk_of(
@@ -96,11 +102,11 @@ def risk_of(
     deflators = yearly_deflators(portfolio.market, portfolio.years + 1) if moves_interest(case.economy, book) else None
     wanted = request.individual_risk or deflators is not None
     totals = np.repeat(worth.sum(axis=1)[:, None], request.paths * wanted, axis=1)
-    standard_error, uncertainty, on_lattice, shares, joint = 0.0, list[str](), None, None, None
+    standard_error, uncertainty, on_lattice, shares, together = 0.0, list[str](), None, None, np.zeros(1)
     if case.groups.drivers:
         on_lattice = LatticeBook(case.lattice, case.scenarios, np.asarray(flows.weights))
         with runner.part(0.0, 0.5):
-            totals, pairs, joint = replace(on_lattice, scenarios=case.hedged_scenarios).simulate(
+            totals, pairs, together = replace(on_lattice, scenarios=case.hedged_scenarios).simulate(
                 request.paths, request.seed, runner, deflators
             )
         totals += fixed.sum(axis=1)[:, None]
@@ -112,10 +118,10 @@ def risk_of(
             uncertainty += each.projection.forecaster.uncertainty if each.projection else ["process"]
     by_interest, alone = np.zeros(totals.shape), np.zeros(totals.shape)
     if deflators is not None:
-        own = _midway(deflators).take(np.arange(request.paths), axis=1, mode="wrap")
-        alone = worth @ own
-        by_interest = (alone if joint is None else joint + fixed @ own) - totals
-    with runner.part(0.5, 0.6):
+        with runner.part(0.5, 0.55):
+            alone = _by_interest_alone(portfolio, ceded, runner).take(np.arange(request.paths), axis=1, mode="wrap")
+        by_interest = alone + together
+    with runner.part(0.55, 0.6):
         hedges = hedged(case, agreed, portfolio.interest.each[0], totals[-1], deflators, runner)
     for on_curve, deflated, by_interest_alone in hedges.values.values():
         totals[1] -= on_curve

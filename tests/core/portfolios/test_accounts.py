@@ -19,6 +19,7 @@ IMMORTAL = {"type": "makeham", "a": 0, "b": 0, "c": 1}
 POLICY = {"type": "unit_linked", "age": 55.3, "term": 10, "fund": 1e5, "maturity_guarantee": 1.1e5}
 SIGNS = np.array([1, 1, -1, 1])
 LAPSES = [0.1, 0.07, 0.04]
+GUARANTEED_INCOME = {"type": "annuity", "amount": 1e4, "term": 10, "guarantee": 10, "timing": "arrears"}
 
 
 def generated(desk, basis_id, volatility=0.15, interest=0.0, **more):
@@ -309,3 +310,15 @@ def test_a_lifetime_annuity_beside_an_account_on_scenarios(desk):
     on_paths = {"basis_id": basis_id, "scenarios_id": generated(desk, basis_id, years=11)}
     apart = desk.valued([POLICY], **on_paths)["value"] + desk.valued([annuity], basis_id=basis_id)["value"]
     assert desk.valued([POLICY, annuity], **on_paths)["value"] == pytest.approx(apart)
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+@pytest.mark.parametrize("row", [{"type": "pure_endowment", "term": 5.75, "survival_benefit": 1e5}, GUARANTEED_INCOME])
+def test_a_payment_takes_the_deflator_of_its_own_month(desk, row, fitted):
+    stated = {"valuation_date": "2020-01-01", "mortality": FIT.stated(desk) if fitted else MAKEHAM}
+    basis_id = desk.id_of("bases", stated | {"interest": THREE_PERCENT})
+    scenarios_id = generated(desk, basis_id, interest=0.01)
+    found = desk.valued([row | {"age": 55.2}], basis_id=basis_id, scenarios_id=scenarios_id, cash_flows="monthly")
+    cash = found["monthly_cash_flows"]["net"]
+    values = cash @ load_scenarios(desk.store, scenarios_id).paths(0, 1000, len(cash) - 1).deflators
+    assert found["distribution"]["sd"] == pytest.approx(values.std(), rel=0.005 if fitted else 1e-4)

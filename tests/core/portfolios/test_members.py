@@ -312,3 +312,21 @@ def test_a_contract_follows_the_index_that_it_names(desk):
     assert by_every_route(desk, MEMBER | {"index": "rpi"}, basis_id) == pytest.approx([expected] * 3, rel=1e-6)
     unknown = {"basis_id": basis_id, "contract": MEMBER | {"index": "hicp", "indexed": False}}
     assert desk.refused("quotes", unknown).pointer == "/contract/index"
+
+
+@pytest.mark.parametrize("rises", [{"revaluation": 0.02}, {"revaluation_index": "cpi"}])
+def test_a_current_pension_was_last_revalued_on_an_anniversary_of_leaving(desk, rises):
+    basis_id, row = desk.id_of("bases", BASIS), MEMBER | {"id": "A", "deferral": 24.55, "duration": 15.5}
+    row["current_amount"] = row.pop("amount")
+    opening = desk.valued([row | rises | {"indexed": False}], basis_id=basis_id)
+    assert opening["value"] == pytest.approx(desk.valued([row], basis_id=basis_id)["value"] * 1.02**9.55)
+    later = row | rises | {"indexed": False, "age": 46, "duration": 16.5, "current_amount": 12000 * 1.02}
+    closing = desk.valued([later], basis_id=desk.id_of("bases", BASIS | {"valuation_date": "2027-09-16"}))
+    steps = desk.create("movements", {"from_id": opening["id"], "to_id": closing["id"]})["steps"]
+    assert {step["name"]: step["change"] for step in steps}["policies_changed"] == pytest.approx(0, abs=1e-4)
+
+
+def test_a_contract_on_two_indices_needs_both(desk):
+    basis_id = desk.id_of("bases", BASIS | {"inflation": INFLATION["cpi"]})
+    request = {"basis_id": basis_id, "contract": MEMBER | {"index": "rpi", "revaluation_index": "cpi"}}
+    assert "one_index" in desk.refused("quotes", request).detail

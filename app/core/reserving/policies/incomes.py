@@ -35,6 +35,7 @@ from app.core.reserving.policies.streams import (
     by_woolhouse,
     follow_list,
     instalments,
+    passed_steps,
     pays_income_next,
     pays_spouse,
     phase,
@@ -179,11 +180,17 @@ def _fill_rises(
         levels[at + number], before = factor, now
 
 
+@inlined
+def _for_years(factor: float, years: float) -> float:
+    return factor if abs(years - 1) < SLACK else factor**years
+
+
 @lean_helper
 def _roll_levels(policy: Any, prices: Any, horizon: float, levels: Any) -> None:
     """A spouse's pension rises as one in payment does, also before the member would have retired.
 
-    A deferral that is no whole number of years begins with a broken one, which earns its share of a year's rise.
+    An amount at time 0 was last revalued on an anniversary of issue. The first rise is for the time since then, which
+    is no whole year unless the deferral is whole.
     """
     first, start = first_rise(policy), policy.deferral - policy.duration
     # The rise on the day of retirement is the last of the deferral.
@@ -199,18 +206,18 @@ def _roll_levels(policy: Any, prices: Any, horizon: float, levels: Any) -> None:
         as_in_payment = policy.revaluation_index < 0 and own[0] == -np.inf and own[1] == np.inf
         index = prices[int(max(policy.index if policy.revaluation_index < 0 else policy.revaluation_index, 0.0))]
         _fill_rises(index, bounds if as_in_payment else own, first, (1, deferred), levels, INCOME_LEVELS)
-        if policy.duration >= 0 and first + policy.duration < 1 - SLACK:
-            levels[INCOME_LEVELS + 1] **= first + policy.duration
+    since_revalued = first + policy.duration - passed_steps(policy, 1.0) if policy.duration >= 0 else 1.0
     level = levels[INCOME_LEVELS] = 1.0
     for number in range(1, count):
         if number >= deferred:
             level *= levels[SPOUSE_LEVELS + number]
             levels[SPOUSE_LEVELS + number] = level
         elif policy.revalued:
-            level *= levels[INCOME_LEVELS + number]
+            level *= _for_years(levels[INCOME_LEVELS + number], since_revalued if number == 1 else 1.0)
         elif policy.revaluation:
-            since_issue = max(first + number - 1 + policy.duration, 0.0)
-            level *= 1 + policy.revaluation if since_issue > 1 - SLACK else (1 + policy.revaluation) ** since_issue
+            since_issue = min(max(first + number - 1 + policy.duration, 0.0), 1.0)
+            stands = number == 1 and policy.duration >= 0 and (policy.amount_is_current != 0 or policy.indexed != 0)
+            level *= _for_years(1 + policy.revaluation, since_revalued if stands else since_issue)
         levels[INCOME_LEVELS + number] = level
     level = levels[INCOME_LEVELS + deferred - 1]
     for number in range(deferred - 1, -1, -1):
