@@ -78,7 +78,8 @@ def _check_terms(cells: PolicyCells, book: Book) -> None:
     """Ages at which cover ends are round, while the terms that run to a late age are not."""
     if "term" not in cells or cells.unit("term").period or "maturity_date" in cells or "remaining_term" in cells:
         return
-    if not (long := (book.term >= _LEAST_END_AGE) & (book.term <= 100) & ~book.is_a("whole_life")).any():
+    for_life = book.is_a("whole_life") | book.is_a("unit_linked")
+    if not (long := (book.term >= _LEAST_END_AGE) & (book.term <= 100) & ~for_life).any():
         return
     entry = book.age - book.duration
     late = long & (book.term > entry) & (entry + book.term > _LATE_END) & (np.abs(entry + book.term - 100) > 1)
