@@ -26,7 +26,7 @@ from app.core.reserving.expected.layout import GROUP
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.policies import book as policy_fields
 from app.core.reserving.policies.attachments import Attachments
-from app.core.reserving.policies.book import RECORD, Book
+from app.core.reserving.policies.book import RECORD, Book, Column
 from app.core.reserving.policies.shapes import COVERS
 from app.core.reserving.policies.streams import (
     BENEFITS,
@@ -72,6 +72,11 @@ def surplus() -> Floats:
     terms = no_terms()
     terms[BENEFITS, RECOVERIES] = terms[PREMIUMS, RISK_PREMIUMS] = 1.0
     return terms
+
+
+def _cover_is_shaped(policies: Any) -> Column:
+    changes = (policies["decreasing"] != 0) | (policies["death_benefit_growth"] != 0)
+    return changes | (policies["death_benefit_count"] > 0)
 
 
 def surplus_shares(book: Book, covered: Bools, kept: Floats, retention: float) -> Floats:
@@ -190,7 +195,11 @@ class Cessions:
             book = Book(**{name: getattr(portfolio.book, name)[part] for name in ("duration", "deferral", "term")})
             began = steps_passed(book, 1) - book.duration
             years = int(min(np.max((book.remaining - began)[places]), portfolio.years)) + 1
-            at_risk = portfolio.pricing.amounts(COVERS, records, began[:, None] + np.arange(years))
+            policies = records.ravel().view(RECORD)
+            at_risk = np.repeat(policies["death_benefit"][:, None], years, axis=1)
+            if len(shaped := np.flatnonzero(_cover_is_shaped(policies))):
+                times = began[shaped, None] + np.arange(years)
+                at_risk[shaped] = portfolio.pricing.amounts(COVERS, records[shaped], times)
             if self.statutory is not None:
                 at_risk[places] -= self.statutory.at_period_ends(places + part.start, 1, years)
             tables, lists = excess.tables, np.zeros((len(records), 2, -(-years // WIDTH) * WIDTH))

@@ -222,12 +222,9 @@ class Portfolio:
         """Present values [policy, leg], before any treaties."""
         return replace(self, ceding=None).legs_under([], runner)[:, 0]
 
-    @cached_property
-    def _has_states(self) -> Column:
-        return np.broadcast_to(has_states(self.book.compact()), len(self.book))
-
     def _state_rows(self, part: slice) -> int:
-        return STATES * bool(self._has_states[part].any())
+        book = self.book
+        return STATES * bool(has_states(Book(product=book.product[part], second_group=book.second_group[part])).any())
 
     def traces(self, part: slice, buckets: Floats, size: int) -> Iterator[tuple[slice, Floats]]:
         """[policy, row, bucket, year] by the rows in `records`, for so many of some policies at a time."""

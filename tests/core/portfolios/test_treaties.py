@@ -222,3 +222,11 @@ def test_risk_premiums_are_for_the_exact_age(desk):
     surplus = {"type": "surplus", "retention": 1e5, "rates": table(desk)}
     [own] = desk.valued(rows, basis_id=basis(desk, table(desk), 0.0), treaties=[surplus])["treaties"]
     assert own["premiums"] == pytest.approx(own["recoveries"], rel=1e-9)
+
+
+def test_a_surplus_takes_shaped_cover_as_each_policy_year_begins(desk):
+    level = {"type": "term", "age": 50.7, "duration": 1.4, "term": 10, "death_benefit": 5e5}
+    rows = [level, level | {"death_benefit_growth": 0.05}]
+    surplus = {"type": "surplus", "retention": 1e5, "rates": table(desk)}
+    found = desk.valued(rows, basis_id=basis(desk), treaties=[surplus])
+    assert found["treaties"][0]["recoveries"] == pytest.approx(0.8 * found["present_values"]["benefits"])
