@@ -265,10 +265,9 @@ def _cover(cells: PolicyCells, product: Ints) -> dict[str, Column]:
     }
 
 
-def _ids(table: Table) -> NDArray[Any] | None:
-    if "id" not in table:
+def _ids(table: Table, book: Book) -> NDArray[Any] | None:
+    if (cells := table.checked("id") if "id" in table else members.ids_by_member(table, book, _LONGEST_ID)) is None:
         return None
-    cells = table.checked("id")
     lengths = pc.binary_length(cells).to_numpy()
     table.refuse(lengths > _LONGEST_ID, "id", f"An id has at most {_LONGEST_ID} bytes.")
     table.refuse(lengths == 0, "id", "The id is missing.")
@@ -380,7 +379,7 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, li
             groups,
             codes,
             names,
-            _ids(cells.table),
+            _ids(cells.table, book),
             table.rows,
             _columns(table),
             table.detected | unused,

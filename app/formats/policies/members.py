@@ -12,11 +12,13 @@ from app.core.notices import Note
 from app.core.reserving.policies.book import ANNUITY, NAMED, SPOUSE_RULES, Book, Column
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import as_mask, is_missing, looks_missing
+from app.formats.containers.sheet import Cells
 from app.formats.glances import in_words
 from app.formats.policies import standing, times
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.meanings import is_ours
 from app.formats.policies.vocabulary import INCOME_START, MARRIED, NO_INDEX, OF_PEOPLE, SPOUSE_WORDS
+from app.formats.table import Table
 
 _MOST_NAMES, _LARGEST_FAMILY = 200, 5
 _INDEX_OF_TYPE = {"rpi": "rpi", "rpicatchup": "rpi", "cpi": "cpi"}
@@ -158,6 +160,20 @@ def _without_employers(clients: Ints, lives: Ints) -> Ints:
     client_of = np.zeros(lives.max() + 2, np.int64)
     client_of[lives + 1] = clients + 1
     return np.where(np.bincount(client_of)[clients + 1] > _LARGEST_FAMILY, -1, lives)
+
+
+def ids_by_member(table: Table, book: Book, longest: int) -> Cells | None:
+    """For a file without ids, so that its rows are known again next year: 1001, and then 1001/2 for a further row."""
+    if "member" not in table or (book.member < 0).all() or table.missing("member").any():
+        return None
+    cells = table.checked("member")
+    codes = cells.dictionary_encode().indices.to_numpy()
+    order, numbers = np.argsort(codes, kind="stable"), np.empty(len(codes), np.int64)
+    numbers[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order]) + 1
+    numbered = pc.binary_join_element_wise(cells, pa.array(numbers).cast(cells.type), pa.scalar("/", cells.type))
+    ids = pc.if_else(numbers > 1, numbered, cells)
+    fit = pc.max(pc.binary_length(ids)).as_py() <= longest and pc.count_distinct(ids).as_py() == len(ids)
+    return ids if fit else None
 
 
 def with_members(cells: PolicyCells, book: Book) -> Book:

@@ -330,3 +330,11 @@ def test_a_contract_on_two_indices_needs_both(desk):
     basis_id = desk.id_of("bases", BASIS | {"inflation": INFLATION["cpi"]})
     request = {"basis_id": basis_id, "contract": MEMBER | {"index": "rpi", "revaluation_index": "cpi"}}
     assert "one_index" in desk.refused("quotes", request).detail
+
+
+def test_a_movement_knows_members_without_ids(desk):
+    rows = [MEMBER | {"member": name, "amount": amount} for name, amount in (("A", 1e3), ("B", 2e3), ("A", 4e3))]
+    ends = [desk.valued(each, basis_id=desk.id_of("bases", BASIS)) for each in (rows, [rows[0], rows[2]])]
+    moved = desk.create("movements", {"from_id": ends[0]["id"], "to_id": ends[1]["id"]})
+    assert moved["policies"] == {"out": 1, "in": 0, "changed": 0}
+    assert moved["actual_exits"] == pytest.approx(ends[0]["value"] * 2 / 7)
