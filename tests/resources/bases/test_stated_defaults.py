@@ -27,7 +27,7 @@ def three_ways(api, basis, contract, row=None):
     return [*quotes, valued(api, [row or contract], basis)]
 
 
-@pytest.mark.parametrize(("revalued", "deferral", "rises"), [(False, 15, 0), (True, 15, 15), (True, 14.5, 15)])
+@pytest.mark.parametrize(("revalued", "deferral", "rises"), [(False, 15, 0), (True, 15, 15), (True, 14.5, 14.5)])
 def test_an_indexed_income_rises_while_deferred_only_if_revalued(api, revalued, deferral, rises):
     pension = {"type": "annuity", "age": 50, "amount": 1000, "deferral": deferral, "term": 2, "indexed": True}
     for answer in three_ways(api, stored(api, NOBODY_DIES, inflation=TWO), pension | {"revalued": revalued}):

@@ -47,7 +47,9 @@ def test_every_kind_has_a_workbook_whose_sheets_are_its_csv_tables(api, kind):
             assert f"Its {table['rows']:,} rows are too many" in rows[0][0]
         else:
             assert frame(api, url, table=table["name"]).shape == (len(rows), len(header))
-        assert not any("_" in heading for heading in header)
+        # An upload's main table is a file to upload again.
+        if not (table == report["tables"][0] and "content_hash" in api.read(url)):
+            assert not any("_" in heading for heading in header)
 
 
 @pytest.mark.parametrize("source", ["ISL", "CAN"])
