@@ -41,9 +41,10 @@ _SPELLED |= {name: name.upper() for name in ("apc", "apci", "cbd", "gbm", "cir",
 _SPELLED |= {"lmlm": "LMLM"} | {f"m{n}{end}": f"M{n}{mark}" for n in "5678" for end, mark in (("", ""), ("_star", "*"))}
 
 # What people search for, and the words that labels and kinds have for it.
+# The space after "reserve" keeps out valuations "with statutory reserves".
 _MEANINGS = {
     "forecast forecasts projections": ("forecast", "projection"),
-    "price prices pricing premium premiums": ("pric", "reserve", "quote", "profit test"),
+    "price prices pricing premium premiums": ("pric", "reserve ", "quote", "profit test"),
     "tariff": ("profit test",),
     "book books policy policies members scheme": ("portfolio", "valuation"),
     "year-end": ("valuation",),

@@ -13,7 +13,9 @@ import pyarrow.compute as pc
 
 from app.core.errors import InputError
 from app.formats.files import BadRows
+from app.formats.row_shapes import MisshapenRows
 from app.formats.table import Table
+from app.formats.totals import without_totals
 from app.problems import InvalidFile
 
 Found = TypeVar("Found")
@@ -68,7 +70,40 @@ def with_all_faults(table: Table, read: Callable[[Table], Found], rows_apart: bo
     except BadRows as first:
         if len(found := _further(table, read, first, rows_apart)) == 1:
             raise
+    found.sort(key=lambda each: each.rows[0])
     more = f" {len(found) - _MOST_TOLD_IN_DETAIL} more kinds of fault follow." * (len(found) > _MOST_TOLD_IN_DETAIL)
     share = max(MOST_FAULTS // len(found), 1)
     faults = sorted((fault for each in found for fault in each.faults[:share]), key=lambda fault: fault.row or 0)
     raise InvalidFile(" ".join(each.detail for each in found[:_MOST_TOLD_IN_DETAIL]) + more, faults)
+
+
+def joined_with(first: InvalidFile, check: Callable[[], object]) -> InvalidFile:
+    """With whatever `check` finds in other cells. What it says of no row may only follow from the first fault."""
+    try:
+        check()
+    except InvalidFile as other:
+        told = {(fault.row, fault.column) for fault in first.faults}
+        if new := [fault for fault in other.faults if fault.row and (fault.row, fault.column) not in told]:
+            parts = sorted((first, other), key=lambda each: each.faults[0].row or 0 if each.faults else 0)
+            faults = sorted([*first.faults, *new], key=lambda fault: fault.row or 0)
+            return InvalidFile(" ".join(each.detail for each in parts), faults)
+    except InputError:
+        pass
+    return first
+
+
+def past_misshapen_rows(
+    load: Callable[[], Table], read: Callable[[Table], Found], check_whole: Callable[[Table], object] | None = None
+) -> Found:
+    """What `read` gives of the table. Rows of the wrong width are refused together with the faults of the others.
+
+    `check_whole` sees those rows too, in which only the first cell is sure to be in its place.
+    """
+    try:
+        table = load()
+    except MisshapenRows as first:
+        if (rows := first.table) is None:
+            raise
+        problem = joined_with(first, lambda: read(without_totals(rows(False))))
+        raise joined_with(problem, lambda: check_whole and check_whole(without_totals(rows(True)))) from None
+    return read(table)

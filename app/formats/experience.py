@@ -12,7 +12,7 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import InputError, listed
 from app.core.notices import Note
 from app.core.regression.experience import MISSING, Experience
-from app.formats.all_faults import with_all_faults
+from app.formats.all_faults import past_misshapen_rows, with_all_faults
 from app.formats.cells import names
 from app.formats.cells.age_bases import without_age_basis
 from app.formats.cells.ages import age_band
@@ -189,7 +189,13 @@ def read_covariates(
 
 
 def read_experience(files: list[File], options: FileOptions, categories: list[str]) -> ExperienceFile:
-    table = read_table(files, options, VOCABULARY, required=["count", "exposure"], namer=ExperienceNamer)
+    return past_misshapen_rows(
+        lambda: read_table(files, options, VOCABULARY, required=["count", "exposure"], namer=ExperienceNamer),
+        lambda table: _read(table, categories),
+    )
+
+
+def _read(table: Table, categories: list[str]) -> ExperienceFile:
     table, categories = _with_stated_categories(table, categories)
     table, counted = _with_stated_counts(table)
     found = with_all_faults(table, lambda own: _experience(own, categories), rows_apart=True)

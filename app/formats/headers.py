@@ -16,7 +16,7 @@ from app.formats.containers.sheet import SPACES, Cells, Sheet
 from app.formats.files import file_error
 from app.formats.limits import MAX_CELLS, check_limit
 from app.formats.options import FileOptions, names_of
-from app.formats.row_shapes import check_widths, units_in
+from app.formats.row_shapes import misshapen, units_in
 from app.formats.stacked_headers import last_header_row, stacked_names
 from app.formats.table import Table
 
@@ -209,7 +209,8 @@ def _columns(
     return columns
 
 
-def table_at(sheet: Sheet, header: int, namer: Namer, options: FileOptions) -> Table:
+def table_at(sheet: Sheet, header: int, namer: Namer, options: FileOptions, kept: Ints | None = None) -> Table:
+    """`kept` are the only rows to take, by their indices, whatever their widths."""
     named = [namer.name(cell) for cell in sheet.row(header)] if namer.keys else []
     key = next((key for key in namer.keys if key in named), "")
     keys = [place for place, name in enumerate(named) if name == key]
@@ -222,7 +223,13 @@ def table_at(sheet: Sheet, header: int, namer: Namer, options: FileOptions) -> T
         raise file_error(sheet.file, "There are no rows below the header.", int(sheet.rows[header]))
     if not len(body := body[picked_rows(sheet.rows[body], options)]):
         raise file_error(sheet.file, f"`rows` picks none of the rows {sheet.rows[start]} to {sheet.rows[end - 1]}.")
-    check_widths(sheet, levels, body)
+    if kept is not None:
+        body = kept
+    elif problem := misshapen(sheet, levels, body):
+        sound = body[~np.isin(sheet.rows[body], problem.rows)]
+        if len(sound):
+            problem.table = lambda whole: table_at(sheet, header, namer, options, body if whole else sound)
+        raise problem
     columns, ignored = _columns(sheet, levels, body, keys, namer, units or []), dict[str, Cells]()
     for name in names_of(options.ignore):
         if not (

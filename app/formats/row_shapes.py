@@ -1,6 +1,7 @@
 """Rows that do not fit their header: one of units, and those with too many values or too few."""
 
 import re
+from collections.abc import Callable
 from itertools import pairwise
 
 from app.core.arrays import Ints
@@ -8,6 +9,7 @@ from app.formats.cells.numbers import looks_numeric
 from app.formats.cells.units import unit_of
 from app.formats.containers.sheet import SPACES, Sheet
 from app.formats.files import BadRows
+from app.formats.table import Table
 
 # What a row of units may say that changes no figure.
 _PLAIN_UNIT = re.compile(
@@ -48,7 +50,16 @@ def _split_number(sheet: Sheet, index: int, certain: bool = False) -> str | None
     return next(iter(padded if certain else padded + pairs), None) if sheet.separator == "comma" else None
 
 
-def check_widths(sheet: Sheet, header: range, body: Ints) -> None:
+class MisshapenRows(BadRows):
+    """`table` gives the table without these rows, or with them, so that its other faults can be told too.
+
+    There is none if no row is sound.
+    """
+
+    table: Callable[[bool], Table] | None = None
+
+
+def misshapen(sheet: Sheet, header: range, body: Ints) -> MisshapenRows | None:
     # A nameless last column is allowed only if all rows have it: a lone extra cell means that a value was split.
     width, named, widths = int(sheet.widths[header].max()), int(sheet.reach[header].max()), sheet.widths[body]
     wrong = (sheet.reach[body] > width) | (widths < named)
@@ -65,5 +76,4 @@ def check_widths(sheet: Sheet, header: range, body: Ints) -> None:
             return f"{counts} The comma in {number} seems to part it in two: put it in quotes, or leave the comma out."
         return counts
 
-    if wrong.any():
-        raise BadRows(sheet.file, sheet.rows[body[wrong]], None, detail)
+    return MisshapenRows(sheet.file, sheet.rows[body[wrong]], None, detail) if wrong.any() else None

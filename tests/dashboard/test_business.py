@@ -51,6 +51,8 @@ def test_a_rate_table_to_a_target_margin_in_8_actions(page, api):
     contract = {"type": "term", "sex": "male", "age": 50, "term": 20, "death_benefit": 1e5, "premium_frequency": 12}
     body = {"basis_id": "example-basis", "statutory": {"basis_id": prudent, "method": "net_premium"}}
     body |= {"discount_rate": 0.08, "contract": contract | {"premium": float(last[-1].replace(",", ""))}}
+    monthly = page.get_by_role("group", name="Instalments").locator("tbody td").last.inner_text()
+    assert float(monthly) == pytest.approx(body["contract"]["premium"] / 12, abs=0.01)
     assert api.create("profit-tests", body)["margin"] == pytest.approx(0.05, abs=1e-5)
 
     page.get_by_role("link", name="Edit and run again").click()
@@ -149,7 +151,9 @@ def test_the_next_quarter_from_the_last_with_its_movement_in_5_actions(page, api
     assert movement["closing"] == pytest.approx(api.create("valuations", direct)["value"], rel=1e-12)
     assert movement["policies"]["out"] == 1
     closing = api.read(f"/v1/valuations/{movement['request']['to_id']}")
-    assert {name: closing["request"][name] for name in asked} == {name: opening["request"][name] for name in asked}
+    assert closing["request"]["by"] == ["sex"]
+    rolled = {"basis_id": closing["request"]["basis_id"]}
+    assert closing["request"]["statutory"] == opening["request"]["statutory"] | rolled
     assert sorted(api.read(f"/v1/bases/{closing['request']['basis_id']}")["changed"]) == [
         "/interest/rate",
         "/valuation_date",

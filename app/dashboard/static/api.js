@@ -14,6 +14,10 @@ function askForKey() {
   if (!dialog.open) dialog.showModal();
 }
 
+const UNREACHED = "The service cannot be reached";
+// It may pass, as a restart does.
+export const isOutage = (problem) => problem.title === UNREACHED || [502, 503, 504].includes(problem.status);
+
 export async function send(path, { method = "GET", body, form } = {}) {
   const headers = { ...(key() && { Authorization: `Bearer ${key()}` }) };
   if (body) headers["Content-Type"] = "application/json";
@@ -21,13 +25,15 @@ export async function send(path, { method = "GET", body, form } = {}) {
   try {
     response = await fetch(base + path, { method, headers, body: form ?? (body && JSON.stringify(body)) });
   } catch {
-    throw { title: "The service cannot be reached", detail: "Check that it is still running, then try again." };
+    throw { title: UNREACHED, detail: "Check that it is still running, then try again." };
   }
   if (response.ok) return response;
   if (response.status === 401) askForKey();
-  throw await response
-    .json()
-    .catch(() => ({ title: response.statusText, detail: `The answer was ${response.status}.` }));
+  throw await response.json().catch(() => ({
+    status: response.status,
+    title: response.statusText,
+    detail: `The answer was ${response.status}.`,
+  }));
 }
 
 export const call = async (path, options) => (await send(path, options)).json();

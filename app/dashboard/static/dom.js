@@ -32,6 +32,7 @@ export const link = (label, href, style) => h("a", { href, class: style }, label
 export const spoken = (text) =>
   text
     .replace(" to [] ", " to none ")
+    .replace(/(?<=method )\w+_premium/, "`$&`")
     .split("`")
     .map((part, place) =>
       place % 2 ? h("em", {}, /^[a-z_.]+$/.test(part) ? labelOf(part.split(".").pop()) : part) : part,
@@ -114,9 +115,23 @@ export function notice(kind, title, texts) {
   );
 }
 
-// Those of a file's faults that the problem's own sentence leaves out.
-export function otherFaults({ detail, errors = [] }) {
-  const others = errors.filter((fault) => fault.row && !(detail?.includes(fault.detail) && detail.includes(fault.row)));
+const rowFaults = ({ errors = [] }) => errors.filter((fault) => fault.row);
+const areSeveral = (problem) => new Set(rowFaults(problem).map((fault) => fault.column + fault.detail)).size > 1;
+
+// Faults of several kinds are all left to their list, in the order of the rows.
+export function gistOf(problem) {
+  if (!areSeveral(problem)) return problem.detail ?? String(problem);
+  const others = [...problem.detail.matchAll(/holds in ([\d,]+) more/g)].map((found) =>
+    Number(found[1].replaceAll(",", "")),
+  );
+  const isCut = others.reduce((sum, count) => sum + count + 1, 0) > rowFaults(problem).length;
+  const unread = problem.detail.match(/ These headers were not read: .*/)?.[0] ?? "";
+  return `Mend these rows of ${rowFaults(problem)[0].file}.${isCut ? " More rows have the same faults." : ""}${unread}`;
+}
+
+// Those of a file's faults that its gist leaves out.
+export function otherFaults(problem) {
+  const others = rowFaults(problem).slice(areSeveral(problem) ? 0 : 1);
   const place = (fault) => [`Row ${fault.row}`, fault.column].filter(Boolean).join(", ");
   return (
     others.length > 0 &&
@@ -133,7 +148,7 @@ export function problemNotice(problem) {
     "div",
     { class: "notice error", role: "alert" },
     h("strong", {}, problem.title ?? "Something went wrong"),
-    h("p", {}, spoken(problem.detail ?? String(problem))),
+    h("p", {}, spoken(gistOf(problem))),
     otherFaults(problem),
   );
 }

@@ -1,6 +1,8 @@
 // Which page an address shows.
 
-import { card, fill, h, present, problemNotice } from "./dom.js";
+import { isOutage } from "./api.js";
+import { card, fill, h, hint, present, problemNotice } from "./dom.js";
+import { resume, unfinished } from "./forms/sent.js";
 import { comparePage } from "./pages/compare.js";
 import { forecastPage } from "./pages/forecast.js";
 import { jobsPage } from "./pages/jobs.js";
@@ -41,11 +43,28 @@ async function page(name, id, query) {
   return Object.hasOwn(PAGES, name) ? PAGES[name](query) : homePage();
 }
 
+function partsOf(address) {
+  const [, name = "", id, query] = address.match(/^#\/([\w-]*)(?:\/([\w-]+))?(?:\?(.*))?$/) ?? [];
+  return [name, id, new URLSearchParams(query)];
+}
+
+// Forms that were sent from other pages before a reload go on out of sight. An outage leaves them for the next try.
+const waiting = Object.keys(unfinished()).filter((id) => id !== history.state?.sent);
+async function resumeWaiting() {
+  for (; waiting.length > 0; waiting.shift()) {
+    await resume(waiting[0], (address) => page(...partsOf(address))).catch((problem) => {
+      if (isOutage(problem) || problem.status === 401) throw problem;
+    });
+  }
+}
+
+const RETRY_MS = 1000;
 let latest;
+let resumed = Promise.resolve();
 async function show() {
   const turn = {};
   latest = turn;
-  const [, name = "", id, query] = location.hash.match(/^#\/([\w-]*)(?:\/([\w-]+))?(?:\?(.*))?$/) ?? [];
+  const [name, id, query] = partsOf(location.hash);
   const current = id ? "results" : name;
   fill(
     document.querySelector("nav"),
@@ -56,10 +75,20 @@ async function show() {
   document.querySelector("nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
   // The page that is leaving stays in sight until the next is ready, but takes no more clicks.
   main.inert = true;
-  const content = await page(name, id, new URLSearchParams(query)).catch((problem) => [
-    h("h1", {}, "This page cannot be shown"),
-    card(null, problemNotice(problem)),
-  ]);
+  resumed = resumed.then(resumeWaiting, resumeWaiting);
+  const content = await resumed
+    .then(() => page(name, id, query))
+    .catch((problem) => {
+      if (isOutage(problem)) setTimeout(() => turn === latest && show(), RETRY_MS);
+      return [
+        h("h1", {}, "This page cannot be shown"),
+        card(
+          null,
+          problemNotice(problem),
+          isOutage(problem) && hint("It will open by itself once the service is back."),
+        ),
+      ];
+    });
   if (turn !== latest) return;
   fill(main, content);
   main.inert = false;

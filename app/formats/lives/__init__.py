@@ -14,7 +14,7 @@ from app.core.regression.experience import Experience
 from app.core.studies.cells import AXES
 from app.core.studies.exposure import day_number
 from app.core.studies.lives import ACTIVE, DEATH, Lives
-from app.formats.all_faults import with_all_faults
+from app.formats.all_faults import past_misshapen_rows, with_all_faults
 from app.formats.cells import CellError, shown
 from app.formats.cells.age_bases import without_age_basis
 from app.formats.cells.dates import NO_BIRTHS, UNLIKELY_AGE
@@ -245,5 +245,7 @@ def _records(table: Table, categories: list[str]) -> RecordsFile:
 
 
 def read_records(files: list[File], options: RecordsFileOptions, categories: list[str]) -> RecordsFile:
-    table = with_plain_names(read_table(files, options, VOCABULARY, namer=RecordsNamer))
-    return with_all_faults(table, lambda own: _records(own, categories), rows_apart=True)
+    return past_misshapen_rows(
+        lambda: read_table(files, options, VOCABULARY, namer=RecordsNamer),
+        lambda table: with_all_faults(with_plain_names(table), lambda own: _records(own, categories), rows_apart=True),
+    )

@@ -14,7 +14,7 @@ from app.core.errors import listed
 from app.core.notices import Note
 from app.core.reserving.policies.book import FIELDS, PRODUCTS, Book, Column
 from app.core.smoking import with_habit
-from app.formats.all_faults import with_all_faults
+from app.formats.all_faults import joined_with, past_misshapen_rows, with_all_faults
 from app.formats.cells.names import words
 from app.formats.cells.numbers import looks_missing
 from app.formats.files import File
@@ -22,6 +22,7 @@ from app.formats.options import DatedFileOptions, Pairs, pairs_of
 from app.formats.policies import checks, implied, meanings, members, sense, standing, times, written
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.dated import day_columns, day_of
+from app.formats.policies.needs import left_to_basis
 from app.formats.policies.ratings import ratings
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
 from app.formats.policies.unread import check_unread
@@ -41,6 +42,7 @@ from app.formats.policies.vocabulary import (
 from app.formats.reading import read_table
 from app.formats.table import Table
 from app.formats.totals import check_subtotals
+from app.problems import InvalidFile
 
 MOST_GROUPS = 20
 _MOST_CODES = 1000
@@ -356,7 +358,24 @@ def _columns(table: Table) -> list[written.FileColumn]:
     return columns
 
 
+def _renamed(table: Table) -> dict[str, str]:
+    """The entry of `detected` for the columns as they were read in the end, some by what they hold."""
+    pairs = [f"{name}={header}" for name, header in table.headers.items() if name in VOCABULARY and name != header]
+    return {"columns": ", ".join(pairs)} if pairs else {}
+
+
+def _with_meanings(table: Table, defaults: dict[str, str]) -> Table:
+    return implied.with_plain_columns(meanings.with_meanings(table, defaults), defaults)
+
+
+def names_read(table: Table, options: PolicyFileOptions) -> dict[str, str]:
+    """Our name for each header that is read, whether by its words or by what its column holds."""
+    table = meanings.with_marital_status(_with_meanings(table, pairs_of(options.defaults)))
+    return {header: name for name, header in table.headers.items() if name in VOCABULARY}
+
+
 def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, list[str], Policies]:
+    checks.check_split_amounts(table)
     table, dead = standing.in_force(table, options.as_of)
     table = meanings.with_marital_status(table)
     fuller, implying = implied.with_implied(table, defaults := pairs_of(options.defaults))
@@ -382,7 +401,7 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, li
             _ids(cells.table, book),
             table.rows,
             _columns(table),
-            table.detected | unused,
+            table.detected | _renamed(table) | unused | left_to_basis(book),
             warnings,
             None if dead is None else np.array([each.encode() for each in dead], "S"),
             options.as_of,
@@ -390,19 +409,36 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, li
     )
 
 
-def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
-    defaults = pairs_of(options.defaults)
-    table = read_table(files, options, VOCABULARY, namer=PolicyNamer)
-    table = implied.with_plain_columns(meanings.with_meanings(table, defaults), defaults)
-    checks.check_split_amounts(table)
+def _check_ids(table: Table, options: PolicyFileOptions) -> None:
+    """By themselves, since a row's other faults would hide that its id repeats."""
+    _ids(standing.in_force(table, options.as_of)[0])
+
+
+def _read(table: Table, options: PolicyFileOptions) -> Policies:
+    table = _with_meanings(table, defaults := pairs_of(options.defaults))
     if not (options.accept and options.as_of):
         options = options.model_copy(update={"as_of": day_of(table, options.as_of, options.date_order)})
     if defaults:
         table.detected["defaults"] = ", ".join(f"{name}={value}" for name, value in defaults.items())[:1000]
     with table.naming_unread(VOCABULARY):
-        cells, implying, found = with_all_faults(table, lambda own: _policies(own, options), rows_apart=True)
+        try:
+            cells, implying, found = with_all_faults(table, lambda own: _policies(own, options), rows_apart=True)
+        except InvalidFile as problem:
+            raise joined_with(problem, lambda: _check_ids(table, options)) from None
     standing.check_one_currency(cells.table)
     check_subtotals(table, _BENEFITS)
     _check_remarks(table)
     check_unread(cells.table, found.book, options.as_of, implying)
     return found
+
+
+def read_policies(files: list[File], options: PolicyFileOptions) -> Policies:
+    def check_leading_ids(whole: Table) -> None:
+        if (table := _with_meanings(whole, pairs_of(options.defaults))).names[0] == "id":
+            _check_ids(table, options)
+
+    return past_misshapen_rows(
+        lambda: read_table(files, options, VOCABULARY, namer=PolicyNamer),
+        lambda table: _read(table, options),
+        check_leading_ids,
+    )

@@ -1,22 +1,37 @@
 """The label of a basis."""
 
+import re
 from typing import Any
 
 from app.core.arrays import Json
 from app.labels import Find, people, phrase, some, spelled, subject
 from app.resources.projections.label import outlook
 
+_SEX = re.compile(r"\b(?:fe)?males?\b[ ,]*", re.IGNORECASE)
 
-def mortality_of(stated: Any, find: Find) -> str:
+
+def _table_of(stated: Json, find: Find, by_group: bool) -> str:
+    """An upload of several published tables is titled after its first, so the one that is used names itself."""
+    table = find(stated["table_id"])
+    title, columns = subject(table), table.get("columns", [])
+    if not (stated.get("column") and len(columns) > 1 and any(title.startswith(f"{each} and ") for each in columns)):
+        return title
+    return _SEX.sub("", stated["column"]).strip(" ,-") or title if by_group else stated["column"]
+
+
+def mortality_of(stated: Any, find: Find, by_group: bool = False) -> str:
     if isinstance(stated, list) or not isinstance(stated.get("type"), str):
-        return some(mortality_of(each, find) for each in (stated if isinstance(stated, list) else stated.values()))
+        members = stated if isinstance(stated, list) else stated.values()
+        return some(mortality_of(each, find, by_group=True) for each in members)
     if stated["type"] == "fit":
         fit = find(stated["fit_id"])
         choices = fit["request"].get("populations") or [fit["request"]]
         source = f"{some(subject(find(each['dataset_id'])) for each in choices)} {spelled(fit['model'])}"
         source += "".join(f" ({each})" for each in outlook(stated))
-    elif stated["type"] in ("table", "study"):
-        source = subject(find(stated[f"{stated['type']}_id"]))
+    elif stated["type"] == "table":
+        source = _table_of(stated, find, by_group)
+    elif stated["type"] == "study":
+        source = subject(find(stated["study_id"]))
     else:
         source = spelled(stated.get("law", stated)["type"])
     multiples = (stated.get(name) for name in ("multiplier", "q_multiplier"))

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from app.formats.exports.frames import Frame, LazyColumn
-from app.labels import spelled
+from app.labels import people, spelled
 from app.resources.charts.style import distinct
 from app.resources.reports.words import capitalised, spoken
 
@@ -31,6 +31,7 @@ _CODED = ("type", "by type", "model", "method", "layout")
 def heading_of(column: str) -> str:
     if _SYMBOL.fullmatch(column):
         return column
+    column = re.sub(r"(?<=, )sex ((?:fe)?male)$", lambda found: people(found[1]), column)
     parts = re.split(r"(?<!\d)\.|\.(?!\d)", column.removeprefix("by "))
     return _HEADINGS.get(column) or capitalised(" ".join(map(spoken, parts)))
 

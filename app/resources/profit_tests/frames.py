@@ -27,10 +27,10 @@ def _flat(figures: Json) -> Json:
     return figures | {"irr_roots": "; ".join(map(str, figures["irr_roots"])) or None}
 
 
-def _rate_table(test: Json, keys: list[Json]) -> Frame:
+def _rate_table(test: Json, keys: list[Json], name: str) -> Frame:
     """The grid's last field goes across, and the others down."""
     *down, across = keys[0]
-    name, values = headline(test), list(test["request"]["grid"].values())[-1]
+    values = list(test["request"]["grid"].values())[-1]
     rates, width = [cell[name] for cell in test["cells"]], len(values)
     if not down:
         return {across: [key[across] for key in keys], name: rates}
@@ -42,7 +42,9 @@ def _of_cells(test: Json, period: str) -> dict[str, Frame]:
     cells = test["cells"]
     # A field of the contract may share its name with a result.
     keys = [{f"by {n}" if n in cell else n: shown(each) for n, each in cell.pop("key").items()} for cell in cells]
-    tables = {"cells": Frame(), "rate_table": _rate_table(test, keys)}
+    tables = {"cells": Frame(), "rate_table": _rate_table(test, keys, headline(test))}
+    if headline(test) == "premium" and any(cell["instalment"] not in (None, cell["premium"]) for cell in cells):
+        tables["instalments"] = _rate_table(test, keys, "instalment")
     lists = {name: [cell.pop(name) for cell in cells] for name in _LISTS}
     lengths = [len(each) for each in lists["profit_vector"]]
     tables["cell_profits"] = (

@@ -14,7 +14,7 @@ from app.resources.reports.words import heading, spoken
 
 _FIRST, _UPLOADS = ("Contract", "Basis"), "How the uploads were read"
 _ROLES = {"from_id": "opening", "to_id": "closing", "statutory.basis_id": "statutory"}
-_MECHANICS = ("file", "encoding", "format", "separator", "header_row", "decimal", "rows")
+_MECHANICS = ("file", "encoding", "format", "separator", "header_row", "decimal", "rows", "left_to_basis")
 
 
 def _named(request: Json, role: str) -> Iterator[tuple[str, str]]:
@@ -68,5 +68,8 @@ def assumptions_of(
         ((f"Rule {n}", each) for n, each in enumerate(document.get("conventions", ()), 1)),
     )
     for place, file in enumerate(document.get("detected", ()), 1):
-        add(f"How file {place} was read", ((heading(name), said) for name, said in file.items()))
+        add(
+            f"How file {place} was read",
+            ((heading(name), said) for name, said in file.items() if name != "left_to_basis"),
+        )
     return sorted(found, key=lambda row: (row.section not in _FIRST, row.section == _UPLOADS))

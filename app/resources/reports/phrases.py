@@ -174,6 +174,12 @@ class Phrases:
             return f"Makeham's law: the force of mortality at age x is {a} + {b} × {c}^x"
         return f"the law {self.value('law', stated.pop('law'))}" if kind == "law" else f"a diffusion: {spoken(kind)}"
 
+    def _below(self, stated: Json) -> str:
+        table, column = stated.pop("table_id", None), stated.pop("column", None)
+        source = (table and f"the table {self.value('table_id', table)}", column and f"column {column}")
+        whose = ", ".join(filter(None, source)) or "the same table"
+        return _sentences(f"below age {stated.pop('age')} the rates are those of {whose}", self.options(stated))
+
     def mortality(self, given: Json) -> str:
         stated = dict(given)
         multiple, on_q = stated.pop("multiplier", 1), stated.pop("q_multiplier", None)
@@ -185,6 +191,7 @@ class Phrases:
             on_q = in_percent(on_q)
         return _sentences(
             self._unadjusted(stated),
+            (below := stated.pop("below", None)) and self._below(dict(below)),
             on_q and f"its yearly probabilities of death are taken at {on_q}",
             self._improvement(dict(improvement)) if improvement else "no improvement is added" * static,
             f"the force of mortality is taken at {in_percent(multiple)}" * (multiple != 1),

@@ -3,6 +3,7 @@
 from app.core.arrays import Json
 from app.labels import Find, phrase, some, spelled, subject
 from app.resources.bases.label import assumptions_of
+from app.resources.reports.words import joined
 
 _EXTRAS = {
     "statutory": "statutory reserves",
@@ -19,5 +20,5 @@ def label(valuation: Json, find: Find) -> str:
         ["buy-in"] * bool(request.get("buy_in")) + [spelled(each["type"]) for each in request.get("treaties") or []]
     )
     book, day = subject(find(request["portfolio_id"])), valuation.get("valuation_date")
-    asked = some(text for name, text in _EXTRAS.items() if request.get(name))
-    return phrase(book, deal, day, assumptions_of(request, find), None if deal else asked and f"with {asked}")
+    asked = [text for name, text in _EXTRAS.items() if request.get(name)]
+    return phrase(book, deal, day, assumptions_of(request, find), None if deal else asked and f"with {joined(asked)}")

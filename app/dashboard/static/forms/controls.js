@@ -197,6 +197,19 @@ function premium(form, schema, place) {
   return [choose(form, way, ways, { fallback: 0, onchoose }), amount];
 }
 
+// A single premium is a yearly one that is paid for one year.
+function premiumFrequency(form, place, choices, options) {
+  const { owner, key } = place;
+  const isSingle = owner.premium_term === 1 && (owner[key] ?? options.fallback) === 1;
+  function onchoose(next) {
+    if (next === "single") owner.premium_term = 1;
+    else if (isSingle) delete owner.premium_term;
+    form.set(place, next === "single" ? 1 : next);
+  }
+  const shown = { ...place, owner: { [key]: isSingle ? "single" : owner[key] } };
+  return choose(form, shown, [["single", "Once, as a single premium"], ...choices], { ...options, onchoose });
+}
+
 // A number that the service can find instead. `number` makes its control.
 function solvable(form, schema, place, about, number) {
   const isSolved = (place.owner[place.key] ?? defaultOf(schema)) === "solve" && !form.opened.has(place.pointer);
@@ -253,12 +266,9 @@ export function control(form, schema, place, about) {
       .filter((key) =>
         key === "continuous" ? kinds.flatMap(wordsOf).includes(key) : key <= (kinds.find(isNumber).maximum ?? 52),
       );
-    return choose(
-      form,
-      place,
-      times.map((key) => [key, FREQUENCIES[key]]),
-      options,
-    );
+    const choices = times.map((key) => [key, FREQUENCIES[key]]);
+    const canBeSingle = place.name === "premium_frequency" && place.siblings?.premium_term;
+    return canBeSingle ? premiumFrequency(form, place, choices, options) : choose(form, place, choices, options);
   }
   if (schema.type === "boolean" && fallback == null)
     return choose(form, place, [

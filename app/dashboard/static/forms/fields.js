@@ -3,6 +3,7 @@
 
 import { listOf } from "../api.js";
 import { day, titleOf } from "../text.js";
+import { neededByBook } from "./needs.js";
 import { SEXES, sexOf } from "./sources.js";
 import { MONEY, PERCENT } from "./typing.js";
 
@@ -69,6 +70,21 @@ export function groupsOf({ root }, form) {
   if (root.basis_id) return form.need(listOf("bases"))?.items.find((basis) => basis.id === root.basis_id)?.groups;
   const mortality = form.state.basis?.mortality;
   return mortality && !mortality.type ? Object.keys(mortality) : undefined;
+}
+
+// A column of policies goes by its header and by the service's name. It is offered once, by the name that is ticked if any.
+function groupings({ root }, form) {
+  const book = root.portfolio_id && form.resource("portfolios", root.portfolio_id);
+  if (!book) return undefined;
+  const pairs = (book.detected[0]?.columns ?? "").split(/, (?=\w+=)/).map((pair) => pair.split(/=(.*)/s));
+  // Under these names the service's own labels stand for the file's codes.
+  const tidied = ["type", "sex", "product"];
+  const ticked = root.by ?? [];
+  const spare = pairs.map(([name, header]) =>
+    ticked.includes(name) || (tidied.includes(name) && !ticked.includes(header)) ? header : name,
+  );
+  const isOwn = (name) => ticked.includes(name) || pairs.filter((pair) => pair.includes(name)).length > 1;
+  return book.columns.filter((name) => !spare.includes(name) || isOwn(name));
 }
 
 const sex = {
@@ -200,7 +216,7 @@ const FIELDS = {
   mass_lapse: { when: usesMethod("standard"), hint: "The share that lapses at once: 70% for group pension funds." },
   capital: { start: { methods: ["standard"] } },
   "ValuationRequest.by": {
-    choices: ({ root }, form) => root.portfolio_id && form.resource("portfolios", root.portfolio_id)?.columns,
+    choices: groupings,
     own: true,
     waits: "Once there are policies, their columns are offered here.",
     hint: "",
@@ -269,6 +285,16 @@ const FIELDS = {
   ...each("QForward.fee IndexSwap.fee", { hint: "Of the expected payments, such as 1%." }),
   "ScenariosForm.basis_id": stored("bases"),
   "ScenariosForm.curve_id": stored("curves"),
+  "BasisRequest.inflation": neededByBook("inflation"),
+  "BasisRequest.spouse": neededByBook("spouse"),
+  ...each(
+    "AnnualInflation.volatility ForceOfInflation.volatility CurveInflation.volatility",
+    neededByBook("inflation.volatility"),
+  ),
+  "SpouseTerms.proportion": neededByBook("spouse.proportion"),
+  "SpouseTerms.age_difference": neededByBook("spouse.age_difference"),
+  "SpouseTerms.before_retirement": neededByBook("spouse.before_retirement"),
+  improvement: { none: "Not stated", titles: { none: "No improvement" } },
   "BuyInOptions.expense_loading": { needed: (place, form) => !basisOf(place, form)?.expenses },
 };
 
@@ -325,6 +351,7 @@ export const IN_SIGHT = Object.fromEntries(
     ),
     Expenses: "initial yearly growth per_claim of_premiums of_first_year_premiums",
     Lapses: "rate frequency surrender_value surrender_value_of",
+    ...each("AnnualInflation ForceOfInflation CurveInflation", "rate force curve_id column volatility"),
     Claims: "frequency timing",
     Intensity: "a b c",
     ProductAssumptions: "expenses lapses",

@@ -10,6 +10,7 @@ import { CONTRACTS, carryOver } from "./contracts.js";
 import { choose, control, tick } from "./controls.js";
 import { about, IN_SIGHT } from "./fields.js";
 import { alternatives, canonical, defaultOf, isObject, named, resolve, same, tagsOf, without } from "./schema.js";
+import { resuming } from "./sent.js";
 
 const singular = (label) => label.replace(/ies$/, "y").replace(/(?<=ss)es$|s$/, "");
 const SOLVABLE = ["premium", "amount", "death_benefit", "survival_benefit", "fee"];
@@ -17,7 +18,8 @@ const SOLVABLE = ["premium", "amount", "death_benefit", "survival_benefit", "fee
 export class Form {
   // `build` gives the content from the `state`. A widget gives a field's elements, or nothing if it is not for that field.
   constructor(description, state, build, widgets = []) {
-    Object.assign(this, { description, state, build, widgets, address: location.hash, onchange: () => {} });
+    Object.assign(this, { description, state, build, widgets, onchange: () => {} });
+    Object.assign(this, { address: resuming?.address ?? location.hash, resumed: resuming });
     Object.assign(this, {
       opened: new Set(),
       shown: new Map(),
@@ -27,6 +29,10 @@ export class Form {
       lostFiles: [],
       element: h("div", { class: "stack" }),
     });
+  }
+
+  get isCurrent() {
+    return !this.resumed && location.hash === this.address;
   }
 
   resolve = (schema) => resolve(this.description, schema);
@@ -69,7 +75,7 @@ export class Form {
   // The page's entry in the browser's history keeps what was filled in, for Back and for a reload.
   // Files that wait to be stored do not outlast the page. Their fields are left open, so that nothing else is taken for them.
   keep(state, waiting = []) {
-    if (location.hash !== this.address) return;
+    if (!this.isCurrent) return;
     const emptied = (value) => {
       if (Array.isArray(value)) return value.map(emptied);
       if (isObject(value))
@@ -95,7 +101,8 @@ export class Form {
   }
 
   open() {
-    Object.assign(this, history.state?.form);
+    Object.assign(this, (this.resumed ?? history.state)?.form);
+    this.opened = new Set(this.opened);
     return this.draw();
   }
 

@@ -92,8 +92,15 @@ export function resourcePicker(form, place, kind, onchoose = () => {}) {
     form.draw();
   };
   const unlisted = id && !form.uploads.has(id) && !items.some((item) => item.id === id) && form.resource(kind, id);
+  // Files that were chosen for their mortality may hold a scale or lapse rates too.
+  const serves = (upload) =>
+    needsOtherRates &&
+    upload.kind === kind &&
+    JSON.stringify(form.state).includes(`"${upload.id}"`) &&
+    Object.values(upload.result?.by_column ?? {}).some((column) => column.holds !== "mortality");
+  const waiting = [...form.uploads.values()].filter((upload) => upload.id === id || serves(upload));
   const choices = [
-    ...(form.uploads.has(id) ? [[id, form.uploads.get(id).title, "To upload"]] : []),
+    ...waiting.map((upload) => [upload.id, upload.title, "To upload"]),
     ...choicesOf(unlisted ? [unlisted, ...items] : items),
   ];
   const picker = choose(form, { ...place, wide: true, hint: isMain ? "" : place.hint }, choices, {

@@ -1,10 +1,11 @@
 // Sending a form: its files first, then the requests that it makes, with their progress and any refusal.
 
-import { call, curl, curlBox, listOf } from "../api.js";
-import { fill, fold, h, notice, problemNotice } from "../dom.js";
+import { call, curl, curlBox, isOutage, listOf } from "../api.js";
+import { button, fill, fold, h, newId, notice, problemNotice } from "../dom.js";
 import { follow } from "../pages/jobs.js";
 import { UPLOADS } from "./files.js";
 import { canonical } from "./schema.js";
+import { keepAsked, keepUnfinished, unfinished } from "./sent.js";
 
 const MADE = "made";
 const memory = () => JSON.parse(sessionStorage.getItem(MADE) ?? "{}");
@@ -33,9 +34,32 @@ function noteEdit(address, page) {
     localStorage.setItem("edits", JSON.stringify([...edits().slice(-200), [earlier, page.split("/").pop()]]));
 }
 
-// The jobs of a form that has been sent, by their requests. They stay in the page's entry of the history, for a reload.
-function keepJobs(form, jobs) {
-  if (location.hash === form.address) history.replaceState({ ...history.state, jobs }, "");
+// Requests on their way, which a form that is opened again by Back must not send a second time.
+const posting = new Map();
+
+// For a form that failed after its page was left.
+function tellElsewhere({ address, form }, problem) {
+  const told = problemNotice({ ...problem, title: "A form that you sent was not finished" });
+  function reopen() {
+    told.remove();
+    history.pushState({ form }, "", address);
+    dispatchEvent(new HashChangeEvent("hashchange"));
+  }
+  told.append(
+    h(
+      "div",
+      { class: "actions" },
+      button("Open the form", reopen, "quiet small"),
+      button("Dismiss", () => told.remove(), "quiet small"),
+    ),
+  );
+  document.querySelector("main").before(told);
+}
+
+// A refusal of a basis as a whole belongs at the assumption that it names, if that is on the page.
+function pointerOf(form, at, { pointer, detail }) {
+  const path = pointer === "/basis_id" && detail.match(/`(\w+\.\w+)`/)?.[1].replace(".", "/");
+  return (path && [...form.shown.keys()].find((each) => each.startsWith(`/basis/${path}`))) || at + pointer;
 }
 
 const inUse = (form) => [...form.uploads.values()].filter((upload) => form.shown.has(upload.id));
@@ -44,13 +68,27 @@ const inUse = (form) => [...form.uploads.values()].filter((upload) => form.shown
 // `make(kind, body, {at, reuse, title})` gives the `id` of what it made, and puts a refusal's fields under the pointer `at`.
 export function sendingForm(form, verb, steps) {
   const [outcome, submit] = [h("div", { class: "stack" }), h("button", {}, verb)];
-  let jobs = history.state?.jobs;
+  let workId = form.resumed?.id ?? history.state?.sent;
+  let work = unfinished()[workId];
 
   async function started(kind, body) {
     const request = kind + canonical(body);
-    const job = await (jobs[request] ? call(jobs[request]) : call(`/v1/${kind}`, { method: "POST", body }));
-    keepJobs(form, Object.assign(jobs, { [request]: job.url }));
+    const url = work.jobs[request] ?? unfinished()[workId]?.jobs[request];
+    if (url) return call(url);
+    const key = workId + request;
+    if (!posting.has(key)) posting.set(key, call(`/v1/${kind}`, { method: "POST", body }));
+    const job = await posting.get(key).catch((problem) => {
+      posting.delete(key);
+      throw problem;
+    });
+    work.jobs[request] = job.url;
+    keepUnfinished(workId, work);
     return job;
+  }
+
+  function finish() {
+    keepUnfinished(workId, undefined);
+    work = undefined;
   }
 
   async function make(kind, body, { at = "", reuse, title } = {}) {
@@ -63,19 +101,21 @@ export function sendingForm(form, verb, steps) {
       if (!job?.result_url) throw job?.error ?? { title: "Cancelled", detail: "The job stored nothing." };
       const id = job.result_url.split("/").pop();
       if (reuse) remember(kind, body, id);
+      keepAsked(kind, id, body);
       return { id };
     } catch (problem) {
       throw { at, ...problem, detail: problem.detail ?? String(problem) };
     }
   }
 
-  async function send() {
+  async function send(isResumed) {
     // What was read may change the form, which may in turn change how the files are read.
     for (let round = 0; round < 2; round++) {
       await Promise.all(inUse(form).map((upload) => upload.settled()));
       await form.draw();
     }
-    if (!form.isValid())
+    // Work that is taken up again has been checked already.
+    if (!isResumed && !form.isValid())
       return fill(
         outcome,
         h("p", { class: "message", role: "alert" }, "Some fields need an answer. They are marked above."),
@@ -90,11 +130,13 @@ export function sendingForm(form, verb, steps) {
       state = state.replaceAll(`"${upload.id}"`, `"${(await upload.store()).id}"`);
     }
     form.keep(JSON.parse(state));
-    jobs ??= {};
-    const page = await steps(make, JSON.parse(state)).finally(() => {
-      jobs = undefined;
-      keepJobs(form, jobs);
-    });
+    if (!work) workId = `${Date.now()}-${newId()}`;
+    const kept = { state: JSON.parse(state), typed: form.typed, opened: [...form.opened] };
+    work = { jobs: {}, ...work, address: form.address, form: kept };
+    keepUnfinished(workId, work);
+    if (form.isCurrent) history.replaceState({ ...history.state, sent: workId }, "");
+    const page = await steps(make, JSON.parse(state));
+    finish();
     noteEdit(form.address, page);
     if (submit.isConnected) location.hash = page;
   }
@@ -103,10 +145,13 @@ export function sendingForm(form, verb, steps) {
     event?.preventDefault();
     submit.disabled = true;
     fill(outcome);
-    await send().catch((problem) => {
+    await send(!event).catch((problem) => {
+      if (work && !submit.isConnected) tellElsewhere(work, problem);
+      // A reload also cuts requests off, and their work must outlast it.
+      if (work && !isOutage(problem)) finish();
       const faults = (problem.errors ?? [])
         .filter((fault) => fault.pointer)
-        .map((fault) => [(problem.at ?? "") + fault.pointer, fault.detail]);
+        .map((fault) => [pointerOf(form, problem.at ?? "", fault), fault.detail]);
       const placed = form.mark(faults);
       const detail = placed && placed === faults.length ? faults.map(([, text]) => text).join(" ") : problem.detail;
       fill(
@@ -142,7 +187,7 @@ export function sendingForm(form, verb, steps) {
     form.keep(form.state, inUse(form));
     write();
   };
-  if (jobs) onsubmit();
+  if (work) onsubmit();
   const lost = notice(
     "warning",
     "Choose these files again",

@@ -1,7 +1,20 @@
 // Files on their way in: a preview of how they will be read, with lists that change it.
 
 import { call, curl } from "../api.js";
-import { button, fill, h, hint, newId, notice, otherFaults, problemNotice, select, spoken, table } from "../dom.js";
+import {
+  button,
+  fill,
+  gistOf,
+  h,
+  hint,
+  newId,
+  notice,
+  otherFaults,
+  problemNotice,
+  select,
+  spoken,
+  table,
+} from "../dom.js";
 import { labelOf, shown, words } from "../text.js";
 import { choose, ticks, typed } from "./controls.js";
 import { UPLOADS } from "./files.js";
@@ -236,7 +249,7 @@ export class Upload {
         `The file does not say ${this.#unanswered.map((name) => ({ type: "what type the policies are", amount: "what they pay" })[name]).join(" or ")}. Choose its column, or give one value for every policy.`,
       );
     // A message's examples of option text are for the API.
-    const detail = error.detail
+    const detail = gistOf(error)
       .replaceAll(/,? as [\w:]+=\S*( or [\w:]+=\S*)?(?=\.)|, as \d{4}-\d\d-\d\d| `columns` maps them\./g, "")
       .replace(/in `columns`(, as FIELD=HEADER)?/, "in the lists below")
       .replace("or in `ignore` if", "or leave it out if");

@@ -15,9 +15,9 @@ function build(form) {
   const identity = dataset && [dataset.populations, dataset.ages, dataset.years];
   if (dataset && !same(form.state.identity, identity)) {
     const sexes = dataset.populations.filter(sexOf);
-    const populations = sexes.length === 2 ? sexes : dataset.populations.slice(0, 1);
+    const usual = sexes.length === 2 ? sexes : dataset.populations.slice(0, 1);
+    const populations = same(form.state.identity?.[0], dataset.populations) ? form.state.populations : usual;
     Object.assign(form.state, { identity, populations });
-    for (const name of ["ages", "years"]) delete fit[name];
   }
   const at = {
     owner: form.state,

@@ -22,11 +22,6 @@ const ID_FIELDS = {
 const SOURCES = { datasets: "dataset", projections: "projection", tables: "table" };
 
 // When other data are chosen, `follow` sets the fields that depend on them.
-function onDataset(form, request) {
-  const dataset = request.dataset_id && form.resource("datasets", request.dataset_id);
-  return dataset && [[dataset.ages, dataset.years], () => ({ ages: undefined, years: undefined })];
-}
-
 function onLives(form, request) {
   const lives = livesOf({ root: request }, form);
   const hasSex = lives && factorsOf(lives).some((factor) => factor.name === "sex");
@@ -56,7 +51,6 @@ export const MAKERS = {
     title: "Compare models",
     lead: "Fit models to the past, and score them on the years that they did not see.",
     verb: "Compare",
-    follow: onDataset,
     start: { models: [{ type: "auto" }, { type: "lee_carter" }] },
   },
   movements: {
@@ -74,7 +68,6 @@ export const MAKERS = {
     title: "Fit a model",
     lead: "A fit alone, with its parameters and residuals.",
     verb: "Fit",
-    follow: onDataset,
   },
   projections: {
     title: "Project a fit",
@@ -85,7 +78,6 @@ export const MAKERS = {
     title: "Run a diagnostic",
     lead: "Look for long memory or for switching points in a dataset.",
     verb: "Run",
-    follow: onDataset,
     start: { test: { type: "switching_points" } },
   },
   regressions: { title: "Fit a regression", lead: "A GLM, a network or a CANN on counts of events.", verb: "Fit" },
@@ -125,7 +117,6 @@ async function startOf(form, kind, from) {
   if (kind === "life-tables")
     return {
       source: { type, [`${type}_id`]: from.id, population: from.by_population && from.population },
-      year: type === "projection" ? from.years[0] : undefined,
     };
   return { ...start, [ID_FIELDS[kindOf(from)]]: from.id };
 }

@@ -257,10 +257,11 @@ export async function resultPage(kind, id) {
   }
   const files = kind === "projections" && forecastFiles(item, failed);
   const answer = report.tables.find((each) => each.name === ANSWERS[kind]);
+  const instalments = answer && report.tables.find((each) => each.name === "instalments");
   const isMain = (place) => place === 0 && ["backtests", "movements", "valuations"].includes(kind);
   const summary = (each) => `${each.title} (${shown(each.rows)} ${each.rows === 1 ? "row" : "rows"})`;
   const tables = report.tables
-    .filter((each) => each !== answer)
+    .filter((each) => each !== answer && each !== instalments)
     .map((each, place) => fold(summary(each), () => dataTable(item, each, failed), isMain(place)));
   const isOfPremiums = item.request?.contract?.premium === "solve";
   const answered =
@@ -269,6 +270,7 @@ export async function resultPage(kind, id) {
       answer.title,
       isOfPremiums && hint("Each is for a whole year, unless it is a single premium."),
       await dataTable(item, answer, failed),
+      instalments && [h("h3", {}, "Each payment of those premiums"), await dataTable(item, instalments, failed)],
     );
   const leading = LEADING[kind]?.filter((name) => names.includes(name)) ?? names.slice(-1);
   const charts = [...new Set([...leading, ...names])].map((name) => chart(item, name));

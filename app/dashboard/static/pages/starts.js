@@ -6,7 +6,9 @@ import { indexWidget } from "../forms/hedges.js";
 import { mortalityWidget, studyGroupWidget } from "../forms/mortality.js";
 import { PICKERS } from "../forms/pickers.js";
 import { changesOf, isObject, pruned, same, without } from "../forms/schema.js";
+import { asked } from "../forms/sent.js";
 import { membersOf, mortalityFrom, SEXES, sexOf, sourcesOf } from "../forms/sources.js";
+import { ageDifferenceWidget } from "../forms/spouses.js";
 import { kindOf } from "../text.js";
 
 export const today = () => new Date().toLocaleDateString("sv");
@@ -26,6 +28,7 @@ export async function newForm(state, build, widgets = []) {
   return new Form(await openapi(), state, build, [
     ...widgets,
     ...PICKERS,
+    ageDifferenceWidget,
     indexWidget,
     mortalityWidget,
     studyGroupWidget,
@@ -60,7 +63,9 @@ async function sexOfSource({ population, projection_id }) {
 
 export async function requestAgain(item) {
   const [description, kind] = [await openapi(), kindOf(item)];
-  let request = without(pruned(description, requestSchema(description, kind), item.request), "name");
+  const sent = asked(item.id);
+  let request = without(pruned(description, requestSchema(description, kind), sent ?? item.request), "name");
+  if (sent) return request;
   if (kind === "studies" && item.request.graduation === null) request.graduation = null;
   // These were taken from the data, and must follow them if they change.
   if (kind === "life-tables" && request.sex === (await sexOfSource(request.source))) delete request.sex;

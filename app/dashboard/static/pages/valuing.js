@@ -1,20 +1,43 @@
 // Pricing a contract and valuing a book, and what all pages share that take a stored basis or make a new one.
 
 import { call, listOf } from "../api.js";
-import { card, h, heading, pairs } from "../dom.js";
+import { button, card, h, heading, pairs } from "../dom.js";
 import { CONTRACTS } from "../forms/contracts.js";
 import { choose } from "../forms/controls.js";
 import { groupsOf } from "../forms/fields.js";
+import { lackingIn, needsOf } from "../forms/needs.js";
 import { basisChoices, openLink, SAME_BASIS } from "../forms/pickers.js";
 import { sendingForm } from "../forms/sending.js";
-import { isExample, kindOf } from "../text.js";
+import { isExample, kindOf, words } from "../text.js";
 import { basisFrom, lifeOf, newForm, queried, requestAgain } from "./starts.js";
 
 export const OF_A_BASIS = ["basis_id", "mortality", "interest", "valuation_date", "correlation"];
 const NEW = "new";
 
-export const basisFields = (form, options) =>
-  h("div", { class: "assumptions" }, form.request("BasisRequest", form.state.basis, "/basis", options));
+export function basisFields(form, options) {
+  if (needsOf(form).includes("inflation")) form.state.basis.inflation ??= { type: "annual" };
+  return h("div", { class: "assumptions" }, form.request("BasisRequest", form.state.basis, "/basis", options));
+}
+
+// What the policies need and their stored basis lacks. The form is not sent until it is added.
+function lackingBox(form, id, add) {
+  const basis = form.resource("bases", id)?.request;
+  const lacking = basis ? lackingIn(form, basis) : [];
+  if (lacking.length === 0) return null;
+  const names = lacking.map((path) => words(path.replace(".", ": ")));
+  return form.box(
+    { label: "The policies need more than this basis states", pointer: "/lacking" },
+    [
+      h(
+        "ul",
+        {},
+        names.map((name) => h("li", {}, name)),
+      ),
+      button("Add these to its assumptions", add, "quiet small"),
+    ],
+    { check: () => "Add these, or choose another basis." },
+  );
+}
 
 // `inSight` are the assumptions that the page's job needs, besides mortality and interest.
 export function basisCard(form, request, pointer, inSight = ["expenses", "lapses"]) {
@@ -50,10 +73,17 @@ export function basisCard(form, request, pointer, inSight = ["expenses", "lapses
       "div",
       { class: "stack" },
       h("div", { class: "picker" }, picker),
+      lackingBox(form, request.basis_id, () => onchoose(NEW)),
       pairs(stated),
       openLink("bases", request.basis_id),
     ),
   );
+}
+
+// A stored request names its own basis as the statutory one by id, which would outlast a change of basis.
+export function offBasis(request) {
+  const isSame = request.basis_id && request.statutory?.basis_id === request.basis_id;
+  return isSame ? { ...request, statutory: { ...request.statutory, basis_id: SAME_BASIS } } : request;
 }
 
 export function onBasis(request, id) {
@@ -76,7 +106,7 @@ export async function valuingForm(
   { kind, name, start, build, verb, widgets, opened, completed = (request) => request },
 ) {
   const [from, again] = await Promise.all([queried(query, "from"), queried(query, "again")]);
-  const request = again ? await requestAgain(again) : start;
+  const request = again ? offBasis(await requestAgain(again)) : start;
   const form = await newForm({ [name]: request }, build, widgets);
   form.state.basis = await basisFrom(form, from);
   const source = from && kindOf(from);

@@ -7,7 +7,7 @@ import { without } from "../forms/schema.js";
 import { sendingForm } from "../forms/sending.js";
 import { day, isExample, pageOf } from "../text.js";
 import { derivation, newForm, queried, requestAgain } from "./starts.js";
-import { basisFields, OF_A_BASIS, onBasis, resultsCard, valuationFields } from "./valuing.js";
+import { basisFields, OF_A_BASIS, offBasis, onBasis, resultsCard, valuationFields } from "./valuing.js";
 
 const FRESH = ["valuation_date", "interest"];
 
@@ -19,7 +19,7 @@ function inForce(treaty, opening) {
 
 // What belongs to the old date is left open, so that it is asked for.
 async function stateAfter(opening, stored) {
-  const last = await requestAgain(opening);
+  const last = offBasis(await requestAgain(opening));
   const assumed = stored
     ? await requestAgain(stored)
     : Object.fromEntries(OF_A_BASIS.filter((name) => last[name]).map((name) => [name, last[name]]));
