@@ -2,7 +2,8 @@
 
 import { isOutage } from "./api.js";
 import { card, fill, h, hint, present, problemNotice } from "./dom.js";
-import { resume, unfinished } from "./forms/sent.js";
+import { tellElsewhere } from "./forms/sending.js";
+import { keepUnfinished, resume, unfinished } from "./forms/sent.js";
 import { comparePage } from "./pages/compare.js";
 import { forecastPage } from "./pages/forecast.js";
 import { jobsPage } from "./pages/jobs.js";
@@ -54,6 +55,8 @@ async function resumeWaiting() {
   for (; waiting.length > 0; waiting.shift()) {
     await resume(waiting[0], (address) => page(...partsOf(address))).catch((problem) => {
       if (isOutage(problem) || problem.status === 401) throw problem;
+      tellElsewhere(waiting[0], unfinished()[waiting[0]], problem);
+      keepUnfinished(waiting[0], undefined);
     });
   }
 }

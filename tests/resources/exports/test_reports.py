@@ -134,7 +134,13 @@ def test_every_adjustment_of_mortality_is_told(api):
     body = {"contract": contract, "mortality": mortality, "interest": {"type": "annual", "rate": 0.0325}}
     body["accept"] = ["other_sex"]
     said = words(report(api, api.create("reserves", body)))
-    for part in ("column male", "110% from age 0 and 90% from age 80", "at 120%", "2 years younger", "age: 50"):
+    for part in (
+        "column male",
+        "110% from age 0 and 90% from age 80",
+        "at 120%",
+        "2 years younger",
+        "Below age 50 the rates are those of",
+    ):
         assert part in said["Basis", "Mortality"]
     assert (said["Contract", "Death benefit"], said["Contract", "Term (years)"]) == ("250,000", "20")
     assert said["Basis", "Interest"].startswith("3.25% a year")

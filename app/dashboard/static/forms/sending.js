@@ -38,11 +38,11 @@ function noteEdit(address, page) {
 const posting = new Map();
 
 // For a form that failed after its page was left.
-function tellElsewhere({ address, form }, problem) {
+export function tellElsewhere(sent, { address, form }, problem) {
   const told = problemNotice({ ...problem, title: "A form that you sent was not finished" });
   function reopen() {
     told.remove();
-    history.pushState({ form }, "", address);
+    history.pushState({ form, sent }, "", address);
     dispatchEvent(new HashChangeEvent("hashchange"));
   }
   told.append(
@@ -146,7 +146,7 @@ export function sendingForm(form, verb, steps) {
     submit.disabled = true;
     fill(outcome);
     await send(!event).catch((problem) => {
-      if (work && !submit.isConnected) tellElsewhere(work, problem);
+      if (work && !submit.isConnected) tellElsewhere(workId, work, problem);
       // A reload also cuts requests off, and their work must outlast it.
       if (work && !isOutage(problem)) finish();
       const faults = (problem.errors ?? [])

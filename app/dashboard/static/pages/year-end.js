@@ -75,6 +75,9 @@ async function rollingForm(opening) {
 export async function yearEndPage(query) {
   const [from, { items }] = await Promise.all([queried(query, "from"), call(listOf("valuations"))]);
   const opening = from ?? items.find((item) => !isExample(item));
+  // Once the next valuation is stored it is the latest, which a reload must not take for the opening one.
+  if (!from && opening && location.hash === "#/year-end")
+    history.replaceState(history.state, "", `#/year-end?from=valuations/${opening.id}`);
   const listed = opening && !items.some((item) => item.id === opening.id) ? [opening, ...items] : items;
   const choices = [...(opening ? [] : [["", "Choose…"]]), ...choicesOf(listed)];
   const picker = labelled(
