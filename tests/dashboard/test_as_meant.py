@@ -128,7 +128,8 @@ def test_all_of_a_files_faults_are_listed_in_the_order_of_its_rows(page):
 
 
 def test_a_deferred_pension_is_bought_with_a_single_premium(page, api):
-    visit(page, "price?from=bases/example-basis")
+    basis = api.create("bases", {"from_id": "example-basis", "lapses": None})
+    visit(page, f"price?from=bases/{basis['id']}")
     field(page, "/reserve/contract/type").select_option("pension")
     field(page, "/reserve/contract/age").fill("55.5")
     field(page, "/reserve/contract/premium/way").select_option("solve")
