@@ -218,7 +218,7 @@ def table_at(sheet: Sheet, header: int, namer: Namer, options: FileOptions, kept
     units = units_in(sheet, levels.stop)
     start = levels.stop + (units is not None)
     end = _body_end(sheet, start, int(sheet.filled[levels].max()))
-    body = np.arange(start, end)
+    body: Ints = np.arange(start, end)
     if not len(body):
         raise file_error(sheet.file, "There are no rows below the header.", int(sheet.rows[header]))
     if not len(body := body[picked_rows(sheet.rows[body], options)]):
