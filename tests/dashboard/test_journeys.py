@@ -108,9 +108,10 @@ def test_norways_files_to_a_fan_of_both_sexes_and_on_to_a_price(page, api):
 
     visit(page, f"projections/{women['id']}")
     page.get_by_role("link", name="Make a life table").click()
-    expect(page.get_by_label("Year", exact=True)).to_have_value("2025")
+    expect(page.get_by_label("Year", exact=True)).to_have_value("")
     submit(page)
     table = result_of(page, api, "life-tables")
+    assert table["request"]["year"] == 2025
     assert table["ex"][65] == pytest.approx(women["life_expectancy"]["period"]["central"][1][0], abs=0.01)
     expect(page.get_by_role("group", name="Life table").locator("tbody tr")).to_have_count(121)
 
