@@ -39,6 +39,15 @@ _TREATIES = {
 }
 _ONE_YEAR = {"surface": "with the trend held fixed", "recalibration": "with the model refitted"}
 
+_LESS_KEY = (
+    "Valuation date",
+    "Rows of policies",
+    "Risk margin",
+    "Buy-in price with the treaties",
+    "Life underwriting capital",
+    "Hedge effectiveness",
+)
+
 
 def treaty_titles(treaties: list[Json]) -> list[str]:
     return distinct(each["name"] or _TREATIES[each["type"]] for each in treaties)
@@ -189,15 +198,14 @@ def _after_treaties(valuation: Json) -> Figures:
         yield from _treaty(title, treaty)
 
 
-def figures(_: Store, valuation: Json) -> Figures:
+def _every_figure(valuation: Json) -> Figures:
     day, legs = valuation["valuation_date"], valuation["present_values"] or {}
-    dealing = bool(valuation.get("buy_in") or valuation.get("treaties"))
     yield from section(
         "Value",
         money("Best estimate", valuation["value"], STANDARD_ERROR, error=valuation["standard_error"], key=True),
         money("Value on central mortality", valuation["central_value"]),
-        date("Valuation date", day, key=not dealing),
-        count("Rows of policies", valuation["policies"], key=not (day or dealing)),
+        date("Valuation date", day, key=True),
+        count("Rows of policies", valuation["policies"], key=not day),
     )
     yield from section(
         "Present values",
@@ -230,3 +238,12 @@ def figures(_: Store, valuation: Json) -> Figures:
         *(years(f"Duration of the {leg}", each) for leg, each in (valuation["leg_durations"] or {}).items()),
     )
     yield from correlation_figures(valuation)
+
+
+def figures(_: Store, valuation: Json) -> Figures:
+    """A valuation that was asked for many things keeps the five that matter most as its key figures."""
+    found = list(_every_figure(valuation))
+    for label in _LESS_KEY:
+        for each in (each for each in found if each.label == label and sum(one.key for one in found) > 5):
+            each.key = False
+    yield from found

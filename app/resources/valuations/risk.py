@@ -102,7 +102,8 @@ def risk_of(
     deflators = yearly_deflators(portfolio.market, portfolio.years + 1) if moves_interest(case.economy, book) else None
     wanted = request.individual_risk or deflators is not None
     totals = np.repeat(worth.sum(axis=1)[:, None], request.paths * wanted, axis=1)
-    standard_error, uncertainty, on_lattice, shares, together = 0.0, list[str](), None, None, np.zeros(1)
+    standard_error, uncertainty, on_lattice, shares = 0.0, list[str](), None, None
+    together: Floats = np.zeros(1)
     if case.groups.drivers:
         on_lattice = LatticeBook(case.lattice, case.scenarios, np.asarray(flows.weights))
         with runner.part(0.0, 0.5):
@@ -116,7 +117,8 @@ def risk_of(
         )
         for each in (each.mortality for each in case.scenarios.cohorts.values()):
             uncertainty += each.projection.forecaster.uncertainty if each.projection else ["process"]
-    by_interest, alone = np.zeros(totals.shape), np.zeros(totals.shape)
+    by_interest: Floats = np.zeros(totals.shape)
+    alone: Floats = np.zeros(totals.shape)
     if deflators is not None:
         with runner.part(0.5, 0.55):
             alone = _by_interest_alone(portfolio, ceded, runner).take(np.arange(request.paths), axis=1, mode="wrap")
