@@ -267,8 +267,10 @@ def _cover(cells: PolicyCells, product: Ints) -> dict[str, Column]:
     }
 
 
-def _ids(table: Table, book: Book) -> NDArray[Any] | None:
-    if (cells := table.checked("id") if "id" in table else members.ids_by_member(table, book, _LONGEST_ID)) is None:
+def _ids(table: Table, has_members: bool = False) -> NDArray[Any] | None:
+    if "id" not in table and not has_members:
+        return None
+    if (cells := table.checked("id") if "id" in table else members.ids_by_member(table, _LONGEST_ID)) is None:
         return None
     lengths = pc.binary_length(cells).to_numpy()
     table.refuse(lengths > _LONGEST_ID, "id", f"An id has at most {_LONGEST_ID} bytes.")
@@ -398,7 +400,7 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, li
             groups,
             codes,
             names,
-            _ids(cells.table, book),
+            _ids(cells.table, bool((book.member >= 0).any())),
             table.rows,
             _columns(table),
             table.detected | _renamed(table) | unused | left_to_basis(book),

@@ -162,9 +162,9 @@ def _without_employers(clients: Ints, lives: Ints) -> Ints:
     return np.where(np.bincount(client_of)[clients + 1] > _LARGEST_FAMILY, -1, lives)
 
 
-def ids_by_member(table: Table, book: Book, longest: int) -> Cells | None:
+def ids_by_member(table: Table, longest: int) -> Cells | None:
     """For a file without ids, so that its rows are known again next year: 1001, and then 1001/2 for a further row."""
-    if "member" not in table or (book.member < 0).all() or table.missing("member").any():
+    if "member" not in table or table.missing("member").any():
         return None
     cells = table.checked("member")
     codes = cells.dictionary_encode().indices.to_numpy()
