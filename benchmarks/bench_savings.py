@@ -23,13 +23,13 @@ MODELS = Path(lifelib.__file__).parent / "libraries/savings"
 def lifelibs_book(api: Api) -> Row:
     projection = modelx.read_model(MODELS / "CashValue_ME").Projection
     projection.model_point_table = projection.model_point_10000
-    began = time.process_time()
-    theirs, peer = projection.result_pv().sum(), time.process_time() - began
     points = projection.model_point_10000.join(projection.product_spec_table, on="spec_id")
     body = savings.valuation_of(api, points.rename(columns={"spec_id": "product"}))
     legs = api.create("valuations", body)["present_values"]
+    # Ours first, as the peer leaves gigabytes behind.
+    ours, began = seconds(lambda: api.create("valuations", body), 5), time.process_time()
+    theirs, peer = projection.result_pv().sum(), time.process_time() - began
     assert abs(legs["benefits"] / theirs[["Death", "Surrender", "Maturity"]].sum() - 1) < 2e-3
-    ours = seconds(lambda: api.create("valuations", body), 5)
     return faster("lifelib's 10,000 savings policies on one path, from request to result", ours, "lifelib", peer)
 
 

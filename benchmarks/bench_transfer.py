@@ -35,7 +35,7 @@ def members(api: Api) -> Row:
     basis_id = api.create("bases", basis | {"spouse": spouse, "expenses": {"yearly": 40}})["id"]
     body = {"portfolio_id": uploaded(api, books.members(100_000)), "basis_id": basis_id}
     what = "100,000 members with three tranches and spouses, on 10,000 scenarios of auto, gross and net of a swap"
-    return added(api, what, body, {"treaties": [{"type": "longevity_swap", "share": 0.6, "fee": 0.04}]}, 1)
+    return added(api, what, body, {"treaties": [{"type": "longevity_swap", "share": 0.6, "fee": 0.04}]})
 
 
 def on_a_table(api: Api) -> Iterator[Row]:

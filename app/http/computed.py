@@ -24,6 +24,7 @@ from app.http.limits import BodyLimit
 from app.http.side_processes import end_in_api
 from app.jobs import ledger
 from app.jobs.computation import Computation
+from app.jobs.local import ATTEMPTS
 from app.jobs.submission import Accepted, submit
 from app.problems import Cancelled, ProblemDetails
 
@@ -59,8 +60,11 @@ async def await_job(request: Request, job_id: str, seconds: float) -> Row[Any]:
         waited = time.monotonic() - started
         if job.status not in UNFINISHED or waited >= seconds:
             return job
-        # Looking again after a tenth of the time so far adds little to any job's latency.
-        await asyncio.sleep(min(max(waited / 10, 0.002), 0.25, seconds - waited))
+        if (attempt := ATTEMPTS.get(job_id)) is not None:
+            await asyncio.wait([asyncio.wrap_future(attempt)], timeout=min(0.25, seconds - waited))
+        else:
+            # Looking again after a tenth of the time so far adds little to any job's latency.
+            await asyncio.sleep(min(max(waited / 10, 0.002), 0.25, seconds - waited))
         await confirm_caller(request)
         if await request.is_disconnected():
             raise ClientDisconnect

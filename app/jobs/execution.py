@@ -22,6 +22,7 @@ from app.jobs.blocks import Stage
 from app.jobs.broker import Publisher
 from app.jobs.code_version import code_version
 from app.jobs.computation import Computation
+from app.jobs.local import running_here
 from app.jobs.runner import JobRunner, Stop
 from app.logs import event, logging_for
 from app.problems import DiskFull, Problem, from_input_error
@@ -58,7 +59,7 @@ class Executor:
             return
         try:
             if (claim := ledger.claim_next(self.engine, lane, self.settings.lease_seconds)) is not None:
-                with logging_for(job_id=claim.id, request_id=claim.request_id):
+                with logging_for(job_id=claim.id, request_id=claim.request_id), running_here(claim.id):
                     event("job started", kind=claim.kind, attempt=claim.attempt)
                     try:
                         outcome = self._attempt(claim)
