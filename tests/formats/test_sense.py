@@ -233,3 +233,9 @@ def test_the_living_are_not_counted_as_deaths():
     ):
         with pytest.raises(InvalidFile, match=field):
             deaths_in(header, cells, **options)
+
+
+@pytest.mark.parametrize(("header", "rated"), [("Risk class", "Table D"), ("UW class", "Substandard")])
+def test_a_substandard_life_needs_its_rating(header, rated):
+    asked("give the `rating`", COVER | {header: "Standard"}, COVER | {header: rated})
+    assert len(read(COVER | {header: "Standard"}, COVER | {header: "Preferred"}).book) == 2

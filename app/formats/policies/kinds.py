@@ -68,6 +68,9 @@ def _contract_words(table: Table, header: str, book: Book) -> Iterator[tuple[str
         yield _CERTAIN, income, "give the `guarantee`"
     if not {"deferral", "retirement_age"} & set(table.names):
         yield r"deferred|accumulation|unvested|not vested|not (?:yet )?in payment", income, "give the `deferral`"
+    if says(r"risk|uw|underwriting|rating|health|medical|mortality", header):
+        rated = r"sub ?standard|^rated|impaired|loaded|table (?:[a-p]|\d\d?)"
+        yield rated, cover & (book.rating == 1) & ("rating" not in table), "give the `rating`"
     yield r"temporary", income & np.isinf(book.term), "give the `term`"
     yield r"return of prem\w*|rop|money back", cover & (book.survival_benefit == 0), "give the `type` and its benefits"
 
