@@ -10,7 +10,7 @@ ATTEMPTS: dict[str, Future[None]] = {}
 
 @contextmanager
 def running_here(job_id: str) -> Iterator[None]:
-    ATTEMPTS[job_id] = attempt = Future()
+    ATTEMPTS[job_id] = attempt = Future[None]()
     # A waiter that gives up then cannot cancel it for the others.
     attempt.set_running_or_notify_cancel()
     try:

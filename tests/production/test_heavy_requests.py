@@ -151,8 +151,9 @@ def test_a_cancelled_workbook_leaves_no_file(site):
 
 def test_long_batches_take_turns_with_other_quotes_and_stop_when_their_clients_leave(site):
     linked = {"type": "unit_linked", "age": 45.3, "sex": "male", "term": 20, "fund": 1e4, "volatility": 0.2}
-    # A premium makes each account a simulation.
-    contracts = [linked | {"maturity_guarantee": 1e4 + n, "premium": 100} for n in range(5000)]
+    # A premium makes each account a simulation, and its own volatility gives it its own paths.
+    slow = {"term": 50, "maturity_guarantee": 1e4, "premium": 100}
+    contracts = [linked | slow | {"volatility": 0.1 + n / 1e4} for n in range(1000)]
     few = {"basis_id": "example-basis", "contracts": contracts[:2]}
     expected, server = site.other.create("quotes/batch", few), psutil.Process(site.server.pid)
     assert expected["items"][0]["value"] > 0
