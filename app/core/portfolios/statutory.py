@@ -22,7 +22,7 @@ from pydantic import Field
 from app.core.arrays import Floats, Ints
 from app.core.options import Options, in_unit
 from app.core.portfolios.prospective import Started, reserves_ahead
-from app.core.portfolios.valuation import Flows, Portfolio, by_time, evenly, has_states, period_starts
+from app.core.portfolios.valuation import Flows, Portfolio, by_time, cut_at, evenly, has_states, period_starts
 from app.core.reserving.cash_flows.pricing import padded
 from app.core.reserving.cash_flows.records import STATES, TRACED_IN_FORCE
 from app.core.reserving.cash_flows.rolled import Rolled
@@ -236,12 +236,11 @@ class Statutory:
 
     def expected_at(self, expected: Portfolio, time: float, runner: Runner) -> Floats:
         """By row: the reserve that is expected to be held at a later time."""
-        whole, rest = divmod(round(time, 9), 1)
-        buckets = np.unique([0.0, rest])
+        year, buckets = cut_at(time)
+        period = (year + 1) * len(buckets) - 1
 
         def work(part: slice) -> dict[str, list[Floats]]:
             reserves = self.held(expected, part, buckets, expected.traced(part, buckets)).reserves
-            period = (int(whole) + 1) * len(buckets) - 1
             return {"reserves": [reserves[:, period : period + 1].sum(axis=1)]}
 
         return np.concatenate(expected.in_blocks(work, runner)["reserves"])

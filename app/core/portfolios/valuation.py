@@ -69,6 +69,12 @@ def evenly(per_year: int) -> Floats:
     return np.arange(per_year) / per_year
 
 
+def cut_at(time: float) -> tuple[int, Floats]:
+    """The year in which a time falls, and buckets of which the last begins then."""
+    whole, rest = divmod(round(time, 9), 1)
+    return int(whole), np.unique([0.0, rest])
+
+
 def period_starts(buckets: Floats, count: int) -> Floats:
     years, places = np.divmod(np.arange(count), len(buckets))
     return years + buckets[places]
@@ -287,16 +293,15 @@ class Portfolio:
 
     def booked_until(self, time: float, runner: Runner) -> Floats:
         """[policy, half, row]: the cash, its worth and the counts of all periods before this time."""
-        whole, rest = divmod(round(time, 9), 1)
-        buckets, pricing = np.unique([0.0, rest]), self.pricing_under([], years=time, worth_by_bucket=True)
+        (year, buckets), pricing = cut_at(time), self.pricing_under([], years=time, worth_by_bucket=True)
 
         def work(part: slice) -> dict[str, list[Floats]]:
             records, attached = self.block(part)
             booked, timed = booking(len(records) * self.sides, len(buckets), int(time))
             out = Outputs(np.zeros((len(records), 0, self.leg_count)), booked=booked, timed=timed)
             pricing.add(records, out, buckets, np.arange(len(records)) * self.sides, attached)
-            earlier = booked[..., : int(whole) + 1].sum(axis=(2, 3))
-            earlier += booked[:, :, 0, int(whole) + 1] if rest else 0
+            earlier = booked[..., : year + 1].sum(axis=(2, 3))
+            earlier += booked[:, :, 0, year + 1] if len(buckets) > 1 else 0
             return {"rows": [earlier.reshape(len(records), self.sides, -1)]}
 
         return np.concatenate(self.in_blocks(work, runner)["rows"]) * (time > 0)

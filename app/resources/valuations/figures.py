@@ -243,7 +243,8 @@ def _every_figure(valuation: Json) -> Figures:
 def figures(_: Store, valuation: Json) -> Figures:
     """A valuation that was asked for many things keeps the five that matter most as its key figures."""
     found = list(_every_figure(valuation))
-    for label in _LESS_KEY:
-        for each in (each for each in found if each.label == label and sum(one.key for one in found) > 5):
-            each.key = False
+    keys = [each for each in found if each.key]
+    spare = [each for label in _LESS_KEY for each in keys if each.label == label]
+    for each in spare[: max(len(keys) - 5, 0)]:
+        each.key = False
     yield from found

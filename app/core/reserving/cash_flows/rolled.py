@@ -6,8 +6,8 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.reserving.accrual import Curves
-from app.core.reserving.cash_flows.accounts import AT_END, LAPSE_FACTORS, LISTS, ON_DEATH, ON_SURRENDER
-from app.core.reserving.policies.attachments import ATTACHED_LISTS, Attachments
+from app.core.reserving.cash_flows.accounts import AT_END, LAPSE_FACTORS, ON_DEATH, ON_SURRENDER
+from app.core.reserving.policies.attachments import Attachments
 from app.core.reserving.policies.streams import SLACK
 from app.core.reserving.timeline import INSTANT
 
@@ -32,14 +32,14 @@ class Rolled(NamedTuple):
 
     def attached_to(self, attached: Attachments) -> Attachments:
         rows, places, width = attached.rows, self.places, self.lists.shape[2]
-        first = ATTACHED_LISTS + len(attached.lists) + places * LISTS * width
         rows["maturity"][places] = self.lists[places, ON_DEATH, self.months[places]]
         # A policy that matures at time 0 has no month left, and is paid nothing else.
         rows["months"][places] = np.maximum(self.months[places], 1)
         self.lists[places, ON_SURRENDER, self.months[places]] = 0.0
+        first = attached.kept_at(self.lists)[places]
         for name, row in (("death_at", ON_DEATH), ("surrender_at", ON_SURRENDER), ("lapse_factors_at", LAPSE_FACTORS)):
             rows[name][places] = first + row * width
-        return Attachments(rows, np.append(attached.lists, self.lists) if len(attached.lists) else self.lists.ravel())
+        return attached
 
     def accounts(self, times: Floats, interest: Curves) -> Floats:
         """[policy, time], before any premium that is due then. Within a month, it is its end's less the growth to
