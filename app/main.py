@@ -11,15 +11,14 @@ from sqlalchemy import Engine
 
 from app import __version__
 from app.dashboard import add_dashboard
+from app.dashboard.console import add_console
 from app.http.collection import STORED_KINDS
-from app.http.console import add_console
 from app.http.context import Service
 from app.http.errors import answer_with_problems
 from app.http.gateway import Gateway
 from app.http.openapi import complete_openapi
 from app.http.side_processes.pool import Pool
 from app.http.side_processes.relay import Relay
-from app.http.side_processes.serving import SideDoor
 from app.jobs.sweeper import Sweeper
 from app.resources.registry import RESOURCES
 from app.settings import Settings
@@ -29,7 +28,7 @@ _DESCRIPTION = """Mortality data in, forecasts and reserves out: **dataset → f
 Every example here runs as it stands, on United States death rates from the
 [Human Mortality Database](https://www.mortality.org) (CC BY 4.0). A request that computes answers with a job,
 or with the finished resource if you pass `wait`."""
-_DIRECT = [route for resource in RESOURCES for route in resource.direct.routes]
+_SHORTCUTS = {route: shortcut for resource in RESOURCES for route, shortcut in resource.shortcuts.items()}
 
 
 def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
@@ -43,12 +42,9 @@ def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
         redoc_url=None,
         openapi_tags=[{"name": tag} for tag in dict.fromkeys(tag for each in RESOURCES for tag in each.router.tags)],
-        separate_input_output_schemas=False,
-        generate_unique_id_function=lambda route: route.name,
     )
-    app.router.routes[:0] = _DIRECT
-    for resource in RESOURCES:
-        app.include_router(resource.router)
+    # `include_router` would build every route.
+    app.router.routes += [route for resource in RESOURCES for route in resource.router.routes]
     add_console(app)
     add_dashboard(app)
     answer_with_problems(app, [*(kind.path for kind in STORED_KINDS), "aliases", "audit", "jobs", "models"])
@@ -57,9 +53,7 @@ def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
 
 
 def create_side_app(settings: Settings, engine: Engine) -> FastAPI:
-    app = _with_routes(Service(settings, engine))
-    app.add_middleware(SideDoor)
-    return app
+    return _with_routes(Service(settings, engine))
 
 
 def create_app(settings: Settings, engine: Engine, side_processes: Pool) -> FastAPI:
@@ -75,7 +69,7 @@ def create_app(settings: Settings, engine: Engine, side_processes: Pool) -> Fast
         service.publisher.close()
 
     app, relay = _with_routes(service, lifespan), Relay(settings, service.access, side_processes)
-    app.add_middleware(Gateway, settings=settings, access=service.access, relay=relay, direct=_DIRECT)
+    app.add_middleware(Gateway, settings=settings, access=service.access, relay=relay, shortcuts=_SHORTCUTS)
     if settings.origins:
         shown = ["Location", "ETag", "Retry-After", "X-Request-ID", "Content-Disposition"]
         app.add_middleware(

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
-from pydantic import BaseModel, GetJsonSchemaHandler
+from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler
 
 
 @cache
@@ -27,6 +27,9 @@ def _docstrings(module: str) -> dict[tuple[str, str], str]:
 
 class Described(BaseModel):
     """It reads them when a schema is asked for. pydantic's own setting reads them at import, in a fifth of a start."""
+
+    # A process uses few of the models, so each is built when it is first needed.
+    model_config = ConfigDict(defer_build=True)
 
     @classmethod
     def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:

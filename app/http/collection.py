@@ -10,7 +10,7 @@ from app.db.paging import CURSOR_PATTERN
 from app.db.store import Kind, Store, Wanted
 from app.http.context import CallerStore, json_response
 from app.http.envelopes import BriefPage
-from app.http.routing import JsonRoute
+from app.http.routing import JsonRoute, new_router
 
 Limit = Annotated[int, Query(ge=1, le=500)]
 Cursor = Annotated[str | None, Query(pattern=CURSOR_PATTERN, description="The last page's `next_cursor`.")]
@@ -34,7 +34,7 @@ STORED_KINDS: list[Kind] = []
 
 
 def router_for(kind: Kind, route_class: type[JsonRoute] = JsonRoute) -> APIRouter:
-    return APIRouter(prefix=f"/v1/{kind.path}", tags=[kind.path], route_class=route_class)
+    return new_router(kind.path, f"/v1/{kind.path}", route_class)
 
 
 def id_of(kind: Kind) -> Any:

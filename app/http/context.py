@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Header, Request, Response
 from sqlalchemy import Engine
@@ -11,16 +11,11 @@ from starlette.concurrency import run_in_threadpool
 
 from app.db.cache import RECENT
 from app.db.idempotency import Once
-from app.db.space import has_room
 from app.db.store import Store
 from app.http.access import Access
-from app.http.group_commit import GroupCommit
-from app.http.live_bases import LiveBases
 from app.http.side_processes import in_side_process
-from app.http.single_flight import SingleFlight
-from app.http.turns import SharedThreads, Turns
+from app.http.turns import Turns
 from app.jobs.broker import Publisher
-from app.jobs.presence import live_workers
 from app.settings import Settings
 
 Loaded = TypeVar("Loaded")
@@ -36,16 +31,17 @@ class Service:
         self.access = Access(engine, settings.origins)
         # Checking a job's request takes one of the threads that all routes share.
         self.planning = Turns(total=8, each=4)
-        self.quoting = SharedThreads()
-        self.live_bases = LiveBases()
-        self.recording = GroupCommit(settings.max_stored_megabytes)
-        self.has_room = SingleFlight(lambda: has_room(engine))
-        self.workers = SingleFlight(lambda: live_workers(engine))
-        self.broker_fault = SingleFlight(self.publisher.fault)
+        self.kept: dict[object, Any] = {}
 
 
 def service_of(request: Request) -> Service:
     return request.app.state.service
+
+
+def kept(request: Request, make: Callable[[Service], Loaded]) -> Loaded:
+    """What a resource keeps between requests. It is made once for each service."""
+    service = service_of(request)
+    return service.kept.get(make) or service.kept.setdefault(make, make(service))
 
 
 def store_of(request: Request) -> Store:
@@ -69,14 +65,6 @@ async def recently(request: Request, load: Callable[[Store, str], Loaded], resou
         pass
     loaded = entries[key] = await run_in_threadpool(load, store_of(request), resource_id)
     return loaded
-
-
-async def basis_named(request: Request, basis_id: str, pointer: str) -> str:
-    """The id itself, or that of the basis which an `@alias` names at this moment."""
-    if not basis_id.startswith("@"):
-        return basis_id
-    live, name = service_of(request).live_bases, basis_id[1:]
-    return live.known(request.scope["caller"].workspace, name) or await live.read(store_of(request), name, pointer)
 
 
 async def _store(request: Request) -> Store:

@@ -61,9 +61,7 @@ class BriefPage(Result):
 
 
 def made_model(name: str, *bases: type[Result], **fields: Any) -> Any:
-    """Only OpenAPI reads it, so a start need not build it."""
-    title, later = name.title().replace("_", ""), {"defer_build": True}
-    return create_model(title, __base__=bases, __doc__=bases[0].__doc__, __cls_kwargs__=later, **fields)
+    return create_model(name.title().replace("_", ""), __base__=bases, __doc__=bases[0].__doc__, **fields)
 
 
 @cache

@@ -76,5 +76,5 @@ def answer_with_problems(app: FastAPI, collections: Sequence[str]) -> None:
             return answer(_no_route(request.url.path, collections))
         return answer(error)
 
-    for kind in (Problem, InputError, RequestValidationError, HTTPException, *OUTAGES):
+    for kind in (Problem, InputError, RequestValidationError, HTTPException, *OUTAGES, Exception):
         app.add_exception_handler(kind, handle)

@@ -4,15 +4,15 @@ import logging
 import os
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cache
 from random import getrandbits
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
-from starlette.requests import ClientDisconnect
-from starlette.routing import BaseRoute
+from starlette.requests import ClientDisconnect, Request
+from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.http.access import Access
@@ -20,7 +20,7 @@ from app.http.errors import answer
 from app.http.limits import Body
 from app.http.proxies import behind_prefix, relocated
 from app.http.rates import RateLimit
-from app.http.routing import shortcuts
+from app.http.routing import Shortcut
 from app.http.side_processes.relay import Relay
 from app.logs import EventsOfLoop, logging_for
 from app.problems import NeedsSideProcess
@@ -53,13 +53,25 @@ def http_metrics() -> bytes:
 
 class Gateway:
     def __init__(
-        self, app: ASGIApp, settings: Settings, access: Access, relay: Relay, direct: Sequence[BaseRoute]
+        self,
+        app: ASGIApp,
+        settings: Settings,
+        access: Access,
+        relay: Relay,
+        shortcuts: Mapping[tuple[str, str], Shortcut],
     ) -> None:
         self._app, self._settings, self._access, self._relay = app, settings, access, relay
-        self._shortcuts = shortcuts(direct, app)
+        self._shortcuts = [(method, Route(path, each)) for (method, path), each in shortcuts.items()]
         self._events = EventsOfLoop()
         self._prefix = settings.root_path
         self._rates = RateLimit(most) if (most := settings.max_requests_per_minute) else None
+
+    async def _shortcut(self, scope: Scope, path: str, body: Body | None, receive: Receive) -> ASGIApp | None:
+        for method, route in self._shortcuts:
+            if method == scope["method"] and (found := route.path_regex.match(path)):
+                scope["route"], scope["path_params"] = route, found.groupdict()
+                return await route.endpoint(Request(scope, receive), b"" if body is None else await body.whole())
+        return None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -71,7 +83,7 @@ class Gateway:
             scope = {**scope, "method": "GET"}
         given = headers.get(b"x-request-id", b"")
         request_id = given.decode() if given and _REQUEST_ID.fullmatch(given) else f"{getrandbits(64):016x}"
-        scope["request_id"] = request_id
+        scope["request_id"], scope["header"] = request_id, headers
 
         async def send_marked(message: Message) -> None:
             nonlocal status
@@ -88,9 +100,9 @@ class Gateway:
                     caller.check(method, path)
                     if self._rates is not None and path.startswith("/v1"):
                         self._rates.spend(caller.workspace)
-                body = None if scope["method"] == "GET" else Body(scope, receive, headers, self._settings)
+                body = None if scope["method"] == "GET" else Body(scope, receive, self._settings)
                 try:
-                    app = self._shortcuts.get((method, path), self._app)
+                    app = await self._shortcut(scope, path, body, receive) or self._app
                     await app(scope, receive if body is None else body.receive, send_marked)
                 except NeedsSideProcess:
                     await self._relay.answer(scope, body, receive, send_marked)

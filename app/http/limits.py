@@ -1,7 +1,7 @@
 """Reading a request's body within its route's limit."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Any, TypeVar
 
@@ -30,34 +30,18 @@ class BodyLimit:
         return endpoint
 
 
-_USUAL = BodyLimit()
-
-
-def _limit_of(scope: Scope) -> BodyLimit:
-    return getattr(scope.get("endpoint"), "body_limit", _USUAL)
-
-
-def _is_form(scope: Scope) -> bool:
-    """Whether files are sent to a route that takes them."""
-    return _limit_of(scope).takes_files and dict(scope["headers"]).get(b"content-type", b"").lower().startswith(
-        b"multipart/"
-    )
-
-
 class Body:
     """Its limit is looked up only when it is read, by which time the request has found its route."""
 
-    __slots__ = ("_complete", "_length", "_parts", "_receive", "_scope", "_settings", "_stated")
-
-    def __init__(self, scope: Scope, receive: Receive, headers: Mapping[bytes, bytes], settings: Settings) -> None:
+    def __init__(self, scope: Scope, receive: Receive, settings: Settings) -> None:
         self._scope, self._receive, self._settings = scope, receive, settings
-        self._stated = int(headers.get(b"content-length", 0))
+        self._stated = int(scope["header"].get(b"content-length", 0))
         self._parts: list[bytes] = []
-        self._length, self._complete = 0, False
+        self._length, self._complete, self._given = 0, False, False
 
     def _check_length(self, length: int) -> None:
-        declared = _limit_of(self._scope)
-        if _is_form(self._scope):
+        declared = getattr(self._scope.get("endpoint"), "body_limit", BodyLimit)
+        if declared.takes_files and self._scope["header"].get(b"content-type", b"").lower().startswith(b"multipart/"):
             megabytes, advice = self._settings.max_upload_megabytes, "Compress the file with gzip, or split it."
         else:
             megabytes = min(declared.megabytes, self._settings.max_json_megabytes)
@@ -75,16 +59,18 @@ class Body:
             self._check_length(self._length)
         return part
 
-    async def receive(self) -> Message:
-        """What the route reads: the whole body at once, if it is small enough to be answered here."""
-        if self._complete:
-            return await self._receive()
+    async def whole(self) -> bytes:
+        """If it is small enough to be answered here."""
         self._check_length(self._stated)
         while not self._complete and self._stated <= _MOST_BYTES_IN_API and self._length <= _MOST_BYTES_IN_API:
             self._parts.append(await self._next_part())
         if not self._complete or self._length > _MOST_BYTES_IN_API:
             raise NeedsSideProcess
-        return {"type": "http.request", "body": b"".join(self._parts)}
+        return b"".join(self._parts)
+
+    async def receive(self) -> Message:
+        given, self._given = self._given, True
+        return await self._receive() if given else {"type": "http.request", "body": await self.whole()}
 
     async def write_to(self, file: IO[bytes], stall_seconds: float) -> None:
         """All of it, with whatever the route has read."""

@@ -10,11 +10,13 @@ from typing import Any
 import fastapi
 import pydantic
 from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.core.compiled import CACHE_FOLDER
 from app.http.errors import PROBLEM_JSON
+from app.http.routing import LazyRoute
 from app.jobs.code_version import code_version
 from app.problems import ProblemDetails
 
@@ -78,13 +80,16 @@ def _complete(document: dict[str, Any]) -> None:
 
 def complete_openapi(app: FastAPI) -> None:
     """Making the document takes seconds, so it is kept beside the compiled kernels, under the code's version."""
-    generate = app.openapi
 
     @cache
     def openapi() -> dict[str, Any]:
         with suppress(OSError, ValueError):
             return json.loads(kept_document().read_bytes())
-        _complete(document := generate())
+        routes = [route.built for route in app.routes if isinstance(route, LazyRoute)]
+        about: Any = {name: getattr(app, name) for name in ("title", "version", "description")}
+        _complete(
+            document := get_openapi(**about, routes=routes, tags=app.openapi_tags, separate_input_output_schemas=False)
+        )
         with suppress(OSError):
             for older in kept_document().parent.glob("openapi-*.json"):
                 if older.stat().st_mtime < time.time() - 24 * 3600:

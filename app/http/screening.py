@@ -7,11 +7,12 @@ from typing import Any, TypeVar, cast
 
 import jiter
 import numpy as np
+from fastapi import Request
 from pydantic import ValidationError
 
 from app.formats.exports.frames import leaves
 from app.http.request_faults import body_faults, invalid_request, repeated_key
-from app.http.request_faults.syntax import broken_json
+from app.http.request_faults.syntax import broken_json, is_json, wrong_media
 from app.http.strictness import validator_of
 from app.problems import OverLimit, TooLarge
 
@@ -60,6 +61,12 @@ def loaded(body: bytes) -> Any:
     if (pointer := next((path for path, leaf in leaves(values, between="/") if leaf is ...), None)) is not None:
         raise repeated_key(f"/{pointer}")
     return values
+
+
+def json_in(request: Request, body: bytes) -> Any:
+    if body and not is_json(media := request.scope["header"].get(b"content-type", b"").decode("latin-1")):
+        raise wrong_media(media)
+    return loaded(body)
 
 
 def validated(model: type[Parsed], values: Any) -> Parsed:

@@ -63,6 +63,14 @@ def _tightened(node: Any) -> Any:
 
 
 @cache
+def schema_of(model: Any) -> Any:
+    if hasattr(model, "model_rebuild"):
+        model.model_rebuild()
+    (adapter := TypeAdapter(model)).rebuild()
+    return adapter.core_schema
+
+
+@cache
 def validator_of(model: Any) -> SchemaValidator:
     # Left to itself it would take each model's own validator, and ignore the changed schema.
-    return SchemaValidator(_tightened(TypeAdapter(model).core_schema), _use_prebuilt=False)
+    return SchemaValidator(_tightened(schema_of(model)), _use_prebuilt=False)

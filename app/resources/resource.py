@@ -9,6 +9,7 @@ from fastapi import APIRouter
 from app.core.arrays import Json
 from app.core.runner import Runner
 from app.db.store import Record, Store
+from app.http.routing import Shortcut
 from app.jobs.computation import Computation
 from app.resources.presentation import Presentation
 
@@ -20,14 +21,14 @@ Example = Callable[[Store, str], Record]
 class Resource:
     """`examples` are stored at migration, by id, so that the requests in /docs run as they stand.
 
-    Routes are tried one by one, so those of the `direct` router, which are the busiest, come before all others.
+    `shortcuts` are for its busiest routes, by their methods and paths.
     """
 
     router: APIRouter
     computation: Computation[Any] | None = None
     examples: Mapping[str, Example] = field(default_factory=dict)
-    direct: APIRouter = field(default_factory=APIRouter)
     presentation: Presentation | None = None
+    shortcuts: Mapping[tuple[str, str], Shortcut] = field(default_factory=dict)
 
 
 def computed_example(computation: Computation[Any], body: Json) -> Example:

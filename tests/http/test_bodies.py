@@ -84,7 +84,7 @@ def test_a_repeated_key_is_named(api, route, padding):
 
 
 def test_every_route_with_a_body_reads_it_by_the_same_rules():
-    routes = [route for each in RESOURCES for route in (*each.router.routes, *each.direct.routes)]
+    routes = [route.built for each in RESOURCES for route in each.router.routes]
     with_body = [route for route in routes if getattr(route, "body_field", None)]
     assert len(with_body) > 30
     assert [route.name for route in with_body if not isinstance(route, JsonRoute)] == []

@@ -3,6 +3,7 @@
 from fastapi import FastAPI
 
 from app.http import openapi
+from app.http.routing import new_router
 
 
 def test_the_document_is_made_once_for_each_version_of_the_code(monkeypatch, tmp_path):
@@ -10,7 +11,8 @@ def test_the_document_is_made_once_for_each_version_of_the_code(monkeypatch, tmp
         async def echo(number: int):
             return number
 
-        (app := FastAPI()).get(route)(echo)
+        (router := new_router("echoes")).get(route)(echo)
+        (app := FastAPI()).router.routes += router.routes
         monkeypatch.setattr(openapi, "code_version", lambda: version)
         openapi.complete_openapi(app)
         return list(app.openapi()["paths"])

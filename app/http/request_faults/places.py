@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
-from pydantic import TypeAdapter
+from app.http.strictness import schema_of
 
 Node = Mapping[str, Any]
 
@@ -81,7 +81,7 @@ class Place:
 
 @cache
 def _schema_of(model: Any) -> Schema:
-    root: Node = TypeAdapter(model).core_schema
+    root: Node = schema_of(model)
     if root["type"] != "definitions":
         return Schema(root, {}).at(root)
     return Schema(root, {each["ref"]: each for each in root["definitions"]}).at(root["schema"])

@@ -8,9 +8,7 @@ by themselves. A route that is always heavy takes `dependencies=[HEAVY]`.
 from collections.abc import Awaitable, Callable
 
 from fastapi import Depends, Request, Response
-from starlette.types import Receive, Scope, Send
 
-from app.http.side_processes.wire import HAND_BACK
 from app.problems import NeedsSideProcess
 
 Ending = Callable[[Request], Awaitable[Response]]
@@ -33,15 +31,9 @@ async def _heavy(request: Request) -> None:
 HEAVY = Depends(_heavy)
 
 
-class _HandBack(Response):
-    def __init__(self, ending: Ending) -> None:
-        super().__init__()
-        self._ending = ending
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await send({"type": HAND_BACK, "ending": self._ending})
-
-
 async def end_in_api(request: Request, ending: Ending) -> Response:
     """For a request whose rest is mere waiting, which must not hold a side process. `ending` must pickle."""
-    return _HandBack(ending) if in_side_process(request) else await ending(request)
+    if not in_side_process(request):
+        return await ending(request)
+    request.scope["side_process"]["ending"] = ending
+    return Response()

@@ -13,12 +13,12 @@ from app.http.access import Access
 from app.http.limits import Body
 from app.http.side_processes import Ending
 from app.http.side_processes.pool import Pool, SideProcess
-from app.http.side_processes.wire import DONE, HAND_BACK, read_message, write_message
+from app.http.side_processes.wire import DONE, read_message, write_message
 from app.http.turns import Turns
 from app.problems import OverLimit, WorkerLost
 from app.settings import Settings
 
-_PASSED_ON = ("type", "method", "path", "root_path", "query_string", "headers", "caller", "request_id")
+_PASSED_ON = ("type", "method", "path", "root_path", "query_string", "headers", "header", "caller", "request_id")
 # Bodies that wait on disk. Any more stay unread.
 _MOST_BODIES, _MOST_BODIES_EACH = 64, 8
 # A client that sends no piece of its body, or takes none of its answer, for this long loses its place.
@@ -77,13 +77,11 @@ class Relay:
                 raise WorkerLost("The process that worked on this request died. It may need more memory.") from None
 
     async def _exchange(self, process: SideProcess, scope: Scope, send: Send) -> Ending | None:
-        ending, last = None, None
+        last = None
         try:
             await write_message(process.link, {name: scope[name] for name in _PASSED_ON})
             while (message := await self._next(process))["type"] != DONE:
-                if message["type"] == HAND_BACK:
-                    ending = message["ending"]
-                elif message["type"] == "http.response.body" and not message["more_body"]:
+                if message["type"] == "http.response.body" and not message["more_body"]:
                     last = message
                 else:
                     await self._pass_on(scope, message, send)
@@ -97,7 +95,7 @@ class Relay:
         # Held back until now, because the server reports a finished answer as a client that has left.
         if last is not None:
             await self._pass_on(scope, last, send)
-        return ending
+        return message.get("ending")
 
     async def _next(self, process: SideProcess) -> Any:
         try:

@@ -9,9 +9,8 @@ import sys
 from contextlib import nullcontext, suppress
 from typing import IO
 
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Message
 
-from app.http.errors import answer
 from app.http.side_processes.wire import DONE, PIECE_BYTES, read_message, write_message
 from app.logs import logging_for
 
@@ -21,31 +20,10 @@ log = logging.getLogger(__name__)
 _MOST_GROWTH_BYTES = 512 * 2**20
 
 
-class SideDoor:
-    """Stands where the API has its gateway, which has already let the request in."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        scope["side_process"], begun = True, False
-
-        async def send_noted(message: Message) -> None:
-            nonlocal begun
-            begun = True
-            await send(message)
-
-        with logging_for(request_id=scope["request_id"]):
-            try:
-                await self._app(scope, receive, send_noted)
-            except Exception as error:
-                log.exception("the request met a fault")
-                if not begun:
-                    await answer(error)(scope, receive, send)
-
-
-async def _answer(app: ASGIApp, link: socket.socket, body: IO[bytes] | None) -> None:
-    scope, unread = await read_message(link), True
+async def _answer(app: ASGIApp, link: socket.socket, body: IO[bytes] | None) -> Message:
+    """Returns the last message, which has any `ending` in place of an answer."""
+    done: Message = {"type": DONE}
+    scope, unread = await read_message(link) | {"side_process": done}, True
 
     async def receive() -> Message:
         nonlocal unread
@@ -56,6 +34,8 @@ async def _answer(app: ASGIApp, link: socket.socket, body: IO[bytes] | None) -> 
         return {"type": "http.request", "body": part, "more_body": unread}
 
     async def send(message: Message) -> None:
+        if "ending" in done:
+            return None
         if message["type"] != "http.response.body":
             return await write_message(link, message)
         content = message.get("body", b"")
@@ -66,7 +46,13 @@ async def _answer(app: ASGIApp, link: socket.socket, body: IO[bytes] | None) -> 
             )
         return None
 
-    await app(scope, receive, send)
+    with logging_for(request_id=scope["request_id"]):
+        try:
+            await app(scope, receive, send)
+        except Exception:
+            # Starlette has answered it, unless the answer had begun.
+            log.exception("the request met a fault")
+    return done
 
 
 def _peak_bytes() -> int:
@@ -81,6 +67,6 @@ def answer_requests(app: ASGIApp, link: socket.socket) -> None:
             link.setblocking(False)
             loop.run(write_message(link, os.getpid()))
             with open(order[1][0], "rb") if order[1] else nullcontext() as body:
-                loop.run(_answer(app, link, body))
-            loop.run(write_message(link, {"type": DONE, "grown": _peak_bytes() - at_first > _MOST_GROWTH_BYTES}))
+                done = loop.run(_answer(app, link, body))
+            loop.run(write_message(link, done | {"grown": _peak_bytes() - at_first > _MOST_GROWTH_BYTES}))
             link.setblocking(True)

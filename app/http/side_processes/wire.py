@@ -6,7 +6,7 @@ import socket
 import struct
 from typing import Any
 
-HAND_BACK, DONE = "side_process.hand_back", "side_process.done"
+DONE = "side_process.done"
 # Neither process holds more of a body than this at a time.
 PIECE_BYTES = 256 * 2**10
 

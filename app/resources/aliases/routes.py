@@ -2,14 +2,15 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request
+from fastapi import Path, Request
 from starlette.concurrency import run_in_threadpool
 
 from app.core.options import ID_PATTERN
 from app.db import aliases
 from app.http.computed import body_with
-from app.http.context import CallerStore, basis_named
-from app.http.routing import JsonRoute
+from app.http.context import CallerStore
+from app.http.routing import new_router
+from app.resources.aliases.live import basis_named
 from app.resources.aliases.schemas import Alias, AliasPage, AliasRequest
 from app.resources.aliases.service import brief_of, switch, with_history
 from app.resources.bases.resolving import BASIS
@@ -20,7 +21,7 @@ AliasName = Annotated[
 ]
 _EXAMPLES = {"Make the example basis live": {"basis_id": BASIS.example_id}}
 
-router = APIRouter(prefix="/v1/aliases", tags=["aliases"], route_class=JsonRoute)
+router = new_router("aliases", "/v1/aliases")
 
 
 @router.get("")

@@ -4,12 +4,13 @@ import json
 from datetime import datetime
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query
+from fastapi import Query
 
 from app.core.options import ID_PATTERN
 from app.db import audit
 from app.http.collection import Cursor, Limit
 from app.http.context import CallerStore
+from app.http.routing import new_router
 from app.jobs.computation import Result
 from app.resources.resource import Resource
 
@@ -37,7 +38,7 @@ class AuditPage(Result):
 
 Filter = Annotated[str | None, Query(pattern=ID_PATTERN)]
 
-router = APIRouter(tags=["audit"])
+router = new_router("audit")
 
 
 @router.get("/v1/audit")

@@ -10,9 +10,10 @@ from starlette.concurrency import run_in_threadpool
 from app.core.arrays import Json
 from app.core.errors import InputError
 from app.core.options import BasisId, Options
-from app.http.context import basis_named, store_of
+from app.http.context import store_of
 from app.http.routing import JsonRoute
 from app.http.screening import validated
+from app.resources.aliases.live import basis_named
 from app.resources.bases.doubts import escaped
 from app.resources.bases.resolving import BASIS
 from app.resources.bases.schemas import BasisRequest, BasisResult

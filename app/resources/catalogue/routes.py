@@ -3,11 +3,10 @@
 from functools import cache
 from typing import Any
 
-from fastapi import APIRouter
-
 from app.core import learning
 from app.core.models.base import Model
 from app.core.models.registry import registered, type_of
+from app.http.routing import new_router
 from app.jobs.computation import Result
 from app.resources.resource import Resource
 
@@ -74,7 +73,7 @@ def _catalogue() -> Catalogue:
     return Catalogue(items=[_entry(model) for model in registered().values()])
 
 
-router = APIRouter(tags=["models"])
+router = new_router("models")
 
 
 @router.get("/v1/models")

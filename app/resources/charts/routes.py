@@ -10,6 +10,7 @@ from app.core.options import ID_PATTERN, NAME_PATTERN, ResourceId
 from app.db.store import Kind
 from app.http.collection import id_of
 from app.http.context import CallerStore
+from app.http.routing import new_router
 from app.http.side_processes import HEAVY
 from app.jobs.computation import Result
 from app.problems import NotFound
@@ -73,7 +74,7 @@ def _add_charts(router: APIRouter, kind: Kind, charts: Mapping[str, Chart]) -> N
 
 
 def chart_routes(every: Presentations) -> APIRouter:
-    router = APIRouter(tags=["charts"])
+    router = new_router("charts")
     for shown in every.values():
         if shown.charts:
             _add_charts(router, shown.kind, shown.charts)

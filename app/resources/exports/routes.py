@@ -15,6 +15,7 @@ from app.formats.exports.report import Report
 from app.formats.exports.spreadsheets import csv_chunks, workbook
 from app.http.collection import id_of
 from app.http.context import CallerStore
+from app.http.routing import new_router
 from app.http.side_processes import HEAVY
 from app.jobs.computation import Result
 from app.resources.exports.downloads import attached, file_route
@@ -107,9 +108,9 @@ def _add_exports(router: APIRouter, shown: Presentation, every: Presentations) -
 
 
 def export_routes(every: Presentations) -> APIRouter:
-    router = APIRouter(tags=["exports"])
+    router = new_router("exports")
     for shown in every.values():
         _add_exports(router, shown, every)
         if shown.downloads:
-            router.include_router(shown.downloads)
+            router.routes += shown.downloads.routes
     return router

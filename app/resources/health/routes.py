@@ -3,21 +3,26 @@
 import asyncio
 import shutil
 import tempfile
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import generate_latest
 
 from app import __version__
-from app.http.context import service_of
+from app.db.space import has_room
+from app.http.context import Service, kept, service_of
 from app.http.gateway import http_metrics
+from app.http.routing import new_router
+from app.http.single_flight import SingleFlight
 from app.jobs.computation import Result
+from app.jobs.presence import live_workers
 from app.problems import Unavailable
 from app.resources.health.metrics import JobMetrics
 from app.resources.resource import Resource
 
-router = APIRouter(tags=["health"])
+router = new_router("health")
 
 
 class Liveness(Result):
@@ -33,6 +38,12 @@ class Readiness(Result):
     """For each queue, how many jobs its live workers can run at once. At 0, its jobs are accepted and wait."""
 
 
+class _Checks:
+    def __init__(self, service: Service) -> None:
+        checks = partial(live_workers, service.engine), service.publisher.fault, partial(has_room, service.engine)
+        self.all = [SingleFlight[Any](check) for check in checks]
+
+
 @router.get("/healthz")
 async def read_liveness() -> Liveness:
     """The process is up."""
@@ -42,11 +53,8 @@ async def read_liveness() -> Liveness:
 @router.get("/readyz")
 async def read_readiness(request: Request) -> Readiness:
     """The kernels are compiled, the database answers, and there is room to write. Otherwise 503."""
-    service = service_of(request)
-    workers, fault, has_room = await asyncio.gather(
-        service.workers.answer(), service.broker_fault.answer(), service.has_room.answer()
-    )
-    if not has_room:
+    workers, fault, room = await asyncio.gather(*(each.answer() for each in kept(request, _Checks).all))
+    if not room:
         raise Unavailable("The database's disk is full. Reading and deleting work, and accepted jobs wait.")
     if shutil.disk_usage(tempfile.gettempdir()).free < 2**20:
         raise Unavailable("The temporary folder is full, so uploads and other large requests fail.")

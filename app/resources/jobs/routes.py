@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
@@ -15,6 +15,7 @@ from app.http.collection import AnyId, Cursor, Limit
 from app.http.computed import Prefer, await_job, patience_of
 from app.http.context import CallerStore, confirm_caller, json_response
 from app.http.job_view import Job, job_of, job_response
+from app.http.routing import new_router
 from app.http.side_processes import HEAVY
 from app.jobs import ledger
 from app.jobs.computation import Result
@@ -27,7 +28,7 @@ _EVENT_SECONDS = 0.2
 _QUIET_LOOKS = 50
 _EVENT = {"type": "object", "properties": {"data": {"type": "string", "description": "The job, as JSON."}}}
 
-router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+router = new_router("jobs", "/v1/jobs")
 
 
 class ListedJob(Job):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 from fastapi.responses import StreamingResponse
 
 from app.core.errors import InputError
@@ -16,6 +16,7 @@ from app.core.runner import Runner
 from app.formats.exports.xtbml import generational_table
 from app.http.collection import id_of
 from app.http.context import CallerStore
+from app.http.routing import new_router
 from app.resources.exports.downloads import attached, file_route
 from app.resources.fits.service import load_fit
 from app.resources.projections.populations import each_population, one_population
@@ -23,7 +24,7 @@ from app.resources.projections.scales import scale_as_csv, scale_as_xtbml
 from app.resources.projections.schemas import ProjectionRequest
 from app.resources.projections.service import PROJECTION, simulation_of
 
-router = APIRouter()
+router = new_router("exports")
 
 Population = Annotated[str | None, Query(pattern=NAME_PATTERN, description="For a projection of several populations.")]
 Smooth = Annotated[bool, Query(description="If false, the central path's own changes, with their noise by age.")]

@@ -12,13 +12,16 @@ from app.core.errors import InputError
 from app.core.reserving.policies.contracts import Product
 from app.db.idempotency import Once, create_once
 from app.db.store import Store
-from app.http.context import basis_named, once_for, recently, service_of, store_of
+from app.http.context import kept, once_for, recently, service_of, store_of
 from app.problems import Fault, Forbidden, Problem, Unavailable
+from app.resources.aliases.live import basis_named
 from app.resources.bases.resolving import BASIS, load_basis, today
 from app.resources.quotes.expected import quote_on
+from app.resources.quotes.group_commit import GroupCommit
 from app.resources.quotes.schemas import QuoteRequest
 from app.resources.quotes.service import is_plain, provenance
 from app.resources.quotes.stored import Priced, alias_of, earlier_answer, id_for, pinned, priced_by, record_for
+from app.resources.quotes.threads import SharedThreads
 
 # What an idempotency key remembers of a quote that is not stored: the basis, which a switch must not change.
 _PRICED_ON = "quote:"
@@ -34,7 +37,7 @@ async def _at_once(request: Request, body: QuoteRequest, basis_id: str | None) -
 
 
 async def _in_thread(request: Request, body: QuoteRequest) -> Priced:
-    return await service_of(request).quoting.run(request, partial(priced_by, store_of(request), body))
+    return await kept(request, SharedThreads).run(request, partial(priced_by, store_of(request), body))
 
 
 async def _unstored(request: Request, body: QuoteRequest, basis_id: str | None) -> bytes:
@@ -62,7 +65,7 @@ async def _stored(request: Request, body: QuoteRequest, reference: str) -> bytes
             priced = await _in_thread(request, exact)
         seconds = time.perf_counter() - started
         record = record_for(id_for(store.workspace, reference), exact, alias_of(body), day, priced, seconds)
-        if (document := await service_of(request).recording.add(store, record)) is None:
+        if (document := await kept(request, GroupCommit).add(store, record)) is None:
             raise Unavailable("The quote that had this reference has just been deleted. Try again.")
     except (InputError, Problem):
         # A retry gets its quote, also if the live basis now refuses the contract, or there is no room for another.

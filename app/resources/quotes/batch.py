@@ -15,7 +15,6 @@ from app.core.reserving.policies.book import DEFAULTS, PACKED, Book
 from app.db.store import Store
 from app.http.request_faults import body_faults, invalid_request
 from app.http.strictness import validator_of
-from app.http.turns import give_way
 from app.problems import OverLimit, Problem, from_input_error
 from app.resources.bases.contracts import Placing
 from app.resources.bases.products import with_tables
@@ -23,6 +22,7 @@ from app.resources.bases.resolving import refuse_overrides, resolve
 from app.resources.quotes.expected import FIGURES, described, figures, not_finite, projected, solve_benefits
 from app.resources.quotes.schemas import BatchRequest
 from app.resources.quotes.service import provenance, quote, ready_to_quote
+from app.resources.quotes.threads import give_way
 from app.resources.reserves.case import why_not_projected
 from app.resources.reserves.schemas import Assumptions, ReserveRequest
 

@@ -9,10 +9,11 @@ from app.core.options import NAME_PATTERN
 from app.db.store import Record, Store, Wanted
 from app.http.collection import Cursor, Limit, RestsOn, Search, add_members, id_of, page_response, router_for
 from app.http.computed import body_with
-from app.http.context import CallerStore, IdempotencyKey, basis_named, json_response, service_of, store_of
+from app.http.context import CallerStore, IdempotencyKey, json_response, kept, store_of
 from app.http.envelopes import BriefPage
 from app.http.limits import BodyLimit
-from app.http.routing import direct_router
+from app.http.screening import json_in, validated
+from app.resources.aliases.live import basis_named
 from app.resources.bases.resolving import BASIS, today
 from app.resources.presentation import Presentation
 from app.resources.quotes.answering import answer_quote
@@ -20,6 +21,7 @@ from app.resources.quotes.batch import quote_batch
 from app.resources.quotes.report import assumptions, figures
 from app.resources.quotes.schemas import BatchRequest, Quote, QuoteBatch, QuoteRequest, RepeatedQuote, StoredQuote
 from app.resources.quotes.stored import QUOTE, id_for, priced_by, record_for, repeated
+from app.resources.quotes.threads import SharedThreads
 from app.resources.reserves import examples
 from app.resources.resource import Resource
 
@@ -33,15 +35,21 @@ _BATCH: Json = {
     ],
 }
 
-router, direct = router_for(QUOTE), direct_router("quotes")
+router = router_for(QUOTE)
 
 
-@direct.post("/v1/quotes", response_model=StoredQuote | Quote)
+@router.post("", response_model=StoredQuote | Quote)
 async def create_quote(
     request: Request, body: Annotated[QuoteRequest, body_with(_EXAMPLES)], key: IdempotencyKey = None
 ) -> Response:
     """One contract's value. On a stored basis it takes some microseconds, and otherwise up to about 0.1 s."""
     return json_response(await answer_quote(request, body, key))
+
+
+async def _plain_quote(request: Request, body: bytes) -> Response | None:
+    if b"idempotency-key" in request.scope["header"]:
+        return None
+    return json_response(await answer_quote(request, validated(QuoteRequest, json_in(request, body)), None))
 
 
 @router.post("/batch", response_model=QuoteBatch, description=BatchRequest.__doc__)
@@ -51,7 +59,7 @@ async def create_quote_batch(
 ) -> Response:
     if body.basis_id is not None:
         body = body.model_copy(update={"basis_id": await basis_named(request, body.basis_id, "/basis_id")})
-    return json_response(await service_of(request).quoting.run(request, lambda: quote_batch(store_of(request), body)))
+    return json_response(await kept(request, SharedThreads).run(request, lambda: quote_batch(store_of(request), body)))
 
 
 @router.get("", response_model=BriefPage)
@@ -75,7 +83,7 @@ add_members(router, QUOTE, StoredQuote)
 @router.post("/{id}/repeat", response_model=RepeatedQuote)
 async def repeat_quote(request: Request, id: Annotated[str, id_of(QUOTE)]) -> Response:
     """Prices a stored quote again, on its own basis and date, and says whether it is the same. It stores nothing."""
-    return json_response(await service_of(request).quoting.run(request, lambda: repeated(store_of(request), id)))
+    return json_response(await kept(request, SharedThreads).run(request, lambda: repeated(store_of(request), id)))
 
 
 def _example(store: Store, quote_id: str) -> Record:
@@ -84,4 +92,4 @@ def _example(store: Store, quote_id: str) -> Record:
 
 
 _SHOWN = Presentation(QUOTE, figures, assumptions=assumptions, request=QuoteRequest, main_table="summary")
-RESOURCE = Resource(router, examples={QUOTE.example_id: _example}, direct=direct, presentation=_SHOWN)
+RESOURCE = Resource(router, None, {QUOTE.example_id: _example}, _SHOWN, {("POST", "/v1/quotes"): _plain_quote})

@@ -11,13 +11,13 @@ from app.core.notices import notes_among, warnings_among
 from app.core.reserving.methods import Auto, ExpectedSurvival, MonteCarlo
 from app.core.runner import Runner
 from app.db.store import Store
-from app.http.turns import give_way
 from app.problems import Fault, OverLimit
 from app.resources.bases.groups import Groups
 from app.resources.bases.prepared import PreparedBasis
 from app.resources.bases.products import with_tables
 from app.resources.bases.resolving import load_basis, resolve, with_every_cohort
 from app.resources.quotes.expected import quote_on
+from app.resources.quotes.threads import give_way
 from app.resources.reserves.case import Case, check, check_projected, why_not_projected, why_only_projected
 from app.resources.reserves.schemas import QuoteResult, ReserveRequest
 from app.resources.reserves.service import headline

@@ -1,14 +1,15 @@
 """Routes of reserves."""
 
+import re
 from typing import Annotated
 
 from fastapi import Query, Request, Response
+from pydantic import ValidationError
 
-from app.core.options import NAME_PATTERN
+from app.core.options import ID_PATTERN, NAME_PATTERN
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed
 from app.http.context import CallerStore, json_response, recently
-from app.http.routing import direct_router
 from app.http.side_processes import HEAVY
 from app.resources.presentation import Presentation
 from app.resources.reserves import examples
@@ -23,16 +24,25 @@ from app.resources.resource import Resource, computed_example
 
 State = Annotated[str | None, Query(pattern=NAME_PATTERN, description="By default the first.")]
 
-router, direct = router_for(RESERVE), direct_router(RESERVE.path)
+router = router_for(RESERVE)
 add_computed(router, RESERVING, examples.ALL)
 
 
-@direct.get("/v1/reserves/{id}/value", response_model=SurfaceValue)
+@router.get("/{id}/value", response_model=SurfaceValue)
 async def read_reserve_value(
     request: Request, id: Annotated[str, id_of(RESERVE)], point: Annotated[SurfacePoint, Query()]
 ) -> Response:
     """The reserve at any time, just before any payment due then. What is left out stays on the central path."""
     return json_response(read_point(await recently(request, load_surface, id), point))
+
+
+async def _plain_reading(request: Request, _: bytes) -> Response | None:
+    given, id = request.query_params, request.path_params["id"]
+    try:
+        point = SurfacePoint.model_validate({**given, "factors": given.getlist("factors")})
+    except ValidationError:
+        return None
+    return await read_reserve_value(request, id, point) if re.fullmatch(ID_PATTERN, id) else None
 
 
 @router.get("/{id}/surface", dependencies=[HEAVY])
@@ -64,5 +74,9 @@ _SHOWN = Presentation(
     assumptions=assumptions,
 )
 RESOURCE = Resource(
-    router, RESERVING, {RESERVE.example_id: computed_example(RESERVING, examples.ANNUITY)}, direct, presentation=_SHOWN
+    router,
+    RESERVING,
+    {RESERVE.example_id: computed_example(RESERVING, examples.ANNUITY)},
+    _SHOWN,
+    {("GET", "/v1/reserves/{id}/value"): _plain_reading},
 )

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 
 from app.core.errors import InputError
 from app.core.options import ID_PATTERN
@@ -10,9 +10,10 @@ from app.db.store import Wanted
 from app.http.collection import STORED_KINDS, Cursor, Limit, RestsOn, Search, page_response
 from app.http.context import CallerStore
 from app.http.envelopes import BriefPage
+from app.http.routing import new_router
 from app.resources.resource import Resource
 
-router = APIRouter(tags=["search"])
+router = new_router("search")
 
 
 @router.get("/v1/resources", response_model=BriefPage)

@@ -17,7 +17,7 @@ from app.resources.portfolios.service import StoredPortfolio, load_portfolio
 from app.resources.valuations.kind import VALUATION
 from app.resources.valuations.treaty_terms import AnyTreaty, IndexSwap, LongevitySwap, Swap, Treaty
 
-_TREATIES = TypeAdapter(list[AnyTreaty])
+_TREATIES = TypeAdapter(list[AnyTreaty], config={"defer_build": True})
 # These were agreed when it was struck.
 _AGREED = ("share", "fee", "amount", "age", "year", "term", "start", "rate", "products", "issued")
 

@@ -1,4 +1,4 @@
-"""Storing many small resources a second. Those that arrive during one commit share the next."""
+"""Storing many quotes a second. Those that arrive during one commit share the next."""
 
 import asyncio
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ from starlette.concurrency import run_in_threadpool
 from app.db.naming import with_naming
 from app.db.quota import check_storage
 from app.db.store import Record, Store
+from app.http.context import Service
 from app.problems import Problem
 
 _MOST_AT_ONCE = 200
@@ -25,10 +26,8 @@ class _Waiting:
 
 
 class GroupCommit:
-    """`megabytes` is the most that a workspace may store."""
-
-    def __init__(self, megabytes: float | None) -> None:
-        self._megabytes = megabytes
+    def __init__(self, service: Service) -> None:
+        self._megabytes = service.settings.max_stored_megabytes
         self._waiting: dict[tuple[str, str | None], list[_Waiting]] = {}
         self._writer: asyncio.Task[None] | None = None
 

@@ -3,10 +3,12 @@
 import time
 from dataclasses import dataclass
 
+from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
 from app.db import aliases
 from app.db.store import Store
+from app.http.context import Service, kept, store_of
 
 
 @dataclass
@@ -19,7 +21,7 @@ class _Reading:
 class LiveBases:
     """Only the event loop uses it, so it needs no lock."""
 
-    def __init__(self) -> None:
+    def __init__(self, _: Service) -> None:
         self._readings: dict[tuple[str, str], _Reading] = {}
 
     def known(self, workspace: str, name: str) -> str | None:
@@ -38,3 +40,11 @@ class LiveBases:
         if row.notice_at is None:
             self._readings[store.workspace, name] = _Reading(row.basis_id, started + aliases.TRUSTED_SECONDS)
         return row.basis_id
+
+
+async def basis_named(request: Request, basis_id: str, pointer: str) -> str:
+    """The id itself, or that of the basis which an `@alias` names at this moment."""
+    if not basis_id.startswith("@"):
+        return basis_id
+    live, name = kept(request, LiveBases), basis_id[1:]
+    return live.known(request.scope["caller"].workspace, name) or await live.read(store_of(request), name, pointer)
