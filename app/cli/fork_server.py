@@ -1,6 +1,7 @@
 """The process that forks the API's side processes. It has loaded the routes, so each starts in milliseconds."""
 
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -10,6 +11,8 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
+from app.cli.warming import SETTLING_SECONDS
+from app.core.compiled import compile_all
 from app.db.engine import connect
 from app.http.side_processes.serving import answer_requests
 from app.logs import configure_logs
@@ -32,12 +35,15 @@ def _fork(work: Callable[[], None]) -> None:
             os._exit(0)
 
 
-def _take_orders(settings: Settings, orders: socket.socket) -> None:
+def _take_orders(settings: Settings, orders: socket.socket, load_kernels: bool = False) -> None:
     """Each order is a socket for a new process to serve. Ends when the API closes `orders`, or dies."""
     # The API may still need its side processes while it drains.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGCHLD):
         signal.signal(number, signal.SIG_IGN)
     os.nice(_NICENESS)
+    if load_kernels:
+        select.select([orders], [], [], SETTLING_SECONDS)
+        compile_all()
     with loading():
         app = create_side_app(settings, connect(settings))
 
@@ -59,7 +65,7 @@ def fork_now(settings: Settings, listener: socket.socket) -> socket.socket:
     def serve() -> None:
         ours.close()
         listener.close()
-        _take_orders(settings, theirs)
+        _take_orders(settings, theirs, load_kernels=True)
 
     with theirs:
         _fork(serve)

@@ -12,7 +12,7 @@ import uvicorn
 from sqlalchemy import Engine
 
 from app.cli import fork_server
-from app.core.compiled import compile_all
+from app.cli.warming import load_kernels_later, prepare_kernels, prepare_quotes
 from app.db import schema
 from app.db.engine import connect
 from app.http.openapi import kept_document
@@ -20,7 +20,7 @@ from app.http.protocol import OneWriteProtocol
 from app.http.side_processes.pool import Pool
 from app.jobs.execution import Executor
 from app.main import create_app
-from app.process import usable_cores
+from app.process import loading, usable_cores
 from app.resources.registry import COMPUTATIONS, complete_database
 from app.settings import Settings
 from workers.embedded import embedded_workers
@@ -63,6 +63,7 @@ def _serve_one(settings: Settings, engine: Engine, listener: socket.socket, sibl
     with _server(settings, engine, fork_server.fork_now(settings, listener), siblings) as server:
         # uvicorn raises the signal again once it has stopped, which would end the process before the jobs drain.
         signal.signal(signal.SIGTERM, server.handle_exit)
+        load_kernels_later()
         server.run([listener])
 
 
@@ -72,7 +73,9 @@ def serve(settings: Settings, engine: Engine, listener: socket.socket, processes
         3, print, ["Compiling the numerical kernels, which only the first start does."], {"flush": True}
     )
     notice.start()
-    compile_all()
+    prepare_kernels()
+    with loading():
+        prepare_quotes()
     if not kept_document().exists():
         create_app(settings, engine, Pool(partial(fork_server.launch, settings))).openapi()
     notice.cancel()
