@@ -8,6 +8,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from sqlalchemy import Engine
+from starlette.types import ASGIApp
 
 from app import __version__
 from app.dashboard import add_dashboard
@@ -31,7 +32,8 @@ or with the finished resource if you pass `wait`."""
 _SHORTCUTS = {route: shortcut for resource in RESOURCES for route, shortcut in resource.shortcuts.items()}
 
 
-def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
+def create_routes(service: Service, lifespan: Any = None) -> FastAPI:
+    """All that a side process serves. The API's own has the gateway before it."""
     app = FastAPIOffline(
         title="Mortalis",
         version=__version__,
@@ -48,15 +50,12 @@ def _with_routes(service: Service, lifespan: Any = None) -> FastAPI:
     add_console(app)
     add_dashboard(app)
     answer_with_problems(app, [*(kind.path for kind in STORED_KINDS), "aliases", "audit", "jobs", "models"])
+    complete_openapi(app)
     app.state.service = service
     return app
 
 
-def create_side_app(settings: Settings, engine: Engine) -> FastAPI:
-    return _with_routes(Service(settings, engine))
-
-
-def create_app(settings: Settings, engine: Engine, side_processes: Pool) -> FastAPI:
+def create_app(settings: Settings, engine: Engine, side_processes: Pool) -> ASGIApp:
     service = Service(settings, engine)
 
     @asynccontextmanager
@@ -68,16 +67,9 @@ def create_app(settings: Settings, engine: Engine, side_processes: Pool) -> Fast
         sweeper.stop()
         service.publisher.close()
 
-    app, relay = _with_routes(service, lifespan), Relay(settings, service.access, side_processes)
-    app.add_middleware(Gateway, settings=settings, access=service.access, relay=relay, shortcuts=_SHORTCUTS)
-    if settings.origins:
-        shown = ["Location", "ETag", "Retry-After", "X-Request-ID", "Content-Disposition"]
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.origins,
-            allow_methods=["*"],
-            allow_headers=["*"],
-            expose_headers=shown,
-        )
-    complete_openapi(app)
-    return app
+    relay = Relay(settings, service.access, side_processes)
+    app = Gateway(create_routes(service, lifespan), settings, service.access, relay, _SHORTCUTS)
+    if not settings.origins:
+        return app
+    shown = ["Location", "ETag", "Retry-After", "X-Request-ID", "Content-Disposition"]
+    return CORSMiddleware(app, settings.origins, allow_methods=["*"], allow_headers=["*"], expose_headers=shown)

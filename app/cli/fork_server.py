@@ -14,9 +14,10 @@ from pathlib import Path
 from app.cli.warming import SETTLING_SECONDS
 from app.core.compiled import compile_all
 from app.db.engine import connect
+from app.http.context import Service
 from app.http.side_processes.serving import answer_requests
 from app.logs import configure_logs
-from app.main import create_side_app
+from app.main import create_routes
 from app.process import loading
 from app.settings import Settings
 from workers.family import die_with_parent
@@ -45,7 +46,7 @@ def _take_orders(settings: Settings, orders: socket.socket, load_kernels: bool =
         select.select([orders], [], [], SETTLING_SECONDS)
         compile_all()
     with loading():
-        app = create_side_app(settings, connect(settings))
+        app = create_routes(Service(settings, connect(settings)))
 
     def serve() -> None:
         orders.close()

@@ -15,11 +15,12 @@ from app.cli import fork_server
 from app.cli.warming import load_kernels_later, prepare_kernels, prepare_quotes
 from app.db import schema
 from app.db.engine import connect
+from app.http.context import Service
 from app.http.openapi import kept_document
 from app.http.protocol import OneWriteProtocol
 from app.http.side_processes.pool import Pool
 from app.jobs.execution import Executor
-from app.main import create_app
+from app.main import create_app, create_routes
 from app.process import loading, usable_cores
 from app.resources.registry import COMPUTATIONS, complete_database
 from app.settings import Settings
@@ -77,7 +78,7 @@ def serve(settings: Settings, engine: Engine, listener: socket.socket, processes
     with loading():
         prepare_quotes()
     if not kept_document().exists():
-        create_app(settings, engine, Pool(partial(fork_server.launch, settings))).openapi()
+        create_routes(Service(settings, engine)).openapi()
     notice.cancel()
     complete_database(engine)
     # Neither a thread nor a connection may cross a fork.

@@ -83,7 +83,7 @@ class Gateway:
             scope = {**scope, "method": "GET"}
         given = headers.get(b"x-request-id", b"")
         request_id = given.decode() if given and _REQUEST_ID.fullmatch(given) else f"{getrandbits(64):016x}"
-        scope["request_id"], scope["header"] = request_id, headers
+        scope["app"], scope["request_id"], scope["header"] = self._app, request_id, headers
 
         async def send_marked(message: Message) -> None:
             nonlocal status

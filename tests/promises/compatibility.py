@@ -10,8 +10,8 @@ from pathlib import Path
 
 from sqlalchemy import create_engine
 
-from app.http.side_processes.pool import Pool
-from app.main import create_app
+from app.http.context import Service
+from app.main import create_routes
 from app.settings import Settings
 
 RECORDED = Path(__file__).with_name("openapi.json")
@@ -35,7 +35,7 @@ def _contract(node, named=False):
 
 
 def current():
-    document = create_app(Settings(), create_engine("sqlite://"), Pool(launch=None)).openapi()
+    document = create_routes(Service(Settings(), create_engine("sqlite://"))).openapi()
     return json.loads(json.dumps(_contract({"paths": document["paths"], "schemas": document["components"]["schemas"]})))
 
 

@@ -7,7 +7,6 @@ from fastapi import Request
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
-from app.core.arrays import Json
 from app.core.errors import InputError
 from app.core.reserving.policies.contracts import Product
 from app.db.idempotency import Once, create_once
@@ -15,11 +14,13 @@ from app.db.store import Store
 from app.http.context import kept, once_for, recently, service_of, store_of
 from app.problems import Fault, Forbidden, Problem, Unavailable
 from app.resources.aliases.live import basis_named
+from app.resources.bases.prepared import PreparedBasis
 from app.resources.bases.resolving import BASIS, load_basis, today
-from app.resources.quotes.expected import quote_on
+from app.resources.quotes.expected import provenance, quote_on
+from app.resources.quotes.gathering import Gathering
 from app.resources.quotes.group_commit import GroupCommit
 from app.resources.quotes.schemas import QuoteRequest
-from app.resources.quotes.service import is_plain, provenance
+from app.resources.quotes.service import is_plain
 from app.resources.quotes.stored import Priced, alias_of, earlier_answer, id_for, pinned, priced_by, record_for
 from app.resources.quotes.threads import SharedThreads
 
@@ -27,13 +28,13 @@ from app.resources.quotes.threads import SharedThreads
 _PRICED_ON = "quote:"
 
 
-async def _at_once(request: Request, body: QuoteRequest, basis_id: str | None) -> Json | None:
-    """None if it needs more than a stored basis's tables, or has an account that may be simulated."""
+async def _plain_basis(request: Request, body: QuoteRequest, basis_id: str | None) -> PreparedBasis | None:
+    """None if the quote needs more than a stored basis's tables, or has an account that may be simulated."""
     contract = body.contract
     if basis_id is None or not isinstance(contract, Product) or contract.names_tables or contract.type == "unit_linked":
         return None
     basis = await recently(request, load_basis, basis_id)
-    return {**quote_on(basis, contract, body.accept), **provenance(basis_id)} if is_plain(body, basis) else None
+    return basis if is_plain(body, basis) else None
 
 
 async def _in_thread(request: Request, body: QuoteRequest) -> Priced:
@@ -41,9 +42,10 @@ async def _in_thread(request: Request, body: QuoteRequest) -> Priced:
 
 
 async def _unstored(request: Request, body: QuoteRequest, basis_id: str | None) -> bytes:
-    if (fields := await _at_once(request, body, basis_id)) is None:
-        fields = (await _in_thread(request, body.model_copy(update={"basis_id": basis_id}))).fields
-    return to_json(fields, inf_nan_mode="null")
+    if (basis := await _plain_basis(request, body, basis_id)) is not None:
+        return await kept(request, Gathering).quote(basis, body.contract, body.accept)
+    priced = await _in_thread(request, body.model_copy(update={"basis_id": basis_id}))
+    return to_json(priced.fields, inf_nan_mode="null")
 
 
 def _hashes(store: Store, basis_id: str) -> dict[str, str]:
@@ -59,7 +61,8 @@ async def _stored(request: Request, body: QuoteRequest, reference: str) -> bytes
     try:
         basis_id = body.basis_id and await basis_named(request, body.basis_id, "/basis_id")
         exact = pinned(body, basis_id, day)
-        if basis_id is not None and (fields := await _at_once(request, exact, basis_id)) is not None:
+        if basis_id is not None and (basis := await _plain_basis(request, exact, basis_id)) is not None:
+            fields = {**quote_on(basis, exact.contract, exact.accept), **provenance(basis_id)}
             priced = Priced(fields, [basis_id], await recently(request, _hashes, basis_id))
         else:
             priced = await _in_thread(request, exact)

@@ -5,23 +5,20 @@ import time
 from collections.abc import Hashable, Iterator, Sequence
 from typing import cast
 
-import numpy as np
 from pydantic import ValidationError
 from pydantic_core import to_json
 
 from app.core.errors import InputError, within
 from app.core.reserving.policies.any_contract import AnyContract
-from app.core.reserving.policies.book import DEFAULTS, PACKED, Book
 from app.db.store import Store
 from app.http.request_faults import body_faults, invalid_request
 from app.http.strictness import validator_of
 from app.problems import OverLimit, Problem, from_input_error
-from app.resources.bases.contracts import Placing
 from app.resources.bases.products import with_tables
 from app.resources.bases.resolving import refuse_overrides, resolve
-from app.resources.quotes.expected import FIGURES, described, figures, not_finite, projected, solve_benefits
+from app.resources.quotes.expected import Together, provenance
 from app.resources.quotes.schemas import BatchRequest
-from app.resources.quotes.service import provenance, quote, ready_to_quote
+from app.resources.quotes.service import quote, ready_to_quote
 from app.resources.quotes.threads import give_way
 from app.resources.reserves.case import why_not_projected
 from app.resources.reserves.schemas import Assumptions, ReserveRequest
@@ -32,7 +29,6 @@ _BATCH_SECONDS = 10.0
 _AT_ONCE, _AS_AN_ACCOUNT = 2000, 200
 # pydantic lists each unknown field, at a kilobyte apiece.
 _MOST_FAULTS = 200
-_HEAD = ("{" + "".join(f'"{name}":%b,' for name in FIGURES) + "%b").encode()
 
 
 def _refusal(error: ValidationError | InputError | Problem, request: BatchRequest, place: int) -> bytes:
@@ -51,70 +47,6 @@ def _refusal(error: ValidationError | InputError | Problem, request: BatchReques
             fault.pointer = f"/contracts/{place}" + fault.pointer.removeprefix("/contract")
     problem.detail = re.sub(r"/contract\b", f"/contracts/{place}", problem.detail)
     return to_json({"error": problem.model_dump(exclude_none=True)})
-
-
-class _Part:
-    """Some of a batch's contracts, which are added one by one and then answered together."""
-
-    def __init__(self, placing: Placing) -> None:
-        self.placing, self.records = placing, bytearray()
-        self.places: list[int] = []
-        self.contracts: list[AnyContract] = []
-        self.settings: list[dict[str, object]] = []
-        self.warnings: list[tuple[str, ...]] = []
-
-    def add(self, place: int, contract: AnyContract) -> None:
-        row, settings, warnings = self.placing.place(contract)  # type: ignore[arg-type]
-        self.records += PACKED.pack(*row.values())
-        self.places.append(place)
-        self.contracts.append(contract)
-        self.settings.append(settings)
-        self.warnings.append(tuple(warnings))
-
-    def _judge(self, book: Book) -> dict[int, InputError]:
-        """Adds to the warnings, and returns each refused row's first refusal."""
-        refused: dict[int, InputError] = {}
-        for finding in self.placing.findings(book):
-            for row in np.flatnonzero(finding.where).tolist():
-                if finding.pointer is None:
-                    self.warnings[row] += (finding.about(book, row),)
-                elif row not in refused:
-                    refused[row] = InputError(finding.about(book, row), finding.pointer)
-        return refused
-
-    def answers(self) -> dict[int, bytes | InputError]:
-        """By the contracts' places in the batch."""
-        basis, records = self.placing.basis, np.frombuffer(self.records).reshape(-1, len(DEFAULTS))
-        book = Book.of_records(records)
-        refused = self._judge(book)
-        book.count[list(refused)] = 0
-        solving = [(row, names) for row, each in enumerate(self.contracts) if (names := each.solved_benefits)]
-        refused = (solve_benefits(self.placing, records, solving) if solving else {}) | refused
-        benefits: list[float | None] = [None] * len(records)
-        for row, names in solving:
-            benefits[row] = float(getattr(book, names[0])[row])
-        legs, errors = projected(self.placing, records)
-        for row in np.flatnonzero(~(legs.sum(axis=1) + errors.sum(axis=1) < 1e100)).tolist():
-            refused[row] = not_finite(basis, book.policy(row))
-        numbers: list[float | None] = []
-        for row, given in enumerate(zip(self.contracts, legs.tolist(), errors.tolist(), benefits, strict=True)):
-            try:
-                numbers += figures(*given)
-            except InputError as error:
-                numbers += [None] * len(FIGURES)
-                refused.setdefault(row, error)
-        texts = iter(to_json(numbers, inf_nan_mode="null")[1:-1].split(b","))
-        # Most quotes of a batch differ only in their figures, so the rest is written once.
-        rests: dict[Hashable, bytes] = {}
-        found: dict[int, bytes | InputError] = {}
-        two_lives = (book.second_group >= 0).tolist()
-        rows = zip(self.places, self.settings, two_lives, self.warnings, *[texts] * len(FIGURES), strict=True)
-        for place, settings, two, warnings, *own in rows:
-            if (rest := rests.get(key := (id(settings), two, warnings))) is None:
-                fields = described(basis, settings, two, list(warnings)) | provenance(basis.id)
-                rest = rests[key] = to_json(fields)[1:]
-            found[place] = _HEAD % (*own, rest)
-        return found | {self.places[row]: error for row, error in refused.items()}
 
 
 def _turns(contracts: Sequence[object]) -> Iterator[range]:
@@ -136,7 +68,7 @@ def quote_batch(store: Store, request: BatchRequest) -> bytes:
     assumptions = {name: getattr(request, name) for name in Assumptions.model_fields}
     for places in _turns(request.contracts):
         give_way()
-        part = _Part(Placing(basis, request.accept))
+        part, added = Together(basis, request.accept), []
         for place in places:
             try:
                 contract = validate(request.contracts[place])
@@ -144,7 +76,8 @@ def quote_batch(store: Store, request: BatchRequest) -> bytes:
                     if contract.names_tables:
                         with within("/contract"):
                             contract = with_tables(store, contract)
-                    part.add(place, contract)
+                    part.add(contract)
+                    added.append(place)
                 elif time.thread_time() < deadline:
                     alone = quote(store, ReserveRequest.model_construct(contract=contract, **assumptions))
                     items[place] = to_json(alone, inf_nan_mode="null")
@@ -154,6 +87,6 @@ def quote_batch(store: Store, request: BatchRequest) -> bytes:
                     )
             except (ValidationError, InputError, Problem) as error:
                 items[place] = _refusal(error, request, place)
-        for place, answer in part.answers().items() if part.places else ():
+        for place, answer in zip(added, part.answers(), strict=True):
             items[place] = answer if isinstance(answer, bytes) else _refusal(answer, request, place)
     return b'%b,"items":[%b]}' % (to_json(provenance(basis.id))[:-1], b",".join(items))

@@ -1,82 +1,36 @@
-"""Quotes from a basis's expected survival: one projection, for one contract or for many."""
+"""Quotes on one basis's tables. Contracts are placed one by one, and then judged and projected together."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
+from app import __version__
 from app.core.arrays import Floats, Json
 from app.core.errors import InputError
 from app.core.notices import notes_among, warnings_among
-from app.core.reserving.cash_flows.pricing import Outputs
-from app.core.reserving.policies.book import DEFAULTS, Book
-from app.core.reserving.policies.charges import charges_of
+from app.core.reserving.policies.book import DEFAULTS, PACKED, Book
 from app.core.reserving.policies.contracts import Contract, Product
-from app.core.reserving.policies.streams import LEGS, SIGNS
-from app.core.reserving.valuation import NOT_FINITE, solved_premium
-from app.resources.bases.contracts import Placing
+from app.core.reserving.valuation import solved_premium
+from app.resources.bases.contracts import Placed, Placing
 from app.resources.bases.prepared import PreparedBasis
+from app.resources.quotes.projecting import not_finite, projected, solve_benefits
 from app.resources.reserves.fields import QuoteFields
 
-_MOST_STEPS = 40
+TERMS = ("instalment", "single_premium", "amount", "amount_instalment", "sum_assured")
+FIGURES = ("value", "premium", "net_premium", "premium_error_estimate", "error_estimate", *TERMS)
 
-
-def projected(placing: Placing, records: Floats) -> tuple[Floats, Floats]:
-    """Each contract's present values [contract, leg], and the bounds on their errors."""
-    basis, pricing = placing.basis, placing.basis.pricing
-    own = [charges_of(each, placing.schedules) for each in placing.assumptions[len(basis.assumptions) :]]
-    if own or len(placing.schedules.values) > pricing.schedules.shape[1]:
-        lists = placing.schedules.array()[None].repeat(len(pricing.shocks), axis=0)
-        pricing = replace(pricing, charges=np.vstack([pricing.charges, *own]), schedules=lists)
-    out = Outputs(np.zeros((len(records), 1, len(LEGS))), np.zeros((len(records), len(LEGS))))
-    pricing.add(records, out)
-    return out.values[:, 0], out.errors
-
-
-def solve_benefits(
-    placing: Placing, records: Floats, solving: Sequence[tuple[int, list[str]]]
-) -> dict[int, InputError]:
-    """Sets these fields of these rows to the amount at which the value is 0. Returns the refusals, by row.
-
-    A value is linear in its benefit, but for value protection. So the secant method mostly ends after one step.
-    """
-    rows, own = [row for row, _ in solving], records[[row for row, _ in solving]]
-    fields = np.array([[name in names for name in DEFAULTS] for _, names in solving])
-    premiums = own[:, list(DEFAULTS).index("premium")]
-
-    def values(amounts: Floats) -> Floats:
-        own[:] = np.where(fields, amounts[:, None], own)
-        return projected(placing, own)[0] @ SIGNS
-
-    before, amounts = np.maximum(premiums, 1) * 1e-6, np.maximum(premiums, 1)
-    earlier = least = values(before)
-    for _ in range(_MOST_STEPS):
-        found = values(amounts)
-        if not (
-            moving := (least < 0) & (np.abs(found) > 1e-13 * premiums) & (np.abs(amounts - before) > 1e-14 * amounts)
-        ).any():
-            break
-        step = np.divide(
-            found * (amounts - before), found - earlier, out=np.zeros(len(own)), where=moving & (found != earlier)
-        )
-        before, earlier, amounts = amounts, found, np.clip(amounts - step, amounts * 1e-6, 1e15)
-    records[rows] = own
-    detail = (
-        "No benefit can be solved for: the premium does not cover the expenses and the other benefits, or none is paid."
-    )
-    failed = (least >= 0) | (np.abs(found) > 1e-7 * premiums)
-    return {
-        row: InputError(detail, f"/contract/{names[0]}")
-        for (row, names), wrong in zip(solving, failed, strict=True)
-        if wrong
-    }
-
-
-def not_finite(basis: PreparedBasis, policy: Book) -> InputError:
-    assert basis.tables is not None
-    gap = basis.tables.gap(policy)
-    return InputError(NOT_FINITE) if gap is None else basis.blamed(gap[1], gap[0])
+# Up to so many are judged one by one, since numpy's calls on columns cost as much.
+_FEW = 16
+# The fields of a contract that placing it merely copies to its row, and those that choose its place.
+_PLAIN = frozenset(
+    {"age", "duration", "term", "deferral", "rating", "guarantee", "escalation", "frequency", "timing"}
+    | {"amount", "death_benefit", "survival_benefit", "premium", "premium_frequency", "premium_term"}
+    | {"type", "sex", "product"}
+)
+_COLUMNS = {name: place for place, name in enumerate(DEFAULTS)}
+_HEAD = ("{" + "".join(f'"{name}":%b,' for name in FIGURES) + "%b").encode()
 
 
 def figures(contract: Contract, legs: list[float], errors: list[float], benefit: float | None) -> tuple[Any, ...]:
@@ -98,10 +52,6 @@ def terms_of(contract: Contract, premium: float, benefit: float | None) -> tuple
     return *contract.instalments(premium), benefit, None if frequency == "continuous" else benefit / frequency, None
 
 
-TERMS = ("instalment", "single_premium", "amount", "amount_instalment", "sum_assured")
-FIGURES = ("value", "premium", "net_premium", "premium_error_estimate", "error_estimate", *TERMS)
-
-
 def described(basis: PreparedBasis, settings: Json, two_lives: bool, warnings: list[str]) -> Json:
     """The other fields of a quote."""
     said = list(dict.fromkeys(warnings + basis.warnings))
@@ -118,19 +68,108 @@ def described(basis: PreparedBasis, settings: Json, two_lives: bool, warnings: l
     }
 
 
+def provenance(basis_id: str | None) -> Json:
+    """The fields of a `PricedBy`."""
+    return {"basis_id": basis_id, "version": __version__}
+
+
+class Together:
+    def __init__(self, basis: PreparedBasis, accepted: Collection[str]) -> None:
+        self._placing, self._records = Placing(basis, accepted), bytearray()
+        self._has_spouses = any(each.spouse for each in basis.assumptions)
+        self._places: dict[Hashable, Placed] = {}
+        self._contracts: list[Product] = []
+        self._first_rows: list[dict[str, float]] = []
+        # Each contract's settings, whether it has two lives, and its warnings.
+        self._about: list[tuple[Json, bool, list[str]]] = []
+
+    def _placed(self, contract: Product) -> tuple[dict[str, float], Json, list[str]]:
+        """Plain contracts of one type, sex and product have one place on the basis, which is found once."""
+        placing = self._placing
+        if self._has_spouses or not contract.model_fields_set <= _PLAIN or contract.solved_benefits:
+            return placing.place(contract)
+        if (first := self._places.get(key := (contract.type, contract.sex, contract.product))) is None:
+            first = self._places[key] = placing.place(contract)
+            return first.row, first.settings, first.warnings.copy()
+        row, theirs = contract.columns(placing.schedules), first.row
+        row["group"], row["code"], row["curve"] = theirs["group"], theirs["code"], theirs["curve"]
+        return row, first.settings, first.warnings.copy()
+
+    def add(self, contract: Contract) -> None:
+        assert isinstance(contract, Product)
+        row, settings, warnings = self._placed(contract)
+        self._records += PACKED.pack(*row.values())
+        self._contracts.append(contract)
+        self._about.append((settings, row["second_group"] >= 0, warnings))
+        if len(self._first_rows) < _FEW:
+            self._first_rows.append(row)
+
+    def _judge(self, records: Floats) -> dict[int, InputError]:
+        """Adds to the warnings, and returns each refused row's first refusal."""
+        refused: dict[int, InputError] = {}
+        if len(records) <= _FEW:
+            for row, values in enumerate(self._first_rows):
+                try:
+                    self._about[row][2].extend(self._placing.judge(Book(*values.values())))
+                except InputError as error:
+                    refused[row] = error
+            return refused
+        for finding in self._placing.findings(book := Book.of_records(records)):
+            for row in np.flatnonzero(finding.where).tolist():
+                if finding.pointer is None:
+                    self._about[row][2].append(finding.about(book, row))
+                elif row not in refused:
+                    refused[row] = InputError(finding.about(book, row), finding.pointer)
+        return refused
+
+    def _figures(self) -> tuple[list[Any], dict[int, InputError]]:
+        """The `FIGURES` of each contract in turn, and the refusals by row."""
+        records = np.frombuffer(self._records).reshape(-1, len(DEFAULTS))
+        if refused := self._judge(records):
+            records[list(refused), _COLUMNS["count"]] = 0
+        benefits: list[float | None] = [None] * len(records)
+        if solving := [(row, names) for row, each in enumerate(self._contracts) if (names := each.solved_benefits)]:
+            refused = solve_benefits(self._placing, records, solving) | refused
+            for row, names in solving:
+                benefits[row] = float(records[row, _COLUMNS[names[0]]])
+        legs, errors = (each.tolist() for each in projected(self._placing, records))
+        numbers: list[Any] = []
+        for row, given in enumerate(zip(self._contracts, legs, errors, benefits, strict=True)):
+            try:
+                if not sum(given[1]) + sum(given[2]) < 1e100:
+                    raise not_finite(self._placing.basis, Book.of_records(records).policy(row))
+                numbers += figures(*given)
+            except InputError as error:
+                numbers += [None] * len(FIGURES)
+                refused.setdefault(row, error)
+        return numbers, refused
+
+    def answers(self) -> list[bytes | InputError]:
+        """Each contract's `Quote` as JSON, or its refusal."""
+        if not self._contracts:
+            return []
+        basis, (numbers, refused) = self._placing.basis, self._figures()
+        texts = iter(to_json(numbers, inf_nan_mode="null")[1:-1].split(b","))
+        # Most quotes differ only in their figures, so the rest is written once.
+        rests: dict[Hashable, bytes] = {}
+        found: list[bytes | InputError] = []
+        for (settings, two_lives, warnings), *own in zip(self._about, *[texts] * len(FIGURES), strict=True):
+            if (rest := rests.get(key := (id(settings), two_lives, *warnings))) is None:
+                rest = rests[key] = to_json(described(basis, settings, two_lives, warnings) | provenance(basis.id))[1:]
+            found.append(_HEAD % (*own, rest))
+        for row, error in refused.items():
+            found[row] = error
+        return found
+
+    def only(self) -> QuoteFields:
+        """The quote of its one contract. Raises its refusal."""
+        numbers, refused = self._figures()
+        if refused:
+            raise refused[0]
+        fields: Any = dict(zip(FIGURES, numbers, strict=True)) | described(self._placing.basis, *self._about[0])
+        return fields
+
+
 def quote_on(basis: PreparedBasis, contract: Contract, accepted: Collection[str] = ()) -> QuoteFields:
-    assert isinstance(contract, Product)
-    placing = Placing(basis, accepted)
-    placed = placing.place(contract)
-    book = Book(*placed.row.values())
-    warnings = placed.warnings + placing.judge(book)
-    records, benefit = book.record()[None], None
-    if names := contract.solved_benefits:
-        for refusal in solve_benefits(placing, records, [(0, names)]).values():
-            raise refusal
-        benefit = float(records[0, list(DEFAULTS).index(names[0])])
-    (legs,), (errors,) = (each.tolist() for each in projected(placing, records))
-    if not sum(legs) + sum(errors) < 1e100:
-        raise not_finite(basis, book)
-    fields = dict(zip(FIGURES, figures(contract, legs, errors, benefit), strict=True))
-    return fields | described(basis, placed.settings, book.second_group >= 0, warnings)  # type: ignore[return-value]
+    (alone := Together(basis, accepted)).add(contract)
+    return alone.only()

@@ -4,7 +4,6 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 
-from app import __version__
 from app.core.arrays import Json
 from app.core.errors import within
 from app.core.notices import notes_among, warnings_among
@@ -16,7 +15,7 @@ from app.resources.bases.groups import Groups
 from app.resources.bases.prepared import PreparedBasis
 from app.resources.bases.products import with_tables
 from app.resources.bases.resolving import load_basis, resolve, with_every_cohort
-from app.resources.quotes.expected import quote_on
+from app.resources.quotes.expected import provenance, quote_on
 from app.resources.quotes.threads import give_way
 from app.resources.reserves.case import Case, check, check_projected, why_not_projected, why_only_projected
 from app.resources.reserves.schemas import QuoteResult, ReserveRequest
@@ -75,11 +74,6 @@ def _with_fewer_paths(case: Case) -> Case:
     share = _LONGEST_SECONDS / usual.engine(case.policy, case.basis).seconds
     method = MonteCarlo(paths=min(max(int(share * usual.paths) // 2 * 2, _FEWEST_PATHS), usual.paths))
     return replace(case, method=method, engine=method.engine(case.policy, case.basis))
-
-
-def provenance(basis_id: str | None) -> Json:
-    """The fields of a `PricedBy`."""
-    return {"basis_id": basis_id, "version": __version__}
 
 
 def quote(store: Store, request: ReserveRequest) -> Json:
