@@ -39,6 +39,14 @@ class AboutAges(str):
         return warning
 
 
+class Implausible(AboutAges):
+    """A forecast that has such a warning does not price, unless the request accepts it."""
+
+    @classmethod
+    def about(cls, warning: AboutAges) -> AboutAges:
+        return cls.of(warning, warning.spans)
+
+
 def _runs(ages: Sequence[int], widest_gap: int) -> list[list[int]]:
     runs: list[list[int]] = []
     for age in ages:
@@ -81,13 +89,14 @@ def to_stored(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_stored(each) for each in value]
     if isinstance(value, AboutAges):
-        return {"$about_ages": [str(value), value.spans]}
+        return {"$implausible" if isinstance(value, Implausible) else "$about_ages": [str(value), value.spans]}
     return {"$note": str(value)} if isinstance(value, Note) else value
 
 
 def from_stored(node: dict[str, Any]) -> Any:
     """The warning that an object of `to_stored` stands for, or else the object itself."""
-    if node.keys() == {"$about_ages"}:
-        text, spans = node["$about_ages"]
-        return AboutAges.of(text, [AgeSpan(*each) for each in spans])
+    for tag, kind in (("$about_ages", AboutAges), ("$implausible", Implausible)):
+        if node.keys() == {tag}:
+            text, spans = node[tag]
+            return kind.of(text, [AgeSpan(*each) for each in spans])
     return Note(node["$note"]) if node.keys() == {"$note"} else node

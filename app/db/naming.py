@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from pydantic_core import to_json
-from sqlalchemy import Column, ColumnElement, Connection, Select, null, or_, select
+from sqlalchemy import Column, ColumnElement, Connection, Select, or_, select
 
 from app.core.arrays import Json
 from app.db.holds import APPROVED
@@ -106,9 +106,7 @@ def label_row(
     """A row of `labels`. Only an upload's `document` is read: a result's may be large, and its brief will do."""
 
     def find(wanted: str) -> Json:
-        # Migration 0004 calls this too, before there are holds.
-        known = select(resources.c.brief, resources.c.name, labels.c.label, labels.c.notes, null().label("approved_at"))
-        row = connection.execute(known.select_from(resources.outerjoin(labels)).where(resources.c.id == wanted)).one()
+        row = connection.execute(briefs().where(resources.c.id == wanted)).one()
         return json.loads(shown_brief(row)) | {"label": unnumbered(row.label or "")}
 
     described = json.loads(with_naming(brief, naming))

@@ -27,13 +27,14 @@ _COMPUTED = {each.kind.path: each for each in COMPUTATIONS.values()}
 class Desk:
     """It takes the bodies that the routes take, and plans, runs and stores them as a job does."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, workspace="desk"):
+        self.workspace = workspace
         self.engine, self._made = connect(Settings(data_dir=folder, database_url=None)), {}
         schema.upgrade(self.engine)
 
     @property
     def store(self):
-        return Store(self.engine, "desk")
+        return Store(self.engine, self.workspace)
 
     def create(self, resource, body):
         store = self.store

@@ -4,9 +4,8 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.life_tables.closing import Closure
-from app.core.notices import AboutAges, AgeSpan, about_ages
+from app.core.notices import AboutAges, AgeSpan, Implausible, about_ages
 from app.core.processes.shocks import Shocks, generator
-from app.core.projection.doubts import Implausible
 from app.core.projection.forecaster import Forecaster
 from app.core.projection.summary import period_expectancy
 from app.core.surface import Surface

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import Literal
 
 from app.core.errors import InputError
-from app.core.notices import AboutAges
+from app.core.notices import Implausible
 
 Doubt = Literal["unconverged", "implausible"]
 
@@ -14,12 +14,6 @@ _ADULT_AGE = 18
 
 class Unconverged(str):
     __slots__ = ()
-
-
-class Implausible(AboutAges):
-    @classmethod
-    def about(cls, warning: AboutAges) -> AboutAges:
-        return cls.of(warning, warning.spans)
 
 
 def refusal_of(warning: str, doubt: str) -> str:

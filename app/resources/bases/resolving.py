@@ -173,7 +173,7 @@ def load_basis(store: Store, basis_id: str) -> PreparedBasis:
             accepted=frozenset(request.accept),
             warnings=arrays["warnings"],
             random=tables.paths > 0,
-            habits=arrays.get("habits", ()),
+            habits=arrays["habits"],
         ).with_tables(tables)
         _PREPARED.put(key, prepared)
     return prepared

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from app.core.notices import AboutAges, AgeSpan
-from app.core.projection.doubts import Implausible
+from app.core.notices import AboutAges, AgeSpan, Implausible
 from app.core.surface import Surface
 
 _EARLIER_YEARS, _FEWEST_YEARS, _ADULT_AGE = 10, 4, 30

@@ -15,7 +15,7 @@ def label(table: Json, find: Find) -> str:
         whose = whose_data(source, find)
     elif source["type"] == "projection":
         whose = re.sub(", to [0-9]+$", "", title_of(find(source["projection_id"])))
-        whose = phrase(whose, people(source.get("population")))
+        whose = phrase(whose, people(source["population"]))
     else:
         whose = mortality_of(source, find)
     return phrase(whose, when)

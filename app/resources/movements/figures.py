@@ -45,7 +45,7 @@ def figures(_: Store, movement: Json) -> Figures:
         money("Value of the actual exits", movement["actual_exits"]),
         *(
             money(f"Value of the {kind} {'deaths' if cause == 'deaths' else 'other exits'}", value)
-            for cause, exits in (movement.get("exits") or {}).items()
+            for cause, exits in (movement["exits"] or {}).items()
             for kind, value in exits.items()
         ),
     )

@@ -16,7 +16,7 @@ def frames(_: Store, document: Json) -> dict[str, Frame]:
     tables = {"steps": from_rows(document.pop("steps"))}
     sides = {side: own for side in SIDE_TITLES if (own := document.pop(side, None))}
     tables |= {f"{side}_steps": from_rows(_steps(own, {})) for side, own in sides.items()}
-    if groups := document.get("groups"):
+    if groups := document["groups"]:
         keyed = [({f"by {column}": label for column, label in each["key"].items()}, each) for each in groups]
         tables["groups_steps"] = from_rows(
             [

@@ -6,7 +6,7 @@ from app.resources.datasets.service import name_index
 
 def each_request(request: Json) -> list[Json]:
     """From a planned request."""
-    choices = [{"population": each} if isinstance(each, str) else each for each in request.get("populations") or [{}]]
+    choices = [{"population": each} if isinstance(each, str) else each for each in request["populations"] or [{}]]
     return [request | {"populations": None} | choice for choice in choices]
 
 

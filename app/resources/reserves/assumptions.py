@@ -36,7 +36,7 @@ def assumptions(say: Phrases, brief: Json) -> Sections:
     yield "Contract", contract_rows(say, dict(request.pop("contract")))
     yield "Basis", basis_rows(say, request, brief, charged=False)
     yield "Reserve", own_rows(say, request)
-    if basis_id := request.get("basis_id"):
+    if basis_id := request["basis_id"]:
         # The request holds all that it took from its basis, but for the inflation.
         say.told.add(basis_id)
-        yield "Basis", inflation_rows(say, say.resources[basis_id]["request"].get("inflation"))
+        yield "Basis", inflation_rows(say, say.resources[basis_id]["request"]["inflation"])

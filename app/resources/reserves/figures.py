@@ -39,11 +39,11 @@ def _instalment(frequency: int | str | None, of: str) -> str:
 
 
 def price_figures(result: Json) -> Figures:
-    """Of a reserve or a quote. One that an earlier release stored lacks the instalments."""
+    """Of a reserve or a quote."""
     contract, premium, error = result["request"]["contract"], result["premium"], result["premium_error_estimate"]
     is_solved, is_new = "solve" in contract.values(), not contract.get("duration")
-    kind = "Single premium" if result.get("single_premium") else "Yearly premium"
-    each, income, paid = result.get("instalment"), result.get("amount"), result.get("amount_instalment")
+    kind = "Single premium" if result["single_premium"] else "Yearly premium"
+    each, income, paid = result["instalment"], result["amount"], result["amount_instalment"]
     # With no premium to come, a new contract's value is what it costs.
     label = "Price" if is_new and not premium else "Reserve"
     is_balanced = abs(result["value"]) <= result["error_estimate"] + 1e-8 * premium
@@ -51,7 +51,7 @@ def price_figures(result: Json) -> Figures:
         "Price" if is_new else "Value",
         money("Yearly income", income, "What the premium buys", key=True),
         money(_instalment(contract.get("frequency"), "income"), None if paid == income else paid, key=True),
-        money("Sum assured", result.get("sum_assured"), "What the premium buys", key=True),
+        money("Sum assured", result["sum_assured"], "What the premium buys", key=True),
         None if is_solved else money(label, result["value"], ERROR_BOUND, error=result["error_estimate"], key=True),
         money(_instalment(contract.get("premium_frequency"), "premium"), each if each != premium else None, key=True),
         money(kind, premium or None, ERROR_BOUND, error=error, key=True),
@@ -71,7 +71,7 @@ def figures(_: Store, reserve: Json) -> Figures:
         date("Valuation date", reserve["valuation_date"], key=True),
     )
     yield from distribution_figures(reserve)
-    for alpha, band in (reserve.get("fuzzy_band") or {}).items():
+    for alpha, band in (reserve["fuzzy_band"] or {}).items():
         bounds = (
             money(f"Lowest value at alpha {alpha}", band["lower"]),
             money(f"Highest value at alpha {alpha}", band["upper"]),

@@ -271,5 +271,5 @@ def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] 
 def reassembled(store: Store, valuation_id: str) -> Assembled:
     """A stored valuation, on the date that it had, and with no question asked again."""
     brief = store.brief(VALUATION, valuation_id)
-    dated = {"valuation_date": day} if (day := brief.get("valuation_date")) else {}
+    dated = {"valuation_date": day} if (day := brief["valuation_date"]) else {}
     return assemble(store, ValuationRequest.model_validate(brief["request"] | dated), EVERY_DOUBT)

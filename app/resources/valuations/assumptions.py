@@ -113,7 +113,7 @@ def _cost_of_capital(_: Phrases, stated: Json) -> Rows:
 
 def assumptions(say: Phrases, brief: Json) -> Sections:
     request = dict(brief["request"])
-    if request.get("basis_id"):
+    if request["basis_id"]:
         request = {name: value for name, value in request.items() if name not in _ECONOMY}
     else:
         yield "Basis", basis_rows(say, request, brief, charged=True)

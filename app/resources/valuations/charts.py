@@ -61,7 +61,7 @@ def _by_year(lines: Json, name: str, amount: str) -> Frame:
 
 def _reserves(subject: Subject) -> Json:
     valuation = subject.document
-    sides = {"Net of treaties": valuation.get("net"), "Statutory": valuation.get("statutory")}
+    sides = {"Net of treaties": valuation["net"], "Statutory": valuation["statutory"]}
     lines = {"Best estimate": valuation["reserves"]} | {name: each["reserves"] for name, each in sides.items() if each}
     colour = among("kind", [name.lower() for name in lines], ["best estimate", *map(str.lower, sides)])
     frame, subtitle = _by_year(lines, "kind", "reserve"), "in each year's money, just before the payments due then"
@@ -118,9 +118,9 @@ def _guarantees(subject: Subject) -> Json:
 CHARTS = {
     "run_off": Chart(_run_off, lambda valuation: valuation["reserves"]),
     "projected_capital": Chart(_projected_capital, lambda valuation: (valuation["capital"] or {}).get("solvency")),
-    "reserves": Chart(_reserves, lambda valuation: valuation.get("net") or valuation.get("statutory")),
-    "treaties": Chart(_treaties, lambda valuation: valuation.get("treaties")),
-    "hedge": Chart(_hedge, lambda valuation: (valuation.get("net") or {}).get("hedge_effectiveness") is not None),
-    "buy_in": Chart(_buy_in, lambda valuation: valuation.get("buy_in")),
-    "guarantees": Chart(_guarantees, lambda valuation: (valuation.get("guarantees") or {}).get("value")),
+    "reserves": Chart(_reserves, lambda valuation: valuation["net"] or valuation["statutory"]),
+    "treaties": Chart(_treaties, lambda valuation: valuation["treaties"]),
+    "hedge": Chart(_hedge, lambda valuation: (valuation["net"] or {}).get("hedge_effectiveness") is not None),
+    "buy_in": Chart(_buy_in, lambda valuation: valuation["buy_in"]),
+    "guarantees": Chart(_guarantees, lambda valuation: (valuation["guarantees"] or {}).get("value")),
 } | VALUE_CHARTS

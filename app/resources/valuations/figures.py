@@ -54,7 +54,7 @@ def treaty_titles(treaties: list[Json]) -> list[str]:
 
 
 def _solvency(standard: Json, details: Json) -> Figures:
-    risks = {label: standard[name] for name, label in _RISKS.items() if standard.get(name) is not None}
+    risks = {label: standard[name] for name, label in _RISKS.items() if standard[name] is not None}
     yield from section(
         "Solvency II life module",
         *(money(label, capital) for label, capital in risks.items()),
@@ -63,7 +63,7 @@ def _solvency(standard: Json, details: Json) -> Figures:
     )
     yield from section(
         "Lapse shocks, of which the largest counts",
-        *(money(label, standard.get(name)) for name, label in _LAPSE_SHOCKS.items()),
+        *(money(label, standard[name]) for name, label in _LAPSE_SHOCKS.items()),
     )
     if not details:
         return
@@ -90,7 +90,7 @@ def _solvency(standard: Json, details: Json) -> Figures:
 
 def _capital(capital: Json) -> Figures:
     if standard := capital.get("standard"):
-        yield from _solvency(standard, capital.get("solvency") or {})
+        yield from _solvency(standard, capital["solvency"] or {})
     for method, how in _ONE_YEAR.items():
         if own := capital.get(method):
             label = f"Mortality capital {how}"
@@ -123,7 +123,7 @@ def _by_product(title: str, values: dict[str, float]) -> Figures:
 
 
 def _statutory(valuation: Json) -> Figures:
-    if held := valuation.get("statutory"):
+    if held := valuation["statutory"]:
         yield from section(
             "Statutory reserve",
             money("Statutory reserve", held["value"], key=True),
@@ -136,7 +136,7 @@ def _statutory(valuation: Json) -> Figures:
 
 
 def _accounts(valuation: Json) -> Figures:
-    accounts, own = valuation.get("accounts") or {}, valuation.get("guarantees")
+    accounts, own = valuation["accounts"] or {}, valuation["guarantees"]
     yield from section(
         "Unit-linked policies",
         money("Unit reserve", accounts.get("unit_reserve"), "Their funds"),
@@ -154,7 +154,7 @@ def _accounts(valuation: Json) -> Figures:
 
 
 def _shares(title: str, spread: Json | None) -> Figures:
-    shares = (spread or {}).get("shares") or {}
+    shares = (spread and spread["shares"]) or {}
     return section(title, *(percent(f"Share of {risk} risk", share) for risk, share in shares.items()))
 
 
@@ -175,7 +175,7 @@ def _treaty(title: str, treaty: Json) -> Figures:
 
 
 def _after_treaties(valuation: Json) -> Figures:
-    if not (net := valuation.get("net")):
+    if not (net := valuation["net"]):
         return
     spread, standard = net["distribution"] or {}, (net["capital"] or {}).get("standard") or {}
     yield from section(
@@ -212,7 +212,7 @@ def _every_figure(valuation: Json) -> Figures:
         *(money(heading(leg), legs.get(leg)) for leg in ("benefits", "expenses", "commission")),
         money("Premiums", legs.get("premiums"), "Deducted from the three above"),
     )
-    yield from _buy_in("Buy-in", "Buy-in price", valuation.get("buy_in"))
+    yield from _buy_in("Buy-in", "Buy-in price", valuation["buy_in"])
     yield from _statutory(valuation)
     yield from _accounts(valuation)
     yield from _capital(valuation["capital"] or {})
@@ -227,7 +227,7 @@ def _every_figure(valuation: Json) -> Figures:
     )
     yield from section(
         "Change in the net value under each stress",
-        *(money(stress["name"], stress.get("net_change")) for stress in valuation["stresses"] or ()),
+        *(money(stress["name"], stress["net_change"]) for stress in valuation["stresses"] or ()),
     )
     yield from distribution_figures(valuation)
     yield from _shares("Sources of the variance", valuation["distribution"])

@@ -19,8 +19,8 @@ _PERIODS = {"cash_flows": "time", "monthly_cash_flows": "month"}
 
 
 def _timed(flows: Json, name: str, key: Json) -> Frame:
-    times = flows.pop("times")
-    return {column: [label] * len(times) for column, label in key.items()} | {_PERIODS[name]: times} | flows
+    times, known = flows.pop("times"), {leg: each for leg, each in flows.items() if each is not None}
+    return {column: [label] * len(times) for column, label in key.items()} | {_PERIODS[name]: times} | known
 
 
 def _rows(items: list[Json]) -> Frame:
@@ -59,7 +59,7 @@ def _listed(document: Json) -> dict[str, Frame]:
         tables["stresses"] = _rows([stress | own for stress, own in zip(stresses, legs, strict=True)])
     if details := (document.get("capital") or {}).get("solvency"):
         capital = details.pop("projected_capital")
-        risks = details.pop("projected_risks") | {"operational": details.pop("projected_operational", None)}
+        risks = details.pop("projected_risks") | {"operational": details.pop("projected_operational")}
         tables["projected_capital"] = {"time": list(range(len(capital))), "capital": capital}
         tables["projected_capital"] |= {name: each for name, each in risks.items() if each is not None}
     return tables
@@ -67,7 +67,7 @@ def _listed(document: Json) -> dict[str, Frame]:
 
 def _of_treaties(document: Json) -> dict[str, Frame]:
     """Takes them out of the document."""
-    if not (treaties := document.pop("treaties", None)):
+    if not (treaties := document.pop("treaties")):
         return {}
     keys = [{"treaty": title} for title in treaty_titles(treaties)]
     flows = [_timed(each.pop("cash_flows"), "cash_flows", key) for key, each in zip(keys, treaties, strict=True)]
@@ -86,7 +86,7 @@ def _scenarios(document: Json, values: Mapping[str, Floats]) -> dict[str, Frame]
     """Treaties on policies are valued together."""
     if not values:
         return {}
-    columns, titles = {"gross": values["gross"]}, treaty_titles(document.get("treaties") or [])
+    columns, titles = {"gross": values["gross"]}, treaty_titles(document["treaties"] or [])
     if "net" in values:
         hedges = {title: values[str(place)] for place, title in enumerate(titles) if str(place) in values}
         ceded = values["gross"] - values["net"]
@@ -113,5 +113,5 @@ def frames(store: Store, document: Json) -> dict[str, Frame]:
     tables["policies"] = (
         _identities(store, document["request"]["portfolio_id"]) | {"value": column_of(arrays["values"])} | legs
     ) | {name: column_of(arrays[name]) for name in POLICY_COLUMNS if name in arrays}
-    scenarios = _scenarios(document, arrays.get("scenarios") or {})
+    scenarios = _scenarios(document, arrays["scenarios"])
     return tables | _listed(document) | _of_treaties(document) | histogram(document) | scenarios

@@ -30,7 +30,7 @@ def fixed_payments(store: Store, valuation_id: str, place: int, runner: Runner) 
 
     A longevity swap that it struck has them by month, each at the mean time of that month's pensions.
     """
-    if stored := store.arrays(VALUATION, valuation_id).get("positions", {}).get(str(place)):
+    if stored := store.arrays(VALUATION, valuation_id)["positions"].get(str(place)):
         return cast(Payments, stored)
     with runner.part(0.0, 0.5):
         portfolio = reassembled(store, valuation_id).portfolio(store, runner)[0]

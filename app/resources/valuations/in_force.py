@@ -45,11 +45,11 @@ def struck(store: Store, treaties: Sequence[Treaty], place: int) -> Struck:
     assert isinstance(own, Swap)
     assert own.valuation_id is not None
     brief = store.brief(VALUATION, own.valuation_id, "/valuation_id")
-    earlier = _TREATIES.validate_python(brief["request"].get("treaties") or [])
+    earlier = _TREATIES.validate_python(brief["request"]["treaties"])
     if (identity := identities(treaties)[place]) not in identities(earlier):
         named = f"named {own.name}" if own.name else "without a `name`"
         raise InputError(f"That valuation has no such {own.type} {named}.", "/valuation_id")
-    if not (day := brief.get("valuation_date")):
+    if not (day := brief["valuation_date"]):
         raise InputError("That valuation has no date, so its payments have none. Give it one.", "/valuation_id")
     found = identities(earlier).index(identity)
     return Struck(earlier[found], found, brief["request"]["portfolio_id"], date.fromisoformat(day))

@@ -65,7 +65,7 @@ def _as_lender(store: Store, index: StatedMortality, book: Groups) -> float | No
     fitted, gaps = store.brief(FIT, own.fit_id)["request"], []
     datasets = {each["dataset_id"] for each in fitted.get("populations") or [fitted]}
     for fit in filter(None, map(fit_behind, book.stated)):
-        lenders = {each["dataset_id"] for each in store.brief(FIT, fit.fit_id)["request"].get("references") or ()}
+        lenders = {each["dataset_id"] for each in store.brief(FIT, fit.fit_id)["request"]["references"] or ()}
         if not datasets <= lenders or (scheme := _credibility(store, fit)) is None:
             return None
         gaps.append(nation - scheme)

@@ -16,9 +16,7 @@ _EXTRAS = {
 
 def label(valuation: Json, find: Find) -> str:
     request = valuation["request"]
-    deal = some(
-        ["buy-in"] * bool(request.get("buy_in")) + [spelled(each["type"]) for each in request.get("treaties") or []]
-    )
-    book, day = subject(find(request["portfolio_id"])), valuation.get("valuation_date")
-    asked = [text for name, text in _EXTRAS.items() if request.get(name)]
+    deal = some(["buy-in"] * bool(request["buy_in"]) + [spelled(each["type"]) for each in request["treaties"]])
+    book, day = subject(find(request["portfolio_id"])), valuation["valuation_date"]
+    asked = [text for name, text in _EXTRAS.items() if request[name]]
     return phrase(book, deal, day, assumptions_of(request, find), None if deal else asked and f"with {joined(asked)}")

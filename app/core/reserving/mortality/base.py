@@ -9,8 +9,8 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
-from app.core.notices import AboutAges
-from app.core.projection.doubts import Implausible, refusal_of
+from app.core.notices import AboutAges, Implausible
+from app.core.projection.doubts import refusal_of
 from app.core.projection.paths import Paths
 from app.core.reserving.forces.base import CERTAIN, Force
 from app.core.reserving.mortality.projection import Projection
