@@ -65,7 +65,10 @@ ADDED: dict[str, Added] = {
     "dataset": [("/by_population/*", _empty("periods"))],
     "table": [("/by_column/*", {"holds": "mortality", "age_basis": "exact"})],
     "portfolio": [("", {"codes": [], "columns": []})],
-    "life_table": [("/request/source:projection", _empty("population"))],
+    "life_table": [
+        ("/request/source:projection", _empty("population")),
+        ("/request/source:table", _empty("improvement")),
+    ],
     "calibration": _under("/mortality", _DIFFUSION),
     "fit": [("/request", _empty("references")), *_under("/request/model", _MODEL)],
     "projection": [("", _empty("by_population")), ("/request", _FORECAST | _empty("populations"))],

@@ -11,6 +11,8 @@ from app.formats.cells.names import folded, sex_word, sexes_of, spellings, words
 from app.formats.containers.sheet import Sheet
 from app.formats.table import Table
 
+# Of the highest rates on record: no population comes near it.
+_FAR_BELOW = 3e-4
 _POWER = r"10{0,2}(?:[ ,._'’\u00a0\u202f\u2009]000)+|10{2,6}"
 _PER = re.compile(
     rf"(?:(?<![a-z])(?:per|pro|je|pour|por|auf|cada|x)|[×*])[ _]?({_POWER})(?!\d|[,.]\d| ?k\b)"
@@ -206,8 +208,10 @@ def falls_through_old_age(ages: Ints, rates: Floats) -> bool:
 
 def scale_warnings(rates: Floats, ages: Ints, per: int) -> list[str]:
     shares = (rates / _ceiling(ages))[rates > 0]
-    if per > 1 and len(shares) and np.median(shares) < 3e-4:
-        return [f"Taken as per {per:,}, the rates are far below any on record. Check `per`."]
+    if per > 1 and len(shares) and np.median(shares) < _FAR_BELOW:
+        return [
+            f"Taken as per {per:,}, the rates are far below any on record. Check `per`, which is 1 for plain rates."
+        ]
     return []
 
 
@@ -232,7 +236,15 @@ def unit_rates(table: Table, column: str, stated: int | None, headed: int | None
     if signed.any():
         table.refuse(~signed & (np.abs(values) > 0), column, "The value has no % sign, though others in its column do.")
     said = 100 if signed.any() else headed or header_meaning(table.headers[column]).per or listed_scale(table)
-    if stated and said and stated != said:
+    # A header may have kept its unit when the figures were divided by it.
+    stale = (
+        stated == 1
+        and said
+        and not signed.any()
+        and (given := values[values > 0]).size
+        and np.median(given) < _FAR_BELOW * said
+    )
+    if stated and said and stated != said and not stale:
         raise table.error(f"The file says per {said:,}, but `per` is {stated:,}.", column=column)
     per = stated or said
     if not per and (titled := _captioned_scale(table)):

@@ -273,6 +273,13 @@ def _misclosings(connection: sa.Connection, request: Json, packed: bytes) -> lis
     return found
 
 
+def _has_durations(portfolio: Json, packed: bytes) -> bool:
+    """A file whose every duration is 0 most likely had none."""
+    with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
+        stored = json.loads(archive["tree"].tobytes())["book"].get("duration")
+        return portfolio["detected"][0]["format"] == "json" or bool(stored and archive[stored["$array"]].any())
+
+
 def _add_warnings(tree: Json, warnings: list[Json]) -> None:
     tree["forecast_warnings"] += warnings
 
@@ -303,7 +310,10 @@ def upgrade() -> None:
         if notes or kind in (*ADDED, "curve"):
             text = connection.execute(sa.text("SELECT brief FROM resources WHERE id = :id"), wanted).scalar_one()
             stored = _read(connection, resource_id, "document")
-            _documents(kind, brief := json.loads(text), document := json.loads(stored), notes, fits)
+            brief, document = json.loads(text), json.loads(stored)
+            if kind == "portfolio":
+                _fill(document, {"has_durations": _has_durations(document, _read(connection, resource_id, "arrays"))})
+            _documents(kind, brief, document, notes, fits)
             _write(connection, resource_id, "document", stored, _compact(document).encode())
             rewritten = {"brief": _compact(brief), "growth": len(_compact(brief).encode()) - len(text.encode())}
             update = sa.text("UPDATE resources SET brief = :brief, size = size + :growth WHERE id = :id")

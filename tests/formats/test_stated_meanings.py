@@ -66,15 +66,18 @@ def test_each_block_has_its_own_ages(header):
         ("Taux de mortalité mensuels\nage,qx", 1 - 0.999**12),
         ("Monthly rates\nage,annual qx", 0.001),
         ("Basis for monthly premiums\nage,qx", 0.001),
-        ("age,qx x 10^3", 1e-6),
-        ("age,10³ qx", 1e-6),
-        ("age,qx (bp)", 1e-7),
-        ("age,per,qx", 1e-6),
     ],
 )
-def test_rates_become_yearly_and_per_unit(top, q):
+def test_rates_become_yearly(top, q):
+    assert only(f"{top}\n60,0.001\n61,0.002\n").q[0] == pytest.approx(q, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("top", "q"), [("age,qx x 10^3", 9e-4), ("age,10³ qx", 9e-4), ("age,qx (bp)", 9e-5), ("age,per,qx", 9e-4)]
+)
+def test_rates_become_per_unit(top, q):
     per = "1000," * (",per," in top)
-    assert only(f"{top}\n60,{per}0.001\n61,{per}0.002\n").q[0] == pytest.approx(q, rel=1e-12)
+    assert only(f"{top}\n20,{per}0.9\n21,{per}0.95\n").q[0] == pytest.approx(q, rel=1e-12)
 
 
 def test_one_less_q():

@@ -27,10 +27,10 @@ from tests.support.servers import Deployment, Postgres
 RECORDED = sorted(FOLDER.glob("*.db.xz"))
 DUMPS = sorted(FOLDER.glob("*.dump.xz"))
 SCHEMAS = {
-    route.path.removesuffix("/{id}"): route.response_model
+    route.path.removesuffix("/{id}"): route.built.response_model
     for resource in RESOURCES
     for route in resource.router.routes
-    if getattr(route, "path", "").endswith("/{id}") and "GET" in route.methods
+    if getattr(route, "path", "").endswith("/{id}") and "GET" in route.built.methods
 }
 CONTRACT = TypeAdapter(AnyContract)
 

@@ -63,7 +63,7 @@ def _doubt_of_kind(table: Table, header: str, doubtful: bool) -> str | None:
         return "It does not say that its rates are spot rates."
     if (noted := kind_in(table.notes)) in ("par", "forward"):
         return f"A note speaks of {noted} rates."
-    return "It does not say which kind of yields it holds." if _YIELDS.search(header) else None
+    return "It does not say which kind of yields it holds." if _YIELDS.search(f"{header} {table.title}") else None
 
 
 def quoted_as(table: Table, header: str, options: CurveFileOptions) -> tuple[Quoted, list[str]]:
@@ -71,9 +71,6 @@ def quoted_as(table: Table, header: str, options: CurveFileOptions) -> tuple[Quo
     said, quoted, warnings = _kind_said(table, header), options.quoted or "spot", []
     if said and not quoted.endswith(said):
         warnings.append(f"{table.file} seems to hold {said} rates, but `quoted` is {quoted}.")
-    # Any curve may be called a yield curve.
-    if not said and not options.quoted and _YIELDS.search(table.title):
-        warnings.append(f"{table.file}: the yields are taken as spot rates. If they are par yields, set `quoted`.")
     table.detected["quoted"] = quoted
     return quoted, warnings
 

@@ -71,7 +71,8 @@ def _central_rates(given: Matrices) -> tuple[Floats | None, list[str]]:
     warnings = _check_rise(given, rates, measure, bool(high.any()))
     if given.per is None:
         given.refuse(high, measure, ASK_PER)
-    warnings += scale_warnings(rates, ages, given.per or 1)
+    for doubt in scale_warnings(rates, ages, given.per or 1):
+        given.refuse(rates > 0, measure, doubt)
     # At the oldest ages, a gap is usually a year in which nobody was alive.
     warnings += given.warn(np.isnan(rates) & (ages < 100), "Cells without a rate are left out of fits.")
     if measure == "m":

@@ -34,7 +34,7 @@ from app.formats.table import Table
 _LARGEST_AMOUNT = 1e15
 # Ages that were rounded may overlap by this much.
 _OVERLAP = 1e-6
-_FEW_ROWS = 5
+_SAME_END = 0.01
 _PLAIN_STATUS = re.compile("stat|delta|event|death|dead|died")
 # What a study calls its own axes and sums.
 _TAKEN = {*AXES, "issue_age", "duration", "deaths", "exposure"}
@@ -57,6 +57,21 @@ class RecordsFile:
     aliases: dict[str, str]
     detected: dict[str, str]
     warnings: list[str]
+
+
+def _end_early(times: RecordTimes, marked: Bools) -> bool:
+    """Whether the marked rows end at scattered times, while most others run to the end of the study, as survivors do.
+
+    That end is a day, or an age, or a length of time for which each life was followed.
+    """
+    ends = [times.exits, times.exits - times.entries]
+    ends += [times.exits + times.births] if times.births is not None and not times.dated else []
+    for end in ends if not marked.all() else ():
+        last = end >= end.max() - _SAME_END
+        shared = np.isinf(end.max()) or last[~marked].sum() > 1
+        if shared and last[~marked].mean() > 0.5 > last[marked].mean():
+            return True
+    return False
 
 
 def _status(table: Table, times: RecordTimes) -> tuple[Ints, list[str]]:
@@ -91,15 +106,17 @@ def _status(table: Table, times: RecordTimes) -> tuple[Ints, list[str]]:
         status[status < 0] = active
         bare = [cell for cell in table.categories("status")[0] if is_true(cell) and cell not in replaced]
         if bare and not (deaths or of_survival or folded(header) in map(folded, ("died", *VOCABULARY["died"]))):
-            ask = f"If it is, set `columns` to died={table.headers['status']}. If not, map it in `values`."
-            # Survival data write a death as a status of 1. No such custom holds for yes and no.
-            mostly = len(table) > _FEW_ROWS and (status == death).mean() > 0.5
-            if mostly or not bare[0][0].isdigit() or not _PLAIN_STATUS.search(folded(header)):
-                rows = "Most" if mostly else "Some"
+            # Survival data write a death as a status of 1, and administration systems a policy in force.
+            if not (
+                bare[0][0].isdigit() and _PLAIN_STATUS.search(folded(header)) and _end_early(times, status == death)
+            ):
+                ask = f"If it is, set `columns` to died={header}. If not, map it in `values`."
                 raise table.error(
-                    f"{rows} rows have the status {bare[0]}, which may not be a death. {ask}", column="status"
+                    f"Some rows have the status {bare[0]}, which may not be a death. {ask}", column="status"
                 )
-            times.warnings.append(f"The status {bare[0]} is taken as a death. If it is not, map it in `values`.")
+            times.warnings.append(
+                Note(f"The status {bare[0]} is a death, since the other rows run to the study's end.")
+            )
     elif deaths:
         status = np.where(deaths[0][1], death, active)
     else:

@@ -174,10 +174,12 @@ def _by_dates(table: Table, entry: str, exits: list[str]) -> RecordTimes:
         )
         times.columns.append(age)
         if not _age_basis(table, age):
-            times.warnings.append(
-                f"There is no date of birth, so {table.headers[age]} is taken as the exact age on "
-                f"{table.headers['issue_date' if at_issue else entry]}. If it is last birthday, set `age_basis`."
-            )
+            header, day = table.headers[age], table.headers["issue_date" if at_issue else entry]
+            # An age at issue is the one that the policy's tables are entered at, however it was rounded.
+            if not at_issue and len(table) > _FEW_ROWS and (_ages(table, age) % 1 == 0).all():
+                detail = "The ages are whole, and half a year moves expected deaths by about 5%."
+                raise table.error(f"{detail} Set `age_basis` to last_birthday, nearest_birthday or exact.", column=age)
+            times.warnings.append(Note(f"There is no date of birth, so {header} is taken as the exact age on {day}."))
     else:
         times.warnings.append(Note("There is no date_of_birth or entry_age, so these records have no ages."))
     if times.births is not None:

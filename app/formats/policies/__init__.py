@@ -9,37 +9,21 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pydantic import Field
 
-from app.core.arrays import Bools, Floats, Ints
-from app.core.errors import listed
+from app.core.arrays import Ints
 from app.core.notices import Note
-from app.core.reserving.policies.book import FIELDS, PRODUCTS, Book, Column
-from app.core.smoking import with_habit
+from app.core.reserving.policies.book import Book
 from app.formats.all_faults import joined_with, past_misshapen_rows, with_all_faults
-from app.formats.cells.names import words
-from app.formats.cells.numbers import looks_missing
 from app.formats.files import File
 from app.formats.options import DatedFileOptions, Pairs, pairs_of
-from app.formats.policies import checks, implied, meanings, members, sense, standing, times, written
+from app.formats.policies import checks, implied, meanings, members, sense, standing, written
 from app.formats.policies.building import book_of
 from app.formats.policies.cells import PolicyCells
 from app.formats.policies.dated import day_columns, day_of
 from app.formats.policies.needs import left_to_basis
-from app.formats.policies.ratings import ratings
+from app.formats.policies.times import tells_durations
 from app.formats.policies.units import FLOWS, PolicyNamer, unknown_remarks
 from app.formats.policies.unread import check_unread
-from app.formats.policies.vocabulary import (
-    ARREARS,
-    CONTINUOUS,
-    ESCALATION_TYPES,
-    FREQUENCIES,
-    HABITS,
-    INDEX_BOUNDS,
-    MONTHS_APART,
-    OF_SAVINGS,
-    SHORT_TYPES,
-    TYPES,
-    VOCABULARY,
-)
+from app.formats.policies.vocabulary import VOCABULARY
 from app.formats.reading import read_table
 from app.formats.table import Table
 from app.formats.totals import check_subtotals
@@ -75,6 +59,7 @@ class Policies:
     warnings: list[str]
     dead: NDArray[Any] | None
     as_of: date | None
+    has_durations: bool
 
 
 def _ids(table: Table, has_members: bool = False) -> NDArray[Any] | None:
@@ -160,6 +145,7 @@ def _policies(table: Table, options: PolicyFileOptions) -> tuple[PolicyCells, li
             warnings,
             None if dead is None else np.array([each.encode() for each in dead], "S"),
             options.as_of,
+            tells_durations(cells),
         ),
     )
 

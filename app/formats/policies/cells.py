@@ -226,10 +226,12 @@ class PolicyCells:
             headers = " and ".join(self.table.headers[column] for column in present)
             verb = "is" if len(present) == 1 else "are"
             more = f" and {len(rows) - 8} more" if len(rows) > 8 else ""
-            lacking = [column for column in present if column in _NEVER_NONE and self.given(column).any()]
+            # Premiums that are empty throughout may be paid up, or a look-up may have failed.
+            lacking = [
+                each for each in present if each in _NEVER_NONE and (each == "premium" or self.given(each).any())
+            ]
             if lacking and self.table.detected["format"] != "json":
                 advice = f"Fill it in, or give one for all such rows in `defaults`, as {lacking[0]}=VALUE."
                 self.table.refuse(empty & needed, lacking[0], f"The value is missing. {advice}")
             text = f"{headers} {verb} empty in rows {listed(rows[:8].tolist())}{more}, and {verb} taken as {taken_as}."
-            # A book with no premium at all may be paid up, or a look-up may have failed.
-            self.warnings.append(text if present == ["premium"] else Note(text))
+            self.warnings.append(Note(text))

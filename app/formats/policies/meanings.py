@@ -8,6 +8,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from app.formats.cells.names import folded
 from app.formats.cells.numbers import looks_missing, looks_numeric
@@ -21,6 +22,7 @@ from app.formats.policies.vocabulary import (
     OF_PENSIONS,
     OF_PEOPLE,
     OF_SAVINGS,
+    PERHAPS_PEOPLE,
     SPOUSE,
     TYPES,
     VOCABULARY,
@@ -134,6 +136,25 @@ def _with_accounts(table: Table, defaults: dict[str, str]) -> Table:
     return table
 
 
+def _names_people(table: Table, name: str) -> bool:
+    """Namesakes are told apart by their births, so a plain `Name` counts only beside those."""
+    header, cells = in_words(name), table.cells[name]
+    if name != table.headers[name] or name in VOCABULARY or (header == "name" and "date_of_birth" not in table):
+        return False
+    # A sum insured is round.
+    sums = table.is_numeric(name) and not (np.nan_to_num(table.numbers(name)) % 100).any()
+    return not sums and 1 < pc.count_distinct(cells).as_py() < len(cells)
+
+
+def _with_people(table: Table) -> Table:
+    """For a file with no person's number under a plain header."""
+    for pattern in PERHAPS_PEOPLE if "client_id" not in table else ():
+        headed = (name for name in table.names if re.fullmatch(pattern, in_words(name)))
+        if found := next((name for name in headed if _names_people(table, name)), None):
+            return renamed(table, found, "client_id")
+    return table
+
+
 def _with_clients(table: Table, incomes: bool) -> Table:
     """A person's number says which rows are on one life. Incomes with no numbers of their own are its tranches."""
     if "member" in table:
@@ -143,7 +164,7 @@ def _with_clients(table: Table, incomes: bool) -> Table:
     for pattern in OF_PEOPLE:
         table = _with_headers(table, {"client_id": pattern})
     tranches = incomes and "id" not in table and not is_ours(table, "client_id")
-    return renamed(table, "client_id", "member") if tranches else table
+    return renamed(table, "client_id", "member") if tranches and "client_id" in table else _with_people(table)
 
 
 def _with_index(table: Table) -> Table:

@@ -14,6 +14,11 @@ _DEFERRED = r"deferreds?|preserved|vested|anwarter\w*|anwartschaft\w*|actives|ac
 _ADULT, _LAST_CHILD, _EARLIEST_RETIREMENT, _USUAL_DEATH = 18, 26, 50, 85
 # Nobody agrees to pay in this many times what a policy pays out.
 _MOST_PAID_IN = 1.75
+# Makeham's law for the standard ultimate survival model (Dickson, Hardy and Waters). Only its rough level matters.
+_INSURED_MORTALITY = (0.00022, 2.7e-6, 1.124)
+# Of the cover's whole hazard. Decreasing cover, with interest, costs about so much.
+_LEAST_SINGLE = 0.25
+_FEWEST_PRICES, _SAMPLE = 10, 2000
 _LEAST_END_AGE, _LATE_END = 50, 90
 
 
@@ -47,13 +52,42 @@ def _check_children(cells: PolicyCells, book: Book, at_once: Bools) -> None:
         cells.table.refuse(young & ((book.age < _ADULT) | standing.children(cells.table)), None, detail)
 
 
+def _priced_for_the_term(book: Book) -> bool:
+    """Whether term cover costs in proportion to its length, at a given yearly risk, as only a single premium does.
+
+    With H the hazard over a term n, ln(premium / cover) = a + b ln(H / n) + c ln n is fitted by least squares. A yearly
+    premium has c near 0 and is about H / n, and a single one has c near 1 and is about H.
+    """
+    cover = book.is_a("term") & (book.premium > 0) & (book.death_benefit > 0) & (book.term >= 1)
+    rows = np.flatnonzero(cover & np.isnan(book.premium_term) & (book.premium_frequency == 1) & np.isfinite(book.term))
+    if len(rows := rows[:: len(rows) // _SAMPLE + 1]) < _FEWEST_PRICES:
+        return False
+    entry, term, rate = (
+        book.age[rows] - book.duration[rows],
+        book.term[rows],
+        book.premium[rows] / book.death_benefit[rows],
+    )
+    constant, level, growth = _INSURED_MORTALITY
+    hazard = constant * term + level * growth**entry * (growth**term - 1) / np.log(growth)
+    design = np.column_stack([np.ones(len(rows)), np.log(hazard / term), np.log(term)])
+    fitted, squares, rank, _ = np.linalg.lstsq(design, np.log(rate))
+    if rank < design.shape[1] or np.median(rate / hazard) < _LEAST_SINGLE:
+        return False
+    error = np.sqrt(squares[0] / (len(rows) - rank) * np.linalg.inv(design.T @ design)[2, 2])
+    return bool(fitted[1] > 0.3 and fitted[2] > 0.5 and fitted[2] - 3 * error > 0.3)
+
+
 def _check_premiums(cells: PolicyCells, book: Book) -> None:
     """A single premium that is collected every year adds up to far more than the benefits."""
     if "premium" not in cells or cells.unit("premium").period:
         return
     named = says(r"single|einmal\w*|unique|purchase", in_words(cells.table.headers["premium"]))
     cover = np.maximum(book.death_benefit, book.survival_benefit)
-    if not (named or (book.premium * _USUAL_DEATH > _MOST_PAID_IN * cover).any()):
+    if not (
+        (for_the_term := _priced_for_the_term(book))
+        or named
+        or (book.premium * _USUAL_DEATH > _MOST_PAID_IN * cover).any()
+    ):
         return
     entry, pension = book.age - book.duration, (book.amount > 0) & ~book.is_a("disability")
     years = np.minimum(np.where(pension, book.deferral, book.term), np.maximum(_USUAL_DEATH - entry, 3))
@@ -65,7 +99,7 @@ def _check_premiums(cells: PolicyCells, book: Book) -> None:
         # An account may have lost half of what was paid in so far.
         years, benefit = np.where(linked, book.duration, years), np.where(linked, 2 * book.fund, benefit)
     single = (book.premium * years > _MOST_PAID_IN * benefit) & (benefit > 0)
-    single |= named & (book.premium > 0)
+    single |= (named | (for_the_term & book.is_a("term"))) & (book.premium > 0)
     detail = (
         "This looks like a single premium, but would be collected every year. Give the `premium_term`, which is 1 for "
         "a single premium, or set `units` to premium=yearly."

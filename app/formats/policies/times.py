@@ -122,6 +122,13 @@ def _by_whole_years(cells: PolicyCells, as_of: date | None) -> Floats:
     return since - np.minimum(since, 1) / 2
 
 
+def tells_durations(cells: PolicyCells) -> bool:
+    """In JSON, leaving a key out is the way to ask for its default."""
+    starts = ("duration", "duration_months", "issue_date", "policy_year", "issue_year")
+    ended = "term" in cells and ("maturity_date" in cells or "remaining_term" in cells)
+    return ended or any(name in cells for name in starts) or cells.table.detected["format"] == "json"
+
+
 def durations_and_terms(cells: PolicyCells, deferral: Floats, as_of: date | None) -> tuple[Floats, Floats]:
     """Years since issue, and the term as at issue. A number comes before a date, unless it is that date's whole years.
     Any two of the start, the term and the end give the third."""

@@ -131,6 +131,10 @@ OF_PEOPLE = (
     rf"(?:client|clnt|customer|cust|policy ?holder|party) ?(?:{_NUMBER}|code)"
     r"|kunden ?(?:nummer|nr)|(?:no|numero) client",
 )
+# These hold a person's number or name, or else an employer's, a flag or a sum. So they count only where one repeats.
+_PERSON = r"(?:insured(?: person| life)?|(?:life )?assured|annuitant|pensioner|person|versicherte person|assure)"
+_HOLDER = r"(?:client|customer|policy ?(?:holder|owner)|kunde|versicherungsnehmer|cliente|souscripteur|tomador)"
+PERHAPS_PEOPLE = (rf"{_PERSON}(?: name)?|(?:full|member) name|name", rf"{_HOLDER}(?: name)?")
 
 TYPES = {folded(name): place for place, name in enumerate(PRODUCTS)}
 TYPES |= {"pension": TYPES["annuity"], "terminsurance": TYPES["term"], "termassurance": TYPES["term"]}

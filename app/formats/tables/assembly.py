@@ -63,8 +63,11 @@ def _as_q(name: str, entries: Entries) -> tuple[Entries, list[str]]:
     elif of_deaths:
         check_spikes(entries)
         warnings = scale_warnings(entries.rates, entries.ages, entries.per or 1)
-        if warnings and entries.per_from_request and entries.holds is None:
-            entries.refuse(entries.rates > 0, f"{warnings[0]} If they really are so low, set `holds` to mortality.")
+        if warnings and not (entries.per_from_request and entries.holds):
+            advice = "If they really are so low, state it, and set `holds` to mortality."
+            entries.refuse(entries.rates > 0, f"{warnings[0]} {advice}")
+    elif entries.holds == "incidence" and entries.axis == "age":
+        check_spikes(entries)
     if entries.measure == "m":
         widths = entries.widths if entries.groups == "whole" and entries.widths is not None else 1
         entries = replace(entries, rates=-np.expm1(-entries.rates * widths), measure="q")

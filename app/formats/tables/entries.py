@@ -32,7 +32,7 @@ class Entries:
 
     `per` is what the source said they were per. `widths` are those of groups of ages, and `holds` is None where
     mortality is only presumed. `error` makes the error for the figure at one of the source's `places`. `open_age`
-    is one that the source writes as an open group. A `published` table stands as it was printed.
+    is one that the source writes as an open group.
     """
 
     ages: Ints
@@ -53,7 +53,6 @@ class Entries:
     falls: Falls | None = None
     closing: Closing | None = None
     open_age: int | None = None
-    published: bool = False
 
     def refuse(self, wrong: Bools, detail: str) -> None:
         if wrong.any():

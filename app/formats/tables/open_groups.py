@@ -10,8 +10,8 @@ from app.core.life_tables.profiles import closed_by_kannisto
 from app.core.notices import Note
 from app.formats.tables.entries import Entries
 
-# Real tables reach a q of 1 at 99 or later. Before 80, open groups start at a multiple of five.
-EARLY_END, _OPEN_AGES = 95, (70, 75, *range(80, 95))
+# Real tables reach a q of 1 at 99 or later. Before 80, a short table has an open group only at a multiple of five.
+EARLY_END, _OPEN_AGES, _LONG_TABLE = 95, (70, 75, *range(80, 95)), 20
 # So few live beyond this age that an open group there can stand as a single year.
 _HARMLESS_AGE = 100
 # A table that truly ends has risen to about this by then.
@@ -23,7 +23,8 @@ _YOUNGEST_CLOSED = 79
 def starts_open_group(ages: list[int], q: list[float], open_age: int | None = None) -> bool:
     """Of one line of rising single ages, of which `open_age` is written as a group."""
     last = q.index(1) if 1 in q else 0
-    opens = last > 0 and (ages[last] in _OPEN_AGES or (ages[last] == open_age and ages[last] < _HARMLESS_AGE))
+    early = ages[last] in _OPEN_AGES or (last >= _LONG_TABLE and ages[last] < EARLY_END) if last else False
+    opens = early or (last > 0 and ages[last] == open_age and ages[last] < _HARMLESS_AGE)
     return opens and q[last - 1] < _NEARLY_OVER
 
 

@@ -48,10 +48,12 @@ def spikes(ages: Ints, rates: Floats) -> Bools:
 
 
 def check_spikes(entries: Entries) -> None:
-    if entries.published or entries.per == 1 or (entries.per_from_request and entries.holds):
+    if entries.per == 1 or (entries.per_from_request and entries.holds):
         return
     wrong = np.zeros(len(entries.rates), bool)
-    for line in entries.lines():
+    select = (np.flatnonzero(entries.durations == each) for each in set(entries.durations.tolist()) - {ULTIMATE})
+    for line in (*entries.lines(), *(each[np.argsort(entries.ages[each])] for each in select)):
         wrong[line] = spikes(entries.ages[line], entries.rates[line])
-    advice = "Mend it. If it is right, set `holds` to mortality and state `per`, which is 1 for plain rates."
+    holds = entries.holds or "mortality"
+    advice = f"Mend it. If it is right, set `holds` to {holds} and state `per`, which is 1 for plain rates."
     entries.refuse(wrong, f"The rate is several times those of the ages beside it, or a small part of them. {advice}")

@@ -189,8 +189,9 @@ def _entries(published: Publication, parts: list[Part], holds: Holds | None, opt
     said = options.years_of or ("calendar" if published.provider == "Mortalis" else years_said(about))
     captions = [published.title, parts[0].description, published.description] * (published.provider != "Mortalis")
     basis = options.age_basis or captioned_basis(captions, partial(file_error, published.file))
-    entries = replace(entries, by_birth=said != "calendar", age_basis=basis, closing=options.closing, published=True)
-    entries = replace(entries, falls=options.falls or ("positive" if published.provider == "Mortalis" else None))
+    entries = replace(entries, by_birth=said != "calendar", age_basis=basis, closing=options.closing)
+    falls = options.falls or ("positive" if published.provider == "Mortalis" else None)
+    entries = replace(entries, falls=falls, per_from_request=options.per is not None)
     given = entries.take(figures > 0)
     line = max(given.lines(), key=len, default=np.zeros(0, int))
     counted = (

@@ -17,6 +17,7 @@ Doubt = Literal[
     "rising_mortality",
     "other_age",
     "table_end",
+    "new_business",
     "unlisted_product",
     "curve_date",
     "plain_curve",

@@ -30,6 +30,12 @@ class ProjectionSource(Options):
     """The rates of the fitted years. Where one kind is missing, the other stands in."""
 
 
+class LastRatesStay(Options):
+    """The rates of the table's last calendar year hold in every later one."""
+
+    type: Literal["none"] = "none"
+
+
 class TableSource(Options):
     """An uploaded table of mortality, whose q come back as they are."""
 
@@ -39,6 +45,8 @@ class TableSource(Options):
     """May be left out where the table has one."""
     issue_age: int | None = Field(None, ge=0, le=130)
     """Follow the select rates of lives who entered at this age. By default the ultimate rates are used."""
+    improvement: LastRatesStay | None = None
+    """Needed for a cohort that outlives the table's last calendar year."""
 
 
 class LawSource(Options):

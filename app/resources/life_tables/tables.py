@@ -16,6 +16,7 @@ from app.resources.tables.service import load_table
 
 # Where q is 1, deaths that fall evenly give a central rate of 2. The other conventions have no finite one.
 _RATE_OF_CERTAIN_DEATH = 2.0
+_FEW_LEFT = 0.01
 
 
 def _youngest(table: MortalityTable, line: Line, source: TableSource) -> int:
@@ -51,6 +52,13 @@ def filled(store: Store, request: LifeTableRequest, source: TableSource) -> Life
     youngest = _youngest(table, request.line, source)
     with within("/source"):
         q = tabulated_q(table, request.line, youngest, source.issue_age)[0]
+    if request.cohort is not None and table.years is not None and not source.improvement:
+        covered = max(int(table.years[-1]) + 1 - request.cohort - youngest, 0)
+        if covered < len(q) and (left := np.prod(1 - q[:covered])) > _FEW_LEFT:
+            detail = f"The table ends in {table.years[-1]}, which {left:.0%} of the cohort outlive."
+            raise InputError(
+                f"{detail} Give an `improvement` of type none to keep its last rates.", "/source/improvement"
+            )
     last = youngest + len(q) - 1
     oldest = max(last, OLDEST_AGE) if request.closing == "kannisto" and q[-1] < 1 and len(q) > 1 else last
     ages = request.ages or [youngest, oldest]

@@ -52,6 +52,8 @@ class PortfolioResult(Result):
     ages: list[float]
     """The youngest and the oldest first life."""
     as_of: str | None
+    has_durations: bool = True
+    """False if the file does not say when its policies began, so that each is taken as just issued."""
     detected: list[dict[str, str]]
 
 
@@ -68,9 +70,10 @@ def from_files(files: list[File], options: PolicyFileOptions) -> Outcome:
         groups=found.groups,
         products={name: int(rows) for name, rows in zip(PRODUCTS, types, strict=True) if rows},
         codes=found.codes,
-        columns=StoredPortfolio.from_tree(arrays, None).column_names,
+        columns=StoredPortfolio.from_tree(arrays, None, found.has_durations).column_names,
         ages=[book.age.min(), book.age.max()],
         as_of=found.as_of.isoformat() if found.as_of else None,
+        has_durations=found.has_durations,
         detected=[found.detected],
     )
     return Outcome(result, arrays, found.warnings, brief={"groups": found.groups})
@@ -89,4 +92,5 @@ def from_json(body: PortfolioJson) -> Outcome:
 
 def load_portfolio(store: Store, portfolio_id: str, pointer: str | None = None) -> StoredPortfolio:
     tree = store.arrays(PORTFOLIO, portfolio_id, pointer)
-    return StoredPortfolio.from_tree(tree, store.brief(PORTFOLIO, portfolio_id, pointer)["as_of"])
+    brief = store.brief(PORTFOLIO, portfolio_id, pointer)
+    return StoredPortfolio.from_tree(tree, brief["as_of"], brief["has_durations"])

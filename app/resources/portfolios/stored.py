@@ -44,14 +44,15 @@ class StoredPortfolio:
     """The ids of the rows that were left out as deaths, if the file lists policies that have ended."""
     names: list[str] = field(default_factory=list)
     """Of the price indices and funds that its policies follow."""
+    has_durations: bool = True
 
     @classmethod
-    def from_tree(cls, tree: Tree, as_of: str | None) -> Self:
+    def from_tree(cls, tree: Tree, as_of: str | None, has_durations: bool) -> Self:
         book, columns = Book.from_tree(tree["book"]), tree["as_written"]
         day = date.fromisoformat(as_of) if as_of else None
         # A file with no product codes or names, or no rows that have ended, stores nothing for them.
         optional = tree.get("codes", []), day, columns, tree.get("dead"), tree.get("names", [])
-        return cls(book, tree["groups"], tree["ids"], tree["rows"], *optional)
+        return cls(book, tree["groups"], tree["ids"], tree["rows"], *optional, has_durations)
 
     def labels(self, part: slice) -> list[str]:
         """The policies' ids, or their rows in the file where it has no ids."""

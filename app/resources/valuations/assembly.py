@@ -87,10 +87,12 @@ def _of_the_whole(stored: StoredPortfolio, book: Book, basis: PreparedBasis, acc
             text = f"A diffusion goes by time, so lives aged {ages.min():.0f} to {ages.max():.0f} share one mortality."
             warnings.append(doubted(text, "other_age", accepted, at))
     if not anywhere(book.duration) and any(map(_differs_at_first, basis.assumptions)):
-        warnings.append(
+        text = (
             "No policy has a duration or an issue date, so all are valued as just issued, "
             "with any initial expense and the first year's commission and lapses."
         )
+        ask = f"{text} If they are in force, upload the file with a `duration`, in a column or in `defaults`."
+        warnings.append(Note(text) if stored.has_durations else doubted(ask, "new_business", accepted, "/portfolio_id"))
     if not anywhere(book.premium) and anywhere(
         (is_pension(book) == 0) & (book.remaining >= 0) & (book.second_group < 0) & (book.is_a("unit_linked") == 0)
     ):

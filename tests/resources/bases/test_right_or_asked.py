@@ -361,3 +361,25 @@ def test_a_stress_that_gives_the_change_for_the_multiple_is_asked_about(api, nam
     problem = api.refused("valuations", body)
     assert (pointers(problem), "write 1.15" in problem["detail"]) == ([f"/stresses/0/{name}"], True)
     assert len(api.create("valuations", body | {"accept": ["percentage"]})["stresses"]) == 1
+
+
+def test_a_file_with_no_start_is_not_charged_initial_expenses_unasked(api):
+    text = ("book.csv", "age,pension\n70.4,1000\n81.2,500\n")
+    charged = {"basis_id": basis(api, expenses={"initial": 300})["id"]}
+    body = charged | {"portfolio_id": api.upload("portfolios", text)["id"]}
+    assert "new_business" in api.refused("valuations", body)["detail"]
+    new = api.create("valuations", body | {"accept": ["new_business"]})
+    in_force, stated = (
+        api.create("valuations", charged | {"portfolio_id": api.upload("portfolios", text, defaults=each)["id"]})
+        for each in ("duration=3", "duration=0")
+    )
+    assert (new["value"] - in_force["value"], stated["value"]) == pytest.approx((600, new["value"]))
+    assert not stated["warnings"]
+
+
+def test_a_cohort_that_outlives_a_tables_years_is_asked_about(api):
+    source = {"type": "table", "table_id": api.upload("tables", shared("data/formats/xtbml/t1501.xml"))["id"]}
+    problem = api.refused("life-tables", {"source": source, "cohort": 1950})
+    assert pointers(problem) == ["/source/improvement"]
+    assert api.create("life-tables", {"source": source | {"improvement": {"type": "none"}}, "cohort": 1950})["warnings"]
+    api.create("life-tables", {"source": source, "cohort": 1902})

@@ -145,8 +145,7 @@ def test_other_spellings_give_the_same_study_and_so_does_the_export(api):
 def test_doubtful_records_draw_warnings(api):
     twins = upload(api, "entry_age,exit_age,died", "60.5,70,0", "61,62.5,1", "60.5,70,0").json()
     assert "Row 4 repeats" in twins["warnings"][0]
-    coded = upload(api, "entry_age,exit_age,status", "60.5,70,0", "61.5,61.5,1").json()
-    assert "1 is taken as a death" in coded["warnings"][0]
+    coded = upload(api, "entry_age,exit_age,died", "60.5,70,0", "61.5,61.5,1").json()
     assert "row 3 is at the moment of entry" in coded["notes"][0]
     assert "died=status" in problem_of(upload(api, "entry_age,exit_age,status", *["60.5,70,1"] * 30))["detail"]
     assert "No status was found" in problem_of(upload(api, "entry_age,exit_age,sex", "60,70,F"))["detail"]
