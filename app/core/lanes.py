@@ -192,6 +192,46 @@ def entry(_: Any, array: Any, place: Any) -> Any:
     return array.dtype(array, types.intp), lower
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def add_at(_: Any, array: Any, place: Any, number: Any) -> Any:
+    """Adds to the entry of a contiguous array at this flat place."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.gep(_first_of(context, builder, array, values[0]), [values[1]])
+        builder.store(builder.fadd(builder.load(address), values[2]), address)
+
+    return types.void(array, types.intp, types.float64), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def part_of(_: Any, array: Any, first: Any, count: Any) -> Any:
+    """`array[first : first + count]` for places that lie within it, without a slice's many tests."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        part = context.make_array(array)(context, builder, values[0])
+        part.data, part.nitems = builder.gep(part.data, [values[1]]), values[2]
+        part.shape = cgutils.pack_array(builder, [values[2]])
+        return part._getvalue()
+
+    return array(array, types.intp, types.intp), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def take_every(_: Any, array: Any, first: Any, step: Any) -> Any:
+    """As `take`, for places that are evenly spaced."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, found = builder.gep(_first_of(context, builder, array, values[0]), [values[1]]), _FLOATS(None)
+        for place in map(cgutils.int32_t, range(WIDTH)):
+            found, address = (
+                builder.insert_element(found, builder.load(address), place),
+                builder.gep(address, [values[2]]),
+            )
+        return found
+
+    return _LANES(array, types.intp, types.intp), lower
+
+
 def _address(context: Any, builder: Any, kind: Any, values: Any) -> Any:
     return builder.bitcast(builder.gep(_first_of(context, builder, kind, values[0]), [values[1]]), _FLOATS.as_pointer())
 

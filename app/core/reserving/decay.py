@@ -1,11 +1,11 @@
 """Exponential decay within a period, for eight years at a time."""
 
 from app.core.compiled import inlined, lean_helper
-from app.core.lanes import Lanes, any_of, exp, log, magnitude, sqrt, where
+from app.core.lanes import Lanes, any_of, at_least, exp, log, magnitude, sqrt, where
 from app.core.reserving.expected.layout import CERTAIN
 
 # Below this the series is within 2e-14. It holds a month of any force up to 1, which Kannisto's law never passes.
-SMALL = 0.09
+_SMALL = 0.09
 
 
 @inlined
@@ -16,24 +16,46 @@ def _series(x: Lanes) -> Lanes:
 
 
 @inlined
-def decayed(x: Lanes, small: bool) -> tuple[Lanes, Lanes]:
-    """What is left of 1 after the hazard x, which is e⁻ˣ, and its mean on the way, (1 − e⁻ˣ) / x.
+def halvings_for(largest: Lanes) -> int:
+    """How often the `largest` hazards must be halved for the series."""
+    halvings = 0
+    while any_of(largest > _SMALL * (1 << halvings)):
+        halvings += 1
+    return halvings
 
-    A caller that knows x to be `SMALL` says so, and spares the test.
+
+@inlined
+def decayed_by_halves(x: Lanes, halvings: int) -> tuple[Lanes, Lanes]:
+    """As `decayed`, and quicker. A hazard that needs more `halvings` leaves nothing. With −1, none needs any.
+
+    Twice the hazard has a mean that is (1 + e⁻ˣ) / 2 times as large.
     """
+    if halvings < 0:
+        mean = _series(x)
+        return 1 - x * mean, mean
+    part, fatal = x * (0.5 / (1 << halvings)), x > _SMALL * (1 << halvings)
+    mean = _series(part + part)
+    for _ in range(halvings):
+        mean, part = mean - part * mean * mean, part + part
+    return where(fatal, 0.0, at_least(1 - x * mean, 0.0)), where(fatal, 1 / x, mean)
+
+
+@inlined
+def decayed(x: Lanes) -> tuple[Lanes, Lanes]:
+    """What is left of 1 after the hazard x, which is e⁻ˣ, and its mean on the way, (1 − e⁻ˣ) / x."""
     mean = _series(x)
-    if small or not any_of(magnitude(x) > SMALL):
+    if not any_of(magnitude(x) > _SMALL):
         return 1 - x * mean, mean
     left = exp(0.0 - x)
-    return left, where(magnitude(x) > SMALL, (1 - left) / x, mean)
+    return left, where(magnitude(x) > _SMALL, (1 - left) / x, mean)
 
 
 @inlined
 def mean_decay(x: Lanes) -> Lanes:
-    return decayed(x, False)[1]
+    return decayed(x)[1]
 
 
-@lean_helper
+@inlined
 def hazard_of(q: Lanes) -> Lanes:
     """−ln(1 − q) = 2 artanh(s) for s = q / (2 − q), whose series keeps the digits of a small q."""
     s, large = q / (2 - q), magnitude(q) > 0.05
@@ -73,7 +95,7 @@ def paired(
     fast = where(coupled, (a + b + sqrt((a - b) * (a - b) + 4 * into * back)) * 0.5, where(a > b, a, b))
     slow = where(coupled, (a * b - into * back) / fast, where(a > b, b, a))
     turned = (slow - a) * first + back * second, into * first + (slow - b) * second
-    left, mean = decayed(slow, False)
+    left, mean = decayed(slow)
     slope = left * mean_decay(fast - slow)
     ends = left * first + slope * turned[0], left * second + slope * turned[1]
     if not with_means:

@@ -12,6 +12,7 @@ from app.core.compiled import inlined, lean_helper
 from app.core.lanes import (
     WIDTH,
     Lanes,
+    Row,
     any_of,
     at_least,
     at_most,
@@ -23,19 +24,23 @@ from app.core.lanes import (
     products_before,
     where,
 )
-from app.core.reserving.cash_flows.calendar import LAPSE_DATE
-from app.core.reserving.cash_flows.records import CERTAINLY, Plan, Rows, Status, status_of
-from app.core.reserving.decay import SMALL, decayed, mean_decay, paired
+from app.core.reserving.cash_flows.calendar import LAPSE_DATE, SPAN
+from app.core.reserving.cash_flows.records import CERTAINLY, Plan, Rows, Status, Year, rows_in, status_of
+from app.core.reserving.decay import decayed_by_halves, halvings_for, mean_decay, paired
 from app.core.reserving.timeline import INSTANT
 
 # How a status lapses.
 NEVER, CONTINUOUSLY, ON_DATES = range(3)
+# A greater force ends all policies within minutes.
+_AT_ONCE = 1e6
 
 
 @inlined
 def _lapsing_on_date(rows: Rows, plan: Plan, periods: Any, place: int, years: Lanes) -> Lanes:
     """The share that lapses as a period ends. Nobody lapses on the day that the policy ends."""
     period = entry(periods, place)
+    if not entry(periods, place + 1).marks & SPAN:
+        return rows.lapsing[period.span]
     return where(years < plan.lapses_until - INSTANT - period.start - period.length, rows.lapsing[period.span], 0.0)
 
 
@@ -47,25 +52,20 @@ def _fill_means(rows: Rows, status: Status, place: int, length: float, decay: La
 
 
 @inlined
-def _follow(
-    rows: Rows, status: Status, plan: Plan, periods: Any, years: Lanes, lapses: int, small: bool, plain: bool
+def _step_through(
+    rows: Rows, status: Status, plan: Plan, periods: Any, years: Lanes, lapses: int, halvings: int, plain: bool
 ) -> Lanes:
     """Fills a status's rows for one in force as each year begins, and returns who is as it ends."""
-    in_force = each_lane(1.0)
-    deaths = lapsed = lived = each_lane(0.0)
-    for place in range(plan.periods + 1):
-        status.in_force[place], status.deaths[place] = in_force, deaths
-        if lapses:
-            rows.lapses[place] = lapsed
-        if not plain:
-            status.lived[place] = lived
-        if place == plan.periods:
-            break
+    in_force = status.in_force[0] = each_lane(1.0)
+    deaths = lapsed = lived = status.deaths[0] = status.lived[0] = each_lane(0.0)
+    if lapses:
+        rows.lapses[0] = lapsed
+    for place in range(plan.periods):
         span, length = entry(periods, place).span, entry(periods, place).length
         dying = status.force[span] * length
         lapsing = rows.lapsing[span] * length if lapses == CONTINUOUSLY else each_lane(0.0)
         leaving = dying + lapsing if lapses == CONTINUOUSLY else dying
-        staying, mean = decayed(leaving, small)
+        staying, mean = decayed_by_halves(leaving, halvings)
         exposed = in_force * mean
         in_force, deaths = in_force * staying, deaths + dying * exposed
         if lapses == CONTINUOUSLY:
@@ -73,42 +73,54 @@ def _follow(
         elif lapses == ON_DATES and entry(periods, place + 1).marks & LAPSE_DATE:
             leavers = in_force * _lapsing_on_date(rows, plan, periods, place, years)
             in_force, lapsed = in_force - leavers, lapsed + leavers
-        if not plain:
-            lived += exposed * length
-            if plan.within:
-                decay = leaving + rows.interest[place] * length
-                _fill_means(rows, status, place, length, decay, mean_decay(decay) / mean)
+        status.in_force[place + 1], status.deaths[place + 1] = in_force, deaths
+        if lapses:
+            rows.lapses[place + 1] = lapsed
+        if not plain and plan.lived:
+            lived = status.lived[place + 1] = lived + exposed * length
+        if not plain and plan.within:
+            decay = leaving + rows.interest[place] * length
+            _fill_means(rows, status, place, length, decay, mean_decay(decay) / mean)
     return in_force
 
 
 @lean_helper
-def follow(rows: Rows, status: Status, plan: Plan, periods: Any, years: Lanes, lapses: int, opening: float) -> float:
-    """A status that nobody enters. `opening` is in force as the first year begins. Returns who is as the last ends."""
-    largest = each_lane(0.0)
+def _follow(row: Row, size: int, number: int, plan: Plan, year: Year, first: int, lapses: int, opening: float) -> float:
+    rows, periods, years, largest = rows_in(row, size), year.periods, counting_from(first), each_lane(0.0)
+    status, fatal = status_of(rows, number), False
     for span in range(plan.spans):
         leaving = status.force[span] + rows.lapsing[span] if lapses == CONTINUOUSLY else status.force[span]
-        largest = at_least(largest, magnitude(leaving))
-    small = not any_of(largest * plan.longest_period > SMALL)
+        largest = at_least(largest, where(magnitude(leaving) > _AT_ONCE, 0.0, magnitude(leaving)))
+        fatal |= any_of(leaving > _AT_ONCE)
+    halvings, plain = halvings_for(largest * plan.longest_period), not (plan.lived or plan.within)
+    small = halvings == 0 and not fatal
     # The commonest cases are each compiled without the tests that they do not need.
-    if small and not plan.lived and lapses == NEVER:
-        staying = _follow(rows, status, plan, periods, years, NEVER, True, True)
-    elif not plan.lived and lapses == NEVER:
-        staying = _follow(rows, status, plan, periods, years, NEVER, False, True)
-    elif small and not plan.lived and lapses == ON_DATES:
-        staying = _follow(rows, status, plan, periods, years, ON_DATES, True, True)
+    if plain and lapses == NEVER and small:
+        staying = _step_through(rows, status, plan, periods, years, NEVER, -1, True)
+    elif plain and lapses == NEVER:
+        staying = _step_through(rows, status, plan, periods, years, NEVER, max(halvings, 0), True)
+    elif plain and lapses == ON_DATES and small:
+        staying = _step_through(rows, status, plan, periods, years, ON_DATES, -1, True)
+    elif lapses == CONTINUOUSLY and small:
+        staying = _step_through(rows, status, plan, periods, years, CONTINUOUSLY, -1, False)
     else:
-        staying = _follow(rows, status, plan, periods, years, lapses, small, False)
+        staying = _step_through(rows, status, plan, periods, years, lapses, -1 if small else halvings, False)
     status.opening[0], status.in_force[plan.periods + 1] = opening * products_before(staying), each_lane(0.0)
     return lane(status.opening[0] * staying, WIDTH - 1)
 
 
-@lean_helper
-def fill_certain(rows: Rows, plan: Plan, periods: Any, years: Lanes) -> None:
+@inlined
+def follow(rows: Rows, number: int, plan: Plan, year: Year, years: Lanes, lapses: int, opening: float) -> float:
+    """A status that nobody enters. `opening` is in force as the first year begins. Returns who is as the last ends."""
+    return _follow(rows.time, rows.size, number, plan, year, int(lane(years, 0)), lapses, opening)
+
+
+@inlined
+def fill_certain(rows: Rows, plan: Plan, year: Year, years: Lanes) -> None:
     """The status that nobody leaves, for guaranteed payments."""
-    certain = status_of(rows, CERTAINLY)
     for span in range(plan.spans):
-        certain.force[span] = each_lane(0.0)
-    follow(rows, certain, plan, periods, years, NEVER, 1.0)
+        status_of(rows, CERTAINLY).force[span] = each_lane(0.0)
+    follow(rows, CERTAINLY, plan, year, years, NEVER, 1.0)
 
 
 @inlined

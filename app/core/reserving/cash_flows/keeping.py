@@ -4,7 +4,7 @@ from typing import Any
 
 from app.core.arrays import Floats
 from app.core.compiled import inlined
-from app.core.lanes import WIDTH, Lanes, add_to, entry, row_from, total
+from app.core.lanes import WIDTH, Lanes, add_to, entry, part_of, row_from, total
 from app.core.reserving.cash_flows.calendar import IN_RUNS
 from app.core.reserving.cash_flows.decrements import NEVER
 from app.core.reserving.cash_flows.outputs import (
@@ -14,8 +14,9 @@ from app.core.reserving.cash_flows.outputs import (
     add_lapsable,
     add_weights,
     book_cash,
-    book_counts,
     book_entry_and_end,
+    book_exits,
+    book_in_force,
     in_force_at,
     sign_of,
     spread,
@@ -23,9 +24,11 @@ from app.core.reserving.cash_flows.outputs import (
     trace_worth,
     weights_of,
 )
-from app.core.reserving.cash_flows.payments import Payments, fill_amounts, payments_of, share_of, statuses_of, worth_of
+from app.core.reserving.cash_flows.payments import Payments, fill_amounts, payments_of, share_of, worth_of
 from app.core.reserving.cash_flows.records import (
     CERTAINLY,
+    DEATHS,
+    LAPSES,
     TRACED_GUARANTEED,
     TRACED_IN_FORCE,
     Inputs,
@@ -37,7 +40,16 @@ from app.core.reserving.cash_flows.records import (
 from app.core.reserving.cash_flows.runs import worth_of_runs
 from app.core.reserving.cash_flows.spouses import WIDOWED, both_alive, fill_widowed, has_retired, retired_first
 from app.core.reserving.policies.book import DISABILITY, NOTHING
-from app.core.reserving.policies.streams import EXPENSES, GUARANTEED, INCOME, ON_LAPSE, PENSIONS, TO_SPOUSE, pays_spouse
+from app.core.reserving.policies.streams import (
+    EXPENSES,
+    GUARANTEED,
+    INCOME,
+    ON_DEATH,
+    ON_LAPSE,
+    PENSIONS,
+    TO_SPOUSE,
+    pays_spouse,
+)
 from app.core.reserving.timeline import INSTANT
 
 
@@ -50,7 +62,7 @@ def leg_of(stream: Any, policy: Any, out: Outputs) -> int:
 
 @inlined
 def _key(inputs: Inputs, row: int) -> int:
-    return inputs.keys[row] if len(inputs.keys) else 0
+    return entry(inputs.keys, row) if len(inputs.keys) else 0
 
 
 @inlined
@@ -65,7 +77,7 @@ def _trace(out: Outputs, room: Room, now: Stretch, first: int, last: int) -> Non
     row = TRACED_IN_FORCE if out.traced.shape[1] > TRACED_IN_FORCE else 0
     at = _first_place(out.traced, now.place, row, now.year)
     for state in range(first, min(last + 1, out.traced.shape[1] - row - 1)):
-        trace_counts(now.policy, now.plan, room.periods, now.rows, now.years, now.scale, state, out.traced, at)
+        trace_counts(now.policy, now.plan, room.year, now.rows, now.years, now.scale, state, out.traced, at)
 
 
 @inlined
@@ -83,12 +95,12 @@ def _add_to_weights(
     issue, widowed = -policy.duration, stream.event == TO_SPOUSE
     retirement, retired = max(issue + policy.deferral, 0.0), 0.0
     row = 1 + widowed if pays_spouse(policy) else status * (policy.second_group >= 0)
-    own = weights_of(stream, dues, paid, status_of(rows, status).lived, periods, now.years)
+    own = weights_of(stream.event == ON_DEATH, dues, paid, status_of(rows, status).lived, periods, now.years)
     worth, joint = (own[0] + own[1]) * share, own
     value = total(worth)
     if widowed:
         both = Payments(paid.amounts, both_alive(rows), paid.discounts, paid.times, paid.opening)
-        joint = weights_of(stream, dues, both, paid.counts, periods, now.years)
+        joint = weights_of(False, dues, both, paid.counts, periods, now.years)
         if stream.first_share != stream.second_share:
             once = Payments(paid.amounts, retired_first(rows), paid.discounts, paid.times, paid.opening)
             retired = total(worth_of(dues, once)) * share
@@ -133,58 +145,57 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, shocks: tuple[in
     """
     number, counted, last = shocks
     stream, paying, shock = entry(now.streams, place), entry(room.payings, place), entry(inputs.shocks, number)
-    row, lists = now.place + paying.tranche, room.further_lists[paying.tranche - 1] if paying.tranche else room.lists
-    policy = entry(inputs.policies, row)
-    weighs, found = len(out.weights) > 0 and number == len(inputs.shocks) - 1, 0.0
-    if paying.before < now.year or (stream.event == ON_LAPSE and not now.lapses):
+    found, event, leg, periods = 0.0, paying.event, paying.leg, room.year.periods
+    if paying.before < now.year or (event == ON_LAPSE and not now.lapses):
         return found
-    if stream.event == TO_SPOUSE:
+    row, lists = now.place + paying.tranche, room.further_lists[paying.tranche - 1] if paying.tranche else room.lists
+    policy, weighs = entry(inputs.policies, row), len(out.weights) > 0 and number == len(inputs.shocks) - 1
+    if event == TO_SPOUSE:
         if not has_retired(policy):
             shares = stream.first_share, stream.second_share
             so_far = room.bereaved[number, place], room.reached[counted, 0]
             room.bereaved[number, place] = fill_widowed(
-                policy, stream, shares, lists, now.plan, room.periods, now.years, now.rows, so_far, weighs
+                policy, stream, shares, lists, now.plan, periods, now.years, now.rows, so_far, weighs
             )
         if len(out.traced) and number == 0 and stream.leg != EXPENSES:
             _trace(out, room, now, WIDOWED, WIDOWED)
     if paying.after > now.year + WIDTH:
         return found
-    dues, leg = room.dues[paying.first_due : paying.first_due + paying.dues], leg_of(stream, policy, out)
-    factor, growth = now.scale, stream.growth
+    dues, factor, growth = part_of(room.dues, paying.first_due, paying.dues), now.scale, stream.growth
     if leg == EXPENSES:
         factor, growth = factor * shock.expenses, growth + shock.expense_growth
     elif stream.part == INCOME and policy.revisable:
         factor *= shock.revision
-    if number == 0 or (leg == EXPENSES and shock.expense_growth != inputs.shocks[last].expense_growth):
+    if number == 0 or (leg == EXPENSES and shock.expense_growth != entry(inputs.shocks, last).expense_growth):
         amounts = row_from(now.rows.amounts, paying.first_amount)
         fill_amounts(stream, paying, dues, policy, inputs.schedules[0], lists, growth, now.years, amounts)
-    for status in range(statuses_of(policy)):
+    for status in range(now.plan.statuses):
         share = factor * share_of(policy, (stream.share, stream.first_share, stream.second_share), status)
-        if stream.event == GUARANTEED:
+        if event == GUARANTEED:
             share *= room.reached[counted, status]
         if share == 0:
             continue
-        paid = payments_of(stream, paying, now.rows, status)
+        paid = payments_of(paying, now.rows, status)
         if len(out.booked) and number == 0:
             # The legs for treaties are booked under the next key.
             at = _first_place(out.booked, _key(inputs, row) + leg // PENSIONS, leg % PENSIONS, now.year + 1)
-            worth = book_cash(dues, paid, share, out.booked, at, inputs.run.worth_by_bucket != 0, out.timed[leg])
+            worth = book_cash(dues, paid, share, out.booked, at, inputs.run.worth_by_bucket != 0, out.timed, leg)
         elif weighs:
-            worth = _add_to_weights(now, stream, dues, paid, room.periods, (leg, status, share), out.weights[now.place])
+            worth = _add_to_weights(now, stream, dues, paid, periods, (leg, status, share), out.weights[now.place])
         elif paying.manner == IN_RUNS:
-            certain, smooth = stream.event == GUARANTEED, paying.force * stream.smooth
+            certain, smooth = event == GUARANTEED, paying.force * stream.smooth
             dying = status_of(now.rows, CERTAINLY if certain else status).force
-            lapses, step = now.lapses != NEVER and not certain, 1 / stream.frequency
-            worth = worth_of_runs(dues, paid, step, smooth, dying, lapses, now.rows, room.periods) * share
+            lapses, step = now.lapses != NEVER and not certain, paying.size
+            worth = worth_of_runs(dues, paid, step, smooth, dying, lapses, now.rows, periods) * share
         else:
             worth = worth_of(dues, paid) * share
         found += total(worth)
         if out.traced.shape[1] > TRACED_IN_FORCE and number == 0:
-            at = _first_place(out.traced, now.place, TRACED_GUARANTEED if stream.event == GUARANTEED else leg, now.year)
+            at = _first_place(out.traced, now.place, TRACED_GUARANTEED if event == GUARANTEED else leg, now.year)
             if out.traced.shape[2] == 1:
                 add_to(out.traced, at, worth)
             else:
-                trace_worth(dues, paid, room.periods, share, out.traced, at)
+                trace_worth(dues, paid, periods, share, out.traced, at)
         if len(out.losses):
             _add_to_losses(inputs, out, room, now, number, stream, leg, worth)
     return found
@@ -192,40 +203,29 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, shocks: tuple[in
 
 @inlined
 def _book_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch) -> None:
-    policy, plan, rows, periods = now.policy, now.plan, now.rows, room.periods
-    at, statuses = _first_place(out.booked, _key(inputs, now.place), 0, now.year + 1), statuses_of(policy)
-    for number in range(statuses + pays_spouse(policy)):
+    policy, plan, rows, booked, edges = now.policy, now.plan, now.rows, out.booked, room.year.edges
+    at, row = _first_place(booked, _key(inputs, now.place), 0, now.year + 1), booked.shape[2] * booked.shape[3]
+    for number in range(plan.statuses + pays_spouse(policy)):
         status, share, cover = status_of(rows, number), share_of(policy, IN_ANY_STATE, number), now.cover
-        if number == statuses:
-            # The stream after the last stands for no cover.
-            status, share, cover = status_of(rows, WIDOWED), policy.spouse_proportion, room.streams[len(now.streams)]
-            for place in range(plan.periods + 1):
-                # A death that leaves a pension ends no policy.
-                status.deaths[place] = 0.0 - status.in_force[place]
-        lapsed, shapes = now.scale * (now.lapses != NEVER and number == 0), (inputs.schedules[0], room.lists)
-        book_counts(
-            policy,
-            cover,
-            shapes,
-            plan,
-            periods,
-            status,
-            rows.lapses,
-            lapsed,
-            now.years,
-            now.scale * share,
-            out.booked,
-            at,
-        )
+        exits, sign = status.deaths, 1.0
+        if number == plan.statuses:
+            # The stream after the last stands for no cover. A death that leaves a pension ends no policy.
+            status, share = status_of(rows, WIDOWED), policy.spouse_proportion
+            cover, exits, sign = entry(room.streams, len(now.streams)), status.in_force, -1.0
+        units, shapes = status.opening[0] * (now.scale * share), (inputs.schedules[0], room.lists)
+        book_in_force(policy, cover, shapes, plan, room.year, status.in_force, units, now.years, booked, at)
+        book_exits(exits, units * sign, edges, booked, at + DEATHS * row)
+    if now.lapses:
+        book_exits(rows.lapses, status_of(rows, 0).opening[0] * now.scale, edges, booked, at + LAPSES * row)
     if now.year <= plan.end + INSTANT < now.year + WIDTH or plan.entry > now.year:
-        book_entry_and_end(policy, plan, periods, rows, now.years, now.scale, out.booked, at)
+        book_entry_and_end(policy, plan, room.year.periods, rows, now.years, now.scale, booked, at)
 
 
 @inlined
 def count_widowed(room: Room, now: Stretch, number: int, counted: int, for_scenarios: bool) -> None:
     """Those who are left any pension."""
     shares = 1.0 * (now.policy.spouse_before_retirement != NOTHING), 1.0
-    so_far, periods = (room.bereaved[number, -1], room.reached[counted, 0]), room.periods
+    so_far, periods = (room.bereaved[number, -1], room.reached[counted, 0]), room.year.periods
     room.bereaved[number, -1] = fill_widowed(
         now.policy, now.streams[0], shares, room.lists, now.plan, periods, now.years, now.rows, so_far, for_scenarios
     )
@@ -242,7 +242,7 @@ def keep_counts(inputs: Inputs, out: Outputs, room: Room, now: Stretch, number: 
     if pays_spouse(policy) and not has_retired(policy) and (books or traces or len(out.losses)):
         count_widowed(room, now, number, counted, False)
     if traces:
-        _trace(out, room, now, -1, 1 if pays_spouse(policy) else statuses_of(policy) - 1)
+        _trace(out, room, now, -1, 1 if pays_spouse(policy) else plan.statuses - 1)
     if books:
         _book_counts(inputs, out, room, now)
     for side in range(out.losses.shape[1]):

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from app.core import fast_math
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.compiled import inlined, lean_helper
 from app.core.lanes import (
     WIDTH,
     Lanes,
     Row,
     a_year_on,
+    add_at,
     add_to,
     at_least,
     each_lane,
@@ -27,19 +28,17 @@ from app.core.lanes import (
     total,
     where,
 )
-from app.core.reserving.cash_flows.calendar import BUCKET, period_at
+from app.core.reserving.cash_flows.calendar import period_at
 from app.core.reserving.cash_flows.payments import Payments, count_of, share_of, statuses_of
 from app.core.reserving.cash_flows.records import (
-    DEATHS,
     ENTRIES,
     IN_FORCE,
-    LAPSES,
     MATURITIES,
     SUM_ASSURED,
     WORTH,
     Plan,
     Rows,
-    Status,
+    Year,
     status_of,
 )
 from app.core.reserving.cash_flows.spouses import SPOUSE, WIDOWED
@@ -49,7 +48,6 @@ from app.core.reserving.policies.streams import (
     BENEFITS,
     COVER,
     FIRST_PREMIUMS,
-    ON_DEATH,
     ON_LAPSE,
     PENSIONS,
     PREMIUMS,
@@ -79,34 +77,37 @@ def sign_of(leg: int, attached: Any, net: int) -> float:
 
 @inlined
 def book_cash(
-    dues: Any, payments: Payments, scale: float, booked: Floats, at: int, by_bucket: bool, timed: Floats
+    dues: Any, payments: Payments, scale: float, booked: Floats, at: int, by_bucket: bool, timed: Floats, leg: int
 ) -> Lanes:
     """Adds one leg's cash and its worth from the place `at`, and Σ t · worth and Σ t² · worth. Returns the worth."""
-    width, units = booked.shape[3], payments.opening * scale
-    worth_at = at + WORTH * booked.shape[2] * width
-    worth = apart = first = second = paid = each_lane(0.0)
+    units, worth_at = payments.opening * scale, at + WORTH * booked.shape[2] * booked.shape[3]
+    worth = first = second = paid = each_lane(0.0)
     for number in range(len(dues)):
         due = entry(dues, number)
-        cash = payments.amounts[number] * count_of(due, payments.counts) * units
-        value, time = cash * payments.discounts[due.paid], payments.times[due.paid]
+        cash = payments.amounts[number] * count_of(due, payments.counts)
         # Adding to one place in memory again and again would wait for each sum.
         if due.booked:
-            add_to(booked, at + due.booked, cash)
+            add_to(booked, at + due.booked, cash * units)
         else:
             paid += cash
-        # The width is even, so an odd place is in another year.
-        if by_bucket or due.booked & 1:
-            add_to(booked, worth_at + due.booked, value)
-            apart += value
-        else:
-            worth += value
-        value *= time
+        value, time = cash * payments.discounts[due.paid], payments.times[due.paid]
+        worth, value = worth + value, value * time
         first, second = first + value, second + value * time
-    add_to(booked, at, paid)
-    add_to(booked, worth_at, worth)
-    timed[0] += total(first)
-    timed[1] += total(second)
-    return worth + apart
+    add_to(booked, at, paid * units)
+    add_at(timed, 2 * leg, total(first * units))
+    add_at(timed, 2 * leg + 1, total(second * units))
+    rest = worth
+    # The width is even, so an odd place is in another year. Only the first or the last dues can be.
+    if by_bucket or (entry(dues, 0).booked | entry(dues, len(dues) - 1).booked) & 1:
+        for number in range(len(dues)):
+            due = entry(dues, number)
+            if by_bucket or due.booked & 1:
+                value = payments.amounts[number] * count_of(due, payments.counts) * payments.discounts[due.paid]
+                add_to(booked, worth_at + due.booked, value * units)
+                rest -= value
+    if not by_bucket:
+        add_to(booked, worth_at, rest * units)
+    return worth * units
 
 
 @inlined
@@ -140,68 +141,67 @@ def trace_worth(dues: Any, payments: Payments, periods: Any, scale: float, trace
         add_to(traced, at + entry(periods, min(due.since, due.until)).booked, worth)
 
 
-@lean_helper
+@inlined
 def trace_counts(
-    policy: Any, plan: Plan, periods: Any, rows: Rows, years: Lanes, scale: float, state: int, traced: Floats, at: int
+    policy: Any, plan: Plan, year: Year, rows: Rows, years: Lanes, scale: float, state: int, traced: Floats, at: int
 ) -> None:
     """Who is in this state, or in any if it is −1. `at` is where the row of those in any state begins."""
     after, before = plan.entry - INSTANT - years, plan.end + INSTANT - years
     at += (state + 1) * traced.shape[2] * traced.shape[3]
-    for place in range(plan.periods if traced.shape[2] > 1 else 1):
-        period = entry(periods, place)
-        if period.marks & BUCKET:
-            count = in_force_at(policy, rows, place) if state < 0 else _in_state(policy, rows, place, state)
-            add_to(
-                traced, at + period.booked, where((after < period.start) & (before > period.start), count, 0.0) * scale
-            )
+    for bucket in range(traced.shape[2]):
+        place = entry(year.edges, bucket)
+        count = in_force_at(policy, rows, place) if state < 0 else _in_state(policy, rows, place, state)
+        start = entry(year.periods, place).start
+        add_to(traced, at + bucket * traced.shape[3], where((after < start) & (before > start), count, 0.0) * scale)
 
 
 @inlined
-def book_counts(
+def book_exits(exits: Row, units: Lanes, edges: Ints, booked: Floats, at: int) -> None:
+    """Those within each bucket, from a row that counts them since the year began."""
+    earlier = exits[0]
+    for bucket in range(booked.shape[2]):
+        so_far = exits[entry(edges, bucket + 1)]
+        add_to(booked, at + bucket * booked.shape[3], (so_far - earlier) * units)
+        earlier = so_far
+
+
+@inlined
+def book_in_force(
     policy: Any,
     cover: Any,
     shapes: tuple[Floats, Floats],
     plan: Plan,
-    periods: Any,
-    status: Status,
-    lapses: Row,
-    lapsing: float,
+    year: Year,
+    counts: Row,
+    units: Lanes,
     years: Lanes,
-    scale: float,
     booked: Floats,
     at: int,
 ) -> None:
-    """A status's policies as each bucket begins, with their sum assured, and those that die or lapse within it.
-
-    `cover` is the stream of the death benefit, if there is one. `lapsing` is the scale of the `lapses`, or 0.
-    """
-    row, units, insures = booked.shape[2] * booked.shape[3], status.opening[0] * scale, cover.part == COVER
+    """The policies as each bucket begins, with their sum assured. `cover` is the stream of any death benefit."""
+    row, insures, at_maturity = booked.shape[2] * booked.shape[3], cover.part == COVER, policy.survival_benefit
     steps, step = steps_a_year(cover, policy) if insures else 0.0, np.nan
-    after, before, at_maturity = plan.entry - INSTANT - years, plan.end + INSTANT - years, policy.survival_benefit
+    after, before, assures = plan.entry - INSTANT - years, plan.end + INSTANT - years, insures or at_maturity > 0
     # An annuity's cover ends with its deferral, before the policy does.
-    level, cover_ends = not steps and (not insures or cover.end >= plan.end), cover.end + INSTANT - years
-    on_death, since = each_lane(policy.death_benefit), 0
+    level = not steps and (not insures or cover.end >= plan.end)
+    on_death = each_lane(policy.death_benefit)
     assured = at_least(on_death, at_maturity)
-    for place in range(1, plan.periods + 1):
-        if entry(periods, place).marks & BUCKET:
-            bucket, start = at + entry(periods, since).booked, entry(periods, since).start
-            if not level:
-                now = np.floor((start + policy.duration + INSTANT) * steps)
-                if steps and now != step:
-                    step, times, growth = now, years + start, fast_math.log(1 + cover.growth)
-                    on_death = cover.amount * shape(cover, policy, shapes[0], shapes[1], growth, times, times + INSTANT)
-                assured = at_least(where(cover_ends > start, on_death, 0.0), at_maturity)
-            in_force = where((after < start) & (before > start), status.in_force[since] * units, 0.0)
-            add_to(booked, bucket + IN_FORCE * row, in_force)
-            add_to(booked, bucket + DEATHS * row, (status.deaths[place] - status.deaths[since]) * units)
-            if insures or at_maturity:
-                add_to(booked, bucket + SUM_ASSURED * row, in_force * assured)
-            if lapsing:
-                add_to(booked, bucket + LAPSES * row, (lapses[place] - lapses[since]) * status.opening[0] * lapsing)
-            since = place
+    for bucket in range(booked.shape[2]):
+        place, own = entry(year.edges, bucket), at + bucket * booked.shape[3]
+        start = entry(year.periods, place).start
+        if not level:
+            now = np.floor((start + policy.duration + INSTANT) * steps)
+            if steps and now != step:
+                step, times, growth = now, years + start, fast_math.log(1 + cover.growth)
+                on_death = cover.amount * shape(cover, policy, shapes[0], shapes[1], growth, times, times + INSTANT)
+            assured = at_least(where(years + start < cover.end + INSTANT, on_death, 0.0), at_maturity)
+        in_force = where((after < start) & (before > start), counts[place] * units, 0.0)
+        add_to(booked, own + IN_FORCE * row, in_force)
+        if assures:
+            add_to(booked, own + SUM_ASSURED * row, in_force * assured)
 
 
-@lean_helper
+@inlined
 def book_entry_and_end(
     policy: Any, plan: Plan, periods: Any, rows: Rows, years: Lanes, scale: float, booked: Floats, at: int
 ) -> None:
@@ -228,7 +228,7 @@ def spread(weights: Floats, time: float, value: float) -> None:
 
 @inlined
 def weights_of(
-    stream: Any, dues: Any, payments: Payments, lived: Row, periods: Any, years: Lanes
+    on_death: bool, dues: Any, payments: Payments, lived: Row, periods: Any, years: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Shares the payments' worth between each year's start and its end, by the time until which it depends on survival.
 
@@ -240,7 +240,7 @@ def weights_of(
         unit = payments.amounts[number] * payments.discounts[due.paid]
         value = unit * count_of(due, payments.counts)
         worth += value
-        if stream.event == ON_DEATH:
+        if on_death:
             middle = (periods[due.since].start + periods[due.until].start + periods[due.until].year) * 0.5
             later += value * middle - unit * count_of(due, lived)
         else:

@@ -7,7 +7,7 @@ import numpy as np
 from app.core import fast_math
 from app.core.arrays import Floats
 from app.core.compiled import inlined
-from app.core.lanes import Lanes, Row, each_lane, entry, row_from, where
+from app.core.lanes import WIDTH, Lanes, Row, each_lane, entry, lane, part_of, row_from, where
 from app.core.reserving.cash_flows.calendar import AT_ONCE, CONTINUOUSLY, IN_RUNS, INSTALMENTS
 from app.core.reserving.cash_flows.records import CERTAINLY, Rows, status_of
 from app.core.reserving.cash_flows.spouses import WIDOWED
@@ -41,6 +41,25 @@ def share_of(policy: Any, shares: tuple[float, float, float], status: int) -> fl
 
 
 @inlined
+def _point_among(time: float, years: Lanes) -> float:
+    """The point of the year at which a time falls, or 1 if it is in none of these years."""
+    return time - np.floor(time) if 0 <= time - lane(years, 0) < WIDTH else 1.0
+
+
+@inlined
+def _grow_smoothly(dues: Any, force: float, read_at: float, amounts: Row) -> None:
+    """Dates are mostly evenly spaced, and then each amount rises by the same factor from the last."""
+    gap, rise, factor = 0.0, 1.0, 1.0
+    for number in range(len(dues)):
+        begins = entry(dues, number).begins
+        if abs(begins - read_at - gap) > 1e-15:
+            gap = begins - read_at
+            rise = fast_math.exp(force * gap)
+        factor, read_at = factor * rise, begins
+        amounts[number] *= factor
+
+
+@inlined
 def fill_amounts(
     stream: Any,
     paying: Any,
@@ -52,40 +71,42 @@ def fill_amounts(
     years: Lanes,
     out: Row,
 ) -> None:
-    """Amount × shape at each due, or 0 outside the stream. The shape is worked out again only where it steps."""
-    steps, step = max(steps_a_year(stream, policy), 1.0 * (growth != 0)), np.nan
+    """Amount × shape at each due, or 0 outside the stream. It is worked out again only where it steps or ends."""
+    steps = max(steps_a_year(stream, policy), 1.0 * (growth != 0))
     if growth != paying.growth:
         paying.growth, paying.force = growth, fast_math.log(1 + growth)
-    force, amount = paying.force, each_lane(stream.amount)
-    since, smooth, read_at, gap, rise = steps_since(stream) - INSTANT, stream.smooth != 0, 0.0, 0.0, 1.0
-    after, before = paying.after - years, paying.before - years
-    for number in range(len(dues)):
-        due = entry(dues, number)
-        if steps:
-            now = np.floor((due.begins - since) * steps)
-            if now != step:
-                step, begins = now, years + due.begins
-                amount = stream.amount * shape(stream, policy, schedules, lists, force, begins, begins + INSTANT)
-            elif smooth:
-                if abs(due.begins - read_at - gap) > 1e-15:
-                    gap = due.begins - read_at
-                    rise = fast_math.exp(force * gap)
-                amount *= rise
-            read_at = due.begins
-        out[number] = where((after < due.time) & (before > due.time), amount * due.size, 0.0)
+    force, since, rising = paying.force, steps_since(stream) - INSTANT, paying.force * stream.smooth
+    amount, next_step, number = each_lane(stream.amount * paying.size), -np.inf if steps else np.inf, 0
+    read_at, starts, ends = 0.0, _point_among(paying.after, years), _point_among(paying.before, years)
+    while number < len(dues):
+        time, begins = entry(dues, number).time, entry(dues, number).begins
+        if begins >= next_step:
+            times, next_step = years + begins, since + (np.floor((begins - since) * steps) + 1) / steps
+            amount = (
+                stream.amount * paying.size * shape(stream, policy, schedules, lists, force, times, times + INSTANT)
+            )
+            read_at = begins
+        paid = where((paying.after - years < time) & (paying.before - years > time), amount, 0.0)
+        next_bound, first = min(starts if starts >= time else 1.0, ends if ends > time else 1.0), number
+        while True:
+            out[number], number = paid, number + 1
+            if number == len(dues) or entry(dues, number).begins >= next_step or entry(dues, number).time >= next_bound:
+                break
+        if rising:
+            _grow_smoothly(part_of(dues, first, number - first), rising, read_at, row_from(out, first))
 
 
 @inlined
-def payments_of(stream: Any, paying: Any, rows: Rows, number: int) -> Payments:
+def payments_of(paying: Any, rows: Rows, number: int) -> Payments:
     status = status_of(
-        rows, CERTAINLY if stream.event == GUARANTEED else WIDOWED if stream.event == TO_SPOUSE else number
+        rows, CERTAINLY if paying.event == GUARANTEED else WIDOWED if paying.event == TO_SPOUSE else number
     )
     counts = status.in_force if paying.manner in (INSTALMENTS, IN_RUNS) else status.lived
-    if stream.event == ON_DEATH:
+    if paying.event == ON_DEATH:
         counts = status.deaths
-    elif stream.event == ON_LAPSE:
+    elif paying.event == ON_LAPSE:
         counts = rows.lapses
-    elif stream.event == ON_DISABLEMENT:
+    elif paying.event == ON_DISABLEMENT:
         counts = rows.disablements
     amounts = row_from(rows.amounts, paying.first_amount)
     if paying.manner in (CONTINUOUSLY, AT_ONCE):

@@ -8,10 +8,12 @@ from app.core import fast_math
 from app.core.arrays import Floats
 from app.core.compiled import inlined, lean_helper
 from app.core.lanes import (
+    WIDTH,
     Lanes,
     Row,
     at_least,
     at_most,
+    counting_from,
     each_lane,
     entry,
     exp,
@@ -20,6 +22,7 @@ from app.core.lanes import (
     load,
     magnitude,
     take,
+    take_every,
     where,
 )
 from app.core.reserving.cash_flows.calendar import PAID
@@ -49,6 +52,40 @@ table_age_in = inlined(table_age)
 @inlined
 def _held(value: Lanes, most: float) -> Lanes:
     return at_most(at_least(value, 0.0), most)
+
+
+@inlined
+def _walk(first: int, count: int) -> tuple[int, int]:
+    """Where eight places from `first` on begin among so many, of which the last repeats, and their step.
+
+    That is −1 if only some of them lie beyond an end.
+    """
+    return (count - 1, 0) if first >= count - 1 else (first, 1 if 0 <= first <= count - WIDTH else -1)
+
+
+@inlined
+def _yearly(numbers: Floats, at: float, first: float, count: float, stride: int = 1) -> Lanes:
+    """From the entry `first` on, in a list of so many."""
+    begins, step = _walk(int(first), int(count))
+    if step < 0:
+        return take(numbers, at + _held(counting_from(first), count - 1) * stride)
+    return take_every(numbers, int(at) + begins * stride, step * stride)
+
+
+@inlined
+def _cells(group: Any, age: float, year: float) -> Lanes:
+    """The places of a cohort's rates within a layer."""
+    return _held(counting_from(age), group.ages - 1) * group.years + _held(counting_from(year), group.years - 1)
+
+
+@inlined
+def _cohort(group: Any, cells: Floats, at: float, age: float, year: float) -> Lanes:
+    """From this row and column on, in the layer that begins `at` a place."""
+    years = int(group.years)
+    (row, older), (column, later) = _walk(int(age), int(group.ages)), _walk(int(year), years)
+    if older < 0 or later < 0:
+        return take(cells, at + _cells(group, age, year))
+    return take_every(cells, int(at) + row * years + column, older * years + later)
 
 
 @lean_helper
@@ -90,42 +127,40 @@ def yearly_hazard(group: Any, cells: Floats, place: tuple[int, int, int], later:
 
 
 @inlined
-def _moments_at(group: Any, cohort: Any, years: Lanes) -> Lanes:
+def _moment(group: Any, cells: Floats, cohort: float, first_year: float, column: int) -> Lanes:
     row = min(max(cohort - group.youngest, 0.0), group.cohorts - 1)
-    return group.moments_at + (row * group.moment_years + _held(years, group.moment_years - 1)) * MOMENT_COLUMNS
+    at = group.moments_at + row * group.moment_years * MOMENT_COLUMNS + column
+    return _yearly(cells, at, first_year, group.moment_years, MOMENT_COLUMNS)
 
 
-@lean_helper
-def _expected_excess(life: Life, cells: Floats, cohort: float, years: Lanes, q_factor: float) -> Lanes:
+@inlined
+def _expected_excess(life: Life, cells: Floats, cohort: float, first_year: float, q_factor: float) -> Lanes:
     """What random mortality adds to the central force, per unit of rating."""
     # A multiple of q scales the scenarios' spread as a rating does.
     spread, node = min(life.rating * q_factor, max(life.rating, RATINGS[-1])), 0
     while node < len(RATINGS) - 2 and spread >= RATINGS[node + 1]:
         node += 1
-    at, beyond = (
-        _moments_at(life.group, cohort, years) + node,
-        (spread - RATINGS[node]) / (RATINGS[node + 1] - RATINGS[node]),
-    )
-    below = take(cells, at)
-    return below + beyond * (take(cells, at + 1) - below) if beyond else below
+    beyond = (spread - RATINGS[node]) / (RATINGS[node + 1] - RATINGS[node])
+    below = _moment(life.group, cells, cohort, first_year, node)
+    return below + beyond * (_moment(life.group, cells, cohort, first_year, node + 1) - below) if beyond else below
 
 
 @lean_helper
 def _excess_error(life: Life, cells: Floats, cohort: float, years: Lanes, enters: float) -> Lanes:
     """A life that enters later lacks the covariance of the years before with its own."""
-    at, into = _moments_at(life.group, cohort, years), life.age - np.floor(life.age)
+    group, first, into = life.group, lane(years, 0), life.age - np.floor(life.age)
     halfway = 4 * into * (1 - into)
-    if life.group.by_time:
+    if group.by_time:
         # The ratings are ½ and its doubles. Below ¼ the line is extrapolated, and bears the whole error.
         below = 2.0 ** np.floor(np.log2(max(life.rating, 0.5)))
         into = max(2 * life.rating, 0.5) if life.rating < 0.5 else life.rating / below - 1
         halfway = 4 * into * (1 - into) * max(below, 1.0) / max(life.rating, 1.0)
-    error = take(cells, at + ERROR) + halfway * take(cells, at + HALFWAY_ERROR)
+    error = _moment(group, cells, cohort, first, ERROR) + halfway * _moment(group, cells, cohort, first, HALFWAY_ERROR)
     error *= life.rating * max(life.rating, 1.0)
     if enters > 0:
-        unseen = take(cells, _moments_at(life.group, cohort, each_lane(np.ceil(enters) - 1)) + DEVIATION)
-        earlier = where(years > 0, take(cells, _moments_at(life.group, cohort, years - 1) + DEVIATION), 0.0)
-        spreading = life.rating * life.rating * unseen * magnitude(take(cells, at + DEVIATION) - earlier)
+        unseen = lane(_moment(group, cells, cohort, np.ceil(enters) - 1, DEVIATION), 0)
+        earlier = where(years > 0, _moment(group, cells, cohort, first - 1, DEVIATION), 0.0)
+        spreading = life.rating**2 * unseen * magnitude(_moment(group, cells, cohort, first, DEVIATION) - earlier)
         error += where(years + 1 > enters, spreading, 0.0)
     return error
 
@@ -134,31 +169,32 @@ def _excess_error(life: Life, cells: Floats, cohort: float, years: Lanes, enters
 def read_rates(life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lanes, shock: Any, out: Row) -> None:
     """For each span: the table's hazard, and the force that random mortality adds. Both are 0 outside the cover."""
     group, multiple = life.group, life.rating * life.group.multiplier
-    layer, random = group.ages * group.years, shock.expected and group.moments_at >= 0
-    select = life.selected + lane(years, 0) < group.select_period
-    # Neighbouring spans often share a cell, and reading one costs more than all else here.
+    layer, random, first = group.ages * group.years, shock.expected and group.moments_at >= 0, lane(years, 0)
+    select, ends = life.selected + first < group.select_period, min(plan.end, life.limit)
+    # Neighbouring spans often share a cell.
     read_age = read_year = np.nan
-    ultimate = excess = cell = each_lane(0.0)
+    ultimate = excess = each_lane(0.0)
     for span in range(plan.spans):
-        middle = (spans[span] + spans[span + 1]) * 0.5
+        middle = (entry(spans, span) + entry(spans, span + 1)) * 0.5
         age, year = np.floor(life.age + middle), np.floor(life.phase + middle) if group.years > 1 else 0.0
+        row, column = first + age - group.first_age, first + year
         if age != read_age or year != read_year:
-            cell = group.at + _held(years + (age - group.first_age), group.ages - 1) * group.years
-            cell += _held(years + year, group.years - 1)
-            ultimate = take(cells, cell + group.select_period * layer)
+            ultimate = _cohort(group, cells, group.at + group.select_period * layer, row, column)
         if random and age != read_age:
-            excess = life.rating * _expected_excess(life, cells, age, years, shock.q_factor)
+            excess = life.rating * _expected_excess(life, cells, age, first, shock.q_factor)
         hazard, extra, read_age, read_year = ultimate, excess, age, year
         if select:
-            hazard = take(cells, cell + _held(years + np.floor(life.selected + middle), group.select_period) * layer)
-        covered = (years > plan.entry - middle) & (years < min(plan.end, life.limit) - middle)
+            layers = _held(years + np.floor(life.selected + middle), group.select_period)
+            hazard = take(cells, group.at + _cells(group, row, column) + layers * layer)
+        covered = (years > plan.entry - middle) & (years < ends - middle)
         if random:
             if select:
                 extra *= where(ultimate > 0, hazard / ultimate, 1.0)
             extra = where(covered, extra if group.by_time else at_least(extra, hazard * -multiple), 0.0)
             if shock.erring:
                 extra += where(years < plan.end - middle, _excess_error(life, cells, age, years, plan.entry), 0.0)
-        out[2 * span], out[2 * span + 1] = where(covered, hazard, 0.0), where(hazard >= CERTAIN, 0.0, extra)
+            extra = where(hazard >= CERTAIN, 0.0, extra)
+        out[2 * span], out[2 * span + 1] = where(covered, hazard, 0.0), extra
 
 
 @lean_helper
@@ -198,10 +234,12 @@ def fill_forces(
     """The force of mortality in each span, from the life's `rates`."""
     multiple, shaped = life.rating * life.group.multiplier, life.group.convention > WOOLHOUSE
     q_factor, q_added = shock.q_factor, shock.q_added
+    changes_q = q_factor != 1 or (q_added != 0 and lane(years, 0) < shock.added_years)
+    outlived = life.limit < min(plan.end, lane(years, WIDTH - 1) + 1)
     for span in range(plan.spans):
         hazard, extra = rates[2 * span], rates[2 * span + 1] * shock.expected
-        middle = (spans[span] + spans[span + 1]) * 0.5
-        if q_factor != 1 or (q_added != 0 and lane(years, 0) < shock.added_years):
+        middle = (entry(spans, span) + entry(spans, span + 1)) * 0.5
+        if changes_q:
             force, added = multiple * hazard + extra, (years < shock.added_years) & (years > plan.entry - middle)
             q = force * mean_decay(force) * q_factor + where(added & (years < plan.end - middle), q_added, 0.0)
             hazard, extra = where(hazard >= CERTAIN, hazard, hazard_of(q) * (1 / multiple)), each_lane(0.0)
@@ -209,17 +247,16 @@ def fill_forces(
             extra += where((years == shock.bumped_year) & (years > plan.entry - middle), life.rating * bump, 0.0)
         if shaped:
             hazard = _shaped_force(life, cells, years, (spans[span], spans[span + 1]), hazard, shock.erring != 0)
-        out[span] = where(
-            (years > life.limit - middle) & (years < plan.end - middle), CERTAIN, multiple * hazard + extra
-        )
+        out[span] = multiple * hazard + extra
+        if outlived:
+            out[span] = where((years > life.limit - middle) & (years < plan.end - middle), CERTAIN, out[span])
 
 
 @inlined
-def _deviation(life: Life, cells: Floats, years: Lanes) -> Lanes:
+def _deviation(life: Life, cells: Floats, first_year: float) -> Lanes:
     cohort = np.floor(life.age)
-    younger = take(cells, _moments_at(life.group, cohort, years) + DEVIATION)
-    older = take(cells, _moments_at(life.group, cohort + 1, years) + DEVIATION)
-    return younger + (life.age - cohort) * (older - younger)
+    younger = _moment(life.group, cells, cohort, first_year, DEVIATION)
+    return younger + (life.age - cohort) * (_moment(life.group, cells, cohort + 1, first_year, DEVIATION) - younger)
 
 
 @inlined
@@ -238,9 +275,12 @@ def covariance_by(
     r is a life's rating, σ the deviation of its log survival, and ρ their correlation. It is exact if they are normal.
     The first life's survival is that to the time `first_until` at most.
     """
-    nodes, own = correlations.shape[1], at_most(years, first_until)
+    nodes, own, before = correlations.shape[1], at_most(years, first_until), lane(years, 0) - 1
     pairs = (_held(years - 1, len(correlations) - 1) * nodes + _node(first)) * nodes + _node(second)
-    spread = first.rating * second.rating * _deviation(first, cells, own - 1) * _deviation(second, cells, years - 1)
+    deviation = _deviation(first, cells, before)
+    if first_until < np.inf:
+        deviation = where(years > first_until, lane(_deviation(first, cells, first_until - 1), 0), deviation)
+    spread = first.rating * second.rating * deviation * _deviation(second, cells, before)
     return where(own > 0, spread * (take(correlations, pairs) + shift), 0.0)
 
 
@@ -285,13 +325,13 @@ def fill_lapsing(
     lists, factors_at, factor_count = factors
     policy_year, rate = np.nan, each_lane(0.0)
     for span in range(plan.spans):
-        middle = (spans[span] + spans[span + 1]) * 0.5
+        middle = (entry(spans, span) + entry(spans, span + 1)) * 0.5
         if np.floor(middle - issue) != policy_year:
             policy_year = np.floor(middle - issue)
-            rate = take(schedules, charges.lapse_at + _held(years + policy_year, charges.lapse_count - 1))
+            rate = _yearly(schedules, charges.lapse_at, lane(years, 0) + policy_year, charges.lapse_count)
             if factors_at:
                 passed = max(np.floor(INSTANT - issue), 0.0)
-                rate *= take(lists, factors_at + _held(years + (policy_year - passed), factor_count - 1))
+                rate *= _yearly(lists, factors_at, lane(years, 0) + policy_year - passed, factor_count)
             if charges.lapse_frequency:
                 rate *= 1 / charges.lapse_frequency
                 rate *= mean_decay(rate)
@@ -316,29 +356,32 @@ def fill_intensity(
 
 @inlined
 def fill_discounts(
-    pieces: Floats, curve: Floats, plan: Plan, periods: Any, first_year: int, years: Lanes, rows: Rows
+    pieces: Floats, curves: Floats, curve: int, plan: Plan, periods: Any, first_year: int, rows: Rows
 ) -> None:
-    """`curve` is [piece, (discount factor at its start, force of interest), year from −1]."""
-    width, at, gap = curve.shape[2], -1, np.nan
-    discount = force = step = each_lane(0.0)
-    time = 0.0
-    for place in range(plan.periods + 2):
+    """`curves` is [curve, piece, (discount factor at its start, force of interest), year from −1]."""
+    width, years, piece = curves.shape[3], counting_from(first_year), -1
+    first = 2 * curve * len(pieces) * width + first_year + 1
+    discount = force = step = each_lane(1.0)
+    time = gap = 0.0
+    for place in range(plan.periods):
         period = entry(periods, place)
         if period.marks & PAID:
-            if 2 * period.piece * width + first_year + period.year + 1 != at:
-                at, gap, time = (
-                    2 * period.piece * width + first_year + period.year + 1,
-                    np.nan,
-                    entry(pieces, period.piece),
-                )
-                discount, force = load(curve, at), load(curve, at + width)
+            if period.piece != piece:
+                piece, at = period.piece, first + 2 * period.piece * width
+                discount, force, step = load(curves, at), load(curves, at + width), each_lane(1.0)
+                time, gap = entry(pieces, piece), 0.0
             # Dates are mostly evenly spaced, and then each is discounted by the same step from the last.
-            if not abs(period.start - time - gap) < 1e-15:
+            if abs(period.start - time - gap) > 1e-15:
                 gap = period.start - time
-                step = decayed(force * gap, False)[0]
+                step = decayed(force * gap)[0]
             discount, time = discount * step, period.start
-            rows.discount[place], rows.time[place] = discount, years + (period.start + period.year)
+            rows.discount[place], rows.time[place] = discount, years + time
             if plan.within or plan.runs:
                 rows.interest[place] = force
-    # A claim that is paid in advance of time 0 is paid at time 0.
-    rows.time[plan.periods + 1] = at_least(rows.time[plan.periods + 1], 0.0)
+    for place in range(plan.periods, plan.periods + 2):
+        period = entry(periods, place)
+        if period.marks & PAID:
+            at, gap = first + 2 * period.piece * width + period.year, period.start - entry(pieces, period.piece)
+            rows.discount[place] = load(curves, at) * decayed(load(curves, at + width) * gap)[0]
+            # A claim that is paid in advance of time 0 is paid at time 0.
+            rows.time[place] = at_least(years + (period.start + period.year), 0.0)

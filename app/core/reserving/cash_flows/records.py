@@ -6,7 +6,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import inlined
-from app.core.lanes import Lanes, Row, row_from
+from app.core.lanes import Lanes, Row, entry, row_from
 
 
 class Run(NamedTuple):
@@ -31,7 +31,7 @@ class Shock(NamedTuple):
     Each yearly q becomes `q_factor` · q, plus `q_added` for `added_years`. A life's force in the year `bumped_year`
     gains `bump` times its rating: that of the `bumped_life`, 0 or 1, or else of both. If `erring`, each hazard is
     raised by the bound on its error. `revision` multiplies revisable incomes. Lapse rates are the shock's own row of
-    the schedules.
+    the schedules. A policy's curve of interest is so many `curves_on` from its own.
     """
 
     expected: float = True
@@ -48,6 +48,7 @@ class Shock(NamedTuple):
     expenses: float = 1.0
     expense_growth: float = 0.0
     revision: float = 1.0
+    curves_on: float = 0
     # What need not be worked out again, because it is as under the shock before.
     same_counts: float = False
     same_lapses: float = False
@@ -123,6 +124,14 @@ class Inputs(NamedTuple):
     run: Any
 
 
+class Year(NamedTuple):
+    """As `calendar` cuts it: its periods, where each span starts, and the first period of each bucket."""
+
+    periods: Any
+    spans: Floats
+    edges: Ints
+
+
 class Room(NamedTuple):
     """What each policy writes on in turn."""
 
@@ -131,7 +140,7 @@ class Room(NamedTuple):
     # The policy's own lists, and those of any tranches that are projected with it.
     lists: Floats
     further_lists: Floats
-    # Each stream's present value, on the longer and the shorter periods and under each shock.
+    # For the errors: each stream's present value, on the longer and the shorter periods and under each shock.
     found: Floats
     # By shock and status: what is in force as a year begins, and what was when the income began.
     opening: Floats
@@ -142,8 +151,7 @@ class Room(NamedTuple):
     yearly: Floats
     # These grow when a policy has more cuts in its year, or more dues, than any before.
     cuts: Any
-    periods: Any
-    spans: Floats
+    year: Year
     dues: Any
     scratch: Floats
 
@@ -166,7 +174,7 @@ class Plan(NamedTuple):
     """One policy's times, in years from time 0, and how its year is cut.
 
     It is in force from `entry` to `end`, and may lapse until `lapses_until`. `within` says that something is paid
-    inside periods and not only at their edges, `runs` that instalments are, and `lived` that the years lived are
+    inside periods and not only at their edges, and `runs` that instalments are. `lived` says that the years lived are
     wanted.
     """
 
@@ -176,6 +184,7 @@ class Plan(NamedTuple):
     within: bool
     runs: bool
     lived: bool
+    statuses: int
     periods: int
     spans: int
     longest_period: float
@@ -246,6 +255,12 @@ class Stretch(NamedTuple):
 CERTAINLY = 3
 _STATUS_ROWS = len(Status._fields)
 ROWS_BEFORE_AMOUNTS = 12 + (CERTAINLY + 1) * _STATUS_ROWS
+
+
+@inlined
+def attached_to(inputs: Inputs, row: int) -> Any:
+    """One record may stand for all."""
+    return entry(inputs.attachments, min(row, len(inputs.attachments) - 1))
 
 
 @inlined

@@ -52,17 +52,17 @@ def choose_runs(policy: Any, streams: Any, payings: Any) -> bool:
 def worth_of_runs(
     dues: Any, payments: Payments, step: float, growth: float, dying: Row, lapses: bool, rows: Rows, periods: Any
 ) -> Lanes:
-    """The present value of each year's. A due's amount is that of its whole run, as at its first date."""
+    """The present value of each year's. A due's amount is that of its first instalment."""
     worth = each_lane(0.0)
     for number in range(len(dues)):
         due = entry(dues, number)
-        period, count = entry(periods, due.paid), int(due.size / step + 0.5)
+        period = entry(periods, due.paid)
         force = dying[period.span] + rows.interest[due.paid]
         if lapses:
             force += rows.lapsing[period.span]
-        ratio, run = decayed((force - growth) * step, False)[0], each_lane(1.0)
-        for _ in range(count - 1):
+        ratio, run = decayed((force - growth) * step)[0], each_lane(1.0)
+        for _ in range(due.since + 1, due.until):
             run = 1 + ratio * run
-        first = decayed(force * (due.time - period.start), False)[0] * (1 / count)
+        first = decayed(force * (due.time - period.start))[0]
         worth += payments.amounts[number] * payments.counts[due.paid] * payments.discounts[due.paid] * first * run
     return worth * payments.opening

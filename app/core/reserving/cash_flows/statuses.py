@@ -16,7 +16,7 @@ from app.core.reserving.cash_flows.rates import (
     lapsed_by,
     read_rates,
 )
-from app.core.reserving.cash_flows.records import Life, Plan, Rows, status_of
+from app.core.reserving.cash_flows.records import Life, Plan, Rows, Year, status_of
 from app.core.reserving.cash_flows.spouses import SPOUSE, fill_dependence
 from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR
 from app.core.reserving.policies.streams import pays_spouse
@@ -56,8 +56,7 @@ def fill_statuses(
     mortality: tuple[Floats, Any, float, bool],
     shock: Any,
     plan: Plan,
-    spans: Floats,
-    periods: Any,
+    year: Year,
     years: Lanes,
     lapses: int,
     rows: Rows,
@@ -67,7 +66,7 @@ def fill_statuses(
 
     `mortality` holds the tables' cells and correlations, the error to add to those, and whether to read the rates anew.
     """
-    cells, correlations, error, reads = mortality
+    (cells, correlations, error, reads), spans = mortality, year.spans
     member, disability, joint = pays_spouse(policy), policy.product == DISABILITY, status_of(rows, 0)
     two_lives = policy.second_group >= 0 and not member
     for number in range(2 if policy.second_group >= 0 or disability else 1):
@@ -78,10 +77,10 @@ def fill_statuses(
         bump = shock.bump if shock.bumped_life < 0 or shock.bumped_life == number * (policy.second_group >= 0) else 0.0
         fill_forces(life, cells, plan, spans, years, shock, bump, own, status.force)
         if policy.product == LAST_SURVIVOR and not lapses:
-            opening[number + 1] = follow(rows, status, plan, periods, years, NEVER, opening[number + 1])
+            opening[number + 1] = follow(rows, number + 1, plan, year, years, NEVER, opening[number + 1])
     dependent = shock.expected != 0 and min(lives[0].group.moments_at, lives[1].group.moments_at) >= 0
     if member:
-        opening[SPOUSE] = follow(rows, status_of(rows, SPOUSE), plan, periods, years, NEVER, opening[SPOUSE])
+        opening[SPOUSE] = follow(rows, SPOUSE, plan, year, years, NEVER, opening[SPOUSE])
         fill_dependence(policy, lives, cells, correlations, error, dependent, years, rows)
     if two_lives:
         common = each_lane(0.0)
@@ -96,6 +95,6 @@ def fill_statuses(
         fill_intensity(schedules, charges.incidence_at, policy.age, plan, spans, years, incidence, rows.incidence)
         fill_intensity(schedules, charges.recovery_at, policy.age, plan, spans, years, recovery, rows.recovery)
     if disability or (policy.product == LAST_SURVIVOR and lapses):
-        follow_states(rows, disability, plan, periods, years, lapses, opening)
+        follow_states(rows, disability, plan, year.periods, years, lapses, opening)
     else:
-        opening[0] = follow(rows, joint, plan, periods, years, lapses, opening[0])
+        opening[0] = follow(rows, 0, plan, year, years, lapses, opening[0])

@@ -3,7 +3,7 @@
 from typing import Any
 
 from app.core.compiled import inlined
-from app.core.reserving.cash_flows.records import Inputs
+from app.core.reserving.cash_flows.records import Inputs, attached_to
 
 # A policy takes no more tranches once it has so many streams, since each stream needs a bit of a cut's marks.
 MOST_TRANCHES, MOST_JOINED_STREAMS = 6, 14
@@ -24,5 +24,5 @@ def joins(inputs: Inputs, lead: int, row: int) -> bool:
     """Whether this row is a further tranche with the lives and the dates of the one in the `lead`."""
     if row >= len(inputs.policies) or row - lead >= MOST_TRANCHES or not inputs.policies[row].further_tranche:
         return False
-    own, attached = inputs.policies[row], inputs.attachments[min(row, len(inputs.attachments) - 1)]
+    own, attached = inputs.policies[row], attached_to(inputs, row)
     return own.member == inputs.policies[lead].member and not attached.months and _alike(inputs.policies[lead], own)
