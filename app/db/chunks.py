@@ -7,7 +7,9 @@ import io
 from dataclasses import dataclass
 from itertools import count
 
-from sqlalchemy import Connection, Table, insert, select
+from sqlalchemy import Connection, Engine, Table, bindparam, func, insert, select
+
+from app.db.tables import resource_chunks, resources
 
 # Part of the stored format: a head of just this length is the sign that chunks may follow.
 CHUNK_BYTES = 2**20
@@ -43,3 +45,45 @@ class Tail:
                 break
             whole.write(content)
         return whole.getvalue()
+
+
+_OWN = (resource_chunks.c.owner_id == bindparam("id")) & (resource_chunks.c.part == "arrays")
+_IN_HEAD = select(func.substr(resources.c.arrays, bindparam("first"), bindparam("count"))).where(
+    resources.c.id == bindparam("id")
+)
+_IN_CHUNK = select(func.substr(resource_chunks.c.content, bindparam("first"), bindparam("count"))).where(
+    _OWN, resource_chunks.c.number == bindparam("number")
+)
+_LAST_CHUNK = (
+    select(resource_chunks.c.number, func.length(resource_chunks.c.content))
+    .where(_OWN)
+    .order_by(resource_chunks.c.number.desc())
+    .limit(1)
+)
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Parts of a resource's arrays. `gone` is raised if it is deleted meanwhile."""
+
+    engine: Engine
+    resource_id: str
+    gone: Exception
+
+    def length(self) -> int:
+        with self.engine.connect() as connection:
+            last = connection.execute(_LAST_CHUNK, {"id": self.resource_id}).first()
+        return len(self.read(0, CHUNK_BYTES)) if last is None else last[0] * CHUNK_BYTES + last[1]
+
+    def read(self, start: int, stop: int) -> bytes:
+        pieces = []
+        with self.engine.connect() as connection:
+            while start < stop:
+                number, first = divmod(start, CHUNK_BYTES)
+                count = min(stop - start, CHUNK_BYTES - first)
+                place = {"id": self.resource_id, "number": number, "first": first + 1, "count": count}
+                if (piece := connection.scalar(_IN_CHUNK if number else _IN_HEAD, place)) is None:
+                    raise self.gone
+                pieces.append(piece)
+                start += count
+        return b"".join(pieces)

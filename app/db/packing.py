@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ _ARRAY = "$array"
 _SHAPE = "tree"
 
 
-def pack(tree: Tree, compress: bool = False) -> bytes:
+def pack(tree: Tree) -> bytes:
     arrays: dict[str, Any] = {}
 
     def encode(value: Any) -> Any:
@@ -28,14 +29,19 @@ def pack(tree: Tree, compress: bool = False) -> bytes:
     shape = json.dumps(to_stored(tree), default=encode).encode()
     arrays[_SHAPE] = np.frombuffer(shape, np.uint8)
     buffer = io.BytesIO()
-    (np.savez_compressed if compress else np.savez)(buffer, allow_pickle=False, **arrays)
+    np.savez(buffer, allow_pickle=False, **arrays)
     return buffer.getvalue()
+
+
+def tree_of(array: Callable[[str], Any]) -> Tree:
+    """Given the archive's arrays by their names."""
+
+    def decode(node: dict[str, Any]) -> Any:
+        return array(node[_ARRAY]) if node.keys() == {_ARRAY} else from_stored(node)
+
+    return json.loads(array(_SHAPE)[:].tobytes(), object_hook=decode)
 
 
 def unpack(packed: bytes) -> Tree:
     with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
-
-        def decode(node: dict[str, Any]) -> Any:
-            return archive[node[_ARRAY]] if node.keys() == {_ARRAY} else from_stored(node)
-
-        return json.loads(archive[_SHAPE].tobytes(), object_hook=decode)
+        return tree_of(archive.__getitem__)

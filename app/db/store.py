@@ -12,10 +12,11 @@ from app.core.errors import listed
 from app.db import audit, deleting
 from app.db.audit import Deed
 from app.db.cache import RECENT, Derived
-from app.db.chunks import CHUNK_BYTES, Tail, head_of
+from app.db.chunks import CHUNK_BYTES, Ranges, Tail, head_of
 from app.db.holds import APPROVED, hold, reasons
 from app.db.naming import Naming, briefs, keywords, label_row, matching, numbered, shown_brief, with_naming
 from app.db.packing import unpack
+from app.db.paged_arrays import paged_tree
 from app.db.paging import read_page
 from app.db.space import require_room, room_to_delete
 from app.db.tables import NO_QUOTE, labels, links, resource_chunks, resources
@@ -26,6 +27,7 @@ from app.problems import Fault, Forbidden, InUse, NeedsSideProcess, NotFound
 EXAMPLES = "*"
 
 _ADD_RESOURCES, _ADD_LINKS, _ADD_LABELS = insert(resources), insert(links), insert(labels)
+_LEAST_PAGED_BYTES = 4 * CHUNK_BYTES
 _TREES = Derived[Tree](megabytes=256)
 _FIND = briefs(resources.c.created_at, resources.c.size, resources.c.workspace).where(
     resources.c.id == bindparam("id"),
@@ -100,6 +102,7 @@ class Store:
 
     A `pointer` names the request field that an id came from, for the error if there is no such resource.
     Asking for the arrays of a resource of over `most_bytes` raises `NeedsSideProcess`.
+    Set `paging` where only a few rows of any table will be read.
     The audit log puts each change down to `key_id`.
     """
 
@@ -107,6 +110,7 @@ class Store:
         self.engine = engine
         self.workspace = workspace
         self.key_id = key_id
+        self.paging = False
         self._read: dict[tuple[str, str], tuple[Any, Json]] = {}
         self._most_bytes = most_bytes
         self._too_large: set[str] = set()
@@ -146,6 +150,15 @@ class Store:
         if (tree := _TREES.get(key)) is None:
             _TREES.put(key, tree := unpack(self._column(resources.c.arrays, kind, resource_id, pointer)))
         return tree
+
+    def columns(self, kind: Kind, resource_id: str, pointer: str | None = None) -> Tree:
+        """The same, but for a `paging` store each long array is a `PagedArray`."""
+        self.brief(kind, resource_id, pointer)
+        row = self._read[kind.name, resource_id][0]
+        if not self.paging or row.size < _LEAST_PAGED_BYTES or _TREES.get((resource_id, row.created_at)) is not None:
+            return self.arrays(kind, resource_id, pointer)
+        stored = Ranges(self.engine, resource_id, _absent(kind, resource_id, pointer))
+        return paged_tree(stored.read, stored.length())
 
     def document(self, kind: Kind, resource_id: str, pointer: str | None = None) -> bytes:
         """A resource's JSON."""

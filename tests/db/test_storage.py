@@ -21,6 +21,7 @@ from app.db.store import Kind, Record, Store
 from app.db.tables import job_inputs, resource_chunks, resources
 from app.jobs import ledger
 from app.jobs.blocks import Stage
+from app.problems import NotFound
 from app.resources.portfolios.service import PORTFOLIO
 from app.settings import Settings
 from tests.promises.record_database import FOLDER
@@ -52,6 +53,22 @@ def released(ending):
 def scalar(engine, query):
     with engine.connect() as connection:
         return connection.scalar(query)
+
+
+def test_rows_of_long_arrays_are_read_alone_across_their_chunks(engine):
+    rng, store = np.random.default_rng(5), Store(engine, "w")
+    tree = {"legs": rng.normal(size=(150_001, 4)), "ids": np.arange(150_001).astype("S7"), "few": np.arange(3)}
+    with engine.begin() as connection:
+        store.insert(connection, Record("paged", THING, None, None, 1.0, b"{}", b"{}", pack(tree), []))
+    store.paging = True
+    found = store.columns(THING, "paged")
+    assert [type(each).__name__ for each in found.values()] == ["PagedArray", "PagedArray", "ndarray"]
+    for part in (slice(0, 100), slice(30_000, 70_000), slice(149_990, 200_000), slice(7, 7), slice(-2, None)):
+        assert all(np.array_equal(found[name][part], tree[name][part]) for name in tree)
+    assert np.array_equal((found["legs"] + 1).T, tree["legs"].T + 1)
+    store.delete(THING, "paged")
+    with pytest.raises(NotFound):
+        found["ids"][:5]
 
 
 def test_values_of_any_length_come_back_whole_and_go_with_their_owner(engine):

@@ -84,7 +84,7 @@ def from_json(body: ExperienceJson) -> Outcome:
 
 
 def load_counted(store: Store, experience_id: str) -> tuple[Experience, Counted]:
-    tree = store.arrays(EXPERIENCE, experience_id, "/experience_id")
+    tree = store.columns(EXPERIENCE, experience_id, "/experience_id")
     return Experience.from_tree(tree), tree["as_written"]
 
 

@@ -26,7 +26,7 @@ from app.resources.reports.front import front_of
 from app.resources.reports.service import FOR_PROGRAMS, report_of
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_MOST_SHEET_CELLS = 600_000
+_MOST_SHEET_CELLS, _MOST_PAGE_ROWS = 600_000, 5000
 TableName = Annotated[str | None, Query(pattern=ID_PATTERN, description="By default the main one.")]
 
 
@@ -74,6 +74,7 @@ def _add_exports(router: APIRouter, shown: Presentation, every: Presentations) -
         in_words: Annotated[bool, Query(description="Cells have words in place of the API's codes.")] = False,
     ) -> Response:
         """One tidy table, or some of its rows."""
+        store.paging = limit is not None and limit <= _MOST_PAGE_ROWS and not q and not sort
         frame = _chosen(tidy(store, shown, id), table)
         read = worded(frame, shown.cell_titles)
         frame = narrowed(dict(zip(frame, read.values(), strict=True)) if in_words else frame, q, sort)

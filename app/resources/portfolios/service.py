@@ -91,6 +91,6 @@ def from_json(body: PortfolioJson) -> Outcome:
 
 
 def load_portfolio(store: Store, portfolio_id: str, pointer: str | None = None) -> StoredPortfolio:
-    tree = store.arrays(PORTFOLIO, portfolio_id, pointer)
+    tree = store.columns(PORTFOLIO, portfolio_id, pointer)
     brief = store.brief(PORTFOLIO, portfolio_id, pointer)
     return StoredPortfolio.from_tree(tree, brief["as_of"], brief["has_durations"])

@@ -1,6 +1,7 @@
 """A stored portfolio: its book, and the columns of the file that it came from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from typing import Any, Self
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Ints, Tree
 from app.core.errors import InputError, listed
-from app.core.reserving.policies.book import NAMED, PRODUCTS, SPOUSE_RULES, Book
+from app.core.reserving.policies.book import DEFAULTS, NAMED, PRODUCTS, SPOUSE_RULES, Book
 from app.core.smoking import without_habit
+from app.db.paged_arrays import PagedArray
 from app.formats.cells.names import folded
 from app.formats.exports.frames import Frame, LazyColumn, column_of
 from app.formats.options import FileOptions
@@ -26,7 +28,22 @@ def _without_infinity(values: NDArray[Any]) -> LazyColumn:
     """A file leaves an endless term empty."""
     if values.dtype != float:
         return column_of(values)
-    return LazyColumn(len(values), lambda part: np.where(np.isinf(values[part]), np.nan, values[part]).tolist())
+    return LazyColumn(len(values), lambda part: np.where(np.isinf(own := values[part]), np.nan, own).tolist())
+
+
+def _paged(columns: Tree) -> Tree:
+    return {name: each for name, each in columns.items() if isinstance(each, PagedArray)}
+
+
+def _columns_in_use(book: Book) -> Tree:
+    """One that is the same for all is stored once, so a paged one is in use, and need not be read to see that."""
+    paged = _paged(vars(book))
+    used = paged | replace(book, **{name: DEFAULTS[name] for name in paged}).columns_in_use()
+    return {name: used[name] for name in DEFAULTS if name in used}
+
+
+def _only_where(values: NDArray[Any], test: Callable[[slice], Any]) -> LazyColumn:
+    return LazyColumn(len(values), lambda part: np.where(test(part), values[part], np.nan).tolist())
 
 
 @dataclass(frozen=True)
@@ -48,7 +65,8 @@ class StoredPortfolio:
 
     @classmethod
     def from_tree(cls, tree: Tree, as_of: str | None, has_durations: bool) -> Self:
-        book, columns = Book.from_tree(tree["book"]), tree["as_written"]
+        paged, columns = _paged(tree["book"]), tree["as_written"]
+        book = replace(Book.from_tree(tree["book"] | dict.fromkeys(paged, 0)), **paged)
         day = date.fromisoformat(as_of) if as_of else None
         # A file with no product codes or names, or no rows that have ended, stores nothing for them.
         optional = tree.get("codes", []), day, columns, tree.get("dead"), tree.get("names", [])
@@ -127,7 +145,7 @@ class StoredPortfolio:
     def frame(self) -> Frame:
         """A policy file that loads as this portfolio. What no policy uses is left out."""
         book = self.book
-        columns = {name: getattr(book, name) for name in ("product", "group", "age")} | book.columns_in_use()
+        columns = {name: getattr(book, name) for name in ("product", "group", "age")} | _columns_in_use(book)
         frame: Frame = {
             "id": LazyColumn(len(book), self.labels),
             "row": column_of(self.rows),
@@ -143,7 +161,7 @@ class StoredPortfolio:
             rules = np.nan_to_num(book.spouse_before_retirement, nan=-1).astype(int)
             frame["spouse_before_retirement"] = column_of(rules, [*SPOUSE_RULES, None])
         if "second_age" in frame:
-            frame["second_age"] = column_of(np.where(book.second_age > 0, book.second_age, np.nan))
+            frame["second_age"] = _only_where(book.second_age, lambda part: book.second_age[part] > 0)
         frame.pop("further_tranche", None)
         of_lives = [each for each in self.file_columns if each["name"] in ("member", "client_id")]
         if frame.pop("member", None) is not None:
@@ -153,8 +171,8 @@ class StoredPortfolio:
             shares = np.nan_to_num(book.spouse_proportion, nan=-1)
             frame["marital_status"] = column_of(shares, ["single", "married", None])
         if frame.pop("amount_is_current", None) is not None:
-            frame["amount"] = column_of(np.where(book.amount_is_current, np.nan, book.amount))
-            frame["current_amount"] = column_of(np.where(book.amount_is_current, book.amount, np.nan))
+            frame["amount"] = _only_where(book.amount, lambda part: book.amount_is_current[part] == 0)
+            frame["current_amount"] = _only_where(book.amount, book.amount_is_current.__getitem__)
         namer = PolicyNamer(VOCABULARY, FileOptions())
         for tree in (*of_lives, *(tree for tree in self.file_columns if not tree["name"] and tree["header"] != "row")):
             # A column that was passed over must not be taken for one of ours when it comes back.

@@ -21,7 +21,7 @@ def _date_column(days: Floats) -> LazyColumn:
 
 def records_frames(store: Store, document: Json) -> dict[str, Frame]:
     """The ids are numbered from 1: those of the file are not kept."""
-    lives, ids = load_lives(store, document["id"]), store.arrays(RECORDS, document["id"])["ids"]
+    lives, ids = load_lives(store, document["id"]), store.columns(RECORDS, document["id"])["ids"]
     unit = "date" if lives.dated else "age"
     times = {
         "date_of_birth": lives.births,
@@ -29,7 +29,7 @@ def records_frames(store: Store, document: Json) -> dict[str, Frame]:
         f"entry_{unit}": lives.entries,
         f"exit_{unit}": lives.exits,
     }
-    frame: Frame = {} if ids is None else {"id": column_of(ids + 1)}
+    frame: Frame = {} if ids is None else {"id": LazyColumn(len(ids), lambda part: (ids[part] + 1).tolist())}
     frame |= {
         name: _date_column(each) if lives.dated else column_of(each) for name, each in times.items() if each is not None
     }

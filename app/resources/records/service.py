@@ -95,7 +95,7 @@ def from_json(body: RecordsJson) -> Outcome:
 
 
 def load_lives(store: Store, records_id: str) -> Lives:
-    return Lives.from_tree(store.arrays(RECORDS, records_id, "/records_id")["lives"])
+    return Lives.from_tree(store.columns(RECORDS, records_id, "/records_id")["lives"])
 
 
 def factor_named(name: str, factors: list[str], aliases: dict[str, str]) -> str:
