@@ -19,33 +19,51 @@ _DEBYE_FROM = 50.0
 _NEARLY_NORMAL_FROM = 400.0
 
 
-@kernel("void(npy_rng, f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
-def _fill_draws(rng: np.random.Generator, freedom: Floats, centrality: Floats, normals: Floats, out: Floats) -> None:
+@kernel("void(npy_rng, f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[:, ::1])")
+def _fill_draws(
+    rng: np.random.Generator,
+    freedom: Floats,
+    centrality: Floats,
+    normals: Floats,
+    unit: Floats,
+    scale: Floats,
+    out: Floats,
+) -> None:
     for row in range(len(out)):
         degrees, centres, shifts, draws = freedom[row], centrality[row], normals[row], out[row]
+        times, size, small = unit[row], scale[row], 0
         for path in range(len(draws)):
-            # a (b + Z)² has the law's mean a (1 + b²) and its variance 2a² (1 + 2b²).
-            mean, half_variance = degrees + centres[path], degrees + 2 * centres[path]
-            square = math.sqrt(max(mean * mean - half_variance, 0.0))
-            draws[path] = (math.sqrt(square) + math.sqrt(half_variance / (mean + square)) * shifts[path]) ** 2
-        for path in range(len(draws)):
-            if degrees + centres[path] < _NEARLY_NORMAL_FROM:
-                left = centres[path] - 2 * rng.standard_exponential()
+            # m (√(1 − q) + √q Z)² has the law's mean m and its variance 2rm², for q = 1 − √(1 − r). Here r ≤ 0.005.
+            mean, z = degrees + times * centres[path], shifts[path]
+            r = min((2 * mean - degrees) / mean**2, 1.0)
+            q = r * (1 / 2 + r * (1 / 8 + r * (1 / 16 + r * (5 / 128))))
+            draws[path] = size * mean * (1 + 2 * math.sqrt(q * (1 - q)) * z + q * (z * z - 1))
+            small += mean < _NEARLY_NORMAL_FROM
+        for path in range(len(draws) if small else 0):
+            if degrees + times * centres[path] < _NEARLY_NORMAL_FROM:
+                left = times * centres[path] - 2 * rng.standard_exponential()
                 shifted = (shifts[path] + math.sqrt(left)) ** 2 if left > 0 else 0.0
-                draws[path] = 2 * rng.standard_gamma((degrees + (left > 0)) / 2) + shifted
+                draws[path] = size * (2 * rng.standard_gamma((degrees + (left > 0)) / 2) + shifted)
 
 
-def noncentral_draw(rng: np.random.Generator, freedom: Floats, centrality: Floats, normals: Floats) -> Floats:
+def noncentral_draw(
+    rng: np.random.Generator,
+    freedom: Floats,
+    centrality: Floats,
+    normals: Floats,
+    unit: Floats | float = 1.0,
+    scale: Floats | float = 1.0,
+) -> Floats:
     """Draws [row, path] that move with `normals`, through which they can be correlated. Any `freedom` [row] works.
 
+    The centrality is multiplied by `unit` [row], and the draws by `scale` [row], which spares two passes over them.
     The law is a Poisson mixture. Once its first arrival has come, what is left has two more degrees of
     freedom, and one of them is a shifted normal squared. Where the mean is large, a shifted normal squared with the
     same mean and variance stands for it all, at a fifth of the cost (Andersen, 2008).
     """
-    out = np.empty(normals.shape)
-    _fill_draws(
-        rng, np.ascontiguousarray(freedom), np.ascontiguousarray(centrality), np.ascontiguousarray(normals), out
-    )
+    out, rows = np.empty(normals.shape), np.ones(len(normals))
+    given = map(np.ascontiguousarray, (freedom, centrality, normals))
+    _fill_draws(rng, *given, unit * rows, scale * rows, out)
     return out
 
 

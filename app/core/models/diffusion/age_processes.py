@@ -178,15 +178,12 @@ class RevertingRate(AgeProcess):
         return cache(self.shock_variance)
 
     def step(self, state: Floats, year: int, normals: Floats, rng: np.random.Generator) -> Floats:
-        constant, slope = (each[:, None, None] for each in self._shock_variances(year))
-        decay, level = self.decay[:, None, None], self.level[:, None, None]
+        (constant, slope), decay = self._shock_variances(year), self.decay
+        inflow = self.level * (1 - decay)
         if not self.square_root:
-            return decay * state + level * (1 - decay) + np.sqrt(constant) * normals
+            return decay[:, None, None] * state + inflow[:, None, None] + np.sqrt(constant)[:, None, None] * normals
         scale = slope / decay / 4
-        freedom, centrality = level * (1 - decay) / scale, state * (decay / scale)
-        draws = noncentral_draw(rng, freedom[:, 0, 0], centrality[:, 0], normals[:, 0])[:, None]
-        draws *= scale
-        return draws
+        return noncentral_draw(rng, inflow / scale, state[:, 0], normals[:, 0], decay / scale, scale)[:, None]
 
     def log_rates(self, state: Floats, year: int) -> Floats:
         return log_of(np.maximum(state[:, 0], self.floor[:, None]))
