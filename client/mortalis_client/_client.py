@@ -15,7 +15,7 @@ from mortalis_client._connection import Connection
 from mortalis_client._problems import MortalisError, warn
 from mortalis_client._progress import ProgressBar, is_watched
 from mortalis_client._resource import Resource, data_frame
-from mortalis_client._values import File, as_file, as_json, as_option, encoded, is_frame, rows_of
+from mortalis_client._values import File, as_file, as_json, as_option, decoded, encoded, is_frame, rows_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -168,7 +168,9 @@ class Mortalis:
 
         def valued(first: int) -> list[Json]:
             body = encoded(basis | {"contracts": listed[first : first + _BATCH_SIZE]})
-            batch = self._connection.send("POST", "/v1/quotes/batch", content=body, headers=_JSON).json()["items"]
+            batch = decoded(self._connection.send("POST", "/v1/quotes/batch", content=body, headers=_JSON).content)[
+                "items"
+            ]
             return [
                 {"error": _renumbered(each["error"], place, first)} if "error" in each else each
                 for place, each in enumerate(batch)

@@ -1,5 +1,6 @@
 """Python's values as the service takes them. pandas and numpy are recognised by their methods, and never imported."""
 
+import gc
 import json
 from collections.abc import Mapping
 from datetime import date, datetime, time
@@ -9,6 +10,8 @@ from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+import jiter
 
 from mortalis_client._resource import Resource
 
@@ -64,6 +67,17 @@ def encoded(body: Mapping[str, Any]) -> bytes:
     except (TypeError, ValueError):
         # What a NaN means depends on where it stands, which only `as_json` sees.
         return json.dumps(as_json(body), allow_nan=False).encode()
+
+
+def decoded(answer: bytes) -> Any:
+    """For a long answer. The collector would go through its objects again and again, for longer than parsing takes."""
+    if not gc.isenabled():
+        return jiter.from_json(answer)
+    gc.disable()
+    try:
+        return jiter.from_json(answer)
+    finally:
+        gc.enable()
 
 
 def as_option(value: Any) -> str:

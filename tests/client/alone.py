@@ -1,4 +1,4 @@
-"""Run by .ci/check-package, where only the client and httpx are installed."""
+"""Run by .ci/check-package, where only the client and its dependencies are installed."""
 
 import sys
 from importlib.resources import files
