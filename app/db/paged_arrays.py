@@ -61,6 +61,11 @@ class PagedArray(NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self._whole, dtype, copy=copy)
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return getattr(ufunc, method)(
+            *(each._whole if isinstance(each, PagedArray) else each for each in inputs), **options
+        )
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
@@ -69,14 +74,14 @@ class PagedArray(NDArrayOperatorsMixin):
 
 def paged_tree(read: Read, length: int) -> Tree:
     """As `unpack` gives it, but with a `PagedArray` for each long array."""
-    archive = zipfile.ZipFile(_File(read, length))  # type: ignore[call-overload]
+    archive = zipfile.ZipFile(_File(read, length))
 
     def array(name: str) -> Any:
         start = archive.getinfo(f"{name}.npy").header_offset
         head = io.BytesIO(first := read(start, min(start + _FIRST_BYTES, length)))
         head.seek(begins := _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack_from(first)))
-        read_magic(head)
-        shape, _, dtype = read_array_header_1_0(head)
+        read_magic(head)  # type: ignore[no-untyped-call]
+        shape, _, dtype = read_array_header_1_0(head)  # type: ignore[no-untyped-call]
         if head.tell() + dtype.itemsize * math.prod(shape) <= len(first):
             return np.load(io.BytesIO(first[begins:]))
         return PagedArray(read, start + head.tell(), shape, dtype)

@@ -1,7 +1,8 @@
 """A job as the API shows it."""
 
 import hashlib
-from datetime import UTC, datetime
+import json
+from datetime import datetime
 from typing import Any
 
 from fastapi import Response
@@ -31,25 +32,10 @@ class Job(Result):
     error: ProblemDetails | None
 
 
-def _moment(seconds: float | None) -> datetime | None:
-    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
-
-
 def job_of(row: Row[Any]) -> Job:
-    return Job(
-        id=row.id,
-        url=f"/v1/jobs/{row.id}",
-        kind=row.kind,
-        status=row.status,
-        progress=round(row.progress, 4),
-        attempts=row.attempt,
-        created_at=datetime.fromtimestamp(row.created_at, UTC),
-        started_at=_moment(row.started_at),
-        finished_at=_moment(row.finished_at),
-        result_id=row.result_id,
-        result_url=row.result_id and next(kind for kind in STORED_KINDS if kind.name == row.kind).url(row.result_id),
-        error=row.error and ProblemDetails.model_validate_json(row.error),
-    )
+    result_url = row.result_id and next(kind for kind in STORED_KINDS if kind.name == row.kind).url(row.result_id)
+    shown = {"url": f"/v1/jobs/{row.id}", "progress": round(row.progress, 4), "attempts": row.attempt}
+    return Job(**row._asdict() | shown | {"result_url": result_url, "error": row.error and json.loads(row.error)})
 
 
 def job_response(row: Row[Any], status: int = 200, unless: str | None = None) -> Response:

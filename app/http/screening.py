@@ -76,7 +76,3 @@ def validated(model: type[Parsed], values: Any) -> Parsed:
         if error.error_count() > _MOST_ERRORS:
             raise OverLimit(f"The body has {error.error_count():,} unknown fields. /docs lists the known.") from None
         raise invalid_request(body_faults(model, error.errors(include_url=False), values)) from None
-
-
-def parsed(model: type[Parsed], body: bytes) -> Parsed:
-    return validated(model, loaded(body))

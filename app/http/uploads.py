@@ -11,7 +11,6 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 from fastapi import APIRouter, Request, Response
 from sqlalchemy import Connection
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from app.core.arrays import Json, Tree
@@ -26,10 +25,10 @@ from app.http.collection import add_collection
 from app.http.computed import created
 from app.http.context import CallerStore, IdempotencyKey, once_for, service_of
 from app.http.envelopes import uploaded_model
-from app.http.limits import BodyLimit
+from app.http.limits import BodyLimit, Endpoint
 from app.http.openapi import reference_to
 from app.http.request_faults.syntax import is_json, wrong_media
-from app.http.screening import parsed, validated
+from app.http.screening import loaded, validated
 from app.http.side_processes import HEAVY
 from app.jobs.aliased import without_aliases
 from app.jobs.computation import Outcome, Result, record_of
@@ -83,15 +82,7 @@ def _hash(tree: Tree) -> str:
     return hashlib.sha256(json.dumps(tree, sort_keys=True, default=digest).encode()).hexdigest()
 
 
-def has_files(request: Request) -> bool:
-    """Otherwise the body is JSON."""
-    media = request.headers.get("content-type", "")
-    if not (is_form := media.lower().startswith("multipart/form-data")) and not is_json(media):
-        raise wrong_media(media, takes_files=True)
-    return is_form
-
-
-async def files_and_fields(request: Request) -> tuple[list[File], dict[str, str]]:
+async def _files_and_fields(request: Request) -> tuple[list[File], dict[str, str]]:
     files, fields, room = [], {}, Allowance("bytes", MAX_UNPACKED_BYTES)
     async with request.form(max_files=50) as form:
         for name, value in form.multi_items():
@@ -112,27 +103,55 @@ async def files_and_fields(request: Request) -> tuple[list[File], dict[str, str]
     return files, fields
 
 
-def body_in_file(upload: Upload[Form, Body], files: list[File], options: Form) -> Body | None:
-    """The JSON body, if it was sent as the only file. Any other JSON is a table of records."""
-    needed = {name for name, field in upload.json.model_fields.items() if field.is_required()}
-    values = json_object(files[0], needed) if needed and len(files) == 1 else None
-    if values is None or not values.keys() <= upload.json.model_fields.keys():
-        return None
-    return validated(upload.json, values | options.model_dump(exclude_unset=True, exclude={"name"}))
+@dataclass(frozen=True)
+class Sent:
+    """An upload's `files` with their `options`, or no files and its JSON body. `parts` are its bytes."""
+
+    files: list[File]
+    options: Any
+    parts: list[bytes]
+
+    def read(self, upload: Upload[Any, Any]) -> tuple[str | None, Outcome]:
+        """With its name."""
+        files, options = self.files, self.options
+        if not files:
+            return options.name, upload.from_json(options)
+        # The JSON body may come as the only file. Any other JSON is a table of records.
+        needed = {name for name, field in upload.json.model_fields.items() if field.is_required()}
+        values = json_object(files[0], needed) if needed and len(files) == 1 else None
+        if values is None or not values.keys() <= upload.json.model_fields.keys():
+            return options.name or files[0].name, upload.from_files(files, options)
+        body = validated(upload.json, values | options.model_dump(exclude_unset=True, exclude={"name"}))
+        return options.name or body.name or files[0].name, upload.from_json(body)
 
 
-def request_body(upload: Upload[Any, Any], examples: Mapping[str, Json]) -> Json:
-    """What OpenAPI says that an upload takes."""
+async def received(request: Request, upload: Upload[Any, Any]) -> Sent:
+    media = request.headers.get("content-type", "")
+    if media.lower().startswith("multipart/form-data"):
+        files, fields = await _files_and_fields(request)
+        options = validated(upload.form, fields)
+        parts = [options.model_dump_json().encode(), *(file.content for file in files)]
+        return Sent(files, options, parts + [file.name.encode() for file in files])
+    if not is_json(media):
+        raise wrong_media(media, takes_files=True)
+    return Sent([], validated(upload.json, loaded(body := await request.body())), [body])
+
+
+def upload_route(
+    router: APIRouter, path: str, upload: Upload[Any, Any], examples: Mapping[str, Json], **options: Any
+) -> Callable[[Endpoint], Endpoint]:
+    """A side process answers it, and nothing else meanwhile, so the route may block."""
     shown = {title: {"summary": title, "value": body} for title, body in examples.items()}
     content = {
         "application/json": {"schema": reference_to(upload.json), "examples": shown},
         "multipart/form-data": {"schema": reference_to(upload.form, with_files=True)},
     }
-    return {"requestBody": {"required": True, "content": content}}
+    body = {"requestBody": {"required": True, "content": content}}
+    return router.post(path, dependencies=[HEAVY], openapi_extra=body, **options)
 
 
 def store_once(
-    store: Store, kind: Kind, once: Once | None, make: Callable[[str], Record], room: float | None
+    request: Request, store: Store, kind: Kind, once: Once | None, make: Callable[[str], Record]
 ) -> Response:
     """`make` is given the new id, unless this repeats an earlier request."""
     resource_id = once and once.earlier(store.engine)
@@ -141,7 +160,7 @@ def store_once(
 
         def add(connection: Connection) -> None:
             store.insert(connection, record)
-            check_storage(connection, store.workspace, room)
+            check_storage(connection, store.workspace, service_of(request).settings.max_stored_megabytes)
 
         resource_id = create_once(store.engine, once, record.id, add)
     return created(store, kind, resource_id)
@@ -151,42 +170,19 @@ def add_upload(router: APIRouter, upload: Upload[Any, Any], examples: Mapping[st
     """Adds create, list, read, rename and delete. `examples` are JSON bodies by their titles."""
     kind, model = upload.kind, uploaded_model(upload.kind, upload.result)
 
+    about = {"name": f"create_{kind.name}", "description": upload.form.__doc__}
+
+    @upload_route(router, "", upload, examples, **about, status_code=201, response_model=model)
     @BodyLimit(math.inf, takes_files=True)
     async def create(request: Request, store: CallerStore, key: IdempotencyKey = None) -> Response:
-        if has_files(request):
-            files, fields = await files_and_fields(request)
-            options = validated(upload.form, fields)
-            parts = [options.model_dump_json().encode(), *(file.content for file in files)]
-            parts += [file.name.encode() for file in files]
-
-            def read() -> tuple[str | None, Outcome]:
-                if body := body_in_file(upload, files, options):
-                    return options.name or body.name or files[0].name, upload.on(store).from_json(body)
-                return options.name or files[0].name, upload.on(store).from_files(files, options)
-
-        else:
-            parts = [await request.body()]
-
-            def read() -> tuple[str | None, Outcome]:
-                body = parsed(upload.json, parts[0])
-                return body.name, upload.on(store).from_json(body)
-
-        room = service_of(request).settings.max_stored_megabytes
-        return await run_in_threadpool(
-            lambda: store_once(
-                store, kind, once_for(request, key, *parts), lambda new: upload.record(new, *read(), store), room
-            )
+        sent = await received(request, upload)
+        return store_once(
+            request,
+            store,
+            kind,
+            once_for(request, key, *sent.parts),
+            lambda new: upload.record(new, *sent.read(upload.on(store)), store),
         )
-
-    router.post(
-        "",
-        name=f"create_{kind.name}",
-        description=upload.form.__doc__,
-        dependencies=[HEAVY],
-        status_code=201,
-        response_model=model,
-        openapi_extra=request_body(upload, examples),
-    )(create)
 
     @router.get("/template.csv", name=f"read_{kind.name}_template", response_class=Response, responses=_CSV)
     def read_template(_: CallerStore) -> Response:

@@ -1,27 +1,23 @@
 """The route that answers what an upload would be, and stores nothing."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from app.core.arrays import Json
 from app.core.errors import InputError
 from app.core.notices import notes_among, warnings_among
 from app.formats.cells.names import Vocabulary
-from app.formats.files import File
 from app.formats.headers import Namer
 from app.formats.previews import Glimpse, glimpses
 from app.http.context import CallerStore, json_response
 from app.http.envelopes import made_model
 from app.http.limits import BodyLimit
-from app.http.screening import parsed, validated
-from app.http.side_processes import HEAVY
-from app.http.uploads import Upload, body_in_file, files_and_fields, has_files, request_body
-from app.jobs.computation import Notes, Outcome, Result
+from app.http.uploads import Upload, received, upload_route
+from app.jobs.computation import Notes, Result
 from app.problems import InvalidFile, InvalidRequest, ProblemDetails, from_input_error
 
 
@@ -81,14 +77,21 @@ def add_preview(
     result: Any = upload.result | None
     model = made_model(f"{upload.kind.name}_preview", Preview, result=(result, ...))
 
-    def answer(sheets: list[PreviewSheet], read: Callable[[], Outcome]) -> Response:
-        found, warnings, refusal = None, list[str](), None
+    @upload_route(router, "/preview", upload, examples, name=f"preview_{upload.kind.name}", response_model=model)
+    @BodyLimit(math.inf, takes_files=True)
+    async def preview(request: Request, store: CallerStore) -> Response:
+        """What an upload would be read as, or why it would be refused. Nothing is stored."""
+        sent, sheets, found, warnings, refusal = await received(request, upload), [], None, list[str](), None
+        if sent.files:
+            # A file that has no sheets to show fails again when it is read, and that gives the error.
+            with suppress(InvalidFile):
+                sheets = list(map(_shown, glimpses(sent.files, sent.options, namer(vocabulary, sent.options))))
         try:
-            outcome = read()
+            _, outcome = sent.read(upload.on(store))
             found, warnings = outcome.result, list(dict.fromkeys(outcome.warnings))
         except (InputError, InvalidFile, InvalidRequest) as error:
             refusal = (from_input_error(error) if isinstance(error, InputError) else error).details()
-        preview = model(
+        shown = model(
             sheets=sheets,
             known_columns=list(vocabulary),
             result=found,
@@ -96,32 +99,4 @@ def add_preview(
             notes=notes_among(warnings),
             error=refusal,
         )
-        return json_response(preview.model_dump_json())
-
-    def of_files(own: Upload[Any, Any], files: list[File], options: Any) -> Response:
-        def read() -> Outcome:
-            body = body_in_file(upload, files, options)
-            return own.from_json(body) if body else own.from_files(files, options)
-
-        sheets = []
-        # A file that has no sheets to show fails again when it is read, and that gives the error.
-        with suppress(InvalidFile):
-            sheets = [_shown(glimpse) for glimpse in glimpses(files, options, namer(vocabulary, options))]
-        return answer(sheets, read)
-
-    @BodyLimit(math.inf, takes_files=True)
-    async def preview(request: Request, store: CallerStore) -> Response:
-        """What an upload would be read as, or why it would be refused. Nothing is stored."""
-        if has_files(request):
-            files, fields = await files_and_fields(request)
-            return await run_in_threadpool(of_files, upload.on(store), files, validated(upload.form, fields))
-        body = await run_in_threadpool(parsed, upload.json, await request.body())
-        return await run_in_threadpool(answer, [], lambda: upload.on(store).from_json(body))
-
-    router.post(
-        "/preview",
-        name=f"preview_{upload.kind.name}",
-        dependencies=[HEAVY],
-        response_model=model,
-        openapi_extra=request_body(upload, examples),
-    )(preview)
+        return json_response(shown.model_dump_json())

@@ -62,8 +62,8 @@ def noncentral_draw(
     same mean and variance stands for it all, at a fifth of the cost (Andersen, 2008).
     """
     out, rows = np.empty(normals.shape), np.ones(len(normals))
-    given = map(np.ascontiguousarray, (freedom, centrality, normals))
-    _fill_draws(rng, *given, unit * rows, scale * rows, out)
+    freedom, centrality, normals = map(np.ascontiguousarray, (freedom, centrality, normals))
+    _fill_draws(rng, freedom, centrality, normals, unit * rows, scale * rows, out)
     return out
 
 

@@ -68,5 +68,5 @@ def answer_requests(app: ASGIApp, link: socket.socket) -> None:
             loop.run(write_message(link, os.getpid()))
             with open(order[1][0], "rb") if order[1] else nullcontext() as body:
                 done = loop.run(_answer(app, link, body))
-            loop.run(write_message(link, done | {"grown": _peak_bytes() - at_first > _MOST_GROWTH_BYTES}))
+            loop.run(write_message(link, {**done, "grown": _peak_bytes() - at_first > _MOST_GROWTH_BYTES}))
             link.setblocking(True)

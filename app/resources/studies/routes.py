@@ -10,7 +10,7 @@ from app.core.arrays import Json
 from app.db.store import Record, Store
 from app.http.collection import id_of, router_for
 from app.http.computed import add_computed, body_with
-from app.http.context import CallerStore, IdempotencyKey, once_for, service_of
+from app.http.context import CallerStore, IdempotencyKey, once_for
 from app.http.envelopes import uploaded_model
 from app.http.side_processes import HEAVY
 from app.http.uploads import Upload, store_once
@@ -75,7 +75,7 @@ def _add_counts(upload: Upload[Any, Any], make: Callable[[Store, str, CountsRequ
             return replace(upload.record(resource_id, name, make(store, id, body)), rests_on=[id])
 
         once = once_for(request, key, id.encode(), body.model_dump_json().encode())
-        return store_once(store, upload.kind, once, record, service_of(request).settings.max_stored_megabytes)
+        return store_once(request, store, upload.kind, once, record)
 
 
 _add_counts(DATASET_UPLOAD, as_dataset, "Store its counts as a dataset, with a population for each group.")
