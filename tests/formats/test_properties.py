@@ -69,7 +69,7 @@ def cents(lowest, highest, count):
 def test_respelled_datasets_give_the_same_surface(data, header, deaths, exposures):
     cells = [(year, age) for age in (60, 61, 62) for year in (2000, 2001)]
     rows = [[*cell, *values] for cell, *values in zip(cells, deaths, exposures, strict=True)]
-    (surface,) = datasets.from_files([data.draw(spelled(header, rows))], datasets.DatasetForm()).arrays["surfaces"]
+    (surface,) = datasets.from_files([data.draw(spelled(header, rows))], datasets.DatasetForm(per=1)).arrays["surfaces"]
     assert (surface["deaths"].ravel().tolist(), surface["exposures"].ravel().tolist()) == (deaths, exposures)
 
 
@@ -82,7 +82,9 @@ def test_respelled_tables_give_the_same_rates(data, age, q):
 @given(st.data(), st.sampled_from(["term", "Laufzeit", "Maturité", "Plazo"]), cents(-100, 900, 4))
 def test_respelled_curves_give_the_same_discounts(data, term, rates):
     sent = data.draw(spelled([term, "spot"], [[i + 1, value] for i, value in enumerate(rates)]))
-    (curve,) = curves.from_files([sent], curves.CurveForm(unit="percent", compounding="annual")).arrays["columns"]
+    (curve,) = curves.from_files(
+        [sent], curves.CurveForm(unit="percent", compounding="annual", accept="unusual_rates")
+    ).arrays["columns"]
     expected = [(1 + rate / 100) ** -(i + 1) for i, rate in enumerate(rates)]
     np.testing.assert_allclose(np.exp(curve["log_discounts"]), expected, rtol=1e-14)
 

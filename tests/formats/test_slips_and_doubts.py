@@ -159,3 +159,75 @@ def test_a_curve_that_is_titled_as_yields_is_asked_which():
     with pytest.raises(InvalidFile, match="`quoted`"):
         read_curves(files, CurveFileOptions(**said))
     assert read_curves(files, CurveFileOptions(**said, quoted="spot")).items
+
+
+@pytest.mark.parametrize("slipped", [slice(0, 1), slice(20, 22), slice(20, None), slice(-1, None)])
+def test_slips_at_an_end_or_in_a_run_are_asked_about(slipped):
+    rates = Q.copy()
+    rates[slipped] /= 10
+    with pytest.raises(InvalidFile, match="several times"):
+        table("age,q", AGES, rates)
+
+
+def curve(header, values, **options):
+    terms = [1, 2, 3, 5, 10, 20, 30]
+    options |= {"compounding": "annual"} if "rate" in header else {}
+    return read_curves(file(header, terms, values), CurveFileOptions(**options)).items[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("term,rate (%)", [3, 3.1, 32, 3.3, 3.4, 3.5, 3.4]),
+        ("term,rate (%)", [3, 3.1, 3.2, 0.033, 3.4, 3.5, 3.4]),
+        ("term,rate (%)", [3, 3.1, 3.2, 3.3, 3.4, 3.5, 0.34]),
+        ("term,rate (%)", [3, 3.1, 3.2, 3.3, 3.4, 0, 0]),
+        ("term,discount factor", [0.97, 0.94, 0.091, 0.85, 0.72, 0.5, 0.37]),
+    ],
+)
+def test_a_slip_in_a_curve_is_asked_about(header, values):
+    with pytest.raises(InvalidFile, match="unusual_rates"):
+        curve(header, values)
+    assert len(curve(header, values, accept="unusual_rates").terms) == len(values)
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [[-0.6, -0.55, -0.4, 0, 0.02, 0.4, 0.1], [0.05, 0.2, 0.5, 1.3, 2.9, 3.9, 4.1], [42, 33, 28, 24, 19, 15, 14]],
+)
+def test_curves_that_markets_have_had_are_read(rates):
+    assert curve("term,rate (%)", rates).log_discount(np.array([30.0])) == pytest.approx(
+        -30 * np.log1p(rates[-1] / 100)
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Lump sum on death", [5000, 0]),
+        ("Valid to", ["2024-06-30", "9999-12-31"]),
+        ("Test policy", ["Y", "N"]),
+        ("Health", ["Impaired", "Standard"]),
+        ("Units", ["000s", "000s"]),
+    ],
+)
+def test_more_unread_columns_that_change_a_pension_are_asked_about(header, cells):
+    rows = f"Age,Annual pension,{header}", [75.8, 77.4], [12_000, 8000], cells
+    with pytest.raises(InvalidFile, match=f"not read: {header}"):
+        policies(*rows, as_of="2025-12-31")
+    assert policies(*rows, ignore=header).book.amount.tolist() == [12_000, 8000]
+
+
+@pytest.mark.parametrize(
+    ("cells", "factor", "cause"),
+    [((5, 40), 10, "far from those"), ((9, 50), 0.1, "far from those"), (4, 0, "whole year"), (4, 5, None)],
+)
+def test_slips_among_deaths_are_asked_about_but_an_epidemic_is_not(cells, factor, cause):
+    deaths = np.random.default_rng(2).poisson(np.tile(Q * 30_000, (10, 1))).astype(float)
+    deaths[cells] *= factor
+    years, ages = np.repeat(np.arange(2010, 2020), len(AGES)), np.tile(AGES, 10)
+    files = file("year,age,deaths,exposure", years, ages, deaths.ravel(), [30_000] * deaths.size)
+    if cause:
+        with pytest.raises(InvalidFile, match=cause):
+            read_dataset(files, DatasetFileOptions())
+    assert (read_dataset(files, DatasetFileOptions(per=1 if cause else None)).items[0].deaths == deaths.T).all()

@@ -34,7 +34,16 @@ from app.formats.curves.facts import (
     with_listed_facts,
 )
 from app.formats.curves.options import HIGHEST_RATE, LOWEST_RATE, MAX_TERMS, CurveFileOptions
-from app.formats.curves.quotes import check_unit, compounded, kind_in, look_like_factors, questions, quoted_as, rates_in
+from app.formats.curves.quotes import (
+    check_unit,
+    compounded,
+    doubt_of_slip,
+    kind_in,
+    look_like_factors,
+    questions,
+    quoted_as,
+    rates_in,
+)
 from app.formats.curves.terms import (
     VOCABULARY,
     AcrossNamer,
@@ -85,9 +94,16 @@ def _curve(
     """`values` are discount factors unless they are `quoted` rates. Those that are missing are left out."""
     given = np.flatnonzero(~np.isnan(values))
     terms, values = terms[given[np.argsort(terms[given])]], values[given[np.argsort(terms[given])]]
+    if quoted is not None:
+        check_unit(table, values, options)
+    later = terms > 0
+    rates = values[later] if quoted else -np.log(values[later]) / terms[later]
+    # Forward rates do leap, and our own exports were asked when they came in.
+    judged = not (options.accept or "forward" in (quoted or "") or _is_export(table))
+    if judged and (doubt := doubt_of_slip(terms[later], rates)):
+        raise table.error(f"{name}: {doubt} Mend it, or set `accept` to unusual_rates.")
     if quoted is None:
-        return Extract([SpotCurve(name, terms[terms > 0], np.log(values[terms > 0]))])
-    check_unit(table, values, options)
+        return Extract([SpotCurve(name, terms[later], np.log(values[later]))])
     try:
         curve = SpotCurve.from_quotes(name, terms, values, options.compounding or "annual", quoted)
     except InputError as error:

@@ -33,7 +33,7 @@ class CurveFacts(Options):
 
 class CurveOptions(CurveFacts):
     accept: Literal["unusual_rates"] | None = None
-    """Lets in rates that look as if their unit were wrong."""
+    """Lets in rates that look as if their unit were wrong, or one of them mistyped."""
 
 
 class CurveFileOptions(FileOptions, CurveOptions):

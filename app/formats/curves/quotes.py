@@ -41,6 +41,9 @@ _A_MONTH = re.compile(
 # Too short to be told from a code anywhere but in the header of a rate.
 _ABBREVIATED = re.compile(r"\b(?:p ?[mq]|(?:per )?mo)$|\bp [mq]\b")
 _A_YEAR = re.compile(r"\bannuali[sz]ed\b|\bper (?:annum|year)\b|\bp a\b")
+# A slip of the decimal point is tenfold. Near zero a multiple says nothing, so the gap must also be of this size.
+_SLIP, _LEAST_SLIP = 4, 0.01
+_FEWEST_RATES, _LONG_TERM = 5, 3
 _YIELDS = re.compile("yield|rendite|rendement", re.IGNORECASE)
 _LEAST_USUAL, _MOST_USUAL = 0.001, 0.25
 _ASK_QUOTED = "Set `quoted` to par, forward or instantaneous_forward to have them converted, or to spot."
@@ -80,6 +83,24 @@ def doubt_of_unit(rates: Floats, unit: str) -> str | None:
     highest = np.nanmax(np.abs(rates), initial=0)
     doubtful = highest > _MOST_USUAL if unit == "decimal" else 0 < highest < _LEAST_USUAL
     return f"Read as {unit}, the largest rate is {highest:.4%} a year." if doubtful else None
+
+
+def doubt_of_slip(terms: Floats, rates: Floats) -> str | None:
+    """Of a curve's rates as decimals, by rising term. Only one that is otherwise smooth can show a slip."""
+    if len(rates) < _FEWEST_RATES or np.median(np.abs(np.diff(rates))) > _LEAST_SLIP / 2:
+        return None
+    before, own, after = rates[:-2], rates[1:-1], rates[2:]
+    low, high = np.minimum(before, after), np.maximum(before, after)
+    apart = (own > np.maximum(_SLIP * high, high + _LEAST_SLIP)) | (own < np.minimum(low / _SLIP, low - _LEAST_SLIP))
+    wrong = np.r_[False, apart & (high - low < _LEAST_SLIP), False]
+    # Beyond a few years a curve is flat enough to judge its last rate. Zeros there are empty cells that were filled.
+    if (last := int(np.flatnonzero(rates).max(initial=0))) > 1 and terms[last] >= _LONG_TERM:
+        wrong[last + 1 :] = rates[last] > _LEAST_SLIP
+        smaller, larger = sorted(rates[last - 1 : last + 1])
+        wrong[last] |= larger > max(_SLIP * smaller, smaller + 2 * _LEAST_SLIP) and terms[last - 1] >= _LONG_TERM
+    if not wrong.any():
+        return None
+    return f"At {terms[wrong][0]:g} years the rate is {rates[wrong][0]:.3%}, which is far from those beside it."
 
 
 def check_unit(table: Table, rates: Floats, options: CurveFileOptions) -> None:

@@ -48,6 +48,8 @@ _TOPICS = {
         "value_protection protection_left"
     ),
     r"\binstal+ment refund\b": "",
+    r"\blump sum (?:\w+ )?death\b|\bdeath (?:lump sum|grant)\b": "death_benefit",
+    r"^(?:is )?(?:test|dummy)(?: (?:policy|record|case|member|data|row))?(?: flag| ind)?$": "",
     r"\boverlap\b": "spouse_overlap",
     r"^(?:with )?proportion(?:ate)?(?: payment| flag)?$|\bapportion\w+": "proportionate",
     rf"(?=.*{_RISES}).*\b(?:cap|max|maximum|ceiling)\b": _CAPS,
@@ -86,6 +88,7 @@ _LAST_PAYMENT = re.compile(
     rf"\b(?:last|final) {_PAYMENT}\b|\b{_PAYMENT} (?:end|stop)|\b(?:ceas\w+|cessation|stop) (?:date|dt|on)\b"
     r"|\bdate (?:of )?(?:ceas|cessation|stopped|ended|closed|cancel|terminated)|^(?:ceased?|cessation|stopped)$"
     r"|\b(?:clos(?:e|ed|ure)|cancel\w*|ended|terminated|stopped|off) (?:date|dt|on)\b|\b(?:termination|exit) dt\b"
+    r"|^(?:row |record )?(?:valid|effective|eff) (?:to|until|till|end)\b|^gultig bis$"
 )
 # These lie in the past of a policy that is in force, or end only a part of it.
 _NO_END = re.compile(
@@ -139,6 +142,8 @@ _FORMS = (
         r"^(?:[rcl]pi ?[\d.]*%?|escalating.*|increasing.*|index[ -]linked)$",
         "escalation escalation_type indexed index death_benefit_growth",
     ),
+    (("impaired",), r"^(?:impaired|impaired life)$", "rating"),
+    (("000", "thousand", "million"), r"^(?:in )?(?:[£$€'’] ?000s?|000'?s|thousands|millions)$", ""),
     (("suspended",), r"^(?:payments? |pension )?suspended$", ""),
     (("%",), r"^[-+]?[\d.,]*[1-9][\d.,]* ?%(?: ?p\.? ?a\.?)?$", ""),
 )

@@ -9,7 +9,9 @@ from app.formats.tables.entries import ULTIMATE, Entries
 
 _FEWEST_RATES, _LONG_RUN, _OLD_AGE = 10, 5, 60
 # A slip of the decimal point is tenfold.
-_SPIKE, _SMOOTH = np.log(4), 0.05
+_SPIKE, _STEP, _SMOOTH = np.log(4), np.log(6), 0.05
+# Rates below the first are mostly rounding, and those above the second close a table.
+_LEAST_PRECISE, _CLOSING = 1e-5, 0.99
 
 
 def _is_graduated(rates: Floats) -> bool:
@@ -39,11 +41,16 @@ def without_padding(entries: Entries) -> tuple[Entries, list[str]]:
 
 
 def spikes(ages: Ints, rates: Floats) -> Bools:
-    """The rates of a graduated line that are far from both their neighbours, while those two agree."""
+    """The rates of a graduated line that are far from both their neighbours, while those two agree.
+
+    A slip at either end, or in several rates running, shows only as a step, which must be larger.
+    """
     found = np.zeros(len(rates), bool)
     logs = np.log(np.where((rates > 0) & (ages > 0), rates, np.nan))
     before, after = logs[1:-1] - logs[:-2], logs[1:-1] - logs[2:]
     found[1:-1] = (np.minimum(np.abs(before), np.abs(after)) > _SPIKE) & (np.abs(before - after) < _SPIKE / 2)
+    steps = np.diff(np.where((ages > 1) & (rates >= _LEAST_PRECISE) & (rates < _CLOSING), logs, np.nan))
+    found[1:] |= (np.abs(steps) > _STEP) & (np.diff(ages) == 1) & ~found[:-1]
     return found & bool(found.any() and _is_graduated(rates))
 
 

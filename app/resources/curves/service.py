@@ -9,7 +9,7 @@ from app.formats.cells.names import folded
 from app.formats.curves import forward_warnings, read_curves
 from app.formats.curves.facts import with_facts
 from app.formats.curves.options import CurveFacts
-from app.formats.curves.quotes import doubt_of_unit
+from app.formats.curves.quotes import doubt_of_slip, doubt_of_unit
 from app.formats.files import Extract, File
 from app.jobs.computation import Outcome
 from app.resources.columns import pick_column
@@ -55,6 +55,8 @@ def from_json(body: CurveJson) -> Outcome:
         extract.warnings += forward_warnings(terms, body.quoted)
         if not body.accept and (doubt := doubt_of_unit(np.array(rates), "decimal")):
             raise InputError(f"{doubt} Write 3% as 0.03, or set `accept` to unusual_rates.", "/accept")
+        if not (body.accept or "forward" in body.quoted) and (doubt := doubt_of_slip(terms, np.array(rates))):
+            raise InputError(f"{doubt} Mend it, or set `accept` to unusual_rates.", "/accept")
     return outcome_of(extract)
 
 

@@ -70,7 +70,7 @@ def from_files(files: list[File], options: PolicyFileOptions) -> Outcome:
         groups=found.groups,
         products={name: int(rows) for name, rows in zip(PRODUCTS, types, strict=True) if rows},
         codes=found.codes,
-        columns=StoredPortfolio.from_tree(arrays, None, found.has_durations).column_names,
+        columns=StoredPortfolio.from_tree(arrays, None).column_names,
         ages=[book.age.min(), book.age.max()],
         as_of=found.as_of.isoformat() if found.as_of else None,
         has_durations=found.has_durations,

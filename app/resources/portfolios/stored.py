@@ -64,7 +64,7 @@ class StoredPortfolio:
     has_durations: bool = True
 
     @classmethod
-    def from_tree(cls, tree: Tree, as_of: str | None, has_durations: bool) -> Self:
+    def from_tree(cls, tree: Tree, as_of: str | None, has_durations: bool = True) -> Self:
         paged, columns = _paged(tree["book"]), tree["as_written"]
         book = replace(Book.from_tree(tree["book"] | dict.fromkeys(paged, 0)), **paged)
         day = date.fromisoformat(as_of) if as_of else None
