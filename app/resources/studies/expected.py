@@ -14,7 +14,7 @@ from app.core.reserving.mortality.base import ULTIMATE, Mortality, concerning, h
 from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
 from app.core.sexes import stated_sex
 from app.core.studies.cells import ISSUE_AGE, StudyCells
-from app.core.studies.lives import DEATH, LAPSES
+from app.core.studies.lives import DEATH, LAPSES, Lives
 from app.db.store import Store
 from app.formats.cells.names import SEX, folded
 from app.problems import NotFound
@@ -37,6 +37,7 @@ _AGE_BASES = {
     "last_birthday": "The table is entered at the age last birthday at issue, and moves on at each anniversary.",
     "reached_in_year": "Each of the table's rates runs from half a year before its age to half a year after.",
 }
+_FEW_LIVES, _MOST_AT_ONCE = 20, 0.25
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,14 @@ def _year_of_age(
     return forces
 
 
+def _check_newly_selected(lives: Lives) -> None:
+    """Lives who all enter on the first day were there when the study began, and were selected long before."""
+    share = (lives.entries == lives.entries.min()).mean()
+    if lives.dated and len(lives) > _FEW_LIVES and share > _MOST_AT_ONCE:
+        detail = f"The records have no `issue_date`, and {share:.0%} of them enter on their first day, so are not newly"
+        raise InputError(f"{detail} selected. Upload them with it, or set `select` to false.", "/select")
+
+
 def _forces(store: Store, stated: ByAge, cells: StudyCells, knows_issue: bool) -> tuple[Floats, Mortality, list[str]]:
     years, warnings = _years(store, stated, cells)
     start = int(years.min())
@@ -235,6 +244,8 @@ def with_expected(
         with within(pointer, whole=pointer.endswith("/basis_id")):
             knows_issue = source.lives is None or source.lives.knows_issue
             rates[own], mortality, notes = _forces(store, stated, cells.take(own), knows_issue)
+            if source.lives is not None and mortality.select_period and not knows_issue:
+                _check_newly_selected(source.lives)
         for text in (text for sex in _sexes(source, factor, level) for text in crossed_sex(sex, mortality.sex)):
             if "other_sex" not in accepted:
                 raise InputError(f'{text} Give `expected` for each sex, or add "other_sex" to `accept`.', "/expected")

@@ -158,3 +158,12 @@ def test_an_unknown_table_is_refused_before_the_job_is_accepted(api):
     body = {"records_id": "example-records", "expected": {"type": "table", "table_id": "nothing"}}
     response = api.post("/v1/studies", json=body, params={"wait": 0})
     assert pointers(problem_of(response, response.status_code)) == ["/expected/table_id"]
+
+
+def test_lives_who_were_there_when_the_study_began_are_not_taken_as_just_selected(api):
+    rows = [f"1967-{month:02}-{day},2020-01-01,2021-01-01,0" for month in range(1, 13) for day in (10, 20)]
+    records = api.upload("records", ("r.csv", "\n".join(["date_of_birth,entry_date,exit_date,died", *rows])))
+    body, expected = {"records_id": records["id"], "graduation": None}, table(api, SELECT)
+    assert pointers(api.refused("studies", body | {"expected": expected})) == ["/expected/select"]
+    found = api.create("studies", body | {"expected": expected | {"select": False}})
+    assert 24 * hazard(0.004) < found["expected"] < 24 * hazard(0.0044)
