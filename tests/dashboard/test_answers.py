@@ -54,7 +54,7 @@ def test_what_a_premium_buys_is_solved_for(page, api):
 
 def test_one_policy_in_10000_is_found_and_traced_and_a_table_is_sorted(page, api):
     rows = "".join(f"P{n},annuity,male,{60.25 + n % 30},{1000 + n * 7919 % 10007}\n" for n in range(10_000))
-    book = api.upload("portfolios", ("book.csv", f"id,type,sex,age,amount\n{rows}"))
+    book = api.upload("portfolios", ("book.csv", f"id,type,sex,age,amount\n{rows}"), defaults="duration=2")
     valuation = api.create("valuations", {"portfolio_id": book["id"], "basis_id": "example-basis"})
     values = {each["id"]: each["value"] for each in api.read(f"{valuation['url']}/policies", limit=10_000)["items"]}
     visit(page, f"valuations/{valuation['id']}")

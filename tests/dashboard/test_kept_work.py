@@ -106,7 +106,7 @@ def test_a_mended_file_is_read_again_with_the_same_choices(page, api, tmp_path):
 def test_a_new_policy_file_keeps_the_grouping(page, api):
     first = api.create("valuations", {"portfolio_id": "example-portfolio", "basis_id": "example-basis", "by": ["sex"]})
     visit(page, f"value?again=valuations/{first['id']}")
-    content = b"type,sex,age,amount\nannuity,male,66.5,10\nannuity,female,61.2,20\n"
+    content = b"type,sex,age,amount,duration\nannuity,male,66.5,10,1.5\nannuity,female,61.2,20,0.2\n"
     page.locator("[data-upload=portfolios]").set_input_files(
         {"name": "b.csv", "mimeType": "text/csv", "buffer": content}
     )

@@ -63,10 +63,10 @@ def test_dates_that_cannot_be_are_refused(api, contract, field):
     assert pointers(problem_of(response, 422)) == [f"/contract/{field}"]
 
 
-@pytest.mark.parametrize(("duration", "warned"), [(0, True), (3, False)])
-def test_a_book_without_durations_is_said_to_be_new(api, duration, warned):
+@pytest.mark.parametrize(("duration", "said"), [(0, True), (3, False)])
+def test_a_book_without_durations_is_said_to_be_new(api, duration, said):
     found = valued(api, [TERM | {"duration": duration}], stored(api, expenses={"initial": 300}))
-    assert ("just issued" in str(found["warnings"])) == warned
+    assert ("just issued" in str(found["notes"])) == said
 
 
 @pytest.mark.parametrize(("term", "warned"), [(6, False), (20, True)])
