@@ -44,7 +44,7 @@ def test_results_that_differ_do_not_share_a_label(api):
     api.delete(made[0]["url"]).raise_for_status()
     assert api.create("reserves", bodies[0])["label"] == f"{first}, no. 4"
 
-    files = [("namesake.csv", f"type,sex,age,amount\nannuity,male,66.2,{amount}\n") for amount in (10, 20)]
+    files = [("namesake.csv", f"type,sex,age,amount,duration\nannuity,male,66.2,{amount},1\n") for amount in (10, 20)]
     books = [api.upload("portfolios", file) for file in files]
     assert [each["label"] for each in books] == ["namesake, 1 policy", "namesake, 1 policy, no. 2"]
     valued = [api.create("valuations", {"portfolio_id": each["id"], "basis_id": "example-basis"}) for each in books]
