@@ -39,7 +39,7 @@ def quotes(site: Deployment, api: Api) -> Iterator[Row]:
 
 def tables(server: Process, api: Api) -> Iterator[Row]:
     text = policies(1_000_000).to_csv(index=False)
-    book = api.upload("portfolios", ("book.csv", text))
+    book = api.upload("portfolios", ("book.csv", text), defaults="duration=0")
     valuation = api.create("valuations", ON_A_BASIS | {"portfolio_id": book["id"]})
     small = seconds(lambda: api.read("/v1/valuations/example-valuation/export.json", limit=100))
     for name, url in (("portfolio", book["url"]), ("valuation", valuation["url"])):
