@@ -8,7 +8,7 @@ interest to t. A policy with several states is projected from each of them, and 
 (Dickson, Hardy and Waters (2020), chapter 8).
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -16,10 +16,11 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
-from app.core.portfolios.valuation import Portfolio, by_time, has_states, period_starts
+from app.core.portfolios.valuation import Portfolio, by_time, evenly, has_states, period_starts
 from app.core.reserving.cash_flows import records as rows
 from app.core.reserving.cash_flows.records import STATES, TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_STATES
 from app.core.reserving.policies.attachments import Attachments
+from app.core.reserving.policies.book import Column, anywhere
 from app.core.reserving.policies.streams import BENEFITS, COMMISSION, EXPENSES, LEGS, PREMIUMS, SIGNS, SLACK, has_spouse
 
 # Recoveries make a policy forget where it started. Once this little is left of that, it is started again.
@@ -47,36 +48,70 @@ class Started:
 
 @kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:, :], f8[:, ::1])", uses=[rows])
 def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Floats, out: Floats) -> None:
-    """The reserves of `counts` [policy, period] policies. Guaranteed payments are owed for all who reached
-    retirement."""
+    """The reserves of `counts` [policy, period] policies. Guaranteed payments are owed for all who reached retirement.
+
+    `dates` holds the period of retirement, the time of the end, and the period that is the first of `counts`.
+    """
     per_year = traced.shape[2]
     for policy in range(len(traced)):
         own, ahead, guaranteed = traced[policy], 0.0, 0.0
-        retired = int(dates[0, policy])
+        retired, first = int(dates[0, policy]), int(dates[2, policy])
         retired_year, retired_bucket = divmod(min(retired, per_year * traced.shape[3] - 1), per_year)
         year, bucket = int(min(dates[1, policy] + SLACK, traced.shape[3] - 1)) + 1, 0
         growth = grown[curves[policy]]
-        for period in range(year * per_year - 1, -1, -1):
+        for period in range(year * per_year - 1, first - 1, -1):
             year, bucket = (year, bucket - 1) if bucket else (year - 1, per_year - 1)
             at = np.uint64(bucket), np.uint64(year)
             ahead += own[BENEFITS][at] + own[EXPENSES][at] + own[COMMISSION][at] - own[PREMIUMS][at]
             guaranteed += own[TRACED_GUARANTEED][at]
-            if period < out.shape[1]:
+            if period - first < out.shape[1]:
                 in_force = own[TRACED_IN_FORCE][at]
-                held = ahead * counts[policy, period] / in_force if in_force > 1e-200 else 0.0
+                held = ahead * counts[policy, period - first] / in_force if in_force > 1e-200 else 0.0
                 if guaranteed:
                     in_force = own[TRACED_IN_FORCE, retired_bucket, retired_year] if period > retired else in_force
                     held += guaranteed * counts[policy, min(period, retired)] / in_force if in_force > 1e-200 else 0.0
-                out[policy, period] = held * growth[period]
+                out[policy, period - first] = held * growth[period]
 
 
-def _held(basis: Portfolio, traces: Iterable[tuple[slice, Floats]], counts: Floats, times: Floats) -> Floats:
+@kernel("void(f8[:, :, :, ::1], f8[::1], f8[:, ::1])", uses=[rows])
+def _charge(traced: Floats, initial: Floats, legs: Floats) -> None:
+    """Fills `legs` [policy, (benefits, premiums)], and then scales the premiums to pay for those and the `initial`."""
+    for policy in range(len(traced)):
+        benefits, premiums = traced[policy, BENEFITS, 0], traced[policy, PREMIUMS, 0]
+        paid = received = 0.0
+        for year in range(len(premiums)):
+            paid, received = paid + benefits[year], received + premiums[year]
+        legs[policy, 0], legs[policy, 1], premium = paid, received, (paid + initial[policy]) / received
+        for year in range(len(premiums) if received else 0):
+            premiums[year] *= premium
+
+
+def _held(
+    basis: Portfolio, traces: Iterable[tuple[slice, Floats]], counts: Floats, times: Floats, first: Column = 0.0
+) -> Floats:
     book, out, grown = basis.book, np.zeros(counts.shape), np.exp(basis.interest.at(times))
-    dates = np.array([np.searchsorted(times, book.deferral - book.duration - SLACK), book.remaining], float)
+    retired = np.searchsorted(times, book.deferral - book.duration - SLACK) if anywhere(book.compact().guarantee) else 0
+    dates = np.array(np.broadcast_arrays(retired, book.remaining, first), float)
     counts, curves = np.ascontiguousarray(counts), book.curve.copy()
     for part, traced in traces:
         _hold(traced, counts[part], grown, curves[part], dates[:, part], out[part])
     return out
+
+
+def reserves_from_issue(basis: Portfolio, years: Floats, initial: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """For policies with one state and a premium of 1, which were moved back by whole `years` to before their issue.
+
+    Each pays the premium that meets its benefits and an `initial` expense. Returns the reserves of `counts`
+    [policy, year since the move] policies, and the worth [policy, (benefits, premiums)] at a premium of 1.
+    """
+    legs = np.zeros((len(years), 2))
+
+    def charged() -> Iterator[tuple[slice, Floats]]:
+        for part, traced in basis.traces(slice(0, len(years)), evenly(1), _AT_ONCE):
+            _charge(traced, initial[part], legs[part])
+            yield part, traced
+
+    return _held(basis, charged(), counts, np.arange(counts.shape[1] + years.max()), years), legs
 
 
 def _from_each_state(basis: Portfolio, buckets: Floats, years: Ints) -> list[Floats]:

@@ -21,11 +21,21 @@ from pydantic import Field
 
 from app.core.arrays import Floats, Ints
 from app.core.options import Options, in_unit
-from app.core.portfolios.prospective import Started, reserves_ahead
-from app.core.portfolios.valuation import Flows, Portfolio, by_time, cut_at, evenly, has_states, period_starts
+from app.core.portfolios.prospective import Started, reserves_ahead, reserves_from_issue
+from app.core.portfolios.valuation import (
+    Flows,
+    Portfolio,
+    by_time,
+    cut_at,
+    evenly,
+    has_states,
+    period_starts,
+    run_off_years,
+)
 from app.core.reserving.cash_flows.pricing import padded
 from app.core.reserving.cash_flows.records import STATES, TRACED_IN_FORCE
 from app.core.reserving.cash_flows.rolled import Rolled
+from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.markets import Market
 from app.core.reserving.policies.assumptions import ProductAssumptions, by_year
 from app.core.reserving.policies.attachments import Attachments
@@ -34,7 +44,6 @@ from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.shapes import SURRENDER_VALUES
 from app.core.reserving.policies.streams import (
     BENEFITS,
-    LEGS,
     PREMIUMS,
     SLACK,
     is_pension,
@@ -104,46 +113,96 @@ def accounts_at(portfolio: Portfolio, part: slice, times: Floats) -> Floats:
 
 
 class Held(NamedTuple):
-    """Each is [policy, period], as the period begins, for the policies that are expected to be in force."""
+    """[policy, period], as the period begins, for the policies that are expected to be in force, and `premiums`."""
 
     reserves: Floats
     before_floor: Floats
     in_force: Floats
+    premiums: Floats
 
 
 @dataclass(frozen=True)
 class Statutory:
-    """`basis` holds one policy of each row, paying the premium that the method counts on."""
+    """`now` holds one policy of each row, with its gross premium if that is still to be replaced by a net one.
+
+    The mortality of the `past` has its time 0 so many years `earlier`.
+    """
 
     rules: Reserving
-    basis: Portfolio
-    net_premiums: Floats
+    now: Portfolio
+    past: SurvivalTables
+    earlier: float = 0.0
 
     @classmethod
-    def of(cls, rules: Reserving, now: Portfolio, issued: Portfolio, earlier: float, runner: Runner) -> Self:
-        """`issued` holds the book `at_issue`, on mortality whose time 0 is so many years `earlier` than `now`'s."""
+    def of(cls, rules: Reserving, now: Portfolio, past: SurvivalTables, earlier: float) -> Self:
         book, ones = now.book, np.broadcast_to(1.0, len(now.book))
         if rules.method == "gross_premium":
-            return cls(rules, replace(now, book=replace(book, count=ones)), np.broadcast_to(np.nan, len(book)))
-        issued = replace(issued, assumptions=[without_charges(each) for each in issued.assumptions])
-
-        if earlier:
-            issued = replace(issued, reserving=Started(np.maximum(book.duration, 0) - earlier))
-        legs = issued.legs(runner) if issued.book.count.any() else np.zeros((len(book), len(LEGS)))
-        per_unit = np.divide(1, legs[:, PREMIUMS], out=np.zeros(len(book)), where=legs[:, PREMIUMS] != 0)
-        net = premium = legs[:, BENEFITS] * per_unit
-        if rules.method == "zillmer":
-            # Future business is valued at time 0, and bears its expense at issue.
-            issue = np.exp(-now.interest.at(np.maximum(-book.duration, 0))[book.curve, np.arange(len(book))])
-            premium = (
-                net
-                + (rules.zillmer_rate or 0) * np.where(per_unit > 0, _zillmer_sums(rules, book), 0) * issue * per_unit
-            )
-        valued = replace(book, premium=premium, count=ones * (book.product != UNIT_LINKED))
-        return cls(rules, replace(now, book=valued, assumptions=issued.assumptions), net)
+            return cls(rules, replace(now, book=replace(book, count=ones)), past)
+        few, assumptions = book.compact(), [without_charges(each) for each in now.assumptions]
+        columns = {"premium": few.premium * needs_net_premium(few), "count": 1.0 * (few.product != UNIT_LINKED)}
+        book = replace(book, **{name: np.broadcast_to(each, len(book)) for name, each in columns.items()})
+        return cls(rules, replace(now, book=book, assumptions=assumptions), past, earlier)
 
     def take(self, rows: slice | Ints) -> Self:
-        return replace(self, basis=self.basis.take(rows), net_premiums=self.net_premiums[rows])
+        return replace(self, now=self.now.take(rows))
+
+    def _back_in_time(self, book: Book, years: Floats) -> Portfolio:
+        """Of a book that was moved back by so many years."""
+        started = Started(years - self.earlier) if self.earlier else None
+        longest = run_off_years(book, self.past.coverage)
+        return replace(self.now, book=book, tables=self.past, years=longest, reserving=started)
+
+    def _initial(self, issued: Book) -> Floats:
+        """The Zillmer expense, valued at time 0 for a book that is then at issue or before it."""
+        if self.rules.method != "zillmer":
+            return np.zeros(len(issued))
+        issue = np.exp(-self.now.interest.at(-issued.duration)[issued.curve, np.arange(len(issued))])
+        return (
+            (self.rules.zillmer_rate or 0) * np.where(issued.count, _zillmer_sums(self.rules, self.now.book), 0) * issue
+        )
+
+    @cached_property
+    def premiums(self) -> Floats:
+        """[(the net premium, the one that the reserve counts on), policy]."""
+        book = self.now.book
+        if self.rules.method == "gross_premium":
+            return np.array([np.full(len(book), np.nan), book.premium])
+        if not book.premium.any():
+            return np.zeros((2, len(book)))
+        issued = self._back_in_time(at_issue(book), np.maximum(book.duration, 0))
+        return _premiums(issued.legs(Runner())[:, [BENEFITS, PREMIUMS]], self._initial(issued.book))
+
+    @cached_property
+    def basis(self) -> Portfolio:
+        """With the premiums that the reserve counts on."""
+        return replace(self.now, book=replace(self.now.book, premium=self.premiums[1]))
+
+    def _reserves(self, buckets: Floats, counts: Floats) -> tuple[Floats, Floats]:
+        """As `reserves_ahead` gives them, with the `premiums`.
+
+        Most policies have gone on just as they would have from issue. At level interest, one projection from then
+        gives both their premium and their reserves.
+        """
+        book, level = self.now.book.compact(), np.array([each.is_level for each in self.now.interest.each])
+        unchanged = (book.amount == 0) & np.isnan(book.next_payment) & (has_states(book) == 0) & level[book.curve]
+        unchanged = (
+            unchanged & (self.now.book.premium > 0) & (self.rules.method != "gross_premium") & (len(buckets) == 1)
+        )
+        if not unchanged.any():
+            return reserves_ahead(self.basis, buckets, counts), self.premiums
+        if unchanged.all():
+            years, ones = np.ceil(np.maximum(self.now.book.duration, 0)), np.broadcast_to(1.0, len(unchanged))
+            issued = self._back_in_time(replace(moved_back(self.now.book, years), premium=ones), years)
+            reserves, legs = reserves_from_issue(issued, years, initial := self._initial(issued.book), counts[:, 0])
+            return reserves[:, None], _premiums(legs, initial)
+        reserves, premiums = (
+            np.zeros((len(counts), max(counts.shape[1] - 1, 1), counts.shape[2])),
+            np.zeros((2, len(counts))),
+        )
+        for rows in np.flatnonzero(unchanged), np.flatnonzero(~unchanged):
+            own, premiums[:, rows] = self.take(rows)._reserves(buckets, counts[rows])
+            reserves[rows, : own.shape[1]] = own
+        return reserves, premiums
 
     @property
     def by_month(self) -> bool:
@@ -187,14 +246,14 @@ class Statutory:
     def held(self, expected: Portfolio, part: slice, buckets: Floats, traced: Floats) -> Held:
         """`traced` is of these policies on the basis that is `expected`, in these buckets. Its counts are read."""
         counts = by_time(traced[:, TRACED_IN_FORCE:] if traced.shape[1] > TRACED_IN_FORCE else traced)
-        own = self.basis.take(part)
-        book, times, accounts = own.book, period_starts(buckets, counts.shape[2]), np.zeros((1, 1))
-        by_state, in_force = reserves_ahead(own, buckets, counts), counts[:, 0]
+        own = self.take(part)
+        book, times, accounts = own.now.book, period_starts(buckets, counts.shape[2]), np.zeros((1, 1))
+        (by_state, premiums), in_force = own._reserves(buckets, counts), counts[:, 0]
         before, later = by_state[:, 0], by_state[:, 1:]
         if expected.has_accounts and (linked := (book.product == UNIT_LINKED)[:, None]).any():
             accounts = np.where(linked, accounts_at(expected, part, times) * in_force, 0)
             if self.rules.method == "gross_premium":
-                before -= np.where(linked, accounts_at(self.basis, part, times) * in_force, 0)
+                before -= np.where(linked, accounts_at(self.now, part, times) * in_force, 0)
             # A guarantee that falls due is owed in full.
             due = np.abs(book.remaining[:, None] - times) < SLACK
             guarantee = book.maturity_guarantee * (1 + book.guarantee_growth) ** np.where(linked[:, 0], book.term, 0)
@@ -210,7 +269,7 @@ class Statutory:
             before = before + later.sum(axis=1)
         if accounts.any():
             reserves, before = reserves + accounts, before + accounts
-        return Held(reserves, before, in_force)
+        return Held(reserves, before, in_force, premiums)
 
     def holding(self, expected: Portfolio, keys: Ints | None) -> Callable[[slice, Floats], "_HeldPart"]:
         """For `Portfolio.flows`: from who is in force in a part of the book to its reserves. `keys` gives groups."""
@@ -230,7 +289,8 @@ class Statutory:
             if surrenders:
                 each = np.divide(held.before_floor[:, :1], count, out=np.zeros_like(count), where=count > 0)
                 values = self.surrender_values(expected, part, np.zeros(1), each) * count
-            return {"now": [np.hstack([held.reserves[:, :1], held.before_floor[:, :1], values])], "run_off": run_off}
+            now = np.array([held.reserves[:, 0], held.before_floor[:, 0], values[:, 0], *held.premiums])
+            return {"now": [now], "run_off": run_off}
 
         return hold
 
@@ -248,17 +308,18 @@ class Statutory:
     def of_book(self, expected: Portfolio, runner: Runner) -> "BookReserves":
         return BookReserves.of(expected.flows(1, runner, holding=self.holding(expected, None)))
 
-    @cached_property
-    def valuation_premiums(self) -> Floats:
-        """Those that the reserve counts on."""
-        return np.asarray(self.basis.book.premium)
-
 
 def reserving_for(assumptions: Sequence[ProductAssumptions], statutory: Statutory | None) -> Statutory | None:
     """The statutory reserves, if any surrender value is a share of them."""
     return (
         statutory if any(each.lapses and each.lapses.surrender_value_of == "reserve" for each in assumptions) else None
     )
+
+
+def _premiums(legs: Floats, initial: Floats) -> Floats:
+    """From the worth [policy, (benefits, premiums of 1)]."""
+    benefits, annuity = legs.T
+    return np.divide([benefits, benefits + initial], annuity, out=np.zeros((2, len(legs))), where=annuity != 0)
 
 
 def _zillmer_sums(rules: Reserving, book: Book) -> Floats:
@@ -272,18 +333,19 @@ def _zillmer_sums(rules: Reserving, book: Book) -> Floats:
 
 
 class BookReserves(NamedTuple):
-    """The first three are by row, at time 0. `run_off` is [key, year]."""
+    """By row, at time 0, but for `run_off` [key, year]. `premiums` are those that the reserves count on."""
 
     reserves: Floats
     before_floor: Floats
     surrender_values: Floats
+    net_premiums: Floats
+    premiums: Floats
     run_off: Floats
 
     @classmethod
     def of(cls, flows: Flows) -> Self:
         """From flows that were `holding` them."""
-        reserves, before_floor, surrender_values = np.concatenate(flows.held["now"]).T
-        return cls(reserves, before_floor, surrender_values, flows.held["run_off"])
+        return cls._make([*np.hstack(flows.held["now"]), flows.held["run_off"]])
 
 
 class _HeldPart(TypedDict):

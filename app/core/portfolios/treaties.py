@@ -173,8 +173,12 @@ class Cessions:
 
     def by_treaty(self, legs: Floats) -> Floats:
         """[treaty, leg], from each policy's legs `with_expected`."""
-        of_kind = np.arange(len(self.terms))[:, None] == self.kinds
-        return np.einsum("ktlm,km->tl", self.terms, np.array([each @ legs for each in of_kind]))
+        of_kind = (
+            np.array([np.bincount(self.kinds, each, len(self.terms)) for each in legs.T])
+            if len(self.terms) > 1
+            else (np.ones(len(legs)) @ legs)[:, None]
+        )
+        return np.einsum("ktlm,mk->tl", self.terms, of_kind)
 
     def by_policy(self, legs: Floats) -> Floats:
         """The value that is ceded, from each policy's legs `with_expected`."""

@@ -48,6 +48,10 @@ class Accrual:
         daily = np.interp(days, times, sums)
         return cls(np.array([days, daily]), error + float(np.abs(np.interp(times, days, daily) - sums).max()))
 
+    @property
+    def is_level(self) -> bool:
+        return self.knots.shape[1] == 2
+
     def at(self, times: Floats) -> Floats:
         """The first stretch also runs back before time 0."""
         return np.interp(times, *self.knots) + np.minimum(times, 0) * self.knots[1, 1] / self.knots[0, 1]

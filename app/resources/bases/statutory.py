@@ -10,13 +10,12 @@ from pydantic import Field
 
 from app.core.errors import InputError, within
 from app.core.options import BasisId
-from app.core.portfolios.statutory import Reserving, Statutory, at_issue, needs_net_premium, premium_years
-from app.core.portfolios.valuation import Portfolio, run_off_years
+from app.core.portfolios.statutory import Reserving, Statutory, needs_net_premium, premium_years
+from app.core.portfolios.valuation import Portfolio
 from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.policies.book import Book
-from app.core.runner import Runner
 from app.db.store import Store
 from app.resources.bases.doubts import doubted
 from app.resources.bases.groups import Groups, calendar_time, undated
@@ -43,11 +42,11 @@ def _check(options: StatutoryOptions) -> None:
         raise InputError("Only the method zillmer takes a `zillmer_rate`.", "/statutory/zillmer_rate")
 
 
-def _on(store: Store, basis: PreparedBasis, day: date) -> PreparedBasis:
-    """With its mortality read from another day. It must not be random."""
+def _on(store: Store, basis: PreparedBasis, day: date, entering: int = 0) -> PreparedBasis:
+    """With its mortality read from another day, for lives `entering` up to so many years later. It is not random."""
     with within(AT_BASIS, whole=True):
         groups = Groups.of(store, [(each, f"/{place}") for place, each in enumerate(undated(basis.stated))], day)
-        tables = SurvivalTables.of(groups.mortality, LONGEST_LIFE, SharedScenarios({}, None), None)
+        tables = SurvivalTables.of(groups.mortality, LONGEST_LIFE, SharedScenarios({}, None), None, entering)
     return replace(basis, day=day).with_tables(tables)
 
 
@@ -92,15 +91,10 @@ def years_back(options: StatutoryOptions, basis: PreparedBasis, book: Book) -> i
     return years
 
 
-def statutory_of(
-    store: Store, options: StatutoryOptions, basis: PreparedBasis, now: Portfolio, runner: Runner
-) -> Statutory:
+def statutory_of(store: Store, options: StatutoryOptions, basis: PreparedBasis, now: Portfolio) -> Statutory:
     """`now` is the book on the `statutory_basis`."""
-    issued, earlier, day = now, 0.0, basis.day
-    if options.method != "gross_premium":
-        book, tables = at_issue(now.book), now.tables
-        if (years := years_back(options, basis, now.book)) and day:
-            then = date(day.year - years - 1, day.month, min(day.day, 28))
-            tables, earlier = _on(store, basis, then).tables or tables, calendar_time(day) - calendar_time(then)
-        issued = replace(now, book=book, tables=tables, years=run_off_years(book, basis.coverage))
-    return Statutory.of(options, now, issued, earlier, runner)
+    if not (years := years_back(options, basis, now.book)) or (day := basis.day) is None:
+        return Statutory.of(options, now, now.tables, 0.0)
+    then = date(day.year - years - 1, day.month, min(day.day, 28))
+    past = _on(store, basis, then, years + 1).tables or now.tables
+    return Statutory.of(options, now, past, calendar_time(day) - calendar_time(then))

@@ -130,7 +130,7 @@ class Stages:
             statutory = None
             if old.held is not None:
                 held = _held_later(store, old.held, stored, (dated, portfolio.book), day)
-                statutory = held.statutory(store, Runner())
+                statutory = held.statutory(store)
             ceding = cessions_of(store, old.request.treaties, stored, dated, day, statutory)
             return Stage(
                 replace(portfolio, reserving=reserving_for(old.basis.assumptions, statutory), ceding=ceding), statutory

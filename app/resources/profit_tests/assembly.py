@@ -12,7 +12,6 @@ from app.core.portfolios.valuation import Portfolio
 from app.core.pricing.profits import Business, CapitalHeld
 from app.core.reserving.policies.book import UNIT_LINKED, Book
 from app.core.reserving.policies.contracts import SOLVED_BENEFITS, Product, Spouse
-from app.core.runner import Runner
 from app.db.store import Store
 from app.resources.bases.contracts import Placing
 from app.resources.bases.doubts import UNLIKELY_RATE, as_percentage, doubted, percentages
@@ -185,6 +184,6 @@ def assemble(store: Store, request: ProfitTestRequest) -> Assembled:
     business = Business(expected.portfolio(), None, None, PER_YEAR[request.periods], capital)
     if isinstance(options, StatutoryOptions):
         held, said = _held(store, options, grid, placeable, expected)
-        hold = partial(statutory_of, store, options, held.placing.basis, runner=Runner())
+        hold = partial(statutory_of, store, options, held.placing.basis)
         business, warnings = replace(business, statutory=held.portfolio(), hold=hold), warnings + said
     return Assembled(grid, contracts, solved, grid.weights(request.mix), basis, business, warnings)

@@ -61,7 +61,7 @@ def _check_finite(case: Assembled, part: slice, priced: Priced) -> None:
     """Refuses the first cell that has no value, with the rate that it lacks."""
     if not (wrong := ~(np.abs(priced.profits.signature).sum(axis=1) < 1e100)).any():
         return
-    error, statutory = InputError(NOT_FINITE, "/contract"), priced.statutory and priced.statutory.basis
+    error, statutory = InputError(NOT_FINITE, "/contract"), priced.statutory and priced.statutory.now
     for portfolio, prefix, pointer in ((statutory, ON_STATUTORY, AT_BASIS), (priced.whole, "", "/contract")):
         if portfolio and (gap := portfolio.tables.gap(portfolio.book.policy(int(wrong.argmax())))):
             error = InputError(prefix + gap[1].detail, pointer)
@@ -108,7 +108,7 @@ def _block(case: Assembled, request: ProfitTestRequest, part: slice, runner: Run
     if is_random(case):
         with runner.part(0.6, 1.0):
             weights = survival_weights(priced, rate, case.business.expected.years + 1, runner)
-    counted_on = priced.statutory.valuation_premiums if priced.statutory else book.premium
+    counted_on = priced.statutory.premiums[1] if priced.statutory else book.premium
     amounts = {name: np.asarray(getattr(book, name)) for name in ("premium", *SOLVED_BENEFITS)}
     return _Block(amounts, counted_on > book.premium * (1 + 1e-9), summaries, weights)
 

@@ -145,8 +145,8 @@ class HeldBook:
         years_back(options, basis, book)
         return cls(options, basis, book, warnings + [type(text)(f"On the statutory basis: {text}") for text in said])
 
-    def statutory(self, store: Store, runner: Runner) -> Statutory:
-        return statutory_of(store, self.options, self.basis, self.basis.portfolio(self.book), runner)
+    def statutory(self, store: Store) -> Statutory:
+        return statutory_of(store, self.options, self.basis, self.basis.portfolio(self.book))
 
 
 def age_ranges(books: Sequence[Book], groups: int) -> list[tuple[float, float]]:
@@ -208,11 +208,9 @@ class Assembled:
         self, store: Store, runner: Runner, tables: SurvivalTables | None = None
     ) -> tuple[Portfolio, Statutory | None]:
         """On these `tables` or its own, with any statutory reserves. What shows only now is judged too."""
-        with runner.part(0.0, 0.6):
-            basis = self.with_tables(runner) if tables is None else replace(self.basis, tables=tables)
+        basis = self.with_tables(runner) if tables is None else replace(self.basis, tables=tables)
         self.warnings.extend(judge_book(self.stored, self.book, basis, self.accepted))
-        with runner.part(0.6, 1.0):
-            statutory = self.held.statutory(store, runner) if self.held else None
+        statutory = self.held.statutory(store) if self.held else None
         market = market_for(self.economy, self.stored, self.book, basis)
         reserving = reserving_for(basis.assumptions, statutory)
         ceding = cessions_of(store, self.request.treaties, self.stored, self.dated, basis.day, statutory)
@@ -245,9 +243,12 @@ def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] 
         economy = load_scenarios(store, request.scenarios_id)
         book = with_funds(economy, stored, book, basis)
     if request.statutory is not None:
-        # What the expected basis leaves open would otherwise be blamed on the statutory one.
-        judge_rows(stored, book, basis, accepted)
-        held = HeldBook.of(store, request.statutory, stored, (dated, book), basis.day, accepted)
+        try:
+            held = HeldBook.of(store, request.statutory, stored, (dated, book), basis.day, accepted)
+        except InputError:
+            # What the expected basis leaves open would otherwise be blamed on the statutory one.
+            judge_rows(stored, book, basis, accepted)
+            raise
         warnings += held.warnings
     warnings += of_groups + percentages(request.stresses, accepted, "/stresses") + basis.warnings
     own: dict[str, object] = {"mortality": mortality, "interest": basis.interest, "valuation_date": basis.day}

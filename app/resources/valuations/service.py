@@ -138,10 +138,10 @@ def _statutory(
     for group, run_off in zip(groups, found.run_off[:, :years], strict=False):
         group.statutory, group.statutory_reserves = float(run_off[0]), run_off.tolist()
     if method != "gross_premium":
-        columns |= {"net_premium": statutory.net_premiums} | (
-            {"zillmer_premium": statutory.valuation_premiums} if method == "zillmer" else {}
+        columns |= {"net_premium": found.net_premiums} | (
+            {"zillmer_premium": found.premiums} if method == "zillmer" else {}
         )
-        if len(rows := case.stored.rows[statutory.valuation_premiums > book.premium * (1 + 1e-9)]):
+        if len(rows := case.stored.rows[found.premiums > book.premium * (1 + 1e-9)]):
             text = f"The statutory reserve counts on more premium than is paid in rows {listed(rows.tolist())}."
             case.warnings.append(f"{text} The method gross_premium shows what that leaves out.")
     result = StatutoryResult(

@@ -97,14 +97,10 @@ def _law_shapes(law: Integral, ages: Ints) -> Floats:
     return shapes
 
 
-def _calendar_years(mortality: Mortality, years: int) -> int:
-    longest = min(mortality.limit, _LONGEST_IMPROVED) + max(-mortality.age_shift, 0)
-    return int(min(years, longest)) + 2 if mortality.dated else 1
-
-
-def _tabulate(mortality: Mortality, years: int) -> tuple[Floats, Floats]:
+def _tabulate(mortality: Mortality, years: int, entering: int) -> tuple[Floats, Floats]:
     """Hazards [years since selection, age, calendar year], and any law's shapes."""
-    calendar = floor(mortality.start) + np.arange(_calendar_years(mortality, years))
+    longest = min(mortality.limit, _LONGEST_IMPROVED) + max(-mortality.age_shift, 0) + entering
+    calendar = floor(mortality.start) + np.arange(int(min(years, longest)) + 2 if mortality.dated else 1)
     if mortality.law is None:
         whole = np.arange(mortality.first_age, int(mortality.limit))
         layers = [mortality.central(whole, calendar, since) for since in range(mortality.select_period + 1)]
@@ -141,9 +137,14 @@ class SurvivalTables:
 
     @classmethod
     def of(
-        cls, mortalities: Sequence[Mortality], years: int, scenarios: SharedScenarios, moments: Moments | None
+        cls,
+        mortalities: Sequence[Mortality],
+        years: int,
+        scenarios: SharedScenarios,
+        moments: Moments | None,
+        entering: int = 0,
     ) -> Self:
-        """For so many years from time 0."""
+        """For so many years from time 0, and lives `entering` up to so many years after it."""
         groups, coverage, nodes = [], [], 0
         blocks: list[Floats] = []
 
@@ -152,7 +153,7 @@ class SurvivalTables:
             return sum(map(len, blocks[:-1])) if block.size else -1
 
         for index, each in enumerate(mortalities):
-            hazards, shapes = _tabulate(each, years)
+            hazards, shapes = _tabulate(each, years, entering)
             group = Group(
                 at=place(hazards),
                 first_age=each.first_age,

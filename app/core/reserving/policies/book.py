@@ -250,7 +250,12 @@ class Book:
         return int(np.size(self.age))
 
     def take(self, picked: slice | Ints) -> Self:
-        return type(self)(*[each[picked] for each in vars(self).values()])
+        """A column that is stored once stays so."""
+        size = len(self.age[picked])
+        shorter = size <= len(self)
+        return type(self)(
+            *[each[:size] if shorter and each.strides == (0,) else each[picked] for each in vars(self).values()]
+        )
 
     def policy(self, place: int) -> Self:
         """A book of one."""
