@@ -16,18 +16,20 @@ import numpy as np
 from app.core import lanes
 from app.core.arrays import Bools, Floats, Ints
 from app.core.compiled import kernel
-from app.core.lanes import WIDTH, exp, load, store
+from app.core.lanes import WIDTH, store
 from app.core.portfolios.statutory import Statutory
 from app.core.portfolios.valuation import Portfolio
+from app.core.reserving import decay
 from app.core.reserving.cash_flows import rates
-from app.core.reserving.cash_flows.rates import table_age_in, table_place, yearly_hazard
+from app.core.reserving.cash_flows.rates import table_age_in, table_place, yearly_hazards
+from app.core.reserving.decay import mean_decay
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.policies import book as policy_fields
 from app.core.reserving.policies.attachments import Attachments
-from app.core.reserving.policies.book import RECORD, Book, Column
-from app.core.reserving.policies.shapes import COVERS
+from app.core.reserving.policies.book import RECORD, Book
+from app.core.reserving.policies.shapes import COVERS, cover_is_shaped
 from app.core.reserving.policies.streams import (
     BENEFITS,
     COMMISSION,
@@ -74,11 +76,6 @@ def surplus() -> Floats:
     return terms
 
 
-def _cover_is_shaped(policies: Any) -> Column:
-    changes = (policies["decreasing"] != 0) | (policies["death_benefit_growth"] != 0)
-    return changes | (policies["death_benefit_count"] > 0)
-
-
 def surplus_shares(book: Book, covered: Bools, kept: Floats, retention: float) -> Floats:
     """Of each policy's cover. `kept` is the share that quota shares leave. Rows of one `member` are one life."""
     assured = np.where(covered & (book.remaining > 0), book.death_benefit * kept, 0.0)
@@ -102,37 +99,24 @@ class Excess(NamedTuple):
 
 
 @kernel(
-    "void(f8[::1], i8[:], f8[::1], f8[::1], f8[::1], f8[:], f8[:, :], f8[:, :, ::1])",
-    uses=[lanes, layout, policy_fields, rates],
+    "void(f8[::1], i8[:], f8[::1], f8[::1], f8[::1], f8[:, ::1])", uses=[decay, lanes, layout, policy_fields, rates]
 )
-def _reinsure(
-    records: Floats,
-    places: Ints,
-    all_groups: Floats,
-    cells: Floats,
-    began: Floats,
-    shares: Floats,
-    at_risk: Floats,
-    out: Floats,
-) -> None:
-    """Fills `out` [policy, (the share of the sum at risk, its premium), policy year from the one that `began`].
+def _fill_rates(records: Floats, places: Ints, all_groups: Floats, cells: Floats, began: Floats, out: Floats) -> None:
+    """q with the policy's rating, as [policy, policy year from the one that `began`], until the policy ends.
 
-    A premium is the sum times that year's q, with the policy's rating. The year may have parts of two of the table's.
+    A policy year may have parts of two of the table's.
     """
     groups = all_groups.view(GROUP)
     for place, policy in enumerate(records.view(RECORD)):
         group, left = groups[places[place]], policy.deferral + policy.term - policy.duration
-        older = max((table_age_in(group, policy.age, policy.duration) + began[place] + INSTANT) % 1 - INSTANT, 0.0)
+        age = table_age_in(group, policy.age, policy.duration) + began[place]
+        older = max(age - np.floor(age + INSTANT), 0.0)
         first = table_place(group, policy.age, policy.duration, began[place])
         second = table_place(group, policy.age, policy.duration, began[place] + (1 - older) * (older > INSTANT))
-        years = int(min(left + 2, at_risk.shape[1])) if shares[place] else 0
-        for year in range(years):
-            hazard = yearly_hazard(group, cells, first, year)
-            out[place, 1, year] = hazard + older * (yearly_hazard(group, cells, second, year) - hazard)
-            out[place, 0, year] = max(at_risk[place, year], 0.0) * shares[place]
-        for year in range(0, years, WIDTH):
-            q = 1 - exp(load(out[place, 1], year) * -policy.rating)
-            store(out[place, 1], year, load(out[place, 0], year) * q)
+        for year in range(0, int(min(left + 2, out.shape[1])), WIDTH):
+            hazard = yearly_hazards(group, cells, first, year)
+            hazard = policy.rating * (hazard + older * (yearly_hazards(group, cells, second, year) - hazard))
+            store(out, place * out.shape[1] + year, hazard * mean_decay(hazard))
 
 
 @dataclass(frozen=True)
@@ -194,21 +178,24 @@ class Cessions:
         rows["kept_benefits"], rows["kept_pensions"] = kept[:, BENEFITS], kept[:, PENSIONS]
         rows["kept_premiums"], rows["first_year_allowance"] = -kept[:, PREMIUMS], -kept[:, FIRST_PREMIUMS]
         for excess in self.excesses:
-            if not len(places := np.flatnonzero(shares := excess.shares[part])):
-                continue
-            book = Book(**{name: getattr(portfolio.book, name)[part] for name in ("duration", "deferral", "term")})
-            began = steps_passed(book, 1) - book.duration
-            years = int(min(np.max((book.remaining - began)[places]), portfolio.years)) + 1
-            policies = records.ravel().view(RECORD)
-            at_risk = np.repeat(policies["death_benefit"][:, None], years, axis=1)
-            if len(shaped := np.flatnonzero(_cover_is_shaped(policies))):
-                times = began[shaped, None] + np.arange(years)
-                at_risk[shaped] = portfolio.pricing.amounts(COVERS, records[shaped], times)
+            if (shares := excess.shares[part]).any():
+                self._reinsure(portfolio, part, records, excess, shares, attached)
+
+    def _reinsure(
+        self, portfolio: Portfolio, part: slice, records: Floats, excess: Excess, shares: Floats, attached: Attachments
+    ) -> None:
+        book, rows, ceded, tables = portfolio.book.take(part), attached.rows, shares > 0, excess.tables
+        began = steps_passed(book, 1) - book.duration
+        years = int(min(np.max((book.remaining - began)[ceded]), portfolio.years)) + 1
+        sums, costs = book.death_benefit, np.zeros((len(records), -(-years // WIDTH) * WIDTH))
+        _fill_rates(records.ravel(), excess.groups[part], tables.groups.ravel(), tables.cells, began, costs)
+        if len(changing := np.flatnonzero(ceded & (cover_is_shaped(book) | (self.statutory is not None)))):
+            at_risk = portfolio.pricing.amounts(COVERS, records[changing], began[changing, None] + np.arange(years))
             if self.statutory is not None:
-                at_risk[places] -= self.statutory.at_period_ends(places + part.start, 1, years)
-            tables, lists = excess.tables, np.zeros((len(records), 2, -(-years // WIDTH) * WIDTH))
-            basis = excess.groups[part], tables.groups.ravel(), tables.cells
-            _reinsure(records.ravel(), *basis, began, shares, at_risk, lists)
-            first = attached.kept_at(lists)[places]
-            rows["reinsured_at"][places], rows["risk_premium_at"][places] = first, first + lists.shape[2]
-            rows["years"][places], rows["risk_premium_frequency"][places] = years, excess.frequency
+                at_risk -= self.statutory.at_period_ends(changing + part.start, 1, years)
+            multiples = np.maximum(at_risk, 0) / sums[changing, None]
+            attached.add("reinsured_at", changing, multiples)
+            costs[changing, :years] *= multiples
+        own = {"reinsured": shares * sums, "risk_premium_at": attached.kept_at(costs), "years": years}
+        for name, values in (own | {"risk_premium_frequency": excess.frequency}).items():
+            np.copyto(rows[name], values, where=ceded)

@@ -10,7 +10,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints, Tree
 from app.core.lanes import WIDTH
-from app.core.reserving.accrual import Curves
+from app.core.reserving.accrual import Accrual, Curves
 from app.core.reserving.cash_flows.pricing import Outputs, Pricing, booking, by_period, padded
 from app.core.reserving.cash_flows.records import COUNTS, IN_FORCE, STATES, TRACED_STATES, WORTH, Run, Shock
 from app.core.reserving.expected.layout import LONGEST_LIFE
@@ -223,6 +223,17 @@ class Portfolio:
             return {"legs": [out.values]}
 
         return np.concatenate(self.in_blocks(work, runner)["legs"])
+
+    def legs_on(self, curves: Sequence[Accrual], runner: Runner) -> Floats:
+        """Present values [policy, curve, leg], with each of these in turn as the interest of all."""
+        if self.has_accounts:
+            # They earn it too.
+            return np.hstack([replace(self, interest=Curves((each,))).legs_under([], runner) for each in curves])
+        own = replace(self, discounting=Curves(tuple(curves)))
+        shocks = (
+            self.shock._replace(curves_on=place, same_counts=True, same_lapses=True) for place in range(1, len(curves))
+        )
+        return own.legs_under([replace(own, shock=each) for each in shocks], runner)
 
     def legs(self, runner: Runner) -> Floats:
         """Present values [policy, leg], before any treaties."""

@@ -149,17 +149,16 @@ def standard_capital(
     runner: Runner,
 ) -> tuple[list[Capital], list[float]]:
     """Gross, and then net of any treaties, with the cost of holding each."""
-    rules, adjusted, shocked = _rules(case, options), _spot_curve(store, case).volatility_adjustment, []
+    rules, adjusted = _rules(case, options), _spot_curve(store, case).volatility_adjustment
     with runner.part(0.0, 0.4 if adjusted else 0.8):
         future = future_capital(store, case, portfolio, flows, options, positions, runner)
     losses = future.losses
     if adjusted:
         with runner.part(0.4, 0.8):
             losses = _losses(portfolio, options, positions, runner)[0]
-    for step, each in enumerate(shocked_curves(store, case, options)):
-        with runner.part(0.8 + step / 10, 0.9 + step / 10):
-            moved = _on_curve(portfolio, each)
-            shocked.append(_by_side(moved, moved.legs_under([], runner)[:, 0], positions))
+    with runner.part(0.8, 1.0):
+        legs = portfolio.legs_on(curves := shocked_curves(store, case, options), runner)
+    shocked = [_by_side(_on_curve(portfolio, each), legs[:, place], positions) for place, each in enumerate(curves)]
     if options.rules is None and case.basis.day is None:
         case.warnings.append(Note("No `valuation_date` is given, so Solvency II's rules are today's."))
     if later := int(((portfolio.book.duration < 0) & (portfolio.book.count > 0)).sum()):

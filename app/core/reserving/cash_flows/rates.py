@@ -88,6 +88,13 @@ def _cohort(group: Any, cells: Floats, at: float, age: float, year: float) -> La
     return take_every(cells, int(at) + row * years + column, older * years + later)
 
 
+@inlined
+def _select_cohort(group: Any, cells: Floats, age: float, year: float, selected: float) -> Lanes:
+    """As `_cohort`, from so many years since selection on."""
+    layers = _held(counting_from(selected), group.select_period)
+    return take(cells, group.at + _cells(group, age, year) + layers * (group.ages * group.years))
+
+
 @lean_helper
 def _lifetime(group: Any, cells: Floats, age: float, table_age: float, rating: float, needed: float) -> float:
     """Of a life whose mortality has no last age. It is infinite if that is later than `needed`."""
@@ -124,6 +131,17 @@ def yearly_hazard(group: Any, cells: Floats, place: tuple[int, int, int], later:
     row = min(max(place[0] + later - int(group.first_age), 0), ages - 1)
     selected, year = min(max(place[2] + later, 0), int(group.select_period)), min(max(place[1] + later, 0), years - 1)
     return group.multiplier * entry(cells, int(group.at) + (selected * ages + row) * years + year)
+
+
+@inlined
+def yearly_hazards(group: Any, cells: Floats, place: tuple[int, int, int], later: int) -> Lanes:
+    """As `yearly_hazard`, for eight years."""
+    age, year, selected = place[0] + later - group.first_age, place[1] + later + 0.0, place[2] + later + 0.0
+    if selected < group.select_period:
+        return group.multiplier * _select_cohort(group, cells, age, year, selected)
+    return group.multiplier * _cohort(
+        group, cells, group.at + group.select_period * group.ages * group.years, age, year
+    )
 
 
 @inlined
@@ -184,8 +202,7 @@ def read_rates(life: Life, cells: Floats, plan: Plan, spans: Floats, years: Lane
             excess = life.rating * _expected_excess(life, cells, age, first, shock.q_factor)
         hazard, extra, read_age, read_year = ultimate, excess, age, year
         if select:
-            layers = _held(years + np.floor(life.selected + middle), group.select_period)
-            hazard = take(cells, group.at + _cells(group, row, column) + layers * layer)
+            hazard = _select_cohort(group, cells, row, column, first + np.floor(life.selected + middle))
         covered = (years > plan.entry - middle) & (years < ends - middle)
         if random:
             if select:

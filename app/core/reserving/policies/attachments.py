@@ -33,7 +33,8 @@ class Attached(NamedTuple):
     yearly_surrender_at: float = 0
     # By policy year: a multiple of the force of lapsing.
     lapse_factors_at: float = 0
-    # By policy year, for so many: the sum that is reinsured, and its yearly premium.
+    # The sum that is reinsured. By policy year, for so many: any multiple of it, and the yearly premium for each unit.
+    reinsured: float = 0.0
     years: float = 0
     reinsured_at: float = 0
     risk_premium_at: float = 0

@@ -84,12 +84,12 @@ def _add_cover(policy: Any, charges: Any, attached: Any, out: Any, count: int) -
         out[count].delay = charges.claim_arrears
         _as_expense(out[count], charges)
         count += 1
-    if attached.reinsured_at:
+    if attached.reinsured:
         recovery, cost = out[count], out[count + 1]
-        begin(recovery, RECOVERIES, ON_DEATH, 1.0, issue, end, frequency)
+        begin(recovery, RECOVERIES, ON_DEATH, attached.reinsured, issue, end, frequency)
         recovery.delay = charges.claim_arrears
         _follow_attached(recovery, policy, attached.reinsured_at, attached.years, 1.0)
-        begin(cost, RISK_PREMIUMS, IN_STATE, 1.0, issue, end, attached.risk_premium_frequency)
+        begin(cost, RISK_PREMIUMS, IN_STATE, attached.reinsured, issue, end, attached.risk_premium_frequency)
         cost.first_share = cost.second_share = 1.0
         _follow_attached(cost, policy, attached.risk_premium_at, attached.years, 1.0)
         count += 2

@@ -22,7 +22,7 @@ from app.core.reserving import decay
 from app.core.reserving.decay import mean_decay
 from app.core.reserving.policies import products
 from app.core.reserving.policies.attachments import ATTACHED, PROTECTION, UNATTACHED, all_lists
-from app.core.reserving.policies.book import RECORD, Book
+from app.core.reserving.policies.book import RECORD, Book, Column
 from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.incomes import begin_income, roll_income
 from app.core.reserving.policies.products import lay_out
@@ -41,6 +41,10 @@ def steps_a_year(stream: Any, policy: Any) -> float:
     if stream.part == COVER and policy.decreasing:
         return 12.0
     return max(stream.listed_steps, 1.0 if stream.growth or stream.schedule_count else 0.0)
+
+
+def cover_is_shaped(book: Book) -> Column:
+    return (book.decreasing != 0) | (book.death_benefit_growth != 0) | (book.death_benefit_count > 0)
 
 
 @inlined
