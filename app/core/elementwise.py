@@ -6,27 +6,15 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.compiled import kernel
-from app.core.fast_math import exp, log
+from app.core.fast_math import log
+from app.core.precision import exp, in_either_precision
 
 
-@kernel("void(f8[::1], f8[::1])")
+@in_either_precision("void(real[::1], real[::1])")
 def _exp(values: Floats, out: Floats) -> None:
     for place in range(len(values)):
         value = values[place]
         out[place] = exp(value) if value == value else value
-
-
-@kernel("void(f4[::1], f4[::1])")
-def _single_exp(values: Floats, out: Floats) -> None:
-    """2ᵏ Σ rⁿ / n! to n = 6, as in `fast_math`, within 4e-7 of itself and 1e-7 more for each unit of the power."""
-    single = np.float32
-    for place in range(len(values)):
-        power = min(max(values[place], single(-87)), single(87)) * single(1.4426950408889634)
-        twos = np.floor(power + single(0.5))
-        r = (power - twos) * single(0.6931471805599453)
-        series = single(1 / 6) + r * (single(1 / 24) + r * (single(1 / 120) + r * single(1 / 720)))
-        series = single(1) + r * (single(1) + r * (single(0.5) + r * series))
-        out[place] = series * np.int32((np.int32(twos) + 127) << 23).view(np.float32)
 
 
 @kernel("void(f8[::1], f8[::1])")
@@ -56,7 +44,7 @@ def exp_of(values: Floats, out: Floats | None = None) -> Floats:
     out = np.empty(values.shape, values.dtype) if out is None else out
     if not _is_large(values, out):
         return np.exp(values, out=out)
-    (_exp if values.itemsize == 8 else _single_exp)(values.reshape(-1), out.reshape(-1))
+    _exp(values.reshape(-1), out.reshape(-1))
     return out
 
 

@@ -73,10 +73,18 @@ class Closure:
         rates = self._bands.graduated(log_rates, ages)
         return rates if out is None else np.positive(rates, out=out)
 
-    def extend(self, log_rates: Floats, ages: Ints, years: Ints | int = -1, out: Floats | None = None) -> Floats:
+    def extend(
+        self,
+        log_rates: Floats,
+        ages: Ints,
+        years: Ints | int = -1,
+        out: Floats | None = None,
+        lines: Ints | None = None,
+    ) -> Floats:
         """Rates at `ages`, from the log rates of `rows` on the first axis.
 
-        `ages` and `years` broadcast over the rest. The first projected year is 0, and the past is below it.
+        `ages` and `years` broadcast over the rest, unless `lines` gives each age's place on the second axis.
+        The first projected year is 0, and the past is below it.
         """
         if not self.possible:
             raise InputError(f"Closing the ages above {self.last_age} needs a fit of two ages or more.")
@@ -84,10 +92,10 @@ class Closure:
         if self.tilt is not None:
             line += self.tilt.reshape(2, *[1] * (line.ndim - 1))
         # Mortality that falls with age would make lives endless.
-        rates = rates_on(line[0], np.maximum(line[1], 0), ages - self._centre, out)
+        rates = rates_on(line[0], np.maximum(line[1], 0), ages - self._centre, out, lines)
         if (factors := self._factors) is not None:
             own = factors[np.minimum(ages, OLDEST_AGE) - self.last_age - 1, np.clip(years, 0, factors.shape[1] - 1)]
-            rates *= np.where(np.less(years, 0), 1.0, own)
+            rates *= np.where(np.less(years, 0), 1.0, own).astype(rates.dtype)
         return rates
 
     def complete(self, log_rates: Floats, years: Ints | int = -1) -> Floats:

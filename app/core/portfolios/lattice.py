@@ -6,13 +6,16 @@ multiplies central survival by R = exp(−r X). So the book's value in that scen
     Σ over cells and years of  W[cell, year] · R[first life, year] · R[second life, year],
 
 where W holds the discounted payments on the central mortality. Each payment is shared between the whole ages and years
-on either side of it, which is to interpolate R linearly. `ratios` are R as [row, path], and R = 1 for no second life.
+on either side of it, which is to interpolate R linearly. R = 1 for no second life.
+
+What is carried is the change C = R − 1, as `changes` [row, path], and W R₁ R₂ = W + W C₁ + W C₂ + W C₁ C₂. Rounding is
+then a share of what the scenario changes. Cover for a year is the small difference of two large weights.
 
 This construction is the project's own.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -21,7 +24,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
 from app.core.errors import InputError
-from app.core.fast_math import exp
+from app.core.precision import Precision, expm1, in_either_precision
 from app.core.reserving.expected.cohorts import Cohorts
 from app.core.reserving.expected.layout import table_age
 from app.core.reserving.mortality.base import Mortality
@@ -31,22 +34,43 @@ MOST_RATINGS = 100
 _AGES = 256
 
 
-@kernel("void(f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], f8[::1])")
-def _age_one_year(ratios: Floats, excess: Floats, rows: Ints, cohorts: Ints, ratings: Floats) -> None:
+@in_either_precision("void(real[:, ::1], real[:, ::1], i8[::1], i8[::1], f8[::1])")
+def age_one_year(changes: Floats, excess: Floats, rows: Ints, cohorts: Ints, ratings: Floats) -> None:
+    """Takes the `rows_of` a group through a year with this `excess` [cohort, path]."""
+    # The cap touches only cohorts whose central survival is nil, and keeps nil times it finite.
+    one, cap = changes.dtype.type(1), changes.dtype.type(1e18)
     for index, row in enumerate(rows):
         if cohorts[index] < len(excess):
-            ratio, extra, rating = ratios[row], excess[cohorts[index]], ratings[index]
-            for path in range(len(ratio)):
-                # The cap touches only cohorts whose central survival is nil, and keeps nil times it finite.
-                ratio[path] = min(ratio[path] * exp(-rating * extra[path]), 1e100)
+            change, extra, power = changes[row], excess[cohorts[index]], changes.dtype.type(-ratings[index])
+            for path in range(len(change)):
+                aged = change[path] + (one + change[path]) * expm1(power * extra[path])
+                change[path] = cap if aged > cap else aged
 
 
-@kernel("void(f8[:, ::1], i8[:, ::1], f8[:], f8[::1])")
-def _add_year(ratios: Floats, cells: Ints, weights: Floats, totals: Floats) -> None:
-    for cell in range(len(cells)):
-        first, second, weight = ratios[cells[cell, 0]], ratios[cells[cell, 1]], weights[cell]
-        for path in range(len(totals) if weight else 0):
-            totals[path] += weight * first[path] * second[path]
+@in_either_precision("void(real[:, ::1], real[:, ::1], i8[::1], i8[::1], real[:, ::1], real[:, ::1])")
+def _add_year(changes: Floats, alone: Floats, starts: Ints, seconds: Ints, paired: Floats, totals: Floats) -> None:
+    """totals [side, path] += Σ C₁ (alone [side, row] + Σ paired [side, pair] C₂). A row's pairs begin at its `starts`."""
+    inner, nobody = np.empty(changes.shape[1], changes.dtype), len(changes) - 1
+    weights, at = np.empty(nobody + 4, changes.dtype), np.empty(nobody + 4, np.int64)
+    for side, total in enumerate(totals):
+        for row in range(nobody):
+            count, first, own = 0, changes[row], alone[side, row]
+            for pair in range(starts[row], starts[row + 1]):
+                weights[count], at[count] = paired[side, pair], seconds[pair]
+                count += paired[side, pair] != 0
+            if not count:
+                for path in range(len(total) if own else 0):
+                    total[path] += own * first[path]
+                continue
+            weights[count : count + 3], at[count : count + 3], inner[:] = 0, nobody, own
+            # Four terms in one pass take little longer than one.
+            for term in range(0, count, 4):
+                a, b, c, d = weights[term], weights[term + 1], weights[term + 2], weights[term + 3]
+                w, x, y, z = changes[at[term]], changes[at[term + 1]], changes[at[term + 2]], changes[at[term + 3]]
+                for path in range(len(total)):
+                    inner[path] += a * w[path] + b * x[path] + c * y[path] + d * z[path]
+            for path in range(len(total)):
+                total[path] += first[path] * inner[path]
 
 
 @kernel("void(f8[:, :, :, ::1], i8, i8[::1], i8[:, ::1], f8[:, ::1], f8[:, :, ::1])")
@@ -127,32 +151,43 @@ class Lattice:
                 shares[both] = shares[both][:, [0, 0, 2, 2]] * np.where([0, 1, 0, 1], second, 1 - second)
             _scatter(weights, status, policies, cells, shares, out)
 
-    def age_one_year(self, ratios: Floats, group: int, cohorts: Cohorts, excess: Floats) -> None:
-        """Multiply a group's rows of `ratios` [row, path] by one year's change in survival."""
+    def rows_of(self, group: int, cohorts: Cohorts) -> tuple[Ints, Ints, Floats]:
+        """A group's rows, with each one's place among its cohorts and its multiple of their hazards."""
         rows = np.flatnonzero(self.groups == group)
-        places, ratings = (
-            np.maximum(self.ages[rows] - cohorts.youngest, 0),
-            self.ratings[rows] * cohorts.mortality.multiplier,
+        places = np.maximum(self.ages[rows] - cohorts.youngest, 0)
+        return rows, places, self.ratings[rows] * cohorts.mortality.multiplier
+
+    def needing(self, weights: Floats, group: int, cohorts: Cohorts) -> Cohorts:
+        """A group's cohorts, each followed only while `weights` [side, cell, year] rest on it or on an older one."""
+        last = np.zeros(len(self.ages) + 1, np.int64)
+        np.maximum.at(last, self.cells, (weights.any(axis=0) * np.arange(weights.shape[2])).max(axis=1)[:, None])
+        rows, places, _ = self.rows_of(group, cohorts)
+        wanted = ((last[rows] > np.arange(last[rows].max())[:, None]) * (places + 1)).max(axis=1)
+        return replace(cohorts, wanted=tuple(wanted.tolist()))
+
+    def valuing(
+        self, weights: Floats, cohorts: Mapping[int, Cohorts], precision: Precision = np.float64
+    ) -> Callable[[Mapping[int, Iterator[Floats]], int], Floats]:
+        """For `weights` [side, cell, year]. It takes each random group's excesses on so many paths, and gives the worth
+        that rests on each year's survival, as [side, year, path]."""
+        count, (sides, _, years) = len(self.ages), weights.shape
+        by_row, pairs = weights[:, :count].copy(), self.cells[count:]
+        for life in pairs.T:
+            np.add.at(by_row, (slice(None), life), weights[:, count:])
+        alone, paired = (
+            np.ascontiguousarray(each.transpose(2, 0, 1), precision) for each in (by_row, weights[:, count:])
         )
-        _age_one_year(ratios, np.ascontiguousarray(excess), rows, places, ratings)
+        starts, seconds = np.searchsorted(pairs[:, 0], np.arange(count + 1)), pairs[:, 1].copy()
+        rows = {index: self.rows_of(index, each) for index, each in cohorts.items()}
+        central = weights.sum(axis=1)[..., None]
 
-    def ratios_by_year(
-        self, years: int, cohorts: Mapping[int, Cohorts], excesses: Mapping[int, Iterator[Floats]], count: int
-    ) -> Iterator[Floats]:
-        """[row, path] at each whole year, from each random group's excesses. Each overwrites the last."""
-        ratios = np.ones((len(self.ages) + 1, count))
-        for year in range(years):
-            yield ratios
-            for index, each in cohorts.items():
-                if year < each.years_alive:
-                    self.age_one_year(ratios, index, each, next(excesses[index]))
+        def value(excesses: Mapping[int, Iterator[Floats]], paths: int) -> Floats:
+            changes, totals = np.zeros((count + 1, paths), precision), np.zeros((years, sides, paths), precision)
+            for year in range(1, years):
+                for index, own in rows.items():
+                    if (excess := next(excesses[index], None)) is not None:
+                        age_one_year(changes, np.ascontiguousarray(excess, precision), *own)
+                _add_year(changes, alone[year], starts, seconds, paired[year], totals[year])
+            return central + totals.swapaxes(0, 1)
 
-    def evaluate(
-        self, weights: Floats, cohorts: Mapping[int, Cohorts], excesses: Mapping[int, Iterator[Floats]], count: int
-    ) -> Floats:
-        """[side, year, path]: the worth that rests on each year's survival, from `weights` [side, cell, year]."""
-        totals = np.zeros((len(weights), weights.shape[2], count))
-        for year, ratios in enumerate(self.ratios_by_year(weights.shape[2], cohorts, excesses, count)):
-            for own, total in zip(weights, totals, strict=True):
-                _add_year(ratios, self.cells, own[:, year], total[year])
-        return totals
+        return value

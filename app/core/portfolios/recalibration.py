@@ -99,6 +99,7 @@ def recalibrated_values(
     """The portfolio's present value after each refit, and how many refits did not converge. `sources` is by group."""
     scenarios = run_off.scenarios
     years = max(each.projected_years for each in scenarios.cohorts.values())
+    value = run_off.lattice.valuing(run_off.weights[:1], scenarios.cohorts)
 
     def block(number: int) -> _Refits:
         count = min(_BLOCK_REFITS, refits - number * _BLOCK_REFITS)
@@ -113,12 +114,7 @@ def recalibrated_values(
                 futures[scenario], unconverged = _refitted_paths(source, shocks, years, rng, runner)
                 failed += unconverged
             excesses[index] = scenarios.cohorts[index].excesses(DensePaths(futures[scenario][source.population]))
-        return {
-            "values": [
-                run_off.lattice.evaluate(run_off.weights[:1], scenarios.cohorts, excesses, count)[0].sum(axis=0)
-            ],
-            "failed": failed,
-        }
+        return {"values": [value(excesses, count)[0].sum(axis=0)], "failed": failed}
 
     found = runner.fold(block, ceil(refits / _BLOCK_REFITS), add_up)
     return np.concatenate(found["values"]), found["failed"]

@@ -9,7 +9,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.portfolios.lattice import Lattice
 from app.core.portfolios.valuation import Portfolio
-from app.core.processes.shocks import BLOCK_PATHS, block_count, block_size
+from app.core.processes.shocks import BLOCK_PATHS, Shocks, SingleShocks, block_count, block_size
 from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.policies.book import DISABILITY
 from app.core.reserving.policies.streams import SIGNS
@@ -18,6 +18,8 @@ from app.core.runner import Runner, add_up
 _BUMP = 1e-6
 # Payments that are together this share of the book's, at the highest ages, are not followed through the scenarios.
 _NEGLIGIBLE = 1e-6
+# Single precision serves if, on so many paths, it errs by no more than this share of their standard deviation.
+_PROBE_PATHS, _ROUNDING = 16, 5e-4
 
 
 def _weights_by_bumping(central: Portfolio, rows: Ints, years: int) -> Floats:
@@ -101,19 +103,27 @@ class LatticeBook:
         """On an even number of paths. Each takes the next of any `deflators` [year, scenario], over the basis's
         curve."""
 
-        # A basis may have groups that no policy has, and hedges add their indices.
-        scenarios = self.scenarios
-        cohorts = {index: each for index, each in scenarios.cohorts.items() if index in self.lattice.groups}
         weights = _pruned(self.weights[:1] if (self.weights == self.weights[0]).all() else self.weights)
-
+        scenarios, lattice = self.scenarios, self.lattice
+        # A basis may have groups that no policy has, and hedges add their indices.
+        used = [index for index in scenarios.cohorts if index in lattice.groups]
+        cohorts = {index: lattice.needing(weights, index, scenarios.cohorts[index]) for index in used}
+        valuing = {kind: lattice.valuing(weights, cohorts, kind.precision) for kind in (Shocks, SingleShocks)}
         moves = np.zeros((1, 1)) if deflators is None else deflators[: weights.shape[2]] - 1
 
-        def block(number: int) -> dict[str, Any]:
-            shocks = scenarios.shocks(seed, (number,), count := block_size(paths, number), True)
+        def by_year(number: int, count: int, kind: type[Shocks]) -> Floats:
+            shocks = scenarios.shocks(seed, (number,), count, True, kind)
             excesses = {
                 index: each.simulate(shocks[index], scenarios.horizon(index)) for index, each in cohorts.items()
             }
-            yearly = self.lattice.evaluate(weights, cohorts, excesses, count)
+            return valuing[kind](excesses, count)
+
+        # Where mortality is nearly certain, rounding could be a share of what little it moves.
+        double, single = (by_year(0, _PROBE_PATHS, kind).sum(axis=1) for kind in (Shocks, SingleShocks))
+        kind = SingleShocks if (np.abs(single - double).max(axis=1) <= _ROUNDING * double.std(axis=1)).all() else Shocks
+
+        def block(number: int) -> dict[str, Any]:
+            yearly = by_year(number, count := block_size(paths, number), kind)
             yearly = np.broadcast_to(yearly, (len(self.weights), *yearly.shape[1:]))
             totals = yearly.sum(axis=1)
             found = {"totals": [totals], "pairs": [totals[0].reshape(2, -1).mean(axis=0)], "sums": yearly.sum(axis=2)}

@@ -17,7 +17,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
-from app.core.portfolios.lattice import Lattice
+from app.core.portfolios.lattice import Lattice, age_one_year
 from app.core.portfolios.run_off import LatticeBook
 from app.core.processes.random_walk import covariance_root
 from app.core.processes.shocks import generator
@@ -79,10 +79,11 @@ def _probed(run_off: LatticeBook, keys: tuple[Hashable, ...], cells: Ints, rho: 
     values = np.repeat(weights[cells, -1:], len(states[0]), axis=1)
     for year in range(years - 1, -1, -1):
         runner.progress(1 - year / years)
-        ratios = np.ones((len(lattice.ages) + 1, len(states[0])))
+        changes = np.zeros((len(lattice.ages) + 1, len(states[0])))
         for index, paths in grids.items():
             if year < (cohorts := scenarios.cohorts[index]).years_alive:
-                lattice.age_one_year(ratios, index, cohorts, cohorts.excess(paths, year))
+                age_one_year(changes, cohorts.excess(paths, year), *lattice.rows_of(index, cohorts))
+        ratios = 1 + changes
         for first in range(0, len(cells), _CELLS_AT_ONCE):
             part = slice(first, first + _CELLS_AT_ONCE)
             if not weights[cells[part], year:].any():

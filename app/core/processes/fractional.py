@@ -35,10 +35,10 @@ def _noise_root(hurst: float, length: int) -> Floats:
 
 def lower_product(root: Floats, normals: Floats, scale: float = 1.0) -> Floats:
     """scale · root @ normals for a lower triangular root, at half the work. It may overwrite `normals`."""
-    from scipy.linalg.blas import dtrmm
+    from scipy.linalg.blas import dtrmm, strmm
 
     # BLAS counts in columns, so all is transposed.
-    return dtrmm(scale, root.T, normals.T, side=1, overwrite_b=True).T
+    return (dtrmm if normals.itemsize == 8 else strmm)(scale, root.T, normals.T, side=1, overwrite_b=True).T
 
 
 def fractional_noise(hurst: float, length: int, shocks: Shocks) -> Floats:

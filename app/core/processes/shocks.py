@@ -1,9 +1,12 @@
 """The random numbers of one block of paths."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
+from app.core.precision import Precision
 
 BLOCK_PATHS = 500
 
@@ -37,7 +40,10 @@ class Shocks:
 
     If `antithetic`, `paths` is even and the second half of the paths mirrors the first.
     `lead` [year, path] holds standard normals chosen by the caller, to correlate separate fits.
+    `precision` is all that the caller needs of the paths.
     """
+
+    precision: Precision = np.float64
 
     def __init__(
         self, rng: np.random.Generator, paths: int, antithetic: bool = False, lead: Floats | None = None
@@ -70,5 +76,23 @@ class Shocks:
             direction = impact / size
             years = min(horizon, len(self.lead))
             gap = self.lead[:years] - np.tensordot(direction, draws[:, :years], 1)
-            draws[:, :years] += direction[:, None, None] * gap
+            for share, own in zip(direction, draws, strict=True):
+                own[:years] += share * gap
         return draws
+
+    def linear(self, states: Callable[["Shocks"], Floats]) -> Floats:
+        """`states(self)` [..., path], which must be linear in the normal draws, with no constant."""
+        return states(self)
+
+
+class SingleShocks(Shocks):
+    """The same draws, for paths in single precision. If they are antithetic, so must any `lead` be."""
+
+    precision = np.float32
+
+    def linear(self, states: Callable[[Shocks], Floats]) -> Floats:
+        if not self.antithetic:
+            return states(self).astype(self.precision)
+        half = self.paths // 2
+        first = states(SingleShocks(self.rng, half, lead=None if self.lead is None else self.lead[:, :half]))
+        return np.concatenate([first, -first], axis=-1, dtype=self.precision)

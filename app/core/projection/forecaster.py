@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -134,8 +134,11 @@ class FactorForecaster(Forecaster):
         """The rates when W takes these values, [factor, year, path]."""
         return FactorPaths(self.trend(states.shape[1]), self.loadings, states, self.link)
 
-    def simulate(self, horizon: int, shocks: Shocks) -> FactorPaths:
+    def _states(self, horizon: int, shocks: Shocks) -> Floats:
         steps = shocks.yearly(horizon, self.loadings.mean(axis=0))
         if self.drift_error > 0:
             steps += self.drift_error * shocks.normal(len(steps), 1)
-        return self.paths_at(np.cumsum(steps, axis=1, out=steps))
+        return np.cumsum(steps, axis=1, out=steps)
+
+    def simulate(self, horizon: int, shocks: Shocks) -> FactorPaths:
+        return self.paths_at(shocks.linear(partial(self._states, horizon)))

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Floats, Ints
-from app.core.compiled import kernel
 from app.core.elementwise import exp_of, log1p_of, log_of
 from app.core.life_tables.closing import OLDEST_AGE, Closure
+from app.core.precision import in_either_precision
 
 Link = Literal["log", "logit"]
 
@@ -58,12 +58,12 @@ class Paths(ABC):
             order = np.argsort(~own, kind="stable")
             return self.rates_at(closure, ages[order], years[order])[np.argsort(order)]
         # The ages of one year share its line.
-        closed = years[count:][: 1 if (years[count:] == years[-1]).all() else None]
-        oldest = self.cells(closure.rows[:, None], closed[None])
-        rates = np.empty((len(ages), oldest.shape[-1]))
+        closed, lines = np.unique(years[count:], return_inverse=True)
+        oldest = self.cells(closure.rows, closed[:, None]).swapaxes(0, 1)
+        rates = np.empty((len(ages), oldest.shape[-1]), oldest.dtype)
         if count:
             closure.within(lambda rows: self.cells(rows, years[:count]), ages[:count], rates[:count])
-        closure.extend(oldest, ages[count:, None], years[count:, None], rates[count:])
+        closure.extend(oldest, ages[count:, None], years[count:, None], rates[count:], lines)
         return rates
 
 
@@ -81,10 +81,12 @@ class DensePaths(Paths):
         return log_rates.clip(*LOG_RATE_BOUNDS, out=log_rates)
 
 
-@kernel("void(f8[::1], f8[:, ::1], f8[:, ::1], i8[:, ::1], f8[:, ::1])")
-def _combine(trend: Floats, loadings: Floats, series: Floats, places: Ints, out: Floats) -> None:
+@in_either_precision("void(real[::1], real[:, ::1], real[:, ::1], i8[:, ::1], f8, f8, real[:, ::1])")
+def combine(
+    trend: Floats, loadings: Floats, series: Floats, places: Ints, lowest: float, highest: float, out: Floats
+) -> None:
     """out [cell, path] = trend [cell] + Σ loadings [cell, term] · series [places [cell, term], path], within bounds."""
-    low, high = LOG_RATE_BOUNDS
+    low, high = out.dtype.type(lowest), out.dtype.type(highest)
     terms = loadings.shape[1]
     for cell in range(len(out)):
         values, weights, at = out[cell], loadings[cell], places[cell]
@@ -106,17 +108,17 @@ def _combine(trend: Floats, loadings: Floats, series: Floats, places: Ints, out:
 def combined(trend: Floats, loadings: Floats, series: Floats, places: Ints, link: Link) -> Floats:
     """Log rates [*cell, path] of predictor = trend [*cell] + Σ loadings [*cell, term] · series[places [*cell, term]].
 
-    `series` is [place, path], and contiguous. `loadings` and `places` broadcast over the cells.
+    `series` is [place, path], contiguous, and sets the precision. `loadings` and `places` broadcast over the cells.
     """
     # The kernel checks no index.
     if np.max(places, initial=0) >= len(series):
         raise IndexError("a year lies beyond these paths")
-    shape, predictor = (*trend.shape, loadings.shape[-1]), np.empty((trend.size, series.shape[1]))
-    weights, at = np.empty(shape), np.empty(shape, np.int64)
-    weights[...], at[...] = loadings, places
-    _combine(trend.flatten(), weights.reshape(-1, shape[-1]), series, at.reshape(-1, shape[-1]), predictor)
+    shape, predictor = (*trend.shape, loadings.shape[-1]), np.empty((trend.size, series.shape[1]), series.dtype)
+    weights, at = np.empty((trend.size, shape[-1]), series.dtype), np.empty((trend.size, shape[-1]), np.int64)
+    weights.reshape(shape)[...], at.reshape(shape)[...] = loadings, places
+    combine(trend.astype(series.dtype).ravel(), weights, series, at, *LOG_RATE_BOUNDS, predictor)
     predictor = predictor.reshape(*trend.shape, series.shape[1])
-    return predictor if link == "log" else log_rate_of(predictor, link)
+    return predictor if link == "log" else log_rate_of(predictor.astype(float, copy=False), link)
 
 
 def single_product(trend: Floats, loadings: Floats, series: Floats, more: Floats | None = None) -> NDArray[np.float32]:
@@ -153,4 +155,4 @@ class FactorPaths(Paths):
 
     @cached_property
     def _series(self) -> Floats:
-        return np.require(self.states, float, ["C", "W"]).reshape(-1, self.states.shape[2])
+        return np.require(self.states, requirements=["C", "W"]).reshape(-1, self.states.shape[2])

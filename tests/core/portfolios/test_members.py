@@ -294,7 +294,7 @@ def test_a_spouse_under_random_mortality(desk, rule):
     case, portfolio = case_of(desk, [row], **assumptions)
     cohorts = case.scenarios.cohorts
     path = DensePaths(np.log(FIT.rates(FIT.ages[:, None], index[0]))[..., None])
-    on_one = case.lattice.evaluate(weighed(case, portfolio).weights, cohorts, {0: cohorts[0].excesses(path)}, 1).sum()
+    on_one = case.lattice.valuing(weighed(case, portfolio).weights, cohorts)({0: cohorts[0].excesses(path)}, 1).sum()
     assert on_one == pytest.approx(values[0], rel=2e-3 if rule == "none" else 1e-9)
 
 

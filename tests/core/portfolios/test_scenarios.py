@@ -77,7 +77,7 @@ def test_each_policy_on_a_given_scenario(desk, day, start, shift):
     for contract in CONTRACTS:
         case, portfolio = case_of(desk, [row_of(contract) | {"count": 3}], basis_id=basis_id)
         flows, cohorts = weighed(case, portfolio), case.scenarios.cohorts
-        found = case.lattice.evaluate(flows.weights, cohorts, {0: cohorts[0].excesses(scenario)}, 1).sum()
+        found = case.lattice.valuing(flows.weights, cohorts)({0: cohorts[0].excesses(scenario)}, 1).sum()
         lives = [(age + shift, 1.2 * rating) for age, rating in lives_of(contract)]
         central, expected = (
             3 * ByHand(contract | OWN[contract.get("product")], hazards, three_percent).payments().value
@@ -251,7 +251,7 @@ def test_a_scenario_reaches_the_closed_ages_and_the_end_of_life(desk):
             years + 1
         )
     excesses = {0: cohorts[0].excesses(DensePaths(np.log(rates)[..., None]))}
-    assert case.lattice.evaluate(weighed(case, portfolio).weights, cohorts, excesses, 1).sum() == pytest.approx(
+    assert case.lattice.valuing(weighed(case, portfolio).weights, cohorts)(excesses, 1).sum() == pytest.approx(
         expected, rel=1e-9
     )
 

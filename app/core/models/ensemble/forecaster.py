@@ -10,7 +10,7 @@ from app.core.processes.fractional import lower_product
 from app.core.processes.shocks import Shocks
 from app.core.projection.assumptions import LongTermImprovement
 from app.core.projection.forecaster import FactorForecaster, Forecaster
-from app.core.projection.paths import FactorPaths, Link
+from app.core.projection.paths import Link
 from app.core.surface import Surface
 
 
@@ -54,7 +54,7 @@ class SpreadForecaster(FactorForecaster):
         path = np.hstack([self._path[:, : horizon + 1], self._path[:, -1:] + np.diff(self._path[:, -2:]) * beyond])
         return path[:, 1:] if self._long_term is None else self._long_term.applied(path, self.surface.midpoints)
 
-    def simulate(self, horizon: int, shocks: Shocks) -> FactorPaths:
+    def _states(self, horizon: int, shocks: Shocks) -> Floats:
         # One draw a year carries a pattern's whole surprise, so fits that share shocks share their trends too.
         if (roots := self._roots).shape[1] != horizon:
             roots = self._roots = np.linalg.cholesky(self._spread.covariances(horizon))
@@ -63,6 +63,7 @@ class SpreadForecaster(FactorForecaster):
             draws *= self._mixing[0]
         for loading in self._mixing[1:]:
             draws += loading * shocks.normal(len(draws), horizon)
+        draws = draws.astype(shocks.precision, copy=False)
         for root, pattern in zip(roots, draws, strict=True):
             pattern[:] = lower_product(root, pattern)
-        return self.paths_at(draws)
+        return draws

@@ -3,13 +3,14 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, floor
+from math import ceil, floor, inf
+from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.processes.shocks import Shocks, generator
-from app.core.projection.paths import Paths
+from app.core.projection.paths import Paths, combine
 from app.core.reserving.forces.base import CERTAIN, RandomForce
 from app.core.reserving.lives import driver_of
 from app.core.reserving.mortality.base import ULTIMATE, Mortality
@@ -20,6 +21,22 @@ DIFFUSION_STEPS = 12
 # Even under a law, a fit's paths are followed for no more years than this.
 _LONGEST_FITTED = 132
 _SECONDS_PER_CELL, _SECONDS_PER_DIFFUSION_STEP = 1e-8, 2e-8
+# The hazards of so many cells are asked for at once. Fewer take longer, and more outgrow the processor's cache.
+_CELLS_AT_ONCE = 2500
+
+
+class _Run(NamedTuple):
+    """Some years. Their hazards are read at paired `ages` and calendar `years`, and each year has its own `terms`:
+
+    excess [cohort] = −central [cohort] + Σ shares [cohort, part] · hazards [places [cohort, part]].
+
+    The cells in `fixed` have certain death or no rate, and so no excess.
+    """
+
+    ages: Ints
+    years: Ints
+    fixed: Ints
+    terms: list[tuple[Floats, Floats, Ints]]
 
 
 @dataclass(frozen=True)
@@ -27,6 +44,7 @@ class Cohorts:
     """The lives of one random mortality whose whole, shifted ages at time 0 run from `youngest` to `oldest`.
 
     They are followed on ultimate rates for so many `years` from time 0. A diffusion has the one cohort 0.
+    Any `wanted` says how many cohorts, from the youngest, matter in each year.
     """
 
     mortality: Mortality
@@ -34,6 +52,7 @@ class Cohorts:
     youngest: int
     oldest: int
     years: int
+    wanted: tuple[int, ...] | None = None
 
     def __len__(self) -> int:
         return self.oldest - self.youngest + 1
@@ -65,36 +84,55 @@ class Cohorts:
         assert self.mortality.projection is not None
         return max(ceil(self.mortality.start) + self.years_alive - self.mortality.projection.first_year, 1)
 
-    def _calendar_year(self, paths: Paths, year: int, first: int, count: int) -> Floats:
-        """The excess [age, path] in one calendar year, for `count` ages from the one at the place `first`."""
-        central = self._central[first : first + count, year]
-        ages, years = self.youngest + first + np.arange(len(central)), floor(self.mortality.start) + year
-        excess = self.mortality.hazards(ages, np.full(len(ages), years), np.full(len(ages), ULTIMATE), paths)
-        excess -= central[:, None]
-        excess[~(central < CERTAIN)] = 0.0
-        return excess
-
-    def excess(self, paths: Paths, year: int) -> Floats:
-        """[cohort still within the last age, path] in one year from time 0, before the multiplier."""
-        excess, phase = self._calendar_year(paths, year, year, len(self)), self.mortality.start % 1
-        return (1 - phase) * excess + phase * self._calendar_year(paths, year + 1, year, len(self)) if phase else excess
-
     @property
     def years_alive(self) -> int:
         return self.years if self.mortality.by_time else int(min(self.years, self.mortality.limit - self.youngest))
 
+    def _run(self, years: Ints, counts: Ints) -> _Run:
+        """For so many cohorts in each of these years. One from time 0 may have parts of two calendar years."""
+        assert self.mortality.projection is not None
+        phase, ends = self.mortality.start % 1, np.cumsum(counts)
+        shares = np.array([1 - phase, phase] if phase else [1.0])
+        rows = (np.arange(ends[-1]) + np.repeat(years - ends + counts, counts))[:, None]
+        columns = np.repeat(years, counts)[:, None] + np.arange(len(shares))
+        # Paths are quickest to read year by year, with the closed ages last.
+        closed = self.youngest + rows > self.mortality.projection.closure.last_age
+        shape = 2, *self._central.shape[::-1]
+        cells, places = np.unique(np.ravel_multi_index((closed, columns, rows), shape), return_inverse=True)
+        _, columns, rows = np.unravel_index(cells, shape)
+        fixed = ~((central := self._central[rows, columns]) < CERTAIN)
+        terms = -np.where(fixed, 0, central)[places] @ shares, np.tile(shares, (len(places), 1)), places
+        by_year = list(zip(*(np.split(each, ends[:-1]) for each in terms), strict=True))
+        return _Run(self.youngest + rows, floor(self.mortality.start) + columns, np.flatnonzero(fixed), by_year)
+
+    @cached_property
+    def _counts(self) -> Ints:
+        """By year, the cohorts that are wanted and still within the last age."""
+        counts = np.minimum(len(self._central) - np.arange(self.years_alive), len(self))
+        return counts if self.wanted is None else np.minimum(counts[: len(self.wanted)], self.wanted[: len(counts)])
+
+    @cached_property
+    def _runs(self) -> list[_Run]:
+        numbers = np.cumsum(self._counts) // _CELLS_AT_ONCE
+        return [self._run(np.flatnonzero(own := numbers == each), self._counts[own]) for each in np.unique(numbers)]
+
+    def _excesses(self, run: _Run, paths: Paths) -> Iterator[Floats]:
+        hazards = self.mortality.hazards(run.ages, run.years, np.full(len(run.ages), ULTIMATE), paths)
+        hazards = np.ascontiguousarray(hazards)
+        hazards[run.fixed] = 0
+        for central, shares, places in run.terms:
+            excess = np.empty((len(central), hazards.shape[1]), hazards.dtype)
+            combine(central.astype(excess.dtype), shares.astype(excess.dtype), hazards, places, -inf, inf, excess)
+            yield excess
+
+    def excess(self, paths: Paths, year: int) -> Floats:
+        """[cohort still within the last age, path] in one year from time 0, before the multiplier."""
+        return next(self._excesses(self._run(np.array([year]), self._counts[[year]]), paths))
+
     def excesses(self, paths: Paths) -> Iterator[Floats]:
         """`excess` for each year in turn."""
-        if not (phase := self.mortality.start % 1):
-            yield from (self.excess(paths, year) for year in range(self.years_alive))
-            return
-        # A year from time 0 has parts of two calendar years, and shares each with a neighbour.
-        earlier = self._calendar_year(paths, 0, 0, len(self))
-        for year in range(self.years_alive):
-            later = self._calendar_year(paths, year + 1, year, len(self) + 1)
-            earlier += phase * (later[: len(earlier)] - earlier)
-            yield earlier
-            earlier = later[1:]
+        for run in self._runs:
+            yield from self._excesses(run, paths)
 
     def simulate(self, shocks: Shocks, horizon: int = 0) -> Iterator[Floats]:
         """`excess` for each year in turn, on new paths. A fit's run for at least `horizon` years."""

@@ -186,7 +186,8 @@ def improved_by_fit(base: Mortality, projection: Projection, base_year: int, poo
     def hazards(ages: Ints, years: Ints, selected: Ints, paths: Paths | None) -> Floats:
         read, target = _from_base_year(base, base_year, years)
         own = base.hazards(ages, read, selected, None)
-        moved = projection.rates(ages, target, paths) * (own / rates_then().take(ages, axis=0, mode="clip"))
+        moved = projection.rates(ages, target, paths)
+        moved *= (own / rates_then().take(ages, axis=0, mode="clip")).astype(moved.dtype)
         unmoved = (own >= CERTAIN) | (base.dated & (years <= base_year))[:, None]
         return np.where(unmoved, own, moved) if unmoved.any() else moved
 
