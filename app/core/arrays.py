@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# Always float64 and int64 in fact. The wider types are what numpy's stubs give for most arithmetic.
+# float64 and int64 in fact, but for paths in single precision. numpy's stubs give the wider types.
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
@@ -14,6 +14,11 @@ Bools = NDArray[np.bool_]
 Tree = dict[str, Any]
 # An object as the API reads or writes it, so with no arrays: a body, a stored document or brief, an example, a chart.
 Json = dict[str, Any]
+
+
+def in_turn(values: Floats, paths: Ints) -> Floats:
+    """For each path, the next along the last axis, starting again at its end. numpy's "wrap" loops over every turn."""
+    return values.take(paths % values.shape[-1], axis=-1)
 
 
 def plain(value: Any) -> Any:

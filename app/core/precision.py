@@ -53,9 +53,9 @@ def _exp_parts(x: Any) -> tuple[Any, Any]:
     x = _single(87) if x > _single(87) else x
     rounded = _single(x * _single(fast_math.LOG2_E) + _single(_ROUNDING))
     r = x - (rounded - _single(_ROUNDING)) * _single(0.6931471805599453)
-    series = _single(1 / 6) + r * (_single(1 / 24) + r * (_single(1 / 120) + r * _single(1 / 720)))
-    power = np.int32((rounded.view(np.int32) << 23) + _ONE_BITS).view(np.float32)
-    return power, r + r * r * (_single(0.5) + r * series)
+    r2, power = r * r, np.int32((rounded.view(np.int32) << 23) + _ONE_BITS).view(np.float32)
+    high = (_single(1 / 24) + r * _single(1 / 120)) + r2 * _single(1 / 720)
+    return power, r + r2 * ((_single(1 / 2) + r * _single(1 / 6)) + r2 * high)
 
 
 def _exp(x: Any) -> Any:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self, TypedDict
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints, in_turn
 from app.core.portfolios.solvency import MORTALITY_SHOCKS
 from app.core.processes.shocks import BLOCK_PATHS, block_count, block_size
 from app.core.projection.paths import Paths
@@ -143,7 +143,7 @@ class Position:
 def deflators_at(deflators: Floats, times: Floats, paths: Ints) -> Floats:
     """[time, path], between the whole years of `deflators` [year, scenario], which the paths take in turn."""
     whole = np.minimum(times.astype(int), len(deflators) - 2)
-    earlier, later = (deflators[each].take(paths, axis=1, mode="wrap") for each in (whole, whole + 1))
+    earlier, later = (in_turn(deflators[each], paths) for each in (whole, whole + 1))
     return earlier + np.minimum(times - whole, 1)[:, None] * (later - earlier)
 
 

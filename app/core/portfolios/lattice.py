@@ -22,10 +22,10 @@ from typing import Self
 import numpy as np
 
 from app.core.arrays import Floats, Ints
-from app.core.compiled import kernel
+from app.core.compiled import kernel, lean_helper
 from app.core.errors import InputError
 from app.core.precision import Precision, expm1, in_either_precision
-from app.core.reserving.expected.cohorts import Cohorts
+from app.core.reserving.expected.cohorts import Cohorts, Excess
 from app.core.reserving.expected.layout import table_age
 from app.core.reserving.mortality.base import Mortality
 from app.core.reserving.policies.book import Book
@@ -34,43 +34,47 @@ MOST_RATINGS = 100
 _AGES = 256
 
 
-@in_either_precision("void(real[:, ::1], real[:, ::1], i8[::1], i8[::1], f8[::1])")
-def age_one_year(changes: Floats, excess: Floats, rows: Ints, cohorts: Ints, ratings: Floats) -> None:
-    """Takes the `rows_of` a group through a year with this `excess` [cohort, path]."""
+@lean_helper
+def _age(change: Floats, earlier: Floats, later: Floats, central: float, phase: float, rating: float) -> None:
+    real = change.dtype.type
+    usual, a, b = real(rating * central), real(rating * (1 - phase)), real(rating * phase)
     # The cap touches only cohorts whose central survival is nil, and keeps nil times it finite.
-    one, cap = changes.dtype.type(1), changes.dtype.type(1e18)
-    for index, row in enumerate(rows):
-        if cohorts[index] < len(excess):
-            change, extra, power = changes[row], excess[cohorts[index]], changes.dtype.type(-ratings[index])
-            for path in range(len(change)):
-                aged = change[path] + (one + change[path]) * expm1(power * extra[path])
-                change[path] = cap if aged > cap else aged
+    one, cap = real(1), real(1e18)
+    for path in range(len(change)):
+        aged = change[path] + (one + change[path]) * expm1(usual - a * earlier[path] - b * later[path])
+        change[path] = cap if aged > cap else aged
 
 
-@in_either_precision("void(real[:, ::1], real[:, ::1], i8[::1], i8[::1], real[:, ::1], real[:, ::1])")
-def _add_year(changes: Floats, alone: Floats, starts: Ints, seconds: Ints, paired: Floats, totals: Floats) -> None:
-    """totals [side, path] += Σ C₁ (alone [side, row] + Σ paired [side, pair] C₂). A row's pairs begin at its `starts`."""
-    inner, nobody = np.empty(changes.shape[1], changes.dtype), len(changes) - 1
-    weights, at = np.empty(nobody + 4, changes.dtype), np.empty(nobody + 4, np.int64)
-    for side, total in enumerate(totals):
-        for row in range(nobody):
-            count, first, own = 0, changes[row], alone[side, row]
-            for pair in range(starts[row], starts[row + 1]):
-                weights[count], at[count] = paired[side, pair], seconds[pair]
-                count += paired[side, pair] != 0
-            if not count:
-                for path in range(len(total) if own else 0):
-                    total[path] += own * first[path]
-                continue
-            weights[count : count + 3], at[count : count + 3], inner[:] = 0, nobody, own
-            # Four terms in one pass take little longer than one.
-            for term in range(0, count, 4):
-                a, b, c, d = weights[term], weights[term + 1], weights[term + 2], weights[term + 3]
-                w, x, y, z = changes[at[term]], changes[at[term + 1]], changes[at[term + 2]], changes[at[term + 3]]
-                for path in range(len(total)):
-                    inner[path] += a * w[path] + b * x[path] + c * y[path] + d * z[path]
-            for path in range(len(total)):
-                total[path] += first[path] * inner[path]
+@in_either_precision("void(real[:, ::1], i8[::1], f8[::1], real[:, ::1], i8[:, ::1], f8[::1], f8)")
+def age_one_year(
+    changes: Floats, cohorts: Ints, ratings: Floats, hazards: Floats, places: Ints, central: Floats, phase: float
+) -> None:
+    """Takes the `rows_of` a group through a year's `Excess`."""
+    for row, cohort in enumerate(cohorts):
+        if cohort < len(central):
+            earlier, later = hazards[places[cohort, 0]], hazards[places[cohort, 1]]
+            _age(changes[row], earlier, later, central[cohort], phase, ratings[row])
+
+
+@lean_helper
+def _add_four(total: Floats, second: Floats, changes: Floats, weights: Floats, rows: Ints) -> None:
+    a, b, c, d = weights[0], weights[1], weights[2], weights[3]
+    w, x, y, z = changes[rows[0]], changes[rows[1]], changes[rows[2]], changes[rows[3]]
+    for path in range(len(total)):
+        total[path] += second[path] * (a * w[path] + b * x[path] + c * y[path] + d * z[path])
+
+
+@in_either_precision("void(real[:, ::1], i8[:, ::1], real[:, ::1], real[:, ::1])")
+def _add_year(changes: Floats, cells: Ints, weights: Floats, totals: Floats) -> None:
+    """totals [side, path] += Σ weights [side, cell] C₁ C₂. Four cells with one C₂ take little longer than one."""
+    held, rows, count = np.zeros(4, changes.dtype), np.zeros(4, np.int64), 0
+    for side in range(len(totals)):
+        for cell in range(len(cells)):
+            held[count], rows[count] = weights[side, cell], cells[cell, 0]
+            count += weights[side, cell] != 0
+            if count == 4 or (count and (cell + 1 == len(cells) or cells[cell + 1, 1] != cells[cell, 1])):
+                _add_four(totals[side], changes[cells[cell, 1]], changes, held, rows)
+                held[:], count = 0, 0
 
 
 @kernel("void(f8[:, :, :, ::1], i8, i8[::1], i8[:, ::1], f8[:, ::1], f8[:, :, ::1])")
@@ -151,43 +155,43 @@ class Lattice:
                 shares[both] = shares[both][:, [0, 0, 2, 2]] * np.where([0, 1, 0, 1], second, 1 - second)
             _scatter(weights, status, policies, cells, shares, out)
 
-    def rows_of(self, group: int, cohorts: Cohorts) -> tuple[Ints, Ints, Floats]:
-        """A group's rows, with each one's place among its cohorts and its multiple of their hazards."""
-        rows = np.flatnonzero(self.groups == group)
+    def rows_of(self, group: int, cohorts: Cohorts, changes: Floats) -> tuple[Floats, Ints, Floats]:
+        """A group's part of `changes`, with each row's place among its cohorts and its multiple of their hazards."""
+        rows = slice(*np.searchsorted(self.groups, [group, group + 1]))
         places = np.maximum(self.ages[rows] - cohorts.youngest, 0)
-        return rows, places, self.ratings[rows] * cohorts.mortality.multiplier
+        return changes[rows], places, self.ratings[rows] * cohorts.mortality.multiplier
 
     def needing(self, weights: Floats, group: int, cohorts: Cohorts) -> Cohorts:
         """A group's cohorts, each followed only while `weights` [side, cell, year] rest on it or on an older one."""
-        last = np.zeros(len(self.ages) + 1, np.int64)
-        np.maximum.at(last, self.cells, (weights.any(axis=0) * np.arange(weights.shape[2])).max(axis=1)[:, None])
-        rows, places, _ = self.rows_of(group, cohorts)
-        wanted = ((last[rows] > np.arange(last[rows].max())[:, None]) * (places + 1)).max(axis=1)
+        last = np.zeros(len(self.ages) + 1)
+        np.maximum.at(last, self.cells, (weights.any(axis=0) * np.arange(weights.shape[2] + 0.0)).max(axis=1)[:, None])
+        own, places, _ = self.rows_of(group, cohorts, last)
+        wanted = ((own > np.arange(own.max())[:, None]) * (places + 1)).max(axis=1)
         return replace(cohorts, wanted=tuple(wanted.tolist()))
 
     def valuing(
         self, weights: Floats, cohorts: Mapping[int, Cohorts], precision: Precision = np.float64
-    ) -> Callable[[Mapping[int, Iterator[Floats]], int], Floats]:
+    ) -> Callable[[Mapping[int, Iterator[Excess]], int], Floats]:
         """For `weights` [side, cell, year]. It takes each random group's excesses on so many paths, and gives the worth
         that rests on each year's survival, as [side, year, path]."""
         count, (sides, _, years) = len(self.ages), weights.shape
-        by_row, pairs = weights[:, :count].copy(), self.cells[count:]
-        for life in pairs.T:
-            np.add.at(by_row, (slice(None), life), weights[:, count:])
-        alone, paired = (
-            np.ascontiguousarray(each.transpose(2, 0, 1), precision) for each in (by_row, weights[:, count:])
-        )
-        starts, seconds = np.searchsorted(pairs[:, 0], np.arange(count + 1)), pairs[:, 1].copy()
-        rows = {index: self.rows_of(index, each) for index, each in cohorts.items()}
+        # A pair's W C₁ and W C₂ go with its rows alone, where nobody's change is taken as 1.
+        terms = weights.copy()
+        for life in self.cells[count:].T:
+            np.add.at(terms, (slice(None), life), weights[:, count:])
+        order = np.argsort(self.cells[:, 1], kind="stable")
+        cells, terms = self.cells[order], np.ascontiguousarray(terms[:, order].transpose(2, 0, 1), precision)
         central = weights.sum(axis=1)[..., None]
 
-        def value(excesses: Mapping[int, Iterator[Floats]], paths: int) -> Floats:
+        def value(excesses: Mapping[int, Iterator[Excess]], paths: int) -> Floats:
             changes, totals = np.zeros((count + 1, paths), precision), np.zeros((years, sides, paths), precision)
+            changes[count] = 1
+            rows = {index: self.rows_of(index, each, changes) for index, each in cohorts.items()}
             for year in range(1, years):
                 for index, own in rows.items():
                     if (excess := next(excesses[index], None)) is not None:
-                        age_one_year(changes, np.ascontiguousarray(excess, precision), *own)
-                _add_year(changes, alone[year], starts, seconds, paired[year], totals[year])
+                        age_one_year(*own, *excess)
+                _add_year(changes, cells, terms[year], totals[year])
             return central + totals.swapaxes(0, 1)
 
         return value

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints, in_turn
 from app.core.portfolios.lattice import Lattice
 from app.core.portfolios.valuation import Portfolio
 from app.core.processes.shocks import BLOCK_PATHS, Shocks, SingleShocks, block_count, block_size
@@ -127,10 +127,10 @@ class LatticeBook:
             yearly = np.broadcast_to(yearly, (len(self.weights), *yearly.shape[1:]))
             totals = yearly.sum(axis=1)
             found = {"totals": [totals], "pairs": [totals[0].reshape(2, -1).mean(axis=0)], "sums": yearly.sum(axis=2)}
-            own = moves.take(number * BLOCK_PATHS + np.arange(count), axis=1, mode="wrap")
+            own = in_turn(moves, number * BLOCK_PATHS + np.arange(count))
             return found | {"moved": [(yearly[:, : len(own)] * own).sum(axis=1)]}
 
         found = runner.fold(block, block_count(paths), add_up)
         means = found["sums"][:, : len(moves)] / paths
-        together = np.hstack(found["moved"]) - (means @ moves).take(np.arange(paths), axis=1, mode="wrap")
+        together = np.hstack(found["moved"]) - in_turn(means @ moves, np.arange(paths))
         return Simulated(np.hstack(found["totals"]), np.concatenate(found["pairs"]), together)

@@ -6,12 +6,10 @@ Independent uniforms U and V give the independent standard normals R cos Θ and 
 
 import math
 
-import numpy as np
-
 from app.core.arrays import Floats
 from app.core.compiled import kernel
 from app.core.fast_math import log
-from app.core.processes.shocks import Shocks
+from app.core.processes.shocks import Shocks, mirrored
 
 
 @kernel("void(f8[::1], f8[::1])")
@@ -37,9 +35,4 @@ class BoxMullerShocks(Shocks):
         pairs = self.rng.random((2, (count + 1) // 2))
         _transform(pairs[0], pairs[1])
         draws = pairs.reshape(-1)[:count].reshape(*shape, drawn)
-        if not self.antithetic:
-            return draws
-        out = np.empty((*shape, self.paths))
-        out[..., :drawn] = draws
-        np.negative(draws, out=out[..., drawn:])
-        return out
+        return mirrored(draws) if self.antithetic else draws

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from app.core.arrays import Floats, Ints
-from app.core.compiled import kernel
 from app.core.precision import Precision
+from app.core.processes.ziggurat import standard_normal
 
 BLOCK_PATHS = 500
 
@@ -24,15 +24,9 @@ def block_size(paths: int, number: int) -> int:
     return min(BLOCK_PATHS, paths - number * BLOCK_PATHS)
 
 
-@kernel("void(npy_rng, f8[:, ::1], b1)")
-def _fill_normal(rng: np.random.Generator, out: Floats, antithetic: bool) -> None:
-    drawn = out.shape[1] // 2 if antithetic else out.shape[1]
-    for row in range(out.shape[0]):
-        for path in range(drawn):
-            out[row, path] = rng.standard_normal()
-        if antithetic:
-            for path in range(drawn):
-                out[row, drawn + path] = -out[row, path]
+def mirrored(first: Floats) -> Floats:
+    """[..., path], followed by the antithetic paths."""
+    return np.concatenate([first, -first], axis=-1)
 
 
 class Shocks:
@@ -44,6 +38,7 @@ class Shocks:
     """
 
     precision: Precision = np.float64
+    _drawn: Precision = np.float64
 
     def __init__(
         self, rng: np.random.Generator, paths: int, antithetic: bool = False, lead: Floats | None = None
@@ -55,9 +50,8 @@ class Shocks:
 
     def normal(self, *shape: int) -> Floats:
         """Independent standard normals, [*shape, path]."""
-        out = np.empty((*shape, self.paths))
-        _fill_normal(self.rng, out.reshape(-1, self.paths), self.antithetic)
-        return out
+        draws = standard_normal(self.rng, (*shape, self.paths // 2 if self.antithetic else self.paths), self._drawn)
+        return mirrored(draws) if self.antithetic else draws
 
     def choose(self, count: int) -> Ints:
         """For each path, one of so many equally likely sets of parameters. An antithetic pair shares one."""
@@ -73,9 +67,9 @@ class Shocks:
         draws = self.normal(len(impact), horizon)
         size = float(np.linalg.norm(impact))
         if self.lead is not None and size > 0:
-            direction = impact / size
+            direction = (impact / size).astype(draws.dtype)
             years = min(horizon, len(self.lead))
-            gap = self.lead[:years] - np.tensordot(direction, draws[:, :years], 1)
+            gap = self.lead[:years].astype(draws.dtype) - np.tensordot(direction, draws[:, :years], 1)
             for share, own in zip(direction, draws, strict=True):
                 own[:years] += share * gap
         return draws
@@ -91,8 +85,7 @@ class SingleShocks(Shocks):
     precision = np.float32
 
     def linear(self, states: Callable[[Shocks], Floats]) -> Floats:
-        if not self.antithetic:
-            return states(self).astype(self.precision)
-        half = self.paths // 2
-        first = states(SingleShocks(self.rng, half, lead=None if self.lead is None else self.lead[:, :half]))
-        return np.concatenate([first, -first], axis=-1, dtype=self.precision)
+        count = self.paths // 2 if self.antithetic else self.paths
+        first = Shocks(self.rng, count, lead=None if self.lead is None else self.lead[:, :count])
+        first._drawn = self.precision
+        return mirrored(states(first)) if self.antithetic else states(first)

@@ -21,6 +21,7 @@ Link = Literal["log", "logit"]
 LOG_RATE_BOUNDS = (-60.0, 30.0)
 # A year of so many blocks still fits in the processor's cache.
 JOINED_BLOCKS = 5
+_TERMS_AT_ONCE = 5
 
 
 def log_rate_of(predictor: Floats, link: Link) -> Floats:
@@ -81,28 +82,23 @@ class DensePaths(Paths):
         return log_rates.clip(*LOG_RATE_BOUNDS, out=log_rates)
 
 
-@in_either_precision("void(real[::1], real[:, ::1], real[:, ::1], i8[:, ::1], f8, f8, real[:, ::1])")
-def combine(
-    trend: Floats, loadings: Floats, series: Floats, places: Ints, lowest: float, highest: float, out: Floats
-) -> None:
+@in_either_precision("void(real[::1], real[:, ::1], real[:, ::1], i8[:, ::1], real[:, ::1])")
+def _combine(trend: Floats, loadings: Floats, series: Floats, places: Ints, out: Floats) -> None:
     """out [cell, path] = trend [cell] + Σ loadings [cell, term] · series [places [cell, term], path], within bounds."""
-    low, high = out.dtype.type(lowest), out.dtype.type(highest)
-    terms = loadings.shape[1]
+    real, terms = out.dtype.type, loadings.shape[1]
     for cell in range(len(out)):
-        values, weights, at = out[cell], loadings[cell], places[cell]
-        values[:] = trend[cell]
-        # Four terms in one pass take little longer than one.
-        for term in range(0, terms - 3, 4):
-            a, b, c, d = weights[term], weights[term + 1], weights[term + 2], weights[term + 3]
-            w, x, y, z = series[at[term]], series[at[term + 1]], series[at[term + 2]], series[at[term + 3]]
+        values, weights, at, start = out[cell], loadings[cell], places[cell], trend[cell]
+        # Five terms in one pass take little longer than one.
+        for term in range(0, terms, _TERMS_AT_ONCE):
+            a, b, c, d, e = weights[term : term + _TERMS_AT_ONCE]
+            v, w, x = series[at[term]], series[at[term + 1]], series[at[term + 2]]
+            y, z = series[at[term + 3]], series[at[term + 4]]
+            low, high = LOG_RATE_BOUNDS if term + _TERMS_AT_ONCE == terms else (-np.inf, np.inf)
             for path in range(len(values)):
-                values[path] += a * w[path] + b * x[path] + c * y[path] + d * z[path]
-        for term in range(terms - terms % 4, terms):
-            a, w = weights[term], series[at[term]]
-            for path in range(len(values)):
-                values[path] += a * w[path]
-        for path in range(len(values)):
-            values[path] = low if values[path] < low else high if values[path] > high else values[path]
+                value = (values[path] if term else start) + a * v[path] + b * w[path] + c * x[path] + d * y[path]
+                value += e * z[path]
+                value = real(low) if value < real(low) else value
+                values[path] = real(high) if value > real(high) else value
 
 
 def combined(trend: Floats, loadings: Floats, series: Floats, places: Ints, link: Link) -> Floats:
@@ -113,10 +109,12 @@ def combined(trend: Floats, loadings: Floats, series: Floats, places: Ints, link
     # The kernel checks no index.
     if np.max(places, initial=0) >= len(series):
         raise IndexError("a year lies beyond these paths")
-    shape, predictor = (*trend.shape, loadings.shape[-1]), np.empty((trend.size, series.shape[1]), series.dtype)
-    weights, at = np.empty((trend.size, shape[-1]), series.dtype), np.empty((trend.size, shape[-1]), np.int64)
-    weights.reshape(shape)[...], at.reshape(shape)[...] = loadings, places
-    combine(trend.astype(series.dtype).ravel(), weights, series, at, *LOG_RATE_BOUNDS, predictor)
+    terms, predictor = loadings.shape[-1], np.empty((trend.size, series.shape[1]), series.dtype)
+    shape = *trend.shape, terms + -terms % _TERMS_AT_ONCE
+    weights, at = np.zeros(shape, series.dtype), np.zeros(shape, np.int64)
+    weights[..., :terms], at[..., :terms] = loadings, places
+    flat = trend.size, shape[-1]
+    _combine(trend.astype(series.dtype).ravel(), weights.reshape(flat), series, at.reshape(flat), predictor)
     predictor = predictor.reshape(*trend.shape, series.shape[1])
     return predictor if link == "log" else log_rate_of(predictor.astype(float, copy=False), link)
 

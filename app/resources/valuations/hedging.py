@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, in_turn
 from app.core.errors import InputError
 from app.core.portfolios.hedges import Payments, Position, SimulatedLeg, best_amounts, deflators_at, simulate_legs
 from app.core.portfolios.treaties import Cessions
@@ -93,7 +93,7 @@ def _values(
         own = deflators_at(deflators, position.times, np.arange(deflators.shape[1]))
         values[0], values[1:] = (
             -fixed.sum(),
-            np.array([-fixed @ own, (floating - fixed) @ own]).take(np.arange(paths), axis=1, mode="wrap"),
+            in_turn(np.array([-fixed @ own, (floating - fixed) @ own]), np.arange(paths)),
         )
     if leg is not None:
         values[:2] += leg.worth

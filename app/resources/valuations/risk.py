@@ -6,7 +6,7 @@ from math import sqrt
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, in_turn
 from app.core.errors import InputError
 from app.core.options import level_key
 from app.core.portfolios.individual import deviations
@@ -121,7 +121,7 @@ def risk_of(
     alone: Floats = np.zeros(totals.shape)
     if deflators is not None:
         with runner.part(0.5, 0.55):
-            alone = _by_interest_alone(portfolio, ceded, runner).take(np.arange(request.paths), axis=1, mode="wrap")
+            alone = in_turn(_by_interest_alone(portfolio, ceded, runner), np.arange(request.paths))
         by_interest = alone + together
     with runner.part(0.55, 0.6):
         hedges = hedged(case, agreed, portfolio.interest.each[0], totals[-1], deflators, runner)

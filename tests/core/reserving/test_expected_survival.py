@@ -36,7 +36,10 @@ def scenarios_of(desk, start=2020.0):
 def test_the_moments_and_their_errors(desk, paths, start):
     scenarios, size = scenarios_of(desk, start), min(paths, 500)
     found = simulate_moments(scenarios, 3, paths, None, Runner())
-    blocks = [list(scenarios.simulate(3, block, size, MatchedShocks)[0]) for block in range(paths // size)]
+    blocks = [
+        [[1 - phase, phase] @ hazards[places] - central[:, None] for hazards, places, central, phase in years]
+        for years in (scenarios.simulate(3, block, size, MatchedShocks)[0] for block in range(paths // size))
+    ]
     # As [cohort, year, block, mirror, pair].
     yearly = 2 * np.transpose(blocks, (2, 1, 0, 3)).reshape(10, YEARS, -1, 2, size // 2)
     x, over_paths = np.cumsum(yearly, axis=1), (2, 3, 4)

@@ -63,7 +63,6 @@ class SpreadForecaster(FactorForecaster):
             draws *= self._mixing[0]
         for loading in self._mixing[1:]:
             draws += loading * shocks.normal(len(draws), horizon)
-        draws = draws.astype(shocks.precision, copy=False)
         for root, pattern in zip(roots, draws, strict=True):
             pattern[:] = lower_product(root, pattern)
         return draws

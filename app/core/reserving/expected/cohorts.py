@@ -3,14 +3,15 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, floor, inf
+from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.precision import Precision
 from app.core.processes.shocks import Shocks, generator
-from app.core.projection.paths import Paths, combine
+from app.core.projection.paths import Paths
 from app.core.reserving.forces.base import CERTAIN, RandomForce
 from app.core.reserving.lives import driver_of
 from app.core.reserving.mortality.base import ULTIMATE, Mortality
@@ -25,18 +26,29 @@ _SECONDS_PER_CELL, _SECONDS_PER_DIFFUSION_STEP = 1e-8, 2e-8
 _CELLS_AT_ONCE = 2500
 
 
+class Excess(NamedTuple):
+    """By how much a year's hazard exceeds the `central` [cohort] one, before the multiplier.
+
+    The year spends the share `phase` in a second calendar year, and `places` [cohort, 2] says where each of the two is
+    in `hazards` [cell, path]. It is earlier + phase · (later − earlier) − central, which kernels work out in passing.
+    """
+
+    hazards: Floats
+    places: Ints
+    central: Floats
+    phase: float
+
+
 class _Run(NamedTuple):
-    """Some years. Their hazards are read at paired `ages` and calendar `years`, and each year has its own `terms`:
+    """The cells of some years, at paired `ages` and calendar `years`, with each year's places and central hazards.
 
-    excess [cohort] = −central [cohort] + Σ shares [cohort, part] · hazards [places [cohort, part]].
-
-    The cells in `fixed` have certain death or no rate, and so no excess.
+    Those in `fixed` have certain death or no rate, and so no excess.
     """
 
     ages: Ints
     years: Ints
     fixed: Ints
-    terms: list[tuple[Floats, Floats, Ints]]
+    by_year: list[tuple[Ints, Floats]]
 
 
 @dataclass(frozen=True)
@@ -92,16 +104,15 @@ class Cohorts:
         """For so many cohorts in each of these years. One from time 0 may have parts of two calendar years."""
         assert self.mortality.projection is not None
         phase, ends = self.mortality.start % 1, np.cumsum(counts)
-        shares = np.array([1 - phase, phase] if phase else [1.0])
         rows = (np.arange(ends[-1]) + np.repeat(years - ends + counts, counts))[:, None]
-        columns = np.repeat(years, counts)[:, None] + np.arange(len(shares))
+        columns = np.repeat(years, counts)[:, None] + [0, phase > 0]
         # Paths are quickest to read year by year, with the closed ages last.
         closed = self.youngest + rows > self.mortality.projection.closure.last_age
         shape = 2, *self._central.shape[::-1]
         cells, places = np.unique(np.ravel_multi_index((closed, columns, rows), shape), return_inverse=True)
         _, columns, rows = np.unravel_index(cells, shape)
         fixed = ~((central := self._central[rows, columns]) < CERTAIN)
-        terms = -np.where(fixed, 0, central)[places] @ shares, np.tile(shares, (len(places), 1)), places
+        terms = places, np.where(fixed, 0, central)[places] @ [1 - phase, phase]
         by_year = list(zip(*(np.split(each, ends[:-1]) for each in terms), strict=True))
         return _Run(self.youngest + rows, floor(self.mortality.start) + columns, np.flatnonzero(fixed), by_year)
 
@@ -116,32 +127,32 @@ class Cohorts:
         numbers = np.cumsum(self._counts) // _CELLS_AT_ONCE
         return [self._run(np.flatnonzero(own := numbers == each), self._counts[own]) for each in np.unique(numbers)]
 
-    def _excesses(self, run: _Run, paths: Paths) -> Iterator[Floats]:
+    def _excesses(self, run: _Run, paths: Paths, precision: Precision = np.float64) -> Iterator[Excess]:
         hazards = self.mortality.hazards(run.ages, run.years, np.full(len(run.ages), ULTIMATE), paths)
-        hazards = np.ascontiguousarray(hazards)
+        hazards = np.ascontiguousarray(hazards, precision)
         hazards[run.fixed] = 0
-        for central, shares, places in run.terms:
-            excess = np.empty((len(central), hazards.shape[1]), hazards.dtype)
-            combine(central.astype(excess.dtype), shares.astype(excess.dtype), hazards, places, -inf, inf, excess)
-            yield excess
+        phase = self.mortality.start % 1
+        return (Excess(hazards, places, central, phase) for places, central in run.by_year)
 
-    def excess(self, paths: Paths, year: int) -> Floats:
-        """[cohort still within the last age, path] in one year from time 0, before the multiplier."""
+    def excess(self, paths: Paths, year: int) -> Excess:
+        """Of the cohorts still within the last age, in one year from time 0."""
         return next(self._excesses(self._run(np.array([year]), self._counts[[year]]), paths))
 
-    def excesses(self, paths: Paths) -> Iterator[Floats]:
+    def excesses(self, paths: Paths, precision: Precision = np.float64) -> Iterator[Excess]:
         """`excess` for each year in turn."""
         for run in self._runs:
-            yield from self._excesses(run, paths)
+            yield from self._excesses(run, paths, precision)
 
-    def simulate(self, shocks: Shocks, horizon: int = 0) -> Iterator[Floats]:
+    def simulate(self, shocks: Shocks, horizon: int = 0) -> Iterator[Excess]:
         """`excess` for each year in turn, on new paths. A fit's run for at least `horizon` years."""
         if self.mortality.projection is not None:
             return self.excesses(
-                self.mortality.projection.forecaster.simulate(max(self.projected_years, horizon), shocks)
+                self.mortality.projection.forecaster.simulate(max(self.projected_years, horizon), shocks),
+                shocks.precision,
             )
         excess = self.driver.simulate(self.steps, shocks) - self.driver.central(self.steps)[:, None]
-        return iter(excess.reshape(self.years, 1, DIFFUSION_STEPS, -1).sum(axis=2))
+        yearly = np.ascontiguousarray(excess.reshape(self.years, DIFFUSION_STEPS, -1).sum(axis=1), shocks.precision)
+        return (Excess(yearly, np.full((1, 2), year), np.zeros(1), 0.0) for year in range(self.years))
 
 
 @dataclass(frozen=True)
@@ -203,7 +214,7 @@ class SharedScenarios:
         own = (each for each in self.cohorts.values() if each.driver.scenario == self.cohorts[index].driver.scenario)
         return max((each.projected_years for each in own if each.mortality.projection is not None), default=0)
 
-    def simulate(self, seed: int, block: int, paths: int, kind: type[Shocks] = Shocks) -> dict[int, Iterator[Floats]]:
+    def simulate(self, seed: int, block: int, paths: int, kind: type[Shocks] = Shocks) -> dict[int, Iterator[Excess]]:
         """One block of antithetic paths: each random group's excesses, year by year."""
         drawn = self.shocks(seed, (block,), paths, True, kind)
         return {index: self.cohorts[index].simulate(shocks, self.horizon(index)) for index, shocks in drawn.items()}

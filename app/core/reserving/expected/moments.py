@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
 from app.core.fast_math import exp
 from app.core.processes.shocks import BLOCK_PATHS, generator
-from app.core.reserving.expected.cohorts import Cohorts, SharedScenarios
+from app.core.reserving.expected.cohorts import Cohorts, Excess, SharedScenarios
 from app.core.reserving.expected.known import KnownMoments, known_moments
 from app.core.reserving.expected.layout import DEVIATION, ERROR, HALFWAY_ERROR, MOMENT_COLUMNS, MOST_EXCESS, RATINGS
 from app.core.reserving.expected.matching import MatchedShocks
@@ -45,16 +45,18 @@ _NODE_ERROR = 0.05
 _Sums = dict[str, Floats]
 
 
-@kernel("void(f8[:, ::1], f8, f8[:, ::1], f8[:, :])")
-def _add_year(excess: Floats, multiplier: float, so_far: Floats, sums: Floats) -> None:
-    """Adds a year's `excess` to X, both [cohort, path], and fills `sums` [cohort, column]."""
-    paths = excess.shape[1]
+@kernel("void(f8[:, ::1], i8[:, ::1], f8[::1], f8, f8, f8[:, ::1], f8[:, :])")
+def _add_year(
+    hazards: Floats, places: Ints, central: Floats, phase: float, multiplier: float, so_far: Floats, sums: Floats
+) -> None:
+    """Adds a year's `Excess` to X [cohort, path], and fills `sums` [cohort, column]."""
+    paths = hazards.shape[1]
     ratios, younger = np.empty(paths), np.zeros(paths)
-    for cohort in range(len(excess)):
-        more, x = excess[cohort], so_far[cohort]
+    for cohort, usual in enumerate(central):
+        earlier, later, x = hazards[places[cohort, 0]], hazards[places[cohort, 1]], so_far[cohort]
         year = year_squared = mean = half = one = two = four = eight = neighbours = pairs = 0.0
         for path in range(paths):
-            step = multiplier * more[path]
+            step = multiplier * (earlier[path] + phase * (later[path] - earlier[path]) - usual)
             x[path] = min(max(x[path] + step, -MOST_EXCESS), MOST_EXCESS)
             root = exp(-0.5 * x[path])
             ratio = root * root
@@ -111,15 +113,14 @@ def _block_paths(scenarios: SharedScenarios) -> int:
     return 2 * most * ceil(BLOCK_PATHS / 2 / most)
 
 
-def _block_sums(scenarios: SharedScenarios, excesses: dict[int, Iterator[Floats]], paths: int) -> _Sums:
+def _block_sums(scenarios: SharedScenarios, excesses: dict[int, Iterator[Excess]], paths: int) -> _Sums:
     so_far = {index: np.zeros((len(each), paths)) for index, each in scenarios.cohorts.items()}
     sums = {index: np.zeros((len(each), each.years, _SUMS)) for index, each in scenarios.cohorts.items()}
     step, means, products = _node_step(scenarios), [], []
     for year in range(scenarios.years):
         for index, each in scenarios.cohorts.items():
             if year < each.years_alive:
-                excess = np.ascontiguousarray(next(excesses[index]))
-                _add_year(excess, each.mortality.multiplier, so_far[index], sums[index][:, year])
+                _add_year(*next(excesses[index]), each.mortality.multiplier, so_far[index], sums[index][:, year])
         nodes = np.concatenate([x[::step] for x in so_far.values()], dtype=np.float32)
         means.append(nodes.sum(axis=1))
         products.append(nodes @ nodes.T)

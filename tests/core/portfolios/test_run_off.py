@@ -1,0 +1,71 @@
+"""A book's value on each seeded path, against a plain evaluation of every cell in double precision."""
+
+from math import floor
+
+import numpy as np
+import pytest
+
+from app.core.portfolios.run_off import LatticeBook
+from app.core.reserving.expected import cohorts
+from app.core.reserving.mortality.base import ULTIMATE
+from app.core.runner import Runner
+from tests.core.portfolios.test_scenarios import FIT, OTHER_FIT, case_of, weighed
+from tests.support.known_bases import MAKEHAM, THREE_PERCENT, LeeCarter
+
+RNG, PATHS, SEED = np.random.default_rng(6), 120, 11
+PENSIONS = [
+    {"type": "last_survivor", "age": age, "second_age": age + gap, "sex": "M", "second_sex": "F", "amount": 1}
+    for age, gap in zip(RNG.uniform(60, 93, 9), RNG.normal(0, 4, 9), strict=True)
+] + [{"type": "annuity", "age": age, "sex": "F", "amount": 3, "rating": 1.7} for age in (52.3, 71.9, 104.5)]
+ONE_YEAR = [{"type": "term", "age": 51.4, "sex": "F", "term": 1, "death_benefit": 1e6}]
+
+
+def plainly(book, paths, seed):
+    lattice, scenarios, weights = book.lattice, book.scenarios, book.weights[0]
+    ratios, shocks = (
+        np.ones((len(lattice.ages) + 1, weights.shape[1], paths)),
+        scenarios.shocks(seed, (0,), paths, True),
+    )
+    for group in set(lattice.groups):
+        mortality = scenarios.cohorts[group].mortality
+        drawn = mortality.projection.forecaster.simulate(scenarios.horizon(group), shocks[group])
+        for row in np.flatnonzero(lattice.groups == group):
+            years, excess = np.arange(min(weights.shape[1] - 1, mortality.limit - lattice.ages[row]), dtype=int), 0
+            for later, share in enumerate(filter(None, [1 - mortality.start % 1, mortality.start % 1])):
+                cells = lattice.ages[row] + years, floor(mortality.start) + years + later, np.full(len(years), ULTIMATE)
+                excess += share * (mortality.hazards(*cells, drawn) - mortality.hazards(*cells, None))
+            rating = lattice.ratings[row] * mortality.multiplier
+            ratios[row, years + 1] = np.exp(-rating * np.cumsum(excess, axis=0))
+    return np.einsum("cy,cyp,cyp->p", weights, ratios[lattice.cells[:, 0]], ratios[lattice.cells[:, 1]])
+
+
+def fitted(desk, fit, model):
+    fit_id = desk.id_of("fits", {"dataset_id": fit.dataset_id(desk), "model": {"type": model}})
+    return {"type": "fit", "fit_id": fit_id, "accept": ["implausible"]}
+
+
+def gap(desk, rows, female, male, day="2024-04-20"):
+    """The largest error on any path, in standard deviations."""
+    assumptions = {"mortality": {"female": female, "male": male}, "interest": THREE_PERCENT, "valuation_date": day}
+    case, portfolio = case_of(desk, rows, paths=100, **assumptions)
+    book = LatticeBook(case.lattice, case.scenarios, weighed(case, portfolio).weights)
+    expected = plainly(book, PATHS, SEED)
+    return np.abs(book.simulate(PATHS, SEED, Runner()).totals[0] - expected).max() / expected.std()
+
+
+@pytest.mark.parametrize(("model", "day"), [("lee_carter", "2020-01-01"), ("apc", "2024-04-20"), ("cbd", "2024-04-20")])
+@pytest.mark.parametrize("rows", [PENSIONS, ONE_YEAR], ids=["pensions", "one year"])
+def test_each_path_is_the_plain_one(desk, monkeypatch, rows, model, day):
+    monkeypatch.setattr(cohorts, "_CELLS_AT_ONCE", 400)
+    male = fitted(desk, OTHER_FIT, model) | {"multiplier": 1.2, "age_shift": 1.5}
+    assert gap(desk, rows, fitted(desk, FIT, model), male, day) < 1e-3
+
+
+def test_a_law_that_a_fit_improves(desk):
+    improvement = FIT.stated(desk, base_year=2015)
+    assert gap(desk, PENSIONS, MAKEHAM | {"improvement": improvement}, OTHER_FIT.stated(desk)) < 1e-3
+
+
+def test_a_risk_too_small_for_single_precision(desk):
+    steady = LeeCarter(deviation=1e-7).stated(desk)
+    assert gap(desk, PENSIONS, steady, steady) < 1e-3
