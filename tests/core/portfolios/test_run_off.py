@@ -5,6 +5,7 @@ from math import floor
 import numpy as np
 import pytest
 
+from app.core.portfolios import run_off
 from app.core.portfolios.run_off import LatticeBook
 from app.core.reserving.expected import cohorts
 from app.core.reserving.mortality.base import ULTIMATE
@@ -16,8 +17,13 @@ RNG, PATHS, SEED = np.random.default_rng(6), 120, 11
 PENSIONS = [
     {"type": "last_survivor", "age": age, "second_age": age + gap, "sex": "M", "second_sex": "F", "amount": 1}
     for age, gap in zip(RNG.uniform(60, 93, 9), RNG.normal(0, 4, 9), strict=True)
-] + [{"type": "annuity", "age": age, "sex": "F", "amount": 3, "rating": 1.7} for age in (52.3, 71.9, 104.5)]
-ONE_YEAR = [{"type": "term", "age": 51.4, "sex": "F", "term": 1, "death_benefit": 1e6}]
+] + [{"type": "annuity", "age": age, "sex": "F", "amount": 3, "rating": 1.7} for age in (56.3, 71.9, 104.5)]
+ONE_YEAR = [{"type": "term", "age": 55.4, "sex": "F", "term": 1, "death_benefit": 1e6}]
+
+
+@pytest.fixture(autouse=True)
+def _every_payment(monkeypatch):
+    monkeypatch.setattr(run_off, "_NEGLIGIBLE", 1e-12)
 
 
 def plainly(book, paths, seed):
@@ -30,12 +36,12 @@ def plainly(book, paths, seed):
         mortality = scenarios.cohorts[group].mortality
         drawn = mortality.projection.forecaster.simulate(scenarios.horizon(group), shocks[group])
         for row in np.flatnonzero(lattice.groups == group):
-            years, excess = np.arange(min(weights.shape[1] - 1, mortality.limit - lattice.ages[row]), dtype=int), 0
+            years, excess = np.arange(min(weights.shape[1] - 1, 100, mortality.limit - lattice.ages[row]), dtype=int), 0
             for later, share in enumerate(filter(None, [1 - mortality.start % 1, mortality.start % 1])):
                 cells = lattice.ages[row] + years, floor(mortality.start) + years + later, np.full(len(years), ULTIMATE)
                 excess += share * (mortality.hazards(*cells, drawn) - mortality.hazards(*cells, None))
             rating = lattice.ratings[row] * mortality.multiplier
-            ratios[row, years + 1] = np.exp(-rating * np.cumsum(excess, axis=0))
+            ratios[row, years + 1] = np.exp(np.minimum(-rating * np.cumsum(excess, axis=0), 100))
     return np.einsum("cy,cyp,cyp->p", weights, ratios[lattice.cells[:, 0]], ratios[lattice.cells[:, 1]])
 
 
@@ -58,14 +64,19 @@ def gap(desk, rows, female, male, day="2024-04-20"):
 def test_each_path_is_the_plain_one(desk, monkeypatch, rows, model, day):
     monkeypatch.setattr(cohorts, "_CELLS_AT_ONCE", 400)
     male = fitted(desk, OTHER_FIT, model) | {"multiplier": 1.2, "age_shift": 1.5}
-    assert gap(desk, rows, fitted(desk, FIT, model), male, day) < 1e-3
+    assert gap(desk, rows, fitted(desk, FIT, model), male, day) < 5e-5
 
 
 def test_a_law_that_a_fit_improves(desk):
     improvement = FIT.stated(desk, base_year=2015)
-    assert gap(desk, PENSIONS, MAKEHAM | {"improvement": improvement}, OTHER_FIT.stated(desk)) < 1e-3
+    assert gap(desk, PENSIONS, MAKEHAM | {"improvement": improvement}, OTHER_FIT.stated(desk)) < 5e-5
+
+
+def test_the_payments_that_are_not_followed_hardly_matter(desk, monkeypatch):
+    monkeypatch.undo()
+    assert gap(desk, PENSIONS, FIT.stated(desk), OTHER_FIT.stated(desk)) < 2e-3
 
 
 def test_a_risk_too_small_for_single_precision(desk):
     steady = LeeCarter(deviation=1e-7).stated(desk)
-    assert gap(desk, PENSIONS, steady, steady) < 1e-3
+    assert gap(desk, PENSIONS, steady, steady) < 5e-5
