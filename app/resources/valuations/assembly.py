@@ -92,7 +92,9 @@ def _of_the_whole(stored: StoredPortfolio, book: Book, basis: PreparedBasis, acc
             "with any initial expense and the first year's commission and lapses."
         )
         ask = f"{text} If they are in force, upload the file with a `duration`, in a column or in `defaults`."
-        warnings.append(Note(text) if stored.has_durations else doubted(ask, "new_business", accepted, "/portfolio_id"))
+        # An account with no units yet is new.
+        new = stored.has_durations or not anywhere((book.is_a("unit_linked") == 0) | (book.fund > 0))
+        warnings.append(Note(text) if new else doubted(ask, "new_business", accepted, "/portfolio_id"))
     if not anywhere(book.premium) and anywhere(
         (is_pension(book) == 0) & (book.remaining >= 0) & (book.second_group < 0) & (book.is_a("unit_linked") == 0)
     ):

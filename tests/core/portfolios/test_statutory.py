@@ -262,6 +262,29 @@ def test_the_net_premium_is_on_the_mortality_of_the_years_since_issue(desk):
     )
 
 
+def test_a_young_life_keeps_its_improvement_beside_a_very_old_policy(desk):
+    tariff = basis(desk, table(desk, improvement={"type": "constant", "rate": 0.02, "base_year": 1950}), 0.01)
+    young = {"type": "whole_life", "age": 21.4, "duration": 0.3, "death_benefit": 1e5, "premium": 900}
+    old = young | {"age": 85.2, "duration": 64.1}
+    alone, both = (held(desk, rows, basis(desk), tariff)["each"] for rows in ([young], [young, old]))
+    assert both["net_premium"][0] == pytest.approx(alone["net_premium"][0], rel=1e-10)
+
+
+@pytest.mark.parametrize("rules", [{}, {"method": "zillmer", "zillmer_rate": 0.02, "zillmer_of": "sum_assured"}])
+def test_reserves_are_the_same_from_one_projection_or_from_two(desk, rules):
+    """A stated next payment makes a policy take two. Paid-up and future policies stand among them."""
+    rows = rows_of(3) + [row | {"duration": -0.4} for row in rows_of(4, 2)]
+    waits = [-row["duration"] * row["premium_frequency"] % 1 / row["premium_frequency"] for row in rows]
+    dated = [row | {"next_payment": max(-row["duration"], wait)} for row, wait in zip(rows, waits, strict=True)]
+    mixed = [row if place % 2 else plain for place, (row, plain) in enumerate(zip(dated, rows, strict=True))]
+    bases = basis(desk), basis(desk, PRUDENT, 0.01)
+    one, *others = (held(desk, each, *bases, floor="none", **rules) for each in (rows, dated, mixed))
+    for other in others:
+        assert other["statutory"]["reserves"] == pytest.approx(one["statutory"]["reserves"], rel=1e-9, abs=1e-6)
+        for name in ("statutory", "net_premium"):
+            assert other["each"][name] == pytest.approx(one["each"][name], rel=1e-9, abs=1e-6)
+
+
 def test_each_product_has_its_own_mortality_and_interest(desk):
     products = {
         "old": {"mortality": PRUDENT, "interest": {"type": "annual", "rate": 0.04}},

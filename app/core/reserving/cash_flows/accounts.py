@@ -288,7 +288,7 @@ def _roll_paths(
         if start > changes:
             changes = _next_change(policy, group, start)
             insuring = dying = _monthly_q(
-                policy.rating * yearly_hazard(group, cells, table_place(group, policy.age, policy.duration, start), 0)
+                policy.rating * yearly_hazard(group, cells, table_place(group, policy.age, policy.duration, start))
             )
             if charges.insurance_rates_at >= 0:
                 insuring = _monthly_q(

@@ -31,9 +31,9 @@ PERIOD = np.dtype(
 )
 # A stream's dues, which count between the times `after` and `before`. `first_date` is that of its instalments, and
 # each is `size` of its amount. `tranche` counts the rows from the policy's own to that of the stream. `force` is
-# ln(1 + `growth`).
+# ln(1 + `growth`), and a smooth amount rises by the factor `rise` within the time `gap`.
 PAYING = np.dtype(
-    [(name, "f8") for name in ("after", "before", "first_date", "size", "growth", "force")]
+    [(name, "f8") for name in ("after", "before", "first_date", "size", "growth", "force", "gap", "rise")]
     + [(name, "i8") for name in ("manner", "event", "leg", "mark", "first_due", "dues", "first_amount", "tranche")]
 )
 # How a stream pays: on dates, for a period's deaths, all the time, at the moment of an event, at a period's end, or
@@ -85,7 +85,9 @@ def _add_life(cuts: Any, count: int, life: Life) -> int:
 def cut_spans(policy: Any, lives: tuple[Life, Life], ends: tuple[float, float], cuts: Any) -> int:
     """The policy's end and that of its lapses are also where rates change, since none apply beyond them."""
     _set(entry(cuts, 0), 0.0, SPAN | PAID)
-    count = _add_life(cuts, insert(cuts, 1, -policy.duration, SPAN | BOUND), lives[0])
+    select = lives[0].selected < lives[0].group.select_period or lives[1].selected < lives[1].group.select_period
+    by_policy_year = select or policy.duration < 0 or ends[0] < np.inf or ends[1] > 0
+    count = _add_life(cuts, insert(cuts, 1, -policy.duration, BOUND | SPAN * by_policy_year), lives[0])
     if policy.second_group >= 0:
         count = _add_life(cuts, count, lives[1])
     elif policy.product == DISABILITY:
@@ -105,7 +107,7 @@ def is_anniversary(policy: Any, time: float) -> bool:
 def describe(stream: Any, lapse_frequency: float, paying: Any) -> None:
     """Fills how a stream pays, and between which times."""
     frequency, paying.after, paying.before, paying.first_date = stream.frequency, stream.start, stream.end, 0.0
-    paying.event, paying.size = int(stream.event), 1.0
+    paying.event, paying.size, paying.gap, paying.rise = int(stream.event), 1.0, 0.0, 1.0
     if paying.event == ON_DEATH and frequency:
         paying.manner, paying.first_date = CLAIMS, first_date(stream.origin, frequency)
     elif paying.event > GUARANTEED:

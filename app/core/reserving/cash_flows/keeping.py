@@ -4,7 +4,7 @@ from typing import Any
 
 from app.core.arrays import Floats
 from app.core.compiled import inlined
-from app.core.lanes import WIDTH, Lanes, add_to, entry, part_of, row_from, total
+from app.core.lanes import WIDTH, Lanes, add_at, add_to, entry, part_of, row_from, total
 from app.core.reserving.cash_flows.calendar import IN_RUNS
 from app.core.reserving.cash_flows.decrements import NEVER
 from app.core.reserving.cash_flows.outputs import (
@@ -199,6 +199,16 @@ def pay(inputs: Inputs, out: Outputs, room: Room, now: Stretch, shocks: tuple[in
         if len(out.losses):
             _add_to_losses(inputs, out, room, now, number, stream, leg, worth)
     return found
+
+
+@inlined
+def keep_value(out: Outputs, room: Room, now: Stretch, number: int, place: int, value: float) -> None:
+    """That of the stream in this `place`, under the shock with this `number`."""
+    paying, (_, shocks, legs) = entry(room.payings, place), out.values.shape
+    if number < shocks:
+        add_at(out.values, ((now.place + paying.tranche) * shocks + number) * legs + paying.leg, value)
+    if len(out.errors):
+        room.found[now.turn, number, place] += value
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 from app.core import fast_math
 from app.core.arrays import Floats
 from app.core.compiled import inlined
-from app.core.lanes import WIDTH, Lanes, Row, each_lane, entry, lane, part_of, row_from, where
+from app.core.lanes import WIDTH, Lanes, Row, each_lane, entry, lane, row_from, where
 from app.core.reserving.cash_flows.calendar import AT_ONCE, CONTINUOUSLY, IN_RUNS, INSTALMENTS
 from app.core.reserving.cash_flows.records import CERTAINLY, Rows, status_of
 from app.core.reserving.cash_flows.spouses import WIDOWED
@@ -47,16 +47,11 @@ def _point_among(time: float, years: Lanes) -> float:
 
 
 @inlined
-def _grow_smoothly(dues: Any, force: float, read_at: float, amounts: Row) -> None:
+def _risen(paying: Any, gap: float) -> float:
     """Dates are mostly evenly spaced, and then each amount rises by the same factor from the last."""
-    gap, rise, factor = 0.0, 1.0, 1.0
-    for number in range(len(dues)):
-        begins = entry(dues, number).begins
-        if abs(begins - read_at - gap) > 1e-15:
-            gap = begins - read_at
-            rise = fast_math.exp(force * gap)
-        factor, read_at = factor * rise, begins
-        amounts[number] *= factor
+    if abs(gap - paying.gap) > 1e-15:
+        paying.gap, paying.rise = gap, fast_math.exp(paying.force * gap)
+    return paying.rise
 
 
 @inlined
@@ -74,8 +69,8 @@ def fill_amounts(
     """Amount × shape at each due, or 0 outside the stream. It is worked out again only where it steps or ends."""
     steps = max(steps_a_year(stream, policy), 1.0 * (growth != 0))
     if growth != paying.growth:
-        paying.growth, paying.force = growth, fast_math.log(1 + growth)
-    force, since, rising = paying.force, steps_since(stream) - INSTANT, paying.force * stream.smooth
+        paying.growth, paying.force, paying.gap, paying.rise = growth, fast_math.log(1 + growth), 0.0, 1.0
+    force, since, smooth = paying.force, steps_since(stream) - INSTANT, growth != 0 and stream.smooth != 0
     amount, next_step, number = each_lane(stream.amount * paying.size), -np.inf if steps else np.inf, 0
     read_at, starts, ends = 0.0, _point_among(paying.after, years), _point_among(paying.before, years)
     while number < len(dues):
@@ -86,14 +81,18 @@ def fill_amounts(
                 stream.amount * paying.size * shape(stream, policy, schedules, lists, force, times, times + INSTANT)
             )
             read_at = begins
+        elif smooth:
+            amount *= fast_math.exp(force * (begins - read_at))
+            read_at = begins
         paid = where((paying.after - years < time) & (paying.before - years > time), amount, 0.0)
-        next_bound, first = min(starts if starts >= time else 1.0, ends if ends > time else 1.0), number
+        next_bound = min(starts if starts >= time else 1.0, ends if ends > time else 1.0)
         while True:
             out[number], number = paid, number + 1
-            if number == len(dues) or entry(dues, number).begins >= next_step or entry(dues, number).time >= next_bound:
+            due = entry(dues, number)
+            if number == len(dues) or due.begins >= next_step or due.time >= next_bound:
                 break
-        if rising:
-            _grow_smoothly(part_of(dues, first, number - first), rising, read_at, row_from(out, first))
+            if smooth:
+                paid, begins = paid * _risen(paying, due.begins - begins), due.begins
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 from app.core import lanes
 from app.core.arrays import Floats, Ints
 from app.core.compiled import inlined, kernel, lean_helper
-from app.core.lanes import WIDTH, add_at, counting_from, each_lane, entry, lane, part_of, row_in, store
+from app.core.lanes import WIDTH, counting_from, each_lane, entry, lane, part_of, row_in, store
 from app.core.reserving import decay
 from app.core.reserving.cash_flows import (
     calendar,
@@ -41,7 +41,7 @@ from app.core.reserving.cash_flows.calendar import (
 )
 from app.core.reserving.cash_flows.decrements import NEVER, ON_DATES, fill_certain
 from app.core.reserving.cash_flows.dues import DUE, list_dues
-from app.core.reserving.cash_flows.keeping import count_widowed, keep_counts, leg_of, pay
+from app.core.reserving.cash_flows.keeping import count_widowed, keep_counts, keep_value, leg_of, pay
 from app.core.reserving.cash_flows.outputs import YEARLY_ROWS, add_losses
 from app.core.reserving.cash_flows.payments import statuses_of
 from app.core.reserving.cash_flows.rates import fill_discounts, fill_lapsing, life_in
@@ -154,7 +154,7 @@ def _lay_out_rows(
 
 
 @inlined
-def _count(inputs: Inputs, room: Room, now: Stretch, lives: tuple[Life, Life], number: int, guaranteed: bool) -> None:
+def _count(inputs: Inputs, room: Room, now: Stretch, number: int) -> None:
     """Fills the rows with who is in force, dies and lapses under the shock with this number."""
     policy, plan, rows, shock = now.policy, now.plan, now.rows, entry(inputs.shocks, number)
     charges, spans = entry(inputs.charges, int(policy.code)), room.year.spans
@@ -165,7 +165,7 @@ def _count(inputs: Inputs, room: Room, now: Stretch, lives: tuple[Life, Life], n
     mortality = inputs.cells, inputs.correlations, shock.erring * inputs.run.correlation_error, reads
     fill_statuses(
         policy,
-        lives,
+        now.lives,
         charges,
         inputs.schedules[0],
         mortality,
@@ -179,7 +179,7 @@ def _count(inputs: Inputs, room: Room, now: Stretch, lives: tuple[Life, Life], n
     )
     retirement = policy.deferral - policy.duration
     if (
-        (guaranteed or pays_spouse(policy))
+        (policy.guarantee != 0 or pays_spouse(policy))
         and retirement > INSTANT
         and now.year <= retirement + INSTANT < now.year + WIDTH
     ):
@@ -217,30 +217,62 @@ def _keep_errors(inputs: Inputs, out: Outputs, room: Room, lead: int, streams: i
 
 
 @inlined
+def _lives_of(inputs: Inputs, policy: Any, charges: Any, offset: float, end: float) -> tuple[Life, Life]:
+    """The second is the first again if there is no other, or the first once disabled."""
+    group = entry(inputs.groups, int(policy.group))
+    own = life_in(group, inputs.cells, policy.age, policy.rating, policy.duration, end)
+    first = second = Life(group, group.phase + offset, *own)
+    if policy.second_group >= 0:
+        other = entry(inputs.groups, int(policy.second_group))
+        own = life_in(other, inputs.cells, policy.second_age, policy.second_rating, policy.duration, end)
+        second = Life(other, other.phase + offset, *own)
+    elif policy.product == DISABILITY:
+        frail = max(policy.rating * charges.disabled_mortality, 1e-100)
+        second = Life(group, first.phase, first.age, frail, first.selected, first.limit)
+    return first, second
+
+
+@inlined
+def _project_stretch(inputs: Inputs, out: Outputs, room: Room, now: Stretch, harmless: int, guaranteed: bool) -> None:
+    """Under each shock that has no bit in `harmless`. With `guaranteed`, some payments in these years are certain."""
+    policy, plan, counted, last = now.policy, now.plan, 0, 0
+    for number in range(len(inputs.shocks)):
+        if harmless >> min(number, 63) & 1:
+            continue
+        shock = entry(inputs.shocks, number)
+        if moved := number == 0 or shock.curves_on != entry(inputs.shocks, last).curves_on:
+            curve = int(policy.curve + shock.curves_on)
+            fill_discounts(inputs.pieces, inputs.curves, curve, plan, room.year.periods, now.year, now.rows)
+            if guaranteed:
+                fill_certain(now.rows, plan, room.year, now.years)
+        # What is paid within a period is discounted as the lives leave.
+        if not shock.same_counts or (moved and plan.within):
+            counted = number
+            _count(inputs, room, now, number)
+            if pays_spouse(policy) and has_retired(policy):
+                count_widowed(room, now, number, number, len(out.weights) > 0)
+        for place in range(len(now.streams)):
+            keep_value(out, room, now, number, place, pay(inputs, out, room, now, (number, counted, last), place))
+        keep_counts(inputs, out, room, now, number, counted)
+        last = number
+
+
+@inlined
 def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tuple[int, int, int]:
     """Returns the rows that it has taken. If there is too little room, that is none, with the cuts and dues it needs.
 
     Where a force is smooth within a period, two lengths of period are extrapolated: (4 · fine − coarse) / 3.
     """
     policy, attached = entry(inputs.policies, index), attached_to(inputs, index)
-    charges, group = entry(inputs.charges, int(policy.code)), entry(inputs.groups, int(policy.group))
-    issue = -policy.duration
-    retirement, cells, buckets, pieces = issue + policy.deferral, inputs.cells, inputs.buckets, inputs.pieces
+    charges, issue = entry(inputs.charges, int(policy.code)), -policy.duration
+    retirement, buckets, pieces = issue + policy.deferral, inputs.buckets, inputs.pieces
     end = retirement + policy.term
     if policy.count == 0 or end < -INSTANT:
         return 1, 0, 0
 
     # The lives, and what the policy pays.
-    own = life_in(group, cells, policy.age, policy.rating, policy.duration, end)
-    first = second = Life(group, group.phase + attached.offset, *own)
-    if policy.second_group >= 0:
-        other = entry(inputs.groups, int(policy.second_group))
-        own = life_in(other, cells, policy.second_age, policy.second_rating, policy.duration, end)
-        second = Life(other, other.phase + attached.offset, *own)
-    elif policy.product == DISABILITY:
-        frail = max(policy.rating * charges.disabled_mortality, 1e-100)
-        second = Life(group, first.phase, first.age, frail, first.selected, first.limit)
-    lives, conventions = (first, second), (first.group.convention, second.group.convention)
+    first, second = lives = _lives_of(inputs, policy, charges, attached.offset, end)
+    conventions = first.group.convention, second.group.convention
     shaped, payings = max(conventions) > WOOLHOUSE, room.payings
     outlived = policy.product == LAST_SURVIVOR or pays_spouse(policy)
     lifetime = max(first.limit, second.limit) if outlived else min(first.limit, second.limit)
@@ -291,39 +323,9 @@ def _project_policy(inputs: Inputs, out: Outputs, room: Room, index: int) -> tup
         list_dues(streams, payings, periods, plan.periods, room.dues)
         _begin_turn(policy, attached.state, room, len(streams))
         for year in range(0, last_year + 1, WIDTH):
-            years, counted, last, lapsing = counting_from(year), 0, 0, lapses if lapses_until > year else NEVER
-            now = Stretch(
-                index, policy, attached, streams, entry(streams, cover), plan, rows, year, years, lapsing, scale
-            )
-            for number in range(len(inputs.shocks)):
-                if harmless >> min(number, 63) & 1:
-                    continue
-                shock = entry(inputs.shocks, number)
-                if moved := number == 0 or shock.curves_on != entry(inputs.shocks, last).curves_on:
-                    fill_discounts(
-                        pieces, inputs.curves, int(policy.curve + shock.curves_on), plan, periods, year, rows
-                    )
-                    if guaranteed_until > year:
-                        fill_certain(rows, plan, room.year, years)
-                # What is paid within a period is discounted as the lives leave.
-                if not shock.same_counts or (moved and within):
-                    counted = number
-                    _count(inputs, room, now, lives, number, guaranteed_until != 0)
-                    if pays_spouse(policy) and has_retired(policy):
-                        count_widowed(room, now, number, number, len(out.weights) > 0)
-                for place in range(len(streams)):
-                    value, paying = pay(inputs, out, room, now, (number, counted, last), place), entry(payings, place)
-                    if number < out.values.shape[1]:
-                        add_at(
-                            out.values,
-                            ((index + paying.tranche) * out.values.shape[1] + number) * out.values.shape[2]
-                            + paying.leg,
-                            value,
-                        )
-                    if len(out.errors):
-                        room.found[turn, number, place] += value
-                keep_counts(inputs, out, room, now, number, counted)
-                last = number
+            years = year, counting_from(year), lapses if lapses_until > year else NEVER, turn, scale
+            now = Stretch(index, policy, attached, lives, streams, entry(streams, cover), plan, rows, *years)
+            _project_stretch(inputs, out, room, now, harmless, guaranteed_until > year)
 
     if len(out.errors):
         _keep_errors(inputs, out, room, index, len(streams), smooth)

@@ -125,17 +125,17 @@ def table_place(group: Any, age: float, duration: float, time: float) -> tuple[i
 
 
 @inlined
-def yearly_hazard(group: Any, cells: Floats, place: tuple[int, int, int], later: int) -> float:
-    """The central table's, before any rating, so many years `later` than a `table_place`."""
+def yearly_hazard(group: Any, cells: Floats, place: tuple[int, int, int]) -> float:
+    """The central table's, before any rating, at a `table_place`."""
     ages, years = int(group.ages), int(group.years)
-    row = min(max(place[0] + later - int(group.first_age), 0), ages - 1)
-    selected, year = min(max(place[2] + later, 0), int(group.select_period)), min(max(place[1] + later, 0), years - 1)
+    row = min(max(place[0] - int(group.first_age), 0), ages - 1)
+    selected, year = min(max(place[2], 0), int(group.select_period)), min(max(place[1], 0), years - 1)
     return group.multiplier * entry(cells, int(group.at) + (selected * ages + row) * years + year)
 
 
 @inlined
 def yearly_hazards(group: Any, cells: Floats, place: tuple[int, int, int], later: int) -> Lanes:
-    """As `yearly_hazard`, for eight years."""
+    """As `yearly_hazard`, from so many years `later` on."""
     age, year, selected = place[0] + later - group.first_age, place[1] + later + 0.0, place[2] + later + 0.0
     if selected < group.select_period:
         return group.multiplier * _select_cohort(group, cells, age, year, selected)

@@ -235,12 +235,14 @@ class Rows(NamedTuple):
 class Stretch(NamedTuple):
     """Eight `years` of one policy, from `year` on. All that it pays counts by `scale`.
 
-    `cover` is the stream of any death benefit, and `lapses` says how it lapses in these years.
+    `cover` is the stream of any death benefit, and `lapses` says how it lapses in these years. A second `turn` is on
+    halved periods.
     """
 
     place: int
     policy: Any
     attached: Any
+    lives: tuple[Life, Life]
     streams: Any
     cover: Any
     plan: Plan
@@ -248,6 +250,7 @@ class Stretch(NamedTuple):
     year: int
     years: Lanes
     lapses: int
+    turn: int
     scale: float
 
 
