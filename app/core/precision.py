@@ -1,7 +1,7 @@
 """Kernels that are written once for single and double precision. A vector register holds twice as many singles.
 
 Within them a plain number would widen a single to a double, so each is first cast by `array.dtype.type`. In double
-precision `exp` and `log` are those of `fast_math`. In single they sum the same series, to n = 6 and n = 4.
+precision `exp`, `expm1` and `log` are those of `fast_math`.
 """
 
 import sys
@@ -46,30 +46,30 @@ def _or_in_single(single: Callable[[Any], Any], double: Callable[[Any], Any]) ->
     return either
 
 
-@numba.njit(**_OPTIONS)  # type: ignore[untyped-decorator]
-def _exp_parts(x: Any) -> tuple[Any, Any]:
-    """2ᵏ and exp(r) − 1, for x = k ln 2 + r clamped to [−87, 87]."""
+def _exp(x: Any) -> Any:
+    """The series of `fast_math` to n = 6, for x clamped to [−87, 87]. It errs by 3e-7, and 1e-7 for each unit of x."""
     x = _single(-87) if x < _single(-87) else x
     x = _single(87) if x > _single(87) else x
     rounded = _single(x * _single(fast_math.LOG2_E) + _single(_ROUNDING))
     r = x - (rounded - _single(_ROUNDING)) * _single(0.6931471805599453)
-    r2, power = r * r, np.int32((rounded.view(np.int32) << 23) + _ONE_BITS).view(np.float32)
-    high = (_single(1 / 24) + r * _single(1 / 120)) + r2 * _single(1 / 720)
-    return power, r + r2 * ((_single(1 / 2) + r * _single(1 / 6)) + r2 * high)
-
-
-def _exp(x: Any) -> Any:
-    """Within 3e-7 of itself, and 1e-7 more for each unit of x."""
-    power, rest = _exp_parts(x)
-    return power * rest + power
+    series = _single(1 / 6) + r * (_single(1 / 24) + r * (_single(1 / 120) + r * _single(1 / 720)))
+    series = _single(1) + r * (_single(1) + r * (_single(1 / 2) + r * series))
+    return series * np.int32((rounded.view(np.int32) << 23) + _ONE_BITS).view(np.float32)
 
 
 def _expm1(x: Any) -> Any:
-    power, rest = _exp_parts(x)
-    return power * rest + (power - _single(1))
+    """For a year's change in survival. Padé's exp(u) − 1 ≈ u / (1 − u/2 + u²/12) at u = x/4, squared twice.
+
+    exp(x) then errs by about |x|⁵ / 180,000 of itself. Below −14 the quotient would turn back.
+    """
+    x = _single(-14) if x < _single(-14) else x
+    change = x / (_single(4) + x * (x * _single(1 / 48) - _single(1 / 2)))
+    change *= change + _single(2)
+    return change * (change + _single(2))
 
 
 def _log(x: Any) -> Any:
+    """The series of `fast_math` to n = 4."""
     bits = _single(x).view(np.int32)
     twos = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
     mantissa = np.int32(bits - (twos << 23)).view(np.float32)

@@ -1,7 +1,5 @@
 """The random numbers of one block of paths."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from app.core.arrays import Floats, Ints
@@ -74,9 +72,9 @@ class Shocks:
                 own[:years] += share * gap
         return draws
 
-    def linear(self, states: Callable[["Shocks"], Floats]) -> Floats:
-        """`states(self)` [..., path], which must be linear in the normal draws, with no constant."""
-        return states(self)
+    def unmirrored(self) -> "Shocks":
+        """For states that are linear in the draws. It may have only the first of each antithetic pair."""
+        return self
 
 
 class SingleShocks(Shocks):
@@ -84,8 +82,8 @@ class SingleShocks(Shocks):
 
     precision = np.float32
 
-    def linear(self, states: Callable[[Shocks], Floats]) -> Floats:
+    def unmirrored(self) -> Shocks:
         count = self.paths // 2 if self.antithetic else self.paths
         first = Shocks(self.rng, count, lead=None if self.lead is None else self.lead[:, :count])
         first._drawn = self.precision
-        return mirrored(states(first)) if self.antithetic else states(first)
+        return first

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -141,4 +141,5 @@ class FactorForecaster(Forecaster):
         return np.cumsum(steps, axis=1, out=steps)
 
     def simulate(self, horizon: int, shocks: Shocks) -> FactorPaths:
-        return self.paths_at(shocks.linear(partial(self._states, horizon)))
+        states = self._states(horizon, own := shocks.unmirrored())
+        return FactorPaths(self.trend(horizon), self.loadings, states, self.link, own.paths < shocks.paths)

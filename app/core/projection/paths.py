@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Floats, Ints
+from app.core.compiled import inlined
 from app.core.elementwise import exp_of, log1p_of, log_of
 from app.core.life_tables.closing import OLDEST_AGE, Closure
 from app.core.precision import in_either_precision
@@ -21,7 +22,6 @@ Link = Literal["log", "logit"]
 LOG_RATE_BOUNDS = (-60.0, 30.0)
 # A year of so many blocks still fits in the processor's cache.
 JOINED_BLOCKS = 5
-_TERMS_AT_ONCE = 5
 
 
 def log_rate_of(predictor: Floats, link: Link) -> Floats:
@@ -59,12 +59,12 @@ class Paths(ABC):
             order = np.argsort(~own, kind="stable")
             return self.rates_at(closure, ages[order], years[order])[np.argsort(order)]
         # The ages of one year share its line.
-        closed, lines = np.unique(years[count:], return_inverse=True)
+        closed = np.arange(years[count:].min(), years[count:].max() + 1)
         oldest = self.cells(closure.rows, closed[:, None]).swapaxes(0, 1)
         rates = np.empty((len(ages), oldest.shape[-1]), oldest.dtype)
         if count:
             closure.within(lambda rows: self.cells(rows, years[:count]), ages[:count], rates[:count])
-        closure.extend(oldest, ages[count:, None], years[count:, None], rates[count:], lines)
+        closure.extend(oldest, ages[count:, None], years[count:, None], rates[count:], years[count:] - closed[0])
         return rates
 
 
@@ -82,40 +82,54 @@ class DensePaths(Paths):
         return log_rates.clip(*LOG_RATE_BOUNDS, out=log_rates)
 
 
-@in_either_precision("void(real[::1], real[:, ::1], real[:, ::1], i8[:, ::1], real[:, ::1])")
-def _combine(trend: Floats, loadings: Floats, series: Floats, places: Ints, out: Floats) -> None:
-    """out [cell, path] = trend [cell] + Σ loadings [cell, term] · series [places [cell, term], path], within bounds."""
-    real, terms = out.dtype.type, loadings.shape[1]
+@inlined
+def _bounded(value: float, low: float, high: float) -> float:
+    value = low if value < low else value
+    return high if value > high else value
+
+
+@in_either_precision("void(real[:, ::1], f8[::1], f8[:, ::1], i8[:, ::1], real[:, ::1])")
+def _combine(series: Floats, trend: Floats, loadings: Floats, places: Ints, out: Floats) -> None:
+    """out [cell, path] = trend [cell] + Σ loadings [cell, term] · series [places [cell, term], path], within bounds.
+
+    If `out` has twice as many paths, those of its second half take −series.
+    """
+    real, terms, paths = out.dtype.type, loadings.shape[1], series.shape[1]
+    low, high, sums = real(LOG_RATE_BOUNDS[0]), real(LOG_RATE_BOUNDS[1]), np.empty(paths, out.dtype)
+    weights, at = np.zeros(terms + 4, out.dtype), np.zeros(terms + 4, np.int64)
     for cell in range(len(out)):
-        values, weights, at, start = out[cell], loadings[cell], places[cell], trend[cell]
+        for term in range(terms):
+            weights[term], at[term] = loadings[cell, term], places[cell, term]
         # Five terms in one pass take little longer than one.
-        for term in range(0, terms, _TERMS_AT_ONCE):
-            a, b, c, d, e = weights[term : term + _TERMS_AT_ONCE]
+        for term in range(0, terms, 5):
+            a, b, c, d, e = weights[term], weights[term + 1], weights[term + 2], weights[term + 3], weights[term + 4]
             v, w, x = series[at[term]], series[at[term + 1]], series[at[term + 2]]
             y, z = series[at[term + 3]], series[at[term + 4]]
-            low, high = LOG_RATE_BOUNDS if term + _TERMS_AT_ONCE == terms else (-np.inf, np.inf)
-            for path in range(len(values)):
-                value = (values[path] if term else start) + a * v[path] + b * w[path] + c * x[path] + d * y[path]
-                value += e * z[path]
-                value = real(low) if value < real(low) else value
-                values[path] = real(high) if value > real(high) else value
+            for path in range(paths):
+                more = a * v[path] + b * w[path] + c * x[path] + d * y[path] + e * z[path]
+                sums[path] = sums[path] + more if term else more
+        for half in range(out.shape[1] // paths):
+            values, start, sign = out[cell, half * paths :], real(trend[cell]), real(1 - 2 * half)
+            for path in range(paths):
+                values[path] = _bounded(start + sign * sums[path], low, high)
 
 
-def combined(trend: Floats, loadings: Floats, series: Floats, places: Ints, link: Link) -> Floats:
+def combined(
+    trend: Floats, loadings: Floats, series: Floats, places: Ints, link: Link, mirrored: bool = False
+) -> Floats:
     """Log rates [*cell, path] of predictor = trend [*cell] + Σ loadings [*cell, term] · series[places [*cell, term]].
 
     `series` is [place, path], contiguous, and sets the precision. `loadings` and `places` broadcast over the cells.
+    If `mirrored`, the paths of −series follow.
     """
     # The kernel checks no index.
-    if np.max(places, initial=0) >= len(series):
+    if places.max(initial=0) >= len(series):
         raise IndexError("a year lies beyond these paths")
-    terms, predictor = loadings.shape[-1], np.empty((trend.size, series.shape[1]), series.dtype)
-    shape = *trend.shape, terms + -terms % _TERMS_AT_ONCE
-    weights, at = np.zeros(shape, series.dtype), np.zeros(shape, np.int64)
-    weights[..., :terms], at[..., :terms] = loadings, places
-    flat = trend.size, shape[-1]
-    _combine(trend.astype(series.dtype).ravel(), weights.reshape(flat), series, at.reshape(flat), predictor)
-    predictor = predictor.reshape(*trend.shape, series.shape[1])
+    shape, paths = (*trend.shape, loadings.shape[-1]), series.shape[1] * (1 + mirrored)
+    weights, at, predictor = np.empty(shape), np.empty(shape, np.int64), np.empty((trend.size, paths), series.dtype)
+    weights[...], at[...] = loadings, places
+    _combine(series, trend.flatten(), weights.reshape(-1, shape[-1]), at.reshape(-1, shape[-1]), predictor)
+    predictor = predictor.reshape(*trend.shape, paths)
     return predictor if link == "log" else log_rate_of(predictor.astype(float, copy=False), link)
 
 
@@ -131,24 +145,28 @@ def single_product(trend: Floats, loadings: Floats, series: Floats, more: Floats
 
 @dataclass(frozen=True)
 class FactorPaths(Paths):
-    """predictor = trend [row, year] + Σ loadings [row, factor] · states [factor, year, path]."""
+    """predictor = trend [row, year] + Σ loadings [row, factor] · states [factor, year, path].
+
+    If `mirrored`, the antithetic paths of −states follow.
+    """
 
     trend: Floats
     loadings: Floats
     states: Floats
     link: Link = "log"
+    mirrored: bool = False
 
     def cells(self, rows: Ints, years: Ints) -> Floats:
         places = np.asarray(years)[..., None] + self.states.shape[1] * np.arange(len(self.states))
-        return combined(self.trend[rows, years], self.loadings[rows], self._series, places, self.link)
+        return combined(self.trend[rows, years], self.loadings[rows], self._series, places, self.link, self.mirrored)
 
     def year(self, rows: int, year: int) -> NDArray[np.float32]:
-        if self.link != "log":
+        if self.link != "log" or self.mirrored:
             return super().year(rows, year)
         return single_product(self.trend[:, year], self.loadings, self.states[:, year])
 
     def joined(self, others: Iterator[Self]) -> Self:
-        more = [each.states for each in islice(others, JOINED_BLOCKS - 1)]
+        more = [each.states for each in islice(others, 0 if self.mirrored else JOINED_BLOCKS - 1)]
         return replace(self, states=np.concatenate([self.states, *more], axis=2)) if more else self
 
     @cached_property
