@@ -1,7 +1,8 @@
 """A portfolio's value in each mortality scenario."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from app.core.arrays import Floats, Ints, in_turn
 from app.core.portfolios.lattice import Lattice
 from app.core.portfolios.valuation import Portfolio
 from app.core.processes.shocks import BLOCK_PATHS, Shocks, SingleShocks, block_count, block_size
+from app.core.projection.paths import JOINED_BLOCKS
 from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.policies.book import DISABILITY
 from app.core.reserving.policies.streams import SIGNS
@@ -20,6 +22,8 @@ _BUMP = 1e-6
 _NEGLIGIBLE = 1e-6
 # Single precision serves if, on so many paths, it errs by no more than this share of their standard deviation.
 _PROBE_PATHS, _ROUNDING = 16, 5e-4
+# On so small a lattice, Python takes much of a block's time, and several blocks fit in the processor's cache.
+_SMALL_CELLS, _SMALL_GROUPS = 1000, 4
 
 
 def _weights_by_bumping(central: Portfolio, rows: Ints, years: int) -> Floats:
@@ -111,26 +115,33 @@ class LatticeBook:
         valuing = {kind: lattice.valuing(weights, cohorts, kind.precision) for kind in (Shocks, SingleShocks)}
         moves = np.zeros((1, 1)) if deflators is None else deflators[: weights.shape[2]] - 1
 
-        def by_year(number: int, count: int, kind: type[Shocks]) -> Floats:
-            shocks = scenarios.shocks(seed, (number,), count, True, kind)
+        def by_year(sizes: Mapping[int, int], kind: type[Shocks]) -> Floats:
+            """`sizes` holds the paths of each block, by its number."""
+            shocks = [scenarios.shocks(seed, (number,), size, True, kind) for number, size in sizes.items()]
             excesses = {
-                index: each.simulate(shocks[index], scenarios.horizon(index)) for index, each in cohorts.items()
+                index: each.simulate([block[index] for block in shocks], scenarios.horizon(index))
+                for index, each in cohorts.items()
             }
-            return valuing[kind](excesses, count)
+            return valuing[kind](excesses, sum(sizes.values()))
 
         # Where mortality is nearly certain, rounding could be a share of what little it moves.
-        double, single = (by_year(0, _PROBE_PATHS, kind).sum(axis=1) for kind in (Shocks, SingleShocks))
+        double, single = (by_year({0: _PROBE_PATHS}, kind).sum(axis=1) for kind in (Shocks, SingleShocks))
         kind = SingleShocks if (np.abs(single - double).max(axis=1) <= _ROUNDING * double.std(axis=1)).all() else Shocks
+        small = len(lattice.cells) <= _SMALL_CELLS and len(cohorts) <= _SMALL_GROUPS
+        joined = JOINED_BLOCKS if small and all(each.joins_blocks for each in cohorts.values()) else 1
 
-        def block(number: int) -> dict[str, Any]:
-            yearly = by_year(number, count := block_size(paths, number), kind)
+        def piece(place: int) -> dict[str, Any]:
+            numbers = range(block_count(paths))[place * joined :][:joined]
+            yearly = by_year({number: block_size(paths, number) for number in numbers}, kind)
             yearly = np.broadcast_to(yearly, (len(self.weights), *yearly.shape[1:]))
-            totals = yearly.sum(axis=1)
-            found = {"totals": [totals], "pairs": [totals[0].reshape(2, -1).mean(axis=0)], "sums": yearly.sum(axis=2)}
-            own = in_turn(moves, number * BLOCK_PATHS + np.arange(count))
-            return found | {"moved": [(yearly[:, : len(own)] * own).sum(axis=1)]}
+            own = in_turn(moves, numbers[0] * BLOCK_PATHS + np.arange(yearly.shape[2]))
+            moved = (yearly[:, : len(own)] * own).sum(axis=1)
+            return {"totals": [yearly.sum(axis=1)], "sums": yearly.sum(axis=2), "moved": [moved]}
 
-        found = runner.fold(block, block_count(paths), add_up)
-        means = found["sums"][:, : len(moves)] / paths
+        found = runner.fold(piece, ceil(block_count(paths) / joined), add_up)
+        totals, means = np.hstack(found["totals"]), found["sums"][:, : len(moves)] / paths
+        pairs = [
+            each.reshape(2, -1).mean(axis=0) for each in np.split(totals[0], range(BLOCK_PATHS, paths, BLOCK_PATHS))
+        ]
         together = np.hstack(found["moved"]) - in_turn(means @ moves, np.arange(paths))
-        return Simulated(np.hstack(found["totals"]), np.concatenate(found["pairs"]), together)
+        return Simulated(totals, np.concatenate(pairs), together)

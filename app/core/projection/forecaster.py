@@ -142,4 +142,4 @@ class FactorForecaster(Forecaster):
 
     def simulate(self, horizon: int, shocks: Shocks) -> FactorPaths:
         states = self._states(horizon, own := shocks.unmirrored())
-        return FactorPaths(self.trend(horizon), self.loadings, states, self.link, own.paths < shocks.paths)
+        return FactorPaths(self.trend(horizon), self.loadings, states, self.link, shocks.paths - own.paths)

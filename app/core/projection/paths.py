@@ -88,14 +88,14 @@ def _bounded(value: float, low: float, high: float) -> float:
     return high if value > high else value
 
 
-@in_either_precision("void(real[:, ::1], f8[::1], f8[:, ::1], i8[:, ::1], real[:, ::1])")
-def _combine(series: Floats, trend: Floats, loadings: Floats, places: Ints, out: Floats) -> None:
+@in_either_precision("void(real[:, ::1], f8[::1], f8[:, ::1], i8[:, ::1], i8, real[:, ::1])")
+def _combine(series: Floats, trend: Floats, loadings: Floats, places: Ints, pairs: int, out: Floats) -> None:
     """out [cell, path] = trend [cell] + Σ loadings [cell, term] · series [places [cell, term], path], within bounds.
 
-    If `out` has twice as many paths, those of its second half take −series.
+    Any `pairs` paths of the series are followed by their mirrors, which take −series.
     """
     real, terms, paths = out.dtype.type, loadings.shape[1], series.shape[1]
-    low, high, sums = real(LOG_RATE_BOUNDS[0]), real(LOG_RATE_BOUNDS[1]), np.empty(paths, out.dtype)
+    low, high, sums = real(LOG_RATE_BOUNDS[0]), real(LOG_RATE_BOUNDS[1]), np.zeros(paths, out.dtype)
     weights, at = np.zeros(terms + 4, out.dtype), np.zeros(terms + 4, np.int64)
     for cell in range(len(out)):
         for term in range(terms):
@@ -108,27 +108,28 @@ def _combine(series: Floats, trend: Floats, loadings: Floats, places: Ints, out:
             for path in range(paths):
                 more = a * v[path] + b * w[path] + c * x[path] + d * y[path] + e * z[path]
                 sums[path] = sums[path] + more if term else more
-        for half in range(out.shape[1] // paths):
-            values, start, sign = out[cell, half * paths :], real(trend[cell]), real(1 - 2 * half)
-            for path in range(paths):
-                values[path] = _bounded(start + sign * sums[path], low, high)
+        start, run = real(trend[cell]), pairs or max(paths, 1)
+        for first in range(0, paths, run):
+            own = sums[first : first + run]
+            for half in range(2 if pairs else 1):
+                values, sign = out[cell, 2 * first + half * len(own) :], real(1 - 2 * half)
+                for path in range(len(own)):
+                    values[path] = _bounded(start + sign * own[path], low, high)
 
 
-def combined(
-    trend: Floats, loadings: Floats, series: Floats, places: Ints, link: Link, mirrored: bool = False
-) -> Floats:
+def combined(trend: Floats, loadings: Floats, series: Floats, places: Ints, link: Link, pairs: int = 0) -> Floats:
     """Log rates [*cell, path] of predictor = trend [*cell] + Σ loadings [*cell, term] · series[places [*cell, term]].
 
     `series` is [place, path], contiguous, and sets the precision. `loadings` and `places` broadcast over the cells.
-    If `mirrored`, the paths of −series follow.
+    `pairs` is as in `FactorPaths`.
     """
     # The kernel checks no index.
     if places.max(initial=0) >= len(series):
         raise IndexError("a year lies beyond these paths")
-    shape, paths = (*trend.shape, loadings.shape[-1]), series.shape[1] * (1 + mirrored)
+    shape, paths = (*trend.shape, loadings.shape[-1]), series.shape[1] * (2 if pairs else 1)
     weights, at, predictor = np.empty(shape), np.empty(shape, np.int64), np.empty((trend.size, paths), series.dtype)
     weights[...], at[...] = loadings, places
-    _combine(series, trend.flatten(), weights.reshape(-1, shape[-1]), at.reshape(-1, shape[-1]), predictor)
+    _combine(series, trend.flatten(), weights.reshape(-1, shape[-1]), at.reshape(-1, shape[-1]), pairs, predictor)
     predictor = predictor.reshape(*trend.shape, paths)
     return predictor if link == "log" else log_rate_of(predictor.astype(float, copy=False), link)
 
@@ -147,26 +148,26 @@ def single_product(trend: Floats, loadings: Floats, series: Floats, more: Floats
 class FactorPaths(Paths):
     """predictor = trend [row, year] + Σ loadings [row, factor] · states [factor, year, path].
 
-    If `mirrored`, the antithetic paths of −states follow.
+    With `pairs`, `states` holds only the first of each antithetic pair, of which a block has so many.
     """
 
     trend: Floats
     loadings: Floats
     states: Floats
     link: Link = "log"
-    mirrored: bool = False
+    pairs: int = 0
 
     def cells(self, rows: Ints, years: Ints) -> Floats:
         places = np.asarray(years)[..., None] + self.states.shape[1] * np.arange(len(self.states))
-        return combined(self.trend[rows, years], self.loadings[rows], self._series, places, self.link, self.mirrored)
+        return combined(self.trend[rows, years], self.loadings[rows], self._series, places, self.link, self.pairs)
 
     def year(self, rows: int, year: int) -> NDArray[np.float32]:
-        if self.link != "log" or self.mirrored:
+        if self.link != "log" or self.pairs:
             return super().year(rows, year)
         return single_product(self.trend[:, year], self.loadings, self.states[:, year])
 
     def joined(self, others: Iterator[Self]) -> Self:
-        more = [each.states for each in islice(others, 0 if self.mirrored else JOINED_BLOCKS - 1)]
+        more = [each.states for each in islice(others, JOINED_BLOCKS - 1)]
         return replace(self, states=np.concatenate([self.states, *more], axis=2)) if more else self
 
     @cached_property

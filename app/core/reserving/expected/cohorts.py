@@ -11,6 +11,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.precision import Precision
 from app.core.processes.shocks import Shocks, generator
+from app.core.projection.forecaster import FactorForecaster
 from app.core.projection.paths import Paths
 from app.core.reserving.forces.base import CERTAIN, RandomForce
 from app.core.reserving.lives import driver_of
@@ -143,13 +144,21 @@ class Cohorts:
         for run in self._runs:
             yield from self._excesses(run, paths, precision)
 
-    def simulate(self, shocks: Shocks, horizon: int = 0) -> Iterator[Excess]:
-        """`excess` for each year in turn, on new paths. A fit's run for at least `horizon` years."""
-        if self.mortality.projection is not None:
-            return self.excesses(
-                self.mortality.projection.forecaster.simulate(max(self.projected_years, horizon), shocks),
-                shocks.precision,
-            )
+    @property
+    def joins_blocks(self) -> bool:
+        return self.mortality.projection is not None and isinstance(
+            self.mortality.projection.forecaster, FactorForecaster
+        )
+
+    def simulate(self, blocks: Sequence[Shocks], horizon: int = 0) -> Iterator[Excess]:
+        """`excess` for each year in turn, on new paths. A fit's run for at least `horizon` years.
+
+        There is one block, or up to `JOINED_BLOCKS` if it `joins_blocks`.
+        """
+        if (projection := self.mortality.projection) is not None:
+            drawn = (projection.forecaster.simulate(max(self.projected_years, horizon), each) for each in blocks)
+            return self.excesses(next(drawn).joined(drawn), blocks[0].precision)
+        (shocks,) = blocks
         excess = self.driver.simulate(self.steps, shocks) - self.driver.central(self.steps)[:, None]
         yearly = np.ascontiguousarray(excess.reshape(self.years, DIFFUSION_STEPS, -1).sum(axis=1), shocks.precision)
         return (Excess(yearly, np.full((1, 2), year), np.zeros(1), 0.0) for year in range(self.years))
@@ -217,4 +226,4 @@ class SharedScenarios:
     def simulate(self, seed: int, block: int, paths: int, kind: type[Shocks] = Shocks) -> dict[int, Iterator[Excess]]:
         """One block of antithetic paths: each random group's excesses, year by year."""
         drawn = self.shocks(seed, (block,), paths, True, kind)
-        return {index: self.cohorts[index].simulate(shocks, self.horizon(index)) for index, shocks in drawn.items()}
+        return {index: self.cohorts[index].simulate([shocks], self.horizon(index)) for index, shocks in drawn.items()}
