@@ -11,12 +11,13 @@ import numpy as np
 from numba.np.random._constants import fi_double, ki_double, wi_double, ziggurat_nor_inv_r, ziggurat_nor_r
 
 from app.core.arrays import Floats
-from app.core.compiled import inlined
+from app.core.compiled import inlined, lean_helper
 from app.core.precision import Precision, in_either_precision
 
 _word = np.uint64
 # By a word's last nine bits, which hold the sign and the layer.
 _WIDTHS = np.concatenate([wi_double, -wi_double])
+_UNDER = ki_double.astype(np.int64)
 
 
 @inlined
@@ -32,30 +33,30 @@ def _next_uniform(state: Any) -> tuple[float, Any]:
     return np.int64(word >> _word(11)) * 2.0**-53, state
 
 
-@inlined
-def _next_normal(state: Any) -> tuple[float, Any]:
-    while True:
-        word, state = _next_word(state)
-        layer, along = word & _word(255), (word >> _word(9)) & _word(2**52 - 1)
-        x = np.int64(along) * _WIDTHS[word & _word(511)]
-        if along < ki_double[layer]:
-            return x, state
+@lean_helper
+def _beyond_the_next_layer(layer: int, along: int, x: float, state: Any) -> tuple[bool, float, Any]:
+    """Whether there is a draw, and which."""
+    u, state = _next_uniform(state)
+    while layer == 0:
+        v, state = _next_uniform(state)
+        beyond = -ziggurat_nor_inv_r * math.log1p(-u)
+        if -2 * math.log1p(-v) > beyond * beyond:
+            return True, (ziggurat_nor_r + beyond) * (-1 if along & 256 else 1), state
         u, state = _next_uniform(state)
-        while layer == 0:
-            v, state = _next_uniform(state)
-            beyond = -ziggurat_nor_inv_r * math.log1p(-u)
-            if -2 * math.log1p(-v) > beyond * beyond:
-                return (ziggurat_nor_r + beyond) * (-1 if along & _word(256) else 1), state
-            u, state = _next_uniform(state)
-        if fi_double[layer] + u * (fi_double[layer - _word(1)] - fi_double[layer]) < math.exp(-0.5 * x * x):
-            return x, state
+    return fi_double[layer] + u * (fi_double[layer - 1] - fi_double[layer]) < math.exp(-0.5 * x * x), x, state
 
 
 @in_either_precision("void(real[::1], u8[::1])")
 def _fill(out: Floats, words: Any) -> None:
-    state = words[0], words[1], words[2], words[3]
-    for place in range(len(out)):
-        out[place], state = _next_normal(state)
+    state, place = (words[0], words[1], words[2], words[3]), 0
+    while place < len(out):
+        word, state = _next_word(state)
+        layer, along = np.int64(word) & 255, np.int64(word >> _word(9)) & (2**52 - 1)
+        drawn, x = True, along * _WIDTHS[word & _word(511)]
+        if along >= _UNDER[layer]:
+            drawn, x, state = _beyond_the_next_layer(layer, along, x, state)
+        out[_word(place)] = x
+        place += drawn
     words[0], words[1], words[2], words[3] = state
 
 

@@ -24,7 +24,7 @@ DIFFUSION_STEPS = 12
 _LONGEST_FITTED = 132
 _SECONDS_PER_CELL, _SECONDS_PER_DIFFUSION_STEP = 1e-8, 2e-8
 # The hazards of so many cells are asked for at once. Fewer take longer, and more outgrow the processor's cache.
-_CELLS_AT_ONCE = 2500
+_CELLS_AT_ONCE = 1600
 
 
 class Excess(NamedTuple):
