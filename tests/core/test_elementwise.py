@@ -18,3 +18,5 @@ def test_exp_and_log_in_both_precisions():
 
 def test_the_logit_link_keeps_small_rates():
     np.testing.assert_allclose(log_rate_of(POWERS, "logit"), np.log(np.log1p(np.exp(POWERS))), atol=2e-13)
+    single = log_rate_of(POWERS.astype(np.float32), "logit")
+    np.testing.assert_allclose(single, np.log(np.log1p(np.exp(POWERS))), rtol=3e-7, atol=2e-6)

@@ -131,7 +131,7 @@ def combined(trend: Floats, loadings: Floats, series: Floats, places: Ints, link
     weights[...], at[...] = loadings, places
     _combine(series, trend.flatten(), weights.reshape(-1, shape[-1]), at.reshape(-1, shape[-1]), pairs, predictor)
     predictor = predictor.reshape(*trend.shape, paths)
-    return predictor if link == "log" else log_rate_of(predictor.astype(float, copy=False), link)
+    return predictor if link == "log" else log_rate_of(predictor, link)
 
 
 def single_product(trend: Floats, loadings: Floats, series: Floats, more: Floats | None = None) -> NDArray[np.float32]:
