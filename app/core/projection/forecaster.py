@@ -55,7 +55,11 @@ class Forecaster(ABC):
 
     `jump_off_rates` are the log rates from which the paths leave, where those may be neither the fitted nor the
     observed ones. `shift` gives what `converge` has added to the model's own central path.
+
+    `joins_blocks` says that the blocks of its paths can be `joined`.
     """
+
+    joins_blocks = False
 
     def __init__(self, surface: Surface) -> None:
         self.surface = surface
@@ -102,6 +106,8 @@ class FactorForecaster(Forecaster):
     `trend(horizon)` is [row, year] and `loadings` is [row, factor]. If `drift_error` is positive,
     each path's W also has a constant drift, normal with that standard deviation.
     """
+
+    joins_blocks = True
 
     def __init__(
         self,

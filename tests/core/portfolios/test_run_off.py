@@ -13,7 +13,7 @@ from app.core.runner import Runner
 from tests.core.portfolios.test_scenarios import FIT, OTHER_FIT, case_of, weighed
 from tests.support.known_bases import MAKEHAM, THREE_PERCENT, LeeCarter
 
-RNG, PATHS, SEED = np.random.default_rng(6), 120, 11
+RNG, SEED = np.random.default_rng(6), 11
 PENSIONS = [
     {"type": "last_survivor", "age": age, "second_age": age + gap, "sex": "M", "second_sex": "F", "amount": 1}
     for age, gap in zip(RNG.uniform(60, 93, 9), RNG.normal(0, 4, 9), strict=True)
@@ -26,11 +26,11 @@ def _every_payment(monkeypatch):
     monkeypatch.setattr(run_off, "_NEGLIGIBLE", 1e-12)
 
 
-def plainly(book, paths, seed):
+def plainly(book, block, paths):
     lattice, scenarios, weights = book.lattice, book.scenarios, book.weights[0]
     ratios, shocks = (
         np.ones((len(lattice.ages) + 1, weights.shape[1], paths)),
-        scenarios.shocks(seed, (0,), paths, True),
+        scenarios.shocks(SEED, (block,), paths, True),
     )
     for group in set(lattice.groups):
         mortality = scenarios.cohorts[group].mortality
@@ -50,13 +50,15 @@ def fitted(desk, fit, model):
     return {"type": "fit", "fit_id": fit_id, "accept": ["implausible"]}
 
 
-def gap(desk, rows, female, male, day="2024-04-20"):
+def gap(desk, rows, female, male, day="2024-04-20", blocks=(120,)):
     """The largest error on any path, in standard deviations."""
     assumptions = {"mortality": {"female": female, "male": male}, "interest": THREE_PERCENT, "valuation_date": day}
     case, portfolio = case_of(desk, rows, paths=100, **assumptions)
     book = LatticeBook(case.lattice, case.scenarios, weighed(case, portfolio).weights)
-    expected = plainly(book, PATHS, SEED)
-    return np.abs(book.simulate(PATHS, SEED, Runner()).totals[0] - expected).max() / expected.std()
+    expected = [plainly(book, *each) for each in enumerate(blocks)]
+    found, spread = book.simulate(sum(blocks), SEED, Runner()), np.concatenate(expected).std()
+    pairs = np.concatenate([(each[: len(each) // 2] + each[len(each) // 2 :]) / 2 for each in expected])
+    return np.abs(np.append(found.totals[0] - np.concatenate(expected), found.pairs - pairs)).max() / spread
 
 
 @pytest.mark.parametrize(("model", "day"), [("lee_carter", "2020-01-01"), ("apc", "2024-04-20"), ("cbd", "2024-04-20")])
@@ -64,7 +66,15 @@ def gap(desk, rows, female, male, day="2024-04-20"):
 def test_each_path_is_the_plain_one(desk, monkeypatch, rows, model, day):
     monkeypatch.setattr(cohorts, "_CELLS_AT_ONCE", 400)
     male = fitted(desk, OTHER_FIT, model) | {"multiplier": 1.2, "age_shift": 1.5}
-    assert gap(desk, rows, fitted(desk, FIT, model), male, day) < 5e-5
+    # Double precision would come closer, and be slower.
+    assert 1e-8 < gap(desk, rows, fitted(desk, FIT, model), male, day) < 5e-5
+
+
+@pytest.mark.parametrize("model", ["auto", "apc"])
+def test_joined_blocks_keep_their_paths_in_order(desk, monkeypatch, model):
+    monkeypatch.setattr(run_off, "JOINED_BLOCKS", 2)
+    female, male = (fitted(desk, fit, model) for fit in (FIT, OTHER_FIT))
+    assert 1e-8 < gap(desk, PENSIONS[-5:], female, male, blocks=(500, 500, 500, 62)) < 5e-5
 
 
 def test_a_law_that_a_fit_improves(desk):

@@ -147,6 +147,7 @@ class TermForecaster(Forecaster):
         super().__init__(surface)
         self._options, self._terms, first = options, term_dynamics.terms, term_dynamics.terms[0]
         self.link, self._fits = first.link, len(term_dynamics.terms)
+        self.joins_blocks = self._fits == 1
         self._loadings = self._stacked("loadings").transpose(1, 0, 2)
         self._impact = first.loadings.mean(axis=0) if term_dynamics.impact is None else term_dynamics.impact
         indexes = _tempered(self._stacked("indexes"), year_weights)

@@ -11,7 +11,6 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.precision import Precision
 from app.core.processes.shocks import Shocks, generator
-from app.core.projection.forecaster import FactorForecaster
 from app.core.projection.paths import Paths
 from app.core.reserving.forces.base import CERTAIN, RandomForce
 from app.core.reserving.lives import driver_of
@@ -146,9 +145,7 @@ class Cohorts:
 
     @property
     def joins_blocks(self) -> bool:
-        return self.mortality.projection is not None and isinstance(
-            self.mortality.projection.forecaster, FactorForecaster
-        )
+        return self.mortality.projection is not None and self.mortality.projection.forecaster.joins_blocks
 
     def simulate(self, blocks: Sequence[Shocks], horizon: int = 0) -> Iterator[Excess]:
         """`excess` for each year in turn, on new paths. A fit's run for at least `horizon` years.
