@@ -1,0 +1,26 @@
+"""A start may leave kernels for later only if it knows that none of them needs compiling."""
+
+from types import SimpleNamespace
+
+from app.cli import warming
+
+
+def test_a_start_compiles_everything_unless_an_earlier_one_has(monkeypatch, tmp_path):
+    (source := tmp_path / "kernels.py").write_text("def own(): ...")
+    exec(compile(source.read_text(), source, "exec"), made := {})
+    compiled, stats = [], SimpleNamespace(cache_misses={})
+    monkeypatch.setattr(warming, "CACHE_FOLDER", tmp_path)
+    monkeypatch.setattr(warming, "KERNELS", [SimpleNamespace(function=made["own"])])
+    monkeypatch.setattr(warming, "project", SimpleNamespace(compile=lambda: SimpleNamespace(stats=stats)))
+    monkeypatch.setattr(warming, "compile_all", lambda: compiled.append(True))
+
+    def compiles():
+        compiled.clear()
+        warming.prepare_kernels()
+        return bool(compiled)
+
+    assert [compiles(), compiles()] == [True, False]
+    source.write_text("def own(): return 1")
+    assert [compiles(), compiles()] == [True, False]
+    stats.cache_misses = {"another processor": 1}
+    assert compiles()
