@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -41,14 +42,16 @@ def tables(server: Process, api: Api) -> Iterator[Row]:
     text = policies(1_000_000).to_csv(index=False)
     book = api.upload("portfolios", ("book.csv", text), defaults="duration=0")
     valuation = api.create("valuations", ON_A_BASIS | {"portfolio_id": book["id"]})
-    small = seconds(lambda: api.read("/v1/valuations/example-valuation/export.json", limit=100))
     for name, url in (("portfolio", book["url"]), ("valuation", valuation["url"])):
         for each in server.side_processes():
             each.kill()
+        example = partial(api.read, f"/v1/{name}s/example-{name}/export.json", limit=100)
+        starting, small = timed(example)[0], seconds(example)
         first = timed(lambda url=url: api.read(f"{url}/export.json", limit=100))[0]
         later = seconds(lambda url=url: api.read(f"{url}/export.json", limit=100, offset=765_432))
         what = f"100 rows of a {name} of a million policies"
-        yield Row(what, f"{duration(later)}, and {duration(first)} at first", f"of the example: {duration(small)}")
+        peer = f"of the example: {duration(small)}, and {duration(starting)} in a new side process"
+        yield Row(what, f"{duration(later)}, and {duration(first)} at first", peer)
         (writer,), peak, started = server.side_processes(), 0, time.perf_counter()
         with api.stream("GET", f"{url}/export.csv") as download:
             for _ in download.iter_bytes(2**22):
