@@ -26,7 +26,7 @@ from app.resources.reserves.schemas import Assumptions, ReserveRequest
 # For all the contracts of a batch that need Thiele's equations.
 _BATCH_SECONDS = 10.0
 # Between so many contracts, other workspaces may take a turn. An account may be simulated, and counts as many.
-_AT_ONCE, _AS_AN_ACCOUNT = 2000, 200
+_AT_ONCE, _AS_AN_ACCOUNT = 1000, 100
 # pydantic lists each unknown field, at a kilobyte apiece.
 _MOST_FAULTS = 200
 

@@ -79,6 +79,7 @@ class Together:
         self._has_spouses = any(each.spouse for each in basis.assumptions)
         self._places: dict[Hashable, Placed] = {}
         self._contracts: list[Product] = []
+        self._solving: list[tuple[int, list[str]]] = []
         self._first_rows: list[dict[str, float]] = []
         # Each contract's settings, whether it has two lives, and its warnings.
         self._about: list[tuple[Json, bool, list[str]]] = []
@@ -86,8 +87,6 @@ class Together:
     def _placed(self, contract: Product) -> tuple[dict[str, float], Json, list[str]]:
         """Plain contracts of one type, sex and product have one place on the basis, which is found once."""
         placing = self._placing
-        if self._has_spouses or not contract.model_fields_set <= _PLAIN or contract.solved_benefits:
-            return placing.place(contract)
         if (first := self._places.get(key := (contract.type, contract.sex, contract.product))) is None:
             first = self._places[key] = placing.place(contract)
             return first.row, first.settings, first.warnings.copy()
@@ -97,7 +96,11 @@ class Together:
 
     def add(self, contract: Contract) -> None:
         assert isinstance(contract, Product)
-        row, settings, warnings = self._placed(contract)
+        solved = contract.solved_benefits
+        is_plain = not solved and not self._has_spouses and contract.model_fields_set <= _PLAIN
+        row, settings, warnings = self._placed(contract) if is_plain else self._placing.place(contract)
+        if solved:
+            self._solving.append((len(self._contracts), solved))
         self._records += PACKED.pack(*row.values())
         self._contracts.append(contract)
         self._about.append((settings, row["second_group"] >= 0, warnings))
@@ -128,7 +131,7 @@ class Together:
         if refused := self._judge(records):
             records[list(refused), _COLUMNS["count"]] = 0
         benefits: list[float | None] = [None] * len(records)
-        if solving := [(row, names) for row, each in enumerate(self._contracts) if (names := each.solved_benefits)]:
+        if solving := self._solving:
             refused = solve_benefits(self._placing, records, solving) | refused
             for row, names in solving:
                 benefits[row] = float(records[row, _COLUMNS[names[0]]])
