@@ -15,8 +15,8 @@ from app.core.compiled import kernel
 
 # From here on, two terms of Debye's expansion give ln I to 1e-6, at a tenth of the cost.
 _DEBYE_FROM = 50.0
-# From this mean on, that stand-in moves no quantile from 0.5% to 99.5% by more than 0.04 deviations.
-_NEARLY_NORMAL_FROM = 400.0
+# From this mean on, that stand-in moves no quantile from 0.5% to 99.5% by more than 0.02 deviations.
+_NEARLY_NORMAL_FROM = 40.0
 
 
 @kernel("void(npy_rng, f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[:, ::1])")
@@ -33,11 +33,13 @@ def _fill_draws(
         degrees, centres, shifts, draws = freedom[row], centrality[row], normals[row], out[row]
         times, size, small = unit[row], scale[row], 0
         for path in range(len(draws)):
-            # m (√(1 − q) + √q Z)² has the law's mean m and its variance 2rm², for q = 1 − √(1 − r). Here r ≤ 0.005.
-            mean, z = degrees + times * centres[path], shifts[path]
-            r = min((2 * mean - degrees) / mean**2, 1.0)
-            q = r * (1 / 2 + r * (1 / 8 + r * (1 / 16 + r * (5 / 128))))
-            draws[path] = size * mean * (1 + 2 * math.sqrt(q * (1 - q)) * z + q * (z * z - 1))
+            # m + a (Z² − 1) + √(2h − 2a²) Z has the law's mean m and variance 2h, and this a gives its skewness too.
+            own, z = times * centres[path], shifts[path]
+            mean, h = degrees + own, degrees + 2 * own
+            third = 1 / (3 * h)
+            a = 2 * (h + own) * third
+            a *= 1 + a * a * third
+            draws[path] = size * max(mean + a * (z * z - 1) + math.sqrt(2 * max(h - a * a, 0.0)) * z, 0.0)
             small += mean < _NEARLY_NORMAL_FROM
         for path in range(len(draws) if small else 0):
             if degrees + times * centres[path] < _NEARLY_NORMAL_FROM:
@@ -58,8 +60,8 @@ def noncentral_draw(
 
     The centrality is multiplied by `unit` [row], and the draws by `scale` [row], which spares two passes over them.
     The law is a Poisson mixture. Once its first arrival has come, what is left has two more degrees of
-    freedom, and one of them is a shifted normal squared. Where the mean is large, a shifted normal squared with the
-    same mean and variance stands for it all, at a fifth of the cost (Andersen, 2008).
+    freedom, and one of them is a shifted normal squared. Where the mean is large, a quadratic in the normal with the
+    same mean, variance and skewness stands for it all, at a tenth of the cost. Andersen (2008) matches the first two.
     """
     out, rows = np.empty(normals.shape), np.ones(len(normals))
     freedom, centrality, normals = map(np.ascontiguousarray, (freedom, centrality, normals))

@@ -38,11 +38,11 @@ def test_noncentral_draws_and_density_match_scipy(freedom, centrality):
     np.testing.assert_allclose(density, law.logpdf(draws[:200]), atol=1e-6)
 
 
-@pytest.mark.parametrize(("freedom", "centrality"), [(0.1, 400.0), (400.0, 0.1), (200.0, 200.0)])
+@pytest.mark.parametrize(("freedom", "centrality"), [(0.1, 40.0), (40.0, 0.1), (20.0, 20.0), (200.0, 9000.0)])
 def test_the_stand_in_for_a_large_mean_keeps_the_far_quantiles(freedom, centrality):
     levels, law = np.array([0.005, 0.025, 0.5, 0.975, 0.995]), stats.ncx2(freedom, centrality)
     draws = noncentral_draw(generator(1), np.array([freedom]), np.full((1, 5), centrality), stats.norm.ppf([levels]))
-    np.testing.assert_allclose(draws[0], law.ppf(levels), atol=0.04 * law.std())
+    np.testing.assert_allclose(draws[0], law.ppf(levels), atol=0.02 * law.std())
 
 
 def test_the_filter_gives_statsmodels_likelihood_across_holes():

@@ -11,9 +11,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.models.diffusion.age_factors import AgeFactors
-from app.core.models.diffusion.age_processes import RevertingRate
 from app.core.models.diffusion.starts import Start
-from app.core.processes.box_muller import BoxMullerShocks
 from app.core.processes.shocks import Shocks
 from app.core.projection.forecaster import Forecaster
 from app.core.projection.paths import LOG_RATE_BOUNDS, DensePaths
@@ -47,9 +45,6 @@ class DiffusionForecaster(Forecaster):
     ) -> tuple[Floats, Floats | None, Iterator[Floats]]:
         """The first state, the normals [row, 2, path] of any trend error, and each year's normals."""
         start, process = self.start, self.start.process
-        if type(shocks) is Shocks and isinstance(process, RevertingRate) and process.square_root:
-            # It has no exact quantiles, so the quicker draws matter. The others keep the paths that their seeds gave.
-            shocks = BoxMullerShocks(shocks.rng, shocks.paths, shocks.antithetic, shocks.lead)
         streams = [self.factors.normals(shocks, horizon, process.shock_sizes(start.state, start.year), first_rows)]
         streams += [self.factors.normals(shocks, horizon, None, first_rows) for _ in range(1, process.size)]
         state = start.drawn(shocks.normal(*start.state.shape[:2]))
