@@ -179,6 +179,8 @@ class Lattice:
         terms = weights.copy()
         for life in self.cells[count:].T:
             np.add.at(terms, (slice(None), life), weights[:, count:])
+        # In units of the largest, so that rounding is the same in any currency, and no amount overflows.
+        terms /= (unit := np.abs(terms).max(axis=(1, 2), keepdims=True, initial=1e-300))
         order = np.argsort(self.cells[:, 1], kind="stable")
         cells, terms = self.cells[order], np.ascontiguousarray(terms[:, order].transpose(2, 0, 1), precision)
         central = weights.sum(axis=1)[..., None]
@@ -192,6 +194,6 @@ class Lattice:
                     if (excess := next(excesses[index], None)) is not None:
                         age_one_year(*own, *excess)
                 _add_year(changes, cells, terms[year], totals[year])
-            return central + totals.swapaxes(0, 1)
+            return central + unit * totals.swapaxes(0, 1)
 
         return value
