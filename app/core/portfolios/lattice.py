@@ -178,7 +178,7 @@ class Lattice:
         # A pair's W C₁ and W C₂ go with its rows alone, where nobody's change is taken as 1.
         terms = weights.copy()
         for life in self.cells[count:].T:
-            np.add.at(terms, (slice(None), life), weights[:, count:])
+            np.add.at(terms.swapaxes(0, 1), life, weights[:, count:].swapaxes(0, 1))
         # In units of the largest, so that rounding is the same in any currency, and no amount overflows.
         terms /= (unit := np.abs(terms).max(axis=(1, 2), keepdims=True, initial=1e-300))
         order = np.argsort(self.cells[:, 1], kind="stable")
@@ -192,7 +192,7 @@ class Lattice:
             for year in range(1, years):
                 for index, own in rows.items():
                     if (excess := next(excesses[index], None)) is not None:
-                        age_one_year(*own, *excess)
+                        age_one_year(*(*own, *excess))
                 _add_year(changes, cells, terms[year], totals[year])
             return central + unit * totals.swapaxes(0, 1)
 

@@ -82,7 +82,7 @@ def _probed(run_off: LatticeBook, keys: tuple[Hashable, ...], cells: Ints, rho: 
         changes = np.zeros((len(lattice.ages) + 1, len(states[0])))
         for index, paths in grids.items():
             if year < (cohorts := scenarios.cohorts[index]).years_alive:
-                age_one_year(*lattice.rows_of(index, cohorts, changes), *cohorts.excess(paths, year))
+                age_one_year(*(*lattice.rows_of(index, cohorts, changes), *cohorts.excess(paths, year)))
         ratios = 1 + changes
         for first in range(0, len(cells), _CELLS_AT_ONCE):
             part = slice(first, first + _CELLS_AT_ONCE)

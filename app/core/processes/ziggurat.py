@@ -34,7 +34,7 @@ def _next_uniform(state: Any) -> tuple[float, Any]:
 
 
 @lean_helper
-def _beyond_the_next_layer(layer: int, along: int, x: float, state: Any) -> tuple[bool, float, Any]:
+def _beyond_the_next_layer(layer: Any, along: Any, x: float, state: Any) -> tuple[bool, float, Any]:
     """Whether there is a draw, and which."""
     u, state = _next_uniform(state)
     while layer == 0:

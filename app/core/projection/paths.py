@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,7 +83,7 @@ class DensePaths(Paths):
 
 
 @inlined
-def _bounded(value: float, low: float, high: float) -> float:
+def _bounded(value: float, low: Any, high: Any) -> float:
     value = low if value < low else value
     return high if value > high else value
 

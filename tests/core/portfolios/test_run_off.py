@@ -90,3 +90,9 @@ def test_the_payments_that_are_not_followed_hardly_matter(desk, monkeypatch):
 def test_a_risk_too_small_for_single_precision(desk):
     steady = LeeCarter(deviation=1e-7).stated(desk)
     assert gap(desk, PENSIONS, steady, steady) < 5e-5
+
+
+def test_a_payment_that_is_due_at_once_rests_on_no_scenario(desk):
+    row = {"type": "annuity", "age": 70.5, "amount": 3, "term": 1}
+    found = desk.valued([row], mortality=FIT.stated(desk), interest=THREE_PERCENT, paths=100)
+    assert (found["value"], found["distribution"]["sd"]) == pytest.approx((3, 0))

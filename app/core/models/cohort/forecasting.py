@@ -256,10 +256,9 @@ class TermForecaster(Forecaster):
     def simulate(self, horizon: int, shocks: Shocks) -> Paths:
         fits = 1 + shocks.choose(self._fits - 1) if self._fits > 1 else _ORIGINAL
         paths, skip = self._paths(self.lag + horizon, fits, shocks), self.lag + 1
-        indexes, effects = (
-            each.astype(shocks.precision, copy=False) if each is not None and self._fits == 1 else each
-            for each in (paths.indexes[:, skip:], paths.effects)
-        )
+        precision = shocks.precision if self._fits == 1 else np.float64
+        indexes: Floats = paths.indexes[:, skip:].astype(precision, copy=False)
+        effects: Floats | None = None if paths.effects is None else paths.effects.astype(precision, copy=False)
         first_cohorts = paths.first_cohorts + skip
         return replace(paths, trend=self._shift(horizon), indexes=indexes, first_cohorts=first_cohorts, effects=effects)
 

@@ -105,7 +105,7 @@ class Cohorts:
         assert self.mortality.projection is not None
         phase, ends = self.mortality.start % 1, np.cumsum(counts)
         rows = (np.arange(ends[-1]) + np.repeat(years - ends + counts, counts))[:, None]
-        columns = np.repeat(years, counts)[:, None] + [0, phase > 0]
+        columns: Ints = np.repeat(years, counts)[:, None] + np.array([0, ceil(phase)])
         # Paths are quickest to read year by year, with the closed ages last.
         closed = self.youngest + rows > self.mortality.projection.closure.last_age
         shape = 2, *self._central.shape[::-1]
@@ -157,7 +157,7 @@ class Cohorts:
             return self.excesses(next(drawn).joined(drawn), blocks[0].precision)
         (shocks,) = blocks
         excess = self.driver.simulate(self.steps, shocks) - self.driver.central(self.steps)[:, None]
-        yearly = np.ascontiguousarray(excess.reshape(self.years, DIFFUSION_STEPS, -1).sum(axis=1), shocks.precision)
+        yearly: Floats = excess.reshape(self.years, DIFFUSION_STEPS, -1).sum(axis=1).astype(shocks.precision, "C")
         return (Excess(yearly, np.full((1, 2), year), np.zeros(1), 0.0) for year in range(self.years))
 
 
