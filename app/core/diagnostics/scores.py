@@ -1,7 +1,7 @@
 """Scores of a forecast against what happened."""
 
 import numpy as np
-from scipy.special import kl_div
+import scipy
 
 from app.core.arrays import Floats
 
@@ -29,7 +29,7 @@ def covered(ends: Floats, observed: Floats) -> Floats:
 def poisson_deviance(deaths: Floats, expected: Floats) -> Floats:
     """Of each cell, and NaN where no deaths can be expected."""
     expected = np.where(expected > 0, expected, np.nan)
-    return 2 * kl_div(deaths, expected)
+    return 2 * scipy.special.kl_div(deaths, expected)
 
 
 def known_mean(values: Floats, axis: tuple[int, ...] | None = None) -> Floats:

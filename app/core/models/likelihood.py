@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import gammaln, kl_div, xlogy
+import scipy
 
 from app.core.arrays import Floats
 from app.core.roots import monotone_roots
@@ -25,8 +25,8 @@ def poisson_scores(surface: Surface, rates: Floats) -> tuple[float, float] | tup
         return None, None
     cells = surface.used & np.isfinite(rates)
     deaths, means, weights = surface.deaths[cells], (surface.exposures * rates)[cells], surface.weights[cells]
-    return float(weights @ (xlogy(deaths, means) - means - gammaln(deaths + 1))), float(
-        2 * weights @ kl_div(deaths, means)
+    return float(weights @ (scipy.special.xlogy(deaths, means) - means - scipy.special.gammaln(deaths + 1))), float(
+        2 * weights @ scipy.special.kl_div(deaths, means)
     )
 
 
@@ -81,7 +81,11 @@ def binomial_scores(surface: Surface, rates: Floats) -> tuple[float, float] | tu
     cells = surface.used & np.isfinite(rates)
     deaths, force, weights = surface.deaths[cells], rates[cells], surface.weights[cells]
     lives = initial_exposures(deaths, surface.exposures[cells])
-    fitted = xlogy(deaths, -np.expm1(-force)) - (lives - deaths) * force
-    saturated = xlogy(deaths, deaths / lives) + xlogy(lives - deaths, 1 - deaths / lives)
-    ways = gammaln(lives.round() + 1) - gammaln(deaths.round() + 1) - gammaln(lives.round() - deaths.round() + 1)
+    fitted = scipy.special.xlogy(deaths, -np.expm1(-force)) - (lives - deaths) * force
+    saturated = scipy.special.xlogy(deaths, deaths / lives) + scipy.special.xlogy(lives - deaths, 1 - deaths / lives)
+    ways = (
+        scipy.special.gammaln(lives.round() + 1)
+        - scipy.special.gammaln(deaths.round() + 1)
+        - scipy.special.gammaln(lives.round() - deaths.round() + 1)
+    )
     return float(weights @ (fitted + ways)), float(2 * weights @ (saturated - fitted))

@@ -8,7 +8,7 @@ sections 3.1 and 5.4). Each batch has its own scrambling, so the batches give a 
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from app.core.arrays import Floats
 from app.core.processes.shocks import generator
@@ -36,7 +36,7 @@ def _even_normals() -> dict[int, Floats]:
 
     months = [month for month, _ in sorted(_steps(), key=weight, reverse=True)[:_EVEN_STEPS]]
     points = [qmc.Sobol(_EVEN_STEPS, seed=generator(0, batch)).random(BATCH) for batch in range(BATCHES)]
-    return dict(zip(months, ndtri(np.concatenate(points).clip(1e-12).T), strict=True))
+    return dict(zip(months, scipy.special.ndtri(np.concatenate(points).clip(1e-12).T), strict=True))
 
 
 @cache

@@ -9,8 +9,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy.linalg import toeplitz
-from scipy.special import gammaincc, hyp1f1
 
 from app.core.arrays import Floats
 from app.core.processes.shocks import Shocks
@@ -63,8 +63,8 @@ def stationary_autocovariance(hurst: float, reversion: float, length: int) -> Fl
     """Of the stationary process, at lags 0 to `length` − 1: ½ (E|t + U|^2H − t^2H), for U Laplace of rate λ."""
     power, x = 2 * hurst, reversion * np.arange(length, dtype=float)
     near, far = x[x < _ASYMPTOTIC_FROM], x[x >= _ASYMPTOTIC_FROM]
-    outer = math.gamma(power + 1) * (np.exp(-near) + np.exp(near) * gammaincc(power + 1, near))
-    inner = near ** (power + 1) / (power + 1) * hyp1f1(1.0, power + 2, -near)
+    outer = math.gamma(power + 1) * (np.exp(-near) + np.exp(near) * scipy.special.gammaincc(power + 1, near))
+    inner = near ** (power + 1) / (power + 1) * scipy.special.hyp1f1(1.0, power + 2, -near)
     orders = np.arange(2, 26, 2)
     falling = np.cumprod(power - np.arange(24))[orders - 1]
     tail = far[:, None] ** (power - orders) @ falling

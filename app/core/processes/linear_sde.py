@@ -7,7 +7,7 @@ Q(2h) = Q(h) + exp(Ãh) Q(h) exp(Ãh)ᵀ (Van Loan, 1978).
 """
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from app.core.arrays import Floats
 
@@ -24,7 +24,7 @@ def yearly_transition(drift: Floats, diffusion: Floats, growth: Floats) -> tuple
     if not (drift * (1 - identity)).any():
         rates = np.diagonal(drift, axis1=1, axis2=2)
         sums = rates[:, :, None] + rates[:, None, :] - 2 * growth[:, None, None]
-        return np.exp(rates)[:, :, None] * identity, intensity * exprel(sums)
+        return np.exp(rates)[:, :, None] * identity, intensity * scipy.special.exprel(sums)
     # Taylor series over a short step, which is then doubled: unlike eigenvectors, safe at repeated roots.
     shifted = drift - growth[:, None, None] * identity
     doublings = max(int(np.ceil(np.log2(8 * np.abs(shifted).sum(axis=2).max()))), 0)

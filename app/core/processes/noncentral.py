@@ -8,7 +8,7 @@
 import math
 
 import numpy as np
-from scipy.special import ive
+import scipy
 
 from app.core.arrays import Floats
 from app.core.compiled import kernel
@@ -83,5 +83,5 @@ def noncentral_log_density(x: Floats, freedom: Floats, centrality: Floats) -> Fl
     log_scaled = order**2 / (radius + z) - order * np.arcsinh(order / z) + np.log((1 + series) ** 2 / radius) / 2
     log_scaled -= np.log(2 * np.pi) / 2
     near = radius < _DEBYE_FROM
-    log_scaled[near] = np.log(np.maximum(ive(order[near], z[near]), 1e-300))
+    log_scaled[near] = np.log(np.maximum(scipy.special.ive(order[near], z[near]), 1e-300))
     return log_scaled - (np.sqrt(x) - np.sqrt(centrality)) ** 2 / 2 + order / 2 * np.log(x / centrality) - np.log(2)

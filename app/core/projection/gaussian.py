@@ -18,8 +18,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.polynomial import polynomial
-from scipy.special import ndtri
 
 from app.core.arrays import Floats
 from app.core.processes.shocks import Shocks, generator
@@ -70,7 +70,10 @@ def _split(scores: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 def _share_needed(curves: Floats, rests: Floats, level: float) -> float:
     """The variance at this level over that of as many plain paths, for the worst figure."""
-    z, first = ndtri(level), min(max(round(level * rests.shape[1]) - _NEIGHBOURS // 2, 0), rests.shape[1] - _NEIGHBOURS)
+    z, first = (
+        scipy.special.ndtri(level),
+        min(max(round(level * rests.shape[1]) - _NEIGHBOURS // 2, 0), rests.shape[1] - _NEIGHBOURS),
+    )
     gaps = np.abs(np.diff(rests[:, first : first + _NEIGHBOURS])).mean(axis=1)
     slopes = np.maximum(np.abs(polynomial.polyval(z, polynomial.polyder(curves.T))), 1e-9)
     return float((gaps / slopes).max() / 2 * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (level * (1 - level)))
@@ -155,7 +158,7 @@ class GaussianQuantiles:
                 sample = np.concatenate([sample, self._sample(directions, count, needed, runner)], axis=2)
             (curves, rests), count = _split(*sample), needed
         ranks = np.arange(count) + 0.5
-        moved = np.sort(curves @ polynomial.polyvander(ndtri(ranks / count), _DEGREE).T + rests)
+        moved = np.sort(curves @ polynomial.polyvander(scipy.special.ndtri(ranks / count), _DEGREE).T + rests)
         return np.array([np.interp(levels * count, ranks, each) for each in moved]).T
 
     def quantiles(self, levels: list[float], runner: Runner) -> tuple[Floats, Floats] | None:
@@ -169,4 +172,4 @@ class GaussianQuantiles:
         if figures is None:
             return None
         centre = _predictor(self.simulation.forecaster.central(self.simulation.horizon), self.link)
-        return log_rate_of(centre + ndtri(levels)[:, None, None] * np.sqrt(variances), self.link), figures
+        return log_rate_of(centre + scipy.special.ndtri(levels)[:, None, None] * np.sqrt(variances), self.link), figures

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from math import ceil, sqrt
 
 import numpy as np
-from scipy.special import roots_hermitenorm
+import scipy
 
 from app.core.arrays import Floats
 from app.core.processes.mean_reverting import decayed_time
@@ -162,7 +162,7 @@ class YearlyShockAxis(Axis):
         return 4
 
     def _rule(self, points: int) -> tuple[Floats, Floats]:
-        places, weights = roots_hermitenorm(points)
+        places, weights = scipy.special.roots_hermitenorm(points)
         return np.exp(self.dispersion * places - self.dispersion**2 / 2), weights / weights.sum()
 
     def nodes(self, horizon: float, intervals: int) -> Floats:

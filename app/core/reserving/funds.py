@@ -1,7 +1,7 @@
 """What a guarantee on a unit fund pays. Under the pricing measure, dF = (δ − fee) F dt + volatility · F dW."""
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from app.core.arrays import Floats
 from app.core.reserving.policy import Fund, Guarantee
@@ -28,4 +28,4 @@ def expected_payoff(log_fund: Floats, floor: Floats, deviation: Floats) -> Float
     deviation = np.maximum(deviation, 1e-12)
     distance = (log_fund - np.log(np.maximum(floor, 1e-300))) / deviation
     mean = np.exp(np.minimum(log_fund + deviation**2 / 2, 200.0))
-    return mean * ndtr(distance + deviation) + floor * ndtr(-distance)
+    return mean * scipy.special.ndtr(distance + deviation) + floor * scipy.special.ndtr(-distance)

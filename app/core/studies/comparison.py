@@ -1,7 +1,7 @@
 """Crude rates, and actual against expected, with intervals and limited-fluctuation credibility."""
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+import scipy
 
 from app.core.arrays import Floats
 from app.core.studies.cells import StudyCells
@@ -13,13 +13,13 @@ def _ratio(above: Floats, below: Floats) -> Floats:
 
 def poisson_interval(counts: Floats, level: float) -> Floats:
     """[cell, 2]: exact limits for the mean (Garwood, 1936), from gamma laws of shapes count and count + 1."""
-    low = np.where(counts > 0, gammaincinv(np.maximum(counts, 1e-300), (1 - level) / 2), 0.0)
-    return np.column_stack([low, gammaincinv(counts + 1, (1 + level) / 2)])
+    low = np.where(counts > 0, scipy.special.gammaincinv(np.maximum(counts, 1e-300), (1 - level) / 2), 0.0)
+    return np.column_stack([low, scipy.special.gammaincinv(counts + 1, (1 + level) / 2)])
 
 
 def full_credibility(probability: float, tolerance: float) -> float:
     """(z / r)² events put a Poisson count within the share r of its mean, with this probability."""
-    return float((ndtri((1 + probability) / 2) / tolerance) ** 2)
+    return float((scipy.special.ndtri((1 + probability) / 2) / tolerance) ** 2)
 
 
 def figures(cells: StudyCells, by_amounts: bool, level: float, standard: float) -> dict[str, Floats]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from math import comb
 
 import numpy as np
-from scipy.special import bdtr, chdtrc, ndtr
+import scipy
 
 from app.core.arrays import Floats
 from app.core.regression.experience import deviance
@@ -81,11 +81,11 @@ def tests_of_fit(deaths: Floats, expected: Floats, parameters: float) -> Goodnes
     return GoodnessOfFit(
         cells=count,
         degrees_of_freedom=freedom,
-        chi_square=FitStatistic(squares, chdtrc(freedom, squares)),
-        deviance=FitStatistic(scaled, chdtrc(freedom, max(scaled, 0))),
-        signs=FitStatistic(positive, min(2 * bdtr(min(positive, count - positive), count, 0.5), 1)),
+        chi_square=FitStatistic(squares, scipy.special.chdtrc(freedom, squares)),
+        deviance=FitStatistic(scaled, scipy.special.chdtrc(freedom, max(scaled, 0))),
+        signs=FitStatistic(positive, min(2 * scipy.special.bdtr(min(positive, count - positive), count, 0.5), 1)),
         runs=FitStatistic(runs, _few_runs(positive, count - positive, runs)),
-        serial_correlation=FitStatistic(serial, ndtr(-serial * np.sqrt(count))),
-        cumulative_deviations=FitStatistic(total, 2 * ndtr(-abs(total))),
-        largest_deviation=FitStatistic(largest, 1 - (1 - 2 * ndtr(-largest)) ** count),
+        serial_correlation=FitStatistic(serial, scipy.special.ndtr(-serial * np.sqrt(count))),
+        cumulative_deviations=FitStatistic(total, 2 * scipy.special.ndtr(-abs(total))),
+        largest_deviation=FitStatistic(largest, 1 - (1 - 2 * scipy.special.ndtr(-largest)) ** count),
     )

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 from typing import Literal, Self
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
-from scipy import sparse
 
 from app.core.arrays import Bools, Floats, Ints, Tree
 from app.core.errors import InputError
@@ -148,8 +148,10 @@ class Likelihood:
         classes, rows = np.divmod(used, count)
         parts = (powers[:, 1:] / np.arange(1, size + 1)) @ _LAGRANGE
         columns = (rows[:, None] * size + np.arange(size)).ravel()
-        self._parts = sparse.csr_array((parts.ravel(), (classes.repeat(size), columns)), (len(design), count * size))
-        self._wholes = sparse.csr_array((powers[:, 0], (classes, rows)), (len(design), count))
+        self._parts = scipy.sparse.csr_array(
+            (parts.ravel(), (classes.repeat(size), columns)), (len(design), count * size)
+        )
+        self._wholes = scipy.sparse.csr_array((powers[:, 0], (classes, rows)), (len(design), count))
         self._before = np.kron(np.tri(count, k=-1), _WEIGHTS)
 
     def _by_class(self, at_nodes: Floats) -> Floats:

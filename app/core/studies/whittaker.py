@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import scipy
-from scipy import linalg, sparse, special
 
 from app.core.arrays import Floats
 from app.core.errors import InputError
@@ -48,7 +47,7 @@ class Graduated:
 
 def errors_of(root: Floats, normals: Floats) -> Floats:
     """Errors of the flattened log rates [cell, draw], from standard normals of that shape."""
-    return linalg.lapack.dtbtrs(root, normals)[0]
+    return scipy.linalg.lapack.dtbtrs(root, normals)[0]
 
 
 def _banded(matrix: Any, width: int) -> Floats:
@@ -64,10 +63,10 @@ class _Problem:
         width = order * deaths.size // len(deaths)
         for axis, size in enumerate(self.shape):
             steps = np.diff(np.eye(size), order, axis=0)
-            parts = [sparse.csr_array(steps if each == axis else np.eye(n)) for each, n in enumerate(self.shape)]
-            self.differences.append(whole := sparse.csr_array(reduce(sparse.kron, parts)))
+            parts = [scipy.sparse.csr_array(steps if each == axis else np.eye(n)) for each, n in enumerate(self.shape)]
+            self.differences.append(whole := scipy.sparse.csr_array(reduce(scipy.sparse.kron, parts)))
             self.bands.append(_banded(whole.T @ whole, width))
-            self.eigenvalues.append(np.append(linalg.svdvals(steps) ** 2, np.zeros(order)))
+            self.eigenvalues.append(np.append(scipy.linalg.svdvals(steps) ** 2, np.zeros(order)))
 
     def _objective(self, log_rates: Floats, smoothing: Floats) -> float:
         roughness = [np.square(each @ log_rates).sum() for each in self.differences]
@@ -81,14 +80,14 @@ class _Problem:
             fitted, system = self.exposures * np.exp(np.minimum(self.log_rates, 300)), penalty.copy()
             system[-1] += fitted
             try:
-                root = linalg.cholesky_banded(system, check_finite=False)
-            except linalg.LinAlgError:
+                root = scipy.linalg.cholesky_banded(system, check_finite=False)
+            except scipy.linalg.LinAlgError:
                 break
             if settled:
                 return root
             pull = sum(w * (d.T @ (d @ self.log_rates)) for w, d in zip(smoothing, self.differences, strict=True))
             gradient = self.deaths - fitted - pull
-            step = linalg.cho_solve_banded((root, False), gradient, check_finite=False)
+            step = scipy.linalg.cho_solve_banded((root, False), gradient, check_finite=False)
             settled, before = gradient @ step < 1e-9, self._objective(self.log_rates, smoothing)
             while gradient @ step > 1e-3 and self._objective(self.log_rates + step, smoothing) < before:
                 step /= 2
@@ -134,8 +133,8 @@ def _over_all_smoothings(problem: _Problem) -> Floats:
     if not logs:
         raise TooThin
     # The mean square is S S' for these columns S, and so R R' for S = R Q. That keeps the small directions exact.
-    columns = np.hstack(list(np.sqrt(special.softmax(logs))[:, None, None] * spreads))
-    root = linalg.solve_triangular(linalg.rq(columns, mode="r")[:, -len(chosen) :], np.eye(len(chosen)))
+    columns = np.hstack(list(np.sqrt(scipy.special.softmax(logs))[:, None, None] * spreads))
+    root = scipy.linalg.solve_triangular(scipy.linalg.rq(columns, mode="r")[:, -len(chosen) :], np.eye(len(chosen)))
     return _banded(root, len(root) - 1)
 
 

@@ -7,8 +7,8 @@ white noise. None is unbiased at the length of a mortality series, so read them 
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy.linalg import toeplitz
-from scipy.special import gammaln
 
 from app.core.arrays import Floats, Ints
 from app.core.processes.fractional import noise_autocovariance
@@ -59,7 +59,7 @@ def anis_lloyd(series: Floats, sizes: Ints | None = None) -> Floats:
     corrected = []
     for size in sizes:
         steps = np.arange(1, size)
-        ratio = np.exp(gammaln((size - 1) / 2) - gammaln(size / 2)) / np.sqrt(np.pi)
+        ratio = np.exp(scipy.special.gammaln((size - 1) / 2) - scipy.special.gammaln(size / 2)) / np.sqrt(np.pi)
         expected = (size - 0.5) / size * ratio * np.sqrt((size - steps) / steps).sum()
         corrected.append(_rescaled_ranges(_blocks(series, size)).mean(axis=1) - expected + np.sqrt(np.pi * size / 2))
     return _slope(np.log(sizes), np.log(np.maximum(np.column_stack(corrected), _TINY)))

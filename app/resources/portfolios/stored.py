@@ -1,6 +1,6 @@
 """A stored portfolio: its book, and the columns of the file that it came from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Ints, Tree
 from app.core.errors import InputError, listed
-from app.core.reserving.policies.book import DEFAULTS, NAMED, PRODUCTS, SPOUSE_RULES, Book
+from app.core.reserving.policies.book import DEFAULTS, NAMED, PRODUCTS, SPOUSE_RULES, Book, Column
 from app.core.smoking import without_habit
 from app.db.paged_arrays import PagedArray
 from app.formats.cells.names import folded
@@ -31,11 +31,11 @@ def _without_infinity(values: NDArray[Any]) -> LazyColumn:
     return LazyColumn(len(values), lambda part: np.where(np.isinf(own := values[part]), np.nan, own).tolist())
 
 
-def _paged(columns: Tree) -> Tree:
+def _paged(columns: Mapping[str, Column]) -> dict[str, Column]:
     return {name: each for name, each in columns.items() if isinstance(each, PagedArray)}
 
 
-def _columns_in_use(book: Book) -> Tree:
+def _columns_in_use(book: Book) -> dict[str, Column]:
     """One that is the same for all is stored once, so a paged one is in use, and need not be read to see that."""
     paged = _paged(vars(book))
     used = paged | replace(book, **{name: DEFAULTS[name] for name in paged}).columns_in_use()

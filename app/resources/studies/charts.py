@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from app.core.arrays import Json
 from app.core.errors import InputError, listed
@@ -133,7 +133,7 @@ def _graduation(subject: Subject) -> Json:
     graduations, over = _graduations(subject), subject.document["request"]["graduation"]["over"]
     if len(over) == 2:
         return _surface(graduations[0], over)
-    z, frames = ndtri((1 + subject.document["request"]["level"]) / 2), list[Frame]()
+    z, frames = scipy.special.ndtri((1 + subject.document["request"]["level"]) / 2), list[Frame]()
     for each in graduations:
         force, reach = np.array(each["force"]), np.exp(z * np.array(each["log_standard_error"]))
         frames.append(

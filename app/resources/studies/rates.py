@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from app.core.errors import InputError
 from app.core.life_tables.laws import LAWS
@@ -90,7 +90,7 @@ def graduations_of(
 def _coefficients(law: LawEstimate, factors: list[Factor], level: float) -> list[LawCoefficient]:
     names, estimates, errors = law.parameters()
     terms = [(name, None) for name in names] + [(each.name, effect) for each in factors for effect in each.effects]
-    intervals = law.intervals(float(ndtri((1 + level) / 2)))
+    intervals = law.intervals(float(scipy.special.ndtri((1 + level) / 2)))
     return [
         LawCoefficient(
             term=term,
@@ -98,7 +98,7 @@ def _coefficients(law: LawEstimate, factors: list[Factor], level: float) -> list
             estimate=estimates[place],
             standard_error=errors[place],
             interval=intervals[place].tolist(),
-            p_value=2 * ndtr(-abs(estimates[place] / errors[place])) if place >= len(names) else None,
+            p_value=2 * scipy.special.ndtr(-abs(estimates[place] / errors[place])) if place >= len(names) else None,
         )
         for place, (term, effect) in enumerate(terms)
     ]

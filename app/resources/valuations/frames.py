@@ -108,8 +108,12 @@ def _identities(store: Store, portfolio_id: str) -> Frame:
 
 
 def frames(store: Store, document: Json) -> dict[str, Frame]:
-    arrays, tables = store.arrays(VALUATION, document["id"]), {}
-    legs = dict(zip(LEGS, map(column_of, arrays["legs"].T), strict=True))
+    arrays, tables = store.columns(VALUATION, document["id"]), {}
+
+    def of_leg(place: int) -> LazyColumn:
+        return LazyColumn(len(arrays["legs"]), lambda part: arrays["legs"][part][:, place].tolist())
+
+    legs = {leg: of_leg(place) for place, leg in enumerate(LEGS)}
     tables["policies"] = (
         _identities(store, document["request"]["portfolio_id"]) | {"value": column_of(arrays["values"])} | legs
     ) | {name: column_of(arrays[name]) for name in POLICY_COLUMNS if name in arrays}

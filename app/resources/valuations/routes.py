@@ -79,7 +79,8 @@ def list_policy_values(
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,12}$", description="The last page's `next_cursor`.")] = None,
 ) -> PolicyValuePage:
     """Each policy's value, in the order of the file."""
-    arrays = store.arrays(VALUATION, id)
+    store.paging = True
+    arrays = store.columns(VALUATION, id)
     values = arrays["values"]
     stored = load_portfolio(store, store.brief(VALUATION, id)["request"]["portfolio_id"])
     part = slice(int(cursor or 0), int(cursor or 0) + limit)

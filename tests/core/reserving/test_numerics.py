@@ -15,7 +15,7 @@ from app.core.projection.forecaster import FactorForecaster
 from app.core.reserving.accrual import Accrual
 from app.core.reserving.axes import GaussianAxis, SquareRootAxis
 from app.core.reserving.calibration import calibrate_log_ou
-from app.core.reserving.decay import decayed, hazard_of, paired
+from app.core.reserving.decay import decayed, decayed_by_halves, halvings_for, hazard_of, paired
 from app.core.reserving.engines.thiele import _judge
 from app.core.reserving.expected.matching import MatchedShocks
 from app.core.reserving.forces.fitted import principal_axes
@@ -109,7 +109,7 @@ def of_lanes(x, out):
     """`Lanes` exist only in compiled code."""
     value = lanes.load(x, 0)
     results = (
-        *decayed(value, False),
+        *decayed(value),
         hazard_of(value),
         lanes.log(value),
         lanes.products_before(value),
@@ -135,6 +135,22 @@ def test_the_series_are_exact_to_rounding(largest):
     np.testing.assert_allclose(found[:3], expected, rtol=5e-15)
     np.testing.assert_allclose(found[3, 2:], np.log(x[2:]), rtol=1e-15)
     np.testing.assert_allclose(found[4:], [np.cumprod(x) / x, np.cumsum(x[::-1])[::-1]], atol=1e-15)
+
+
+@numba.njit
+def by_halves(x, out):
+    value = lanes.load(x, 0)
+    left, mean = decayed_by_halves(value, halvings_for(lanes.where(value > 1e6, 0.0, lanes.magnitude(value))))
+    lanes.store(out, 0, left)
+    lanes.store(out, 8, mean)
+
+
+@pytest.mark.parametrize("largest", [0.05, 0.3, 7, 600, 5e5])
+def test_halving_keeps_the_digits_of_small_hazards_beside_large_ones(largest):
+    x, found = np.array([-0.04, 1e-9, 1e-4, 0.03, largest / 50, largest / 3, largest, 1e8]), np.empty((2, 8))
+    by_halves(x, found)
+    np.testing.assert_allclose(found[0], np.exp(-x), rtol=0, atol=3e-14)
+    np.testing.assert_allclose(found[1], -np.expm1(-x) / x, rtol=3e-14)
 
 
 @pytest.mark.parametrize("size", [0.012, 0.1, 30])

@@ -11,7 +11,7 @@ from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from app.core.arrays import Floats, Tree
 from app.core.elementwise import log_of
@@ -167,9 +167,11 @@ class RevertingRate(AgeProcess):
         """The variance of the step into `year` is the first of these, plus the second times the rate before."""
         time, squared = year - self.origin, self.volatility**2
         if not self.square_root:
-            constant = squared * np.exp(2 * self.growth * time) * exprel(-2 * (self.reversion + self.growth))
+            constant = (
+                squared * np.exp(2 * self.growth * time) * scipy.special.exprel(-2 * (self.reversion + self.growth))
+            )
             return constant, np.zeros_like(constant)
-        spread = squared * np.exp(2 * self.growth * (time - 0.5)) * exprel(-self.reversion)
+        spread = squared * np.exp(2 * self.growth * (time - 0.5)) * scipy.special.exprel(-self.reversion)
         return spread * self.level * (1 - self.decay) / 2, spread * self.decay
 
     @cached_property

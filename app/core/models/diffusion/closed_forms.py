@@ -7,7 +7,7 @@ Each regresses a year's value on the last, with the slope ρ. That is the exact 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtri, exprel, stdtrit
+import scipy
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.models.diffusion.estimate import GROWTH, REVERSION, VOLATILITY, AgeParameters
@@ -33,13 +33,13 @@ def random_walk(observations: Observations) -> tuple[AgeParameters, Floats]:
     trend = np.nansum(steps, axis=1) / span
     squares = np.maximum(np.nansum((steps - trend[:, None] * lengths) ** 2 / lengths, axis=1), 1e-20)
     volatility, error = np.sqrt(squares / count), np.sqrt(squares / count / span)
-    reach = stdtrit(count - 1, 0.975) * np.sqrt(squares / (count - 1) / span)
+    reach = scipy.special.stdtrit(count - 1, 0.975) * np.sqrt(squares / (count - 1) / span)
     parameters = AgeParameters(
         {"level": observations.first(y - np.outer(trend, times)), "trend": trend, "volatility": volatility},
         {"trend": error, "volatility": volatility / np.sqrt(2 * count)},
         {
             "trend": trend[:, None] + np.outer(reach, [-1, 1]),
-            "volatility": np.sqrt(squares[:, None] / chdtri(count[:, None] - 1, [0.025, 0.975])),
+            "volatility": np.sqrt(squares[:, None] / scipy.special.chdtri(count[:, None] - 1, [0.025, 0.975])),
         },
     )
     return parameters, error[:, None, None] ** 2 * np.diag([0.0, 1.0])
@@ -170,7 +170,11 @@ def _with_volatility(
         log_variance = log_variance + (middle * error) ** 2
     yearly = (squares * np.exp(-2 * np.outer(growth, times))).sum(axis=1) / count
     reversion = values["reversion"]
-    per_unit = np.exp(-growth) * exprel(-reversion) if square_root else exprel(-2 * (reversion + growth))
+    per_unit = (
+        np.exp(-growth) * scipy.special.exprel(-reversion)
+        if square_root
+        else scipy.special.exprel(-2 * (reversion + growth))
+    )
     volatility = np.sqrt(yearly / per_unit)
     values, errors = values | {VOLATILITY.name: volatility}, errors | {VOLATILITY.name: volatility * log_variance**0.5}
     found = AgeParameters.normal(values, errors, bounded)

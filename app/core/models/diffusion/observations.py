@@ -15,7 +15,7 @@ from functools import cache
 from typing import Self
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import InputError, listed
@@ -131,7 +131,11 @@ def _smooth_rates(deaths: Floats, exposures: Floats) -> Floats:
 def _poisson_table() -> tuple[Floats, Floats, Floats]:
     """Log means, counts, and the chances [mean, count]."""
     log_means, counts = np.linspace(np.log(1e-6), np.log(_MOST_TABULATED_DEATHS), 600), np.arange(500.0)
-    return log_means, counts, np.exp(np.outer(log_means, counts) - np.exp(log_means)[:, None] - gammaln(counts + 1))
+    return (
+        log_means,
+        counts,
+        np.exp(np.outer(log_means, counts) - np.exp(log_means)[:, None] - scipy.special.gammaln(counts + 1)),
+    )
 
 
 @cache

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from app.core.arrays import Floats, Tree
 from app.core.models.diffusion.age_processes import AgeProcess, LogLinear, RevertingRate
@@ -130,14 +130,14 @@ class RateStart(Start):
 
     def outlook(self) -> RateOutlook:
         mean, variance = self._outlook_moments()
-        negative = None if self.process.square_root else ndtr(-mean / np.sqrt(variance))
+        negative = None if self.process.square_root else scipy.special.ndtr(-mean / np.sqrt(variance))
         return RateOutlook(mean, variance, negative_probability=negative)
 
     def warnings(self) -> list[str]:
         if self.process.square_root:
             return super().warnings()
         mean, variance = self.process.moments(self.state, self.year, 100)
-        negative = ndtr(-mean / np.sqrt(variance))
+        negative = scipy.special.ndtr(-mean / np.sqrt(variance))
         shares = ", ".join(f"{negative[:, :years].mean():.2%} of the first {years} years" for years in (10, 50, 100))
         return [
             f"Vasicek rates can go negative. Over all ages and paths they do so in {shares}. "

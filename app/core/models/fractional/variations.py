@@ -12,7 +12,7 @@ Paths are [series, year], one year apart. All are consistent only as that step, 
 from typing import Literal
 
 import numpy as np
-from scipy.special import gamma
+import scipy
 
 from app.core.arrays import Floats
 from app.core.time_series.hurst import rescaled_range
@@ -60,5 +60,5 @@ def volatility_of(paths: Floats, hurst: Floats, filter_name: FilterName | None) 
 
 def reversion_of(paths: Floats, hurst: Floats, volatility: Floats) -> Floats:
     """Hu and Nualart's: the λ at which the stationary variance is the path's mean square."""
-    ratio = 2 * np.maximum((paths**2).mean(axis=1), 1e-24) / (volatility**2 * gamma(2 * hurst + 1))
+    ratio = 2 * np.maximum((paths**2).mean(axis=1), 1e-24) / (volatility**2 * scipy.special.gamma(2 * hurst + 1))
     return np.exp(np.clip(-np.log(ratio) / (2 * hurst), -50.0, 50.0))

@@ -16,7 +16,7 @@ from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+import scipy
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
@@ -141,7 +141,7 @@ def _sampled(cohorts: Cohorts, sums: Floats, paths: int, blocks: int) -> tuple[K
     if (freedom := blocks - 1) > 1:
         # Matching makes a block's pairs err less together than apart, which only the spread between blocks can show.
         between = np.sqrt(np.maximum(means[..., _BLOCKS] / ratio**2 - 1, 0) / freedom)
-        spread = np.minimum(spread, stdtrit(freedom, ndtr(STANDARD_ERRORS)) * between)
+        spread = np.minimum(spread, scipy.special.stdtrit(freedom, scipy.special.ndtr(STANDARD_ERRORS)) * between)
     variance, phase, later = _variance(g), cohorts.mortality.start % 1, np.arange(cohorts.years) > 0
     # A year's expected hazard is taken as constant, though it bends by its variance and moves towards the next year's.
     within = (means[..., _YEAR_SQUARED] - means[..., _YEAR] ** 2) * np.where(later, 1 / 8, 1 / 2)

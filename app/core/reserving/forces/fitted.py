@@ -6,8 +6,8 @@ from functools import cached_property
 from math import floor
 
 import numpy as np
+import scipy
 from cachetools import LRUCache
-from scipy.special import roots_hermitenorm
 
 from app.core.arrays import Floats, Ints
 from app.core.life_tables.closing import Closure
@@ -155,6 +155,6 @@ class FittedForce(RandomForce):
     def mean(self, steps: Steps) -> Floats | None:
         if self._markov is None or len(self._rotation) > 1:
             return None
-        points, weights = roots_hermitenorm(48)
+        points, weights = scipy.special.roots_hermitenorm(48)
         states = np.sqrt(np.arange(1, self.years(steps.middles.max()) + 1))[None, :, None] * points
         return self.cohort.along(self._markov.paths_at(states), steps) @ (weights / weights.sum())

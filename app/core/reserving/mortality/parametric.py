@@ -6,8 +6,8 @@ from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.special import ndtr
 
 from app.core.arrays import Floats
 from app.core.errors import InputError
@@ -157,7 +157,7 @@ class VasicekMortality(_MeanReverting):
         times = np.geomspace(0.01, LONGEST_LIFE, 400)
         mean = self.level + (self.initial - self.level) * np.exp(-self.reversion * times)
         spread = max(self.volatility, NO_VOLATILITY) * np.sqrt(decayed_time(2 * self.reversion, times))
-        chances = ndtr(-mean / spread)
+        chances = scipy.special.ndtr(-mean / spread)
         if chances.max() < 1e-3 or self.volatility < NO_VOLATILITY:
             return super().rates()
         text = f"This mortality is negative with a probability of up to {chances.max():.2g}. CIR stays positive."
