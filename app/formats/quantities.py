@@ -40,6 +40,12 @@ _REMARK = re.compile(
     # As INSEE heads its columns.
     r"|\bsexe (?=masculin|féminin)|\bà l'âge x\b|(?<=[est] )[se]\(x\)|(?<=mortalité )q\(x, ?x ?\+ ?1\)"
 )
+_TRANSFORM = re.compile(
+    r"(?!.*(?:improv|change|trend|ratio|diff|scale|/))(?:\w+ )?(ln|logit|log[ _]?10|log)[ _(]*"
+    r"(?:(?:[qm]x?|mu|μx?|rates?)\b|mortality|death|central|hazard|force)",
+    re.IGNORECASE,
+)
+_MOST_LOG = 100
 _FEWEST_FOR_TREND = 6
 _UN_FILE = re.compile(r"(mx|qx|pop)([MF])(?![a-z])")
 _SYMBOL = re.compile(r"\[(\w\(x\))\]$")
@@ -53,7 +59,8 @@ _PHRASES = {
     "m": spellings("m, mx, nmx, 5mx, mxn, mxt, central rate, central death rate, central death rates, crude rate"),
     "q": spellings(
         "q, qx, qy, q(x x+1), nqx, 5qx, qxn, qxt, probability, probability of death, probability of dying, "
-        "death probability, death probabilities, sterbewahrscheinlichkeit, sterbewahrscheinlichkeiten, quotient, "
+        "death prob, prob of death, death probability, death probabilities, "
+        "sterbewahrscheinlichkeit, sterbewahrscheinlichkeiten, quotient, "
         "quotient de mortalité, "
         "quotients de mortalité, probabilité de décès, probabilidad de muerte, probabilità di morte"
     ),
@@ -65,7 +72,7 @@ _PHRASES = {
         "lx, ly, survivors, überlebende, survivants, survivantes, supervivientes, sobrevivientes, sopravviventi"
     ),
     "expectancy": spellings(
-        "ex, ey, life expectancy, lebenserwartung, espérance de vie, esperanza de vida, speranza di vita"
+        "ex, ey, life exp, life expectancy, lebenserwartung, espérance de vie, esperanza de vida, speranza di vita"
     ),
     "other": spellings("ax, nax, 12ax, tx, px, npx, py, dy, ndx, nlx, nx, cx, sx, rx"),
 }
@@ -230,9 +237,21 @@ def listed_scale(table: Table) -> int | None:
     return int(values[0]) if len(values) == 1 and re.fullmatch("10{0,6}", values[0]) else None
 
 
+def _untransformed(table: Table, column: str) -> Floats:
+    """Rates from their logarithms or logits, where the header says so and the figures are negative as those are."""
+    values = table.numbers(column)
+    if not (found := _TRANSFORM.match(table.headers[column])) or (values < 0).sum() <= (values > 0).sum():
+        return values
+    if (name := found[1].lower().replace("_", "").replace(" ", "")) == "log":
+        raise table.error("The logarithm may be natural or to base 10. Head it with ln or log10.", column=column)
+    table.detected["transform"] = name
+    values = np.minimum(values, _MOST_LOG)
+    return 10**values if name == "log10" else np.exp(values) / (1 + np.exp(values) * (name == "logit"))
+
+
 def unit_rates(table: Table, column: str, stated: int | None, headed: int | None = None) -> tuple[Floats, int | None]:
     """A column's rates per unit, and what the option, the header, the title or the cells said they were per."""
-    values, signed = table.numbers(column), table.has_percent_signs(column)
+    values, signed = _untransformed(table, column), table.has_percent_signs(column)
     if signed.any():
         table.refuse(~signed & (np.abs(values) > 0), column, "The value has no % sign, though others in its column do.")
     said = 100 if signed.any() else headed or header_meaning(table.headers[column]).per or listed_scale(table)

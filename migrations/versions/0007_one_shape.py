@@ -132,6 +132,8 @@ def _keep_meanings(kind: str, document: Json, fits: _Fits) -> None:
     request, told = document["request"], " ".join(document["warnings"])
     if kind in ("basis", "valuation"):
         _spell_out(request["mortality"], told, fits)
+        if "so all are valued as just issued" in told:
+            request["accept"] = ["new_business"]
     elif kind == "projection":
         _keep_volatility(request, told, fits)
     elif kind == "backtest":

@@ -9,6 +9,7 @@ from app.formats.curves import CurveFileOptions, read_curves
 from app.formats.datasets import DatasetFileOptions, read_dataset
 from app.formats.files import File
 from app.formats.lives import RecordsFileOptions, read_records
+from app.formats.lives.vocabulary import status_of
 from app.formats.policies import PolicyFileOptions, read_policies
 from app.formats.tables import TableFileOptions, read_mortality_tables
 from app.problems import InvalidFile
@@ -220,7 +221,13 @@ def test_more_unread_columns_that_change_a_pension_are_asked_about(header, cells
 
 @pytest.mark.parametrize(
     ("cells", "factor", "cause"),
-    [((5, 40), 10, "far from those"), ((9, 50), 0.1, "far from those"), (4, 0, "whole year"), (4, 5, None)],
+    [
+        ((5, 40), 10, "far from those"),
+        ((9, 50), 0.1, "far from those"),
+        (4, 0, "whole year"),
+        (4, 5, None),
+        (4, 0.1, "whole year or age"),
+    ],
 )
 def test_slips_among_deaths_are_asked_about_but_an_epidemic_is_not(cells, factor, cause):
     deaths = np.random.default_rng(2).poisson(np.tile(Q * 30_000, (10, 1))).astype(float)
@@ -231,3 +238,89 @@ def test_slips_among_deaths_are_asked_about_but_an_epidemic_is_not(cells, factor
         with pytest.raises(InvalidFile, match=cause):
             read_dataset(files, DatasetFileOptions())
     assert (read_dataset(files, DatasetFileOptions(per=1 if cause else None)).items[0].deaths == deaths.T).all()
+
+
+def rates_by_year(rates):
+    return file(
+        "year,age,mx",
+        np.repeat(np.arange(2010, 2010 + len(rates)), len(AGES)),
+        np.tile(AGES, len(rates)),
+        rates.ravel(),
+    )
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+@pytest.mark.parametrize("cells", [(5, 40), (9, 30), (0, 0), 4, 9, (slice(None), 35)])
+def test_slips_among_rates_alone_are_asked_about(cells, factor):
+    rates = np.random.default_rng(3).poisson(np.tile(Q * 300_000, (10, 1))) / 300_000 / 4
+    rates[cells] *= factor
+    with pytest.raises(InvalidFile, match="Mend it, or empty it"):
+        read_dataset(rates_by_year(rates), DatasetFileOptions())
+    assert read_dataset(rates_by_year(rates), DatasetFileOptions(per=1)).items[0].rates == pytest.approx(rates.T)
+
+
+@pytest.mark.parametrize("lives", [30, 300, 3000])
+def test_the_crude_rates_of_few_lives_are_no_slips(lives):
+    rates = np.random.default_rng(lives).poisson(np.tile(Q * lives, (15, 1))) / lives
+    assert read_dataset(rates_by_year(rates), DatasetFileOptions()).items[0].rates == pytest.approx(rates.T)
+
+
+@pytest.mark.parametrize("header", ["mx", "deaths,exposure"])
+def test_a_dataset_whose_slip_was_let_in_loads_again(api, header):
+    deaths = np.tile(Q * 10_000, 10).round(1)
+    deaths[300] *= 10
+    columns = [deaths / 40_000] if header == "mx" else [deaths, [40_000] * len(deaths)]
+    (sent,) = file(f"year,age,{header}", np.repeat(np.arange(2010, 2020), len(AGES)), np.tile(AGES, 10), *columns)
+    exported = api.get(api.upload("datasets", ("data.csv", sent.content), per=1)["url"] + "/export.csv").content
+    again = read_dataset([File("export.csv", exported)], DatasetFileOptions()).items[0]
+    assert again.rates.T.ravel() == pytest.approx(deaths / 40_000)
+
+
+@pytest.mark.parametrize(
+    ("header", "figures"),
+    [
+        ("ln qx", np.log(Q)),
+        ("log10(qx)", np.log10(Q)),
+        ("logit qx", np.log(Q / (1 - Q))),
+        ("ln mx", np.log(-np.log(1 - Q))),
+        ("-ln px", -np.log(1 - Q)),
+        ("-ln(1-qx)", -np.log(1 - Q)),
+    ],
+)
+def test_transformed_rates_are_turned_back(header, figures):
+    assert table(f"age,{header}", AGES, figures).q == pytest.approx(Q)
+
+
+def test_a_logarithm_of_no_stated_base_is_asked_about_and_a_scale_of_logs_is_kept():
+    with pytest.raises(InvalidFile, match="ln or log10"):
+        table("age,log qx", AGES, np.log(Q))
+    scale = table("age,log mortality improvement", AGES, [-0.015] * len(AGES), falls="negative")
+    assert scale.q == pytest.approx(0.015)
+
+
+def test_a_standard_error_is_no_rate():
+    found = read_mortality_tables(file("age,qx,qx standard error", AGES, Q, Q / 20), TableFileOptions()).items
+    assert [each.q for each in found] == [pytest.approx(Q)]
+    with pytest.raises(InvalidFile, match="no column of q"):
+        table("age,qx standard error", AGES, Q / 20)
+
+
+def test_a_lone_zero_in_a_smooth_table_is_asked_about():
+    with pytest.raises(InvalidFile, match="Mend it"):
+        table("age,qx", AGES, np.where(AGES == 70, 0, Q))
+
+
+def test_the_social_security_table_is_read_by_its_probabilities():
+    sent = File("ssa.csv", shared("data/formats/published/ssa-death-probability.csv").read_bytes())
+    found = {each.name: each for each in read_mortality_tables([sent], TableFileOptions()).items}
+    assert (sorted(found), found["male"].q[0]) == (["female", "male"], 0.006383)
+
+
+def test_usual_words_for_a_transfer_a_survivor_and_an_endowment_are_known():
+    assert policies(
+        "age,amount,status", [65.4, 70.2], [1000, 700], ["In payment", "Transferred out"]
+    ).book.amount.tolist() == [1000]
+    assert policies("type,age,term,sum_assured", ["ENDW"], [40.3], [20], [5000]).book.survival_benefit.tolist() == [
+        5000
+    ]
+    assert status_of("Survived") == "active"

@@ -9,6 +9,7 @@ from app.core.arrays import Bools, Floats, Ints
 from app.core.notices import Note
 from app.core.surface import Surface
 from app.formats.cells.ages import AgeBand
+from app.formats.datasets import slips
 from app.formats.quantities import (
     ASK_PER,
     falls_through_old_age,
@@ -17,9 +18,8 @@ from app.formats.quantities import (
     too_high_for_unit,
 )
 
-# A slip of the decimal point is tenfold. The second is in standard deviations of a count of deaths.
-_SLIP, _FAR = 4, 8
-_RARE = 0.02
+_ADVICE = "Mend it, or empty it. If it is right, set `per` to 1."
+_FAR_OFF = "The death rate is far from those of the ages and years around it."
 
 
 @dataclass(frozen=True)
@@ -88,29 +88,6 @@ def _central_rates(given: Matrices) -> tuple[Floats | None, list[str]]:
     return -np.log1p(-np.where(rates == 1, np.nan, rates)) / widths, warnings
 
 
-def _slips(deaths: Floats, exposures: Floats, rates: Floats) -> Bools:
-    """Cells whose deaths are several times, or a small part of, what the rate of each cell around them would give.
-
-    A war or an epidemic strikes the neighbouring ages too, and few deaths may be far off by chance.
-    """
-    padded = np.pad(rates, 1, constant_values=np.nan)
-    ages, years = (padded[:-2, 1:-1], padded[2:, 1:-1]), (padded[1:-1, :-2], padded[1:-1, 2:])
-    most, least = (pick(pick(*ages), pick(*years)) * exposures for pick in (np.fmax, np.fmin))
-    high = (deaths > _SLIP * most) & (deaths - most > _FAR * np.sqrt(deaths))
-    low = (least > _SLIP * deaths) & (least - deaths > _FAR * np.sqrt(least))
-    found = (high | low) & np.isfinite(np.fmax(*ages) + np.fmax(*years))
-    # Where many cells stand out, the data are rough, and none is a slip.
-    return found & (found.mean() <= _RARE)
-
-
-def _blank_years(deaths: Floats, exposures: Floats) -> Bools:
-    """The cells of years with no death at all, where the other years' rates would give very many."""
-    known = np.isfinite(deaths + exposures)
-    deaths, exposures = np.where(known, deaths, 0), np.where(known, exposures, 0)
-    usual = deaths.sum(axis=1) / np.maximum(exposures.sum(axis=1), 1e-300)
-    return (exposures > 0) & ~deaths.any(axis=0) & (usual @ exposures > _FAR**2)
-
-
 def _check_counts(given: Matrices, deaths: Floats, exposures: Floats, rates: Floats | None) -> list[str]:
     young = given.ages[:, None] < 80
     if (young & (deaths > exposures)).sum() > (young & (deaths > 0)).sum() / 2:
@@ -129,16 +106,28 @@ def _check_counts(given: Matrices, deaths: Floats, exposures: Floats, rates: Flo
     if given.per is None:
         advice = "If the exposures are in thousands, say so in their header. If they are right, set `per` to 1."
         given.refuse(high, "exposures", f"Most death rates are higher than any on record. {advice}")
-        advice = "Mend it, or empty it. If it is right, set `per` to 1."
-        detail = f"The death rate is far from those of the ages and years around it. {advice}"
-        given.refuse(_slips(deaths, exposures, observed), "deaths", detail)
-        given.refuse(_blank_years(deaths, exposures), "deaths", f"Nobody dies in the whole year. {advice}")
+        given.refuse(slips.among_counts(deaths, exposures, observed), "deaths", f"{_FAR_OFF} {_ADVICE}")
+        given.refuse(slips.blank_years(deaths, exposures), "deaths", f"Nobody dies in the whole year. {_ADVICE}")
     return [
         *given.warn((deaths > 0) & (exposures == 0), "Deaths with no exposure are left out of fits."),
         *given.warn(
             np.isnan(deaths) != np.isnan(exposures), "Cells with deaths or exposure alone are left out of fits."
         ),
     ]
+
+
+def _check_rates(given: Matrices, surface: Surface) -> None:
+    """Stating `per` lets a slip in, but only as 1, since other files have to state it anyway."""
+    if given.per == 1:
+        return
+    quantity = next(each for each in ("deaths", "m", "q") if each in given.values)
+    advice = (
+        _ADVICE if given.per is None else "Mend it, or empty it. If it is right, give plain rates, with `per` as 1."
+    )
+    detail = f"A whole year or age has several times the death rates of those beside it, or a small part. {advice}"
+    given.refuse(slips.whole_lines(surface.rates, surface.ages, surface.widths), quantity, detail)
+    if not surface.has_counts:
+        given.refuse(slips.among_rates(surface.rates, surface.ages), quantity, f"{_FAR_OFF} {advice}")
 
 
 def checked_surface(given: Matrices) -> tuple[Surface, list[str]]:
@@ -154,4 +143,5 @@ def checked_surface(given: Matrices) -> tuple[Surface, list[str]]:
     surface = Surface.assemble(
         given.name, given.ages, widths, given.bands[-1].open, given.years, deaths, exposures, rates
     )
+    _check_rates(given, surface)
     return surface, warnings

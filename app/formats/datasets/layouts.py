@@ -290,7 +290,8 @@ def layers_in(table: Table, options: DatasetFileOptions, holds: str | None, alon
             values, per = _rates(table, content, options)
         else:
             only = all(each.quantity == content.quantity for each in contents)
-            values, per = counts_in(table, content, only, extract.warnings), None
+            # Our exports have a `per` of 1 where it let in their figures.
+            values, per = counts_in(table, content, only, extract.warnings), 1 if listed_scale(table) == 1 else None
             values = _central(table, content, values, contents, extract.warnings)
         extract.items += _layers(table, replace(content, sex=content.sex or titled_sex), axes, groups, values, per)
     extract.items = _rates_for_the_uncounted(table, extract.items, axes, groups, options)

@@ -4,6 +4,7 @@ import numpy as np
 
 from app.core.surface import Surface
 from app.formats.cells.ages import AgeBand
+from app.formats.datasets import slips
 from app.formats.exports.frames import Frame, by_cell, length_of, stacked
 from app.formats.quantities import falls_through_old_age, too_high_for_unit
 
@@ -30,7 +31,12 @@ def _is_doubtful(surface: Surface) -> bool:
     """Whether its rates would not be believed without `per`."""
     means = np.nansum(surface.rates, axis=1) / np.maximum((~np.isnan(surface.rates)).sum(axis=1), 1)
     high = too_high_for_unit(surface.rates, surface.ages[:, None]).any()
-    return not surface.has_counts and bool(high or falls_through_old_age(surface.ages, means))
+    rates, deaths, exposures = surface.rates, surface.deaths, surface.exposures
+    if deaths is not None and exposures is not None:
+        odd = bool((slips.among_counts(deaths, exposures, rates) | slips.blank_years(deaths, exposures)).any())
+    else:
+        odd = falls_through_old_age(surface.ages, means) or bool(slips.among_rates(rates, surface.ages).any())
+    return bool(high or odd or slips.whole_lines(rates, surface.ages, surface.widths).any())
 
 
 def dataset_frame(surfaces: list[Surface], came_as_q: bool) -> Frame:

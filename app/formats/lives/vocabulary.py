@@ -69,8 +69,8 @@ ENDINGS = {
 }
 
 _STATUSES = {
-    "active": "in force, inforce, alive, living, censored, current, in payment, paid up, false, no, n, 0, aktiv, "
-    "lebend, actif, vivant, activo, vivo, attivo",
+    "active": "in force, inforce, alive, living, survived, censored, current, in payment, paid up, false, no, n, 0, "
+    "aktiv, lebend, actif, vivant, activo, vivo, attivo",
     "death": "dead, died, deceased, death claim, tod, tot, verstorben, gestorben, décès, décédé, "
     "muerte, fallecido, fallecimiento, decesso, deceduto, morto",
     "lapse": "lapsed, cancelled, canceled, cancellation, storno, storniert, résiliation, résilié, anulación",
@@ -80,8 +80,8 @@ _STATUSES = {
     "disability": "disabled, invalidität, invalidité, invalidez",
     "recovery": "recovered",
     "retirement": "retired",
-    "other": "transfer, transferred, converted, conversion, emigrated, commuted, lost, sonstige, sonstiges, andere, "
-    "autre, autres, otro, otros, otra, altro",
+    "other": "transfer, transferred, transfer out, transferred out, converted, conversion, emigrated, commuted, lost, "
+    "sonstige, sonstiges, andere, autre, autres, otro, otros, otra, altro",
 }
 STATUSES = list(_STATUSES)
 _STATUS_OF = {folded(word): status for status, words in _STATUSES.items() for word in (status, *spellings(words))}

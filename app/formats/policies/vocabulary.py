@@ -141,6 +141,7 @@ TYPES |= {"pension": TYPES["annuity"], "terminsurance": TYPES["term"], "termassu
 TYPES |= {"disabilityincome": TYPES["disability"], "incomeprotection": TYPES["disability"]}
 # These are product codes too, so they do not show that a column holds types.
 SHORT_TYPES = dict.fromkeys(("wl", "wol", "wholeoflife"), TYPES["wholelife"])
+SHORT_TYPES |= dict.fromkeys(("endw", "endow"), TYPES["endowment"])
 SHORT_TYPES |= dict.fromkeys(("pensioner", "immediateannuity"), TYPES["annuity"])
 
 _HABIT_WORDS = {

@@ -11,6 +11,7 @@ from app.formats.cells.ages import age_band
 from app.formats.cells.calendar import year_columns
 from app.formats.cells.names import folded, spellings, words
 from app.formats.cells.numbers import looks_missing
+from app.formats.glances import in_words
 from app.formats.headers import BRACKETS, Namer, without_repeat_mark
 from app.formats.quantities import header_meaning, header_meanings, quantities_named
 from app.formats.table import Table
@@ -36,6 +37,10 @@ KEYS = ("age", "year", "birth_year", "sex", "duration", "column", "holds", "per"
 _MEASURES = ("q", "m", "survivors")
 _SURVIVAL = re.compile(r"\bp ?[xy]\b|survival probabilit|probability of surviv|uberlebenswahrscheinlichkeit")
 _ONE_LESS_Q = re.compile(r"(?<![\w.])1 ?[-−–] ?q", re.IGNORECASE)
+_LOG_OF_SURVIVAL = re.compile(r"[-−–] ?(?:ln|log)[ (]*(?:p|1 ?[-−–] ?q)", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"\b(?:standard (?:errors?|deviations?)|std ?(?:err|dev)\w*|variance|standardfehler|ecart type)\b"
+)
 _AGE_HEADERS = {folded(header) for header in ("age", "y", *VOCABULARY["age"])}
 
 
@@ -109,6 +114,10 @@ def _measures(table: Table, free: list[str]) -> dict[str, str | None]:
     def measure(column: str, header: str) -> str | None:
         if meanings[column].sex and not meanings[column].rest:
             return None
+        if _LOG_OF_SURVIVAL.match(header):
+            return "m"
+        if _STATISTIC.search(in_words(header)):
+            return "other"
         if _ONE_LESS_Q.search(header):
             return "p"
         found = {meanings[column].quantity} - {None} or quantities_named(header) | ({"q"} & set(words(header)))

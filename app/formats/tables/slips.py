@@ -12,6 +12,7 @@ _FEWEST_RATES, _LONG_RUN, _OLD_AGE = 10, 5, 60
 _SPIKE, _STEP, _SMOOTH = np.log(4), np.log(6), 0.05
 # Rates below the first are mostly rounding, and those above the second close a table.
 _LEAST_PRECISE, _CLOSING = 1e-5, 0.99
+_SURELY_POSITIVE = 1e-4
 
 
 def _is_graduated(rates: Floats) -> bool:
@@ -51,6 +52,8 @@ def spikes(ages: Ints, rates: Floats) -> Bools:
     found[1:-1] = (np.minimum(np.abs(before), np.abs(after)) > _SPIKE) & (np.abs(before - after) < _SPIKE / 2)
     steps = np.diff(np.where((ages > 1) & (rates >= _LEAST_PRECISE) & (rates < _CLOSING), logs, np.nan))
     found[1:] |= (np.abs(steps) > _STEP) & (np.diff(ages) == 1) & ~found[:-1]
+    # A lone zero among rates that are far above rounding.
+    found[1:-1] |= (rates[1:-1] == 0) & (np.minimum(rates[:-2], rates[2:]) > _SURELY_POSITIVE)
     return found & bool(found.any() and _is_graduated(rates))
 
 

@@ -20,6 +20,7 @@ Doubt = Literal[
     "new_business",
     "unlisted_product",
     "curve_date",
+    "curve_kind",
     "plain_curve",
     "as_of",
     "no_charges",

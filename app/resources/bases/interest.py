@@ -16,8 +16,9 @@ from app.core.reserving.forces.base import Force, KnownForce
 from app.core.reserving.interest import AnnualInterest, ForceOfInterest, VasicekInterest
 from app.core.spot_curve import SpotCurve
 from app.db.store import Store
+from app.formats.curves.subjects import INFLATION, NOMINAL, subject_of
 from app.resources.bases.doubts import doubted, escaped
-from app.resources.curves.service import load_curve
+from app.resources.curves.service import captions_of, load_curve
 
 # Curves are published monthly.
 FRESH = timedelta(31)
@@ -158,13 +159,21 @@ class Economy:
         return [doubted(f"{text} Give each by name.", "one_index", accepted, pointer)]
 
 
-def stale_curves(store: Store, stated: Mapping[str, Any], day: date, accepted: Collection[str]) -> list[str]:
-    """Questions a curve that is of another date than the valuation. `stated` is by pointer."""
+def curve_warnings(store: Store, stated: Mapping[str, Any], day: date, accepted: Collection[str]) -> list[str]:
+    """Questions a curve of another date than the valuation, or of other rates than it is used for.
+
+    `stated` is by pointer.
+    """
     warnings = []
     for pointer, each in stated.items():
-        if isinstance(each, CurveInterest):
-            dated = load_curve(store, each.curve_id, each.column, pointer).date
-            if dated and abs(dated - day) > FRESH:
-                text = f"The curve is dated {dated}, but the `valuation_date` is {day}."
-                warnings.append(doubted(text, "curve_date", accepted, f"{pointer}/curve_id"))
+        if not isinstance(each, CurveInterest):
+            continue
+        curve, at = load_curve(store, each.curve_id, each.column, pointer), f"{pointer}/curve_id"
+        if curve.date and abs(curve.date - day) > FRESH:
+            text = f"The curve is dated {curve.date}, but the `valuation_date` is {day}."
+            warnings.append(doubted(text, "curve_date", accepted, at))
+        use = INFLATION if isinstance(each, CurveInflation) else NOMINAL
+        if (subject := subject_of(captions_of(store, each.curve_id, curve))) not in (None, use):
+            text = f"The curve is named as one of {subject}, but is used for {use}."
+            warnings.append(doubted(text, "curve_kind", accepted, at))
     return warnings

@@ -17,7 +17,7 @@ from app.resources.bases.by_age import ByAge
 from app.resources.bases.doubts import doubted, escaped, percentages
 from app.resources.bases.groups import Groups
 from app.resources.bases.improvement import ConstantImprovement
-from app.resources.bases.interest import Economy, indices_of, stale_curves
+from app.resources.bases.interest import Economy, curve_warnings, indices_of
 from app.resources.bases.label import label
 from app.resources.bases.mortality import StatedMortality, habit_behind
 from app.resources.bases.prepared import OwnGroups, PreparedBasis, affordable_paths, every_cohort, survival_tables
@@ -115,7 +115,7 @@ def basis_from(
     groups, products = Groups.of(store, given, day), {}
     curves = {f"/products/{escaped(code)}/interest": each for code, each in request.own_interest.items()}
     curves |= {"/interest": request.interest} | {at: each for _, each, at in indices_of(request.inflation)}
-    warnings += stale_curves(store, curves, day or today(), accepted)
+    warnings += curve_warnings(store, curves, day or today(), accepted)
     for code, assumptions in request.products.items():
         check_layers(assumptions, request.general, at := f"/products/{escaped(code)}")
         with within(at):

@@ -66,6 +66,13 @@ def load_curve(store: Store, curve_id: str, column: str | None, pointer: str = "
     return SpotCurve.from_tree(pick_column(columns, column, f"{pointer}/column"))
 
 
+def captions_of(store: Store, curve_id: str, curve: SpotCurve) -> list[str]:
+    """What describes a curve, the most telling first. Of several files, it is not known which it came from."""
+    detected = store.parsed(CURVE, curve_id)["detected"]
+    own = detected[0] if len(detected) == 1 else {}
+    return [curve.name, *(own.get(key, "") for key in ("title", "sheet", "file"))]
+
+
 def unstated_facts(store: Store, curve_id: str, curve: SpotCurve, extrapolation: bool) -> str | None:
     """What a curve that seems to be a supervisor's does not say of itself. Its `extrapolation` may not matter."""
     detected = store.parsed(CURVE, curve_id)["detected"]

@@ -20,7 +20,6 @@ from app.core.reserving.accrual import NO_GROWTH
 from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import SurvivalTables
-from app.core.reserving.policies.assumptions import Lapses, ProductAssumptions, by_year
 from app.core.reserving.policies.book import Book, anywhere
 from app.core.reserving.policies.streams import is_pension
 from app.core.runner import Runner
@@ -40,6 +39,7 @@ from app.resources.valuations.indices import Indices
 from app.resources.valuations.kind import VALUATION
 from app.resources.valuations.markets import market_for, with_funds
 from app.resources.valuations.schemas import CapitalOptions, ValuationRequest
+from app.resources.valuations.starts import began_earlier, start_warnings, without_initial_expenses
 from app.resources.valuations.treaties import cessions_of
 from app.resources.valuations.treaty_terms import IndexHedge
 
@@ -67,12 +67,6 @@ def _on_the_day(stored: StoredPortfolio, day: date | None, accepted: Collection[
     return later, [Note(f"{apart}. Its dates give the ages and durations on {day}.")]
 
 
-def _differs_at_first(assumptions: ProductAssumptions) -> bool:
-    expenses, lapses = assumptions.expenses, assumptions.lapses
-    costs = expenses is not None and bool(expenses.initial or expenses.of_first_year_premiums)
-    return costs or (isinstance(lapses, Lapses) and len(set(by_year(lapses.rate))) > 1)
-
-
 def _of_the_whole(stored: StoredPortfolio, book: Book, basis: PreparedBasis, accepted: Collection[str]) -> list[str]:
     """What shows only in a book as a whole."""
     warnings, at = [], "/basis_id" if basis.id else "/mortality"
@@ -86,15 +80,7 @@ def _of_the_whole(stored: StoredPortfolio, book: Book, basis: PreparedBasis, acc
         if len(ages) and np.ptp(ages) > 1:
             text = f"A diffusion goes by time, so lives aged {ages.min():.0f} to {ages.max():.0f} share one mortality."
             warnings.append(doubted(text, "other_age", accepted, at))
-    if not anywhere(book.duration) and any(map(_differs_at_first, basis.assumptions)):
-        text = (
-            "No policy has a duration or an issue date, so all are valued as just issued, "
-            "with any initial expense and the first year's commission and lapses."
-        )
-        ask = f"{text} If they are in force, upload the file with a `duration`, in a column or in `defaults`."
-        # An account with no units yet is new.
-        new = stored.has_durations or not anywhere((book.is_a("unit_linked") == 0) | (book.fund > 0))
-        warnings.append(Note(text) if new else doubted(ask, "new_business", accepted, "/portfolio_id"))
+    warnings += start_warnings(stored, book, basis, accepted)
     if not anywhere(book.premium) and anywhere(
         (is_pension(book) == 0) & (book.remaining >= 0) & (book.second_group < 0) & (book.is_a("unit_linked") == 0)
     ):
@@ -131,9 +117,11 @@ class HeldBook:
         books: tuple[Book, Book],
         day: date | None,
         accepted: Collection[str],
+        in_force: bool = False,
     ) -> "HeldBook":
         """`books` has the stored one's places, and then those of the expected basis, whose spouses it keeps."""
         basis, warnings = statutory_basis(store, options, day, accepted)
+        basis = without_initial_expenses(basis)[0] if in_force else basis
         accepted = basis.accepted.union(accepted) - {WITH_STATUTORY, WITH_SCENARIOS}
         if options.method != "gross_premium":
             # An account is its own reserve.
@@ -239,6 +227,14 @@ def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] 
         name for name, has in ((WITH_SCENARIOS, request.scenarios_id), (WITH_STATUTORY, request.statutory)) if has
     }
     dated, warnings = _on_the_day(stored, basis.day, accepted)
+    # A scheme's members are new to the insurer who buys them in.
+    if (
+        in_force := began_earlier(stored)
+        and not request.buy_in
+        and "new_business" not in {*request.accept, *basis.accepted}
+    ):
+        basis, notes = without_initial_expenses(basis)
+        warnings += notes
     book, of_groups = place_book(stored, dated, basis, accepted)
     economy = held = None
     if request.scenarios_id is not None:
@@ -246,7 +242,7 @@ def assemble(store: Store, request: ValuationRequest, accepted: Collection[str] 
         book = with_funds(economy, stored, book, basis)
     if request.statutory is not None:
         try:
-            held = HeldBook.of(store, request.statutory, stored, (dated, book), basis.day, accepted)
+            held = HeldBook.of(store, request.statutory, stored, (dated, book), basis.day, accepted, in_force)
         except InputError:
             # What the expected basis leaves open would otherwise be blamed on the statutory one.
             judge_rows(stored, book, basis, accepted)

@@ -364,7 +364,7 @@ def test_a_stress_that_gives_the_change_for_the_multiple_is_asked_about(api, nam
 
 
 def test_a_file_with_no_start_is_not_charged_initial_expenses_unasked(api):
-    text = ("book.csv", "age,pension\n70.4,1000\n81.2,500\n")
+    text = ("book.csv", "age,amount\n70.4,1000\n81.2,500\n")
     charged = {"basis_id": basis(api, expenses={"initial": 300})["id"]}
     body = charged | {"portfolio_id": api.upload("portfolios", text)["id"]}
     assert "new_business" in api.refused("valuations", body)["detail"]
@@ -375,6 +375,82 @@ def test_a_file_with_no_start_is_not_charged_initial_expenses_unasked(api):
     )
     assert (new["value"] - in_force["value"], stated["value"]) == pytest.approx((600, new["value"]))
     assert not stated["warnings"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,Annual pension\n70.4,1000\n",
+        "age,current_amount\n70.4,1000\n",
+        "age,amount,Status\n70.4,1000,In payment\n",
+        "Member No,age,amount\n7,70.4,1000\n",
+    ],
+)
+def test_pensions_in_force_need_no_start_and_bear_no_initial_expenses(api, text):
+    costs = {"initial": 300, "yearly": 60, "of_first_year_premiums": 0.5}
+    body = on(basis(api, expenses=costs, lapses={"rate": LAPSES}))
+    body["portfolio_id"] = api.upload("portfolios", ("book.csv", text))["id"]
+    t = np.arange(70)
+    annuity = (np.exp(-0.00022 * t - 2.7e-6 * 1.124**70.4 * (1.124**t - 1) / np.log(1.124)) / 1.03**t).sum()
+    found = api.create("valuations", body)
+    assert (found["value"], found["warnings"]) == (pytest.approx(1060 * annuity), [])
+    assert api.create("valuations", body | {"accept": ["new_business"]})["value"] == pytest.approx(1060 * annuity + 300)
+
+
+@pytest.mark.parametrize(
+    ("first_year", "asked"),
+    [
+        ({"lapses": {"rate": LAPSES}}, True),
+        ({"expenses": {"of_premiums": [0.5, 0.02]}}, True),
+        ({"expenses": {"initial_of_sum_assured": 0.002}}, True),
+        ({"expenses": {"of_premiums": 0.02}, "lapses": {"rate": 0.05}}, False),
+    ],
+)
+def test_a_start_is_asked_for_only_where_it_changes_the_value(api, first_year, asked):
+    stored = on(basis(api, **first_year))
+    incomes, cover = (
+        stored | {"portfolio_id": api.upload("portfolios", ("book.csv", text))["id"]}
+        for text in ("age,amount\n70.4,1000\n", "age,term,sum_assured,premium\n40.3,20,100000,300\n")
+    )
+    assert ("new_business" in api.post("/v1/valuations?wait=60", json=cover).json().get("detail", "")) == asked
+    if "initial_of_sum_assured" not in first_year.get("expenses", {}):
+        assert not api.create("valuations", incomes)["warnings"]
+
+
+def test_policies_in_force_are_not_taken_as_just_selected(api):
+    text = "age,remaining_term,sum_assured\n52.0,1,100000\n"
+    select = uploaded(api, "cases/select_anniversary_table.csv")
+    body = {"portfolio_id": api.upload("portfolios", ("book.csv", text))["id"], "interest": ZERO}
+    assert "`select`" in api.refused("valuations", body | {"mortality": select})["detail"]
+    assert api.create("valuations", body | {"mortality": select | {"select": False}})["value"] == pytest.approx(400)
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "as_interest", "as_inflation"),
+    [
+        ("rates.csv", "real rate", False, False),
+        ("rates.csv", "credit spread", False, False),
+        ("rates.csv", "implied volatility", False, False),
+        ("rates.csv", "break-even inflation", False, True),
+        ("UK implied inflation spot curve.csv", "GBP", False, True),
+        ("inflation report.csv", "nominal", True, False),
+        ("rates.csv", "gilts + spread", True, True),
+        ("spreads.csv", "discount rate", True, True),
+        ("Brazilian real.csv", "spot with volatility adjustment", True, True),
+    ],
+)
+def test_a_curve_serves_only_for_the_rates_that_it_is_named_as(api, name, header, as_interest, as_inflation):
+    text = f"term,{header}\n1,0.03\n60,0.03\n"
+    stored = api.upload("curves", (name, text), unit="decimal", compounding="annual")
+    curve = {"type": "curve", "curve_id": stored["id"]}
+    for field, serves in (("interest", as_interest), ("inflation", as_inflation)):
+        body = {"mortality": MAKEHAM, "interest": THREE, field: curve}
+        if not serves:
+            assert pointers(api.refused("bases", body)) == [f"/{field}/curve_id"]
+        found = api.create("bases", body | {"accept": [] if serves else ["curve_kind"]})
+        assert api.post("/v1/quotes", json=on(found) | {"contract": ANNUITY}).json()["value"] == pytest.approx(
+            164_397, abs=1
+        )
 
 
 def test_a_cohort_that_outlives_a_tables_years_is_asked_about(api):
