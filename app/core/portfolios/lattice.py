@@ -169,11 +169,9 @@ class Lattice:
         wanted = ((own > np.arange(own.max())[:, None]) * (places + 1)).max(axis=1)
         return replace(cohorts, wanted=tuple(wanted.tolist()))
 
-    def valuing(
-        self, weights: Floats, cohorts: Mapping[int, Cohorts], precision: Precision = np.float64
-    ) -> Callable[[Mapping[int, Iterator[Excess]], int], Floats]:
-        """For `weights` [side, cell, year]. It takes each random group's excesses on so many paths, and gives the worth
-        that rests on each year's survival, as [side, year, path]."""
+    def valuing(self, weights: Floats, cohorts: Mapping[int, Cohorts]) -> Callable[..., Floats]:
+        """For `weights` [side, cell, year]. It takes each random group's excesses on so many paths, with their
+        precision, and gives the worth that rests on each year's survival, as [side, year, path]."""
         count, (sides, _, years) = len(self.ages), weights.shape
         # A pair's W C₁ and W C₂ go with its rows alone, where nobody's change is taken as 1.
         terms = weights.copy()
@@ -182,10 +180,11 @@ class Lattice:
         # In units of the largest, so that rounding is the same in any currency, and no amount overflows.
         terms /= (unit := np.abs(terms).max(axis=(1, 2), keepdims=True, initial=1e-300))
         order = np.argsort(self.cells[:, 1], kind="stable")
-        cells, terms = self.cells[order], np.ascontiguousarray(terms[:, order].transpose(2, 0, 1), precision)
-        central = weights.sum(axis=1)[..., None]
+        terms = terms[:, order].transpose(2, 0, 1)
+        by_precision = {each: np.ascontiguousarray(terms, each) for each in (np.float32, np.float64)}
+        cells, central = self.cells[order], weights.sum(axis=1)[..., None]
 
-        def value(excesses: Mapping[int, Iterator[Excess]], paths: int) -> Floats:
+        def value(excesses: Mapping[int, Iterator[Excess]], paths: int, precision: Precision = np.float64) -> Floats:
             changes, totals = np.zeros((count + 1, paths), precision), np.zeros((years, sides, paths), precision)
             changes[count] = 1
             rows = {index: self.rows_of(index, each, changes) for index, each in cohorts.items()}
@@ -193,7 +192,7 @@ class Lattice:
                 for index, own in rows.items():
                     if (excess := next(excesses[index], None)) is not None:
                         age_one_year(*(*own, *excess))
-                _add_year(changes, cells, terms[year], totals[year])
+                _add_year(changes, cells, by_precision[precision][year], totals[year])
             return central + unit * totals.swapaxes(0, 1)
 
         return value

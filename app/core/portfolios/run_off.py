@@ -112,7 +112,7 @@ class LatticeBook:
         # A basis may have groups that no policy has, and hedges add their indices.
         used = [index for index in scenarios.cohorts if index in lattice.groups]
         cohorts = {index: lattice.needing(weights, index, scenarios.cohorts[index]) for index in used}
-        valuing = {kind: lattice.valuing(weights, cohorts, kind.precision) for kind in (Shocks, SingleShocks)}
+        value = lattice.valuing(weights, cohorts)
         moves = np.zeros((1, 1)) if deflators is None else deflators[: weights.shape[2]] - 1
 
         def by_year(sizes: Mapping[int, int], kind: type[Shocks]) -> Floats:
@@ -122,7 +122,7 @@ class LatticeBook:
                 index: each.simulate([block[index] for block in shocks], scenarios.horizon(index))
                 for index, each in cohorts.items()
             }
-            return valuing[kind](excesses, sum(sizes.values()))
+            return value(excesses, sum(sizes.values()), kind.precision)
 
         # Where mortality is nearly certain, rounding could be a share of what little it moves.
         double, single = (by_year({0: _PROBE_PATHS}, kind).sum(axis=1) for kind in (Shocks, SingleShocks))
