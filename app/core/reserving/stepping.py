@@ -196,25 +196,27 @@ def _react_coupled(y: Floats, entries: Ints, matrix: Floats, terms: Floats, prod
             diagonal, values = following[entries[entry, 0]], matrix[entry]
             for n in range(len(values)):
                 diagonal[n] += abs(values[n])
+    sizes = following[0]
+    for row in range(1, len(y)):
+        diagonal = following[row]
+        for n in range(len(sizes)):
+            sizes[n] = diagonal[n] if diagonal[n] > sizes[n] else sizes[n]
     largest, stiffest, stiff, count = 0.0, 0.0, np.empty(y.shape[1], np.int64), 0
-    for n in range(y.shape[1]):
-        size = 0.0
-        for row in range(len(y)):
-            size = max(size, following[row, n])
-        if size > _STIFF:
-            stiff[count], stiffest, count = n, max(stiffest, size), count + 1
-        else:
-            largest = max(largest, size)
+    for n in range(len(sizes)):
+        if sizes[n] > _STIFF:
+            stiff[count], stiffest, count = n, max(stiffest, sizes[n]), count + 1
+        elif sizes[n] > largest:
+            largest = sizes[n]
     if count:
         _react_stiff(y, entries, matrix, stiff[:count], stiffest, products)
-    values, last, new = y.reshape(-1), term.reshape(-1), following.reshape(-1)
-    order, remainder = 0, 1.0
+    values, order, remainder, share = y.reshape(-1), 0, 1.0, 1.0
     while remainder > 1e-15:
         order += 1
         _apply(entries, matrix, y if order == 1 else term, 1.0 if order == 1 else 0.0, following)
+        new, share = following.reshape(-1), share / order
         for n in range(len(values)):
-            last[n] = new[n] / order
-            values[n] += last[n]
+            values[n] += share * new[n]
+        term, following = following, term
         # A payment's square takes two orders to appear at all.
         remainder *= 2 * largest / order if order > 1 else 1.0
 
@@ -262,6 +264,13 @@ def _theta_step(lines: Floats, bands: Floats, explicit: float, factors: Floats, 
 
 
 @helper
+def _transpose(given: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        for j in range(out.shape[1]):
+            out[i, j] = given[j, i]
+
+
+@helper
 def _renew(lines: Floats, chances: Floats, backward: bool) -> None:
     """The axis is drawn afresh: values are averaged over it, and probabilities are spread along it."""
     for line in range(lines.shape[0]):
@@ -302,8 +311,18 @@ def _diffuse(
         if abs(factors[axis, 3, 0] - step) > 1e-13:
             _factorise(bands[axis], shape[axis], theta * step, factors[axis])
             factors[axis, 3, 0] = step
-        for _ in range(substeps):
-            _theta_step(lines, bands[axis], (1 - theta) * step, factors[axis], work)
+        if inner > 1 or len(shape) == 1:
+            for _ in range(substeps):
+                _theta_step(lines, bands[axis], (1 - theta) * step, factors[axis], work[0])
+            continue
+        # Along the last axis each node waits for the one before, so its lines are turned to lie side by side.
+        turned = work[1].reshape(1, shape[axis], y.shape[1] // shape[axis])
+        for row in range(len(y)):
+            plane = y[row].reshape(turned.shape[2], shape[axis])
+            _transpose(plane, turned[0])
+            for _ in range(substeps):
+                _theta_step(turned, bands[axis], (1 - theta) * step, factors[axis], work[0])
+            _transpose(turned[0], plane)
 
 
 @helper
@@ -350,7 +369,7 @@ def advance(
         flowing = max(flowing, flows[entry, 0] + 1, flows[entry, 1] + 1)
     matrix = np.empty((max(len(flows), len(jumps), 2), columns))
     terms, products = np.empty((2, rows, columns)), _products(flows, flowing)
-    factors, work = np.zeros((len(shape), 4, bands.shape[2])), np.empty(columns)
+    factors, work = np.zeros((len(shape), 4, bands.shape[2])), np.empty((2, columns))
     edges = len(jump_scales)
     for turn in range(2 * edges):
         position = 2 * edges - 1 - turn if backward else turn
