@@ -86,7 +86,7 @@ ADDED: dict[str, Added] = {
         *_VALUING,
         *_under("/request /request/products/*", [*_CHARGES, ("", _empty("account spouse"))]),
         ("", _empty("from_id changed")),
-        ("/request/inflation", _empty("volatility")),
+        ("/request/inflation:annual|force|curve", _empty("volatility")),
         ("/request/products/*", _empty("mortality interest")),
     ],
     "reserve": [

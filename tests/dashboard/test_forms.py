@@ -220,7 +220,7 @@ def test_what_a_price_took_from_its_basis_does_not_outlast_a_change_of_basis(pag
 
 
 def test_an_uploads_columns_units_and_codes_are_set_from_lists(page, api):
-    content = b"Wer,Wie alt,Zahlung,Art\nF,70,100,R\nM,80,200,R\n"
+    content = b"Wer,Wie alt,Zahlung,Art\nF,70,1000,R\nM,80,2000,R\n"
     visit(page, "upload?kind=portfolios")
     page.get_by_label("Drop a policy file").set_input_files(
         {"name": "own.csv", "mimeType": "text/csv", "buffer": content}
@@ -235,7 +235,7 @@ def test_an_uploads_columns_units_and_codes_are_set_from_lists(page, api):
     field(page, "/values/0/to").fill("annuity")
     submit(page)
     book = result_of(page, api, "portfolios")
-    policies = [{"age": 70, "sex": "female", "amount": 1200}, {"age": 80, "sex": "male", "amount": 2400}]
+    policies = [{"age": 70, "sex": "female", "amount": 12000}, {"age": 80, "sex": "male", "amount": 24000}]
     same = api.create("portfolios", {"policies": [each | {"type": "annuity", "frequency": 12} for each in policies]})
     first, second = (
         api.create("valuations", {"portfolio_id": each["id"], "basis_id": "example-basis"}) for each in (book, same)

@@ -16,6 +16,7 @@ import migrations
 from app.core.reserving.policies.any_contract import AnyContract
 from app.db.store import Wanted
 from app.resources.registry import RESOURCES
+from migrations import added_fields
 from tests.promises.record_database import FOLDER
 from tests.promises.record_varied import INTEREST
 from tests.support.desk import Desk
@@ -166,3 +167,10 @@ def assert_opens(site, stored, jobs):
                 # A solved contract is worth 0, to rounding in its benefits.
                 expected = pytest.approx(document["value"], rel=1e-6, abs=1e-9 * document["premium"])
                 assert api.read(f"{document['url']}/value")["value"] == expected
+
+
+def test_a_mapping_of_price_indices_is_not_given_the_fields_of_one():
+    (place,) = (place for place, fields in added_fields.ADDED["basis"] if "/request/inflation" in place)
+    one = {"type": "annual", "rate": 0.02}
+    found = [added_fields.objects_at({"request": {"inflation": each}}, place) for each in (one, {"cpi": one})]
+    assert found == [[one], []]

@@ -22,6 +22,8 @@ _ONLY_IN_FORCE = {"current_amount", "remaining_term", "member", "retirement_age"
 _OF_PENSIONS = re.compile(r"\bpensions?\b|rente\b")
 _IN_FORCE = re.compile(r"in ?force|in payment|pensioner|retired|premium paying")
 _SAMPLE_ROWS = 50
+# Of a year's income, and so under a hundredth of a usual pension's value.
+_SLIGHT_EXPENSE = 0.1
 _Assumptions = TypeVar("_Assumptions", bound=ProductAssumptions)
 
 
@@ -69,6 +71,14 @@ def _differs_at_first(assumptions: ProductAssumptions, book: Book) -> bool:
     )
 
 
+def _hardly_matters(book: Book, basis: PreparedBasis) -> bool:
+    """For incomes in payment with no premiums, only the initial expense depends on the start."""
+    if anywhere((is_pension(book) == 0) | (book.deferral > 0) | (book.premium > 0) | (book.death_benefit > 0)):
+        return False
+    dearest = max(each.expenses.initial for each in basis.assumptions if each.expenses)
+    return bool(dearest <= _SLIGHT_EXPENSE * np.mean(book.amount))
+
+
 def start_warnings(stored: StoredPortfolio, book: Book, basis: PreparedBasis, accepted: Collection[str]) -> list[str]:
     """Questions a placed book whose value depends on durations that its file lacks."""
     if anywhere(book.duration):
@@ -81,7 +91,11 @@ def start_warnings(stored: StoredPortfolio, book: Book, basis: PreparedBasis, ac
         ask = f"{text} If they are in force, upload the file with a `duration`, in a column or in `defaults`."
         # An account with no units yet is new.
         new = stored.has_durations or not anywhere((book.is_a("unit_linked") == 0) | (book.fund > 0))
-        return [Note(text) if new else doubted(ask, "new_business", accepted, "/portfolio_id")]
+        return [
+            Note(text)
+            if new or _hardly_matters(book, basis)
+            else doubted(ask, "new_business", accepted, "/portfolio_id")
+        ]
     selected = [place for place, each in enumerate(basis.coverage) if each.select and not basis.selected_before[place]]
     if selected and began_earlier(stored) and np.isin(book.group, selected).any():
         text = "The file is of policies in force, but gives no start, so all would take select rates as just issued."

@@ -375,6 +375,10 @@ def test_a_file_with_no_start_is_not_charged_initial_expenses_unasked(api):
     )
     assert (new["value"] - in_force["value"], stated["value"]) == pytest.approx((600, new["value"]))
     assert not stated["warnings"]
+    larger = api.upload("portfolios", ("book.csv", "age,amount\n70.4,10000\n81.2,5000\n"))["id"]
+    assert api.create("valuations", charged | {"portfolio_id": larger})["value"] == pytest.approx(
+        10 * in_force["value"] + 600
+    )
 
 
 @pytest.mark.parametrize(

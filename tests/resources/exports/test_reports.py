@@ -90,10 +90,11 @@ def test_a_valuation_states_its_error_its_date_and_the_fit_of_each_group(api):
 
 def test_a_valuation_states_what_the_upload_was_told_to_assume(api):
     content = "age,status,branch\n70,A,York\n75,A,Bath\n80,D,York\n"
-    book = api.upload("portfolios", ("a.csv", content), where="status=A", defaults="type=annuity,amount=1200,sex=male")
+    book = api.upload("portfolios", ("a.csv", content), where="status=A", defaults="type=annuity,amount=12000,sex=male")
     found = report(api, api.create("valuations", {"portfolio_id": book["id"], "basis_id": "example-basis"}))
     assert (
-        "where: status=A; defaults: type=annuity, amount=1200" in words(found)["How the uploads were read", "Portfolio"]
+        "where: status=A; defaults: type=annuity, amount=12000"
+        in words(found)["How the uploads were read", "Portfolio"]
     )
     assert "Portfolio “a, 2 policies”: These columns play no part in any value: branch." in found["notes"]
 
