@@ -3,17 +3,24 @@
 import os
 from pathlib import Path
 from typing import Literal, Self
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlsplit
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 EMBEDDED_BROKER = "memory://"
+_DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 _CERTIFICATE_CHECKS = ("required", "optional", "none", "CERT_REQUIRED", "CERT_OPTIONAL", "CERT_NONE")
 
 
 def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")) / "mortalis"
+
+
+def _as_origin(address: str) -> str:
+    """As a browser writes it (RFC 6454, section 6.2): in lower case, with no path and no default port."""
+    scheme, host, *_ = urlsplit(address.lower())
+    return f"{scheme}://{host.removesuffix(_DEFAULT_PORTS[scheme])}" if scheme in _DEFAULT_PORTS else address
 
 
 class Settings(BaseSettings):
@@ -64,7 +71,7 @@ class Settings(BaseSettings):
     @property
     def origins(self) -> list[str]:
         """The web origins that may call the API from a browser."""
-        return self.cors_origins.replace(",", " ").split()
+        return [_as_origin(each) for each in self.cors_origins.replace(",", " ").split()]
 
     @property
     def embedded(self) -> bool:

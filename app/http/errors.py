@@ -15,6 +15,7 @@ from app.core.errors import InputError
 from app.db.engine import OUTAGES
 from app.db.space import database_full, is_disk_full
 from app.http.request_faults import invalid_request, nearest, parameter_fault
+from app.http.routing import methods_for
 from app.problems import DiskFull, NotFound, Problem, ProblemDetails, Unavailable, from_input_error
 
 PROBLEM_JSON = "application/problem+json"
@@ -73,7 +74,10 @@ def answer_with_problems(app: FastAPI, collections: Sequence[str]) -> None:
         if isinstance(error, RequestValidationError):
             return answer(_refusal(request, error))
         if isinstance(error, HTTPException) and error.status_code == 404 and "endpoint" not in request.scope:
-            return answer(_no_route(request.url.path, collections))
+            return answer(_no_route(request.url.path.removeprefix(request.scope.get("root_path", "")), collections))
+        if isinstance(error, HTTPException) and error.status_code == 405 and (methods := methods_for(request)):
+            allowed = ", ".join(methods)
+            return answer(HTTPException(405, f"This route takes only {allowed}.", {"Allow": allowed}))
         return answer(error)
 
     for kind in (Problem, InputError, RequestValidationError, HTTPException, *OUTAGES, Exception):

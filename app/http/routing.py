@@ -1,4 +1,4 @@
-"""How routes are built, and how they read their bodies."""
+"""How routes are built, and how they read their queries and bodies."""
 
 import warnings
 from collections.abc import Awaitable, Callable, Coroutine
@@ -6,11 +6,14 @@ from functools import cached_property, partial
 from typing import Any, cast
 
 from fastapi import APIRouter, Request, Response
+from fastapi.dependencies.utils import get_flat_params
+from fastapi.params import Header, Path
 from fastapi.routing import APIRoute
 from pydantic.warnings import UnsupportedFieldAttributeWarning
 from starlette.routing import BaseRoute, Match
 from starlette.types import Receive, Scope, Send
 
+from app.http.request_faults import unknown_parameters
 from app.http.screening import json_in, validated
 
 # Answers a route's plain requests, given the body, sooner than FastAPI finds their arguments. None leaves one to it.
@@ -29,8 +32,16 @@ class JsonRoute(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         general = super().get_route_handler()
+        fields = get_flat_params(self.dependant)
+        known = [field.alias for field in fields if not isinstance(field.field_info, Header | Path)]
+        # Scripts add `wait` to every request, and `limit` to every list, even one that comes whole, as the aliases do.
+        allowed = {"wait", *(known or ["limit"])}
 
         async def handle(request: Request) -> Response:
+            # FastAPI would pass over a misspelt parameter, and answer another question than the one asked.
+            unknown = [name for name in request.query_params if name not in allowed]
+            if unknown and self.path.startswith("/v1"):
+                raise unknown_parameters(unknown, known)
             if self.body_field is not None:
                 values = await self.completed(request, json_in(request, await request.body()))
                 # FastAPI takes the finished model for the parsed body, and has no cause to check it again.
@@ -62,3 +73,9 @@ class LazyRoute(BaseRoute):
 def new_router(tag: str, prefix: str = "", route_class: type[JsonRoute] = JsonRoute) -> APIRouter:
     lazy: Any = partial(LazyRoute, route_class)
     return APIRouter(prefix=prefix, tags=[tag], route_class=lazy, generate_unique_id_function=lambda route: route.name)
+
+
+def methods_for(request: Request) -> list[str]:
+    """Of all the routes with this path. Starlette's 405 names only those of the first."""
+    found = (route for route in request.app.router.routes if route.matches(request.scope)[0] != Match.NONE)
+    return sorted({method for route in found if isinstance(route, LazyRoute) for method in route.built.methods or ()})

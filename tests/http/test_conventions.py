@@ -168,3 +168,36 @@ def test_a_request_keeps_its_id(api):
     response = api.get("/nowhere", headers={"X-Request-ID": "trace-1"})
     problem_of(response, 404)
     assert response.headers["X-Request-ID"] == "trace-1"
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "name", "advice"),
+    [
+        ("GET", "/v1/projections/example-projection/table.xml", "quantil", 'Did you mean "quantile"?'),
+        ("GET", "/v1/valuations/example-valuation/policies", "offset", "The parameters are: limit, cursor."),
+        ("GET", "/v1/reserves/example-reserve/value", "tme", 'Did you mean "time"?'),
+        ("GET", "/v1/fits/example-fit", "id", "takes none"),
+        ("POST", "/v1/portfolios", "as_of", "takes none"),
+        ("POST", "/v1/quotes", "reference", "takes none"),
+    ],
+)
+def test_an_unknown_parameter_is_refused(api, method, path, name, advice):
+    (fault,) = problem_of(api.request(method, path, params={name: "1"}), 422)["errors"]
+    assert fault["parameter"] == name
+    assert advice in fault["detail"]
+
+
+def test_harmless_parameters_are_let_through(api):
+    rates = {"ages": [60], "years": [2000, 2001], "rates": [[0.01, 0.009]]}
+    assert api.post("/v1/datasets?wait=60", json=rates).status_code == 201
+    assert api.read("/v1/models", limit=100) == api.read("/v1/models")
+    assert [api.get(f"{path}?from=mail").status_code for path in ("/", "/healthz")] == [200, 200]
+
+
+@pytest.mark.parametrize(
+    ("path", "allowed"), [("/v1/fits", "GET, POST"), ("/v1/fits/example-fit", "DELETE, GET, PATCH")]
+)
+def test_a_wrong_method_is_told_all_the_right_ones(api, path, allowed):
+    response = api.put(path)
+    assert allowed in problem_of(response, 405)["detail"]
+    assert response.headers["Allow"] == allowed

@@ -36,7 +36,7 @@ def test_jobs_survive_kill_9_and_sigterm_drains(tmp_path):
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     limits = {"max_queued_jobs": 3, "max_upload_megabytes": 0.01, "max_json_megabytes": 0.01, "max_job_seconds": 60}
-    expiry = {"job_retention_seconds": 3, "sweep_seconds": 0.2, "cors_origins": "https://dashboard.example"}
+    expiry = {"job_retention_seconds": 3, "sweep_seconds": 0.2, "cors_origins": "https://Dashboard.example:443/"}
     with closing(Deployment(tmp_path_factory.mktemp("keyed"), **limits, **expiry)) as deployment:
         refused = deployment.run("serve", "--host", "0.0.0.0", "--port", "0")
         assert (refused.returncode, "needs an API key" in refused.stderr) == (2, True)

@@ -42,6 +42,7 @@ def test_a_path_prefix_reaches_every_link(site, prefix):
     assert api.read(f"{prefix}/openapi.json")["servers"] == [{"url": "/life"}]
     for path in ("/", "/dashboard/main.js", "/static-offline-docs/swagger-ui.css"):
         assert api.get(prefix + path).status_code == 200
+    assert "Did you mean /v1/fits?" in problem_of(api.get(f"{prefix}/v1/fit"), 404)["detail"]
     assert api.get("/life").headers["Location"] == "/life/"
     with site.deployment.client() as stranger:
         problem_of(stranger.get(f"{prefix}/v1/fits"), 401)

@@ -8,7 +8,15 @@ from app.http.request_faults.places import Place, place_of
 from app.http.strictness import NO_STEP
 from app.problems import Fault, InvalidRequest
 
-__all__ = ["MOST_FAULTS", "body_faults", "invalid_request", "nearest", "parameter_fault", "repeated_key"]
+__all__ = [
+    "MOST_FAULTS",
+    "body_faults",
+    "invalid_request",
+    "nearest",
+    "parameter_fault",
+    "repeated_key",
+    "unknown_parameters",
+]
 
 MOST_FAULTS = 20
 # A field that takes one of several shapes gives an error for each.
@@ -57,3 +65,12 @@ def repeated_key(pointer: str) -> InvalidRequest:
     return invalid_request(
         [Fault(detail="This key is given twice. Keep the one you mean.", pointer=_printable(pointer))]
     )
+
+
+def unknown_parameters(names: Sequence[str], known: Sequence[str]) -> InvalidRequest:
+    def fault(name: str) -> Fault:
+        choices = f"The parameters are: {', '.join(known)}." if known else "This route takes none in its URL."
+        advice = f'Did you mean "{meant}"?' if (meant := nearest(name, known)) else choices
+        return Fault(detail=_printable(f'There is no parameter "{name}" here. {advice}'), parameter=_printable(name))
+
+    return invalid_request([fault(name[:100]) for name in names[:MOST_FAULTS]])

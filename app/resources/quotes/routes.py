@@ -47,7 +47,7 @@ async def create_quote(
 
 
 async def _plain_quote(request: Request, body: bytes) -> Response | None:
-    if b"idempotency-key" in request.scope["header"]:
+    if b"idempotency-key" in request.scope["header"] or request.scope["query_string"]:
         return None
     return json_response(await answer_quote(request, validated(QuoteRequest, json_in(request, body)), None))
 
