@@ -60,7 +60,7 @@ def on_a_table(api: Api) -> Iterator[Row]:
     body = {"portfolio_id": uploaded(api, books.annuities(1_000_000)), "basis_id": basis_id}
     yield added(api, "1,000,000 annuities with statutory reserves and their run-off", body, statutory, 1)
     body["portfolio_id"] = uploaded(api, books.term_cover(1_000_000))
-    yield added(api, "1,000,000 term policies with net premium reserves and their run-off", body, statutory, 1)
+    yield added(api, "1,000,000 term policies with net premium reserves and their run-off", body, statutory)
     body["portfolio_id"] = uploaded(api, books.term_cover(200_000))
     for treaty in ({"type": "quota_share", "share": 0.3}, {"type": "surplus", "retention": 100_000, "rates": table}):
         yield added(
