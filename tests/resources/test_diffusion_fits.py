@@ -71,7 +71,9 @@ def test_awkward_rates_alone_give_finite_projections(api, model):
     rows = [0.01 + 0 * years, 0.01 * np.exp(-0.02 * years), 1e-9 * wobble**60, 0.02 * np.exp(0.1 * years) * wobble]
     rates = np.array(rows).tolist()
     rates[3][0] = rates[3][7] = rates[3][19] = None
-    dataset = api.create("datasets", {"ages": [60, 61, 62, 63], "years": (2000 + years).tolist(), "rates": rates})
+    dataset = api.create(
+        "datasets", {"ages": [60, 61, 62, 63], "years": (2000 + years).tolist(), "rates": rates, "per": 1}
+    )
     fit = api.create("fits", {"dataset_id": dataset["id"], "model": model})
     projection = api.create("projections", {"fit_id": fit["id"], "horizon": 10, "paths": 20})
     assert np.isfinite(np.array(list(projection["quantiles"].values()), float)).all()
