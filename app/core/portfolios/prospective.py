@@ -14,14 +14,16 @@ from typing import Self
 
 import numpy as np
 
+from app.core import lanes
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
+from app.core.lanes import WIDTH, add_at, entry, load, store, total
 from app.core.portfolios.valuation import Portfolio, by_time, evenly, has_states, period_starts
 from app.core.reserving.cash_flows import records as rows
 from app.core.reserving.cash_flows.records import STATES, TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_STATES
 from app.core.reserving.policies.attachments import Attachments
 from app.core.reserving.policies.book import Column, anywhere
-from app.core.reserving.policies.streams import BENEFITS, COMMISSION, EXPENSES, LEGS, PREMIUMS, SIGNS, SLACK, has_spouse
+from app.core.reserving.policies.streams import BENEFITS, LEGS, PREMIUMS, SIGNS, SLACK, has_spouse
 
 # Recoveries make a policy forget where it started. Once this little is left of that, it is started again.
 _REMEMBERED = 1e-5
@@ -46,44 +48,52 @@ class Started:
         return replace(self, earlier=self.earlier[rows], year=None if self.year is None else self.year[rows])
 
 
-@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:, :], f8[:, ::1])", uses=[rows])
+@kernel("void(f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8[:], f8[:, :], f8[:, ::1])", uses=[lanes, rows])
 def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Floats, out: Floats) -> None:
     """The reserves of `counts` [policy, period] policies. Guaranteed payments are owed for all who reached retirement.
 
     `dates` holds the period of retirement, the time of the end, and the period that is the first of `counts`.
     """
-    per_year = traced.shape[2]
+    per_year, width = traced.shape[2], traced.shape[3]
+    row = per_year * width
     for policy in range(len(traced)):
-        own, ahead, guaranteed = traced[policy], 0.0, 0.0
-        retired, first = int(dates[0, policy]), int(dates[2, policy])
-        retired_year, retired_bucket = divmod(min(retired, per_year * traced.shape[3] - 1), per_year)
-        year, bucket = int(min(dates[1, policy] + SLACK, traced.shape[3] - 1)) + 1, 0
-        growth = grown[curves[policy]]
+        own, ahead, guaranteed, curve = policy * traced.shape[1] * row, 0.0, 0.0, curves[policy]
+        retired, first = min(int(dates[0, policy]), row - 1), int(dates[2, policy])
+        year, bucket = int(min(dates[1, policy] + SLACK, width - 1)) + 1, 0
         for period in range(year * per_year - 1, first - 1, -1):
             year, bucket = (year, bucket - 1) if bucket else (year - 1, per_year - 1)
-            at = np.uint64(bucket), np.uint64(year)
-            ahead += own[BENEFITS][at] + own[EXPENSES][at] + own[COMMISSION][at] - own[PREMIUMS][at]
-            guaranteed += own[TRACED_GUARANTEED][at]
+            at = own + bucket * width + year
+            for leg in range(len(SIGNS)):
+                ahead += SIGNS[leg] * entry(traced, at + leg * row)
+            guaranteed += entry(traced, at + TRACED_GUARANTEED * row)
             if period - first < out.shape[1]:
-                in_force = own[TRACED_IN_FORCE][at]
-                held = ahead * counts[policy, period - first] / in_force if in_force > 1e-200 else 0.0
+                in_force, place = entry(traced, at + TRACED_IN_FORCE * row), policy * out.shape[1] + period - first
+                held = ahead * entry(counts, place) / in_force if in_force > 1e-200 else 0.0
                 if guaranteed:
-                    in_force = own[TRACED_IN_FORCE, retired_bucket, retired_year] if period > retired else in_force
+                    if period > retired:
+                        in_force = traced[policy, TRACED_IN_FORCE, retired % per_year, retired // per_year]
                     held += guaranteed * counts[policy, min(period, retired)] / in_force if in_force > 1e-200 else 0.0
-                out[policy, period - first] = held * growth[period]
+                add_at(out, place, held * entry(grown, curve * grown.shape[1] + period))
 
 
-@kernel("void(f8[:, :, :, ::1], f8[::1], f8[:, ::1])", uses=[rows])
+@kernel("void(f8[:, :, :, ::1], f8[::1], f8[:, ::1])", uses=[lanes, rows])
 def _charge(traced: Floats, initial: Floats, legs: Floats) -> None:
     """Fills `legs` [policy, (benefits, premiums)], and then scales the premiums to pay for those and the `initial`."""
+    width = traced.shape[3]
     for policy in range(len(traced)):
-        benefits, premiums = traced[policy, BENEFITS, 0], traced[policy, PREMIUMS, 0]
+        benefits, premiums = (
+            (policy * traced.shape[1] + BENEFITS) * width,
+            (policy * traced.shape[1] + PREMIUMS) * width,
+        )
         paid = received = 0.0
-        for year in range(len(premiums)):
-            paid, received = paid + benefits[year], received + premiums[year]
+        for year in range(0, width, WIDTH):
+            paid, received = (
+                paid + total(load(traced, benefits + year)),
+                received + total(load(traced, premiums + year)),
+            )
         legs[policy, 0], legs[policy, 1], premium = paid, received, (paid + initial[policy]) / received
-        for year in range(len(premiums) if received else 0):
-            premiums[year] *= premium
+        for year in range(0, width if received else 0, WIDTH):
+            store(traced, premiums + year, load(traced, premiums + year) * premium)
 
 
 def _held(

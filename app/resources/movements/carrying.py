@@ -81,9 +81,11 @@ def _held_later(
     store: Store, old: HeldBook, stored: StoredPortfolio, books: tuple[Book, Book], day: date | None
 ) -> HeldBook:
     """On the opening statutory basis, read from the closing date. A random one holds its survival for one day only."""
-    if not old.basis.random or day in (None, old.basis.day):
-        return HeldBook.of(store, old.options, stored, books, day, EVERY_DOUBT)
-    held = HeldBook.of(store, old.options, stored, books, old.basis.day, EVERY_DOUBT)
+    as_it_is = not old.basis.random or day in (None, old.basis.day)
+    held = HeldBook.of(store, old.options, stored, books, day if as_it_is else old.basis.day, EVERY_DOUBT)
+    held.judge_issue(stored)
+    if as_it_is:
+        return held
     basis, seed = held.basis, stored_request(store, old.options.basis_id).seed
     assert basis.tables is not None
     groups = Groups.of(store, [(each, f"/{place}") for place, each in enumerate(undated(basis.stated))], day)

@@ -106,6 +106,7 @@ class HeldBook:
     options: StatutoryOptions
     basis: PreparedBasis
     book: Book
+    accepted: frozenset[str]
     warnings: list[str]
 
     @classmethod
@@ -130,10 +131,16 @@ class HeldBook:
         with within(AT_BASIS, whole=True, prefixed="On the statutory basis: "):
             book, said = place_book(stored, book, basis, accepted)
             said += judge_rows(stored, book, basis, accepted)
-            if options.method != "gross_premium":
-                judge_rows(stored, at_issue(book), basis, accepted)
         years_back(options, basis, book)
-        return cls(options, basis, book, warnings + [type(text)(f"On the statutory basis: {text}") for text in said])
+        return cls(
+            options, basis, book, accepted, warnings + [type(text)(f"On the statutory basis: {text}") for text in said]
+        )
+
+    def judge_issue(self, stored: StoredPortfolio) -> None:
+        """Refuses a policy whose net premium the basis cannot give."""
+        if self.options.method != "gross_premium":
+            with within(AT_BASIS, whole=True, prefixed="On the statutory basis: "):
+                judge_rows(stored, at_issue(self.book), self.basis, self.accepted)
 
     def statutory(self, store: Store) -> Statutory:
         return statutory_of(store, self.options, self.basis, self.basis.portfolio(self.book))

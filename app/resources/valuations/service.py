@@ -52,6 +52,8 @@ _ENDLESS = "Some lives may outlive the years for which this mortality is followe
 def _plan(store: Store, request: ValuationRequest) -> Plan[ValuationRequest]:
     case = assemble(store, request)
     judge_book(case.stored, case.book, case.basis, case.accepted)
+    if case.held is not None:
+        case.held.judge_issue(case.stored)
     market = market_for(case.economy, case.stored, case.book, case.basis)
     check_treaties(store, case.request.treaties, case.stored, case.dated, case.basis.day, case.held is not None)
     check_buy_in(case)
@@ -152,7 +154,7 @@ def _statutory(
         by_product=totals_by(*case.stored.products, found.reserves),
         reserves=found.run_off[:, :years].sum(axis=0).tolist(),
     )
-    return result, columns | {"surrender_value": found.surrender_values}
+    return result, columns | ({"surrender_value": found.surrender_values} if found.surrender_values.any() else {})
 
 
 def _accounts(portfolio: Portfolio, values: Floats) -> tuple[Accounts, dict[str, Floats]]:
