@@ -3,7 +3,10 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks import books
 from benchmarks.bench_year_end import AGES, DAY, LAPSES, Q, uploaded
@@ -15,8 +18,9 @@ INTEREST = {"type": "annual", "rate": 0.03}
 
 
 def added(api: Api, what: str, body: dict, more: dict, runs: int = 3) -> Row:
-    """From request to result."""
-    plain, whole = (seconds(lambda each=each: api.create("valuations", each), runs) for each in (body, body | more))
+    """From request to result. The two take turns, so that a slow spell of the machine falls on both."""
+    pair = [partial(api.create, "valuations", each) for each in (body, body | more)]
+    plain, whole = np.median([[seconds(each, 1, not run) for each in pair] for run in range(runs)], axis=0)
     return Row(what, duration(whole), f"without: {duration(plain)} (adds {whole / plain - 1:.0%})")
 
 
@@ -58,13 +62,13 @@ def on_a_table(api: Api) -> Iterator[Row]:
     }
     statutory = {"statutory": {"basis_id": api.create("bases", tariff)["id"], "method": "net_premium"}}
     body = {"portfolio_id": uploaded(api, books.annuities(1_000_000)), "basis_id": basis_id}
-    yield added(api, "1,000,000 annuities with statutory reserves and their run-off", body, statutory, 1)
+    yield added(api, "1,000,000 annuities with statutory reserves and their run-off", body, statutory)
     body["portfolio_id"] = uploaded(api, books.term_cover(1_000_000))
     yield added(api, "1,000,000 term policies with net premium reserves and their run-off", body, statutory)
     body["portfolio_id"] = uploaded(api, books.term_cover(200_000))
     for treaty in ({"type": "quota_share", "share": 0.3}, {"type": "surplus", "retention": 100_000, "rates": table}):
         yield added(
-            api, f"200,000 term policies under a {treaty['type'].replace('_', ' ')}", body, {"treaties": [treaty]}
+            api, f"200,000 term policies under a {treaty['type'].replace('_', ' ')}", body, {"treaties": [treaty]}, 9
         )
 
 

@@ -2,10 +2,15 @@
 
 import hashlib
 import os
+import sys
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
+
+import numba
+from llvmlite import binding
 
 from app.core.compiled import CACHE_FOLDER, KERNELS, Kernel, compile_all
 from app.core.reserving.cash_flows.project import project
@@ -18,18 +23,17 @@ SETTLING_SECONDS = 1.0
 
 
 def _stamps() -> str:
-    """All that numba asks of a kernel's source before it takes the kernel from its cache."""
+    """All that numba asks of the machine and of a kernel's source before it takes the kernel from its cache."""
+    machine = sys.version, numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     sources = ((each.function.__qualname__, os.stat(each.function.__code__.co_filename)) for each in KERNELS)
-    return "\n".join(f"{name} {source.st_mtime_ns} {source.st_size}" for name, source in sources)
+    return "\n".join([*machine, *(f"{name} {source.st_mtime_ns} {source.st_size}" for name, source in sources)])
 
 
 def prepare_kernels() -> None:
-    """Compiles any that the cache lacks. If it has them all, only the one that quotes need is loaded."""
+    """Compiles them, unless the cache has them all."""
     record = Path(CACHE_FOLDER, f"compiled-{hashlib.sha256(os.fsencode(__file__)).hexdigest()[:12]}.txt")
-    # Another processor, Python or numba would miss this one too.
-    missed = cast(Any, cast(Kernel, project).compile()).stats.cache_misses
     with suppress(OSError):
-        if not missed and record.read_text() == _stamps():
+        if record.read_text() == _stamps():
             return
     compile_all()
     with suppress(OSError):
@@ -43,7 +47,11 @@ def prepare_quotes() -> None:
 
 
 def load_kernels_later() -> None:
-    """A job that needs one sooner loads it itself, in some milliseconds."""
-    later = threading.Timer(SETTLING_SECONDS, compile_all)
-    later.daemon = True
-    later.start()
+    """That of quotes comes first. A request that needs one sooner loads it itself, or waits a quarter of a second."""
+
+    def load() -> None:
+        cast(Kernel, project).compile()
+        time.sleep(SETTLING_SECONDS)
+        compile_all()
+
+    threading.Thread(target=load, name="kernels", daemon=True).start()

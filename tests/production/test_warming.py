@@ -8,10 +8,9 @@ from app.cli import warming
 def test_a_start_compiles_everything_unless_an_earlier_one_has(monkeypatch, tmp_path):
     (source := tmp_path / "kernels.py").write_text("def own(): ...")
     exec(compile(source.read_text(), source, "exec"), made := {})
-    compiled, stats = [], SimpleNamespace(cache_misses={})
+    compiled = []
     monkeypatch.setattr(warming, "CACHE_FOLDER", tmp_path)
     monkeypatch.setattr(warming, "KERNELS", [SimpleNamespace(function=made["own"])])
-    monkeypatch.setattr(warming, "project", SimpleNamespace(compile=lambda: SimpleNamespace(stats=stats)))
     monkeypatch.setattr(warming, "compile_all", lambda: compiled.append(True))
 
     def compiles():
@@ -22,5 +21,5 @@ def test_a_start_compiles_everything_unless_an_earlier_one_has(monkeypatch, tmp_
     assert [compiles(), compiles()] == [True, False]
     source.write_text("def own(): return 1")
     assert [compiles(), compiles()] == [True, False]
-    stats.cache_misses = {"another processor": 1}
+    monkeypatch.setattr(warming.binding, "get_host_cpu_name", lambda: "another processor")
     assert compiles()

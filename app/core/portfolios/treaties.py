@@ -175,8 +175,9 @@ class Cessions:
 
     def attach(self, portfolio: Portfolio, part: slice, records: Floats, attached: Attachments) -> None:
         kept, rows = self.kept[self.kinds[part]] if len(self.kept) > 1 else self.kept, attached.rows
-        rows["kept_benefits"], rows["kept_pensions"] = kept[:, BENEFITS], kept[:, PENSIONS]
-        rows["kept_premiums"], rows["first_year_allowance"] = -kept[:, PREMIUMS], -kept[:, FIRST_PREMIUMS]
+        if self.terms[..., :RECOVERIES].any():
+            rows["kept_benefits"], rows["kept_pensions"] = kept[:, BENEFITS], kept[:, PENSIONS]
+            rows["kept_premiums"], rows["first_year_allowance"] = -kept[:, PREMIUMS], -kept[:, FIRST_PREMIUMS]
         for excess in self.excesses:
             if (shares := excess.shares[part]).any():
                 self._reinsure(portfolio, part, records, excess, shares, attached)
@@ -189,7 +190,7 @@ class Cessions:
         years = int(min(np.max((book.remaining - began)[ceded]), portfolio.years)) + 1
         sums, costs = book.death_benefit, np.zeros((len(records), -(-years // WIDTH) * WIDTH))
         _fill_rates(records.ravel(), excess.groups[part], tables.groups.ravel(), tables.cells, began, costs)
-        if len(changing := np.flatnonzero(ceded & (cover_is_shaped(book) | (self.statutory is not None)))):
+        if len(changing := np.flatnonzero(ceded & (cover_is_shaped(book.compact()) | (self.statutory is not None)))):
             at_risk = portfolio.pricing.amounts(COVERS, records[changing], began[changing, None] + np.arange(years))
             if self.statutory is not None:
                 at_risk -= self.statutory.at_period_ends(changing + part.start, 1, years)
@@ -198,4 +199,5 @@ class Cessions:
             costs[changing, :years] *= multiples
         own = {"reinsured": shares * sums, "risk_premium_at": attached.kept_at(costs), "years": years}
         for name, values in (own | {"risk_premium_frequency": excess.frequency}).items():
-            np.copyto(rows[name], values, where=ceded)
+            # Another treaty may have the other rows.
+            np.copyto(rows[name], values, where=len(self.excesses) == 1 or ceded)

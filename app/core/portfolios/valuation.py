@@ -104,6 +104,11 @@ class Flows:
     def values(self) -> Floats:
         return self.legs @ SIGNS
 
+    @cached_property
+    def totals(self) -> Floats:
+        """By leg. numpy sums so long an axis several times as fast by a product."""
+        return np.ones(len(self.legs)) @ self.legs
+
     @property
     def timed(self) -> Floats:
         return gross(self.all_timed, 0)

@@ -103,7 +103,7 @@ class Ceded:
     def side(self, net: bool) -> Json:
         """The fields of a `Side`."""
         parts, flows = (self.by_treaty.sum(axis=0), self.cash.sum(axis=0), self.worth), self.flows
-        wholes = flows.legs.sum(axis=0), flows.cash.sum(axis=0), flows.worth
+        wholes = flows.totals, flows.cash.sum(axis=0), flows.worth
         legs, cash, worth = (whole - part if net else part for whole, part in zip(wholes, parts, strict=True))
         periods = self.periods
         reserves = self.portfolio.run_off(by_year(worth, self.per_year))[: -(-periods // self.per_year)]

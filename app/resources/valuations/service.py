@@ -181,9 +181,9 @@ def _flows(
         holding=statutory.holding(portfolio, keys) if statutory else None,
     )
     checked_values(case, portfolio, flows.values)
-    if cessions is not None and (lacking := ~np.isfinite(flows.all_legs[:, 0].sum(axis=1))).any():
+    if cessions is not None and not (known := np.isfinite(flows.all_legs[:, 0])).all():
         detail = "A treaty's rates lack one that it needs."
-        raise InputError(f"Row {case.stored.rows[lacking.argmax()]}: {detail}", "/treaties")
+        raise InputError(f"Row {case.stored.rows[known.all(axis=1).argmin()]}: {detail}", "/treaties")
     return flows
 
 
@@ -205,7 +205,7 @@ def _after_treaties(asked: ValuationRequest, case: Assembled, ceded: Ceded, risk
     net |= {"distribution": risk.distribution(1, net["value"], asked.quantiles), "capital": capital.net}
     # A quota share takes a part of the price itself, so it is no saving that could lower it.
     if asked.buy_in is not None and all(each.type != "quota_share" for each in treaties):
-        legs = present_values(ceded.flows.legs.sum(axis=0))
+        legs = present_values(ceded.flows.totals)
         net["buy_in"] = buy_in(asked.buy_in, legs, -ceded.value, capital.costs[1])
     return {
         "treaties": treaties,

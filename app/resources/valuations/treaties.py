@@ -169,7 +169,7 @@ def cessions_of(
                         "The policy holds savings, so its sum at risk is less its reserve. "
                         "Give the valuation's `statutory`."
                     )
-                    _refuse(stored, (shares > 0) & holds_savings(book), detail)
+                    _refuse(stored, (shares > 0) & holds_savings(book.compact()), detail)
                 terms.append(treaties.surplus())
                 excesses.append(_excess(store, treaty, stored, book, shares, day))
             else:
