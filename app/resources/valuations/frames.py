@@ -11,9 +11,9 @@ from app.db.store import Store
 from app.formats.exports.frames import Frame, LazyColumn, column_of, from_rows, stacked
 from app.resources.portfolios.service import load_portfolio
 from app.resources.reserves.frames import histogram
+from app.resources.valuations.by_policy import policy_columns
 from app.resources.valuations.figures import treaty_titles
 from app.resources.valuations.kind import VALUATION
-from app.resources.valuations.schemas import POLICY_COLUMNS
 
 _PERIODS = {"cash_flows": "time", "monthly_cash_flows": "month"}
 
@@ -113,9 +113,12 @@ def frames(store: Store, document: Json) -> dict[str, Frame]:
     def of_leg(place: int) -> LazyColumn:
         return LazyColumn(len(arrays["legs"]), lambda part: arrays["legs"][part][:, place].tolist())
 
+    def named(name: str) -> LazyColumn:
+        return LazyColumn(len(arrays["values"]), lambda part: policy_columns(arrays, part)[name].tolist())
+
     legs = {leg: of_leg(place) for place, leg in enumerate(LEGS)}
     tables["policies"] = (
         _identities(store, document["request"]["portfolio_id"]) | {"value": column_of(arrays["values"])} | legs
-    ) | {name: column_of(arrays[name]) for name in POLICY_COLUMNS if name in arrays}
+    ) | {name: named(name) for name in policy_columns(arrays, slice(0, 1))}
     scenarios = _scenarios(document, arrays["scenarios"])
     return tables | _listed(document) | _of_treaties(document) | histogram(document) | scenarios

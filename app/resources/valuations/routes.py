@@ -14,12 +14,13 @@ from app.resources.portfolios.service import PORTFOLIO, load_portfolio
 from app.resources.presentation import Presentation
 from app.resources.resource import Resource, computed_example
 from app.resources.valuations.assumptions import assumptions
+from app.resources.valuations.by_policy import policy_columns
 from app.resources.valuations.charts import CHARTS
 from app.resources.valuations.figures import figures
 from app.resources.valuations.frames import frames
 from app.resources.valuations.kind import VALUATION
 from app.resources.valuations.reporting import present_values
-from app.resources.valuations.schemas import POLICY_COLUMNS, Periods, PolicyTrace, PolicyValue, PolicyValuePage
+from app.resources.valuations.schemas import Periods, PolicyTrace, PolicyValue, PolicyValuePage
 from app.resources.valuations.service import VALUING
 from app.resources.valuations.trace import trace
 
@@ -86,7 +87,7 @@ def list_policy_values(
     part = slice(int(cursor or 0), int(cursor or 0) + limit)
     legs = [None if np.isnan(each[0]) else present_values(each) for each in arrays["legs"][part]]
     rows = zip(stored.labels(part), stored.rows[part].tolist(), values[part].tolist(), legs, strict=True)
-    more = {name: iter(arrays[name][part].tolist()) for name in POLICY_COLUMNS if name in arrays}
+    more = {name: iter(each.tolist()) for name, each in policy_columns(arrays, part).items()}
     items = [
         PolicyValue(
             id=label, row=row, value=value, present_values=each, **{name: next(own) for name, own in more.items()}

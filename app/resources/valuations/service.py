@@ -253,7 +253,7 @@ def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
         more["buy_in"] = buy_in(request.buy_in, fields["present_values"], 0.0, capital.costs[0])
     if ceded is not None:
         more |= _after_treaties(request, case, ceded, risk, capital)
-        columns |= {"ceded": ceded.by_policy, "net": values - ceded.by_policy}
+        columns |= {"ceded": ceded.by_policy}
         for group, part in zip(
             fields["groups"] or [], np.bincount(keys, ceded.by_policy) if keys is not None else [], strict=True
         ):

@@ -10,10 +10,11 @@ from app.core.runner import Runner
 from app.db.store import Store
 from app.problems import NotFound
 from app.resources.valuations.assembly import reassembled
+from app.resources.valuations.by_policy import policy_columns
 from app.resources.valuations.ceded import Ceded
 from app.resources.valuations.kind import VALUATION
 from app.resources.valuations.reporting import PER_YEAR, cash_flows_of, counts_of, periods_used, present_values
-from app.resources.valuations.schemas import POLICY_COLUMNS, Periods, PolicyTrace
+from app.resources.valuations.schemas import Periods, PolicyTrace
 
 
 def trace(store: Store, valuation_id: str, label: str, periods: Periods | None) -> PolicyTrace:
@@ -36,7 +37,7 @@ def trace(store: Store, valuation_id: str, label: str, periods: Periods | None) 
         row=case.stored.rows[place],
         value=flows.values[0],
         present_values=present_values(flows.legs[0]),
-        **{name: arrays[name][place] for name in POLICY_COLUMNS if name in arrays},
+        **{name: each[0] for name, each in policy_columns(arrays, slice(place, place + 1)).items()},
         periods=periods,
         counts=counts_of(flows.counts, count),
         cash_flows=cash_flows_of(flows.cash[0, :, :count]),

@@ -76,11 +76,8 @@ def sign_of(leg: int, attached: Any, net: int) -> float:
 
 
 @inlined
-def book_cash(
-    dues: Any, payments: Payments, scale: float, booked: Floats, at: int, by_bucket: bool, timed: Floats, leg: int
-) -> Lanes:
-    """Adds one leg's cash and its worth from the place `at`, and Σ t · worth and Σ t² · worth. Returns the worth."""
-    units, worth_at = payments.opening * scale, at + WORTH * booked.shape[2] * booked.shape[3]
+def _add_cash(dues: Any, payments: Payments, units: Lanes, booked: Floats, at: int, timed: bool) -> tuple[Lanes, ...]:
+    """Returns, for one of the `units`, Σ worth, and if `timed` Σ t · worth and Σ t² · worth."""
     worth = first = second = paid = each_lane(0.0)
     for number in range(len(dues)):
         due = entry(dues, number)
@@ -90,12 +87,28 @@ def book_cash(
             add_to(booked, at + due.booked, cash * units)
         else:
             paid += cash
-        value, time = cash * payments.discounts[due.paid], payments.times[due.paid]
-        worth, value = worth + value, value * time
-        first, second = first + value, second + value * time
+        value = cash * payments.discounts[due.paid]
+        worth += value
+        if timed:
+            time = payments.times[due.paid]
+            first, second = first + value * time, second + value * time * time
     add_to(booked, at, paid * units)
-    add_at(timed, 2 * leg, total(first * units))
-    add_at(timed, 2 * leg + 1, total(second * units))
+    return worth, first, second
+
+
+@inlined
+def book_cash(
+    dues: Any, payments: Payments, scale: float, booked: Floats, at: int, by_bucket: bool, timed: Floats, leg: int
+) -> Lanes:
+    """Adds one leg's cash and its worth from the place `at`, and Σ t · worth and Σ t² · worth. Returns the worth."""
+    units, worth_at = payments.opening * scale, at + WORTH * booked.shape[2] * booked.shape[3]
+    # Treaties have no durations.
+    if leg > PENSIONS:
+        worth = _add_cash(dues, payments, units, booked, at, False)[0]
+    else:
+        worth, first, second = _add_cash(dues, payments, units, booked, at, True)
+        add_at(timed, 2 * leg, total(first * units))
+        add_at(timed, 2 * leg + 1, total(second * units))
     rest = worth
     # The width is even, so an odd place is in another year. Only the first or the last dues can be.
     if by_bucket or (entry(dues, 0).booked | entry(dues, len(dues) - 1).booked) & 1:

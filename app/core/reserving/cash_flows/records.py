@@ -87,7 +87,7 @@ class Outputs(NamedTuple):
     booked: Floats = _NOT_KEPT
     """[key, row, bucket, year from −1], by the rows above. `by_period` puts it in the order of time."""
     timed: Floats = _NO_MATRIX
-    """With `booked`, and like it of the first shock: Σ t · worth and Σ t² · worth, as [leg, 2]."""
+    """With `booked`, and like it of the first shock: Σ t · worth and Σ t² · worth, as [leg, 2], of the gross legs."""
     weights: Floats = _NOT_KEPT
     """[policy, side, status, year]: the net worth under the last shock, which is not the one that is `booked`, by
     whose survival, and until when, it depends on.
