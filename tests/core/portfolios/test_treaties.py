@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from app.resources.valuations.by_policy import policy_columns
 from app.resources.valuations.service import VALUATION
 from app.resources.valuations.trace import trace
 from tests.core.portfolios.test_scenarios import FIT
@@ -113,7 +114,7 @@ def test_gross_less_ceded_is_net_everywhere(desk):
     assert [ceded["value"], ceded["reserves"][0]] == pytest.approx(
         [sum(each["value"] for each in found["treaties"])] * 2
     )
-    assert [net["value"], net["reserves"][0], arrays["net"].sum()] == pytest.approx(
+    assert [net["value"], net["reserves"][0], policy_columns(arrays, slice(None))["net"].sum()] == pytest.approx(
         [found["value"] - ceded["value"]] * 3
     )
     assert sum(group["ceded"] for group in found["groups"]) == pytest.approx(ceded["value"])
