@@ -34,8 +34,8 @@ class JsonRoute(APIRoute):
         general = super().get_route_handler()
         fields = get_flat_params(self.dependant)
         known = [field.alias for field in fields if not isinstance(field.field_info, Header | Path)]
-        # Scripts add `wait` to every request, and `limit` to every list, even one that comes whole, as the aliases do.
-        allowed = {"wait", *(known or ["limit"])}
+        # Scripts add `wait` to every request, `force` to every deletion, and `limit` even to a list that comes whole.
+        allowed = {"wait", *(known or ["limit"]), *(["force"] if "DELETE" in (self.methods or ()) else [])}
 
         async def handle(request: Request) -> Response:
             # FastAPI would pass over a misspelt parameter, and answer another question than the one asked.
