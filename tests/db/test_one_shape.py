@@ -85,12 +85,12 @@ def test_a_basis_on_a_table_that_ran_out_goes_on_giving_its_figures(tmp_path):
         "The table ends in 2007, and mortality stops improving there. Set `improvement` to carry it on."
     ]
     # Another time of creation keeps the basis that was prepared above out of it.
-    older = json.dumps(basis | {"created_at": "2026-01-01T00:00:00Z"}, separators=(",", ":"))
+    older = json.dumps(basis | {"created_at": "2026-01-01T00:00:00Z", "version": "0.2.0"}, separators=(",", ":"))
     with closing(sqlite3.connect(tmp_path / "mortalis.db")) as database, database:
         change = "UPDATE resources SET brief = ?, document = ? WHERE id = ?"
         database.execute(change, [older, older.encode(), basis["id"]])
     with desk.engine.begin() as connection, Operations.context(MigrationContext.configure(connection)):
-        import_module("migrations.versions.0004_one_shape").upgrade()
+        import_module("migrations.versions.0007_one_shape").upgrade()
     assert desk.store.brief(BASIS, basis["id"])["request"]["mortality"]["improvement"]["type"] == "none"
     assert desk.create("valuations", body)["value"] == value
 
@@ -134,5 +134,5 @@ def test_the_first_release_gains_labels_axes_and_empty_legs(tmp_path):
 def test_a_stored_basis_on_an_old_study_says_that_it_does_not_improve():
     stated = {"male": {"type": "study", "study_id": "any", "improvement": None}}
     told = "The study's rates are those of about 2014, and do not improve. Set `improvement` to carry them on."
-    import_module("migrations.versions.0004_one_shape")._spell_out(stated, told, {})
+    import_module("migrations.versions.0007_one_shape")._spell_out(stated, told, {})
     assert stated["male"]["improvement"]["type"] == "none"

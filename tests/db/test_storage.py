@@ -95,7 +95,9 @@ def test_a_value_that_broke_the_backup_is_rescued(postgres, tmp_path):
     url, values = postgres.restored(released("dump")), np.repeat(np.arange(6825.0), 10_000)
     with psycopg.connect(url) as database:
         copy = "SELECT 'large', 'default', kind, name, variant, 1, brief, document, %b FROM resources"
-        database.execute(f"INSERT INTO resources {copy} WHERE id = 'example-portfolio'", [pack({"values": values})])
+        database.execute(
+            f"INSERT INTO resources {copy} WHERE id = 'example-portfolio'", [pack({"book": {}, "values": values})]
+        )
 
     def backs_up():
         return subprocess.run([program("pg_dump"), url], stdout=subprocess.DEVNULL).returncode == 0
@@ -116,7 +118,7 @@ def test_a_released_sqlite_file_is_cut_up_made_private_and_shrinks(tmp_path):
     file.chmod(0o644)
     with closing(sqlite3.connect(file)) as database, database:
         copy = "SELECT ?, 'default', kind, name, variant, 1, brief, document, ? FROM resources WHERE kind = 'portfolio'"
-        database.executemany(f"INSERT INTO resources {copy} LIMIT 1", [("large", pack({"values": values}))])
+        database.executemany(f"INSERT INTO resources {copy} LIMIT 1", [("large", pack({"book": {}, "values": values}))])
         database.execute("UPDATE jobs SET status = 'queued' WHERE id = (SELECT min(id) FROM jobs WHERE kind = 'fit')")
     with closing(Deployment(tmp_path, sweep_seconds=0.1, lease_seconds=1)) as site, site.client() as api:
         site.serve()
