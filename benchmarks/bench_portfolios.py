@@ -33,7 +33,7 @@ def policy_file(size: int) -> bytes:
         "frequency": np.where(income, 12, 1),
         "term": np.where(income, np.nan, rng.integers(5, 31, size)),
         "sum_assured": np.where(income, np.nan, rng.lognormal(11.5, 0.7, size)).round(-2),
-        "premium": np.where(income, np.nan, rng.lognormal(6.5, 0.7, size)).round(2),
+        "annual_premium": np.where(income, np.nan, rng.lognormal(6.5, 0.7, size)).round(2),
     }
     return pd.DataFrame(columns).to_csv(index=False).encode()
 
