@@ -103,7 +103,7 @@ def report(
     labels: list[dict[str, str]],
     keys: Ints | None,
 ) -> FlowFields:
-    book, totals = stored.book, np.ones(len(flows.legs)) @ flows.legs
+    book, totals = stored.book, flows.totals
     periods, value = periods_used(flows.cash), float(flows.values.sum())
     groups = None
     if keys is not None:
