@@ -14,7 +14,6 @@ from llvmlite import binding
 
 from app.core.compiled import CACHE_FOLDER, KERNELS, Kernel, compile_all
 from app.core.reserving.cash_flows.project import project
-from app.http.strictness import validator_of
 from app.resources.bases.schemas import BasisRequest
 from app.resources.quotes.schemas import QuoteRequest
 
@@ -42,7 +41,7 @@ def prepare_kernels() -> None:
 
 def prepare_quotes() -> None:
     """Other schemas are built by the first request that needs them."""
-    validator_of(QuoteRequest)
+    QuoteRequest.model_rebuild()
     BasisRequest.model_rebuild()
 
 

@@ -1,16 +1,23 @@
 """The base of everything that a request can say, and the field types that recur."""
 
+import inspect
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 
 from app.core.described import Described
+from app.core.guards import guarded
 
 
 class Options(Described):
     """Frozen, closed to unknown fields, and finite."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """It runs before pydantic reads the fields, so none can go without its guards."""
+        super().__init_subclass__(**options)
+        cls.__annotations__ = {name: guarded(kind) for name, kind in inspect.get_annotations(cls).items()}
 
 
 def in_unit(unit: Literal["money", "years", "rate", "share", "multiple", "calendar year", "code"]) -> dict[str, Any]:

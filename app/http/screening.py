@@ -2,18 +2,16 @@
 
 import json
 from collections import Counter
-from collections.abc import Hashable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jiter
 import numpy as np
 from fastapi import Request
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from app.formats.exports.frames import leaves
 from app.http.request_faults import body_faults, invalid_request, repeated_key
 from app.http.request_faults.syntax import broken_json, is_json, wrong_media
-from app.http.strictness import validator_of
 from app.problems import OverLimit, TooLarge
 
 MOST_JSON_DEPTH = 32
@@ -25,7 +23,7 @@ _MOST_ERRORS = 10_000
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _STEPS = bytes.maketrans(b'[{]}"', b"\x01\x01\xff\xff\x00")
 
-Parsed = TypeVar("Parsed")
+Parsed = TypeVar("Parsed", bound=BaseModel)
 
 
 def check_structure(body: bytes) -> None:
@@ -71,7 +69,7 @@ def json_in(request: Request, body: bytes) -> Any:
 
 def validated(model: type[Parsed], values: Any) -> Parsed:
     try:
-        return validator_of(cast(Hashable, model)).validate_python(values)
+        return model.model_validate(values)
     except ValidationError as error:
         if error.error_count() > _MOST_ERRORS:
             raise OverLimit(f"The body has {error.error_count():,} unknown fields. /docs lists the known.") from None

@@ -10,11 +10,10 @@ from pydantic import ValidationError
 from app.core.options import Options
 from app.http import screening
 from app.http.routing import JsonRoute
-from app.http.strictness import validator_of
 from app.problems import OverLimit
-from app.resources.registry import RESOURCES
 from tests.support.api import pointers, problem_of
 from tests.support.requests import QUICK_FIT, simulation
+from tests.support.schemas import built_routes
 
 JSON = {"Content-Type": "application/json"}
 
@@ -84,8 +83,7 @@ def test_a_repeated_key_is_named(api, route, padding):
 
 
 def test_every_route_with_a_body_reads_it_by_the_same_rules():
-    routes = [route.built for each in RESOURCES for route in each.router.routes]
-    with_body = [route for route in routes if getattr(route, "body_field", None)]
+    with_body = [route for route in built_routes() if route.body_field]
     assert len(with_body) > 30
     assert [route.name for route in with_body if not isinstance(route, JsonRoute)] == []
 
@@ -108,7 +106,7 @@ def test_validation_stops_at_the_first_faulty_member_of_every_collection():
         named: dict[str, Item]
 
     with pytest.raises(ValidationError) as refused:
-        validator_of(Batch).validate_python({"items": [{"x": 0}] * 500, "named": {"a": {"x": 0}, "b": {"x": 0}}})
+        Batch.model_validate({"items": [{"x": 0}] * 500, "named": {"a": {"x": 0}, "b": {"x": 0}}})
     assert [fault["loc"] for fault in refused.value.errors()] == [("items", 0, "x"), ("named", "a", "x")]
 
 

@@ -6,17 +6,10 @@ import pytest
 
 from app.http.screening import validated
 from app.problems import InvalidRequest
-from app.resources.curves.schemas import CurveForm, CurveJson
-from app.resources.datasets.schemas import DatasetForm, DatasetJson
-from app.resources.experience.service import ExperienceForm, ExperienceJson
-from app.resources.portfolios.service import PortfolioForm, PortfolioJson
-from app.resources.quotes.schemas import BatchRequest
-from app.resources.records.service import RecordsForm, RecordsJson
 from app.resources.registry import COMPUTATIONS
-from app.resources.regressions.schemas import PredictionRequest
-from app.resources.tables.schemas import TableForm, TableJson
 from tests.support.api import pointers, problem_of
 from tests.support.requests import QUICK_FIT
+from tests.support.schemas import request_models, shapes
 
 JSON = {"Content-Type": "application/json"}
 ANNUITY = {"type": "annuity", "age": 65}
@@ -109,13 +102,6 @@ def spoilt(schema, definitions, seen):
             yield [value] if step == 0 else tag | {step: value}
 
 
-def shapes(schema, definitions):
-    if "$ref" in schema:
-        return shapes(definitions[schema["$ref"].rpartition("/")[2]], definitions)
-    members = schema.get("anyOf", schema.get("oneOf"))
-    return [shape for each in members for shape in shapes(each, definitions)] if members else [schema]
-
-
 def exists(pointer, body, schema):
     """Whether it leads to what was sent, or to a declared field of an object that was sent."""
     definitions, here = schema.get("$defs", {}), [schema]
@@ -130,13 +116,6 @@ def exists(pointer, body, schema):
         mapped = [own for each in here for own in each.get("patternProperties", {}).values()]
         body, here = body[step], declared + mapped
     return True
-
-
-def request_models():
-
-    forms = CurveForm, DatasetForm, ExperienceForm, PortfolioForm, RecordsForm, TableForm
-    bodies = CurveJson, DatasetJson, ExperienceJson, PortfolioJson, RecordsJson, TableJson
-    return [*(each.request for each in COMPUTATIONS.values()), BatchRequest, PredictionRequest, *forms, *bodies]
 
 
 def test_no_pointer_names_a_field_that_does_not_exist():

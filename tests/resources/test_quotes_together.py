@@ -7,8 +7,7 @@ import random
 import pytest
 
 from app.core.errors import InputError
-from app.core.reserving.policies.any_contract import AnyContract
-from app.http.screening import validated
+from app.core.reserving.policies.any_contract import CONTRACTS
 from app.resources.bases.resolving import load_basis
 from app.resources.quotes import expected
 from app.resources.quotes.gathering import Gathering
@@ -32,7 +31,7 @@ def contracts(count):
     draw = random.Random(count)
     stated = [contract_of(policy(draw)) for _ in range(count)]
     twisted = [each if "ages" in each else each | draw.choice(TWISTS) for each in stated]
-    return [validated(AnyContract, each) for each in (*twisted, SOLVED, SOLVED | {"age": 71.9})]
+    return [CONTRACTS.validate_python(each) for each in (*twisted, SOLVED, SOLVED | {"age": 71.9})]
 
 
 def gathered(basis, given):
@@ -56,6 +55,6 @@ def test_quotes_that_arrive_together_are_those_that_each_gets_alone(basis, count
 
 
 def test_a_fault_with_one_contract_spares_the_others(basis, monkeypatch):
-    usual, given = expected.figures, [validated(AnyContract, SOLVED | {"age": age}) for age in (60.5, 61.5, 62.5)]
+    usual, given = expected.figures, [CONTRACTS.validate_python(SOLVED | {"age": age}) for age in (60.5, 61.5, 62.5)]
     monkeypatch.setattr(expected, "figures", lambda one, *rest: 1 / 0 if one is given[1] else usual(one, *rest))
     assert list(map(type, gathered(basis, given))) == [bytes, ZeroDivisionError, bytes]

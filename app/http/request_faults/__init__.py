@@ -5,7 +5,6 @@ from typing import Any
 
 from app.http.request_faults.advice import advice_for, nearest
 from app.http.request_faults.places import Place, place_of
-from app.http.strictness import NO_STEP
 from app.problems import Fault, InvalidRequest
 
 __all__ = [
@@ -32,7 +31,7 @@ def body_faults(model: Any, errors: Sequence[Any], body: Any, at: str = "") -> l
     """One fault for each place. `errors` come from validating `body` as `model`, whose own pointer is `at`."""
     found: dict[tuple[str | int, ...], tuple[Place, list[Any]]] = {}
     for error in errors[:_MOST_ERRORS]:
-        place = place_of(model, [step for step in error["loc"] if step != NO_STEP], body)
+        place = place_of(model, error["loc"], body)
         found.setdefault(place.path, (place, []))[1].append(error)
     # Where a list may stand for a number, a fault within the list explains why it is no number either.
     outer = {path[:length] for path in found for length in range(len(path))}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
-from app.http.strictness import schema_of
+from pydantic import TypeAdapter
 
 Node = Mapping[str, Any]
 
@@ -81,7 +81,8 @@ class Place:
 
 @cache
 def _schema_of(model: Any) -> Schema:
-    root: Node = schema_of(model)
+    (adapter := TypeAdapter(model)).rebuild()
+    root: Node = adapter.core_schema
     if root["type"] != "definitions":
         return Schema(root, {}).at(root)
     return Schema(root, {each["ref"]: each for each in root["definitions"]}).at(root["schema"])

@@ -14,12 +14,11 @@ from pydantic import ValidationError
 
 from app.core.arrays import Floats, Ints, Json
 from app.core.errors import InputError, within
-from app.core.reserving.policies.any_contract import AnyContract
+from app.core.reserving.policies.any_contract import CONTRACTS, AnyContract
 from app.core.reserving.policies.book import DEFAULTS, FIELDS
 from app.core.reserving.policies.contracts import Product
 from app.db.store import Store
 from app.http.request_faults import body_faults
-from app.http.strictness import validator_of
 from app.resources.bases.doubts import escaped
 from app.resources.bases.products import with_tables
 from app.resources.profit_tests.schemas import MOST_CELLS, ProfitTestRequest
@@ -125,7 +124,7 @@ class Grid:
             body = _with(body, name.split("."), value)
         with self.naming(cell):
             try:
-                contract = validator_of(AnyContract).validate_python(body)
+                contract = CONTRACTS.validate_python(body)
             except ValidationError as error:
                 fault = body_faults(AnyContract, error.errors(include_url=False), body, "/contract")[0]
                 field = (fault.pointer or "").removeprefix("/contract/").replace("/", ".")

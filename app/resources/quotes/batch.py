@@ -2,17 +2,15 @@
 
 import re
 import time
-from collections.abc import Hashable, Iterator, Sequence
-from typing import cast
+from collections.abc import Iterator, Sequence
 
 from pydantic import ValidationError
 from pydantic_core import to_json
 
 from app.core.errors import InputError, within
-from app.core.reserving.policies.any_contract import AnyContract
+from app.core.reserving.policies.any_contract import CONTRACTS, AnyContract
 from app.db.store import Store
 from app.http.request_faults import body_faults, invalid_request
-from app.http.strictness import validator_of
 from app.problems import OverLimit, Problem, from_input_error
 from app.resources.bases.products import with_tables
 from app.resources.bases.resolving import refuse_overrides, resolve
@@ -64,7 +62,7 @@ def quote_batch(store: Store, request: BatchRequest) -> bytes:
     if request.basis_id is not None:
         refuse_overrides(request, mortality=None)
     basis, deadline = ready_to_quote(store, resolve(store, request)), time.thread_time() + _BATCH_SECONDS
-    validate, items = validator_of(cast(Hashable, AnyContract)).validate_python, [b""] * len(request.contracts)
+    validate, items = CONTRACTS.validator.validate_python, [b""] * len(request.contracts)
     assumptions = {name: getattr(request, name) for name in Assumptions.model_fields}
     for places in _turns(request.contracts):
         give_way()

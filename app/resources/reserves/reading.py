@@ -3,11 +3,15 @@
 from pydantic import Field
 from pydantic_core import to_json
 
+from app.core.described import Described
 from app.core.options import Name, Options
 from app.core.reserving.surface import ReserveSurface
 
 
-class SurfacePoint(Options):
+class SurfacePoint(Described):
+    # A query is all text, so 1.125 there is a plain number, which the guards of `Options` would question.
+    model_config = Options.model_config
+
     time: float = Field(0.0, description="Years from time 0.")
     state: Name | None = Field(None, description="By default the first.")
     mortality: float | None = Field(None, description="The force of mortality at that time.")

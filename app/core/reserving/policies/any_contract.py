@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from pydantic import TypeAdapter
+
 from app.core.options import tagged
 from app.core.reserving.policies import contracts as named
 from app.core.reserving.policies.multi_state import MultiState
@@ -24,3 +26,6 @@ else:
         | MultiState,
         tagged(),
     ]
+
+# For a contract that is checked apart from its request.
+CONTRACTS = TypeAdapter[AnyContract](AnyContract, config={"defer_build": True})
