@@ -9,6 +9,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from app.cli.warming import SETTLING_SECONDS
@@ -38,6 +39,7 @@ def _fork(work: Callable[[], None]) -> None:
 
 def _take_orders(settings: Settings, orders: socket.socket, load_kernels: bool = False) -> None:
     """Each order is a socket for a new process to serve. Ends when the API closes `orders`, or dies."""
+    die_with_parent()
     # The API may still need its side processes while it drains.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGCHLD):
         signal.signal(number, signal.SIG_IGN)
@@ -54,9 +56,15 @@ def _take_orders(settings: Settings, orders: socket.socket, load_kernels: bool =
         die_with_parent()
         answer_requests(app, link)
 
-    while descriptors := socket.recv_fds(orders, 1, 1)[1]:
-        with socket.socket(fileno=descriptors[0]) as link:
-            _fork(serve)
+    with suppress(ConnectionError):
+        # From now on the API takes a short silence for a freeze.
+        orders.send(b".")
+        while descriptors := socket.recv_fds(orders, 1, 1)[1]:
+            with socket.socket(fileno=descriptors[0]) as link:
+                _fork(serve)
+    # If the API has given up on this server, its processes may still be at work, and would die with it.
+    with suppress(ChildProcessError):
+        os.wait()
 
 
 def fork_now(settings: Settings, listener: socket.socket) -> socket.socket:

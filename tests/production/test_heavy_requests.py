@@ -1,5 +1,6 @@
 """What one workspace asks of the API cannot hold up another, and ends with its client or its key."""
 
+import io
 import json
 import signal
 import socket
@@ -9,6 +10,7 @@ from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import httpx
+import numpy as np
 import psutil
 import pytest
 
@@ -179,9 +181,36 @@ def test_the_service_outlives_a_side_process_and_the_fork_server(site):
     assert site.other.get(EXPORT).text == expected
 
 
+def test_a_frozen_fork_server_is_replaced_and_its_download_goes_on(site):
+    without_side_processes(site)
+    expected, api = site.other.get(EXPORT).text, psutil.Process(site.server.pid)
+    (frozen,) = before = list(filter(alive, api.children()))
+    with site.greedy.stream("GET", f"{site.paths}?limit=5000") as download, ThreadPoolExecutor(2) as pool:
+        frozen.suspend()
+        exports = [pool.submit(site.other.get, EXPORT, timeout=50) for _ in range(2)]
+        # The time that a new one takes to import everything is the machine's own.
+        eventually(lambda: list(filter(alive, api.children())) != before, 10)
+        assert [each.result().text for each in exports] == [expected] * 2
+        assert len(list(filter(alive, api.children()))) == 2
+        frozen.resume()
+        assert len(np.load(io.BytesIO(download.read()))) == 5000
+    without_side_processes(site)
+    eventually(lambda: not alive(frozen))
+
+
+def test_a_fork_server_that_froze_before_its_first_order_is_replaced(tmp_path):
+    with closing(Deployment(tmp_path)) as deployment, deployment.client() as api:
+        (frozen,) = psutil.Process(deployment.serve().pid).children()
+        used = []
+        eventually(lambda: used.append(frozen.cpu_times()) or (len(used) > 200 and used[-1] == used[-200]))
+        frozen.suspend()
+        assert api.get(EXPORT, timeout=50).is_success
+
+
 def test_no_process_outlives_a_killed_api(site):
     site.other.get(EXPORT).raise_for_status()
     family = psutil.Process(site.server.pid).children(recursive=True)
+    signal_each(family, signal.SIGSTOP)
     site.server.kill()
     assert len(family) >= 2
     eventually(lambda: not any(map(alive, family)))

@@ -2,84 +2,84 @@
 
 import asyncio
 import os
+import pickle
 import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, Any
 
-from app.http.side_processes.wire import read_message
+import anyio
 
-# Starts a fork server, and returns the socket on which it takes orders.
-Launch = Callable[[], socket.socket]
+from app.http.side_processes.serving import PIECE_BYTES
 
 # A fork server that has just been launched must first import everything.
-_ANSWER_SECONDS, _START_SECONDS = 1, 60
+_ANSWER_SECONDS, _FORK_SECONDS, _START_SECONDS = 1, 2, 60
+# Of a process that is dead or frozen.
+LOST = OSError, EOFError
 
 
-@dataclass(frozen=True)
+@dataclass
 class SideProcess:
     link: socket.socket
-    pid: int
+    reader: asyncio.StreamReader
+    writer: asyncio.StreamWriter
+    pid: int | None = None
+
+    async def read(self, seconds: float) -> Any:
+        async with asyncio.timeout(seconds):
+            return pickle.loads(await self.reader.readexactly(int.from_bytes(await self.reader.readexactly(4))))
+
+    async def call(self, body: IO[bytes] | None, seconds: float) -> "SideProcess":
+        try:
+            socket.send_fds(self.link, [b"."], [] if body is None else [body.fileno()])
+            self.pid = await self.read(seconds)
+        except BaseException:
+            self.kill()
+            raise
+        return self
 
     def kill(self) -> None:
-        with suppress(ProcessLookupError):
-            os.kill(self.pid, signal.SIGKILL)
-        self.link.close()
-
-
-async def _called(link: socket.socket, body: IO[bytes] | None, seconds: float) -> SideProcess:
-    socket.send_fds(link, [b"."], [] if body is None else [body.fileno()])
-    async with asyncio.timeout(seconds):
-        return SideProcess(link, await read_message(link))
+        if self.pid is not None:
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, signal.SIGKILL)
+        self.writer.close()
 
 
 class Pool:
-    """Without a running `server`, the first request launches one. Every process ends when its socket closes."""
+    """`launch` starts a fork server, and returns the socket for its orders. Each process ends with its socket."""
 
-    def __init__(self, launch: Launch, server: socket.socket | None = None) -> None:
-        self._launch, self._server = launch, server
-        self._idle: list[SideProcess] = []
+    def __init__(self, launch: Callable[[], socket.socket], server: socket.socket | None = None) -> None:
+        self._launch, self._server, self._ordering = launch, server, asyncio.Lock()
+        self.idle: list[SideProcess] = []
 
     async def take(self, body: IO[bytes] | None) -> SideProcess:
         """A process that has the body, and has just shown that it is neither dead nor frozen."""
-        while self._idle:
-            process = self._idle.pop()
-            try:
-                return await _called(process.link, body, _ANSWER_SECONDS)
-            except BaseException as error:
-                process.kill()
-                if not isinstance(error, OSError):
-                    raise
-        ours, theirs = socket.socketpair()
-        try:
-            with theirs:
-                self._order(theirs)
-            ours.setblocking(False)
-            return await _called(ours, body, _START_SECONDS)
-        except BaseException as error:
-            ours.close()
-            if isinstance(error, TimeoutError):
-                # The fork server is frozen, so the next request launches another.
-                self.close()
-            raise
-
-    def _order(self, link: socket.socket) -> None:
-        if self._server is not None:
-            with suppress(ConnectionError):
-                socket.send_fds(self._server, [b"."], [link.fileno()])
-                return
-            self._server.close()
-        self._server = self._launch()
-        socket.send_fds(self._server, [b"."], [link.fileno()])
-
-    def put_back(self, process: SideProcess) -> None:
-        self._idle.append(process)
+        while self.idle:
+            with suppress(*LOST):
+                return await self.idle.pop().call(body, _ANSWER_SECONDS)
+        async with self._ordering:
+            if self._server is not None:
+                with suppress(*LOST):
+                    return await _forked(self._server, body, _FORK_SECONDS)
+                self._server.close()
+            self._server = self._launch()
+            return await _forked(self._server, body, _START_SECONDS)
 
     def close(self) -> None:
-        while self._idle:
-            self._idle.pop().link.close()
+        while self.idle:
+            self.idle.pop().kill()
         if self._server is not None:
             self._server.close()
-            self._server = None
+
+
+async def _forked(server: socket.socket, body: IO[bytes] | None, seconds: float) -> SideProcess:
+    ours, theirs = socket.socketpair()
+    with theirs, ours:
+        socket.send_fds(server, [b"."], [theirs.fileno()])
+        # Once it is ready it sends a byte, which is never read.
+        await asyncio.wait_for(anyio.wait_readable(server), _START_SECONDS)
+        link = ours.dup()
+    streams = await asyncio.open_unix_connection(sock=link, limit=PIECE_BYTES)
+    return await SideProcess(link, *streams).call(body, seconds)

@@ -1,6 +1,7 @@
 """Passing a request to a side process, in its turn, and the answer back for as long as the client stays."""
 
 import asyncio
+import pickle
 import tempfile
 from collections.abc import Coroutine
 from contextlib import nullcontext
@@ -12,8 +13,8 @@ from starlette.types import Receive, Scope, Send
 from app.http.access import Access
 from app.http.limits import Body
 from app.http.side_processes import Ending
-from app.http.side_processes.pool import Pool, SideProcess
-from app.http.side_processes.wire import DONE, read_message, write_message
+from app.http.side_processes.pool import LOST, Pool, SideProcess
+from app.http.side_processes.serving import DONE
 from app.http.turns import Turns
 from app.problems import OverLimit, WorkerLost
 from app.settings import Settings
@@ -73,13 +74,13 @@ class Relay:
             await self._access.confirm(scope["caller"])
             try:
                 return await self._exchange(await self._pool.take(body), scope, send)
-            except (ConnectionError, TimeoutError):
+            except LOST:
                 raise WorkerLost("The process that worked on this request died. It may need more memory.") from None
 
     async def _exchange(self, process: SideProcess, scope: Scope, send: Send) -> Ending | None:
         last = None
         try:
-            await write_message(process.link, {name: scope[name] for name in _PASSED_ON})
+            process.writer.write(pickle.dumps({name: scope[name] for name in _PASSED_ON}))
             while (message := await self._next(process))["type"] != DONE:
                 if message["type"] == "http.response.body" and not message["more_body"]:
                     last = message
@@ -91,7 +92,7 @@ class Relay:
         if message["grown"]:
             process.kill()
         else:
-            self._pool.put_back(process)
+            self._pool.idle.append(process)
         # Held back until now, because the server reports a finished answer as a client that has left.
         if last is not None:
             await self._pass_on(scope, last, send)
@@ -99,8 +100,7 @@ class Relay:
 
     async def _next(self, process: SideProcess) -> Any:
         try:
-            async with asyncio.timeout(self._most_seconds):
-                return await read_message(process.link)
+            return await process.read(self._most_seconds)
         except TimeoutError:
             raise OverLimit(f"The request ran for more than {self._most_seconds:g} seconds. Ask for less.") from None
 

@@ -1,8 +1,9 @@
-"""Inside a side process: answering the API's requests one at a time."""
+"""Inside a side process: answering the API's requests one at a time, in ASGI messages over a private socket pair."""
 
 import asyncio
 import logging
 import os
+import pickle
 import resource
 import socket
 import sys
@@ -11,19 +12,25 @@ from typing import IO
 
 from starlette.types import ASGIApp, Message
 
-from app.http.side_processes.wire import DONE, PIECE_BYTES, read_message, write_message
 from app.logs import logging_for
 
 log = logging.getLogger(__name__)
 
+DONE = "side_process.done"
+# Neither process holds much more of a body than this at a time.
+PIECE_BYTES = 256 * 2**10
 # A process that has grown by more is replaced, which gives its memory back.
 _MOST_GROWTH_BYTES = 512 * 2**20
+
+
+def _tell(link: socket.socket, message: object) -> None:
+    link.sendall(len(content := pickle.dumps(message)).to_bytes(4) + content)
 
 
 async def _answer(app: ASGIApp, link: socket.socket, body: IO[bytes] | None) -> Message:
     """Returns the last message, which has any `ending` in place of an answer."""
     done: Message = {"type": DONE}
-    scope, unread = await read_message(link) | {"side_process": done}, True
+    scope, unread = pickle.load(link.makefile("rb")) | {"side_process": done}, True
 
     async def receive() -> Message:
         nonlocal unread
@@ -34,17 +41,10 @@ async def _answer(app: ASGIApp, link: socket.socket, body: IO[bytes] | None) -> 
         return {"type": "http.request", "body": part, "more_body": unread}
 
     async def send(message: Message) -> None:
-        if "ending" in done:
-            return None
-        if message["type"] != "http.response.body":
-            return await write_message(link, message)
         content = message.get("body", b"")
-        for start in range(0, len(content) or 1, PIECE_BYTES):
+        for start in () if "ending" in done else range(0, len(content) or 1, PIECE_BYTES):
             more = message.get("more_body", False) or start + PIECE_BYTES < len(content)
-            await write_message(
-                link, {**message, "body": bytes(content[start : start + PIECE_BYTES]), "more_body": more}
-            )
-        return None
+            _tell(link, {**message, "body": bytes(content[start : start + PIECE_BYTES]), "more_body": more})
 
     with logging_for(request_id=scope["request_id"]):
         try:
@@ -62,11 +62,9 @@ def _peak_bytes() -> int:
 def answer_requests(app: ASGIApp, link: socket.socket) -> None:
     """Until the API closes the link."""
     at_first = _peak_bytes()
-    with asyncio.Runner() as loop, suppress(ConnectionError):
+    with asyncio.Runner() as loop, suppress(ConnectionError, EOFError):
         while (order := socket.recv_fds(link, 1, 1))[0]:
-            link.setblocking(False)
-            loop.run(write_message(link, os.getpid()))
+            _tell(link, os.getpid())
             with open(order[1][0], "rb") if order[1] else nullcontext() as body:
                 done = loop.run(_answer(app, link, body))
-            loop.run(write_message(link, {**done, "grown": _peak_bytes() - at_first > _MOST_GROWTH_BYTES}))
-            link.setblocking(True)
+            _tell(link, {**done, "grown": _peak_bytes() - at_first > _MOST_GROWTH_BYTES})
