@@ -14,7 +14,8 @@ from starlette.exceptions import HTTPException
 from app.core.errors import InputError
 from app.db.engine import OUTAGES
 from app.db.space import database_full, is_disk_full
-from app.http.request_faults import invalid_request, nearest, parameter_fault
+from app.http.request_faults import invalid_request, parameter_fault
+from app.http.request_faults.advice import nearest
 from app.http.routing import methods_for
 from app.problems import DiskFull, NotFound, Problem, ProblemDetails, Unavailable, from_input_error
 
@@ -25,13 +26,6 @@ log = logging.getLogger(__name__)
 
 def problem_response(details: ProblemDetails, headers: Any = None) -> Response:
     return Response(details.model_dump_json(exclude_none=True), details.status, headers, PROBLEM_JSON)
-
-
-def _refusal(request: Request, error: RequestValidationError) -> Problem:
-    """Of parameters. A body has been checked before FastAPI sees it."""
-    queried = (each.field_info.annotation for each in request.scope["route"].dependant.query_params)
-    query_model = next((each for each in queried if hasattr(each, "model_fields")), None)
-    return invalid_request([parameter_fault(each, query_model) for each in error.errors()])
 
 
 def _no_route(path: str, collections: Sequence[str]) -> NotFound:
@@ -46,6 +40,9 @@ def _as_problem(error: Exception) -> Problem:
         return error
     if isinstance(error, InputError):
         return from_input_error(error)
+    if isinstance(error, RequestValidationError):
+        # A body has been checked before FastAPI sees it.
+        return invalid_request([parameter_fault(each) for each in error.errors()])
     if isinstance(error, OUTAGES):
         log.warning("the database failed: %s", error)
         return (
@@ -71,8 +68,6 @@ def answer_with_problems(app: FastAPI, collections: Sequence[str]) -> None:
     """`collections` are the names that may follow /v1."""
 
     async def handle(request: Request, error: Exception) -> Response:
-        if isinstance(error, RequestValidationError):
-            return answer(_refusal(request, error))
         if isinstance(error, HTTPException) and error.status_code == 404 and "endpoint" not in request.scope:
             return answer(_no_route(request.url.path.removeprefix(request.scope.get("root_path", "")), collections))
         if isinstance(error, HTTPException) and error.status_code == 405 and (methods := methods_for(request)):

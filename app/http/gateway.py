@@ -106,16 +106,15 @@ class Gateway:
                     await app(scope, receive if body is None else body.receive, send_marked)
                 except NeedsSideProcess:
                     await self._relay.answer(scope, body, receive, send_marked)
+            except ClientDisconnect:
+                status = 499
             except Exception as error:
-                if isinstance(error, ClientDisconnect):
-                    status = 499
-                else:
-                    response = answer(error)
-                    if response.status_code == 500:
-                        log.exception("the request met a fault")
-                    # An answer that has begun is left unfinished, and the server then drops the connection.
-                    if not status:
-                        await response(scope, receive, send_marked)
+                response = answer(error)
+                if response.status_code == 500:
+                    log.exception("the request met a fault")
+                # An answer that has begun is left unfinished, and the server then drops the connection.
+                if not status:
+                    await response(scope, receive, send_marked)
             seconds, route = time.perf_counter() - started, getattr(scope.get("route"), "path", None)
             # Callers choose methods and paths, so only those that matched a route become labels.
             matched = route is not None and status != 405

@@ -61,9 +61,10 @@ def loaded(body: bytes) -> Any:
     return values
 
 
-def json_in(request: Request, body: bytes) -> Any:
-    if body and not is_json(media := request.scope["header"].get(b"content-type", b"").decode("latin-1")):
-        raise wrong_media(media)
+def json_in(request: Request, body: bytes, takes_files: bool = False) -> Any:
+    media = request.scope["header"].get(b"content-type", b"").decode("latin-1")
+    if (body or takes_files) and not is_json(media):
+        raise wrong_media(media, takes_files)
     return loaded(body)
 
 

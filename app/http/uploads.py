@@ -22,13 +22,12 @@ from app.formats.containers.records import json_object
 from app.formats.files import File
 from app.formats.limits import MAX_UNPACKED_BYTES, Allowance
 from app.http.collection import add_collection
-from app.http.computed import created
+from app.http.computed import body_with, created
 from app.http.context import CallerStore, IdempotencyKey, once_for, service_of
 from app.http.envelopes import uploaded_model
 from app.http.limits import BodyLimit, Endpoint
 from app.http.openapi import reference_to
-from app.http.request_faults.syntax import is_json, wrong_media
-from app.http.screening import loaded, validated
+from app.http.screening import json_in, validated
 from app.http.side_processes import HEAVY
 from app.jobs.aliased import without_aliases
 from app.jobs.computation import Outcome, Result, record_of
@@ -126,24 +125,20 @@ class Sent:
 
 
 async def received(request: Request, upload: Upload[Any, Any]) -> Sent:
-    media = request.headers.get("content-type", "")
-    if media.lower().startswith("multipart/form-data"):
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         files, fields = await _files_and_fields(request)
         options = validated(upload.form, fields)
         parts = [options.model_dump_json().encode(), *(file.content for file in files)]
         return Sent(files, options, parts + [file.name.encode() for file in files])
-    if not is_json(media):
-        raise wrong_media(media, takes_files=True)
-    return Sent([], validated(upload.json, loaded(body := await request.body())), [body])
+    return Sent([], validated(upload.json, json_in(request, body := await request.body(), takes_files=True)), [body])
 
 
 def upload_route(
     router: APIRouter, path: str, upload: Upload[Any, Any], examples: Mapping[str, Json], **options: Any
 ) -> Callable[[Endpoint], Endpoint]:
     """A side process answers it, and nothing else meanwhile, so the route may block."""
-    shown = {title: {"summary": title, "value": body} for title, body in examples.items()}
     content = {
-        "application/json": {"schema": reference_to(upload.json), "examples": shown},
+        "application/json": {"schema": reference_to(upload.json), "examples": body_with(examples).openapi_examples},
         "multipart/form-data": {"schema": reference_to(upload.form, with_files=True)},
     }
     body = {"requestBody": {"required": True, "content": content}}

@@ -7,16 +7,6 @@ from app.http.request_faults.advice import advice_for, nearest
 from app.http.request_faults.places import Place, place_of
 from app.problems import Fault, InvalidRequest
 
-__all__ = [
-    "MOST_FAULTS",
-    "body_faults",
-    "invalid_request",
-    "nearest",
-    "parameter_fault",
-    "repeated_key",
-    "unknown_parameters",
-]
-
 MOST_FAULTS = 20
 # A field that takes one of several shapes gives an error for each.
 _MOST_ERRORS = 10 * MOST_FAULTS
@@ -47,12 +37,10 @@ def body_faults(model: Any, errors: Sequence[Any], body: Any, at: str = "") -> l
     return faults
 
 
-def parameter_fault(error: Any, query_model: Any = None) -> Fault:
-    """The error's location starts with the kind of the parameter. A route may take its query as one model."""
-    source, *location = error["loc"]
-    name = str(location[0]) if location else source
-    place = place_of(query_model, location, None) if query_model and source == "query" else Place((name,))
-    return Fault(detail=_printable(advice_for(place, [error])[1]), parameter=_printable(name))
+def parameter_fault(error: Any) -> Fault:
+    """The error's location is the kind of the parameter, and then its name."""
+    name = error["loc"][1]
+    return Fault(detail=_printable(advice_for(Place((name,)), [error])[1]), parameter=name)
 
 
 def invalid_request(faults: Sequence[Fault]) -> InvalidRequest:

@@ -18,14 +18,9 @@ def in_side_process(request: Request) -> bool:
     return "side_process" in request.scope
 
 
-def require_side_process(request: Request) -> None:
-    """For a route that is heavy only at times."""
+async def _heavy(request: Request) -> None:
     if not in_side_process(request):
         raise NeedsSideProcess
-
-
-async def _heavy(request: Request) -> None:
-    require_side_process(request)
 
 
 HEAVY = Depends(_heavy)

@@ -10,7 +10,8 @@ from app.http.collection import id_of, router_for
 from app.http.computed import add_computed, body_with
 from app.http.context import CallerStore, json_response
 from app.http.limits import BodyLimit
-from app.http.side_processes import require_side_process
+from app.http.side_processes import in_side_process
+from app.problems import NeedsSideProcess
 from app.resources.experience.service import EXPERIENCE
 from app.resources.presentation import Presentation
 from app.resources.regressions.figures import figures
@@ -46,8 +47,8 @@ def create_predictions(
     body: Annotated[PredictionRequest, body_with({"A woman of 67": _ONE_LIFE})],
 ) -> Response:
     """Rates for new rows, answered at once and not stored."""
-    if body.experience_id is not None:
-        require_side_process(request)
+    if body.experience_id is not None and not in_side_process(request):
+        raise NeedsSideProcess
     return json_response(predict(store, id, body).model_dump_json())
 
 
