@@ -14,6 +14,7 @@ from app.cli.refusal import Refusal
 from app.db import schema
 from app.db.engine import OUTAGES, connect
 from app.db.keys import all_keys
+from app.db.space import make_room_to_open
 from app.logs import configure_logs
 from app.process import loading
 from app.settings import Settings
@@ -21,6 +22,7 @@ from app.settings import Settings
 
 def _known_database(settings: Settings) -> Engine:
     engine = connect(settings, patient=True)
+    make_room_to_open(engine)
     if schema.lacks_search_path(engine):
         raise Refusal(
             "the database's search_path is empty. pg_dump and pg_restore leave it so when they go through PgBouncer: "

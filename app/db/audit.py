@@ -1,22 +1,25 @@
 """The audit log. An entry is written in the transaction of what it tells, and the database refuses to change one."""
 
+import json
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pydantic_core import to_json
-from sqlalchemy import Connection, Engine, Row, Select, insert, select
+from sqlalchemy import Connection, Engine, Row, Select, exc, insert, select, update
 
 from app.core.arrays import Json
 from app.db.paging import read_page
-from app.db.tables import api_keys, audit, new_id
+from app.db.space import has_room, is_disk_full
+from app.db.tables import api_keys, audit, audit_overflow, new_id
 
 Action = Literal[
     "submitted", "cancelled", "created", "renamed", "approved", "deleted", "switched", "retired", "revoked"
 ]
 
 _ADD = insert(audit)
+_SLOTS = select(audit_overflow).with_for_update(skip_locked=True)
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,31 @@ def log(connection: Connection, workspace: str, key_id: str | None, *deeds: Deed
         vars(deed) | who | {"id": new_id(), "created_at": time.time(), "details": to_json(deed.details).decode()}
         for deed in deeds
     ]
-    connection.execute(_ADD, rows)
+    if connection.dialect.name == "postgresql" and deeds[0].action == "deleted":
+        _add_or_hold(connection, rows)
+    else:
+        connection.execute(_ADD, rows)
+
+
+def _add_or_hold(connection: Connection, rows: list[Json]) -> None:
+    """Deleting must work on a full disk, so its entries wait in a spare row there until `add_held` finds room."""
+    try:
+        with connection.begin_nested():
+            connection.execute(_ADD, rows)
+    except exc.OperationalError as error:
+        spare = _SLOTS.where(audit_overflow.c.entry.is_(None)).limit(1)
+        if not is_disk_full(error) or (slot := connection.scalar(spare)) is None:
+            raise
+        connection.execute(update(audit_overflow).filter_by(slot=slot).values(entry=json.dumps(rows)))
+
+
+def add_held(engine: Engine) -> None:
+    with engine.begin() as connection:
+        held = connection.execute(_SLOTS.where(audit_overflow.c.entry.is_not(None))).all()
+        if held and has_room(engine):
+            connection.execute(_ADD, [row for each in held for row in json.loads(each.entry)])
+            emptied = audit_overflow.c.slot.in_([each.slot for each in held])
+            connection.execute(update(audit_overflow).where(emptied).values(entry=None))
 
 
 def entries(workspace: str, **filters: str | None) -> Select[Any]:

@@ -1,6 +1,7 @@
 """The SQLite file: private to its owner, and no larger than what it holds."""
 
 import logging
+import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,28 @@ def shrink(engine: Engine) -> None:
             cursor.executescript(f"PRAGMA incremental_vacuum({_PAGES_FREED_AT_ONCE}); PRAGMA wal_checkpoint(PASSIVE)")
 
 
-def empty_log(engine: Engine) -> None:
-    """A write that filled the disk leaves the log that large."""
+def _log_bytes(engine: Engine) -> int:
+    """A file system that allows no log needs no room for one."""
+    file = Path(f"{engine.url.database}-wal")
+    return file.stat().st_size if file.exists() else _KEPT_LOG_BYTES
+
+
+def prepare_log(engine: Engine) -> None:
+    """Copies it to the database while that can still grow, and widens it to the size that it then keeps."""
+    with closing(engine.raw_connection()) as connection, suppress(sqlite3.OperationalError):
+        (cursor := connection.cursor()).execute("PRAGMA wal_checkpoint(PASSIVE)")
+        if _log_bytes(engine) < _KEPT_LOG_BYTES:
+            # This outgrows the cache, and the pool rolls it back.
+            cursor.execute("BEGIN IMMEDIATE")
+            cursor.execute(f"CREATE TABLE padding AS SELECT randomblob({2 * _KEPT_LOG_BYTES})")
+
+
+def rewind_log(engine: Engine) -> bool:
+    """Whether the log now has its usual size, and all of it is free to be written over."""
     with engine.connect() as connection, suppress(exc.OperationalError):
-        connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+        is_busy = connection.exec_driver_sql("PRAGMA wal_checkpoint(RESTART)").scalar()
+        if not is_busy and _log_bytes(engine) > _KEPT_LOG_BYTES:
+            # A write that filled the disk leaves the log that large, and only the next commit cuts it back.
+            connection.exec_driver_sql("PRAGMA user_version=0")
+        return not is_busy and _log_bytes(engine) >= _KEPT_LOG_BYTES
+    return False

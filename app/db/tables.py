@@ -129,6 +129,14 @@ audit = Table(
     Index("audit_by_target", "workspace", "target_id", "created_at"),
 )
 
+# Rows that are made in advance, so that Postgres can fill one without a new page.
+audit_overflow = Table(
+    "audit_overflow",
+    metadata,
+    Column("slot", String(64), primary_key=True),
+    Column("entry", Text),
+)
+
 jobs = Table(
     "jobs",
     metadata,

@@ -7,9 +7,10 @@ import time
 from sqlalchemy import Engine, delete, func, select, update
 
 from app.db.aliases import drop_lapsed_notices
+from app.db.audit import add_held
 from app.db.engine import OUTAGES
-from app.db.space import keep_reserve
-from app.db.sqlite import empty_log, shrink
+from app.db.space import tend_log
+from app.db.sqlite import shrink
 from app.db.tables import UNFINISHED, block_chunks, idempotency_keys, job_blocks, jobs
 from app.jobs import ledger
 from app.jobs.broker import Publisher
@@ -45,6 +46,8 @@ def _tidy(engine: Engine, settings: Settings) -> None:
         drop_lapsed_notices(connection)
     if engine.dialect.name == "sqlite":
         shrink(engine)
+    else:
+        add_held(engine)
 
 
 class Sweeper(threading.Thread):
@@ -58,8 +61,7 @@ class Sweeper(threading.Thread):
         everything, failed_at = self._settings.embedded, 0.0
         while not self._stopping.is_set():
             try:
-                if not keep_reserve(self._engine):
-                    empty_log(self._engine)
+                tend_log(self._engine)
                 _recover(self._engine, self._settings, self._publisher, everything, failed_at)
                 everything = False
                 _tidy(self._engine, self._settings)
