@@ -61,6 +61,13 @@ def _gather(entries: Ints, scales: Floats, drivers: Floats, step: int, row: int,
 
 
 @helper
+def _mean_decay(a: float, decay: float) -> float:
+    """(eᵃ − 1)/a, which is Σ aᵏ/(k + 1)! where the quotient would cancel. `decay` is eᵃ."""
+    series = 1 + a * (1 / 2 + a * (1 / 6 + a * (1 / 24 + a * (1 / 120 + a * (1 / 720)))))
+    return series if abs(a) < 0.01 else (decay - 1) / a
+
+
+@helper
 def _react_uncoupled(y: Floats, entries: Ints, scales: Floats, drivers: Floats, step: int, work: Floats) -> None:
     """Where no row feeds another, each is y ← y e^a + c (e^a − 1)/a."""
     exponent, source = work[0], work[1]
@@ -75,11 +82,24 @@ def _react_uncoupled(y: Floats, entries: Ints, scales: Floats, drivers: Floats, 
             continue
         _gather(entries, scales, drivers, step, row, -1, source)
         for n in range(len(values)):
-            a = exponent[n]
-            decay = exp(a)
-            # (eᵃ − 1)/a = Σ aᵏ/(k + 1)!, where the quotient would cancel.
-            series = 1 + a * (1 / 2 + a * (1 / 6 + a * (1 / 24 + a * (1 / 120 + a * (1 / 720)))))
-            values[n] = values[n] * decay + source[n] * (series if abs(a) < 0.01 else (decay - 1) / a)
+            decay = exp(exponent[n])
+            values[n] = values[n] * decay + source[n] * _mean_decay(exponent[n], decay)
+
+
+@helper
+def _react_from_first(y: Floats, entries: Ints, scales: Floats, drivers: Floats, step: int, work: Floats) -> None:
+    """Where the first row alone feeds the others, yᵢ ← yᵢ + Aᵢ₀ y₀ (e^a − 1)/a and y₀ ← y₀ e^a, with a = A₀₀."""
+    rates, exposed, first = work[0], work[1], y[0]
+    _gather(entries, scales, drivers, step, 0, 0, rates)
+    for n in range(len(first)):
+        decay = exp(rates[n])
+        exposed[n] = first[n] * _mean_decay(rates[n], decay)
+        first[n] *= decay
+    for row in range(1, len(y)):
+        _gather(entries, scales, drivers, step, row, 0, rates)
+        values = y[row]
+        for n in range(len(values)):
+            values[n] += rates[n] * exposed[n]
 
 
 @helper
@@ -363,10 +383,16 @@ def advance(
     """
     rows, columns = y.shape
     # Later rows gather only payments at dates, so no step changes them.
-    coupled, flowing = False, 0
+    coupled, from_first, flowing, sources = False, True, 0, 1
     for entry in range(len(flows)):
         coupled |= flows[entry, 1] >= 0 and flows[entry, 1] != flows[entry, 0]
+        from_first &= flows[entry, 1] == 0
         flowing = max(flowing, flows[entry, 0] + 1, flows[entry, 1] + 1)
+        sources = max(sources, flows[entry, 1] + 1)
+    for entry in range(len(jumps)):
+        sources = max(sources, jumps[entry, 1] + 1)
+    # Forwards, L keeps each row's sum, which is all that is wanted of a row that feeds no other.
+    mixed = y[: rows if backward or len(kept) else sources]
     matrix = np.empty((max(len(flows), len(jumps), 2), columns))
     terms, products = np.empty((2, rows, columns)), _products(flows, flowing)
     factors, work = np.zeros((len(shape), 4, bands.shape[2])), np.empty((2, columns))
@@ -376,13 +402,15 @@ def advance(
         at, slot = position // 2, slots[position // 2]
         if position % 2 == 1:
             if at < len(flow_scales):
-                _diffuse(y, shape, bands, moves[at, 1], theta, backward, factors, work)
-                if coupled:
+                _diffuse(mixed, shape, bands, moves[at, 1], theta, backward, factors, work)
+                if coupled and from_first:
+                    _react_from_first(y[:flowing], flows, flow_scales[at], flow_drivers, at, matrix)
+                elif coupled:
                     _fill_matrix(flows, flow_scales[at], flow_drivers, at, matrix)
                     _react_coupled(y[:flowing], flows, matrix, terms, products)
                 else:
                     _react_uncoupled(y, flows, flow_scales[at], flow_drivers, at, matrix)
-                _diffuse(y, shape, bands, moves[at, 1], theta, backward, factors, work)
+                _diffuse(mixed, shape, bands, moves[at, 1], theta, backward, factors, work)
             continue
         if slot >= 0:
             _note(y, kept, notes[slot, 1 if backward else 0])
@@ -402,6 +430,6 @@ def advance(
             values, change = y.reshape(-1), terms[0].reshape(-1)
             for n in range(len(values)):
                 values[n] += change[n]
-        _diffuse(y, shape, bands, moves[at, 0], theta, backward, factors, work)
+        _diffuse(mixed, shape, bands, moves[at, 0], theta, backward, factors, work)
         if slot >= 0:
             _note(y, kept, notes[slot, 0 if backward else 1])
