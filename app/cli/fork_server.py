@@ -1,5 +1,6 @@
 """The process that forks the API's side processes. It has loaded the routes, so each starts in milliseconds."""
 
+import gc
 import os
 import select
 import signal
@@ -24,6 +25,8 @@ from app.settings import Settings
 from workers.family import die_with_parent
 
 _NICENESS = 5
+# At Python's own 700, the collector takes a sixth of a large batch's time.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _PROGRAM = "import app.process as p; p.tune_process(); import app.cli.fork_server as s; s.run_launched()"
 
 
@@ -54,6 +57,7 @@ def _take_orders(settings: Settings, orders: socket.socket, load_kernels: bool =
         orders.close()
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         die_with_parent()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         answer_requests(app, link)
 
     with suppress(ConnectionError):

@@ -33,7 +33,8 @@ class Assumptions(Request):
     """Time 0 is the start of this day. By default today."""
     correlation: Correlation | None = None
     """Between the lives' mortality. Only fits have a default: that of their past yearly changes."""
-    accept: Accepted = Field([])
+    # pydantic would deep-copy a default of [] for every quote.
+    accept: Accepted = Field(default_factory=list, json_schema_extra={"default": []})
 
 
 class ReserveRequest(Assumptions):
