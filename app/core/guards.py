@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field
 from pydantic_core import PydanticKnownError
 
 _THOUSANDS_OR_DECIMALS = re.compile(r"\s*[-+]?[1-9][0-9]{0,2}\.[0-9]{3}\s*")
+_NUMBERS = int, float, int | None, float | None
 _ISO_DAY = re.compile("[0-9]{4}-")
 
 
@@ -40,7 +41,7 @@ def guarded(annotation: Any) -> Any:
     """With a guard on each of its numbers, dates and collections."""
     kind, *marks = get_args(annotation) if get_origin(annotation) is Annotated else [annotation]
     origin, parts = get_origin(kind), get_args(kind)
-    if kind in (int, float, int | None, float | None):
+    if kind in _NUMBERS:
         # Behind any bounds, which pydantic then checks without a call of Python.
         return Annotated[annotation, _NUMBER]
     if kind is date:
