@@ -61,10 +61,10 @@ def _gather(entries: Ints, scales: Floats, drivers: Floats, step: int, row: int,
 
 
 @helper
-def _mean_decay(a: float, decay: float) -> float:
-    """(eᵃ − 1)/a, which is Σ aᵏ/(k + 1)! where the quotient would cancel. `decay` is eᵃ."""
+def _slope(a: float, end: float, start: float) -> float:
+    """(end − start)/a for end = start · eᵃ, which is start · Σ aᵏ/(k + 1)! where the quotient would cancel."""
     series = 1 + a * (1 / 2 + a * (1 / 6 + a * (1 / 24 + a * (1 / 120 + a * (1 / 720)))))
-    return series if abs(a) < 0.01 else (decay - 1) / a
+    return start * series if abs(a) < 0.01 else (end - start) / a
 
 
 @helper
@@ -83,23 +83,42 @@ def _react_uncoupled(y: Floats, entries: Ints, scales: Floats, drivers: Floats, 
         _gather(entries, scales, drivers, step, row, -1, source)
         for n in range(len(values)):
             decay = exp(exponent[n])
-            values[n] = values[n] * decay + source[n] * _mean_decay(exponent[n], decay)
+            values[n] = values[n] * decay + source[n] * _slope(exponent[n], decay, 1.0)
 
 
 @helper
-def _react_from_first(y: Floats, entries: Ints, scales: Floats, drivers: Floats, step: int, work: Floats) -> None:
-    """Where the first row alone feeds the others, yᵢ ← yᵢ + Aᵢ₀ y₀ (e^a − 1)/a and y₀ ← y₀ e^a, with a = A₀₀."""
-    rates, exposed, first = work[0], work[1], y[0]
-    _gather(entries, scales, drivers, step, 0, 0, rates)
-    for n in range(len(first)):
-        decay = exp(rates[n])
-        exposed[n] = first[n] * _mean_decay(rates[n], decay)
-        first[n] *= decay
-    for row in range(1, len(y)):
-        _gather(entries, scales, drivers, step, row, 0, rates)
-        values = y[row]
+def _moves_once(entries: Ints) -> bool:
+    """Whether no constant feeds a row, and no row that is fed feeds another."""
+    for one in entries:
+        if one[1] < 0:
+            return False
+        for other in entries:
+            if one[0] != one[1] and one[1] == other[0] and other[0] != other[1]:
+                return False
+    return True
+
+
+@helper
+def _react_once(y: Floats, entries: Ints, scales: Floats, drivers: Floats, step: int, terms: Floats) -> None:
+    """For such a matrix, yᵢ ← yᵢ e^aᵢ + Σⱼ Aᵢⱼ yⱼ (e^aᵢ − e^aⱼ)/(aᵢ − aⱼ), where a is its diagonal."""
+    for row in range(len(y)):
+        values, rates, decays, before = y[row], terms[0, row], terms[1, row], terms[2, row]
+        _gather(entries, scales, drivers, step, row, row, rates)
         for n in range(len(values)):
-            values[n] += rates[n] * exposed[n]
+            decays[n] = exp(rates[n])
+        for n in range(len(values)):
+            before[n] = values[n]
+            values[n] *= decays[n]
+    for entry in range(len(entries)):
+        i, j, scale = entries[entry, 0], entries[entry, 1], scales[entry]
+        if i == j:
+            continue
+        values, rates, decays, driven = y[i], terms[0, i], terms[1, i], entries[entry, 2] >= 0
+        source, its_rates, its_decays = terms[2, j], terms[0, j], terms[1, j]
+        driver = drivers[entries[entry, 2], step] if driven else source
+        for n in range(len(values)):
+            slope = _slope(rates[n] - its_rates[n], decays[n], its_decays[n])
+            values[n] += scale * (driver[n] if driven else 1.0) * source[n] * slope
 
 
 @helper
@@ -383,10 +402,9 @@ def advance(
     """
     rows, columns = y.shape
     # Later rows gather only payments at dates, so no step changes them.
-    coupled, from_first, flowing, sources = False, True, 0, 1
+    coupled, once, flowing, sources = False, _moves_once(flows), 0, 1
     for entry in range(len(flows)):
         coupled |= flows[entry, 1] >= 0 and flows[entry, 1] != flows[entry, 0]
-        from_first &= flows[entry, 1] == 0
         flowing = max(flowing, flows[entry, 0] + 1, flows[entry, 1] + 1)
         sources = max(sources, flows[entry, 1] + 1)
     for entry in range(len(jumps)):
@@ -394,7 +412,7 @@ def advance(
     # Forwards, L keeps each row's sum, which is all that is wanted of a row that feeds no other.
     mixed = y[: rows if backward or len(kept) else sources]
     matrix = np.empty((max(len(flows), len(jumps), 2), columns))
-    terms, products = np.empty((2, rows, columns)), _products(flows, flowing)
+    terms, products = np.empty((3, rows, columns)), _products(flows, flowing)
     factors, work = np.zeros((len(shape), 4, bands.shape[2])), np.empty((2, columns))
     edges = len(jump_scales)
     for turn in range(2 * edges):
@@ -403,8 +421,8 @@ def advance(
         if position % 2 == 1:
             if at < len(flow_scales):
                 _diffuse(mixed, shape, bands, moves[at, 1], theta, backward, factors, work)
-                if coupled and from_first:
-                    _react_from_first(y[:flowing], flows, flow_scales[at], flow_drivers, at, matrix)
+                if coupled and once:
+                    _react_once(y[:flowing], flows, flow_scales[at], flow_drivers, at, terms)
                 elif coupled:
                     _fill_matrix(flows, flow_scales[at], flow_drivers, at, matrix)
                     _react_coupled(y[:flowing], flows, matrix, terms, products)

@@ -48,6 +48,23 @@ def test_a_step_is_the_matrix_exponential_however_stiff(coupled):
     np.testing.assert_allclose(y.T, expected, rtol=2e-11)
 
 
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        [[-1, 0.7, 0.3], [0, -0.3, 0], [0, 0, -1]],
+        [[-1, 0, 0], [1, 0, 0], [4, 0, 0.001]],
+        [[-1, 0.7, 0], [0, -0.3, 0.2], [0, 0, -1]],
+    ],
+    ids=["a last survivor", "one life forwards", "two moves"],
+)
+def test_a_step_between_states_that_are_never_entered_again_is_the_matrix_exponential(matrix):
+    matrix, sizes = np.array(matrix), [0, 1e-9, 0.009, 0.014, 0.015, 0.5, 3.1, 40, 1e3]
+    flows = [(row, column, ("size",), matrix[row, column, None]) for row, column in np.argwhere(matrix).tolist()]
+    y = np.array([[3.0], [1.0], [2.0]]) * np.ones(len(sizes))
+    sweep(System(3, flows), ONE_STEP, Driven(sizes), y, Runner())
+    np.testing.assert_allclose(y.T, [expm(size * matrix) @ [3, 1, 2] for size in sizes], rtol=2e-11, atol=1e-14)
+
+
 @pytest.mark.parametrize("theta", [0, 0.5, 1])
 @pytest.mark.parametrize("shape", [(6,), (5, 4)])
 def test_diffusion_is_the_theta_scheme_along_each_axis(theta, shape):
