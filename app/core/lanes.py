@@ -1,28 +1,25 @@
-"""Eight numbers that a kernel treats as one, in the processor's vector registers.
+"""Several numbers that a kernel treats as one, in the processor's vector registers.
 
-A policy has some ten years to run, and a loop so short is one that the compiler leaves unvectorised. So a kernel
-holds a quantity for eight years as one `Lanes` value. Arithmetic and comparisons act on each lane, and a plain
-number counts in all of them. None of this can be called from Python.
+A kernel holds a quantity for `WIDTH` policies, or at so many times, as one `Lanes` value. Arithmetic and comparisons
+act on each lane, and a plain number counts in all of them. None of this can be called from Python.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import load_item
 
 from app.core.compiled import inlined
 from app.core.fast_math import LOG2_E, ROOT_HALF_BITS, exp_of_rest, log_of_parts
 
-WIDTH = 8
-# For annotations: eight floats, eight truth values, and a pointer to a row of `Lanes` that is indexed like an array.
-Lanes = Any
-Mask = Any
-Row = Any
+# Two registers' worth, so that one can be worked on while the other waits. numba keeps a cache for each processor.
+WIDTH = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
 
 _FLOATS, _TRUTHS, _BITS, _PLACES = (
     ir.VectorType(each, WIDTH) for each in (ir.DoubleType(), ir.IntType(1), ir.IntType(64), ir.IntType(32))
@@ -35,21 +32,21 @@ class _Vector(types.Type):  # type: ignore[misc]
 
 _LANES, _MASK = _Vector("Lanes"), _Vector("Mask")
 _ROW = types.CPointer(_LANES)
+# Floats, truth values, and a pointer to a row of `Lanes` that is indexed like an array.
+Lanes = Annotated[Any, _LANES]
+Mask = Annotated[Any, _MASK]
+Row = Annotated[Any, _ROW]
 register_model(_Vector)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS if kind == _LANES else _TRUTHS)
 )
-
-
-def _shuffled(builder: Any, vector: Any, places: list[int], beyond: float = 0.0) -> Any:
-    """Places from `WIDTH` on give the number `beyond`."""
-    return builder.shuffle_vector(vector, _FLOATS([beyond] * WIDTH), ir.Constant(_PLACES, places))
 
 
 def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if isinstance(kind, _Vector):
         return value
     number = context.cast(builder, value, kind, types.float64)
-    return _shuffled(builder, builder.insert_element(_FLOATS(None), number, cgutils.int32_t(0)), [0] * WIDTH)
+    first = builder.insert_element(_FLOATS(None), number, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, _PLACES([0] * WIDTH))
 
 
 def _operator(name: Any, takes: _Vector, gives: _Vector, build: Callable[..., Any]) -> None:
@@ -67,15 +64,18 @@ def _arithmetic(instruction: str) -> Callable[..., Any]:
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, left, right: builder.fcmp_ordered(sign, left, right)
+    """As in Python, a NaN is unequal to everything."""
+    return lambda builder, *pair: (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, *pair)
 
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     for _prefix in ("", "i"):
         _operator(getattr(operator, _prefix + _name), _LANES, _LANES, _arithmetic(_instruction))
-for _name, _sign in (("lt", "<"), ("gt", ">"), ("ge", ">="), ("eq", "==")):
+for _name, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
     _operator(getattr(operator, _name), _LANES, _MASK, _comparison(_sign))
-_operator(operator.and_, _MASK, _MASK, lambda builder, left, right: builder.and_(left, right))
+_operator(operator.and_, _MASK, _MASK, ir.IRBuilder.and_)
+_operator(operator.xor, _MASK, _MASK, ir.IRBuilder.xor)
+_operator(operator.or_, _MASK, _MASK, ir.IRBuilder.or_)
 
 
 def _on_lanes(gives: Any, build: Callable[..., Any], *kinds: Any) -> Any:
@@ -95,33 +95,18 @@ def _llvm(name: str) -> Callable[..., Any]:
     return build
 
 
-def _running(builder: Any, combine: Any, neutral: float, value: Any, direction: int) -> Any:
-    for step in (direction * 2**power for power in range(WIDTH.bit_length() - 1)):
-        others = [place + step if 0 <= place + step < WIDTH else WIDTH for place in range(WIDTH)]
-        value = combine(value, _shuffled(builder, value, others, neutral))
-    return value
-
-
-def _moved_on(builder: Any, value: Any, first: float = 0.0) -> Any:
-    return _shuffled(builder, value, [WIDTH, *range(WIDTH - 1)], first)
-
-
-def _products_before(builder: Any, value: Any) -> Any:
-    return _running(builder, builder.fmul, 1.0, _moved_on(builder, value, 1.0), -1)
-
-
-def _sums_from(builder: Any, value: Any) -> Any:
-    return _running(builder, builder.fadd, 0.0, value, 1)
-
-
 def _total(builder: Any, value: Any) -> Any:
     kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _FLOATS])
     reduce = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{WIDTH}f64")
     return builder.call(reduce, [ir.DoubleType()(-0.0), value], fastmath=("reassoc",))
 
 
-def _any_of(builder: Any, mask: Any) -> Any:
-    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), cgutils.intp_t)
+
+
+def _first_true(builder: Any, mask: Any) -> Any:
+    return builder.cttz(_bits(builder, mask), cgutils.false_bit)
 
 
 def _power_of_two(builder: Any, twos: Any) -> Any:
@@ -141,13 +126,12 @@ def _counting(builder: Any, first: Any) -> Any:
 each_lane = intrinsic(lambda _, number: _on_lanes(_LANES, lambda _, value: value, number))
 counting_from = intrinsic(lambda _, first: _on_lanes(_LANES, _counting, first))
 floor = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("floor"), value))
+ceil = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("ceil"), value))
 magnitude = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("fabs"), value))
 sqrt = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("sqrt"), value))
-a_year_on = intrinsic(lambda _, value: _on_lanes(_LANES, _moved_on, value))
-products_before = intrinsic(lambda _, value: _on_lanes(_LANES, _products_before, value))
-sums_from = intrinsic(lambda _, value: _on_lanes(_LANES, _sums_from, value))
 total = intrinsic(lambda _, value: _on_lanes(types.float64, _total, value))
-any_of = intrinsic(lambda _, mask: _on_lanes(types.boolean, _any_of, mask))
+bits_of = intrinsic(lambda _, mask: _on_lanes(types.intp, _bits, mask))
+first_lane = intrinsic(lambda _, mask: _on_lanes(types.intp, _first_true, mask))
 where = intrinsic(lambda _, mask, yes, no: _on_lanes(_LANES, ir.IRBuilder.select, mask, yes, no))
 _two_to = intrinsic(lambda _, twos: _on_lanes(_LANES, _power_of_two, twos))
 _twos = intrinsic(lambda _, value: _on_lanes(_LANES, _twos_in, value))
@@ -163,22 +147,43 @@ def _first_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
+def addresses(context: Any, builder: Any, kind: Any, array: Any, places: Any) -> list[Any]:
+    """Those of a contiguous array's entries at the flat places in each lane."""
+    data, whole = _first_of(context, builder, kind, array), builder.fptosi(places, _PLACES)
+    return [builder.gep(data, [builder.extract_element(whole, cgutils.int32_t(each))]) for each in range(WIDTH)]
+
+
+def packed(builder: Any, numbers: list[Any]) -> Any:
+    found = _FLOATS(None)
+    for place, number in enumerate(numbers):
+        found = builder.insert_element(found, number, cgutils.int32_t(place))
+    return found
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def take(_: Any, array: Any, places: Any) -> Any:
     """The entries of a contiguous array at these flat places, which must lie within it."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, whole, found = (
-            _first_of(context, builder, array, values[0]),
-            builder.fptosi(values[1], _PLACES),
-            _FLOATS(None),
-        )
-        for place in map(cgutils.int32_t, range(WIDTH)):
-            entry = builder.load(builder.gep(data, [builder.extract_element(whole, place)]))
-            found = builder.insert_element(found, context.cast(builder, entry, array.dtype, types.float64), place)
-        return found
+        found = map(builder.load, addresses(context, builder, array, *values))
+        return packed(builder, [context.cast(builder, each, array.dtype, types.float64) for each in found])
 
     return _LANES(array, places), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_each(_: Any, array: Any, places: Any, further: Any, numbers: Any) -> Any:
+    """Adds each lane to the entry so much `further` than its flat place. Lanes may share a place."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for place, first in enumerate(addresses(context, builder, array, values[0], values[1])):
+            address, number = (
+                builder.gep(first, [values[2]]),
+                builder.extract_element(values[3], cgutils.int32_t(place)),
+            )
+            builder.store(builder.fadd(builder.load(address), number), address)
+
+    return types.void(array, _LANES, types.intp, _LANES), lower
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -217,28 +222,30 @@ def part_of(_: Any, array: Any, first: Any, count: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def take_every(_: Any, array: Any, first: Any, step: Any) -> Any:
-    """As `take`, for places that are evenly spaced."""
+def prefetch(_: Any, records: Any, place: Any) -> Any:
+    """Has the processor fetch a record that will soon be read."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, found = builder.gep(_first_of(context, builder, array, values[0]), [values[1]]), _FLOATS(None)
-        for place in map(cgutils.int32_t, range(WIDTH)):
-            found, address = (
-                builder.insert_element(found, builder.load(address), place),
-                builder.gep(address, [values[2]]),
-            )
-        return found
+        first = builder.bitcast(
+            builder.gep(_first_of(context, builder, records, values[0]), [values[1]]), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(0, records.dtype.size, 64):
+            # For reading, into the second cache, as data.
+            builder.call(fetch, [builder.gep(first, [cgutils.intp_t(offset)]), *map(cgutils.int32_t, (0, 2, 1))])
 
-    return _LANES(array, types.intp, types.intp), lower
+    return types.void(records, types.intp), lower
 
 
 def _address(context: Any, builder: Any, kind: Any, values: Any) -> Any:
-    return builder.bitcast(builder.gep(_first_of(context, builder, kind, values[0]), [values[1]]), _FLOATS.as_pointer())
+    floats = builder.bitcast(_first_of(context, builder, kind, values[0]), ir.DoubleType().as_pointer())
+    return builder.bitcast(builder.gep(floats, [values[1]]), _FLOATS.as_pointer())
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def load(_: Any, array: Any, first: Any) -> Any:
-    """Eight entries of a contiguous array, from this flat place on."""
+    """`WIDTH` floats of a contiguous array, or of its records, from this flat place on."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, values), align=8)
@@ -275,8 +282,21 @@ row_from = intrinsic(
 
 
 @inlined
-def add_to(array: Any, first: int, value: Lanes) -> None:
-    store(array, first, load(array, first) + value)
+def any_of(mask: Mask) -> bool:
+    return bits_of(mask) != 0
+
+
+@inlined
+def all_of(mask: Mask) -> bool:
+    return bits_of(mask) == 2**WIDTH - 1
+
+
+@inlined
+def greatest(value: Lanes) -> float:
+    found = lane(value, 0)
+    for place in range(1, WIDTH):
+        found = max(found, lane(value, place))
+    return found
 
 
 @inlined
@@ -287,6 +307,12 @@ def at_least(value: Lanes, bound: Any) -> Lanes:
 @inlined
 def at_most(value: Lanes, bound: Any) -> Lanes:
     return where(value > bound, bound, value)
+
+
+@inlined
+def held_to(value: Lanes, most: Any) -> Lanes:
+    """Between 0 and the `most`."""
+    return at_most(at_least(value, 0.0), most)
 
 
 @inlined

@@ -37,13 +37,16 @@ def _row(kind, number):
     return row
 
 
-def figures(desk, kind):
+def seeded_basis(desk, kind):
     economy = {"interest": curve(desk, CURVE), "inflation": known_inflation(desk), "valuation_date": "2026-09-16"}
-    basis_id = desk.id_of("bases", CHARGES | economy | {"mortality": _mortality(desk, kind), "max_paths": 1000})
+    return desk.id_of("bases", CHARGES | economy | {"mortality": _mortality(desk, kind), "max_paths": 1000})
+
+
+def figures(desk, kind):
     stress = {"name": "all", "mortality": 1.3, "catastrophe": 0.01, "interest": -0.01, "inflation": 0.004}
     stress |= {"expenses": 1.2, "expense_growth": 0.02, "lapses": 0.6, "incidence": 1.5, "recovery": 0.7}
     request = {"cash_flows": "monthly", "stresses": [stress], "capital": {"methods": ["standard"]}, "paths": 500}
-    found = desk.valued([_row(kind, number) for number in range(_ROWS)], basis_id=basis_id, **request)
+    found = desk.valued([_row(kind, number) for number in range(_ROWS)], basis_id=seeded_basis(desk, kind), **request)
     risks = ("mortality", "longevity", "disability", "lapse_up", "lapse_down", "mass_lapse", "catastrophe")
     return {
         "legs": found["legs"].tolist(),

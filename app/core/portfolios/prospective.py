@@ -17,7 +17,7 @@ import numpy as np
 from app.core import lanes
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
-from app.core.lanes import WIDTH, add_at, entry, load, store, total
+from app.core.lanes import add_at, entry
 from app.core.portfolios.valuation import Portfolio, by_time, evenly, has_states, period_starts
 from app.core.reserving.cash_flows import records as rows
 from app.core.reserving.cash_flows.records import STATES, TRACED_GUARANTEED, TRACED_IN_FORCE, TRACED_STATES
@@ -79,21 +79,12 @@ def _hold(traced: Floats, counts: Floats, grown: Floats, curves: Ints, dates: Fl
 @kernel("void(f8[:, :, :, ::1], f8[::1], f8[:, ::1])", uses=[lanes, rows])
 def _charge(traced: Floats, initial: Floats, legs: Floats) -> None:
     """Fills `legs` [policy, (benefits, premiums)], and then scales the premiums to pay for those and the `initial`."""
-    width = traced.shape[3]
     for policy in range(len(traced)):
-        benefits, premiums = (
-            (policy * traced.shape[1] + BENEFITS) * width,
-            (policy * traced.shape[1] + PREMIUMS) * width,
-        )
-        paid = received = 0.0
-        for year in range(0, width, WIDTH):
-            paid, received = (
-                paid + total(load(traced, benefits + year)),
-                received + total(load(traced, premiums + year)),
-            )
-        legs[policy, 0], legs[policy, 1], premium = paid, received, (paid + initial[policy]) / received
-        for year in range(0, width if received else 0, WIDTH):
-            store(traced, premiums + year, load(traced, premiums + year) * premium)
+        premiums = traced[policy, PREMIUMS, 0]
+        paid, received = traced[policy, BENEFITS, 0].sum(), premiums.sum()
+        legs[policy, 0], legs[policy, 1] = paid, received
+        if received:
+            premiums *= (paid + initial[policy]) / received
 
 
 def _held(

@@ -16,12 +16,12 @@ import numpy as np
 from app.core import lanes
 from app.core.arrays import Bools, Floats, Ints
 from app.core.compiled import kernel
-from app.core.lanes import WIDTH, store
+from app.core.lanes import WIDTH, counting_from, store
 from app.core.portfolios.statutory import Statutory
 from app.core.portfolios.valuation import Portfolio
 from app.core.reserving import decay
-from app.core.reserving.cash_flows import rates
-from app.core.reserving.cash_flows.rates import table_age_in, table_place, yearly_hazards
+from app.core.reserving.cash_flows import tables
+from app.core.reserving.cash_flows.tables import table_age_in, table_place, tabled
 from app.core.reserving.decay import mean_decay
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP
@@ -99,7 +99,7 @@ class Excess(NamedTuple):
 
 
 @kernel(
-    "void(f8[::1], i8[:], f8[::1], f8[::1], f8[::1], f8[:, ::1])", uses=[decay, lanes, layout, policy_fields, rates]
+    "void(f8[::1], i8[:], f8[::1], f8[::1], f8[::1], f8[:, ::1])", uses=[decay, lanes, layout, policy_fields, tables]
 )
 def _fill_rates(records: Floats, places: Ints, all_groups: Floats, cells: Floats, began: Floats, out: Floats) -> None:
     """q with the policy's rating, as [policy, policy year from the one that `began`], until the policy ends.
@@ -114,8 +114,10 @@ def _fill_rates(records: Floats, places: Ints, all_groups: Floats, cells: Floats
         first = table_place(group, policy.age, policy.duration, began[place])
         second = table_place(group, policy.age, policy.duration, began[place] + (1 - older) * (older > INSTANT))
         for year in range(0, int(min(left + 2, out.shape[1])), WIDTH):
-            hazard = yearly_hazards(group, cells, first, year)
-            hazard = policy.rating * (hazard + older * (yearly_hazards(group, cells, second, year) - hazard))
+            years = counting_from(year)
+            hazard = tabled(group, cells, years + first[0], years + first[1], years + first[2])
+            later = tabled(group, cells, years + second[0], years + second[1], years + second[2])
+            hazard = policy.rating * group.multiplier * (hazard + older * (later - hazard))
             store(out, place * out.shape[1] + year, hazard * mean_decay(hazard))
 
 

@@ -9,7 +9,6 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from app.core.arrays import Floats, Ints, Tree
-from app.core.lanes import WIDTH
 from app.core.reserving.accrual import Accrual, Curves
 from app.core.reserving.cash_flows.pricing import Outputs, Pricing, booking, by_period, padded
 from app.core.reserving.cash_flows.records import COUNTS, IN_FORCE, STATES, TRACED_STATES, WORTH, Run, Shock
@@ -23,8 +22,8 @@ from app.core.reserving.policies.charges import tabulated
 from app.core.reserving.policies.streams import BENEFITS, LEGS, PENSIONS, SIGNS, TREATY_LEGS, has_spouse
 from app.core.runner import Part, Runner, add_up
 
-# Their records then stay in the processor's cache.
-_BLOCK_POLICIES = 4000
+# Enough to find like policies that end together. More would not stay in the processor's cache.
+_BLOCK_POLICIES = 8000
 # Blocks are smaller where each policy has lists by month, or is valued on many paths.
 _BLOCK_OF_LISTS = 256
 
@@ -252,7 +251,7 @@ class Portfolio:
         """[policy, row, bucket, year] by the rows in `records`, for so many of some policies at a time."""
         records, attached = (self if self.ceding is None else replace(self, ceding=None)).block(part)
         years = run_off_years(Book.of_records(records), self.tables.coverage) if len(buckets) > 1 else self.years
-        shape = TRACED_STATES + self._state_rows(part), len(buckets), padded(years - WIDTH)
+        shape = TRACED_STATES + self._state_rows(part), len(buckets), padded(years)
         for own in (slice(first, first + size) for first in range(0, len(records), size)):
             out = Outputs(np.zeros((0, 0, 0)), traced=np.zeros((len(records[own]), *shape)))
             self.pricing.add(records[own], out, buckets, attached=attached and attached.take(own))
@@ -313,7 +312,7 @@ class Portfolio:
 
         def work(part: slice) -> dict[str, list[Floats]]:
             records, attached = self.block(part)
-            booked, timed = booking(len(records) * self.sides, len(buckets), int(time))
+            booked, timed = booking(len(records) * self.sides, len(buckets), int(time) + 1)
             out = Outputs(np.zeros((len(records), 0, self.leg_count)), booked=booked, timed=timed)
             pricing.add(records, out, buckets, np.arange(len(records)) * self.sides, attached)
             earlier = booked[..., : year + 1].sum(axis=(2, 3))

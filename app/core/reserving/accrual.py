@@ -93,14 +93,14 @@ class Curves:
     def by_piece(self) -> tuple[Floats, Floats]:
         """The points of the year at which any knot falls, which cut each year into pieces.
 
-        Then [curve, piece, (discount factor at its start, force of interest), year from −1]. No interest runs before
-        time 0.
+        Then [curve, piece, (discount factor at its start, force of interest, a month's discount), year from −1]. No
+        interest runs before time 0.
         """
         pieces = _points_of_year(np.concatenate([*(each.knots[0, :-1] for each in self.each), [0.0]]))
         edges = np.append(pieces, 1.0)
         sums = np.array([np.interp(edges[:, None] + np.arange(-1, _LAST_TIME), *each.knots) for each in self.each])
         forces = np.diff(sums, axis=1) / np.diff(edges)[:, None]
-        return pieces, np.stack([np.exp(-np.maximum(sums[:, :-1], -700)), forces], axis=2)
+        return pieces, np.stack([np.exp(-np.maximum(sums[:, :-1], -700)), forces, np.exp(-forces / 12)], axis=2)
 
     def at(self, times: Floats) -> Floats:
         """[curve, time]."""

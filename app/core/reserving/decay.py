@@ -1,53 +1,42 @@
-"""Exponential decay within a period, for eight years at a time."""
+"""Exponential decay within a period, on `Lanes`."""
 
 from app.core.compiled import inlined, lean_helper
-from app.core.lanes import Lanes, any_of, at_least, exp, log, magnitude, sqrt, where
+from app.core.lanes import Lanes, any_of, exp, log, magnitude, sqrt, where
 from app.core.reserving.expected.layout import CERTAIN
 
 # Below this the series is within 2e-14. It holds a month of any force up to 1, which Kannisto's law never passes.
 _SMALL = 0.09
+# And below this, the first six terms are.
+SLIGHT = 0.02
+
+
+@inlined
+def slight_mean(x: Lanes) -> Lanes:
+    """`mean_decay` of a `SLIGHT` hazard."""
+    return 1 + x * (-1 / 2 + x * (1 / 6 + x * (-1 / 24 + x * (1 / 120 + x * (-1 / 720)))))
 
 
 @inlined
 def _series(x: Lanes) -> Lanes:
     """(1 − e⁻ˣ) / x = Σ (−x)ᵏ / (k + 1)!, where the quotient would cancel."""
-    inner = 1 / 120 + x * (-1 / 720 + x * (1 / 5040 + x * (-1 / 40320)))
-    return 1 + x * (-1 / 2 + x * (1 / 6 + x * (-1 / 24 + x * inner)))
-
-
-@inlined
-def halvings_for(largest: Lanes) -> int:
-    """How often the `largest` hazards must be halved for the series."""
-    halvings = 0
-    while any_of(largest > _SMALL * (1 << halvings)):
-        halvings += 1
-    return halvings
-
-
-@inlined
-def decayed_by_halves(x: Lanes, halvings: int) -> tuple[Lanes, Lanes]:
-    """As `decayed`, and quicker. A hazard that needs more `halvings` leaves nothing. With −1, none needs any.
-
-    Twice the hazard has a mean that is (1 + e⁻ˣ) / 2 times as large.
-    """
-    if halvings < 0:
-        mean = _series(x)
-        return 1 - x * mean, mean
-    part, fatal = x * (0.5 / (1 << halvings)), x > _SMALL * (1 << halvings)
-    mean = _series(part + part)
-    for _ in range(halvings):
-        mean, part = mean - part * mean * mean, part + part
-    return where(fatal, 0.0, at_least(1 - x * mean, 0.0)), where(fatal, 1 / x, mean)
+    # In pairs, by Estrin's scheme, since each step of Horner's waits for the last.
+    square = x * x
+    low, high = (
+        (1 - x * (1 / 2)) + square * (1 / 6 - x * (1 / 24)),
+        (1 / 120 - x * (1 / 720)) + square * (1 / 5040 - x * (1 / 40320)),
+    )
+    return low + square * square * high
 
 
 @inlined
 def decayed(x: Lanes) -> tuple[Lanes, Lanes]:
     """What is left of 1 after the hazard x, which is e⁻ˣ, and its mean on the way, (1 − e⁻ˣ) / x."""
-    mean = _series(x)
-    if not any_of(magnitude(x) > _SMALL):
-        return 1 - x * mean, mean
-    left = exp(0.0 - x)
-    return left, where(magnitude(x) > _SMALL, (1 - left) / x, mean)
+    mean, large = _series(x), magnitude(x) > _SMALL
+    left = 1 - x * mean
+    if any_of(large):
+        left = where(large, exp(0.0 - x), left)
+        mean = where(large, (1 - left) / x, mean)
+    return left, mean
 
 
 @inlined
@@ -83,7 +72,7 @@ def _mean_slope(slow: Lanes, fast: Lanes, between: Lanes) -> Lanes:
 
 @lean_helper
 def paired(
-    leaving: tuple[Lanes, Lanes], into: Lanes, back: Lanes, held: tuple[Lanes, Lanes], with_means: bool
+    leaving: tuple[Lanes, Lanes], into: Lanes, back: Lanes, held: tuple[Lanes, Lanes]
 ) -> tuple[tuple[Lanes, Lanes], tuple[Lanes, Lanes]]:
     """Two states with the hazards of `leaving` each, of which `into` and `back` lead to the other.
 
@@ -98,7 +87,5 @@ def paired(
     left, mean = decayed(slow)
     slope = left * mean_decay(fast - slow)
     ends = left * first + slope * turned[0], left * second + slope * turned[1]
-    if not with_means:
-        return ends, ends
     slope = _mean_slope(slow, fast, slope)
     return ends, (mean * first + slope * turned[0], mean * second + slope * turned[1])

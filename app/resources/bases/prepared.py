@@ -11,7 +11,7 @@ from app.core.errors import InputError
 from app.core.portfolios.valuation import Portfolio, run_off_years
 from app.core.processes.shocks import BLOCK_PATHS
 from app.core.reserving.cash_flows.pricing import Pricing
-from app.core.reserving.cash_flows.records import Shock
+from app.core.reserving.cash_flows.records import Run, Shock
 from app.core.reserving.expected.cohorts import SharedScenarios
 from app.core.reserving.expected.layout import LONGEST_LIFE, Group
 from app.core.reserving.expected.moments import simulate_moments
@@ -169,13 +169,13 @@ class PreparedBasis:
 
     @cached_property
     def pricing(self) -> Pricing:
-        """For quotes, which also bound their errors."""
+        """For quotes, which also bound their errors, and can be repeated exactly."""
         assert self.tables is not None
         (charges, schedules), economy = self.charges, self.economy
         uncertain = any(max(Group(*each).law_at, Group(*each).moments_at) >= 0 for each in self.tables.groups)
         shocks = [Shock(), Shock(erring=True, same_lapses=True)][: 1 + uncertain]
         lists = schedules.array()[None].repeat(len(shocks), axis=0)
-        return Pricing(self.tables, economy.curves, economy.prices, charges, lists, shocks)
+        return Pricing(self.tables, economy.curves, economy.prices, charges, lists, shocks, Run(repeatable=True))
 
     def portfolio(self, book: Book, assumptions: Sequence[ProductAssumptions] | None = None, **more: Any) -> Portfolio:
         """Of a book that is placed on it. `more` holds any further fields."""

@@ -298,6 +298,21 @@ def test_a_spouse_under_random_mortality(desk, rule):
     assert on_one == pytest.approx(values[0], rel=2e-3 if rule == "none" else 1e-9)
 
 
+@pytest.mark.parametrize("deferral", [7.49, 7.51])
+def test_a_spouse_under_random_mortality_whose_member_retires_within_a_year(desk, deferral):
+    """What the dependence of the lives adds must not jump with the date of retirement."""
+    spouse = {"fraction": 1, "age": 57, "before_retirement": "none"}
+    row = row_of({"type": "annuity", "age": 60, "deferral": deferral, "term": 18, "amount": 1, "spouse": spouse})
+    assumptions = {"mortality": FIT.stated(desk), "interest": THREE_PERCENT, "valuation_date": "2020-01-01"}
+    shocks = np.random.default_rng(2).normal(0, FIT.deviation, (100_000, 25))
+    index, times = np.cumsum(FIT.drift + np.vstack([shocks, -shocks]), axis=1), deferral + np.arange(18)
+    lived = np.clip(times - np.arange(25)[:, None], 0, 1)
+    his, hers = (np.exp(-FIT.rates(age + np.arange(25), index) @ lived) for age in (60, 57))
+    values = (his + hers * (his[:, :1] - his)) @ 1.03**-times
+    found = desk.valued([row], basis_id=desk.id_of("bases", assumptions))
+    assert found["value"] == pytest.approx(values.mean(), rel=1e-4)
+
+
 @pytest.mark.parametrize("rises", [{"revaluation": 0.02}, {"revaluation_index": "cpi"}])
 @pytest.mark.parametrize(("deferral", "duration"), [(12.6, 0), (12.999, 0), (13, 0), (12.6, 0.3)])
 def test_a_broken_year_of_deferral_earns_its_share_of_revaluation(desk, rises, deferral, duration):

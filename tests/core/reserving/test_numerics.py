@@ -15,7 +15,7 @@ from app.core.projection.forecaster import FactorForecaster
 from app.core.reserving.accrual import Accrual
 from app.core.reserving.axes import GaussianAxis, SquareRootAxis
 from app.core.reserving.calibration import calibrate_log_ou
-from app.core.reserving.decay import decayed, decayed_by_halves, halvings_for, hazard_of, paired
+from app.core.reserving.decay import SLIGHT, decayed, hazard_of, paired, slight_mean
 from app.core.reserving.engines.thiele import _judge
 from app.core.reserving.expected.matching import MatchedShocks
 from app.core.reserving.forces.fitted import principal_axes
@@ -125,47 +125,41 @@ def test_extrapolation_trusts_only_errors_that_fall_fourfold():
 def of_lanes(x, out):
     """`Lanes` exist only in compiled code."""
     value = lanes.load(x, 0)
-    results = (
-        *decayed(value),
-        hazard_of(value),
-        lanes.log(value),
-        lanes.products_before(value),
-        lanes.sums_from(value),
-    )
+    results = (*decayed(value), hazard_of(value), lanes.log(value), slight_mean(value))
     for row in range(len(results)):
-        lanes.store(out, 8 * row, results[row])
+        lanes.store(out, lanes.WIDTH * row, results[row])
 
 
 @numba.njit
 def of_a_pair(a, b, into, back):
     held = lanes.each_lane(0.6), lanes.each_lane(0.3)
     hazards = (lanes.each_lane(a), lanes.each_lane(b)), lanes.each_lane(into), lanes.each_lane(back)
-    ends, means = paired(hazards[0], hazards[1], hazards[2], held, True)
+    ends, means = paired(hazards[0], hazards[1], hazards[2], held)
     return lanes.lane(ends[0], 0), lanes.lane(ends[1], 0), lanes.lane(means[0], 7), lanes.lane(means[1], 7)
+
+
+def in_lanes(eight):
+    found = np.empty((5, lanes.WIDTH))
+    of_lanes(np.resize(eight, lanes.WIDTH), found)
+    return found[:, -8:]
 
 
 @pytest.mark.parametrize("largest", [0.049, 0.059, 0.9])
 def test_the_series_are_exact_to_rounding(largest):
-    x, found = largest * np.array([-1, -0.3, 1e-8, 0.01, 0.2, 0.5, 0.9, 1]), np.empty((6, 8))
-    of_lanes(x, found)
+    found = in_lanes(x := largest * np.array([-1, -0.3, 1e-8, 0.01, 0.2, 0.5, 0.9, 1]))
     expected = np.exp(-x), -np.expm1(-x) / x, -np.log1p(-x)
     np.testing.assert_allclose(found[:3], expected, rtol=5e-15)
     np.testing.assert_allclose(found[3, 2:], np.log(x[2:]), rtol=1e-15)
-    np.testing.assert_allclose(found[4:], [np.cumprod(x) / x, np.cumsum(x[::-1])[::-1]], atol=1e-15)
 
 
-@numba.njit
-def by_halves(x, out):
-    value = lanes.load(x, 0)
-    left, mean = decayed_by_halves(value, halvings_for(lanes.where(value > 1e6, 0.0, lanes.magnitude(value))))
-    lanes.store(out, 0, left)
-    lanes.store(out, 8, mean)
+def test_the_short_series_holds_for_slight_hazards():
+    x = SLIGHT * np.array([-1, -0.3, 1e-8, 0.01, 0.2, 0.5, 0.9, 1])
+    np.testing.assert_allclose(in_lanes(x)[4], -np.expm1(-x) / x, rtol=2e-14)
 
 
 @pytest.mark.parametrize("largest", [0.05, 0.3, 7, 600, 5e5])
-def test_halving_keeps_the_digits_of_small_hazards_beside_large_ones(largest):
-    x, found = np.array([-0.04, 1e-9, 1e-4, 0.03, largest / 50, largest / 3, largest, 1e8]), np.empty((2, 8))
-    by_halves(x, found)
+def test_small_hazards_keep_their_digits_beside_large_ones(largest):
+    found = in_lanes(x := np.array([-0.04, 1e-9, 1e-4, 0.03, largest / 50, largest / 3, largest, 1e8]))
     np.testing.assert_allclose(found[0], np.exp(-x), rtol=0, atol=3e-14)
     np.testing.assert_allclose(found[1], -np.expm1(-x) / x, rtol=3e-14)
 

@@ -2,8 +2,8 @@
 
     payment = amount × shape × count,    value = Σ payment × discount.
 
-That sum solves Thiele's equations at time 0 (Jensen (2022), section 6.1). A policy's dates fall at the same points
-of every year, so `calendar` cuts one year into periods, and the same period of eight years is worked out at once, as
-`Lanes`. `rates` reads the hazards of each period, `decrements` finds the counts, and `payments` the cash on the `dues`.
-`keeping` adds them to the `outputs`, `project` is the loop over policies, and `pricing` calls it.
+That sum solves Thiele's equations at time 0 (Jensen (2022), section 6.1). `bundling` finds like policies, which
+are projected together as `Lanes`. Their dates fall at the same points of every year, so `calendar` cuts one year into
+periods, and `dues` lists its payments. Then, year by year, `rates` reads the hazards, `decrements` finds the counts,
+`payments` the cash, and `keeping` adds them to the outputs. `project` is that loop, and `pricing` calls it.
 """

@@ -24,8 +24,8 @@ from app.core import fast_math
 from app.core.arrays import Floats, Ints
 from app.core.compiled import inlined, kernel, lean_helper
 from app.core.reserving.accrual import accrued_by
-from app.core.reserving.cash_flows import rates
-from app.core.reserving.cash_flows.rates import table_age_in, table_place, yearly_hazard
+from app.core.reserving.cash_flows import tables
+from app.core.reserving.cash_flows.tables import table_age_in, table_place, yearly_hazard
 from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP
 from app.core.reserving.policies import products
@@ -364,7 +364,7 @@ def _roll_account(
 @kernel(
     "void(f8[::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1],"
     " f8[::1], f8[:, :, ::1], f8[::1], f8[::1])",
-    uses=[*products.USES, layout, products, rates],
+    uses=[*products.USES, layout, products, tables],
 )
 def roll_accounts(
     records: Floats,

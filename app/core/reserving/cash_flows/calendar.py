@@ -1,244 +1,257 @@
-"""One year of a policy, cut at every point at which something happens in any year.
+"""One year of a bundle, cut at every point at which something happens to its policies in any year.
 
-Years run from time 0. Birthdays, new years and anniversaries cut the year into spans, in which all rates stand still.
-Payment dates and the edges of the reported periods, called buckets, cut those into periods. Each cut carries marks
-that say what happens there.
+Years run from time 0. Payment dates and the edges of the reported periods, called buckets, cut the year into periods.
+Birthdays, new years and anniversaries cut it into spans, in which all rates stand still. Spans also cut the periods,
+unless only each period's whole hazard matters.
+
+The lanes' cuts are kept in step: the third monthly date is the same cut for all, though its point differs.
 """
 
-from typing import Any
-
-import numpy as np
-
-from app.core.arrays import Floats
 from app.core.compiled import inlined, lean_helper
-from app.core.lanes import entry
-from app.core.reserving.cash_flows.records import Life, Year
+from app.core.lanes import (
+    WIDTH,
+    Lanes,
+    Row,
+    all_of,
+    any_of,
+    at_least,
+    at_most,
+    each_lane,
+    entry,
+    floor,
+    magnitude,
+    where,
+)
+from app.core.reserving.cash_flows.rows import AT_ANY_TIME, CLAIMS, INSTALMENTS, NEVER, ON_DATES, Bundle, Year
 from app.core.reserving.policies.book import DISABILITY
-from app.core.reserving.policies.streams import GUARANTEED, IN_STATE, ON_DEATH, ON_LAPSE, instalments
+from app.core.reserving.policies.streams import IN_STATE
 from app.core.reserving.timeline import INSTANT
+from app.core.structs import new, new_row, several
 
-# A span or a bucket begins. Policies lapse. A stream begins or ends. Something is paid.
-SPAN, BUCKET, LAPSE_DATE, BOUND, PAID = (1 << bit for bit in range(5))
-# Each stream's dates have a mark of their own, from this one up.
-_DATES = 1 << 5
-
-CUT = np.dtype([("start", "f8"), ("marks", "i8")])
-# A cut, and the period that follows it. `start` is the time into the year, and `year` is 1 or −1 for a date in the next
-# or the last year. `piece` is that of the curve of interest, and `booked` is where its cash is added.
-PERIOD = np.dtype(
-    [("start", "f8"), ("marks", "i8"), ("length", "f8")]
-    + [(name, "i8") for name in ("span", "piece", "year", "booked")]
-)
-# A stream's dues, which count between the times `after` and `before`. `first_date` is that of its instalments, and
-# each is `size` of its amount. `tranche` counts the rows from the policy's own to that of the stream. `force` is
-# ln(1 + `growth`), and a smooth amount rises by the factor `rise` within the time `gap`.
-PAYING = np.dtype(
-    [(name, "f8") for name in ("after", "before", "first_date", "size", "growth", "force", "gap", "rise")]
-    + [(name, "i8") for name in ("manner", "event", "leg", "mark", "first_due", "dues", "first_amount", "tranche")]
-)
-# How a stream pays: on dates, for a period's deaths, all the time, at the moment of an event, at a period's end, or
-# in a run of instalments within a period.
-INSTALMENTS, CLAIMS, CONTINUOUSLY, AT_ONCE, AT_END, IN_RUNS = range(6)
+# Two birthdays, two new years and the anniversary make six.
+MOST_SPANS = 6
+# The middle of a span or a period of no length. No policy is in force then.
+NO_TIME = -1e9
 
 
 @inlined
-def first_date(origin: float, frequency: float) -> float:
-    """The first of the dates origin + k/frequency, for any whole k, from time 0 on."""
-    return max(origin - np.floor((origin + INSTANT) * frequency) / frequency, 0.0)
+def first_date(origin: Lanes, frequency: float) -> Lanes:
+    """The first of the dates origin + k/frequency, for any whole k, from time 0 on. It is 0 for an infinite origin."""
+    first = origin - floor((origin + INSTANT) * frequency) / frequency
+    return where(first > 0, first, 0.0)
 
 
 @inlined
-def _set(cut: Any, start: float, marks: int) -> None:
-    cut.start, cut.marks = start, marks
+def point_of(time: Lanes) -> Lanes:
+    return first_date(time, 1.0)
 
 
 @inlined
-def add_dates(cuts: Any, count: int, first: float, frequency: float, marks: int) -> int:
-    """Cuts the year at so many even steps from `first`, and returns the new number of cuts. Some may coincide."""
-    cut, step, steps = count - 1, 1 / frequency, frequency - 1
-    free, latest = cut + int(frequency), entry(cuts, cut).start
-    while free > cut:
-        if latest > first + steps * step:
-            _set(entry(cuts, free), latest, entry(cuts, cut).marks)
-            cut, latest = cut - 1, entry(cuts, cut - 1).start
-        else:
-            _set(entry(cuts, free), first + steps * step, marks)
-            steps -= 1
-        free -= 1
-    return count + int(frequency)
-
-
-@inlined
-def insert(cuts: Any, count: int, time: float, marks: int) -> int:
-    """Cuts the year at the point of this time."""
-    point = time - np.floor(time + INSTANT)
-    return add_dates(cuts, count, point if point > 0 else 0.0, 1.0, marks)
-
-
-@inlined
-def _add_life(cuts: Any, count: int, life: Life) -> int:
-    count = insert(cuts, count, -life.age, SPAN)
-    return insert(cuts, count, -life.phase, SPAN) if life.group.years > 1 else count
-
-
-@inlined
-def cut_spans(policy: Any, lives: tuple[Life, Life], ends: tuple[float, float], cuts: Any) -> int:
-    """The policy's end and that of its lapses are also where rates change, since none apply beyond them."""
-    _set(entry(cuts, 0), 0.0, SPAN | PAID)
-    select = lives[0].selected < lives[0].group.select_period or lives[1].selected < lives[1].group.select_period
-    by_policy_year = select or policy.duration < 0 or ends[0] < np.inf or ends[1] > 0
-    count = _add_life(cuts, insert(cuts, 1, -policy.duration, BOUND | SPAN * by_policy_year), lives[0])
-    if policy.second_group >= 0:
-        count = _add_life(cuts, count, lives[1])
-    elif policy.product == DISABILITY:
-        count = insert(cuts, count, -policy.age, SPAN)
-    for time in ends:
-        if 0 < time < np.inf and not is_anniversary(policy, time):
-            count = insert(cuts, count, time, SPAN | BOUND)
-    return count
-
-
-@inlined
-def is_anniversary(policy: Any, time: float) -> bool:
-    return abs(time + policy.duration - np.rint(time + policy.duration)) < 1e-12
-
-
-@inlined
-def describe(stream: Any, lapse_frequency: float, paying: Any) -> None:
-    """Fills how a stream pays, and between which times."""
-    frequency, paying.after, paying.before, paying.first_date = stream.frequency, stream.start, stream.end, 0.0
-    paying.event, paying.size, paying.gap, paying.rise = int(stream.event), 1.0, 0.0, 1.0
-    if paying.event == ON_DEATH and frequency:
-        paying.manner, paying.first_date = CLAIMS, first_date(stream.origin, frequency)
-    elif paying.event > GUARANTEED:
-        paying.manner = AT_END if paying.event == ON_LAPSE and lapse_frequency else AT_ONCE
-    elif frequency == 0:
-        paying.manner = CONTINUOUSLY
-    else:
-        step = paying.size = 1 / frequency
-        paid = stream.origin + stream.delay * step
-        paying.manner, paying.first_date = INSTALMENTS, first_date(paid, frequency)
-        # Halfway to the instalments either side, so that rounding cannot matter.
-        skipped = max(instalments(stream.start - stream.origin, frequency, stream.delay), 0.0)
-        paying.after = paid + (skipped - 0.5) * step
-        paying.before = paid + (instalments(stream.end - stream.origin, frequency, stream.delay) - 0.5) * step
-
-
-@inlined
-def cut_dates(
-    policy: Any, streams: Any, payings: Any, lapse_frequency: float, monthly: bool, cuts: Any, count: int
-) -> int:
-    """Adds the dates of payments and of lapses. Streams with the same dates share a mark, and are added once.
-
-    With `monthly`, some amount changes in each policy month.
-    """
-    lapsing = first_date(-policy.duration, lapse_frequency) if lapse_frequency else -1.0
-    for number in range(len(streams)):
-        stream, paying = entry(streams, number), entry(payings, number)
-        if paying.manner != INSTALMENTS or paying.event != IN_STATE:
-            for time in (stream.start, stream.end, stream.since):
-                if 0 < time < np.inf and not is_anniversary(policy, time):
-                    count = insert(cuts, count, time, BOUND)
-        own = paying.mark = _DATES << number if paying.manner <= CLAIMS else 0
-        for other in range(number if own else 0):
-            if (
-                entry(payings, other).first_date == paying.first_date
-                and entry(streams, other).frequency == stream.frequency
-            ):
-                paying.mark = entry(payings, other).mark
-        if own and paying.mark == own:
-            if paying.first_date == lapsing and stream.frequency == lapse_frequency:
-                own, lapsing = own | LAPSE_DATE, -1.0
-            count = add_dates(cuts, count, paying.first_date, stream.frequency, own | PAID)
-    if lapsing >= 0:
-        count = add_dates(cuts, count, lapsing, lapse_frequency, LAPSE_DATE)
-    if monthly:
-        count = add_dates(cuts, count, first_date(-policy.duration, 12.0), 12.0, BOUND)
-    return count
-
-
-@inlined
-def _join(cuts: Any, buckets: Floats, bucket_marks: int, width: int, year: Year) -> tuple[int, float]:
-    """Fills the periods between the policy's cuts and those of the buckets. Returns their number, and the longest."""
-    filled = cut = bucket = 0
-    span, booked = -1, -width
-    start = next_cut = next_bucket = longest = 0.0
-    while start < 1 - INSTANT:
-        period, reach, marks = entry(year.periods, filled), start + INSTANT, 0
-        while next_cut <= reach:
-            marks, cut = marks | entry(cuts, cut).marks, cut + 1
-            next_cut = entry(cuts, cut).start
-        if next_bucket <= reach:
-            year.edges[np.uintp(bucket)], marks, bucket, booked = (
-                filled,
-                marks | bucket_marks,
-                bucket + 1,
-                booked + width,
-            )
-            next_bucket = entry(buckets, bucket) if bucket < len(buckets) else 1.0
-        if marks & SPAN:
-            span += 1
-            year.spans[np.uintp(span)] = start
-        end = next_cut if next_cut < next_bucket else next_bucket
-        period.start, period.marks, period.length = start, marks, end - start
-        period.span, period.piece, period.year, period.booked = span, 0, 0, booked
-        filled, start, longest = filled + 1, end, longest if longest > end - start else end - start
-    year.edges[np.uintp(bucket)] = filled
-    return filled, longest
+def at_point(year: Year, row: Row, point: Lanes) -> Lanes:
+    """The row's entry at the cut that has this point."""
+    found = row[0]
+    for cut in range(1, year.periods + 1):
+        found = where(year.start[cut] < point + INSTANT, row[cut], found)
+    return found
 
 
 @lean_helper
-def _refine(year: Year, count: int, buckets: int, parts: int, own_spans: bool) -> int:
-    """Divides each period into so many parts, and with `own_spans` makes each of those a span."""
-    for place in range(parts * count - 1, -1, -1):
-        year.periods[place] = year.periods[place // parts]
-        period = year.periods[place]
-        period.length /= parts
-        if place % parts:
-            period.start, period.marks = period.start + period.length, 0
-        if own_spans:
-            period.span, year.spans[place] = place, period.start
-    for bucket in range(buckets + 1):
-        year.edges[bucket] *= parts
-    return parts * count
+def _add_dates(year: Year, first: Lanes, frequency: float) -> None:
+    """Cuts the year at so many even steps from `first`. A lane that has no date before the next cut waits."""
+    steps = (first - year.first_date) * year.frequency
+    known = (magnitude(steps - floor(steps + 0.5)) < 1e-11) | (first * frequency + (frequency - 1) == 0)
+    if year.frequency % frequency == 0 and all_of(known):
+        return
+    if frequency > year.frequency:
+        year.first_date, year.frequency = first, frequency
+    old, cuts, step = year.start, year.spare, 1 / frequency
+    date, count = where(first > INSTANT, first, first + step), 0
+    latest = cuts[0] = each_lane(0.0)
+    for cut in range(1, year.periods + 1):
+        edge = old[cut]
+        while any_of(date < edge - INSTANT):
+            due, count = date < edge - INSTANT, count + 1
+            latest = cuts[count] = where(due, date, latest)
+            date = where(due, date + step, date)
+        count += 1
+        latest = cuts[count] = edge
+        date = where(date <= edge + INSTANT, date + step, date)
+    year.start, year.spare, year.periods = cuts, old, count
 
 
 @inlined
-def fill_periods(
-    cuts: Any,
-    count: int,
-    buckets: tuple[Floats, int, int],
-    pieces: Floats,
-    parts: int,
-    own_spans: bool,
-    year: Year,
-) -> tuple[int, int, float]:
-    """Returns the numbers of periods and of spans, and the longest period. The year's end follows the last of each.
-
-    `buckets` holds their starts, their marks, and the width of each in the outputs. `own_spans` is for forces that
-    never stand still.
-    """
-    (starts, marks, width), periods = buckets, year.periods
-    _set(entry(cuts, count), 1.0, 0)
-    filled, longest = _join(cuts, starts, marks, width, year)
-    if parts > 1 or own_spans:
-        filled = _refine(year, filled, len(starts), parts, own_spans)
-    piece = 0
-    for place in range(filled if len(pieces) > 1 else 0):
-        while piece + 1 < len(pieces) and entry(pieces, piece + 1) < entry(periods, place).start + INSTANT:
-            piece += 1
-        entry(periods, place).piece = piece
-    closing, spans = entry(periods, filled), entry(periods, filled - 1).span + 1
-    closing.start, closing.length, closing.marks = 0.0, 0.0, entry(periods, 0).marks & ~PAID
-    closing.piece, closing.year, closing.booked, entry(periods, filled + 1).marks = 0, 1, 1, 0
-    year.spans[np.uintp(spans)] = 1.0
-    return filled, spans, longest / parts
+def _add_point(year: Year, time: Lanes) -> None:
+    _add_dates(year, point_of(time), 1.0)
 
 
 @inlined
-def period_at(periods: Any, point: float) -> int:
-    """The period that starts at a point of the year. At 1 it is the year's end."""
-    place, reach = 0, point - INSTANT
-    while entry(periods, place).start < reach and not entry(periods, place).year:
-        place += 1
-    return place
+def _begin_year(bundle: Bundle, most: int) -> Year:
+    """With the cuts that all lanes share: the buckets, and the curve's pieces if interest runs within periods."""
+    year, buckets, pieces = new(bundle.room, Year), bundle.inputs.buckets, bundle.inputs.pieces
+    year.start, year.spare = new_row(bundle.room, most), new_row(bundle.room, most)
+    bucket, piece, count, point = 0, 0 if bundle.within else len(pieces), 0, 0.0
+    while point < 1:
+        year.start[count], count = each_lane(point), count + 1
+        bucket += bucket < len(buckets) and entry(buckets, bucket) <= point + INSTANT
+        piece += piece < len(pieces) and entry(pieces, piece) <= point + INSTANT
+        point = entry(buckets, bucket) if bucket < len(buckets) else 1.0
+        point = entry(pieces, piece) if piece < len(pieces) and entry(pieces, piece) < point - INSTANT else point
+    year.start[count], year.periods, year.first_date, year.frequency = each_lane(1.0), count, each_lane(0.0), 1.0
+    return year
+
+
+@inlined
+def _add_span(year: Year, time: Lanes) -> None:
+    """Keeps the spans' starts in order. One that falls within an instant of another takes its point."""
+    point, starts = point_of(time), year.span_start
+    known = point < 0
+    for span in range(year.spans):
+        near = magnitude(point - starts[span]) <= INSTANT
+        point, known = where(near, starts[span], point), known | near
+    if all_of(known):
+        return
+    for span in range(1, year.spans):
+        starts[span], point = at_most(starts[span], point), at_least(starts[span], point)
+    starts[year.spans], starts[year.spans + 1], year.spans = point, each_lane(1.0), year.spans + 1
+
+
+@inlined
+def _cut_spans(bundle: Bundle, year: Year) -> None:
+    """The anniversary changes rates in a select period, and where a policy is still to be issued."""
+    year.span_start, year.spans = new_row(bundle.room, MOST_SPANS + 1), 1
+    year.span_start[0], year.span_start[1] = each_lane(0.0), each_lane(1.0)
+    by_policy_year = bundle.duration < 0
+    for number in range(2 if bundle.policy.second_group >= 0 else 1):
+        life = bundle.lives[number]
+        by_policy_year = by_policy_year | (life.selected < life.group.select_period)
+        _add_span(year, 0.0 - life.age)
+        _add_span(year, 0.0 - life.phase)
+    if any_of(by_policy_year):
+        _add_span(year, where(by_policy_year, 0.0 - bundle.duration, 0.0))
+
+
+@inlined
+def most_cuts(bundle: Bundle) -> int:
+    """Each lane's dates may fall between other cuts than every other lane's."""
+    dates = 48 + bundle.charges.lapse_frequency
+    for place in range(bundle.streams):
+        dates += bundle.payings[place].frequency + 3
+    return WIDTH * int(dates) + len(bundle.inputs.buckets) + len(bundle.inputs.pieces)
+
+
+@lean_helper
+def cut_year(bundle: Bundle) -> None:
+    year, issue, finest = _begin_year(bundle, most_cuts(bundle)), 0.0 - bundle.duration, 0
+    lapse_frequency = bundle.charges.lapse_frequency if bundle.lapses == ON_DATES else 0.0
+    # The finest dates come first, since others mostly fall on them.
+    for place in range(bundle.streams):
+        finest = place if bundle.payings[place].frequency > bundle.payings[finest].frequency else finest
+    if (
+        bundle.streams
+        and bundle.payings[finest].manner <= CLAIMS
+        and bundle.payings[finest].frequency > lapse_frequency
+    ):
+        _add_dates(year, bundle.payings[finest].first_date, bundle.payings[finest].frequency)
+    if lapse_frequency:
+        _add_dates(year, first_date(issue, lapse_frequency), lapse_frequency)
+    if bundle.policy.decreasing or any_of(bundle.months != 0):
+        _add_dates(year, first_date(issue, 12.0), 12.0)
+    for place in range(bundle.streams):
+        paying, shape = bundle.payings[place], bundle.payings[place].amounts[0].shape
+        if paying.manner <= CLAIMS:
+            _add_dates(year, paying.first_date, paying.frequency)
+        if paying.manner != INSTALMENTS or paying.event != IN_STATE:
+            _add_point(year, at_least(shape.start, 0.0))
+            _add_point(year, at_least(shape.end, 0.0))
+            _add_point(year, shape.since)
+    _add_point(year, bundle.end)
+    if bundle.lapses == AT_ANY_TIME:
+        _add_point(year, issue)
+        _add_point(year, bundle.lapses_until)
+    if bundle.policy.product == DISABILITY:
+        _add_point(year, 0.0 - bundle.age)
+    # Where a force is smooth within a period, periods are at most a quarter.
+    if bundle.smooth:
+        _add_dates(year, each_lane(0.0), 4.0)
+    _cut_spans(bundle, year)
+    for span in range(1, 0 if bundle.plain else year.spans):
+        _add_dates(year, year.span_start[span], 1.0)
+    bundle.year = year
+
+
+@inlined
+def halve_periods(bundle: Bundle) -> None:
+    year, old = bundle.year, bundle.year.start
+    year.start, year.periods = new_row(bundle.room, 2 * year.periods + 1), 2 * year.periods
+    for cut in range(year.periods + 1):
+        year.start[cut] = (old[cut // 2] + old[(cut + 1) // 2]) * 0.5
+
+
+@inlined
+def _middle(start: Lanes, end: Lanes) -> Lanes:
+    return where(end > start, (start + end) * 0.5, NO_TIME)
+
+
+@inlined
+def _overlap(starts: Row, span: int, start: Lanes, end: Lanes) -> Lanes:
+    """A span that begins within an instant of a cut begins at that cut."""
+    since = where(starts[span] < start + INSTANT, start, starts[span])
+    until = where(starts[span + 1] < end - INSTANT, starts[span + 1], end)
+    return where(until > since + INSTANT, until - since, 0.0)
+
+
+@inlined
+def _measure_spans(bundle: Bundle, year: Year) -> None:
+    if bundle.shaped:
+        year.spans, year.span_start = year.periods, year.start
+    spans, periods, cuts, starts = year.spans, year.periods, year.start, year.span_start
+    middles = year.middle = new_row(bundle.room, spans)
+    for span in range(spans):
+        middles[span] = _middle(starts[span], starts[span + 1])
+    room, most = bundle.room, periods * (1 if bundle.shaped else spans)
+    overlap, span_of, period_of = new_row(room, most), several(room, int, most), several(room, int, most)
+    count, first = periods, 0
+    for period in range(periods):
+        start, end = cuts[period], cuts[period + 1]
+        while first + 1 < spans and all_of(start > starts[first + 1] - INSTANT):
+            first += 1
+        span_of[period], span = period if bundle.shaped else first, first + 1
+        overlap[period] = end - start
+        while not bundle.shaped and span < spans and any_of(end > starts[span] + INSTANT):
+            overlap[period], overlap[count] = _overlap(starts, first, start, end), _overlap(starts, span, start, end)
+            period_of[count], span_of[count], count, span = period, span, count + 1, span + 1
+    year.overlaps, year.overlap, year.overlap_span, year.overlap_period = count, overlap, span_of, period_of
+
+
+@inlined
+def _measure_lapses(bundle: Bundle, year: Year) -> None:
+    """A lapse on a date belongs to the period that ends then."""
+    exposures, points = new_row(bundle.room, year.periods), new_row(bundle.room, year.periods)
+    year.lapse_exposure, year.lapse_point, frequency = exposures, points, bundle.charges.lapse_frequency
+    if bundle.lapses == AT_ANY_TIME:
+        for period in range(year.periods):
+            exposures[period], points[period] = year.length[period], _middle(year.start[period], year.start[period + 1])
+        return
+    date, step = first_date(0.0 - bundle.duration, frequency), 1 / frequency
+    date = where(date > INSTANT, date, date + step)
+    for period in range(year.periods):
+        due = year.start[period + 1] > date - 2 * INSTANT
+        exposures[period], points[period] = where(due, 1.0, 0.0), date - 3 * INSTANT
+        date = where(due, date + step, date)
+
+
+@lean_helper
+def measure_year(bundle: Bundle) -> None:
+    """The lengths and buckets of its periods, and what each has of the spans and of lapses."""
+    year, buckets, bucket = bundle.year, bundle.inputs.buckets, -1
+    year.length, year.bucket = new_row(bundle.room, year.periods), several(bundle.room, int, year.periods + 1)
+    year.edges = several(bundle.room, int, len(buckets) + 1)
+    for period in range(year.periods):
+        if bucket + 1 < len(buckets) and all_of(year.start[period] > entry(buckets, bucket + 1) - INSTANT):
+            bucket += 1
+            year.edges[bucket] = period
+        year.length[period], year.bucket[period] = year.start[period + 1] - year.start[period], bucket
+    year.edges[len(buckets)] = year.periods
+    _measure_spans(bundle, year)
+    if bundle.lapses != NEVER:
+        _measure_lapses(bundle, year)

@@ -1,132 +1,176 @@
-"""The payments that a stream makes in each year, by the periods of the policy's `calendar`."""
+"""The payments that a stream makes in each year, by the cuts of the `calendar`."""
 
-from typing import Any
-
-import numpy as np
-
-from app.core.compiled import inlined
-from app.core.lanes import entry, part_of
-from app.core.reserving.cash_flows.calendar import (
-    AT_END,
-    BOUND,
-    CLAIMS,
-    IN_RUNS,
-    INSTALMENTS,
-    LAPSE_DATE,
-    PAID,
-    period_at,
+from app.core.arrays import Floats
+from app.core.compiled import inlined, lean_helper
+from app.core.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    all_of,
+    any_of,
+    each_lane,
+    entry,
+    first_lane,
+    floor,
+    lane,
+    magnitude,
+    where,
 )
+from app.core.reserving.cash_flows.calendar import point_of
+from app.core.reserving.cash_flows.discounts import want_discount
+from app.core.reserving.cash_flows.rows import AT_END, CLAIMS, INSTALMENTS, NEVER, Bundle, Date, Due, Dues, Paying
 from app.core.reserving.timeline import INSTANT
-
-# One payment, of the amount as that stands at the time `begins`. Its count is a row's entry at the period `until` less
-# that at `since`, and it is paid at the period `paid`. `time` tells whether it lies within the stream. A run has the
-# instalments numbered from `since` to `until`.
-DUE = np.dtype([("time", "f8"), ("begins", "f8")] + [(name, "i4") for name in ("since", "until", "paid", "booked")])
+from app.core.structs import Room, new, new_row, several
 
 
 @inlined
-def _list_instalments(stream: Any, paying: Any, periods: Any, count: int, dues: Any) -> int:
+def most_dues(bundle: Bundle, paying: Paying) -> int:
+    """Each lane's claims may need dues of their own."""
+    if paying.manner == CLAIMS:
+        return WIDTH * (int(paying.frequency) + len(bundle.inputs.buckets) + 2)
+    return bundle.year.periods
+
+
+@inlined
+def _new_dues(room: Room, most: int) -> Dues:
+    dues = new(room, Dues)
+    dues.each, dues.count, dues.first_stray, dues.last_stray = several(room, Due, most), 0, most, 0
+    dues.unit, dues.point, dues.begins = new_row(room, most), new_row(room, most), new_row(room, most)
+    return dues
+
+
+@inlined
+def _add_due(dues: Dues, having: Mask, point: Lanes, begins: Lanes, cuts: tuple[int, int, int], booked: int) -> None:
+    number, due = dues.count, dues.each[dues.count]
+    dues.unit[number], dues.point[number], dues.begins[number] = where(having, 1.0, 0.0), point, begins
+    (due.since, due.until, due.paid), due.booked, due.elsewhen, dues.count = cuts, booked, False, number + 1
+
+
+@inlined
+def _list_instalments(bundle: Bundle, paying: Paying) -> None:
     """Their count is a row's entry less that after the year's end, which is 0."""
-    wait, mark, listed = stream.delay * paying.size, paying.mark, 0
-    for place in range(count):
-        period = entry(periods, place)
-        if period.marks & mark:
-            due, listed = entry(dues, listed), listed + 1
-            due.time, due.begins, due.booked = period.start, period.start - wait, period.booked
-            due.since, due.until, due.paid = count + 1, place, place
-    return listed
+    year, dues, date, step = bundle.year, paying.dues, paying.first_date, paying.size
+    for cut in range(year.periods):
+        point = year.start[cut]
+        due = point > date - 2 * INSTANT
+        if any_of(due):
+            _add_due(dues, due, point, point - paying.delay * step, (year.periods + 1, cut, cut), year.bucket[cut])
+            want_discount(bundle, cut, point)
+            date = where(due, date + step, date)
 
 
 @inlined
-def _list_runs(stream: Any, paying: Any, periods: Any, count: int, dues: Any) -> int:
-    """An instalment on a cut belongs to the period that it pays for."""
-    first, step, lead = paying.first_date, paying.size, INSTANT if stream.delay else -INSTANT
-    listed = passed = 0
-    for place in range(count):
-        period = entry(periods, place)
-        reached = int(np.ceil((period.start + period.length - first + lead) * stream.frequency))
-        if reached > passed:
-            due, listed = entry(dues, listed), listed + 1
-            due.time = first + passed * step if first + passed * step > period.start + INSTANT else period.start
-            due.begins, due.since, due.until, due.paid = due.time - stream.delay * step, passed, reached, place
-            period.marks, passed = period.marks | PAID, reached
-    return listed
+def _bucket_at(buckets: Floats, point: Lanes) -> Lanes:
+    bucket = each_lane(0.0)
+    for place in range(1, len(buckets)):
+        bucket = where(point > entry(buckets, place) - INSTANT, place, bucket)
+    return bucket
 
 
 @inlined
-def _in_another_year(periods: Any, place: int, point: float, year: int) -> None:
-    """Makes this place stand for the date at a point of the year before or after."""
-    period, like = entry(periods, place), entry(periods, period_at(periods, point))
-    period.start, period.length, period.year, period.marks = like.start, 0.0, year, PAID
-    period.piece, period.booked = like.piece, like.booked + year
+def _add_claims(bundle: Bundle, paying: Paying, ending: Mask, since: Lanes, until: int, date: Lanes) -> None:
+    """For the deaths between these cuts, before the next `date`. Lanes with the same cuts and bucket share a due."""
+    year, dues, begins = bundle.year, paying.dues, date - 1 / paying.frequency
+    paid = date if paying.delay else begins
+    while any_of(ending):
+        # Mostly all lanes' stretches begin where the last due's ends.
+        first = dues.each[dues.count - 1].until if dues.count else 0
+        if not any_of(ending & (since == first)):
+            first = int(lane(since, first_lane(ending)))
+        same, cut, later = ending & (since == first), until if paying.delay else first, 0
+        on_cut = same & (magnitude(paid - year.start[cut]) <= INSTANT)
+        if cut < year.periods and any_of(on_cut):
+            same, booked = on_cut, year.bucket[cut]
+            want_discount(bundle, cut, year.start[cut])
+        else:
+            years, one = floor(paid + INSTANT), first_lane(same)
+            buckets = _bucket_at(bundle.inputs.buckets, paid - years)
+            same = same & (years == lane(years, one)) & (buckets == lane(buckets, one))
+            booked, later, cut, year.cuts = int(lane(buckets, one)), int(lane(years, one)), year.cuts, year.cuts + 1
+            year.dated[cut] = False
+            want_discount(bundle, cut, where(same, paid, lane(paid, one)))
+        middle = (year.start[first] + year.start[until]) * 0.5
+        _add_due(dues, same, middle, begins, (first, until, cut), booked + later * bundle.booked.size)
+        if later:
+            dues.each[dues.count - 1].elsewhen = True
+            dues.first_stray, dues.last_stray = min(dues.first_stray, dues.count - 1), dues.count
+        ending = ending ^ same
 
 
 @inlined
-def _list_claims(stream: Any, paying: Any, periods: Any, count: int, dues: Any) -> int:
-    """One for each stretch of deaths paid together. A date in another year takes the period after the year's end."""
-    mark, step, arrears = paying.mark, 1 / stream.frequency, stream.delay != 0
-    # The period at which the running claims' period began, and its time. It may have begun last year.
-    began, begins, since, listed = count + 1, paying.first_date - step, 0, 0
-    if entry(periods, 0).marks & mark:
-        began, begins, entry(periods, count).marks = 0, 0.0, entry(periods, count).marks | PAID
-    else:
-        _in_another_year(periods, count + 1, paying.first_date if arrears else 1 + begins, 1 if arrears else -1)
-    unpaid = 0
-    for place in range(1, count + 1):
-        period = entry(periods, place)
-        if period.marks & (mark | BOUND) or place == count:
-            due, first, listed = entry(dues, listed), entry(periods, since), listed + 1
-            paid = (place if period.marks & mark else count + 1) if arrears else began
-            due.time, due.begins, due.since, due.until = first.start + 0.5 * first.length, begins, since, place
-            due.paid, due.booked, since = paid, entry(periods, paid).booked, place
-            if period.marks & mark:
-                # A stream that begins or ends within the claims' period has cut it.
-                while arrears and unpaid < listed - 1:
-                    entry(dues, unpaid).paid, entry(dues, unpaid).booked, unpaid = place, period.booked, unpaid + 1
-                began, begins, unpaid = place, period.start, listed
-    return listed
+def _list_claims(bundle: Bundle, paying: Paying) -> None:
+    """One for each stretch of deaths that are paid together. The stream's end, and a traced bucket's, cut it."""
+    year, step, since, end = bundle.year, 1 / paying.frequency, each_lane(0.0), point_of(paying.before)
+    date, end = where(paying.first_date > INSTANT, paying.first_date, step), where(end > INSTANT, end, 2.0)
+    by_bucket = bundle.inputs.traced.shape[2] > 1
+    for cut in range(1, year.periods + 1):
+        point = year.start[cut]
+        due, ends = point > date - 2 * INSTANT, point > end - 2 * INSTANT
+        ending = due | ends
+        if cut == year.periods or (by_bucket and year.bucket[cut] != year.bucket[cut - 1]):
+            ending = point > 0
+        _add_claims(bundle, paying, ending, since, cut, date)
+        since, date, end = where(ending, cut, since), where(due, date + step, date), where(ends, 2.0, end)
 
 
 @inlined
-def _list_periods(manner: int, periods: Any, count: int, dues: Any) -> int:
+def _list_periods(bundle: Bundle, paying: Paying) -> None:
     """One for each period, or for each that ends on a date for lapses. That lapse still belongs to the period."""
-    listed = 0
-    for place in range(count):
-        period, due, paid = entry(periods, place), entry(dues, listed), place + (manner == AT_END)
-        if manner != AT_END or entry(periods, paid).marks & LAPSE_DATE:
-            due.time = due.begins = period.start + 0.5 * period.length
-            due.since, due.until, due.paid, due.booked = place, place + 1, paid, period.booked
-            entry(periods, paid).marks |= PAID
-            listed += 1
-    return listed
+    year, at_end = bundle.year, paying.manner == AT_END
+    for period in range(0 if at_end and bundle.lapses == NEVER else year.periods):
+        due = (year.lapse_exposure[period] if at_end else year.length[period]) > 0
+        if any_of(due):
+            middle, paid = year.start[period] + 0.5 * year.length[period], period + at_end
+            _add_due(paying.dues, due, middle, middle, (period, period + 1, paid), year.bucket[period])
+            want_discount(bundle, paid, year.start[paid])
 
 
 @inlined
-def list_dues(streams: Any, payings: Any, periods: Any, count: int, dues: Any) -> None:
+def _same_dues(one: Paying, other: Paying) -> bool:
+    alike = one.manner == other.manner and one.frequency == other.frequency and one.delay == other.delay
+    return (
+        alike
+        and all_of(one.first_date == other.first_date)
+        and (one.manner != CLAIMS or all_of(one.before == other.before))
+    )
+
+
+@inlined
+def most_dates(bundle: Bundle) -> int:
+    count = bundle.year.periods + 2
+    for place in range(bundle.streams):
+        count += most_dues(bundle, bundle.payings[place]) if bundle.payings[place].manner == CLAIMS else 0
+    return count
+
+
+@lean_helper
+def list_dues(bundle: Bundle) -> None:
     """Streams that pay on the same dates share their dues."""
-    listed = amounts = 0
-    for number in range(len(streams)):
-        stream, paying = entry(streams, number), entry(payings, number)
-        paying.first_due, paying.dues, paying.first_amount = listed, 0, amounts
-        for place in range(number):
-            other = entry(payings, place)
-            if (
-                other.manner == paying.manner
-                and other.mark == paying.mark
-                and entry(streams, place).delay == stream.delay
-                and entry(streams, place).frequency == stream.frequency
-            ):
-                paying.first_due, paying.dues = other.first_due, other.dues
+    year, room = bundle.year, bundle.room
+    most = most_dates(bundle)
+    year.dates, year.point = several(room, Date, most), new_row(room, most)
+    year.dated = several(room, int, most)
+    year.cuts, year.date_count = year.periods + 2, 0
+    for cut in range(year.cuts):
+        year.dated[cut] = False
+    for cut in range(year.periods if bundle.within else len(bundle.inputs.losses) > 0):
+        want_discount(bundle, cut, year.start[cut])
+    for place in range(bundle.streams):
+        paying = bundle.payings[place]
+        for other in range(place):
+            if _same_dues(paying, bundle.payings[other]):
+                paying.dues = bundle.payings[other].dues
                 break
         else:
-            own = part_of(dues, listed, len(dues) - listed)
+            paying.dues = _new_dues(room, most_dues(bundle, paying))
             if paying.manner == INSTALMENTS:
-                paying.dues = _list_instalments(stream, paying, periods, count, own)
-            elif paying.manner == IN_RUNS:
-                paying.dues = _list_runs(stream, paying, periods, count, own)
+                _list_instalments(bundle, paying)
             elif paying.manner == CLAIMS:
-                paying.dues = _list_claims(stream, paying, periods, count, own)
+                _list_claims(bundle, paying)
             else:
-                paying.dues = _list_periods(paying.manner, periods, count, own)
-            listed += paying.dues
-        amounts += paying.dues
+                _list_periods(bundle, paying)
+    if bundle.varies:
+        dues = bundle.assured.dues = _new_dues(room, len(bundle.inputs.buckets))
+        for bucket in range(len(bundle.inputs.buckets)):
+            point = year.start[year.edges[bucket]]
+            _add_due(dues, point >= 0, point, point, (0, 0, 0), bucket)

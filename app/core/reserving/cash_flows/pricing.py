@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import prod
 from typing import Any
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints
-from app.core.lanes import WIDTH
 from app.core.reserving.accrual import Curves
 from app.core.reserving.cash_flows import accounts
 from app.core.reserving.cash_flows.project import project
@@ -37,16 +35,13 @@ _MONTHLY_STEPS = 1e-5
 
 
 def padded(years: int) -> int:
-    """The width of an output by year: whole sets of lanes, with room for a year on either side."""
-    return (years // WIDTH + 2) * WIDTH
+    """The width of an output by year. A policy may be moved back a year, and its claims booked a year either side."""
+    return years + 3
 
 
 def booking(keys: int, buckets: int, years: int) -> tuple[Floats, Floats]:
-    """An empty `booked` and `timed`. Each row's year 0 starts a line of the processor's cache."""
-    shape = keys, BOOKED_ROWS, buckets, padded(years)
-    room = np.zeros(prod(shape) + WIDTH)
-    first = (-room.ctypes.data // room.itemsize - 1) % WIDTH
-    return room[first : first + prod(shape)].reshape(shape), np.zeros((TREATY_LEGS, 2))
+    """An empty `booked` and `timed`, for so many years."""
+    return np.zeros((keys, BOOKED_ROWS, buckets, padded(years))), np.zeros((TREATY_LEGS, 2))
 
 
 def by_period(booked: Floats) -> Floats:

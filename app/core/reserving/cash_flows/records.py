@@ -1,12 +1,19 @@
-"""What the projection is told, and the rows that it fills."""
+"""What the projection is told, and the arrays that it fills."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from numba import float32, float64, from_dtype, int64
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import inlined
-from app.core.lanes import Lanes, Row, entry, row_from
+from app.core.lanes import entry
+from app.core.reserving.expected.layout import GROUP
+from app.core.reserving.policies.attachments import ATTACHED
+from app.core.reserving.policies.book import RECORD
+from app.core.reserving.policies.charges import CHARGES
+from app.core.reserving.policies.shapes import Numbers
+from app.core.structs import Struct
 
 
 class Run(NamedTuple):
@@ -14,11 +21,13 @@ class Run(NamedTuple):
 
     `correlation_error` is how far off the correlation of two lives' survival may be, and `relative_error` the share
     by which any payment's worth may be. Present values are booked in each year's first bucket, unless
-    `worth_by_bucket`.
+    `worth_by_bucket`. If `repeatable`, a policy's values are the same to the last digit whichever others it is
+    projected with, so no short cut is taken that depends on the others.
     """
 
     years: float = np.inf
     worth_by_bucket: float = False
+    repeatable: float = False
     correlation_error: float = 0.0
     relative_error: float = 0.0
 
@@ -105,159 +114,35 @@ class Outputs(NamedTuple):
         return self._replace(**{name: getattr(self, name)[part] for name in ("values", "errors", "weights", "traced")})
 
 
-class Inputs(NamedTuple):
-    """As `Pricing` gives them. `schedules` has a row for each shock."""
-
-    policies: Any
-    attachments: Any
-    keys: Ints
-    charges: Any
-    schedules: Floats
-    groups: Any
-    cells: Floats
-    correlations: Any
-    pieces: Floats
-    curves: Floats
-    prices: Floats
-    shocks: Any
-    buckets: Floats
-    run: Any
+Array4 = Annotated[Floats, float64[:, :, :, ::1]]
 
 
-class Year(NamedTuple):
-    """As `calendar` cuts it: its periods, where each span starts, and the first period of each bucket."""
+class Inputs(Struct):
+    """As `Pricing` gives them. `schedules` has a row for each shock. Each policy is booked under one of the `keys`."""
 
-    periods: Any
-    spans: Floats
-    edges: Ints
-
-
-class Room(NamedTuple):
-    """What each policy writes on in turn."""
-
-    streams: Any
-    payings: Any
-    # The policy's own lists, and those of any tranches that are projected with it.
-    lists: Floats
-    further_lists: Floats
-    # For the errors: each stream's present value, on the longer and the shorter periods and under each shock.
-    found: Floats
-    # By shock and status: what is in force as a year begins, and what was when the income began.
-    opening: Floats
-    reached: Floats
-    # By shock: the deaths that each of a spouse's streams has met so far, and lastly those that leave any pension.
-    bereaved: Floats
-    # [side, shock, row, year], for the losses.
-    yearly: Floats
-    # These grow when a policy has more cuts in its year, or more dues, than any before.
-    cuts: Any
-    year: Year
-    dues: Any
-    scratch: Floats
-
-
-class Life(NamedTuple):
-    """At time 0 it reads its group's rates at `age`, `selected` years after selection. It has died by `limit`.
-
-    Time 0 is `phase` years after the start of the group's first calendar year.
-    """
-
-    group: Any
-    phase: float
-    age: float
-    rating: float
-    selected: float
-    limit: float
-
-
-class Plan(NamedTuple):
-    """One policy's times, in years from time 0, and how its year is cut.
-
-    It is in force from `entry` to `end`, and may lapse until `lapses_until`. `within` says that something is paid
-    inside periods and not only at their edges, and `runs` that instalments are. `lived` says that the years lived are
-    wanted.
-    """
-
-    entry: float
-    end: float
-    lapses_until: float
-    within: bool
-    runs: bool
-    lived: bool
-    statuses: int
-    periods: int
-    spans: int
-    longest_period: float
-
-
-class Status(NamedTuple):
-    """One way of being in force. Its rows are per unit of `opening`, which is in force as each year begins.
-
-    The first status is that all the lives are alive and active. A last survivor also has each life being alive,
-    whatever became of the other, and a disability policy has being disabled. A member's first status is being alive,
-    and the next two are those of `spouses.py`.
-    """
-
-    opening: Row
-    # The force of mortality, by span.
-    force: Row
-    # At each period's start: who is in force, and since the year began, the deaths and the years lived.
-    in_force: Row
-    deaths: Row
-    lived: Row
-    # The discount factor and the time of a payment that is spread over a period as its lives are.
-    mean_discount: Row
-    mean_time: Row
-
-
-class Rows(NamedTuple):
-    """Rows that all statuses share. Each has room for `size` periods."""
-
-    # The time of a period's start, the discount factor to it, and the force of interest then.
-    time: Row
-    discount: Row
-    interest: Row
-    # By span: the force of lapsing, or the probability on each date for lapses, and those of disablement and recovery.
-    lapsing: Row
-    incidence: Row
-    recovery: Row
-    # The first status's lapses and disablements, from the year's start to each period's.
-    lapses: Row
-    disablements: Row
-    # Each life's unshocked rates, two for each span.
-    rates: Row
-    statuses: Row
-    # What each stream pays for one count, by due.
-    amounts: Row
-    size: int
-
-
-class Stretch(NamedTuple):
-    """Eight `years` of one policy, from `year` on. All that it pays counts by `scale`.
-
-    `cover` is the stream of any death benefit, and `lapses` says how it lapses in these years. A second `turn` is on
-    halved periods.
-    """
-
-    place: int
-    policy: Any
-    attached: Any
-    lives: tuple[Life, Life]
-    streams: Any
-    cover: Any
-    plan: Plan
-    rows: Rows
-    year: int
-    years: Lanes
-    lapses: int
-    turn: int
-    scale: float
-
-
-# The last status stands for payments that are certain.
-CERTAINLY = 3
-_STATUS_ROWS = len(Status._fields)
-ROWS_BEFORE_AMOUNTS = 12 + (CERTAINLY + 1) * _STATUS_ROWS
+    policies: Annotated[Any, from_dtype(RECORD)[::1]]
+    attachments: Annotated[Any, from_dtype(ATTACHED)[::1]]
+    lists: Numbers
+    keys: Annotated[Ints, int64[::1]]
+    charges: Annotated[Any, from_dtype(CHARGES)[::1]]
+    schedules: Annotated[Floats, float64[:, ::1]]
+    groups: Annotated[Any, from_dtype(GROUP)[::1]]
+    cells: Numbers
+    correlations: Annotated[Any, float32[:, :, ::1]]
+    pieces: Numbers
+    curves: Array4
+    prices: Annotated[Floats, float64[:, :, ::1]]
+    shocks: Annotated[Any, from_dtype(SHOCK)[::1]]
+    buckets: Numbers
+    run: Annotated[Any, from_dtype(RUN)]
+    # The `Outputs`.
+    values: Annotated[Floats, float64[:, :, ::1]]
+    errors: Annotated[Floats, float64[:, ::1]]
+    booked: Array4
+    timed: Annotated[Floats, float64[:, ::1]]
+    weights: Array4
+    losses: Array4
+    traced: Array4
 
 
 @inlined
@@ -267,33 +152,5 @@ def attached_to(inputs: Inputs, row: int) -> Any:
 
 
 @inlined
-def rows_in(row: Row, size: int) -> Rows:
-    return Rows(
-        row,
-        row_from(row, size),
-        row_from(row, 2 * size),
-        row_from(row, 3 * size),
-        row_from(row, 4 * size),
-        row_from(row, 5 * size),
-        row_from(row, 6 * size),
-        row_from(row, 7 * size),
-        row_from(row, 8 * size),
-        row_from(row, 12 * size),
-        row_from(row, ROWS_BEFORE_AMOUNTS * size),
-        size,
-    )
-
-
-@inlined
-def status_of(rows: Rows, number: int) -> Status:
-    size = rows.size
-    row = row_from(rows.statuses, number * _STATUS_ROWS * size)
-    return Status(
-        row,
-        row_from(row, size),
-        row_from(row, 2 * size),
-        row_from(row, 3 * size),
-        row_from(row, 4 * size),
-        row_from(row, 5 * size),
-        row_from(row, 6 * size),
-    )
+def key_of(inputs: Inputs, row: int) -> int:
+    return entry(inputs.keys, row) if len(inputs.keys) else 0

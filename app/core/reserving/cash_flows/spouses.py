@@ -11,115 +11,90 @@ Under random mortality both lives survive together more often than S₁ S₂, by
 w S₁ S₂ (e^c − 1) from W, for the member's survival S₁ to the time t, and likewise to retirement where w changes then.
 """
 
-from typing import Any
-
 import numpy as np
 
-from app.core.arrays import Floats
 from app.core.compiled import inlined, lean_helper
-from app.core.lanes import Lanes, Row, each_lane, entry, exp, sums_from, total, where
-from app.core.reserving.cash_flows.calendar import period_at
-from app.core.reserving.cash_flows.rates import covariance_by
-from app.core.reserving.cash_flows.records import Life, Plan, Rows, status_of
+from app.core.lanes import Lanes, any_of, at_least, at_most, each_lane, exp, floor, where
+from app.core.reserving.cash_flows.calendar import at_point, point_of
+from app.core.reserving.cash_flows.dependence import covariance_by
+from app.core.reserving.cash_flows.rows import SPOUSE, WIDOWED, Bundle, Paying, Shocked
 from app.core.reserving.policies.attachments import INCOME_LEVELS, SPOUSE_LEVELS
+from app.core.reserving.policies.book import NOTHING
 from app.core.reserving.policies.shapes import listed_entry
 from app.core.reserving.timeline import INSTANT
 
-# A member's other statuses: the spouse being alive, and W.
-SPOUSE, WIDOWED = 1, 2
-
 
 @inlined
-def fill_dependence(
-    policy: Any,
-    lives: tuple[Life, Life],
-    cells: Floats,
-    correlations: Any,
-    error: float,
-    dependent: bool,
-    years: Lanes,
-    rows: Rows,
-) -> None:
-    """e^c − 1 as each year begins and ends, and then the same for the member's survival to retirement.
+def fill_dependence(bundle: Bundle, error: float, dependent: bool, now: int) -> None:
+    """e^c − 1 as the year begins and ends, and then the same for the member's survival to retirement.
 
-    Nobody leaves the widowed by a force of their own, so that row holds these.
+    Like all else, it stands still once the policy has ended.
     """
-    out, retirement = status_of(rows, WIDOWED).force, np.rint(policy.deferral - policy.duration)
+    retirement, year = at_least(bundle.retirement, 0.0), at_most(floor(bundle.end), now)
     for place in range(4):
-        out[place] = each_lane(0.0)
-        if dependent and (place < 2 or retirement > 0):
-            until = np.inf if place < 2 else retirement
-            out[place] = (
-                exp(covariance_by(lives[0], lives[1], cells, correlations, error, years + place % 2, until)) - 1
-            )
-
-
-@inlined
-def has_retired(policy: Any) -> bool:
-    """Every death then leaves the same, so one W serves all the member's streams."""
-    return policy.deferral - policy.duration <= INSTANT
-
-
-@inlined
-def both_alive(rows: Rows) -> Row:
-    """w S₁ S₂: the part of W that a scenario changes through both lives' survival."""
-    return status_of(rows, WIDOWED).lived
-
-
-@inlined
-def retired_first(rows: Rows) -> Row:
-    """The part of W that it changes through the member's survival to retirement."""
-    return status_of(rows, WIDOWED).mean_time
-
-
-@inlined
-def _early_share(stream: Any, early: float, lists: Floats, times: Lanes) -> Lanes:
-    if stream.listed_at != SPOUSE_LEVELS or not stream.listed_count:
-        return each_lane(early)
-    return early * listed_entry(stream, lists, INCOME_LEVELS, times) / listed_entry(stream, lists, SPOUSE_LEVELS, times)
+        bundle.dependence[place] = each_lane(0.0)
+        if dependent and (place < 2 or any_of((retirement > INSTANT) & (retirement < now + 1))):
+            until = each_lane(np.inf) if place < 2 else retirement
+            bundle.dependence[place] = exp(covariance_by(bundle, error, year + place % 2, until)) - 1
 
 
 @lean_helper
-def fill_widowed(
-    policy: Any,
-    stream: Any,
-    shares: tuple[float, float],
-    lists: Floats,
-    plan: Plan,
-    periods: Any,
-    years: Lanes,
-    rows: Rows,
-    so_far: tuple[float, float],
-    for_scenarios: bool,
-) -> float:
-    """Fills W, for the `shares` that a death leaves before retirement and after it. Returns ∫ w dD after these years.
+def _fill_widowed(
+    bundle: Bundle, early: tuple[Lanes, Lanes], late: Lanes, so_far: tuple[Lanes, Lanes, Lanes], now: int
+) -> Lanes:
+    """Fills W, and returns ∫ w dD at the year's end. `so_far` holds that at its start, and more of the years before.
 
-    `so_far` holds that integral before them, and the members who reached retirement.
+    Those are the members who reached retirement, and w for a death on its eve. w is `late` after retirement. Before it,
+    it has one `early` value until the anniversary of retirement, and another after that.
+
+    `both_alive` is w S₁ S₂, the part of W that a scenario changes through both lives' survival. `retired_first` is the
+    part that it changes through the member's survival to retirement.
     """
-    member, spouse, widowed = status_of(rows, 0), status_of(rows, SPOUSE), status_of(rows, WIDOWED)
-    (early, late), (carried, retired), retirement = shares, so_far, policy.deferral - policy.duration
-    # Each year has one w until the anniversary of retirement, and another after it.
-    point = max(retirement - np.floor(retirement + INSTANT), 0.0) if retirement > INSTANT else 0.0
-    turn, members, spouses = period_at(periods, point), member.opening[0], spouse.opening[0]
-    before, after = years + 0.5 * point, years + 0.5 * (point + 1)
-    first = where(before < retirement, _early_share(stream, early, lists, before), late) * members
-    second = where(after < retirement, _early_share(stream, early, lists, after), late) * members
-    at_turn = member.deaths[turn]
-    yearly = first * at_turn + second * (member.deaths[plan.periods] - at_turn)
-    left = carried + (total(yearly) - sums_from(yearly))
-    weight, stepped = first, where(before < retirement, 0.0, (late - early) * retired)
-    common, rise = widowed.force[0], widowed.force[1] - widowed.force[0]
-    earlier, later = widowed.force[2], widowed.force[3] - widowed.force[2]
-    for place in range(plan.periods + 1):
-        if place == turn:
-            left += (first - second) * at_turn
-            weight, stepped = second, where(after < retirement, 0.0, (late - early) * retired)
-        time, alive = entry(periods, place).start + entry(periods, place).year, spouse.in_force[place] * spouses
-        both, once = weight * member.in_force[place] * alive, stepped * alive
-        count = alive * (left + weight * member.deaths[place])
-        widowed.in_force[place] = count - both * (common + time * rise) + once * (earlier + time * later)
-        if for_scenarios:
-            widowed.lived[place], widowed.mean_time[place] = both, once
-    widowed.in_force[plan.periods + 1] = widowed.lived[plan.periods + 1] = each_lane(0.0)
-    widowed.mean_time[plan.periods + 1], widowed.opening[0] = each_lane(0.0), each_lane(1.0)
-    return carried + total(yearly)
+    year, member, spouses, (carried, retired, eve) = (
+        bundle.year,
+        bundle.status[0],
+        bundle.status[SPOUSE].in_force,
+        so_far,
+    )
+    turn, deferred = point_of(at_least(bundle.retirement, 0.0)), bundle.retirement - now
+    waits, still_waits = 0.5 * turn < deferred, 0.5 * (turn + 1) < deferred
+    first, second = where(waits, early[0], late), where(still_waits, early[1], late)
+    stepped = where(waits, 0.0, (late - eve) * retired), where(still_waits, 0.0, (late - eve) * retired)
+    shift = (first - second) * at_point(year, member.deaths, turn) if any_of(first != second) else each_lane(0.0)
+    common, rise = bundle.dependence[0], bundle.dependence[1] - bundle.dependence[0]
+    earlier, later = bundle.dependence[2], bundle.dependence[3] - bundle.dependence[2]
+    widowed, both_alive, retired_first = bundle.status[WIDOWED].in_force, bundle.both_alive, bundle.retired_first
+    ends, end = bundle.end - now, bundle.end - floor(bundle.end)
+    for cut in range(year.periods + 1):
+        point, alive = year.start[cut], spouses[cut]
+        turned = point > turn - INSTANT
+        weight, left = where(turned, second, first), where(turned, carried + shift, carried)
+        both, once = weight * member.in_force[cut] * alive, where(turned, stepped[1], stepped[0]) * alive
+        count = alive * (left + weight * member.deaths[cut])
+        into = where(point < ends, point, end)
+        widowed[cut] = count - both * (common + into * rise) + once * (earlier + into * later)
+        both_alive[cut], retired_first[cut] = both, once
+    return carried + shift + second * member.deaths[year.periods]
+
+
+@inlined
+def count_widowed(bundle: Bundle, shocked: Shocked, counted: Shocked, now: int) -> None:
+    """Those who are left any pension. Once the member has retired, this one W serves all the streams."""
+    early = where(bundle.spouse_before_retirement == NOTHING, 0.0, 1.0)
+    so_far = shocked.bereaved, counted.reached[0], early
+    shocked.bereaved = _fill_widowed(bundle, (early, early), each_lane(1.0), so_far, now)
+
+
+@inlined
+def count_heirs(bundle: Bundle, paying: Paying, number: int, counted: Shocked, now: int) -> None:
+    """Those who are left this stream, by a member who has not retired at time 0."""
+    shape, early = paying.amounts[0].shape, (paying.first_share, paying.first_share)
+    if paying.revalued_apart:
+        turn, own = point_of(bundle.retirement), shape.listed_at - SPOUSE_LEVELS + INCOME_LEVELS
+        before, after = now + 0.5 * turn, now + 0.5 * (turn + 1)
+        early = (
+            early[0] * listed_entry(shape, own, before) / listed_entry(shape, shape.listed_at, before),
+            early[1] * listed_entry(shape, own, after) / listed_entry(shape, shape.listed_at, after),
+        )
+    so_far = paying.bereaved[number], counted.reached[0], paying.first_share
+    paying.bereaved[number] = _fill_widowed(bundle, early, paying.second_share, so_far, now)

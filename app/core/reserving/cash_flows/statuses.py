@@ -1,100 +1,117 @@
-"""Which statuses a policy has, and filling their rows for eight years."""
+"""Which statuses a policy has, and filling their rows for a year."""
 
-from typing import Any
-
-import numpy as np
-
-from app.core.arrays import Floats
-from app.core.compiled import inlined
-from app.core.lanes import Lanes, at_least, at_most, each_lane, exp, row_from, where
-from app.core.reserving.cash_flows.decrements import NEVER, follow, follow_states
-from app.core.reserving.cash_flows.rates import (
-    covariance_by,
-    fill_forces,
-    fill_intensity,
-    fill_joint_forces,
-    lapsed_by,
-    read_rates,
-)
-from app.core.reserving.cash_flows.records import Life, Plan, Rows, Year, status_of
-from app.core.reserving.cash_flows.spouses import SPOUSE, fill_dependence
+from app.core.compiled import inlined, lean_helper
+from app.core.lanes import any_of, each_lane, entry, floor, where
+from app.core.reserving.cash_flows.calendar import at_point
+from app.core.reserving.cash_flows.decrements import fill_hazards, follow, follow_states
+from app.core.reserving.cash_flows.dependence import common_force, fill_joint_forces
+from app.core.reserving.cash_flows.payments import share_of
+from app.core.reserving.cash_flows.rates import fill_forces, fill_intensity, fill_lapsing, read_rates
+from app.core.reserving.cash_flows.rows import CERTAINLY, NEVER, SPOUSE, STATUSES, WIDOWED, Bundle, Shocked, Status
+from app.core.reserving.cash_flows.spouses import fill_dependence
 from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR
-from app.core.reserving.policies.streams import pays_spouse
+from app.core.reserving.timeline import INSTANT
+from app.core.structs import new_row, several
 
 
 @inlined
-def _common_force(
-    policy: Any,
-    lives: tuple[Life, Life],
-    charges: Any,
-    schedules: Floats,
-    cells: Floats,
-    correlations: Any,
-    plan: Plan,
-    years: Lanes,
-    error: float,
-) -> Lanes:
-    """Each year's rise in the covariance of two lives. An `error` is taken in the direction that lowers survival."""
-    first, second = lives
-    shift = error if policy.product == LAST_SURVIVOR else -error
-    before = covariance_by(first, second, cells, correlations, shift, years, np.inf)
-    after = covariance_by(first, second, cells, correlations, shift, years + 1, np.inf)
-    if error and policy.product == LAST_SURVIVOR and charges.lapse_count and plan.lapses_until > 0:
-        # A covariance counts at the second death, though lapses stopped at the first, over halfway there.
-        lapsed = lapsed_by(charges, schedules, at_least(at_most(years, plan.lapses_until) + policy.duration, 0.0))
-        lapsed -= lapsed_by(charges, schedules, each_lane(max(policy.duration, 0.0)))
-        return (after - before) * exp(at_most(0.5 * lapsed, 3.0))
-    return after - before
+def _begin_shock(bundle: Bundle, number: int) -> None:
+    """A policy starts in its first state, unless it is disabled or another is attached."""
+    shocked, disability = bundle.shocked[number], bundle.policy.product == DISABILITY
+    shocked.opening, shocked.reached = new_row(bundle.room, 3), new_row(bundle.room, 3)
+    shocked.lapsing, shocked.settled = new_row(bundle.room, bundle.year.periods), False
+    state = where(bundle.state < 0, bundle.disabled * (1.0 * disability), bundle.state)
+    for status in range(3):
+        alive = state != 2 - status if bundle.member else (state == status) | (state == (-1 if disability else 0))
+        shocked.opening[status] = where(alive, 1.0, 0.0)
+        shocked.reached[status] = where(bundle.retirement > INSTANT, 0.0, 1.0)
+    shocked.bereaved = where(state == 2, 1.0, 0.0)
+    for place in range(bundle.streams if bundle.member else 0):
+        bundle.payings[place].bereaved[number] = shocked.bereaved
 
 
-@inlined
-def fill_statuses(
-    policy: Any,
-    lives: tuple[Life, Life],
-    charges: Any,
-    schedules: Floats,
-    mortality: tuple[Floats, Any, float, bool],
-    shock: Any,
-    plan: Plan,
-    year: Year,
-    years: Lanes,
-    lapses: int,
-    rows: Rows,
-    opening: Floats,
-) -> None:
-    """`opening` is by status, and is carried to the end of these years.
-
-    `mortality` holds the tables' cells and correlations, the error to add to those, and whether to read the rates anew.
-    """
-    (cells, correlations, error, reads), spans = mortality, year.spans
-    member, disability, joint = pays_spouse(policy), policy.product == DISABILITY, status_of(rows, 0)
-    two_lives = policy.second_group >= 0 and not member
-    for number in range(2 if policy.second_group >= 0 or disability else 1):
-        life, own = lives[0] if number == 0 else lives[1], row_from(rows.rates, 2 * rows.size * number)
-        if reads:
-            read_rates(life, cells, plan, spans, years, shock, own)
-        status = status_of(rows, number + two_lives)
-        bump = shock.bump if shock.bumped_life < 0 or shock.bumped_life == number * (policy.second_group >= 0) else 0.0
-        fill_forces(life, cells, plan, spans, years, shock, bump, own, status.force)
-        if policy.product == LAST_SURVIVOR and not lapses:
-            opening[number + 1] = follow(rows, number + 1, plan, year, years, NEVER, opening[number + 1])
-    dependent = shock.expected != 0 and min(lives[0].group.moments_at, lives[1].group.moments_at) >= 0
-    if member:
-        opening[SPOUSE] = follow(rows, SPOUSE, plan, year, years, NEVER, opening[SPOUSE])
-        fill_dependence(policy, lives, cells, correlations, error, dependent, years, rows)
-    if two_lives:
-        common = each_lane(0.0)
-        if dependent:
-            common = _common_force(policy, lives, charges, schedules, cells, correlations, plan, years, error)
-        fill_joint_forces(plan, spans, years, common, status_of(rows, 1).force, status_of(rows, 2).force, joint.force)
-    if disability:
-        incidence, recovery = (
-            where(years < 1, shock.first_year_incidence, shock.later_incidence),
-            each_lane(shock.recovery),
+@lean_helper
+def begin_statuses(bundle: Bundle) -> None:
+    """Makes their rows. A count since the year began starts at 0, and so is the entry after the year's end."""
+    room, periods, none, one = bundle.room, bundle.year.periods, each_lane(0.0), each_lane(1.0)
+    size, spans = periods + 2, bundle.year.spans
+    bundle.status = several(room, Status, STATUSES)
+    for number in range(STATUSES):
+        status = bundle.status[number]
+        status.force, status.hazard, status.in_force = new_row(room, spans), new_row(room, size), new_row(room, size)
+        status.deaths, status.lived = new_row(room, size), new_row(room, size)
+        status.mean_discount, status.mean_point = new_row(room, size), new_row(room, size)
+        status.units, status.steep = (
+            bundle.scale * share_of(bundle, (one, one, one), number),
+            bundle.inputs.run.repeatable != 0,
         )
-        fill_intensity(schedules, charges.incidence_at, policy.age, plan, spans, years, incidence, rows.incidence)
-        fill_intensity(schedules, charges.recovery_at, policy.age, plan, spans, years, recovery, rows.recovery)
-    if disability or (policy.product == LAST_SURVIVOR and lapses):
-        follow_states(rows, disability, plan, year.periods, years, lapses, opening)
+        status.deaths[0] = status.lived[0] = status.in_force[periods + 1] = none
+    if bundle.member:
+        bundle.status[WIDOWED].units = bundle.scale * bundle.spouse_proportion
+    for number in range(2):
+        bundle.lives[number].hazard, bundle.lives[number].extra = new_row(room, spans), new_row(room, spans)
+    bundle.incidence, bundle.recovery, bundle.dependence = new_row(room, size), new_row(room, size), new_row(room, 4)
+    bundle.lapsed, bundle.disablements = new_row(room, size), new_row(room, size)
+    bundle.both_alive, bundle.retired_first = new_row(room, size), new_row(room, size)
+    bundle.lapsed[0] = bundle.disablements[0] = bundle.both_alive[periods + 1] = bundle.retired_first[periods + 1] = (
+        none
+    )
+    cuts = bundle.year.cuts
+    bundle.discount, bundle.interest = new_row(room, cuts), new_row(room, cuts)
+    for number in range(len(bundle.inputs.shocks)):
+        _begin_shock(bundle, number)
+
+
+@inlined
+def fill_certain(bundle: Bundle) -> None:
+    """The status that nobody leaves, for guaranteed payments."""
+    for period in range(bundle.year.periods):
+        bundle.status[CERTAINLY].hazard[period] = each_lane(0.0)
+    follow(bundle, bundle.status[CERTAINLY], each_lane(1.0), NEVER)
+
+
+@inlined
+def _note_retirements(bundle: Bundle, shocked: Shocked, now: int) -> None:
+    retiring = (bundle.retirement > INSTANT) & (floor(bundle.retirement + INSTANT) == now)
+    for status in range(bundle.statuses if any_of(retiring) else 0):
+        alive = at_point(bundle.year, bundle.status[status].in_force, bundle.retirement - now)
+        shocked.reached[status] = where(retiring, alive, shocked.reached[status])
+
+
+@inlined
+def fill_statuses(bundle: Bundle, number: int, now: int, lapses: int) -> None:
+    """Who is in force, dies and lapses in the year `now`, under the shock with this number."""
+    inputs, policy, shocked, statuses = bundle.inputs, bundle.policy, bundle.shocked[number], bundle.status
+    shock, opening, disability = entry(inputs.shocks, number), shocked.opening, policy.product == DISABILITY
+    if lapses and not shock.same_lapses:
+        fill_lapsing(bundle, shocked, inputs.schedules[number], now)
+        bundle.lapsing = shocked.lapsing
+    second = policy.second_group >= 0
+    joint = second and not bundle.member
+    for place in range(2 if second or disability else 1):
+        life, status = bundle.lives[place], statuses[place + joint]
+        if number == 0 or shock.erring:
+            read_rates(bundle, life, shock, now)
+        bump = shock.bump if shock.bumped_life < 0 or shock.bumped_life == place * second else 0.0
+        fill_forces(bundle, life, shock, bump, now, status.force)
+        if not joint or policy.product == LAST_SURVIVOR:
+            fill_hazards(bundle, status, now)
+    if second:
+        dependent = shock.expected != 0 and min(bundle.lives[0].group.moments_at, bundle.lives[1].group.moments_at) >= 0
+        error = shock.erring * inputs.run.correlation_error
+        if joint:
+            fill_joint_forces(bundle, common_force(bundle, error, now) if dependent else each_lane(0.0), now)
+            fill_hazards(bundle, statuses[0], now)
+        else:
+            opening[SPOUSE] = follow(bundle, statuses[SPOUSE], opening[SPOUSE], NEVER)
+            fill_dependence(bundle, error, dependent, now)
+    if disability:
+        incidence = shock.later_incidence if now else shock.first_year_incidence
+        fill_intensity(bundle, bundle.charges.incidence_at, incidence, now, bundle.incidence)
+        fill_intensity(bundle, bundle.charges.recovery_at, shock.recovery, now, bundle.recovery)
+    if bundle.statuses > 1 and (disability or lapses):
+        follow_states(bundle, opening, lapses, disability)
     else:
-        opening[0] = follow(rows, 0, plan, year, years, lapses, opening[0])
+        for place in range(bundle.statuses):
+            opening[place] = follow(bundle, statuses[place], opening[place], lapses)
+    _note_retirements(bundle, shocked, now)

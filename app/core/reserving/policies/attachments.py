@@ -51,9 +51,9 @@ UNATTACHED = np.array(Attached(), float)
 
 
 @helper
-def all_lists(attached: Floats) -> Floats:
-    """With room for the policy's own. numba's `concatenate` takes several times as long."""
-    lists = np.empty(ATTACHED_LISTS + len(attached))
+def all_lists(attached: Floats, more: int) -> Floats:
+    """After room for one policy's own, and before room for so many `more`. numba's `concatenate` is slower."""
+    lists = np.empty(ATTACHED_LISTS * (1 + more) + len(attached))
     lists[:ATTACHED_LISTS], later = 1.0, lists[ATTACHED_LISTS:]
     for place in range(len(attached)):
         later[place] = attached[place]

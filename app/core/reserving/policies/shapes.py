@@ -10,14 +10,31 @@ An index, value protection and an account each depend on their own last level. S
 policy, and then listed.
 """
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from numba import float64
 
-from app.core import fast_math, lanes
+from app.core import lanes, structs
 from app.core.arrays import Floats
-from app.core.compiled import inlined, kernel, lean_helper
-from app.core.lanes import WIDTH, Lanes, at_least, at_most, each_lane, entry, exp, floor, load, store, take, where
+from app.core.compiled import inlined, kernel
+from app.core.lanes import (
+    WIDTH,
+    Lanes,
+    at_least,
+    each_lane,
+    entry,
+    exp,
+    floor,
+    held_to,
+    lane,
+    load,
+    log,
+    row_in,
+    store,
+    take,
+    where,
+)
 from app.core.reserving import decay
 from app.core.reserving.decay import mean_decay
 from app.core.reserving.policies import products
@@ -28,19 +45,56 @@ from app.core.reserving.policies.incomes import begin_income, roll_income
 from app.core.reserving.policies.products import lay_out
 from app.core.reserving.policies.streams import ACCRUED, BENEFITS, COVER, MOST_STREAMS, ON_LAPSE, STREAM, Stream
 from app.core.reserving.timeline import INSTANT
+from app.core.structs import Room, Struct, gather, new, room_in
 
 # What `amounts_by_time` can give.
 COVERS, SURRENDER_VALUES, PROTECTIONS, INCOMES = range(4)
 
 
-@inlined
-def steps_a_year(stream: Any, policy: Any) -> float:
-    """How often its shape steps, on dates that run from `steps_since`. 0 if it never does."""
-    if stream.part == ACCRUED:
-        return 1 / INSTANT
-    if stream.part == COVER and policy.decreasing:
-        return 12.0
-    return max(stream.listed_steps, 1.0 if stream.growth or stream.schedule_count else 0.0)
+Numbers = Annotated[Floats, float64[::1]]
+# In `Lanes`.
+SHAPE_SIZE = 24
+
+
+class Terms(Struct):
+    """What a shape needs of its policy."""
+
+    duration: Lanes
+    term: Lanes
+    loan_rate: Lanes
+    frequency: Lanes
+
+
+class Shape(Struct):
+    """Of like streams, one in each lane, whose fields these first ones are."""
+
+    amount: Lanes
+    origin: Lanes
+    start: Lanes
+    end: Lanes
+    growth: Lanes
+    since: Lanes
+    schedule_at: Lanes
+    schedule_count: Lanes
+    listed_at: Lanes
+    listed_count: Lanes
+    listed_since: Lanes
+    terms: Terms
+    schedules: Numbers
+    lists: Numbers
+    # The logarithms of a year's growth and of a loan's interest.
+    force: Lanes
+    loan_force: Lanes
+    grows: bool
+    smooth: bool
+    scheduled: bool
+    decreasing: bool
+    accrued: bool
+    listed: bool
+    listed_steps: float
+    # How often it steps in a year, on dates that run from `steps_since`. 0 if it never does.
+    steps: float
+    steps_since: Lanes
 
 
 def cover_is_shaped(book: Book) -> Column:
@@ -48,65 +102,95 @@ def cover_is_shaped(book: Book) -> Column:
 
 
 @inlined
-def steps_since(stream: Any) -> float:
-    return stream.listed_since if stream.listed_count else stream.since
+def new_shape(
+    room: Room, streams: Any, places: Lanes, policies: Any, rows: Lanes, numbers: tuple[Floats, Floats], faster: float
+) -> Shape:
+    """Of the streams at these places, which grow so much `faster`. `numbers` are the schedules and the lists."""
+    shape, like = new(room, Shape), entry(streams, int(lane(places, 0)))
+    gather(shape, streams, places)
+    shape.schedules, shape.lists = numbers
+    shape.grows, shape.scheduled = like.growth != 0 or faster != 0, like.schedule_count > 0
+    shape.smooth, shape.accrued = shape.grows and like.smooth != 0, like.part == ACCRUED
+    shape.decreasing = like.part == COVER and entry(policies, int(lane(rows, 0))).decreasing != 0
+    shape.listed, shape.listed_steps = like.listed_count > 0, like.listed_steps
+    if shape.grows:
+        shape.force = log(1 + shape.growth + faster)
+    if shape.scheduled or shape.decreasing or shape.accrued:
+        shape.terms = new(room, Terms)
+        gather(shape.terms, policies, rows)
+    if shape.decreasing:
+        shape.loan_force = log(1 + shape.terms.loan_rate)
+    yearly = 1.0 if shape.grows or shape.scheduled else 0.0
+    shape.steps = 1 / INSTANT if shape.accrued else 12.0 if shape.decreasing else max(like.listed_steps, yearly)
+    shape.steps_since = shape.listed_since if shape.listed else shape.since
+    return shape
 
 
 @inlined
-def listed_entry(stream: Any, lists: Floats, at: float, times: Lanes) -> Lanes:
-    step = (times - stream.listed_since) * stream.listed_steps
-    return take(lists, at + at_most(at_least(floor(step), 0.0), stream.listed_count - 1))
-
-
-@lean_helper
-def shape(
-    stream: Any, policy: Any, schedules: Floats, lists: Floats, growth: float, times: Lanes, counted: Lanes
-) -> Lanes:
-    """The multiple of a stream's amount at these times. Whatever moves in steps is read at the `counted` times.
-
-    `growth` is the logarithm of a year's.
-    """
-    factor = each_lane(1.0)
-    if growth:
-        factor = exp(growth * at_least(times - stream.since if stream.smooth else floor(counted - stream.since), 0.0))
-    if stream.schedule_count:
-        year = at_most(at_least(counted + policy.duration, 0.0), stream.schedule_count - 1)
-        factor *= take(schedules, stream.schedule_at + year)
-    if stream.part == COVER and policy.decreasing:
-        force = fast_math.log(1 + policy.loan_rate)
-        left = at_least(policy.term - at_least(floor((counted - stream.since) * 12), 0.0) * (1 / 12), 0.0)
-        factor *= left * mean_decay(force * left) / (policy.term * mean_decay(each_lane(force * policy.term)))
-    if stream.part == ACCRUED:
-        factor *= times - stream.origin - floor((counted - stream.origin) * policy.frequency) * (1 / policy.frequency)
-    if stream.listed_count:
-        factor *= listed_entry(stream, lists, stream.listed_at, counted)
-    return factor
+def listed_entry(shape: Shape, at: Lanes, times: Lanes) -> Lanes:
+    return take(
+        shape.lists, at + held_to(floor((times - shape.listed_since) * shape.listed_steps), shape.listed_count - 1)
+    )
 
 
 @inlined
-def amount_within(stream: Any, policy: Any, schedules: Floats, lists: Floats, times: Lanes) -> Lanes:
-    """What the stream pays from each of these times on, or 0 outside it."""
-    growth = fast_math.log(1 + stream.growth)
-    amounts = stream.amount * shape(stream, policy, schedules, lists, growth, times, times + INSTANT)
-    return where((times > stream.start - INSTANT) & (times < stream.end - INSTANT), amounts, 0.0)
+def amount_unlisted(shape: Shape, times: Lanes, counted: Lanes) -> Lanes:
+    """As `amount_at`, but for any list."""
+    amount, terms = shape.amount, shape.terms
+    if shape.grows:
+        amount *= exp(
+            shape.force * at_least(times - shape.since if shape.smooth else floor(counted - shape.since), 0.0)
+        )
+    if shape.scheduled:
+        amount *= take(shape.schedules, shape.schedule_at + held_to(counted + terms.duration, shape.schedule_count - 1))
+    if shape.decreasing:
+        left = at_least(terms.term - at_least(floor((counted - shape.since) * 12), 0.0) * (1 / 12), 0.0)
+        amount *= left * mean_decay(shape.loan_force * left) / (terms.term * mean_decay(shape.loan_force * terms.term))
+    if shape.accrued:
+        amount *= times - shape.origin - floor((counted - shape.origin) * terms.frequency) / terms.frequency
+    return amount
 
 
-_USES = [*products.USES, decay, lanes, products]
+@inlined
+def amount_at(shape: Shape, times: Lanes, counted: Lanes) -> Lanes:
+    """Amount × shape at these times. Whatever moves in steps is read at the `counted` times."""
+    amount = amount_unlisted(shape, times, counted)
+    return amount * listed_entry(shape, shape.listed_at, counted) if shape.listed else amount
 
 
-@kernel("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8)", uses=_USES)
-def _amounts(laid_out: Floats, record: Floats, schedules: Floats, lists: Floats, times: Floats, lead: float) -> None:
-    stream, policy = laid_out.view(STREAM)[0], record.view(RECORD)[0]
+@inlined
+def if_running(shape: Shape, times: Lanes, amount: Lanes) -> Lanes:
+    """The amount where the stream runs from these times on, or else 0."""
+    return where((times > shape.start - INSTANT) & (times < shape.end - INSTANT), amount, 0.0)
+
+
+@inlined
+def _shape_of_one(
+    scratch: Floats, streams: Any, place: int, policies: Any, row: int, numbers: tuple[Floats, Floats]
+) -> Shape:
+    """The same in every lane."""
+    room = room_in(row_in(scratch), SHAPE_SIZE + 1)
+    return new_shape(room, streams, each_lane(place), policies, each_lane(row), numbers, 0.0)
+
+
+_USES = [*products.USES, decay, lanes, products, structs]
+_SCRATCH = (SHAPE_SIZE + 2) * WIDTH
+
+
+@kernel("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8, f8[::1])", uses=_USES)
+def _amounts(
+    laid_out: Floats, record: Floats, schedules: Floats, lists: Floats, times: Floats, lead: float, scratch: Floats
+) -> None:
+    shape = _shape_of_one(scratch, laid_out.view(STREAM), 0, record.view(RECORD), 0, (schedules, lists))
     for first in range(0, len(times), WIDTH):
-        when, growth = load(times, first), fast_math.log(1 + stream.growth)
-        store(times, first, stream.amount * shape(stream, policy, schedules, lists, growth, when, when + lead))
+        store(times, first, amount_at(shape, load(times, first), load(times, first) + lead))
 
 
 def amounts_at(stream: Stream, policy: Book, schedules: Floats, lists: Floats, times: Floats, lead: float) -> Floats:
     """A stream's amounts, with whatever moves in steps read `lead` years later."""
     padded = np.zeros(len(times) // WIDTH * WIDTH + WIDTH)
     padded[: len(times)] = times
-    _amounts(np.array(stream, float), policy.record(), schedules, lists, padded, lead)
+    _amounts(np.array(stream, float), policy.record(), schedules, lists, padded, lead, np.empty(_SCRATCH))
     return padded[: len(times)]
 
 
@@ -121,11 +205,11 @@ def _amounts_by_time(
     prices: Any,
     times: Floats,
 ) -> None:
-    streams, lists = np.empty(MOST_STREAMS, STREAM), all_lists(attached_lists)
-    charged, attached = all_charges.view(CHARGES), all_attached.view(ATTACHED)
-    for place, policy in enumerate(records.view(RECORD)):
-        own, own_times = attached[min(place, len(attached) - 1)], times[place]
-        count = lay_out(policy, charged[int(policy.code)], own, False, streams)
+    streams, lists, scratch = np.empty(MOST_STREAMS, STREAM), all_lists(attached_lists, 0), np.empty(_SCRATCH)
+    policies, charged, attached = records.view(RECORD), all_charges.view(CHARGES), all_attached.view(ATTACHED)
+    for row, policy in enumerate(policies):
+        own_times = times[row]
+        count = lay_out(policy, charged[int(policy.code)], attached[min(row, len(attached) - 1)], False, streams)
         if wanted >= PROTECTIONS:
             roll_income(policy, streams[:count], streams[count], prices, own_times.max(), lists)
         if wanted == INCOMES:
@@ -133,15 +217,16 @@ def _amounts_by_time(
             count, streams[0].start, streams[0].end = 1, -np.inf, np.inf
         for first in range(0, len(own_times), WIDTH):
             when, found = load(own_times, first), each_lane(0.0)
-            for number in range(count):
-                stream = entry(streams, number)
+            for place in range(count):
+                stream = entry(streams, place)
                 kinds = stream.part == COVER, stream.event == ON_LAPSE, stream.listed_at == PROTECTION, True
                 if kinds[wanted] and stream.leg == BENEFITS:
+                    shape = _shape_of_one(scratch, streams, place, policies, row, (schedules, lists))
                     if wanted == PROTECTIONS:
                         # As it stands before any instalment that is due then.
-                        found += listed_entry(stream, lists, stream.listed_at, when - 2 * INSTANT)
+                        found += listed_entry(shape, shape.listed_at, when - 2 * INSTANT)
                     else:
-                        found += amount_within(stream, policy, schedules, lists, when)
+                        found += if_running(shape, when, amount_at(shape, when, when + INSTANT))
             store(own_times, first, found)
 
 
