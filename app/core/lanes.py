@@ -177,10 +177,8 @@ def add_each(_: Any, array: Any, places: Any, further: Any, numbers: Any) -> Any
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         for place, first in enumerate(addresses(context, builder, array, values[0], values[1])):
-            address, number = (
-                builder.gep(first, [values[2]]),
-                builder.extract_element(values[3], cgutils.int32_t(place)),
-            )
+            address = builder.gep(first, [values[2]])
+            number = builder.extract_element(values[3], cgutils.int32_t(place))
             builder.store(builder.fadd(builder.load(address), number), address)
 
     return types.void(array, _LANES, types.intp, _LANES), lower

@@ -21,10 +21,8 @@ def _series(x: Lanes) -> Lanes:
     """(1 − e⁻ˣ) / x = Σ (−x)ᵏ / (k + 1)!, where the quotient would cancel."""
     # In pairs, by Estrin's scheme, since each step of Horner's waits for the last.
     square = x * x
-    low, high = (
-        (1 - x * (1 / 2)) + square * (1 / 6 - x * (1 / 24)),
-        (1 / 120 - x * (1 / 720)) + square * (1 / 5040 - x * (1 / 40320)),
-    )
+    low = (1 - x * (1 / 2)) + square * (1 / 6 - x * (1 / 24))
+    high = (1 / 120 - x * (1 / 720)) + square * (1 / 5040 - x * (1 / 40320))
     return low + square * square * high
 
 

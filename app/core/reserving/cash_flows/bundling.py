@@ -99,9 +99,8 @@ def _lay_out(inputs: Inputs, entrants: Entrants, number: int, row: int, woolhous
     count, charges = 0, entry(inputs.charges, int(entry(inputs.policies, row).code))
     for tranche in range(entrants.tranches):
         streams = part_of(entrants.streams, number * STREAMS + count, MOST_STREAMS)
-        count += lay_out(
-            entry(inputs.policies, row + tranche), charges, attached_to(inputs, row + tranche), woolhouse, streams
-        )
+        policy, attached = entry(inputs.policies, row + tranche), attached_to(inputs, row + tranche)
+        count += lay_out(policy, charges, attached, woolhouse, streams)
         if number and count != entrants.firsts[tranche + 1]:
             return False
         entrants.firsts[tranche + 1] = count
@@ -137,13 +136,13 @@ def enter_bundle(inputs: Inputs, entrants: Entrants, rows: Ints) -> None:
         alike = tranches_at(inputs, row) == tranches and _traits(inputs, row) == traits
         for tranche in range(1, tranches if alike else 0):
             alike &= entry(inputs.policies, row + tranche).revisable == entry(inputs.policies, lead + tranche).revisable
-        if not (alike and _lay_out(inputs, entrants, count, row, woolhouse)):
+        if not ((alike or not count) and _lay_out(inputs, entrants, count, row, woolhouse)):
             break
         count += 1
     lanes, unlike = where(counting_from(0) < count, counting_from(0), 0.0), counting_from(0) >= count
     for place in range(entrants.firsts[tranches] if count > 1 else 0):
         gather(entrants.kind, entrants.streams, lanes * STREAMS + place)
         unlike = unlike | _unlike(entrants.kind)
-    entrants.count = min(first_lane(unlike), WIDTH)
+    entrants.count = min(max(first_lane(unlike), 1), WIDTH)
     entrants.lanes = where(lanes < entrants.count, lanes, 0.0)
     entrants.rows = take(rows, entrants.lanes)

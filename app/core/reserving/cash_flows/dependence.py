@@ -33,12 +33,8 @@ def covariance_by(bundle: Bundle, shift: float, year: Lanes, first_until: Lanes)
     r is a life's rating, σ the deviation of its log survival, and ρ their correlation. It is exact if they are normal.
     The first life's survival is that to the time `first_until` at most.
     """
-    first, second, cells, correlations = (
-        bundle.lives[0],
-        bundle.lives[1],
-        bundle.inputs.cells,
-        bundle.inputs.correlations,
-    )
+    first, second = bundle.lives[0], bundle.lives[1]
+    cells, correlations = bundle.inputs.cells, bundle.inputs.correlations
     nodes, own = correlations.shape[1], at_most(first_until, year)
     pairs = (held_to(year - 1, len(correlations) - 1) * nodes + _node(first)) * nodes + _node(second)
     whole = floor(own)

@@ -28,10 +28,8 @@ def pay(bundle: Bundle, paying: Paying, number: int, counted: Shocked, lapses: i
     shock, shocks, expense = entry(inputs.shocks, number), len(inputs.shocks), paying.leg == EXPENSES
     own = paying.amounts[bundle.shocked[number].growth if expense else 0]
     fill_amounts(bundle, paying, own, now)
-    amounts, factor = (
-        own.by_due,
-        own.factor * (shock.expenses if expense else shock.revision if paying.revisable else 1.0),
-    )
+    factor = own.factor * (shock.expenses if expense else shock.revision if paying.revisable else 1.0)
+    amounts = own.by_due
     for place in range(paying.payee_count):
         payee = paying.payees[place]
         share = payee.share * factor * counted.reached[payee.status] if event == GUARANTEED else payee.share * factor
@@ -52,10 +50,8 @@ def pay(bundle: Bundle, paying: Paying, number: int, counted: Shocked, lapses: i
 def keep_counts(bundle: Bundle, number: int, counted: Shocked, lapses: int, now: int) -> None:
     """Of the policies in force under the shock with this number, once all its streams are paid."""
     inputs, first = bundle.inputs, number == 0
-    books, traces = (
-        first and len(inputs.booked) > 0 and not bundle.policy.further_tranche,
-        first and len(inputs.traced) > 0,
-    )
+    books = first and len(inputs.booked) > 0 and not bundle.policy.further_tranche
+    traces = first and len(inputs.traced) > 0
     if bundle.member and not bundle.retired and (books or traces or len(inputs.losses)):
         count_widowed(bundle, bundle.shocked[number], counted, now)
     if traces:
@@ -77,9 +73,8 @@ def keep_values(bundle: Bundle) -> None:
         paying = bundle.payings[place]
         rows, worth = bundle.row + paying.tranche, paying.worth
         for number in range(kept):
-            add_each(
-                inputs.values, rows * (kept * legs), number * legs + paying.leg, worth[number] + worth[shocks + number]
-            )
+            value = worth[number] + worth[shocks + number]
+            add_each(inputs.values, rows * (kept * legs), number * legs + paying.leg, value)
         if len(inputs.errors):
             fine, erring = worth[bundle.turn * shocks], worth[bundle.turn * shocks + shocks - 1]
             error = inputs.run.relative_error * magnitude(fine) + magnitude(fine - erring)

@@ -61,10 +61,8 @@ def note_lapsable(bundle: Bundle, now: int) -> None:
 def _add_shock(bundle: Bundle, side: int, number: int) -> None:
     """The first shock's worth by year becomes its worth from each year on, which the later ones are compared with."""
     base, own, sides = bundle.shocked[0], bundle.shocked[number], bundle.inputs.losses.shape[1]
-    lasting, retires = (
-        entry(bundle.inputs.shocks, number).added_years > 1,
-        floor(at_least(bundle.retirement + INSTANT, 0.0)),
-    )
+    lasting = entry(bundle.inputs.shocks, number).added_years > 1
+    retires = floor(at_least(bundle.retirement + INSTANT, 0.0))
     ahead = next_rise = each_lane(0.0)
     for year in range(bundle.last_year, -1, -1):
         # Nothing can change a guarantee once it has begun.

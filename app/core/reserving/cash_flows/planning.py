@@ -72,6 +72,7 @@ from app.core.structs import gather, new, new_row, several
 @inlined
 def _roll_incomes(inputs: Inputs, entrants: Entrants, last_year: int) -> None:
     """Each tranche of each lane has lists of its own, at the end of all."""
+    spare = entry(entrants.streams, STREAMS - 1)
     for tranche in range(entrants.tranches):
         first, count = entrants.firsts[tranche], entrants.firsts[tranche + 1] - entrants.firsts[tranche]
         listed = False
@@ -80,10 +81,7 @@ def _roll_incomes(inputs: Inputs, entrants: Entrants, last_year: int) -> None:
         for number in range(entrants.count if listed else 0):
             policy = entry(inputs.policies, int(lane(entrants.rows, number)) + tranche)
             at = len(inputs.lists) - (1 + number * entrants.tranches + tranche) * ATTACHED_LISTS
-            own, spare = (
-                part_of(entrants.streams, number * STREAMS + first, count),
-                entry(entrants.streams, STREAMS - 1),
-            )
+            own = part_of(entrants.streams, number * STREAMS + first, count)
             roll_income(policy, own, spare, inputs.prices, last_year + 3.0, part_of(inputs.lists, at, ATTACHED_LISTS))
             for stream in own:
                 stream.listed_at += at if stream.listed_at < ATTACHED_LISTS else 0
@@ -144,21 +142,19 @@ def _plan_cover(bundle: Bundle, shape: Shape) -> None:
 @inlined
 def _plan_stream(bundle: Bundle, entrants: Entrants, tranche: int, place: int) -> None:
     inputs, room, paying, stream = bundle.inputs, bundle.room, bundle.payings[place], entry(entrants.streams, place)
-    shocks, places = len(inputs.shocks), entrants.lanes * STREAMS + place
+    shocks, places, rows = len(inputs.shocks), entrants.lanes * STREAMS + place, bundle.row + tranche
     gather(paying, entrants.streams, places)
     paying.tranche, income = tranche, stream.part == INCOME
     # Pensions are kept apart where the outputs have the treaties' legs.
     apart = inputs.values.shape[2] > PENSIONS and income and bundle.policy.product != DISABILITY
     paying.leg = PENSIONS if apart else int(stream.leg)
-    paying.revisable = income and entry(inputs.policies, int(lane(bundle.row, 0)) + tranche).revisable != 0
+    paying.revisable = income and entry(inputs.policies, int(lane(rows, 0))).revisable != 0
     paying.amounts = several(room, Amounts, shocks if paying.leg == EXPENSES else 1)
     for number in range(shocks if paying.leg == EXPENSES else 1):
         if bundle.shocked[number].growth == number:
             faster = entry(inputs.shocks, number).expense_growth if paying.leg == EXPENSES else 0.0
-            numbers, rows = (inputs.schedules[0], inputs.lists), bundle.row + paying.tranche
-            paying.amounts[number].shape = new_shape(
-                room, entrants.streams, places, inputs.policies, rows, numbers, faster
-            )
+            amounts, numbers = paying.amounts[number], (inputs.schedules[0], inputs.lists)
+            amounts.shape = new_shape(room, entrants.streams, places, inputs.policies, rows, numbers, faster)
     # The first lane's own lists are the last of all, but for those of its earlier tranches.
     spouse_levels = len(inputs.lists) - (1 + tranche) * ATTACHED_LISTS + SPOUSE_LEVELS
     paying.revalued_apart, paying.traces_heirs = stream.listed_count > 0 and stream.listed_at == spouse_levels, False
@@ -221,9 +217,8 @@ def _plan_lives(bundle: Bundle) -> None:
     if policy.second_group >= 0:
         place_life(bundle, lives[1], entry(groups, int(policy.second_group)), bundle.second_age, bundle.second_rating)
     elif policy.product == DISABILITY:
-        place_life(
-            bundle, lives[1], group, bundle.age, at_least(bundle.rating * bundle.charges.disabled_mortality, 1e-100)
-        )
+        frail = at_least(bundle.rating * bundle.charges.disabled_mortality, 1e-100)
+        place_life(bundle, lives[1], group, bundle.age, frail)
         lives[1].limit = lives[0].limit
     first, second, outlived = lives[0].limit, lives[1].limit, policy.product == LAST_SURVIVOR or bundle.member
     lifetime = at_least(first, second) if outlived else at_most(first, second)
@@ -240,19 +235,16 @@ def _plan_lapses(bundle: Bundle) -> None:
     if bundle.charges.lapse_count and any_of(until > 0):
         bundle.lapses = ON_DATES if frequency else AT_ANY_TIME
     if frequency:
-        bundle.lapses_until = at_most(
-            until, ceil((until + bundle.duration) * frequency - SLACK) / frequency - bundle.duration
-        )
+        dates = _instalments(until + bundle.duration, frequency, False)
+        bundle.lapses_until = at_most(until, dates / frequency - bundle.duration)
 
 
 @lean_helper
 def plan(bundle: Bundle, entrants: Entrants) -> None:
     inputs, room, bundle.row = bundle.inputs, bundle.room, entrants.rows
     policy = bundle.policy = entry(inputs.policies, int(lane(bundle.row, 0)))
-    bundle.charges, bundle.key = (
-        entry(inputs.charges, int(policy.code)),
-        take(inputs.keys, bundle.row) if len(inputs.keys) else each_lane(0.0),
-    )
+    bundle.charges = entry(inputs.charges, int(policy.code))
+    bundle.key = take(inputs.keys, bundle.row) if len(inputs.keys) else each_lane(0.0)
     gather(bundle, inputs.policies, bundle.row)
     # One record of attachments may stand for all, and has then been gathered.
     if len(inputs.attachments) > 1:

@@ -223,9 +223,9 @@ def project(
         (values, errors, booked, timed, weighed, lost, traced),
     )
     arrays = np.empty(min(len(policies), WIDTH) * STREAMS, STREAM), order_room(len(policies))
-    size = (
-        _USUAL_ROOM + ledger_size(booked, 2) + ledger_size(weighed, 1) + ledger_size(lost, 1) + ledger_size(traced, 1)
-    )
+    size = _USUAL_ROOM + ledger_size(booked, 2)
+    for output in (weighed, lost, traced):
+        size += ledger_size(output, 1)
     first, ranked = 0, -1
     while first != ranked:
         first, ranked, size = _project_from(given, arrays, np.empty(WIDTH * (size + 1)), first, ranked)

@@ -49,11 +49,8 @@ def _expected_excess(life: Life, cells: Floats, cohort: Lanes, now: int, q_facto
     spread = at_most(life.rating * q_factor, at_least(life.rating, RATINGS[-1]))
     node = beyond = each_lane(0.0)
     for place in range(len(RATINGS) - 1):
-        reached, share = (
-            spread >= RATINGS[place],
-            (spread - RATINGS[place]) * (1 / (RATINGS[place + 1] - RATINGS[place])),
-        )
-        node, beyond = where(reached, place, node), where(reached, share, beyond)
+        share = (spread - RATINGS[place]) * (1 / (RATINGS[place + 1] - RATINGS[place]))
+        node, beyond = where(share >= 0, place, node), where(share >= 0, share, beyond)
     group, year = life.group, each_lane(now)
     younger, older = moment(group, cells, cohort, year, node), moment(group, cells, cohort + 1, year, node)
     between = beyond != 0
@@ -93,19 +90,12 @@ def read_rates(bundle: Bundle, life: Life, shock: Any, now: int) -> None:
     first, last = tabled(group, cells, age, year, layer), tabled(group, cells, age + 1, year + 1, layer)
     between = tabled(group, cells, age + older_first, year + 1 - older_first, layer)
     random, select = shock.expected != 0 and group.moments_at >= 0, any_of(life.selected + now < ultimate)
-    excess = errors = each_lane(0.0), each_lane(0.0)
-    if random:
-        excess = _expected_excess(life, cells, cohort, now, shock.q_factor)
-        if shock.erring:
-            errors = (
-                _excess_error(life, cells, cohort, now, bundle.entry),
-                _excess_error(life, cells, cohort + 1, now, bundle.entry),
-            )
+    excess = _expected_excess(life, cells, cohort, now, shock.q_factor) if random else (each_lane(0.0), each_lane(0.0))
     enters, ends, dead = bundle.entry - now, bundle.end - (now + INSTANT), life.limit - now
     for span in range(bundle.year.spans):
         middle = middles[span]
-        older, later, running = middle > birthday, middle > new_year, (middle > 0) & (starts[span] < ends)
-        covered = running & (middle > enters) & (middle < dead)
+        older, later = middle > birthday, middle > new_year
+        covered = (middle > enters) & (middle < dead) & (starts[span] < ends)
         hazard = usual = where(older & later, last, where(older | later, between, first))
         if select:
             cell = where(older, age + 1, age), where(later, year + 1, year), floor(life.selected + middle) + now
@@ -116,10 +106,20 @@ def read_rates(bundle: Bundle, life: Life, shock: Any, now: int) -> None:
             if select:
                 extra *= where(usual > 0, hazard / usual, 1.0)
             least = hazard * life.rating * -group.multiplier
-            extra = where(covered, extra if group.by_time else at_least(extra, least), 0.0)
-            extra += where(running, where(older, errors[1], errors[0]), 0.0)
-            extra = where(hazard >= CERTAIN, 0.0, extra)
-        life.hazard[span], life.extra[span] = where(covered, hazard, 0.0), extra
+            extra = where(hazard >= CERTAIN, 0.0, extra if group.by_time else at_least(extra, least))
+        life.hazard[span], life.extra[span] = where(covered, hazard, 0.0), where(covered, extra, 0.0)
+
+
+@inlined
+def add_errors(bundle: Bundle, life: Life, now: int) -> None:
+    """Raises what random mortality adds by the bound on its error."""
+    cells, year, cohort = bundle.inputs.cells, bundle.year, floor(life.age + INSTANT)
+    younger = _excess_error(life, cells, cohort, now, bundle.entry)
+    older = _excess_error(life, cells, cohort + 1, now, bundle.entry)
+    for span in range(year.spans):
+        error = where(year.middle[span] > cohort + 1 - life.age, older, younger)
+        running = (year.middle[span] > 0) & (year.span_start[span] < bundle.end - (now + INSTANT))
+        life.extra[span] += where(running & (life.hazard[span] < CERTAIN), error, 0.0)
 
 
 @lean_helper
@@ -221,7 +221,6 @@ def fill_intensity(bundle: Bundle, at: float, factor: float, now: int, out: Row)
         if at >= 0:
             slope, covered = fast_math.log(numbers[2]), (middle > bundle.entry - now) & (middle < bundle.end - now)
             listed = take(numbers, 5 + held_to(floor(bundle.age + middle) + (now - numbers[3]), numbers[4] - 1))
-            rising = (
-                numbers[1] * exp(slope * (now + (bundle.age + year.start[period + 1]))) * mean_decay(slope * length)
-            )
+            oldest = now + (bundle.age + year.start[period + 1])
+            rising = numbers[1] * exp(slope * oldest) * mean_decay(slope * length)
             out[period] = where(covered, (numbers[0] + listed + rising) * factor * length, 0.0)

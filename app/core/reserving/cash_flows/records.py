@@ -38,9 +38,9 @@ class Shock(NamedTuple):
     It is on `expected` survival, or else on the central path. Only the first shock of a pass can differ in that.
 
     Each yearly q becomes `q_factor` · q, plus `q_added` for `added_years`. A life's force in the year `bumped_year`
-    gains `bump` times its rating: that of the `bumped_life`, 0 or 1, or else of both. If `erring`, each hazard is
-    raised by the bound on its error. `revision` multiplies revisable incomes. Lapse rates are the shock's own row of
-    the schedules. A policy's curve of interest is so many `curves_on` from its own.
+    gains `bump` times its rating: that of the `bumped_life`, 0 or 1, or else of both. If `erring`, which only the last
+    can be, each hazard is raised by the bound on its error. `revision` multiplies revisable incomes. Lapse rates are
+    the shock's own row of the schedules. A policy's curve of interest is so many `curves_on` from its own.
     """
 
     expected: float = True

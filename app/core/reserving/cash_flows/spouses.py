@@ -50,12 +50,8 @@ def _fill_widowed(
     `both_alive` is w S₁ S₂, the part of W that a scenario changes through both lives' survival. `retired_first` is the
     part that it changes through the member's survival to retirement.
     """
-    year, member, spouses, (carried, retired, eve) = (
-        bundle.year,
-        bundle.status[0],
-        bundle.status[SPOUSE].in_force,
-        so_far,
-    )
+    year, member, spouses = bundle.year, bundle.status[0], bundle.status[SPOUSE].in_force
+    carried, retired, eve = so_far
     turn, deferred = point_of(at_least(bundle.retirement, 0.0)), bundle.retirement - now
     waits, still_waits = 0.5 * turn < deferred, 0.5 * (turn + 1) < deferred
     first, second = where(waits, early[0], late), where(still_waits, early[1], late)

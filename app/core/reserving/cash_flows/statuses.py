@@ -6,7 +6,7 @@ from app.core.reserving.cash_flows.calendar import at_point
 from app.core.reserving.cash_flows.decrements import fill_hazards, follow, follow_states
 from app.core.reserving.cash_flows.dependence import common_force, fill_joint_forces
 from app.core.reserving.cash_flows.payments import share_of
-from app.core.reserving.cash_flows.rates import fill_forces, fill_intensity, fill_lapsing, read_rates
+from app.core.reserving.cash_flows.rates import add_errors, fill_forces, fill_intensity, fill_lapsing, read_rates
 from app.core.reserving.cash_flows.rows import CERTAINLY, NEVER, SPOUSE, STATUSES, WIDOWED, Bundle, Shocked, Status
 from app.core.reserving.cash_flows.spouses import fill_dependence
 from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR
@@ -41,10 +41,8 @@ def begin_statuses(bundle: Bundle) -> None:
         status.force, status.hazard, status.in_force = new_row(room, spans), new_row(room, size), new_row(room, size)
         status.deaths, status.lived = new_row(room, size), new_row(room, size)
         status.mean_discount, status.mean_point = new_row(room, size), new_row(room, size)
-        status.units, status.steep = (
-            bundle.scale * share_of(bundle, (one, one, one), number),
-            bundle.inputs.run.repeatable != 0,
-        )
+        status.units = bundle.scale * share_of(bundle, (one, one, one), number)
+        status.steep = bundle.inputs.run.repeatable != 0
         status.deaths[0] = status.lived[0] = status.in_force[periods + 1] = none
     if bundle.member:
         bundle.status[WIDOWED].units = bundle.scale * bundle.spouse_proportion
@@ -53,9 +51,8 @@ def begin_statuses(bundle: Bundle) -> None:
     bundle.incidence, bundle.recovery, bundle.dependence = new_row(room, size), new_row(room, size), new_row(room, 4)
     bundle.lapsed, bundle.disablements = new_row(room, size), new_row(room, size)
     bundle.both_alive, bundle.retired_first = new_row(room, size), new_row(room, size)
-    bundle.lapsed[0] = bundle.disablements[0] = bundle.both_alive[periods + 1] = bundle.retired_first[periods + 1] = (
-        none
-    )
+    bundle.lapsed[0] = bundle.disablements[0] = none
+    bundle.both_alive[periods + 1] = bundle.retired_first[periods + 1] = none
     cuts = bundle.year.cuts
     bundle.discount, bundle.interest = new_row(room, cuts), new_row(room, cuts)
     for number in range(len(bundle.inputs.shocks)):
@@ -90,8 +87,10 @@ def fill_statuses(bundle: Bundle, number: int, now: int, lapses: int) -> None:
     joint = second and not bundle.member
     for place in range(2 if second or disability else 1):
         life, status = bundle.lives[place], statuses[place + joint]
-        if number == 0 or shock.erring:
+        if number == 0:
             read_rates(bundle, life, shock, now)
+        if shock.erring and shock.expected and life.group.moments_at >= 0:
+            add_errors(bundle, life, now)
         bump = shock.bump if shock.bumped_life < 0 or shock.bumped_life == place * second else 0.0
         fill_forces(bundle, life, shock, bump, now, status.force)
         if not joint or policy.product == LAST_SURVIVOR:

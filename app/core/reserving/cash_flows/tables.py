@@ -38,10 +38,8 @@ def _lifetime(group: Any, cells: Floats, age: Lanes, life: Life, needed: Lanes) 
         if not any_of(alive):
             break
         hazard = tabled(group, cells, ceil(life.age) + (year - 1 + group.by_time), each_lane(year), each_lane(0.0))
-        spent, years = (
-            where(alive, spent + life.rating * group.multiplier * hazard, spent),
-            where(alive, years + 1, years),
-        )
+        spent += where(alive, life.rating * group.multiplier * hazard, 0.0)
+        years += where(alive, 1.0, 0.0)
     return where((spent < SPENT) & (years < LONGEST_LIFE), np.inf, at_least(years, ceil(group.least_age - age)))
 
 

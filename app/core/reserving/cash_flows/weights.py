@@ -22,9 +22,10 @@ def _shared(bundle: Bundle, paying: Paying, amounts: Row, payee: Payee, counts: 
         unit = amounts[number] * discounts[due.paid]
         value = unit * count_of(due, counts)
         worth += value
-        later += (
-            value * paying.dues.point[number] - unit * count_of(due, lived) if on_death else value * points[due.paid]
-        )
+        if on_death:
+            later += value * paying.dues.point[number] - unit * count_of(due, lived)
+        else:
+            later += value * points[due.paid]
     return worth - later, later
 
 
