@@ -14,7 +14,7 @@ from sqlalchemy import Engine
 from app.core.errors import InputError
 from app.db.engine import OUTAGES
 from app.db.quota import check_storage
-from app.db.space import keep_reserve
+from app.db.space import is_disk_full, keep_reserve
 from app.db.store import Record, Store
 from app.db.tables import new_id
 from app.jobs import ledger
@@ -68,7 +68,7 @@ class Executor:
                         outcome = self._hand_back(claim, error)
                     event(f"job {outcome}", kind=claim.kind, seconds=round(time.time() - claim.started_at, 4))
         except OUTAGES as error:
-            log.warning("the database is unreachable, so a job will be tried again: %s", error)
+            log.warning("the database failed, so a job will be tried again: %s", error)
 
     def _hand_back(self, claim: ledger.Claim, error: Exception) -> str:
         """As soon as the database is back. Left to lapse, the job would use up an attempt.
@@ -76,7 +76,7 @@ class Executor:
         If the database answers at once there was no outage, and the fault may be the job's own, such as a statement
         that always times out. A full disk is waited for.
         """
-        refusals = 0 if isinstance(error, DiskFull) else self._refusals.get(claim.id, 0) + 1
+        refusals = 0 if isinstance(error, DiskFull) or is_disk_full(error) else self._refusals.get(claim.id, 0) + 1
         while True:
             is_last = self.draining.wait(_RETRY_SECONDS)
             with suppress(*OUTAGES):

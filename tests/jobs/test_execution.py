@@ -3,6 +3,7 @@
 import json
 from types import SimpleNamespace
 
+import psycopg
 import pytest
 from sqlalchemy import exc
 
@@ -14,11 +15,17 @@ from app.problems import DiskFull
 from app.settings import Settings
 
 TIMEOUT = exc.OperationalError("INSERT", {}, Exception("statement timeout"))
+NO_ROOM = exc.OperationalError("INSERT", {}, psycopg.errors.DiskFull("could not extend file"))
 
 
 @pytest.mark.parametrize(
     ("error", "outage", "runs", "status"),
-    [(TIMEOUT, False, 5, "failed"), (TIMEOUT, True, 12, "queued"), (DiskFull("Full."), False, 12, "queued")],
+    [
+        (TIMEOUT, False, 5, "failed"),
+        (TIMEOUT, True, 12, "queued"),
+        (DiskFull("Full."), False, 12, "queued"),
+        (NO_ROOM, False, 12, "queued"),
+    ],
 )
 def test_it_fails_only_if_the_database_answers_meanwhile(tmp_path, monkeypatch, error, outage, runs, status):
     schema.upgrade(engine := connect(settings := Settings(data_dir=tmp_path, database_url=None)))
