@@ -17,7 +17,7 @@ from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import solve_triangular, toeplitz
+import scipy
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import InputError
@@ -135,13 +135,13 @@ class Conditioned:
     def __init__(self, process: Arima, known: Ints) -> None:
         self.process, self._times = process, known - known[0]
         self._of_values, of_steps = _contrasts(tuple(self._times.tolist()), process.differences)
-        covariance = toeplitz(process.autocovariance(of_steps.shape[1]))
+        covariance = scipy.linalg.toeplitz(process.autocovariance(of_steps.shape[1]))
         gapless, skip = len(covariance) == len(known), process.differences
         self._root = np.linalg.cholesky(covariance[skip:, skip:] if gapless else of_steps @ covariance @ of_steps.T)
         self._unit = self._whiten(of_steps.sum(axis=1))
 
     def _whiten(self, contrasts: Floats) -> Floats:
-        return solve_triangular(self._root, contrasts, lower=True, check_finite=False)
+        return scipy.linalg.solve_triangular(self._root, contrasts, lower=True, check_finite=False)
 
     @cached_property
     def _constant_weights(self) -> Floats:
@@ -174,7 +174,8 @@ class Conditioned:
         seen, past = len(self._times), len(self._unit)
         times = np.append(self._times, self._times[-1] + np.arange(1, steps + 1))
         of_values, of_steps = _contrasts(tuple(times.tolist()), self.process.differences)
-        root = np.linalg.cholesky(of_steps @ toeplitz(self.process.autocovariance(times[-1] + 1)) @ of_steps.T)
+        covariance = scipy.linalg.toeplitz(self.process.autocovariance(times[-1] + 1))
+        root = np.linalg.cholesky(of_steps @ covariance @ of_steps.T)
         white, to_values = self._whiten(self._of_values), np.linalg.inv(of_values[past:, seen:])
         response = of_steps[past:].sum(axis=1) - root[past:, :past] @ self._unit
         expected = root[past:, :past] @ white + np.outer(response, self._constant_weights @ white)

@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import numpy as np
 import scipy
-from scipy.linalg import toeplitz
 
 from app.core.arrays import Floats
 from app.core.processes.shocks import Shocks
@@ -30,7 +29,7 @@ def noise_autocovariance(hurst: float, length: int) -> Floats:
 @lru_cache(maxsize=4)
 def _noise_root(hurst: float, length: int) -> Floats:
     """Kept, as paths come in many blocks."""
-    return np.linalg.cholesky(toeplitz(noise_autocovariance(hurst, length)))
+    return np.linalg.cholesky(scipy.linalg.toeplitz(noise_autocovariance(hurst, length)))
 
 
 def lower_product(root: Floats, normals: Floats, scale: float = 1.0) -> Floats:
@@ -76,7 +75,7 @@ def fou_covariance(hurst: float, reversion: float, length: int) -> Floats:
     stationary = stationary_autocovariance(hurst, reversion, length)
     decay = np.exp(-reversion * np.arange(length))
     cross = np.outer(decay, stationary - decay * stationary[0] / 2)
-    return toeplitz(stationary) - cross - cross.T
+    return scipy.linalg.toeplitz(stationary) - cross - cross.T
 
 
 def fou_paths(hurst: float, reversion: float, steps: int, shocks: Shocks) -> Floats:

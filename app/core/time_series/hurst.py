@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 import scipy
-from scipy.linalg import toeplitz
 
 from app.core.arrays import Floats, Ints
 from app.core.processes.fractional import noise_autocovariance
@@ -132,7 +131,7 @@ def likelihood(series: Floats) -> Floats:
 def _whiteners(length: int) -> list[tuple[Floats, float]]:
     found = []
     for hurst in _LIKELIHOOD_GRID:
-        covariance = toeplitz(noise_autocovariance(hurst, length))
+        covariance = scipy.linalg.toeplitz(noise_autocovariance(hurst, length))
         root = np.linalg.cholesky(np.diff(np.diff(covariance, axis=0), axis=1))
         found.append((np.linalg.inv(root).T, 2 * float(np.log(np.diag(root)).mean())))
     return found

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 
 from app.core.processes.fractional import (
     circulant_noise,
@@ -10,7 +11,6 @@ from app.core.processes.fractional import (
     fractional_noise,
     noise_autocovariance,
     stationary_autocovariance,
-    toeplitz,
 )
 from app.core.processes.shocks import Shocks, generator
 from tests.support.shared import reference
