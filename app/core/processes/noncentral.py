@@ -10,7 +10,7 @@ import math
 import numpy as np
 import scipy
 
-from app.core.arrays import Floats
+from app.core.arrays import Bools, Floats
 from app.core.compiled import kernel
 
 # From here on, two terms of Debye's expansion give ln I to 1e-6, at a tenth of the cost.
@@ -19,16 +19,11 @@ _DEBYE_FROM = 50.0
 _NEARLY_NORMAL_FROM = 40.0
 
 
-@kernel("void(npy_rng, f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[:, ::1])")
-def _fill_draws(
-    rng: np.random.Generator,
-    freedom: Floats,
-    centrality: Floats,
-    normals: Floats,
-    unit: Floats,
-    scale: Floats,
-    out: Floats,
+@kernel("void(f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], b1[::1])")
+def _fill_nearly_normal(
+    freedom: Floats, centrality: Floats, normals: Floats, unit: Floats, scale: Floats, out: Floats, unfit: Bools
 ) -> None:
+    """`unfit` [row] says where some mean is too small for this."""
     for row in range(len(out)):
         degrees, centres, shifts, draws = freedom[row], centrality[row], normals[row], out[row]
         times, size, small = unit[row], scale[row], 0
@@ -41,11 +36,27 @@ def _fill_draws(
             a *= 1 + a * a * third
             draws[path] = size * max(mean + a * (z * z - 1) + math.sqrt(2 * max(h - a * a, 0.0)) * z, 0.0)
             small += mean < _NEARLY_NORMAL_FROM
-        for path in range(len(draws) if small else 0):
-            if degrees + times * centres[path] < _NEARLY_NORMAL_FROM:
-                left = times * centres[path] - 2 * rng.standard_exponential()
-                shifted = (shifts[path] + math.sqrt(left)) ** 2 if left > 0 else 0.0
-                draws[path] = size * (2 * rng.standard_gamma((degrees + (left > 0)) / 2) + shifted)
+        unfit[row] = small > 0
+
+
+@kernel("void(npy_rng, f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], b1[::1])")
+def _redraw_small(
+    rng: np.random.Generator,
+    freedom: Floats,
+    centrality: Floats,
+    normals: Floats,
+    unit: Floats,
+    scale: Floats,
+    out: Floats,
+    unfit: Bools,
+) -> None:
+    for row in range(len(out)):
+        for path in range(out.shape[1] if unfit[row] else 0):
+            own = unit[row] * centrality[row, path]
+            if freedom[row] + own < _NEARLY_NORMAL_FROM:
+                left = own - 2 * rng.standard_exponential()
+                shifted = (normals[row, path] + math.sqrt(left)) ** 2 if left > 0 else 0.0
+                out[row, path] = scale[row] * (2 * rng.standard_gamma((freedom[row] + (left > 0)) / 2) + shifted)
 
 
 def noncentral_draw(
@@ -65,7 +76,11 @@ def noncentral_draw(
     """
     out, rows = np.empty(normals.shape), np.ones(len(normals))
     freedom, centrality, normals = map(np.ascontiguousarray, (freedom, centrality, normals))
-    _fill_draws(rng, freedom, centrality, normals, unit * rows, scale * rows, out)
+    arrays = freedom, centrality, normals, unit * rows, scale * rows, out, (unfit := np.empty(len(out), bool))
+    _fill_nearly_normal(*arrays)
+    # Handing numba a generator takes as long as the draws of 40 ages.
+    if unfit.any():
+        _redraw_small(rng, *arrays)
     return out
 
 

@@ -95,7 +95,7 @@ class Forecaster(ABC):
     def simulate_from(self, first_rows: Ints, shocks: Shocks) -> Paths:
         """For a caller that reads each year only from its row in `first_rows` [year], which never fall.
 
-        A model that steps each age by itself may leave out the rest. Until it does, the paths are those of `simulate`.
+        A model that steps each age by itself may leave the rest unset. Until it does, its paths are as in `simulate`.
         """
         return self.simulate(len(first_rows), shocks)
 

@@ -6,17 +6,28 @@ Counts are whole numbers, so blocks merge to the same result in any order.
 """
 
 from dataclasses import dataclass
-from typing import Self, TypedDict
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.core.arrays import Floats
-from app.core.compiled import kernel
+from app.core.arrays import Floats, Ints
+from app.core.compiled import inlined, kernel
 
 
-def _count(values: Floats, low: Floats, width: Floats, counts: NDArray[np.uint32]) -> None:
+@inlined
+def _in_order(bits: Any, signless: Any) -> Any:
+    """From a float's bits to an integer that sorts as the float does, and back."""
+    return bits ^ signless if bits < 0 else bits
+
+
+def _count(values: Floats, bits: Ints, low: Floats, width: Floats, counts: NDArray[np.uint32], ends: Ints) -> None:
+    """`ends` [2, cell] gets the `bits` of the least and the greatest value. Among integers that search vectorises."""
+    whole = bits.dtype.type
+    signless = whole(np.iinfo(bits.dtype).max)
     top, places = counts.shape[1] - 1.0, np.empty(values.shape[1], np.uint32)
+    # The histograms outgrow the processor's cache, from which a sweep is quick and a jump is not.
+    fresh = np.zeros(counts.shape[1], np.uint32)
     for cell in range(values.shape[0]):
         row, counted, start, scale = values[cell], counts[cell], low[cell], 1 / width[cell]
         # Apart from the counting, this loop vectorises.
@@ -26,10 +37,21 @@ def _count(values: Floats, low: Floats, width: Floats, counts: NDArray[np.uint32
             place = place if place > 0 else 0.0
             places[path] = np.int32(place if place < top else top)
         for path in range(len(row)):
-            counted[places[path]] += 1
+            fresh[places[path]] += 1
+        for number in range(len(fresh)):
+            counted[number] += fresh[number]
+            fresh[number] = 0
+        own, least, most = bits[cell], signless, whole(~signless)
+        for path in range(len(own)):
+            key = whole(_in_order(own[path], signless))
+            least, most = min(least, key), max(most, key)
+        ends[0, cell], ends[1, cell] = _in_order(least, signless), _in_order(most, signless)
 
 
-_COUNT_BY_SIZE = {size: kernel(f"void(f{size}[:, ::1], f8[::1], f8[::1], u4[:, ::1])")(_count) for size in (4, 8)}
+_COUNT_BY_SIZE = {
+    size: kernel(f"void(f{size}[:, ::1], i{size}[:, ::1], f8[::1], f8[::1], u4[:, ::1], i{size}[:, ::1])")(_count)
+    for size in (4, 8)
+}
 
 
 @kernel("void(u4[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1])")
@@ -91,10 +113,12 @@ class Bins:
         """Count values [cell, path] into histograms, from this cell on."""
         part = slice(first_cell, first_cell + len(values))
         counts, least, most = histograms["counts"][part], histograms["least"][part], histograms["most"][part]
-        _COUNT_BY_SIZE[values.itemsize](np.ascontiguousarray(values), self.low[part], self.width[part], counts)
-        # numpy's reductions vectorise, and a kernel's do not.
-        np.fmin(least, values.min(axis=1), out=least)
-        np.fmax(most, values.max(axis=1), out=most)
+        values, ends = np.ascontiguousarray(values), np.empty((2, len(values)), values.dtype)
+        whole = f"i{values.itemsize}"
+        count = _COUNT_BY_SIZE[values.itemsize]
+        count(values, values.view(whole), self.low[part], self.width[part], counts, ends.view(whole))
+        np.fmin(least, ends[0], out=least)
+        np.fmax(most, ends[1], out=most)
 
     def quantiles(self, histograms: Histograms, levels: list[float]) -> tuple[Floats, Floats]:
         """Quantiles [level, cell] at ascending levels, and the widest bin used in each cell."""

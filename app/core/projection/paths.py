@@ -78,8 +78,8 @@ class DensePaths(Paths):
         return np.clip(self.log_rates[rows, years], *LOG_RATE_BOUNDS, dtype=float)
 
     def year(self, rows: int, year: int) -> NDArray[np.float32]:
-        log_rates = self.log_rates[:, year].astype(np.float32)
-        return log_rates.clip(*LOG_RATE_BOUNDS, out=log_rates)
+        log_rates: Any = self.log_rates[:, year].clip(*LOG_RATE_BOUNDS)
+        return np.asarray(log_rates, np.float32, order="C")
 
 
 @inlined

@@ -38,6 +38,15 @@ def test_noncentral_draws_and_density_match_scipy(freedom, centrality):
     np.testing.assert_allclose(density, law.logpdf(draws[:200]), atol=1e-6)
 
 
+def test_small_means_are_drawn_exactly_among_large_ones():
+    rng, freedom = generator(2), np.array([90.0, 0.6, 70.0])
+    centrality = np.tile([0.5, 500.0], (3, 10_000))
+    draws = noncentral_draw(rng, freedom, centrality, rng.standard_normal((3, 20_000)), 2.0, 0.1)
+    for row, side in np.ndindex(3, 2):
+        law = stats.ncx2(freedom[row], 2 * centrality[row, side], scale=0.1)
+        assert stats.kstest(draws[row, side::2], law.cdf).pvalue > 0.001
+
+
 @pytest.mark.parametrize(("freedom", "centrality"), [(0.1, 40.0), (40.0, 0.1), (20.0, 20.0), (200.0, 9000.0)])
 def test_the_stand_in_for_a_large_mean_keeps_the_far_quantiles(freedom, centrality):
     levels, law = np.array([0.005, 0.025, 0.5, 0.975, 0.995]), stats.ncx2(freedom, centrality)

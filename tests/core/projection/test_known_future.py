@@ -126,6 +126,16 @@ def test_a_histogram_holds_values_beyond_its_bins():
     assert even.quantiles(counted, [0.25, 0.62])[0][:, 0] == pytest.approx([0.05 + 9.9 * 0.25, 0.05 + 9.9 * 0.62])
 
 
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_a_histogram_finds_the_extremes_on_either_side_of_zero(precision):
+    values = (np.random.default_rng(0).normal(size=(4, 77)) + np.array([[-9], [0], [9], [0]])).astype(precision)
+    values[3, :3] = -np.inf, 0, 1e30
+    bins = Bins(np.zeros(4), np.ones(4), 10)
+    bins.add(counted := bins.empty(), values)
+    assert counted["least"].tolist() == [min(row) for row in values.tolist()]
+    assert counted["most"].tolist() == [max(row) for row in values.tolist()]
+
+
 def test_a_long_term_rate_of_improvement(desk):
     stated = {"rate": 0.02, "convergence_years": 4, "taper_ages": [70, 90]}
     found, expected = projected(desk, quantiles=[], long_term_improvement=stated), [FIT.rates(FIT.ages, 0)]

@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
 from app.core.processes.shocks import Shocks
 
 # Dependence is estimated from this many of the latest years, which bounds time and memory.
@@ -129,13 +130,13 @@ class AgeFactors:
         For a model's main shocks give `sizes` [row], their effect on log rates, so that they follow the lead.
         """
         rows, factors = self.loadings.shape
-        own = self.own[:, None]
         if factors == 0:
             common: Floats = np.zeros((0, horizon, shocks.paths))
         elif sizes is None:
             common = shocks.normal(factors, horizon)
         else:
             common = shocks.yearly(horizon, sizes @ self.loadings / rows)
+        own, loadings, by_year = self.own, self.loadings.copy(), common.swapaxes(0, 1).copy()
         for year in range(horizon):
             first_row = 0 if first_rows is None else int(first_rows[year])
             draws = shocks.normal(rows - first_row)
@@ -143,9 +144,20 @@ class AgeFactors:
                 first, second = np.split(draws, 2)
                 second *= np.sqrt(1 - self.pairing**2)[:, None]
                 second += self.pairing[:, None] * first
-            draws *= own[first_row:]
-            draws += self.loadings[first_row:] @ common[:, year]
+            _mix(draws, own[first_row:], loadings[first_row:], by_year[year])
             yield draws
+
+
+@kernel("void(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])")
+def _mix(draws: Floats, own: Floats, loadings: Floats, common: Floats) -> None:
+    """draws [row, path] = own [row] · draws + loadings [row, factor] @ common [factor, path], in one pass of memory."""
+    for row in range(len(draws)):
+        mixed, kept = draws[row], own[row]
+        for factor in range(len(common)):
+            loading, shared = loadings[row, factor], common[factor]
+            for path in range(len(mixed)):
+                mixed[path] = kept * mixed[path] + loading * shared[path]
+            kept = 1.0
 
 
 def _low_rank(target: Floats, weights: Floats, factors: int) -> Floats:

@@ -14,10 +14,14 @@ import numpy as np
 import scipy
 
 from app.core.arrays import Floats, Tree
-from app.core.elementwise import log_of
+from app.core.compiled import kernel
+from app.core.fast_math import log
 from app.core.processes.linear_sde import aligned_root, yearly_transition
 from app.core.processes.moment_equations import LinearSde
 from app.core.processes.noncentral import noncentral_draw
+
+# A year's transition of rates [row, path], given normals of that shape.
+Step = Callable[[Floats, Floats, np.random.Generator], Floats]
 
 
 @dataclass(frozen=True)
@@ -134,6 +138,15 @@ class LogLinear(AgeProcess):
         return self.root(year + 1)[:, :, 0] @ self.readout
 
 
+@kernel("void(Array(f8, 2, 'C', True), Array(f8, 1, 'A', True), f8[:, ::1])")
+def _floored_logs(rates: Floats, floors: Floats, out: Floats) -> None:
+    for row in range(len(out)):
+        own, floor, logs = rates[row], floors[row], out[row]
+        for path in range(len(logs)):
+            rate = floor if own[path] < floor else own[path]
+            logs[path] = log(rate) if rate == rate else rate
+
+
 @dataclass(frozen=True)
 class RevertingRate(AgeProcess):
     """dm = reversion · (level − m) dt + volatility · exp(growth · t) · m^γ dW. Moments are of m.
@@ -174,21 +187,28 @@ class RevertingRate(AgeProcess):
         spread = squared * np.exp(2 * self.growth * (time - 0.5)) * scipy.special.exprel(-self.reversion)
         return spread * self.level * (1 - self.decay) / 2, spread * self.decay
 
-    @cached_property
-    def _shock_variances(self) -> Callable[[int], tuple[Floats, Floats]]:
-        """Every block of paths steps through the same years."""
-        return cache(self.shock_variance)
-
-    def step(self, state: Floats, year: int, normals: Floats, rng: np.random.Generator) -> Floats:
-        (constant, slope), decay = self._shock_variances(year), self.decay
+    def _step_into(self, year: int) -> Step:
+        (constant, slope), decay = self.shock_variance(year), self.decay
         inflow = self.level * (1 - decay)
         if not self.square_root:
-            return decay[:, None, None] * state + inflow[:, None, None] + np.sqrt(constant)[:, None, None] * normals
+            spread = np.sqrt(constant)[:, None]
+            return lambda rates, normals, _: decay[:, None] * rates + inflow[:, None] + spread * normals
         scale = slope / decay / 4
-        return noncentral_draw(rng, inflow / scale, state[:, 0], normals[:, 0], decay / scale, scale)[:, None]
+        freedom, unit = inflow / scale, decay / scale
+        return lambda rates, normals, rng: noncentral_draw(rng, freedom, rates, normals, unit, scale)
+
+    @cached_property
+    def _steps(self) -> Callable[[int], Step]:
+        """Every block of paths steps through the same years."""
+        return cache(self._step_into)
+
+    def step(self, state: Floats, year: int, normals: Floats, rng: np.random.Generator) -> Floats:
+        return self._steps(year)(state[:, 0], normals[:, 0], rng)[:, None]
 
     def log_rates(self, state: Floats, year: int) -> Floats:
-        return log_of(np.maximum(state[:, 0], self.floor[:, None]))
+        rates = np.ascontiguousarray(state[:, 0])
+        _floored_logs(rates, self.floor, log_rates := np.empty(rates.shape))
+        return log_rates
 
     def matching(self, state: Floats, year: int, log_rates: Floats) -> Floats:
         return np.exp(log_rates)[:, None]

@@ -63,7 +63,7 @@ class DiffusionForecaster(Forecaster):
         if errors is not None:
             effects = start.trend_effects(horizon)
         # Only a projection leaves rows out. Single precision is ample for it, and spares faulting in a larger block.
-        paths = np.zeros((horizon, rows, shocks.paths), np.float32 if first_rows.any() else float)
+        paths = np.empty((horizon, rows, shocks.paths), np.float32 if first_rows.any() else float)
         for ahead, (first, normals) in enumerate(zip(first_rows.tolist(), yearly, strict=True)):
             process, year = self._process_from(first), start.year + ahead + 1
             state = process.step(state[-len(normals) :], year, normals, shocks.rng)
