@@ -14,7 +14,8 @@ from app.core.runner import Runner
 from app.resources.valuations.assembly import assemble
 from app.resources.valuations.schemas import ValuationRequest
 from tests.promises.seeded_values import KINDS, seeded_basis
-from tests.support.books import policy
+from tests.support.books import DISABILITY, SELECT_TABLE, policy
+from tests.support.known_bases import curve
 
 KINDS_OF_POLICY, EACH = 24, 19
 
@@ -39,12 +40,31 @@ def like(row, draw):
     return own | {"rating": draw.choice([1, 0.7, 2.6]), "count": draw.choice([1, 3])}
 
 
-@pytest.fixture(scope="module", params=KINDS)
+def on_odd_dates(desk):
+    """Rows and a basis whose dates seldom meet, so that a year has thousands of periods."""
+    terms = np.arange(1, 200) / 7.3
+    interest = curve(desk, {"terms": terms.tolist(), "rates": (0.02 + terms / 2000).tolist(), "compounding": "annual"})
+    table = {"type": "table", "table_id": desk.id_of("tables", SELECT_TABLE), "fractional_ages": "uniform"}
+    basis = {"mortality": table, "interest": interest, "valuation_date": "2026-09-16", "disability": DISABILITY}
+    basis |= {"lapses": {"rate": 0.05, "frequency": 13, "surrender_value": 9, "surrender_for": "all"}}
+    basis["products"] = {"daily": {"claims": {"frequency": 365, "timing": "advance"}}, "plain": {}}
+    row = {"age": 50, "duration": 0.5, "term": 3, "premium": 90, "premium_frequency": 26, "product": "daily"}
+    rows = [
+        row | {"type": "term", "death_benefit": 1e4, "premium_frequency": 3},
+        row | {"type": "endowment", "death_benefit": 1e4, "survival_benefit": 1e3, "product": "plain"},
+        row | {"type": "annuity", "amount": 900, "frequency": 6, "deferral": 2, "death_benefit": 500},
+        row | {"type": "disability", "amount": 900, "frequency": 52},
+    ]
+    return rows, desk.id_of("bases", basis)
+
+
+@pytest.fixture(scope="module", params=[*KINDS, "odd dates"])
 def book(desk, request):
     draw = random.Random(f"bundles {request.param}")
     kinds = [member(draw) if number % 6 == 0 else policy(draw) for number in range(KINDS_OF_POLICY)]
+    kinds, basis_id = (kinds, seeded_basis(desk, request.param)) if request.param in KINDS else on_odd_dates(desk)
     portfolio_id = desk.id_of("portfolios", {"policies": [like(row, draw) for row in kinds for _ in range(EACH)]})
-    body = {"portfolio_id": portfolio_id, "basis_id": seeded_basis(desk, request.param), "paths": 500}
+    body = {"portfolio_id": portfolio_id, "basis_id": basis_id, "paths": 500}
     return assemble(desk.store, ValuationRequest.model_validate(body)).portfolio(desk.store, Runner())[0]
 
 
@@ -113,3 +133,8 @@ def test_nobody_dies_once_a_policy_has_ended(book):
     ended = np.arange(deaths.shape[1]) >= book.book.remaining[:, None]
     assert ended.any()
     assert np.abs(deaths[ended]).max() < 1e-14
+
+
+def test_an_output_that_is_too_short_for_a_policy_is_never_written_past(book):
+    with pytest.raises(IndexError, match="outlasts"):
+        book.pricing.add(book.book.records(), Outputs(np.zeros((0, 0, 0)), traced=np.zeros((len(book.book), 1, 1, 2))))
