@@ -368,3 +368,27 @@ def test_a_guarantee_that_has_begun_is_no_longer_at_stake_next_year(desk):
     losses, ahead = projected_losses(portfolio, 0.4, Runner())
     assert not losses["longevity"].any()
     assert ahead[0, :2] == pytest.approx([three_percent(np.arange(years)).sum() for years in (12, 11)])
+
+
+@pytest.mark.parametrize(("frailty", "recovery"), [(3, 0.2), (6, 0.0)])
+def test_the_disabled_have_met_a_scenario_at_the_ratings_of_their_past(desk, frailty, recovery):
+    """The mean over paths of Kolmogorov's forward equations, in monthly steps of Runge and Kutta's method."""
+    shocks = np.random.default_rng(3).normal(0, FIT.deviation, (10_000, 25))
+    forces = FIT.rates(60 + np.arange(25), np.cumsum(FIT.drift + np.vstack([shocks, -shocks]), axis=1))
+
+    def slopes(time, held, dying):
+        moving = 0.03 * held[0] - recovery * held[1]
+        return np.array([-moving - dying * held[0], moving - frailty * dying * held[1], held[1] * 1.03**-time])
+
+    held, step = np.outer([1.0, 0, 0], np.ones(len(forces))), 1 / 12
+    for month in range(300):
+        time, dying = month * step, forces[:, month // 12]
+        a = slopes(time, held, dying)
+        b = slopes(time + step / 2, held + step / 2 * a, dying)
+        c = slopes(time + step / 2, held + step / 2 * b, dying)
+        held += step / 6 * (a + 2 * b + 2 * c + slopes(time + step, held + step * c, dying))
+    rates = {"incidence": {"a": 0.03}, "recovery": {"a": recovery}, "disabled_mortality": frailty}
+    basis = {"mortality": FIT.stated(desk), "interest": THREE_PERCENT, "valuation_date": "2020-01-01"}
+    row = {"type": "disability", "age": 60, "term": 25, "amount": 1}
+    found = desk.valued([row], basis_id=desk.id_of("bases", basis | {"disability": rates}), paths=100)
+    assert found["value"] == pytest.approx(held[2].mean(), rel=3e-4)

@@ -13,7 +13,7 @@ from app.core.reserving.policies.book import LAST_SURVIVOR
 
 
 @inlined
-def _deviation(life: Life, cells: Floats, year: Lanes) -> Lanes:
+def deviation_of(life: Life, cells: Floats, year: Lanes) -> Lanes:
     cohort = floor(life.age)
     younger = moment(life.group, cells, cohort, year, DEVIATION)
     return younger + (life.age - cohort) * (moment(life.group, cells, cohort + 1, year, DEVIATION) - younger)
@@ -38,10 +38,10 @@ def covariance_by(bundle: Bundle, shift: float, year: Lanes, first_until: Lanes)
     nodes, own = correlations.shape[1], at_most(first_until, year)
     pairs = (held_to(year - 1, len(correlations) - 1) * nodes + _node(first)) * nodes + _node(second)
     whole = floor(own)
-    deviation = where(whole > 0, _deviation(first, cells, whole - 1), 0.0)
+    deviation = where(whole > 0, deviation_of(first, cells, whole - 1), 0.0)
     if any_of(own > whole):
-        deviation += (own - whole) * (_deviation(first, cells, whole) - deviation)
-    spread = first.rating * second.rating * deviation * _deviation(second, cells, year - 1)
+        deviation += (own - whole) * (deviation_of(first, cells, whole) - deviation)
+    spread = first.rating * second.rating * deviation * deviation_of(second, cells, year - 1)
     return where(own > 0, spread * (take(correlations, pairs) + shift), 0.0)
 
 

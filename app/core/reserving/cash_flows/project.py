@@ -17,6 +17,7 @@ from app.core.reserving.cash_flows import (
     dependence,
     discounts,
     dues,
+    frailty,
     keeping,
     ledgers,
     losses,
@@ -186,7 +187,7 @@ def _project_from(given: Any, arrays: Any, scratch: Floats, first: int, ranked: 
     uses=[
         *(*products.USES, decay, lanes, layout, products, shapes, structs),
         *(booking, bundling, calendar, decrements, dependence, discounts, dues, keeping, ledgers, losses, payments),
-        *(ordering, planning, rates, records, rows, spouses, statuses, tables, weights),
+        *(frailty, ordering, planning, rates, records, rows, spouses, statuses, tables, weights),
     ],
 )
 def project(

@@ -46,7 +46,7 @@ from app.core.reserving.timeline import INSTANT
 def _expected_excess(life: Life, cells: Floats, cohort: Lanes, now: int, q_factor: float) -> tuple[Lanes, Lanes]:
     """What random mortality adds to the central force, before and after the birthday."""
     # A multiple of q scales the scenarios' spread as a rating does.
-    spread = at_most(life.rating * q_factor, at_least(life.rating, RATINGS[-1]))
+    spread = at_most(life.past_rating * q_factor, at_least(life.past_rating, RATINGS[-1]))
     node = beyond = each_lane(0.0)
     for place in range(len(RATINGS) - 1):
         share = (spread - RATINGS[place]) * (1 / (RATINGS[place + 1] - RATINGS[place]))

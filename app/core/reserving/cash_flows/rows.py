@@ -32,6 +32,8 @@ class Life(Struct):
     rating: Lanes
     selected: Lanes
     limit: Lanes
+    # The mean rating at which those who now have this one have met random mortality.
+    past_rating: Lanes
     # By span: the table's hazard, and the force that random mortality adds.
     hazard: Row
     extra: Row
@@ -303,6 +305,8 @@ class Bundle(Struct):
     # By cut: the first status's lapses and disablements since the year began.
     lapsed: Row
     disablements: Row
+    # The integrals of `frailty.py`: the upper for all who are in each status, and then the lower.
+    met: Row
     # As `spouses.py` has them.
     dependence: Row
     both_alive: Row

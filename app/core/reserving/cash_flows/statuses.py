@@ -5,6 +5,7 @@ from app.core.lanes import any_of, each_lane, entry, floor, where
 from app.core.reserving.cash_flows.calendar import at_point
 from app.core.reserving.cash_flows.decrements import fill_hazards, follow, follow_states
 from app.core.reserving.cash_flows.dependence import common_force, fill_joint_forces
+from app.core.reserving.cash_flows.frailty import carry_past, set_past_ratings
 from app.core.reserving.cash_flows.payments import share_of
 from app.core.reserving.cash_flows.rates import add_errors, fill_forces, fill_intensity, fill_lapsing, read_rates
 from app.core.reserving.cash_flows.rows import CERTAINLY, NEVER, SPOUSE, STATUSES, WIDOWED, Bundle, Shocked, Status
@@ -53,7 +54,7 @@ def begin_statuses(bundle: Bundle) -> None:
     bundle.both_alive, bundle.retired_first = new_row(room, size), new_row(room, size)
     bundle.lapsed[0] = bundle.disablements[0] = none
     bundle.both_alive[periods + 1] = bundle.retired_first[periods + 1] = none
-    cuts = bundle.year.cuts
+    cuts, bundle.met = bundle.year.cuts, new_row(room, 3)
     bundle.discount, bundle.interest = new_row(room, cuts), new_row(room, cuts)
     for number in range(len(bundle.inputs.shocks)):
         _begin_shock(bundle, number)
@@ -83,7 +84,10 @@ def fill_statuses(bundle: Bundle, number: int, now: int, lapses: int) -> None:
     if lapses and not shock.same_lapses:
         fill_lapsing(bundle, shocked, inputs.schedules[number], now)
         bundle.lapsing = shocked.lapsing
-    second = policy.second_group >= 0
+    frail = disability and bundle.charges.disabled_mortality != 1 and bundle.lives[0].group.moments_at >= 0
+    frail, second = frail and number == 0 and shock.expected != 0, policy.second_group >= 0
+    if frail:
+        set_past_ratings(bundle, opening, now)
     joint = second and not bundle.member
     for place in range(2 if second or disability else 1):
         life, status = bundle.lives[place], statuses[place + joint]
@@ -108,6 +112,8 @@ def fill_statuses(bundle: Bundle, number: int, now: int, lapses: int) -> None:
         incidence = shock.later_incidence if now else shock.first_year_incidence
         fill_intensity(bundle, bundle.charges.incidence_at, incidence, now, bundle.incidence)
         fill_intensity(bundle, bundle.charges.recovery_at, shock.recovery, now, bundle.recovery)
+    if frail:
+        carry_past(bundle, lapses)
     if bundle.statuses > 1 and (disability or lapses):
         follow_states(bundle, opening, lapses, disability)
     else:

@@ -30,15 +30,15 @@ def tabled(group: Any, cells: Floats, age: Lanes, year: Lanes, selected: Lanes) 
 
 
 @inlined
-def _lifetime(group: Any, cells: Floats, age: Lanes, life: Life, needed: Lanes) -> Lanes:
-    """Of a life whose mortality has no last age. It is infinite if that is later than `needed`."""
-    spent = years = each_lane(0.0)
+def _lifetime(bundle: Bundle, life: Life, age: Lanes) -> Lanes:
+    """Of a life whose mortality has no last age. It is infinite if that is after the policy's end."""
+    group, cells, spent, years = life.group, bundle.inputs.cells, each_lane(0.0), each_lane(0.0)
     for year in range(LONGEST_LIFE):
-        alive = (spent < SPENT) & (years <= needed)
+        alive = (spent < SPENT) & (years <= bundle.end)
         if not any_of(alive):
             break
         hazard = tabled(group, cells, ceil(life.age) + (year - 1 + group.by_time), each_lane(year), each_lane(0.0))
-        spent += where(alive, life.rating * group.multiplier * hazard, 0.0)
+        spent += where(alive & (bundle.entry <= year), life.rating * group.multiplier * hazard, 0.0)
         years += where(alive, 1.0, 0.0)
     return where((spent < SPENT) & (years < LONGEST_LIFE), np.inf, at_least(years, ceil(group.least_age - age)))
 
@@ -46,6 +46,7 @@ def _lifetime(group: Any, cells: Floats, age: Lanes, life: Life, needed: Lanes) 
 @lean_helper
 def place_life(bundle: Bundle, life: Life, group: Any, age: Lanes, rating: Lanes) -> None:
     life.group, life.rating, life.selected = group, rating, bundle.duration + group.selected_before
+    life.past_rating = rating
     # As `table_age`.
     at_issue = age - bundle.duration
     beyond = at_issue - floor(at_issue + INSTANT) if group.last_birthday else each_lane(0.0)
@@ -54,7 +55,7 @@ def place_life(bundle: Bundle, life: Life, group: Any, age: Lanes, rating: Lanes
     life.phase = group.phase + bundle.offset if group.years > 1 else each_lane(0.0)
     life.limit = group.limit - life.age
     if group.limit == np.inf:
-        life.limit = _lifetime(group, bundle.inputs.cells, age, life, bundle.end)
+        life.limit = _lifetime(bundle, life, age)
 
 
 @inlined
