@@ -275,4 +275,4 @@ def book_of(cells: PolicyCells, as_of: date | None) -> tuple[Book, list[str], li
     columns |= {name: ratings(cells, name) for name in ("rating", "second_rating")}
     # Every other field is the column of its name.
     columns |= {name: cells.field(name) for name in FIELDS if name not in columns}
-    return members.with_members(cells, Book.from_tree(columns | {"size": len(cells)})), groups, codes, names
+    return members.with_members(cells, Book.from_tree(columns | {"size": len(cells)}), codes), groups, codes, names

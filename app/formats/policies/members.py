@@ -134,11 +134,13 @@ def has_tranches(cells: PolicyCells) -> Bools | bool:
     return "member" in cells and _are_shared(_members(cells))
 
 
-def _leading_rows(member: Ints, book: Book) -> Ints:
-    """For each row, that of its member's pension that lasts longest."""
+def _leading_rows(member: Ints, book: Book, codes: list[str]) -> Ints:
+    """For each row, that of its member's pension that lasts longest. Ties go by the rows' figures, not their order."""
     first, rows = np.arange(len(book)), np.flatnonzero(_are_shared(member))
     if len(rows):
-        keys = (~(book.spouse_fraction > 0), -book.remaining, book.product != ANNUITY, member)
+        by_name = np.append(np.argsort(np.argsort(codes)), -1)
+        ties = by_name[book.code], book.rating, -book.amount, -book.duration, book.deferral - book.duration
+        keys = (*ties, ~(book.spouse_fraction > 0), -book.remaining, book.product != ANNUITY, member)
         order = rows[np.lexsort([key[rows] for key in keys])]
         leads = np.diff(member[order], prepend=-2) != 0
         first[order] = order[leads][np.cumsum(leads) - 1]
@@ -176,7 +178,7 @@ def ids_by_member(table: Table, longest: int) -> Cells | None:
     return ids if fit else None
 
 
-def with_members(cells: PolicyCells, book: Book) -> Book:
+def with_members(cells: PolicyCells, book: Book, codes: list[str]) -> Book:
     """Of a member's pensions, the one that lasts longest is the policy, and the others are its further tranches.
     A client's rows are on one life too, but each is a policy.
 
@@ -184,7 +186,7 @@ def with_members(cells: PolicyCells, book: Book) -> Book:
     """
     if not (key := next((name for name in ("member", "client_id") if name in cells), None)):
         return book
-    first, rows = _leading_rows(member := _members(cells, key), book), np.arange(len(book))
+    first, rows = _leading_rows(member := _members(cells, key), book, codes), np.arange(len(book))
     # Ages at entry are rounded, so two policies on one life may give it ages up to a year apart.
     slack = 1.0 if "entry_age" in cells and not ("age" in cells or "date_of_birth" in cells) else _A_DAY
     differs = {
@@ -206,5 +208,6 @@ def with_members(cells: PolicyCells, book: Book) -> Book:
             apart, "Rows {} share their member's id with a life of another age or sex, and are taken as other lives."
         )
         lives = _parted(member, apart, book, slack)
-        first = _leading_rows(member := _without_employers(member, lives) if _is_client(cells, key) else lives, book)
+        member = _without_employers(member, lives) if _is_client(cells, key) else lives
+        first = _leading_rows(member, book, codes)
     return replace(book, member=member, further_tranche=(first != rows) & (book.product == ANNUITY) & (key == "member"))

@@ -353,3 +353,35 @@ def test_a_movement_knows_members_without_ids(desk):
     moved = desk.create("movements", {"from_id": ends[0]["id"], "to_id": ends[1]["id"]})
     assert moved["policies"] == {"out": 1, "in": 0, "changed": 0}
     assert moved["actual_exits"] == pytest.approx(ends[0]["value"] * 2 / 7)
+
+
+TRANCHE = {"type": "annuity", "member": "M1", "sex": "male", "age": 55.3, "duration": 1, "deferral": 10, "amount": 3000}
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"deferral": 0},
+        {"deferral": 6},
+        {"duration": 0, "deferral": 9},
+        {"duration": -2},
+        {"rating": 2},
+        {"product": "b"},
+    ],
+)
+def test_a_member_is_the_same_in_any_order_of_its_tranches(desk, other):
+    charges = {"expenses": {"yearly": 100, "initial": 300}, "lapses": {"rate": 0.05, "surrender_value": 500}}
+    products = {"a": {}, "b": {"expenses": {"yearly": 20, "initial": 0}}}
+    basis_id, first = desk.id_of("bases", BASIS | charges | {"products": products}), TRANCHE | {"product": "a"}
+    one, two = (desk.valued([first, first | other][::step], basis_id=basis_id) for step in (1, -1))
+    assert one["present_values"] == pytest.approx(two["present_values"], rel=1e-12)
+    assert one["counts"]["in_force"] == pytest.approx(two["counts"]["in_force"], rel=1e-12)
+    if other == {"deferral": 0}:
+        # A pension in payment cannot lapse.
+        assert one["counts"]["in_force"][10] == pytest.approx(surviving(55.3, 10, law=LAWS["male"]))
+
+
+def test_a_surrender_value_in_money_is_paid_once_for_a_member(desk):
+    basis_id = desk.id_of("bases", BASIS | {"lapses": {"rate": 0.05, "surrender_value": 5000}})
+    whole, split = (desk.valued([TRANCHE | {"amount": 12000 / n}] * n, basis_id=basis_id)["value"] for n in (1, 3))
+    assert split == pytest.approx(whole, rel=1e-12)

@@ -108,7 +108,9 @@ def add_surrenders(policy: Any, charges: Any, attached: Any, out: Any, count: in
         anniversary = start + passed_steps(policy, 1.0) + 1
         begin(out[count], BENEFITS, ON_LAPSE, policy.surrender_value, start, min(anniversary, end), 0.0)
         start, count = anniversary, count + 1
-    if charges.surrender_count and (charges.surrender_for_all or saves(policy)):
+    # An amount of money is paid once for a member, where a share is paid of each tranche.
+    again = policy.further_tranche and not (charges.surrender_of_sum_assured or charges.surrender_of_reserve)
+    if charges.surrender_count and (charges.surrender_for_all or saves(policy)) and not again:
         rule = out[count]
         begin(
             rule, BENEFITS, ON_LAPSE, _sum_assured(policy) if charges.surrender_of_sum_assured else 1.0, start, end, 0.0
