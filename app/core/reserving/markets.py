@@ -37,7 +37,8 @@ def _is_lognormal(policy: Any, charges: Any) -> Column:
     """Whether nothing but the fund's return and the fee will change the account after time 0."""
     # A single premium that is due now is as good as in the fund.
     due = np.where(np.isnan(policy["premium_term"]), policy["term"], policy["premium_term"]) - policy["duration"]
-    single = (policy["duration"] == 0) & (due * policy["premium_frequency"] <= 1) & (policy["premium_frequency"] > 0)
+    frequency = policy["premium_frequency"]
+    single = (policy["duration"] == 0) & (due * np.maximum(frequency, 1) <= 1) & (frequency > 0)
     paid_up = (policy["premium"] == 0) | (due <= 0) | (single & np.isnan(policy["next_payment"]))
     insured = charges["cost_of_insurance"] * policy["death_guarantee"] > 0
     charged = insured | (charges["policy_fee"] > 0) | (charges["lapse_sensitivity"] > 0)

@@ -23,6 +23,7 @@ from app.resources.bases.spouses import unsettled
 _RATES = [name for name, field in FIELDS.items() if field.unit == "rate" and name != "volatility"]
 # What a request has besides a basis is told to `findings` along with the doubts that it accepts.
 WITH_SCENARIOS, WITH_STATUTORY, BY_THIELE = "with scenarios", "with a statutory reserve", "by Thiele's equations"
+_ENDLESS = "Some lives may outlive the years for which this mortality is followed. They are taken to die then."
 _JUST_SELECTED = Note("A life with no `duration` is taken as just selected. `select: false` gives ultimate rates.")
 _NO_VOLATILITY = (
     "A floor or a cap on inflation is an option, whose value depends on how much inflation varies. "
@@ -118,6 +119,8 @@ def _of_lives(
                 else:
                     text = refusal_of(caveat.text, caveat.doubt) if caveat.doubt else caveat.text
                     yield Finding(where, text, at if basis.id else at + caveat.refusal)
+    if covered.endless and BY_THIELE not in accepted:
+        yield Finding(own & (book.term == inf), _ENDLESS)
     if covered.select and basis.selected_before[group]:
         detail = "The policy has a `duration`, so leave the table's out."
         yield Finding(own & (duration != 0), detail, at if basis.id else f"{at}/duration")

@@ -131,7 +131,8 @@ def why_not_projected(
         return "it holds no pandemics"
     if request is not None and request.alpha_cuts is not None:
         return "a fuzzy band needs Thiele's equations"
-    return "its lives may outlast the tables" if basis.outlasted_by(contract) else None
+    outlasts = basis.outlasted_by(contract) and not (only or why_only_projected(basis, contract))
+    return "its lives may outlast the tables" if outlasts else None
 
 
 def _placed(

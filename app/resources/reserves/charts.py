@@ -137,7 +137,7 @@ def _cash_flows(subject: Subject) -> Json:
 
 VALUE_CHARTS = {
     "distribution": Chart(_distribution, lambda result: result["distribution"]),
-    "cash_flows": Chart(_cash_flows),
+    "cash_flows": Chart(_cash_flows, lambda result: any(any(result["cash_flows"].get(each) or []) for each in _FLOWS)),
 }
 
 CHARTS = {

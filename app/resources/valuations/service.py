@@ -46,7 +46,6 @@ from app.resources.valuations.treaty_terms import IndexHedge
 SECONDS_PER_POLICY, _SECONDS_PER_CELL_YEAR_PATH, _SECONDS_PER_LIFE_PATH = 2e-6, 3e-10, 2e-7
 _SECONDS_PER_MONTH_PATH = 1e-9
 _SOLVABLE: tuple[Literal["fee", "amount"], ...] = "fee", "amount"
-_ENDLESS = "Some lives may outlive the years for which this mortality is followed. They are taken to die then."
 
 
 def _plan(store: Store, request: ValuationRequest) -> Plan[ValuationRequest]:
@@ -269,13 +268,12 @@ def _run(store: Store, request: ValuationRequest, runner: Runner) -> Outcome:
         stresses=stresses,
         valuation_date=basis.day and str(basis.day),
     )
-    endless = any(each.endless for each in portfolio.tables.coverage) and np.isinf(portfolio.book.term).any()
     arrays: Tree = {"values": values, "legs": flows.legs, "scenarios": risk.by_scenario} | columns
     arrays["positions"] = {str(place): each.to_tree() for place, each in positions.items()}
     if ceded is not None and basis.day is not None:
         arrays["ends"] = calendar_time(basis.day) + case.years - 1
     filled = _with_amounts(case.request, ceded) if ceded else case.request
-    return Outcome(result, arrays, case.warnings + [_ENDLESS] * bool(endless), request=filled)
+    return Outcome(result, arrays, case.warnings, request=filled)
 
 
 VALUING = Computation(VALUATION, ValuationRequest, ValuationResult, _plan, _run, FilledValuationRequest)

@@ -355,3 +355,23 @@ def test_a_tables_own_years_stay_certain_though_the_fit_that_improves_it_ends_be
     request = {"contract": contract, "mortality": mortality, "interest": NO_INTEREST}
     found = desk.headline(request | {"method": {"type": "monte_carlo", "paths": 20}})
     assert [found["value"], found["distribution"].sd] == pytest.approx([0.7 * 0.8 * 0.9, 0], abs=1e-9)
+
+
+def test_a_member_whose_lives_may_outlast_the_tables_is_valued_and_told_of(desk):
+    mortality = {"type": "makeham", "a": 0.06, "b": 0, "c": 1}
+    basis_id = desk.id_of("bases", {"mortality": mortality, "interest": NO_INTEREST})
+    contract = {"type": "annuity", "age": 65, "amount": 1, "spouse": {"fraction": 0.5, "age": 60}}
+    one, both = -1 / np.expm1(-0.06), -1 / np.expm1(-0.12)
+    for resource in ("quotes", "reserves"):
+        found = desk.create(resource, {"basis_id": basis_id, "contract": contract})
+        assert found["value"] == pytest.approx(one + (one - both) / 2, rel=1e-7)
+        assert any("taken to die then" in text for text in found["warnings"])
+
+
+@pytest.mark.parametrize(("age", "wait"), [(80, 45), (110, 15)])
+def test_future_business_under_a_law_is_followed_from_its_entry(desk, age, wait):
+    law = {"type": "makeham", "a": 0.0, "b": 2.7e-6, "c": 1.124}
+    basis_id = desk.id_of("bases", {"mortality": law, "interest": NO_INTEREST})
+    row = {"type": "annuity", "age": age, "duration": -wait, "amount": 12, "frequency": 12}
+    surviving = np.exp(-2.7e-6 * 1.124 ** (age + wait) * (1.124 ** (np.arange(240) / 12) - 1) / np.log(1.124))
+    assert desk.valued([row], basis_id=basis_id)["value"] == pytest.approx(surviving.sum(), rel=1e-6)

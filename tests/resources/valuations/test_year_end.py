@@ -255,3 +255,10 @@ def test_what_a_basis_cannot_value_is_refused(api, row, change, pointer):
     portfolio = api.create("portfolios", {"policies": [{"type": "annuity", "age": 60, "amount": 1} | row]})
     body = {"portfolio_id": portfolio["id"], "basis_id": flat_basis(api)["id"]}
     assert pointers(api.refused("valuations", body | change)) == [pointer]
+
+
+def test_a_book_that_pays_nothing_has_no_chart_of_cash_flows_and_its_others_are_drawn(api):
+    expired = {"type": "term", "age": 50, "term": 10, "duration": 12, "death_benefit": 100_000}
+    url = valued(api, [expired], flat_basis(api, q=0.01, interest=THREE))["url"]
+    assert api.get(f"{url}/charts/cash_flows.png").status_code == 404
+    assert api.get(f"{url}/charts/run_off.png").status_code == 200

@@ -201,7 +201,8 @@ class Book:
         "Decreasing cover",
         "flag",
         _COVERS,
-        "The death benefit falls each month, as a loan at `loan_rate` is repaid over the term by level instalments.",
+        "The death benefit falls each month, as a loan at `loan_rate` is repaid over the term by level instalments. "
+        "Claims that are paid for a period take the amount at its start.",
     )
     loan_rate: Column = _field(
         0.0, "Loan rate", "rate", _COVERS, "Effective, a year. At 0 the cover falls in a straight line.", within=(0, 1)
