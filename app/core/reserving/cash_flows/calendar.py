@@ -245,13 +245,14 @@ def measure_year(bundle: Bundle) -> None:
     """The lengths and buckets of its periods, and what each has of the spans and of lapses."""
     year, buckets, bucket = bundle.year, bundle.inputs.buckets, -1
     year.length, year.bucket = new_row(bundle.room, year.periods), several(bundle.room, int, year.periods + 1)
-    year.edges = several(bundle.room, int, len(buckets) + 1)
+    year.edges, longest = several(bundle.room, int, len(buckets) + 1), each_lane(0.0)
     for period in range(year.periods):
         if bucket + 1 < len(buckets) and all_of(year.start[period] > entry(buckets, bucket + 1) - INSTANT):
             bucket += 1
             year.edges[bucket] = period
         year.length[period], year.bucket[period] = year.start[period + 1] - year.start[period], bucket
-    year.edges[len(buckets)] = year.periods
+        longest = at_least(longest, year.length[period])
+    year.edges[len(buckets)], year.longest = year.periods, longest
     _measure_spans(bundle, year)
     if bundle.lapses != NEVER:
         _measure_lapses(bundle, year)

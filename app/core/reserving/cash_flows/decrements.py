@@ -24,6 +24,8 @@ def fill_hazards(bundle: Bundle, status: Status, now: int) -> None:
         hazard[period] = overlap[period] * force[span_of[period]]
     for place in range(periods, year.overlaps):
         hazard[period_of[place]] += overlap[place] * force[span_of[place]]
+    for span in range(year.spans if bundle.plain else 0):
+        status.steep |= any_of(magnitude(force[span]) * year.longest > SLIGHT)
     if any_of(ends < 1):
         for period in range(periods):
             hazard[period] = where(year.start[period] < ends, hazard[period], 0.0)
@@ -37,7 +39,7 @@ def _centre(start: Lanes, length: Lanes, decay: Lanes, slight: bool) -> Lanes:
 
 @inlined
 def _step_through(bundle: Bundle, status: Status, in_force: Lanes, lapses: int, plain: bool, slight: bool) -> Lanes:
-    """It may take the hazards to be `slight`, and then marks the status as `steep` if they are not."""
+    """It may take the hazards to be `slight`. Unless `fill_hazards` could tell, it then marks if they were `steep`."""
     hazard, lapsing, lengths = status.hazard, bundle.lapsing, bundle.year.length
     in_force_at, deaths_by, lapses_by = status.in_force, status.deaths, bundle.lapsed
     starts, discount, interest = bundle.year.start, bundle.discount, bundle.interest
@@ -48,7 +50,7 @@ def _step_through(bundle: Bundle, status: Status, in_force: Lanes, lapses: int, 
         dying = hazard[period]
         leaving = dying + lapsing[period] if lapses == AT_ANY_TIME else dying
         if slight:
-            mean, largest = slight_mean(leaving), at_least(largest, magnitude(leaving))
+            mean, largest = slight_mean(leaving), largest if plain else at_least(largest, magnitude(leaving))
             staying = 1 - leaving * mean
         else:
             staying, mean = decayed(leaving)

@@ -87,7 +87,8 @@ def read_rates(bundle: Bundle, life: Life, shock: Any, now: int) -> None:
     age, year, ultimate = floor(life.age + INSTANT), floor(life.phase + INSTANT), group.select_period
     birthday, new_year, cohort = age + 1 - life.age, year + 1 - life.phase, age
     age, year, older_first, layer = age + now, year + now, where(birthday < new_year, 1.0, 0.0), each_lane(ultimate)
-    first, last = tabled(group, cells, age, year, layer), tabled(group, cells, age + 1, year + 1, layer)
+    first = life.next_cell if now else tabled(group, cells, age, year, layer)
+    last = life.next_cell = tabled(group, cells, age + 1, year + 1, layer)
     between = tabled(group, cells, age + older_first, year + 1 - older_first, layer)
     random, select = shock.expected != 0 and group.moments_at >= 0, any_of(life.selected + now < ultimate)
     excess = _expected_excess(life, cells, cohort, now, shock.q_factor) if random else (each_lane(0.0), each_lane(0.0))

@@ -34,6 +34,8 @@ class Life(Struct):
     limit: Lanes
     # The mean rating at which those who now have this one have met random mortality.
     past_rating: Lanes
+    # The ultimate hazard with which the year ends, and so the next begins.
+    next_cell: Lanes
     # By span: the table's hazard, and the force that random mortality adds.
     hazard: Row
     extra: Row
@@ -61,6 +63,7 @@ class Year(Struct):
     start: Row
     spare: Row
     length: Row
+    longest: Lanes
     bucket: list[int]
     # The first period of each bucket.
     edges: list[int]
