@@ -130,7 +130,7 @@ ceil = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("ceil"), value))
 magnitude = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("fabs"), value))
 sqrt = intrinsic(lambda _, value: _on_lanes(_LANES, _llvm("sqrt"), value))
 total = intrinsic(lambda _, value: _on_lanes(types.float64, _total, value))
-bits_of = intrinsic(lambda _, mask: _on_lanes(types.intp, _bits, mask))
+_bits_of = intrinsic(lambda _, mask: _on_lanes(types.intp, _bits, mask))
 first_lane = intrinsic(lambda _, mask: _on_lanes(types.intp, _first_true, mask))
 where = intrinsic(lambda _, mask, yes, no: _on_lanes(_LANES, ir.IRBuilder.select, mask, yes, no))
 _two_to = intrinsic(lambda _, twos: _on_lanes(_LANES, _power_of_two, twos))
@@ -219,31 +219,13 @@ def part_of(_: Any, array: Any, first: Any, count: Any) -> Any:
     return array(array, types.intp, types.intp), lower
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def prefetch(_: Any, records: Any, place: Any) -> Any:
-    """Has the processor fetch a record that will soon be read."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.bitcast(
-            builder.gep(_first_of(context, builder, records, values[0]), [values[1]]), cgutils.voidptr_t
-        )
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in range(0, records.dtype.size, 64):
-            # For reading, into the second cache, as data.
-            builder.call(fetch, [builder.gep(first, [cgutils.intp_t(offset)]), *map(cgutils.int32_t, (0, 2, 1))])
-
-    return types.void(records, types.intp), lower
-
-
 def _address(context: Any, builder: Any, kind: Any, values: Any) -> Any:
-    floats = builder.bitcast(_first_of(context, builder, kind, values[0]), ir.DoubleType().as_pointer())
-    return builder.bitcast(builder.gep(floats, [values[1]]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(_first_of(context, builder, kind, values[0]), [values[1]]), _FLOATS.as_pointer())
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def load(_: Any, array: Any, first: Any) -> Any:
-    """`WIDTH` floats of a contiguous array, or of its records, from this flat place on."""
+    """`WIDTH` floats of a contiguous array, from this flat place on."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, values), align=8)
@@ -281,12 +263,12 @@ row_from = intrinsic(
 
 @inlined
 def any_of(mask: Mask) -> bool:
-    return bits_of(mask) != 0
+    return _bits_of(mask) != 0
 
 
 @inlined
 def all_of(mask: Mask) -> bool:
-    return bits_of(mask) == 2**WIDTH - 1
+    return _bits_of(mask) == 2**WIDTH - 1
 
 
 @inlined

@@ -48,7 +48,7 @@ Drawing = Callable[[tuple[int, ...], int], Floats]
 def _drawing(portfolio: Portfolio, mortalities: Sequence[Mortality], row: int, signs: Floats) -> Drawing:
     """For one policy of a row, whose legs count with these `signs`."""
     policy, pricing, lives, woolhouse = portfolio.book.policy(row), portfolio.pricing, [], False
-    (records, attached), ends = portfolio.block(slice(row, row + 1)), policy.remaining
+    (records, attached), ends = portfolio.whole_block(slice(row, row + 1)), policy.remaining
     if policy.product == UNIT_LINKED:
         attached = pricing.roll_accounts(records).attached_to(attached or Attachments.blank(1))
     for (group, age), rating in zip(policy.lives, (policy.rating, policy.second_rating), strict=False):

@@ -17,7 +17,7 @@ from app.core.reserving.expected.tables import Coverage, SurvivalTables
 from app.core.reserving.markets import Market
 from app.core.reserving.policies.assumptions import ProductAssumptions
 from app.core.reserving.policies.attachments import Attachments
-from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR, Book, Column
+from app.core.reserving.policies.book import DISABILITY, LAST_SURVIVOR, Book, Column, Policies
 from app.core.reserving.policies.charges import tabulated
 from app.core.reserving.policies.streams import BENEFITS, LEGS, PENSIONS, SIGNS, TREATY_LEGS, has_spouse
 from app.core.runner import Part, Runner, add_up
@@ -200,8 +200,13 @@ class Portfolio:
         reserving, ceding = (each and each.take(rows) for each in (self.reserving, self.ceding))
         return replace(self, book=self.book.take(rows), reserving=reserving, ceding=ceding)
 
-    def block(self, part: slice) -> tuple[Floats, Attachments | None]:
-        """Some policies as the projection takes them."""
+    def block(self, part: slice) -> tuple[Floats | Policies, Attachments | None]:
+        """Some policies as the projection takes them. What is attached to them is worked out from whole records."""
+        if self.reserving is None and self.ceding is None and not self.has_accounts:
+            return self.book.varying(part), None
+        return self.whole_block(part)
+
+    def whole_block(self, part: slice) -> tuple[Floats, Attachments | None]:
         records, attached = self.book.records(part), None
         for each in filter(None, (self.reserving, self.ceding)):
             attached = attached or Attachments.blank(len(records))
@@ -249,7 +254,7 @@ class Portfolio:
 
     def traces(self, part: slice, buckets: Floats, size: int) -> Iterator[tuple[slice, Floats]]:
         """[policy, row, bucket, year] by the rows in `records`, for so many of some policies at a time."""
-        records, attached = (self if self.ceding is None else replace(self, ceding=None)).block(part)
+        records, attached = (self if self.ceding is None else replace(self, ceding=None)).whole_block(part)
         years = run_off_years(Book.of_records(records), self.tables.coverage) if len(buckets) > 1 else self.years
         shape = TRACED_STATES + self._state_rows(part), len(buckets), padded(years)
         for own in (slice(first, first + size) for first in range(0, len(records), size)):

@@ -10,8 +10,8 @@ from numba import from_dtype
 
 from app.core.arrays import Ints
 from app.core.compiled import inlined, lean_helper
-from app.core.lanes import WIDTH, Lanes, Mask, counting_from, entry, first_lane, lane, part_of, prefetch, take, where
-from app.core.reserving.cash_flows.records import Inputs, attached_to, key_of
+from app.core.lanes import WIDTH, Lanes, Mask, counting_from, entry, first_lane, lane, part_of, take, where
+from app.core.reserving.cash_flows.records import Inputs, attached_to, key_of, read_policy
 from app.core.reserving.expected.layout import WOOLHOUSE
 from app.core.reserving.policies.attachments import ATTACHED_LISTS, SPOUSE_LEVELS
 from app.core.reserving.policies.products import lay_out
@@ -22,6 +22,8 @@ from app.core.structs import Struct, gather
 MOST_TRANCHES = 8
 # Each lane has room for so many.
 STREAMS = MOST_TRANCHES * MOST_STREAMS + 1
+# The whole records before this one are for passing use. The rest hold each lane's tranches in turn.
+FIRST_SLOT = 2
 
 
 class StreamKind(Struct):
@@ -41,11 +43,12 @@ class StreamKind(Struct):
 
 
 class Entrants(Struct):
-    """So many policies that begin at these `rows`, with their `streams`. Lanes that are left over repeat the first."""
+    """So many policies that begin at these `rows`, read into `slots`. Lanes that are left over repeat the first."""
 
     count: int
     lanes: Lanes
     rows: Lanes
+    slots: Lanes
     streams: Annotated[Any, from_dtype(STREAM)[::1]]
     tranches: int
     # The place of each tranche's first stream, and lastly the number of all.
@@ -66,9 +69,9 @@ def _alike(one: Any, other: Any) -> bool:
 @inlined
 def _joins(inputs: Inputs, lead: int, row: int) -> bool:
     """Whether this row is a further tranche of the `lead`. One that is traced or booked apart stands alone."""
-    if row >= len(inputs.policies) or not entry(inputs.policies, row).further_tranche:
+    if row >= len(inputs.columns) or inputs.tranche_column < 0 or not inputs.columns[row, inputs.tranche_column]:
         return False
-    own, first = entry(inputs.policies, row), entry(inputs.policies, lead)
+    first, own = read_policy(inputs, lead, 0), read_policy(inputs, row, 1)
     apart = len(inputs.traced) or (len(inputs.booked) and key_of(inputs, row) != key_of(inputs, lead))
     return not (apart or attached_to(inputs, row).months) and own.member == first.member and _alike(first, own)
 
@@ -82,24 +85,24 @@ def tranches_at(inputs: Inputs, row: int) -> int:
 
 
 @inlined
-def _traits(inputs: Inputs, row: int) -> tuple[Any, ...]:
+def _traits(inputs: Inputs, policy: Any) -> tuple[Any, ...]:
     """All that the projection reads from the first policy alone."""
-    policy = entry(inputs.policies, row)
     basis = policy.product, policy.code, policy.group, policy.second_group, policy.curve
     retirement, pension = policy.deferral - policy.duration, pays_pension(policy)
     saving = (retirement if pension else retirement + policy.term) > 0
     lapses = saving and entry(inputs.charges, int(policy.code)).lapse_count > 0
-    flags = policy.decreasing != 0, policy.further_tranche != 0, policy.revisable != 0
+    flags = policy.decreasing != 0, policy.further_tranche != 0
     return basis, flags, (pays_spouse(policy) and retirement > INSTANT, pension, lapses)
 
 
 @inlined
 def _lay_out(inputs: Inputs, entrants: Entrants, number: int, row: int, woolhouse: bool) -> bool:
     """The streams of one lane. Returns whether each tranche has as many as the first lane's."""
-    count, charges = 0, entry(inputs.charges, int(entry(inputs.policies, row).code))
+    slot = FIRST_SLOT + number * entrants.tranches
+    count, charges = 0, entry(inputs.charges, int(entry(inputs.policies, slot).code))
     for tranche in range(entrants.tranches):
         streams = part_of(entrants.streams, number * STREAMS + count, MOST_STREAMS)
-        policy, attached = entry(inputs.policies, row + tranche), attached_to(inputs, row + tranche)
+        policy, attached = entry(inputs.policies, slot + tranche), attached_to(inputs, row + tranche)
         count += lay_out(policy, charges, attached, woolhouse, streams)
         if number and count != entrants.firsts[tranche + 1]:
             return False
@@ -124,18 +127,19 @@ def _unlike(kind: StreamKind) -> Mask:
 @lean_helper
 def enter_bundle(inputs: Inputs, entrants: Entrants, rows: Ints) -> None:
     """Takes the first of the policies that begin at these rows, for as long as they are of one kind."""
-    for ahead in range(WIDTH, min(2 * WIDTH, len(rows))):
-        prefetch(inputs.policies, entry(rows, ahead))
-    lead, count, most = entry(rows, 0), 0, min(WIDTH, len(rows))
-    policy, traits, tranches = entry(inputs.policies, lead), _traits(inputs, lead), tranches_at(inputs, lead)
+    count, most, tranches = 0, min(WIDTH, len(rows)), tranches_at(inputs, entry(rows, 0))
+    policy = read_policy(inputs, entry(rows, 0), FIRST_SLOT)
+    traits = _traits(inputs, policy)
     woolhouse = entry(inputs.groups, int(policy.group)).convention == WOOLHOUSE
     woolhouse |= policy.second_group >= 0 and entry(inputs.groups, int(policy.second_group)).convention == WOOLHOUSE
     entrants.tranches, entrants.firsts[0] = tranches, 0
     while count < most:
-        row = entry(rows, count)
-        alike = tranches_at(inputs, row) == tranches and _traits(inputs, row) == traits
-        for tranche in range(1, tranches if alike else 0):
-            alike &= entry(inputs.policies, row + tranche).revisable == entry(inputs.policies, lead + tranche).revisable
+        row, slot = entry(rows, count), FIRST_SLOT + count * tranches
+        alike = tranches_at(inputs, row) == tranches
+        for tranche in range(tranches if alike else 0):
+            own = read_policy(inputs, row + tranche, slot + tranche)
+            alike &= own.revisable == entry(inputs.policies, FIRST_SLOT + tranche).revisable
+        alike = alike and _traits(inputs, entry(inputs.policies, slot)) == traits
         if not ((alike or not count) and _lay_out(inputs, entrants, count, row, woolhouse)):
             break
         count += 1
@@ -145,4 +149,4 @@ def enter_bundle(inputs: Inputs, entrants: Entrants, rows: Ints) -> None:
         unlike = unlike | _unlike(entrants.kind)
     entrants.count = min(max(first_lane(unlike), 1), WIDTH)
     entrants.lanes = where(lanes < entrants.count, lanes, 0.0)
-    entrants.rows = take(rows, entrants.lanes)
+    entrants.rows, entrants.slots = take(rows, entrants.lanes), FIRST_SLOT + entrants.lanes * tranches

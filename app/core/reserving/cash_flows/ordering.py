@@ -1,38 +1,36 @@
 """An order in which like policies follow each other. It only guesses which are alike, and `bundling` makes sure."""
 
-from typing import Any
-
 import numpy as np
 
-from app.core.arrays import Ints
+from app.core.arrays import Floats, Ints
 from app.core.compiled import helper, inlined, lean_helper
-from app.core.lanes import WIDTH, bits_of, entry, load
+from app.core.lanes import entry
 from app.core.reserving.cash_flows.bundling import tranches_at
-from app.core.reserving.cash_flows.records import Inputs, key_of
+from app.core.reserving.cash_flows.records import Inputs, key_of, read_policy
 from app.core.reserving.policies.attachments import ATTACHED
-from app.core.reserving.policies.book import RECORD
 from app.core.reserving.timeline import INSTANT
 
-_FIELDS, _ATTACHED_FIELDS = RECORD.itemsize // 8, ATTACHED.itemsize // 8
+_ATTACHED_FIELDS = ATTACHED.itemsize // 8
 # 2⁶⁴ over the golden ratio, as a signed number. Multiplying by it scatters kinds evenly (Knuth (1998), section 6.4).
 _SCATTER = 0x9E3779B97F4A7C15 - 2**64
 _ROW_BITS = 31
 
 
 @inlined
-def _with_given(kind: int, records: Any, row: int, fields: int) -> int:
-    """Mixes in which of a record's fields are above 0."""
+def _with_given(kind: int, numbers: Floats, row: int, fields: int) -> int:
+    """Mixes in which of a row's numbers are above 0."""
     given = 0
-    for first in range(0, fields, WIDTH):
-        given = given * _SCATTER + bits_of(load(records, row * fields + min(first, fields - WIDTH)) > 0)
+    for place in range(row * fields, (row + 1) * fields):
+        given += given + (entry(numbers, place) > 0)
     return (kind + given) * _SCATTER
 
 
 @inlined
 def _guess_kind(inputs: Inputs, row: int, kind: int) -> int:
-    policy, kind = entry(inputs.policies, row), _with_given(kind, inputs.policies, row, _FIELDS)
+    """Of the row that is in the first slot."""
+    policy, kind = entry(inputs.policies, 0), _with_given(kind, inputs.columns, row, len(inputs.fields))
     if len(inputs.attachments) > 1:
-        kind = _with_given(kind, inputs.attachments, row, _ATTACHED_FIELDS)
+        kind = _with_given(kind, inputs.attached_numbers, row, _ATTACHED_FIELDS)
     # Streams end, and lapses settle, once a policy has passed these durations.
     first_year, settled = 1.0 if policy.premium else 0.0, entry(inputs.charges, int(policy.code)).lapse_count - 1
     passed = 0
@@ -46,7 +44,7 @@ def _guess_kind(inputs: Inputs, row: int, kind: int) -> int:
 @inlined
 def _rank(inputs: Inputs, row: int, kind: int) -> int:
     """By kind, then by last year, so that a bundle ends together, and then by a date that would add periods."""
-    policy = entry(inputs.policies, row)
+    policy = entry(inputs.policies, 0)
     youngest = min(policy.age, policy.second_age) if policy.second_group >= 0 else policy.age
     lifetime = min(entry(inputs.groups, int(policy.group)).limit, 255.0) - youngest
     last_year = int(max(min(policy.deferral + policy.term - policy.duration, lifetime), 0.0))
@@ -73,14 +71,16 @@ def _sort(ranks: Ints, spare: Ints, counts: Ints) -> None:
 @lean_helper
 def fill_order(inputs: Inputs, rows: Ints) -> int:
     """Lists the first row of each policy that has not ended, and returns their number. `rows` is as `order_room`."""
-    row, count, size = 0, 0, len(inputs.policies)
+    row, count, size = 0, 0, len(inputs.columns)
     # A ledger is posted whenever its keys change, so a few keys are worth keeping apart.
     few_keys = 16 * max(len(inputs.booked), len(inputs.losses)) <= size
     while row < size:
-        policy, tranches = entry(inputs.policies, row), 1
+        policy, tranches = read_policy(inputs, row, 0), 1
         if policy.count != 0 and policy.deferral - policy.duration + policy.term >= -INSTANT:
             kind, tranches = key_of(inputs, row) * few_keys * _SCATTER, tranches_at(inputs, row)
             for tranche in range(tranches):
+                if tranche:
+                    read_policy(inputs, row + tranche, 0)
                 kind = _guess_kind(inputs, row + tranche, kind)
             rows[np.uintp(count)], count = _rank(inputs, row, kind), count + 1
         row += tranches

@@ -79,7 +79,7 @@ def _roll_incomes(inputs: Inputs, entrants: Entrants, last_year: int) -> None:
         for stream in part_of(entrants.streams, first, count):
             listed |= stream.listed_count > 0 and stream.listed_at < ATTACHED_LISTS
         for number in range(entrants.count if listed else 0):
-            policy = entry(inputs.policies, int(lane(entrants.rows, number)) + tranche)
+            policy = entry(inputs.policies, int(lane(entrants.slots, number)) + tranche)
             at = len(inputs.lists) - (1 + number * entrants.tranches + tranche) * ATTACHED_LISTS
             own = part_of(entrants.streams, number * STREAMS + first, count)
             roll_income(policy, own, spare, inputs.prices, last_year + 3.0, part_of(inputs.lists, at, ATTACHED_LISTS))
@@ -142,19 +142,19 @@ def _plan_cover(bundle: Bundle, shape: Shape) -> None:
 @inlined
 def _plan_stream(bundle: Bundle, entrants: Entrants, tranche: int, place: int) -> None:
     inputs, room, paying, stream = bundle.inputs, bundle.room, bundle.payings[place], entry(entrants.streams, place)
-    shocks, places, rows = len(inputs.shocks), entrants.lanes * STREAMS + place, bundle.row + tranche
+    shocks, places, slots = len(inputs.shocks), entrants.lanes * STREAMS + place, entrants.slots + tranche
     gather(paying, entrants.streams, places)
     paying.tranche, income = tranche, stream.part == INCOME
     # Pensions are kept apart where the outputs have the treaties' legs.
     apart = inputs.values.shape[2] > PENSIONS and income and bundle.policy.product != DISABILITY
     paying.leg = PENSIONS if apart else int(stream.leg)
-    paying.revisable = income and entry(inputs.policies, int(lane(rows, 0))).revisable != 0
+    paying.revisable = income and entry(inputs.policies, int(lane(slots, 0))).revisable != 0
     paying.amounts = several(room, Amounts, shocks if paying.leg == EXPENSES else 1)
     for number in range(shocks if paying.leg == EXPENSES else 1):
         if bundle.shocked[number].growth == number:
             faster = entry(inputs.shocks, number).expense_growth if paying.leg == EXPENSES else 0.0
             amounts, numbers = paying.amounts[number], (inputs.schedules[0], inputs.lists)
-            amounts.shape = new_shape(room, entrants.streams, places, inputs.policies, rows, numbers, faster)
+            amounts.shape = new_shape(room, entrants.streams, places, inputs.policies, slots, numbers, faster)
     # The first lane's own lists are the last of all, but for those of its earlier tranches.
     spouse_levels = len(inputs.lists) - (1 + tranche) * ATTACHED_LISTS + SPOUSE_LEVELS
     paying.revalued_apart, paying.traces_heirs = stream.listed_count > 0 and stream.listed_at == spouse_levels, False
@@ -242,10 +242,10 @@ def _plan_lapses(bundle: Bundle) -> None:
 @lean_helper
 def plan(bundle: Bundle, entrants: Entrants) -> None:
     inputs, room, bundle.row = bundle.inputs, bundle.room, entrants.rows
-    policy = bundle.policy = entry(inputs.policies, int(lane(bundle.row, 0)))
+    policy = bundle.policy = entry(inputs.policies, int(lane(entrants.slots, 0)))
     bundle.charges = entry(inputs.charges, int(policy.code))
     bundle.key = take(inputs.keys, bundle.row) if len(inputs.keys) else each_lane(0.0)
-    gather(bundle, inputs.policies, bundle.row)
+    gather(bundle, inputs.policies, entrants.slots)
     # One record of attachments may stand for all, and has then been gathered.
     if len(inputs.attachments) > 1:
         gather(bundle, inputs.attachments, bundle.row)

@@ -17,7 +17,7 @@ from app.core.reserving.expected.layout import LONGEST_LIFE
 from app.core.reserving.expected.tables import SurvivalTables
 from app.core.reserving.markets import Market
 from app.core.reserving.policies.attachments import UNATTACHED, Attachments
-from app.core.reserving.policies.book import RECORD, UNIT_LINKED
+from app.core.reserving.policies.book import RECORD, UNIT_LINKED, Policies
 from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.shapes import amounts_by_time
 from app.core.reserving.policies.streams import BENEFITS, SLACK, TREATY_LEGS
@@ -42,6 +42,10 @@ def padded(years: int) -> int:
 def booking(keys: int, buckets: int, years: int) -> tuple[Floats, Floats]:
     """An empty `booked` and `timed`, for so many years."""
     return np.zeros((keys, BOOKED_ROWS, buckets, padded(years))), np.zeros((TREATY_LEGS, 2))
+
+
+def _has_accounts(records: Floats) -> bool:
+    return (records[0, 0] if len(records) == 1 else records[:, 0].max(initial=0)) >= UNIT_LINKED
 
 
 def by_period(booked: Floats) -> Floats:
@@ -116,26 +120,27 @@ class Pricing:
         return amounts_by_time(wanted, records, self.charges, self.schedules[0], self.prices.table, times, attached)
 
     def _project(
-        self, records: Floats, out: Outputs, buckets: Floats, keys: Ints, attached: Attachments | None
+        self, records: Floats | Policies, out: Outputs, buckets: Floats, keys: Ints, attached: Attachments | None
     ) -> None:
         own = (UNATTACHED, _NO_LISTS) if attached is None else (attached.rows.view(float), attached.lists)
         arguments: tuple[Any, ...] = (*own, keys, *self._arguments, buckets, self._settings, *out)
-        project(records.ravel(), *arguments)
+        project(*(records if isinstance(records, Policies) else Policies.of(records)).arrays, *arguments)
 
     def add(
         self,
-        records: Floats,
+        records: Floats | Policies,
         out: Outputs,
         buckets: Floats = _WHOLE_YEARS,
         keys: Ints | None = None,
         attached: Attachments | None = None,
     ) -> Floats | float:
-        """`records` is [policy, field of `Book`]. Buckets start at these points of each year, the first at 0.
+        """`records` is [policy, field of `Book`], or `Policies` that have no accounts.
 
+        Buckets start at these points of each year, the first at 0.
         Returns what chance in the funds adds to the whole value in each batch of paths, up to a constant.
         """
         keys = _NO_KEYS if keys is None else keys
-        if (records[0, 0] if len(records) == 1 else records[:, 0].max(initial=0)) < UNIT_LINKED:
+        if isinstance(records, Policies) or not _has_accounts(records):
             self._project(records, out, buckets, keys, attached)
             return 0.0
         attached, batches = attached or Attachments.blank(len(records)), np.zeros(self.market.batches)

@@ -32,7 +32,14 @@ from app.core.reserving.cash_flows import (
     tables,
     weights,
 )
-from app.core.reserving.cash_flows.bundling import MOST_TRANCHES, STREAMS, Entrants, StreamKind, enter_bundle
+from app.core.reserving.cash_flows.bundling import (
+    FIRST_SLOT,
+    MOST_TRANCHES,
+    STREAMS,
+    Entrants,
+    StreamKind,
+    enter_bundle,
+)
 from app.core.reserving.cash_flows.calendar import cut_year, halve_periods, measure_year, most_cuts
 from app.core.reserving.cash_flows.discounts import fill_discounts
 from app.core.reserving.cash_flows.dues import list_dues, most_dates, most_dues
@@ -50,7 +57,7 @@ from app.core.reserving.expected import layout
 from app.core.reserving.expected.layout import GROUP
 from app.core.reserving.policies import products, shapes
 from app.core.reserving.policies.attachments import ATTACHED, all_lists
-from app.core.reserving.policies.book import RECORD
+from app.core.reserving.policies.book import DEFAULTS, RECORD
 from app.core.reserving.policies.charges import CHARGES
 from app.core.reserving.policies.shapes import SHAPE_SIZE
 from app.core.reserving.policies.streams import GUARANTEED, PENSIONS, STREAM, TREATY_LEGS
@@ -58,6 +65,7 @@ from app.core.structs import gather, new, new_row, room_in, several
 
 # In `Lanes`. Most policies need no more, besides the ledgers.
 _USUAL_ROOM = 12_000
+_FURTHER_TRANCHE = list(DEFAULTS).index("further_tranche")
 
 
 @inlined
@@ -152,10 +160,11 @@ def _project_from(given: Any, arrays: Any, scratch: Floats, first: int, ranked: 
     """
     room = room_in(row_in(scratch), len(scratch) // WIDTH - 1)
     inputs, entrants, bundle = new(room, Inputs), new(room, Entrants), new(room, Bundle)
-    (inputs.policies, inputs.attachments, inputs.lists, inputs.keys, inputs.charges, inputs.schedules) = given[0]
-    inputs.groups, inputs.cells, inputs.correlations, inputs.pieces, inputs.curves, inputs.prices = given[1]
-    inputs.shocks, inputs.buckets, inputs.run = given[2]
-    inputs.values, inputs.errors, inputs.booked, inputs.timed, inputs.weights, inputs.losses, inputs.traced = given[3]
+    inputs.columns, inputs.fields, inputs.tranche_column, inputs.policies, inputs.numbers = given[0]
+    inputs.attachments, inputs.attached_numbers, inputs.lists, inputs.keys, inputs.charges, inputs.schedules = given[1]
+    inputs.groups, inputs.cells, inputs.correlations, inputs.pieces, inputs.curves, inputs.prices = given[2]
+    inputs.shocks, inputs.buckets, inputs.run = given[3]
+    inputs.values, inputs.errors, inputs.booked, inputs.timed, inputs.weights, inputs.losses, inputs.traced = given[4]
     entrants.streams, order = arrays
     entrants.firsts, entrants.kind = several(room, int, MOST_TRANCHES + 1), new(room, StreamKind)
     gather(bundle, inputs.attachments, each_lane(0.0))
@@ -181,7 +190,8 @@ def _project_from(given: Any, arrays: Any, scratch: Floats, first: int, ranked: 
 
 
 @kernel(
-    "void(f8[::1], f8[::1], f8[::1], i8[::1], f8[::1], f8[:, ::1], f8[::1], f8[::1], f4[:, :, ::1], f8[::1],"
+    "void(f8[:, ::1], i8[::1], f8[::1],"
+    " f8[::1], f8[::1], i8[::1], f8[::1], f8[:, ::1], f8[::1], f8[::1], f4[:, :, ::1], f8[::1],"
     " f8[:, :, :, ::1], f8[:, :, ::1], f8[::1], f8[::1], f8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, :, :, ::1],"
     " f8[:, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1])",
     uses=[
@@ -191,7 +201,9 @@ def _project_from(given: Any, arrays: Any, scratch: Floats, first: int, ranked: 
     ],
 )
 def project(
-    all_records: Floats,
+    columns: Floats,
+    fields: Ints,
+    shared: Floats,
     all_attached: Floats,
     attached_lists: Floats,
     keys: Ints,
@@ -214,16 +226,22 @@ def project(
     lost: Floats,
     traced: Floats,
 ) -> None:
-    """Adds each policy to the outputs, which `Outputs` describes."""
-    policies = all_records.view(RECORD)
-    lists = all_lists(attached_lists, min(len(policies), WIDTH * MOST_TRANCHES))
+    """Adds each of the `Policies` to the `Outputs`."""
+    slots, tranche_column = min(len(columns), WIDTH * MOST_TRANCHES), -1
+    lists, numbers = all_lists(attached_lists, slots), np.empty((FIRST_SLOT + slots, len(shared)))
+    for slot in range(len(numbers)):
+        for field in range(len(shared)):
+            numbers[slot, field] = shared[field]
+    for place in range(len(fields)):
+        tranche_column = place if fields[place] == _FURTHER_TRANCHE else tranche_column
     given = (
-        (policies, all_attached.view(ATTACHED), lists, keys, all_charges.view(CHARGES), schedules),
+        (columns, fields, tranche_column, numbers.reshape(-1).view(RECORD), numbers),
+        (all_attached.view(ATTACHED), all_attached, lists, keys, all_charges.view(CHARGES), schedules),
         (all_groups.view(GROUP), cells, correlations, pieces, curves, prices),
         (all_shocks.view(SHOCK), buckets, settings.view(RUN)[0]),
         (values, errors, booked, timed, weighed, lost, traced),
     )
-    arrays = np.empty(min(len(policies), WIDTH) * STREAMS, STREAM), order_room(len(policies))
+    arrays = np.empty(min(slots, WIDTH) * STREAMS, STREAM), order_room(len(columns))
     size = _USUAL_ROOM + ledger_size(booked, 2)
     for output in (weighed, lost, traced):
         size += ledger_size(output, 1)

@@ -120,8 +120,15 @@ Array4 = Annotated[Floats, float64[:, :, :, ::1]]
 class Inputs(Struct):
     """As `Pricing` gives them. `schedules` has a row for each shock. Each policy is booked under one of the `keys`."""
 
+    # The `Policies`, and the column that says which are further tranches, or −1.
+    columns: Annotated[Floats, float64[:, ::1]]
+    fields: Annotated[Ints, int64[::1]]
+    tranche_column: int
+    # Whole records of the few that are being worked on, and the same as numbers.
     policies: Annotated[Any, from_dtype(RECORD)[::1]]
+    numbers: Annotated[Floats, float64[:, ::1]]
     attachments: Annotated[Any, from_dtype(ATTACHED)[::1]]
+    attached_numbers: Numbers
     lists: Numbers
     keys: Annotated[Ints, int64[::1]]
     charges: Annotated[Any, from_dtype(CHARGES)[::1]]
@@ -143,6 +150,15 @@ class Inputs(Struct):
     weights: Array4
     losses: Array4
     traced: Array4
+
+
+@inlined
+def read_policy(inputs: Inputs, row: int, slot: int) -> Any:
+    """Into one of the whole records, which already holds all that the policies share."""
+    own, given, fields = inputs.numbers[slot], inputs.columns[row], inputs.fields
+    for place in range(len(fields)):
+        own[np.uintp(entry(fields, place))] = entry(given, place)
+    return entry(inputs.policies, slot)
 
 
 @inlined

@@ -305,6 +305,15 @@ class Book:
         """Of a book of one, as kernels read it."""
         return np.frombuffer(bytearray(PACKED.pack(*vars(self).values())))
 
+    def varying(self, part: slice) -> "Policies":
+        """Most fields are the same for all, and whole records would be ten times as much memory to go through."""
+        columns = list(vars(self).values())
+        fields = [place for place, each in enumerate(columns) if each.strides != (0,)]
+        own = np.empty((len(self.age[part]), len(fields)))
+        for place, each in enumerate(fields):
+            own[:, place] = columns[each][part]
+        return Policies(own, np.array(fields, np.int64), np.array([each[0] for each in columns], float))
+
     def records(self, part: slice = slice(None)) -> Floats:
         """[policy, field]."""
         records = np.empty((len(self.age[part]), len(DEFAULTS)))
@@ -321,6 +330,26 @@ class Book:
         return cls(*(each if isinstance(default, float) else each.astype(type(default)) for each, default in columns))
 
 
+@dataclass(frozen=True)
+class Policies:
+    """`columns` is [policy, place], for the `fields` of `Book` at those places. Their other fields are `shared`."""
+
+    columns: Floats
+    fields: Ints
+    shared: Floats
+
+    @classmethod
+    def of(cls, records: Floats) -> Self:
+        return cls(np.ascontiguousarray(records), _EVERY_FIELD, _NOTHING_SHARED)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    @property
+    def arrays(self) -> tuple[Floats, Ints, Floats]:
+        return self.columns, self.fields, self.shared
+
+
 def anywhere(found: Column) -> bool:
     return bool(found.any() if type(found) is np.ndarray else found)
 
@@ -332,4 +361,5 @@ def _all_are(values: Any, value: Any) -> bool:
 
 FIELDS: dict[str, PolicyField] = {each.name: each.metadata["field"] for each in fields(Book) if each.metadata}
 DEFAULTS: dict[str, float] = vars(Book())
+_EVERY_FIELD, _NOTHING_SHARED = np.arange(len(DEFAULTS), dtype=np.int64), np.zeros(len(DEFAULTS))
 RECORD, PACKED = np.dtype([(name, "f8") for name in DEFAULTS]), Struct(f"{len(DEFAULTS)}d")
