@@ -97,7 +97,7 @@ class Together:
     def add(self, contract: Contract) -> None:
         assert isinstance(contract, Product)
         solved = contract.solved_benefits
-        is_plain = not solved and not self._has_spouses and contract.model_fields_set <= _PLAIN
+        is_plain = not solved and not self._has_spouses and contract.__pydantic_fields_set__ <= _PLAIN
         row, settings, warnings = self._placed(contract) if is_plain else self._placing.place(contract)
         if solved:
             self._solving.append((len(self._contracts), solved))

@@ -127,19 +127,23 @@ def _unlike(kind: StreamKind) -> Mask:
 @lean_helper
 def enter_bundle(inputs: Inputs, entrants: Entrants, rows: Ints) -> None:
     """Takes the first of the policies that begin at these rows, for as long as they are of one kind."""
-    count, most, tranches = 0, min(WIDTH, len(rows)), tranches_at(inputs, entry(rows, 0))
-    policy = read_policy(inputs, entry(rows, 0), FIRST_SLOT)
+    count, most, tranches = 0, 0, tranches_at(inputs, entry(rows, 0))
+    # All are read first, so that their rows are fetched from memory side by side.
+    while most < min(WIDTH, len(rows)) and tranches_at(inputs, entry(rows, most)) == tranches:
+        for tranche in range(tranches):
+            read_policy(inputs, entry(rows, most) + tranche, FIRST_SLOT + most * tranches + tranche)
+        most += 1
+    policy = entry(inputs.policies, FIRST_SLOT)
     traits = _traits(inputs, policy)
     woolhouse = entry(inputs.groups, int(policy.group)).convention == WOOLHOUSE
     woolhouse |= policy.second_group >= 0 and entry(inputs.groups, int(policy.second_group)).convention == WOOLHOUSE
     entrants.tranches, entrants.firsts[0] = tranches, 0
     while count < most:
         row, slot = entry(rows, count), FIRST_SLOT + count * tranches
-        alike = tranches_at(inputs, row) == tranches
-        for tranche in range(tranches if alike else 0):
-            own = read_policy(inputs, row + tranche, slot + tranche)
-            alike &= own.revisable == entry(inputs.policies, FIRST_SLOT + tranche).revisable
-        alike = alike and _traits(inputs, entry(inputs.policies, slot)) == traits
+        alike = _traits(inputs, entry(inputs.policies, slot)) == traits
+        for tranche in range(tranches):
+            own, first = entry(inputs.policies, slot + tranche), entry(inputs.policies, FIRST_SLOT + tranche)
+            alike &= own.revisable == first.revisable
         if not ((alike or not count) and _lay_out(inputs, entrants, count, row, woolhouse)):
             break
         count += 1
