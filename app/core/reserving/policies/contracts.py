@@ -128,22 +128,25 @@ class Contract(Options):
         """The general form, up to `end`: the earlier of `ends` and a time by which all have died."""
 
 
+def _or_one(amount: Any) -> float:
+    return 1.0 if amount == "solve" else amount
+
+
 def _listed_cover(benefit: Any, schedules: Schedules) -> dict[str, float]:
-    if benefit == "solve":
-        return {"death_benefit": 1.0}
+    if not isinstance(benefit, list):
+        return {"death_benefit": _or_one(benefit)}
     largest = max(benefit)
     shares = [each / (largest or 1) for each in benefit]
     return {"death_benefit": largest, "death_benefit_at": schedules.add(shares), "death_benefit_count": len(shares)}
 
 
-_NUMBERS = float, int
-# The fields that a request may word otherwise than as a number, each with the columns that it then gives.
+# The fields that a request words in another way than the book, each with the columns that it gives.
 _WORDED: dict[str, Callable[[Any, Schedules], dict[str, float]]] = {
-    "premium": lambda *_: {"premium": 1.0},
-    "amount": lambda *_: {"amount": 1.0},
-    "survival_benefit": lambda *_: {"survival_benefit": 1.0},
-    "frequency": lambda *_: {"frequency": 0.0},
-    "premium_frequency": lambda *_: {"premium_frequency": 0.0},
+    "premium": lambda premium, _: {"premium": _or_one(premium)},
+    "amount": lambda amount, _: {"amount": _or_one(amount)},
+    "survival_benefit": lambda benefit, _: {"survival_benefit": _or_one(benefit)},
+    "frequency": lambda times, _: {"frequency": 0.0 if times == "continuous" else times},
+    "premium_frequency": lambda times, _: {"premium_frequency": 0.0 if times == "continuous" else times},
     "timing": lambda timing, _: {"arrears": timing == "arrears"},
     "death_benefit": _listed_cover,
     "spouse": lambda spouse, _: spouse.columns() if spouse else {},
@@ -172,11 +175,11 @@ class Product(Contract):
         """Its row of a book, in the order of the columns. What is to be solved for is 1."""
         row, values = self.unless_stated.copy(), self.__dict__
         for name in self.__pydantic_fields_set__:
-            if isinstance(value := values[name], _NUMBERS):
-                if name in FIELDS:
-                    row[name] = value
-            elif name in _WORDED:
+            value = values[name]
+            if name in _WORDED and type(value) not in (float, int):
                 row |= _WORDED[name](value, schedules)
+            elif name in FIELDS and value is not None:
+                row[name] = value
         return row
 
     @property
@@ -198,10 +201,8 @@ class Product(Contract):
 
     @property
     def solved_benefits(self) -> list[str]:
-        stated = self.__dict__.get
-        if "solve" not in (stated("amount"), stated("death_benefit"), stated("survival_benefit")):
-            return []
-        return [name for name in SOLVED_BENEFITS if stated(name) == "solve"]
+        values = self.__dict__
+        return [name for name in SOLVED_BENEFITS if values.get(name) == "solve"]
 
     def instalments(self, premium: float) -> tuple[float | None, bool]:
         values = self.__dict__
